@@ -45,7 +45,7 @@ def open_demo(paths: Paths) -> Core:
 
     file = SettingsFile(paths)
     folder = TemporaryDirectory(prefix="claude-tui-demo-")
-    history = History(Paths.inside(Path(folder.name)))
+    history = History(Paths.in_folder(Path(folder.name)))
     connections = DemoConnections(file, history, ToolRegistry(lambda: file.current))
     return Core(connections, DemoBackend(), _responder_for, clean_up=folder.cleanup)
 
@@ -64,7 +64,7 @@ class _LazyMessagesBackend:
     The app starts faster this way, because drawing the first screen does not need that code.
     """
 
-    lacks: Mapping[Capability, str] = {}
+    unsupported_capabilities: Mapping[Capability, str] = {}
     disclaimer = None
 
     def __init__(self, connections: Connections) -> None:
@@ -79,5 +79,5 @@ class _LazyMessagesBackend:
     async def generate(self, job: Job) -> None:
         await self._backend.generate(job)
 
-    async def count(self, target: Target, branch: Sequence[Message], blobs: BlobReader) -> int:
-        return await self._backend.count(target, branch, blobs)
+    async def count_tokens(self, target: Target, branch: Sequence[Message], blobs: BlobReader) -> int:
+        return await self._backend.count_tokens(target, branch, blobs)

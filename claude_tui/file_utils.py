@@ -21,7 +21,7 @@ _MAX_STEM_BYTES = 120
 LOCK_SECONDS = 10
 
 
-def safe_name(name: str, fallback: str = "untitled") -> str:
+def safe_file_name(name: str, fallback: str = "untitled") -> str:
     """Turn `name` into a file name that is valid on every OS and cannot point outside its folder."""
     name = " ".join(_UNSAFE_CHARACTERS.sub(" ", name).split()).lstrip(". -").rstrip(". ")
     suffix = Path(name).suffix
@@ -32,7 +32,7 @@ def safe_name(name: str, fallback: str = "untitled") -> str:
     return f"_{name}" if _WINDOWS_DEVICE.match(name) else name
 
 
-def expanded(path: Path) -> Path:
+def expand_home(path: Path) -> Path:
     """Return the path with a leading `~` replaced by the home folder.
 
     If `~name` matches no user, it is treated as part of a file name and the path is returned unchanged.
@@ -67,7 +67,7 @@ def abbreviate_home(path: Path) -> str:
     return str(path)
 
 
-def private_folder(path: Path) -> Path:
+def ensure_private_folder(path: Path) -> Path:
     """Create the folder if it is missing, with access only for the current user, and return its path."""
     path.mkdir(mode=0o700, parents=True, exist_ok=True)
     return path
@@ -95,7 +95,7 @@ def atomic_writer(path: Path) -> Iterator[BinaryIO]:
 
 
 @contextmanager
-def locked(path: Path) -> Iterator[None]:
+def lock_file(path: Path) -> Iterator[None]:
     """Hold a lock that keeps other processes out during a short read-modify-write of `path`.
 
     The lock is released automatically if the process that holds it ends.
@@ -109,7 +109,7 @@ def locked(path: Path) -> Iterator[None]:
         raise AppError(f"Another program is changing {path}.", "Try again in a moment.") from None
 
 
-def write_new(path: Path, data: bytes) -> Path:
+def write_new_file(path: Path, data: bytes) -> Path:
     """Write `data` to a new file and return its path, without overwriting an existing file.
 
     If `path` already exists, the names `name-2.ext`, `name-3.ext` and so on are tried.

@@ -12,7 +12,7 @@ Block = dict[str, Any]
 """One item of a message's content, in the API's format or of this program's own type `attachment`."""
 
 
-def loaded_object(load: Callable[[], Any], origin: str) -> Json:
+def load_json_object(load: Callable[[], Any], origin: str) -> Json:
     """Call `load` to parse JSON that the user supplied, and return the resulting object.
 
     Raise `UsageError` if the result is not an object. The message names `origin`, and gives the line number
@@ -29,12 +29,12 @@ def loaded_object(load: Callable[[], Any], origin: str) -> Json:
     return value
 
 
-def object_in(value: Any) -> Json:
+def as_dict(value: Any) -> Json:
     """Return `value` if it is a dict, and an empty dict otherwise."""
     return value if isinstance(value, dict) else {}
 
 
-def objects_in(value: Any) -> list[Json]:
+def dicts_in(value: Any) -> list[Json]:
     """Return the dicts in the list `value`, or an empty list if `value` is not a list."""
     if not isinstance(value, list):
         return []
@@ -48,7 +48,7 @@ def is_count(value: object) -> TypeGuard[int]:
 
 def counts_in(value: Any) -> dict[str, int]:
     """Return the entries of the dict `value` whose values are non-negative integers."""
-    return {key: count for key, count in object_in(value).items() if is_count(count)}
+    return {key: count for key, count in as_dict(value).items() if is_count(count)}
 
 
 def value_at(value: Any, *path: str) -> Any:
@@ -64,7 +64,7 @@ def text_at(value: Any, *path: str) -> str:
     return text if isinstance(text, str) else ""
 
 
-def time_at(value: Any, *path: str) -> float | None:
+def timestamp_at(value: Any, *path: str) -> float | None:
     """Return the ISO 8601 time at the nested keys `path` as a Unix timestamp, or None if it is invalid.
 
     A time without a time zone is read as UTC.
@@ -82,5 +82,5 @@ def resolve_reference(reference: str, root: Json) -> Json:
         return {}
     node = root
     for step in reference.split("/")[1:]:
-        node = object_in(node.get(step.replace("~1", "/").replace("~0", "~")))
+        node = as_dict(node.get(step.replace("~1", "/").replace("~0", "~")))
     return node

@@ -22,7 +22,7 @@ _BYTE_ORDER_MARKS = (
 _secrets: set[str] = set()
 
 
-def well_formed(text: str) -> str:
+def repair_unicode(text: str) -> str:
     """Return valid Unicode text by joining split surrogate pairs and replacing lone surrogates.
 
     Neither SQLite nor the API accepts a lone surrogate.
@@ -32,14 +32,14 @@ def well_formed(text: str) -> str:
     return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
-def well_formed_json(value: Any) -> Any:
+def repair_unicode_in_json(value: Any) -> Any:
     """Return a copy of a JSON value in which every string and key has been repaired to valid Unicode."""
     if isinstance(value, str):
-        return well_formed(value)
+        return repair_unicode(value)
     if isinstance(value, list):
-        return [well_formed_json(item) for item in value]
+        return [repair_unicode_in_json(item) for item in value]
     if isinstance(value, dict):
-        return {well_formed(key): well_formed_json(item) for key, item in value.items()}
+        return {repair_unicode(key): repair_unicode_in_json(item) for key, item in value.items()}
     return value
 
 
@@ -51,7 +51,7 @@ def printable(text: str) -> str:
     return _CONTROL_CHARACTER.sub(_visible_symbol, text.replace("\r\n", "\n"))
 
 
-def inert_json(text: str) -> str:
+def escape_json_controls(text: str) -> str:
     """Escape the control characters that JSON text may contain, so that it is safe to print.
 
     JSON allows some control characters to appear unescaped, and a terminal would act on them.
@@ -79,7 +79,7 @@ def one_line(text: str, limit: int = 200, *, squeeze: bool = True) -> str:
     return line[: limit - 1].rstrip() + "…"
 
 
-def unicode_encoding(head: bytes) -> str:
+def detect_unicode_encoding(head: bytes) -> str:
     """Detect a file's Unicode encoding from its first bytes, by a byte-order mark or by their zero bytes."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
@@ -92,16 +92,16 @@ def unicode_encoding(head: bytes) -> str:
     return "utf-8"
 
 
-def decoded(data: bytes) -> str:
+def decode_unicode(data: bytes) -> str:
     """Decode bytes in any Unicode encoding. Invalid bytes become the replacement character U+FFFD."""
-    return data.decode(unicode_encoding(data), "replace")
+    return data.decode(detect_unicode_encoding(data), "replace")
 
 
 def unix_newlines(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def secret(value: str) -> str:
+def register_secret(value: str) -> str:
     """Register `value` as a secret and return it unchanged.
 
     `redact` then hides the value if a server or a library repeats it. Values under 8 characters are ignored.
@@ -135,7 +135,7 @@ def redact_json(value: Any) -> Any:
     return value
 
 
-def digest(data: bytes) -> str:
+def sha256_hex(data: bytes) -> str:
     """Return the SHA-256 hash of the data in hexadecimal."""
     import hashlib
 

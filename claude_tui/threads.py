@@ -9,7 +9,7 @@ from typing import TypeVar
 T = TypeVar("T")
 
 
-def start(work: Callable[[], T]) -> Future[T]:
+def start_in_thread(work: Callable[[], T]) -> Future[T]:
     """Run `work` on a daemon thread, and return a future for its result.
 
     Unlike the thread of an executor, a daemon thread cannot keep the program from exiting.
@@ -35,4 +35,4 @@ async def in_thread(work: Callable[[], T], *, unless: bool = False) -> T:
     """
     if unless:
         return work()
-    return await asyncio.wrap_future(start(work))
+    return await asyncio.wrap_future(start_in_thread(work))

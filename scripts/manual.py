@@ -50,7 +50,7 @@ def _keys(action: Action) -> str:
 
 
 def _command(action: Action) -> str:
-    return f"`{action.slash} {action.argument}`".replace(" `", "`") if action.listed else ""
+    return f"`{action.slash} {action.argument}`".replace(" `", "`") if action.has_slash_command else ""
 
 
 def _settings_table(settings: Sequence[Field[Any]]) -> str:

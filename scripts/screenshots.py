@@ -33,7 +33,7 @@ async def draw(name: str) -> None:
     with tempfile.TemporaryDirectory() as home:
         os.environ.clear()  # no real credential or setting may show
         os.environ.update(HOME=home, USERPROFILE=home, CLAUDE_TUI_HOME=home, COLORTERM="truecolor")
-        with startup.running() as core:
+        with startup.core_context() as core:
             app = scenes.app_for(scene, core, time.time())
             async with app.run_test(size=scene.size) as pilot:
                 await scenes.play(scene, pilot)

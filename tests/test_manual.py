@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from claude_tui.config import settings
-from claude_tui.config.fields import PROFILE, UiSettings
+from claude_tui.config.fields import PROFILE_FIELDS, UiSettings
 from claude_tui.platforms import PLATFORMS
 from claude_tui.ui.actions import Keymap, key_label
 from claude_tui.ui.commands.command_table import ACTIONS
@@ -29,14 +29,18 @@ def test_the_manual_lists_every_action():
 def test_the_manuals_tables_of_settings_are_current():
     page = "".join(each.read_text("utf-8") for each in manual.PAGES)
     assert page == manual.with_current_tables(page), "Run: python -m scripts.manual"
-    assert [each for each in (*PROFILE, *UiSettings.fields()) if f"| `{each.name}` |" not in page] == []
+    assert [
+        each for each in (*PROFILE_FIELDS, *UiSettings.fields()) if f"| `{each.name}` |" not in page
+    ] == []
 
 
 def test_every_variable_of_a_platform_can_be_searched_for():
     page = (ROOT / "docs/platforms.md").read_text("utf-8")
     for platform in PLATFORMS.values():
         named = [name for names in platform.variables.values() for name in names]
-        for name in filter(None, (platform.switch, platform.skip_auth, *platform.key_variables, *named)):
+        for name in filter(
+            None, (platform.enable_variable, platform.skip_auth_variable, *platform.key_variables, *named)
+        ):
             assert f"`{name}`" in page
 
 

@@ -28,26 +28,26 @@ TIME_LIMITED = (
 )
 # These come from our own source or from botocore's data, and meet only a setting or the start of a line.
 FIXED_AND_SHORT = (
-    "config.validators:shaped",
-    "markdown.block_rules:where",
-    "platforms.aws_endpoints:api_suffix",
-    "platforms.inference_profiles:geographies",
+    "config.validators:matching",
+    "markdown.block_rules:only_if_line_matches",
+    "platforms.aws_endpoints:find_dns_suffix",
+    "platforms.inference_profiles:geographies_of_region",
 )
 WORDS = "a b/a.a"
 # For a pattern that is built at run time: values for the variables that it is built from.
 VARIABLES = {
     "attachments.images:image_format": [{"mark": mark} for mark in images._SIGNATURES.values()],
     "config.toml_file:TomlFile": [{"key": "model"}],
-    "markdown.inline_parser:end_of_code": [{"length": 1}, {"length": 3}],
-    "platforms.error_causes:output_room": [{"asked": 1000}],
+    "markdown.inline_parser:find_code_span_end": [{"length": 1}, {"length": 3}],
+    "platforms.error_causes:suggest_max_tokens": [{"asked": 1000}],
     "project.fuzzy_finder:_Way": [{"wanted": WORDS, "self": SimpleNamespace(spelling="start")}],
     "project.ignore_rules:_any_of": [{"regexes": [ignore_patterns.to_regex("**/*a*a*/**/a?[ab]*/**/*b")]}],
-    "render.text_search:_pattern": [{"query": WORDS}],
+    "render.text_search:_compile_query": [{"query": WORDS}],
     "store.search:_title_hits": [{"at_word_start": r"(?<!\w)", "word": "aa"}],
     "tools.mcp.token_detection:_within": [{"shape": shape} for shape in token_detection._SHAPES],
     "importers.input_files:Assets": [{"asset_id": "file-a"}],
     "export.markdown_escape:_lengthen_fence": [{"marker": "`"}],
-    "ui.widgets.mention_tracker:is_still_in": [{"mention": "@a"}],
+    "ui.widgets.mention_tracker:has_mention": [{"mention": "@a"}],
     "ui.widgets.prompt:Prompt": [{"marker": "[Pasted text 1]"}],
 }
 CHECKED = [use for use in patterns.uses() if not use.name.startswith(TIME_LIMITED + FIXED_AND_SHORT)]

@@ -4,10 +4,10 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from claude_tui.account.find_by_name import find
+from claude_tui.account.find_by_name import find_one
 from claude_tui.errors import RequestError, UsageError
-from claude_tui.file_utils import safe_name, write_new
-from claude_tui.json_values import Json, is_count, text_at, time_at
+from claude_tui.file_utils import safe_file_name, write_new_file
+from claude_tui.json_values import Json, is_count, text_at, timestamp_at
 from claude_tui.platforms.service_client import AGENTS, ApiArea, Endpoint, GateInput, ServiceClient
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
@@ -15,7 +15,7 @@ from claude_tui.wire.http_request import FormPart
 
 _AREA = ApiArea("Files API", lambda features: features.code_execution)
 UPLOAD = Endpoint(_AREA, "POST", "files", "CreateFile")
-LIST_OF_A_SESSION = Endpoint(AGENTS, "GET", "files", "ListFiles")
+LIST_FOR_SESSION = Endpoint(AGENTS, "GET", "files", "ListFiles")
 GET = Endpoint(_AREA, "GET", "files/{}", "GetFile")
 _LIST = Endpoint(_AREA, "GET", "files", "ListFiles")
 _CONTENT = Endpoint(_AREA, "GET", "files/{}/content", "GetFile")
@@ -34,7 +34,7 @@ class RemoteFile(NamedTuple):
     expires_at: float | None = None
 
     @classmethod
-    def of(cls, entry: Json) -> "RemoteFile":
+    def from_json(cls, entry: Json) -> "RemoteFile":
         size = entry.get("size_bytes")
         is_downloadable = entry.get("downloadable") is not False
         return cls(
@@ -43,8 +43,8 @@ class RemoteFile(NamedTuple):
             text_at(entry, "mime_type"),
             size if is_count(size) else 0,
             is_downloadable,
-            time_at(entry, "created_at"),
-            time_at(entry, "expires_at"),
+            timestamp_at(entry, "created_at"),
+            timestamp_at(entry, "expires_at"),
         )
 
     @property
@@ -55,48 +55,48 @@ class RemoteFile(NamedTuple):
     @property
     def name_on_disk(self) -> str:
         """A version of the file's name that is safe to use locally, without any folders."""
-        return safe_name(self.name.replace("\\", "/").rpartition("/")[2], "file")
+        return safe_file_name(self.name.replace("\\", "/").rpartition("/")[2], "file")
 
 
-async def listed(service: ServiceClient, session_id: str | None = None) -> list[RemoteFile]:
+async def list_files(service: ServiceClient, session_id: str | None = None) -> list[RemoteFile]:
     """Return the workspace's files, or only the files of one agent session, newest first."""
     query = {"limit": "1000"}
     endpoint = _LIST
     if session_id:
         query["scope_id"] = session_id
-        endpoint = LIST_OF_A_SESSION
-    return [RemoteFile.of(entry) for entry in await service.listed(endpoint, query)]
+        endpoint = LIST_FOR_SESSION
+    return [RemoteFile.from_json(entry) for entry in await service.list_all(endpoint, query)]
 
 
-async def about(service: ServiceClient, file_id: str) -> RemoteFile:
-    return RemoteFile.of(await service.one(GET, file_id))
+async def get_file(service: ServiceClient, file_id: str) -> RemoteFile:
+    return RemoteFile.from_json(await service.request_object(GET, file_id))
 
 
-async def named(service: ServiceClient, name_or_id: str) -> RemoteFile:
+async def find_file(service: ServiceClient, name_or_id: str) -> RemoteFile:
     """Return the file with exactly this name or ID. Raise `UsageError` unless one file matches.
 
     Text that looks like an ID is looked up directly first, because the list of files may be very long.
     """
     if name_or_id.startswith("file_") and "." not in name_or_id:
         try:
-            return await about(service, name_or_id)
+            return await get_file(service, name_or_id)
         except RequestError as error:
             if error.status not in (400, 404):
                 raise
-    return find(await listed(service), name_or_id, "file", exactly=True)
+    return find_one(await list_files(service), name_or_id, "file", exactly=True)
 
 
 async def upload(
     service: ServiceClient, name: str, media_type: str, data: bytes, gate_input: GateInput
 ) -> str:
     """Upload a file, and return its ID."""
-    response = await service.one(
-        UPLOAD, body=[FormPart("file", data, safe_name(name), media_type)], kept=gate_input
+    response = await service.request_object(
+        UPLOAD, body=[FormPart("file", data, safe_file_name(name), media_type)], kept=gate_input
     )
     return str(response["id"])
 
 
-async def content(service: ServiceClient, file: RemoteFile) -> bytes:
+async def download_content(service: ServiceClient, file: RemoteFile) -> bytes:
     """Download a file's bytes. Raise `UsageError` for an uploaded file, which cannot be downloaded."""
     if not file.downloadable:
         raise UsageError(
@@ -106,11 +106,11 @@ async def content(service: ServiceClient, file: RemoteFile) -> bytes:
     return await service.download(_CONTENT, file.id)
 
 
-async def save(service: ServiceClient, file: RemoteFile, folder: Path) -> Path:
+async def download_to_folder(service: ServiceClient, file: RemoteFile, folder: Path) -> Path:
     """Download a file into `folder` without overwriting any existing file, and return its path."""
-    data = await content(service, file)
-    return await in_thread(lambda: write_new(folder / file.name_on_disk, data))
+    data = await download_content(service, file)
+    return await in_thread(lambda: write_new_file(folder / file.name_on_disk, data))
 
 
 async def delete(service: ServiceClient, file_id: str) -> None:
-    await service.do(_DELETE, file_id)
+    await service.request(_DELETE, file_id)

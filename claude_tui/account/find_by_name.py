@@ -20,7 +20,7 @@ class HasNameAndId(Protocol):
 N = TypeVar("N", bound=HasNameAndId)
 
 
-def find(entries: Sequence[N], name_or_id: str, noun: str, hint: str = "", *, exactly: bool = False) -> N:
+def find_one(entries: Sequence[N], name_or_id: str, noun: str, hint: str = "", *, exactly: bool = False) -> N:
     """Return the one entry that matches `name_or_id`. Raise `UsageError` if none or several match.
 
     The entries are matched by ID, then by exact name, then by name ignoring case, then by the start of the

@@ -12,16 +12,16 @@ from typing import NamedTuple
 
 from claude_tui.attachments.text_decoder import decode_text
 from claude_tui.errors import UsageError
-from claude_tui.file_utils import expanded
+from claude_tui.file_utils import expand_home
 from claude_tui.project.ignore_rules import IgnoreRules
-from claude_tui.project.regular_files import open_regular, size_text
-from claude_tui.project.secret_detection import holds_a_secret, looks_secret
+from claude_tui.project.regular_files import format_size, open_regular
+from claude_tui.project.secret_detection import has_secret, looks_secret
 from claude_tui.project.walk_folder import Entry, walk
 from claude_tui.text import one_line, unix_newlines
 from claude_tui.wire.http_request import FormPart
 
-MOST_BYTES = 30_000_000
-MOST_FILES = 10_000
+MAX_BYTES = 30_000_000
+MAX_FILES = 10_000
 _MAX_LISTED_OMISSIONS = 20
 _SKILL_FILE = "SKILL.md"
 _JUNK_NAMES = ("__pycache__", ".DS_Store", "Thumbs.db", ".git", ".gitignore")
@@ -40,13 +40,13 @@ class SkillFolder(NamedTuple):
     notices: list[str]
 
 
-def read(folder: Path, included: Collection[str] = ()) -> SkillFolder:
+def read_skill_folder(folder: Path, included: Collection[str] = ()) -> SkillFolder:
     """Read a skill's folder for upload. Raise `UsageError` if the skill is invalid or too large.
 
     Files that look secret or are ignored are omitted, unless they are in `included`. The paths in `included`
     are relative to the folder.
     """
-    folder = Path(os.path.realpath(expanded(folder)))
+    folder = Path(os.path.realpath(expand_home(folder)))
     if folder.name.lower() == _SKILL_FILE.lower() and folder.is_file():
         folder = folder.parent
     if not folder.is_dir():
@@ -55,9 +55,9 @@ def read(folder: Path, included: Collection[str] = ()) -> SkillFolder:
     if not candidates:
         raise UsageError(f"{one_line(str(folder), 500)} has no {_SKILL_FILE}.", _FORMAT_HINT)
     skill_file = candidates[0]
-    decoded = decode_text(_read_file(skill_file, skill_file.name, MOST_BYTES), _SKILL_FILE)
+    decoded = decode_text(_read_file(skill_file, skill_file.name, MAX_BYTES), _SKILL_FILE)
     name, description, instructions = _parse_skill_file(unix_newlines(decoded.text))
-    bytes_left = MOST_BYTES - len(instructions.encode())
+    bytes_left = MAX_BYTES - len(instructions.encode())
     files, omitted = _read_other_files(folder, skill_file.name, included, bytes_left)
     parts = []
     for path, data in {_SKILL_FILE: instructions.encode(), **files}.items():
@@ -107,7 +107,7 @@ def _parse_skill_file(text: str) -> tuple[str, str, str]:
         raise UsageError(
             f"{_SKILL_FILE}: the description has {len(description):,} characters; the limit is 1,024."
         )
-    if holds_a_secret(text):
+    if has_secret(text):
         raise UsageError(f"{_SKILL_FILE} holds a key, which the whole workspace could then read.")
     return name, description, match[1]
 
@@ -144,14 +144,14 @@ def _read_other_files(
             omitted.append(f"{entry.path} ({reason})")
         elif entry.kind == "file":
             data = _read_file(folder / entry.path, entry.path, bytes_left)
-            if holds_a_secret(data.decode(errors="replace")):
+            if has_secret(data.decode(errors="replace")):
                 omitted.append(f"{entry.path} (holds a key)")
             else:
                 files[entry.path] = data
                 bytes_left -= len(data)
-        if len(files) > MOST_FILES:
+        if len(files) > MAX_FILES:
             raise UsageError(
-                f"The skill has over {MOST_FILES:,} files.", "List what it does not need in its .gitignore."
+                f"The skill has over {MAX_FILES:,} files.", "List what it does not need in its .gitignore."
             )
     return files, omitted
 
@@ -161,8 +161,8 @@ def _read_file(path: Path, display_name: str, bytes_left: int) -> bytes:
     with open_regular(path, display_name) as (file, size):
         if size >= bytes_left:
             raise UsageError(
-                f"With {one_line(display_name)} ({size_text(size)}) the skill is over the limit of "
-                f"{size_text(MOST_BYTES)}.",
+                f"With {one_line(display_name)} ({format_size(size)}) the skill is over the limit of "
+                f"{format_size(MAX_BYTES)}.",
                 "List what it does not need in its .gitignore.",
             )
         return file.read(bytes_left)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 from claude_tui.account.skill_folder import SkillFolder
 from claude_tui.config.settings import SettingsFile
 from claude_tui.errors import RequestError, UsageError
-from claude_tui.json_values import Json, text_at, time_at
+from claude_tui.json_values import Json, text_at, timestamp_at
 from claude_tui.platforms.service_client import ApiArea, Endpoint, ServiceClient
 from claude_tui.threads import in_thread
-from claude_tui.tools.registry import BUILT_IN, CUSTOM_SKILL
-from claude_tui.wire.error_responses import may_have_worked
+from claude_tui.tools.registry import BUILT_IN_TOOLS, CUSTOM_SKILL_PREFIX
+from claude_tui.wire.error_responses import may_have_succeeded
 from claude_tui.wire.http_request import FormPart
 
 AREA = ApiArea("skills", lambda features: features.code_execution)
@@ -28,21 +28,21 @@ class Skill(NamedTuple):
     created_at: float | None
 
     @classmethod
-    def of(cls, entry: Json) -> "Skill":
+    def from_json(cls, entry: Json) -> "Skill":
         """Build a skill from an API response.
 
         Two of the fields had a different form until the middle of 2026, and both forms are accepted.
         """
         name = text_at(entry, "display_name") or text_at(entry, "display_title")
         source = text_at(entry, "source", "type") or text_at(entry, "source")
-        return cls(entry["id"], name, source, time_at(entry, "created_at"))
+        return cls(entry["id"], name, source, timestamp_at(entry, "created_at"))
 
-    def tool(self, settings: SettingsFile) -> str | None:
+    def tool_name(self, settings: SettingsFile) -> str | None:
         """Return the name that enables this skill with `--tool`, or None if it has no such name."""
         if self.source != "custom":
-            return self.id if self.id in BUILT_IN else None
+            return self.id if self.id in BUILT_IN_TOOLS else None
         saved_names = (name for name, skill_id in settings.current.skills.items() if skill_id == self.id)
-        return CUSTOM_SKILL + next(saved_names, self.id)
+        return CUSTOM_SKILL_PREFIX + next(saved_names, self.id)
 
 
 class AddedSkill(NamedTuple):
@@ -50,18 +50,18 @@ class AddedSkill(NamedTuple):
 
     id: str
     tool: str
-    is_a_new_version: bool
+    is_new_version: bool
 
     def __str__(self) -> str:
-        outcome = "has a new version" if self.is_a_new_version else "is added"
+        outcome = "has a new version" if self.is_new_version else "is added"
         return f"The skill {self.id} {outcome}. Switch it on in the Tools panel, or with --tool {self.tool}."
 
 
-async def listed(service: ServiceClient) -> list[Skill]:
-    return [Skill.of(entry) for entry in await service.listed(_LIST, {"limit": "1000"})]
+async def list_skills(service: ServiceClient) -> list[Skill]:
+    return [Skill.from_json(entry) for entry in await service.list_all(_LIST, {"limit": "1000"})]
 
 
-async def add(
+async def upload_skill(
     service: ServiceClient, folder: SkillFolder, settings: SettingsFile, *, updates: bool
 ) -> AddedSkill:
     """Upload a skill, and register it as a tool in the settings.
@@ -71,7 +71,9 @@ async def add(
     raise `NameTakenError`.
     """
     same_name = [
-        skill for skill in await listed(service) if skill.source == "custom" and skill.name == folder.name
+        skill
+        for skill in await list_skills(service)
+        if skill.source == "custom" and skill.name == folder.name
     ]
     added_here = [skill for skill in same_name if skill.id in settings.current.skills.values()]
     existing = next(iter(added_here or same_name), None)
@@ -83,25 +85,25 @@ async def add(
     try:
         if existing:
             skill_id = existing.id
-            await service.do(_ADD_VERSION, skill_id, body=folder.parts)
+            await service.request(_ADD_VERSION, skill_id, body=folder.parts)
         else:
             body = [FormPart("display_name", folder.name.encode()), *folder.parts]
-            skill_id = (await service.one(_CREATE, body=body))["id"]
+            skill_id = (await service.request_object(_CREATE, body=body))["id"]
     except RequestError as error:
-        if may_have_worked(error):
+        if may_have_succeeded(error):
             error.hint = (
                 "It may have arrived all the same. If so, adding it again says so, and --update "
                 "takes it over."
             )
         raise
-    return AddedSkill(skill_id, await make_a_tool(settings, folder.name, skill_id), existing is not None)
+    return AddedSkill(skill_id, await register_as_tool(settings, folder.name, skill_id), existing is not None)
 
 
 class NameTakenError(UsageError):
     """The workspace already has a skill with this name, and this machine did not add it."""
 
 
-async def make_a_tool(settings: SettingsFile, name: str, skill_id: str) -> str:
+async def register_as_tool(settings: SettingsFile, name: str, skill_id: str) -> str:
     """Save a skill in the settings so that it can be used as a tool, and return the tool's name.
 
     A skill that is already saved keeps its name. If `name` belongs to a different skill, such as one from
@@ -112,5 +114,5 @@ async def make_a_tool(settings: SettingsFile, name: str, skill_id: str) -> str:
     numbered_names = (f"{name}-{number}" for number in count(2))
     candidates = chain(current_names, [name], numbered_names)
     chosen = next(candidate for candidate in candidates if saved.get(candidate, skill_id) == skill_id)
-    await in_thread(lambda: settings.change({("skills", chosen): skill_id}))
-    return CUSTOM_SKILL + chosen
+    await in_thread(lambda: settings.apply_edits({("skills", chosen): skill_id}))
+    return CUSTOM_SKILL_PREFIX + chosen

@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from claude_tui.account.find_by_name import find
+from claude_tui.account.find_by_name import find_one
 from claude_tui.errors import RequestError, UsageError
-from claude_tui.json_values import Json, text_at, time_at
+from claude_tui.json_values import Json, text_at, timestamp_at
 from claude_tui.platforms.service_client import ApiArea, Endpoint, ServiceClient
 from claude_tui.text import one_line
-from claude_tui.wire.error_responses import may_have_worked
+from claude_tui.wire.error_responses import may_have_succeeded
 
 _ADMIN_KEY_HINT = (
     "an Admin key (sk-ant-admin…) or an org:admin token. Save one with "
@@ -32,45 +32,45 @@ class Workspace(NamedTuple):
     archived_at: float | None
 
     @classmethod
-    def of(cls, entry: Json) -> "Workspace":
+    def from_json(cls, entry: Json) -> "Workspace":
         geo = text_at(entry, "data_residency", "default_inference_geo") or None
         return cls(
             entry["id"],
             text_at(entry, "name"),
             geo,
-            time_at(entry, "created_at"),
-            time_at(entry, "archived_at"),
+            timestamp_at(entry, "created_at"),
+            timestamp_at(entry, "archived_at"),
         )
 
     @property
-    def warning(self) -> str:
+    def archive_warning(self) -> str:
         """The warning to show the user before this workspace is archived."""
         return f"Archiving “{one_line(self.name, 60)}” ({self.id}) is final, and revokes all of its API keys."
 
 
-async def listed(service: ServiceClient, *, include_archived: bool = False) -> list[Workspace]:
+async def list_workspaces(service: ServiceClient, *, include_archived: bool = False) -> list[Workspace]:
     query = {"limit": "1000", "include_default": "true"}
     if include_archived:
         query["include_archived"] = "true"
-    return [Workspace.of(entry) for entry in await service.listed(_LIST, query)]
+    return [Workspace.from_json(entry) for entry in await service.list_all(_LIST, query)]
 
 
-async def named(service: ServiceClient, name_or_id: str) -> Workspace:
+async def find_workspace(service: ServiceClient, name_or_id: str) -> Workspace:
     """Return the workspace with exactly this name or ID, ignoring archived ones.
 
     If the server forbids listing workspaces, fetch the ID directly. An IAM policy may allow access to one
     workspace but deny the list.
     """
     try:
-        all_workspaces = await listed(service, include_archived=True)
+        all_workspaces = await list_workspaces(service, include_archived=True)
         if any(workspace.id == name_or_id and workspace.archived_at for workspace in all_workspaces):
             raise UsageError(f"{name_or_id} is archived.")
         active = [workspace for workspace in all_workspaces if not workspace.archived_at]
-        return find(active, name_or_id, "workspace", exactly=True)
+        return find_one(active, name_or_id, "workspace", exactly=True)
     except RequestError as error:
         if error.status != 403 or not name_or_id.startswith("wrkspc_"):
             raise
-    return Workspace.of(await service.one(_GET, name_or_id))
+    return Workspace.from_json(await service.request_object(_GET, name_or_id))
 
 
 async def create(service: ServiceClient, name: str, geo: str | None = None) -> Workspace:
@@ -79,19 +79,21 @@ async def create(service: ServiceClient, name: str, geo: str | None = None) -> W
     if geo:
         body["data_residency"] = {"allowed_inference_geos": [geo], "default_inference_geo": geo}
     try:
-        return Workspace.of(await service.one(_CREATE, body=body))
+        return Workspace.from_json(await service.request_object(_CREATE, body=body))
     except RequestError as error:
-        if may_have_worked(error):
+        if may_have_succeeded(error):
             error.hint = "It may have been made all the same. List the workspaces before you try again."
         raise
 
 
 async def rename(service: ServiceClient, workspace: Workspace, name: str) -> Workspace:
-    return Workspace.of(await service.one(_UPDATE, workspace.id, body={"name": _validate_name(name)}))
+    return Workspace.from_json(
+        await service.request_object(_UPDATE, workspace.id, body={"name": _validate_name(name)})
+    )
 
 
 async def archive(service: ServiceClient, workspace: Workspace) -> None:
-    await service.do(_ARCHIVE, workspace.id)
+    await service.request(_ARCHIVE, workspace.id)
 
 
 def _validate_name(name: str) -> str:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from claude_tui.agents import send_to_agent
 from claude_tui.agents.follower import follow
-from claude_tui.agents.mirror import link_of
+from claude_tui.agents.mirror import get_agent_link
 from claude_tui.backends.backend_protocol import Capability
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.responder import ActiveTurn, Introduction, StatusItem
@@ -41,13 +41,13 @@ class AgentResponder:
 
     async def catch_up(self) -> None:
         """Start fetching the agent's latest events, and repeat any approval that the user postponed."""
-        if link_of(self._conversation).is_on_the_platform:
+        if get_agent_link(self._conversation).is_on_the_platform:
             follow(self._conversation).ask_again()
 
     def why_unsupported(self, ability: Capability) -> str | None:
         """Return the reason why this chat does not support `ability`, or None if it does."""
         if ability not in _UNSUPPORTED:
-            return self._conversation.core.backend.lacks.get(ability)
+            return self._conversation.core.backend.unsupported_capabilities.get(ability)
         if self._conversation.session.leaf_id:
             return f"{_UNSUPPORTED[ability]} /fork goes on as an ordinary chat."
         return f"{_UNSUPPORTED[ability]} /new starts an ordinary chat."
@@ -61,8 +61,8 @@ class AgentResponder:
 
     def status(self, target: Target) -> list[StatusItem]:
         """Return the items of the status line: location, agent name, model, state and cost."""
-        link = link_of(self._conversation)
-        items = [StatusItem(1, target.place, "marker")]
+        link = get_agent_link(self._conversation)
+        items = [StatusItem(1, target.connection_label, "marker")]
         if link.geo:
             items.append(StatusItem(0, f"geo {link.geo}"))
         return [
@@ -70,12 +70,12 @@ class AgentResponder:
             StatusItem(2, f"agent {one_line(link.agent_name, 24)}", "strong"),
             StatusItem(3, one_line(target.route.model.title, 40), "muted"),
             StatusItem(0, link.state, _STATE_STYLES.get(link.state, "warning")),
-            StatusItem(0, link.spending, "muted"),
+            StatusItem(0, link.spending_summary, "muted"),
         ]
 
     def introduction(self) -> Introduction:
         """Return the welcome text that an empty chat with this agent shows."""
-        link = link_of(self._conversation)
+        link = get_agent_link(self._conversation)
         note = "Give it a task. It works on the platform, and goes on when you quit."
         disclaimer = self._conversation.core.backend.disclaimer
         return Introduction(one_line(link.agent_name, 50), disclaimer or note, link.terms)

@@ -10,15 +10,15 @@ from claude_tui.agents import event_stream
 from claude_tui.agents.api import agent_sessions
 from claude_tui.agents.api.agent_sessions import INTERRUPT
 from claude_tui.agents.event_log import PendingCall
-from claude_tui.agents.mirror import answers, link_of, log_of
+from claude_tui.agents.mirror import get_agent_link, get_event_log, replies_to_last_prompt
 from claude_tui.backends.backend_protocol import ToolRequest
 from claude_tui.chat import events
 from claude_tui.chat.conversation import Conversation
 from claude_tui.errors import RequestError
 from claude_tui.json_values import Json
-from claude_tui.model.parts import DENIED
+from claude_tui.model.parts import TOOL_DENIED_MESSAGE
 from claude_tui.platforms.service_client import ServiceClient
-from claude_tui.wire.error_responses import may_have_worked
+from claude_tui.wire.error_responses import may_have_succeeded
 
 _NO_SUCH_TOOL = "This tool is not available in this client."
 _POLL_SECONDS = 0.2
@@ -34,27 +34,31 @@ class AgentRequestHandler:
         self, conversation: Conversation, service: ServiceClient, is_stopped: Callable[[], bool]
     ) -> None:
         self._conversation, self._service, self._is_stopped = conversation, service, is_stopped
-        self._log = log_of(conversation)
+        self._log = get_event_log(conversation)
         # The tasks that respond to calls. The key is the call's ID and the kind of response that it needs.
         self._tasks: dict[tuple[str, str | None], asyncio.Task[None]] = {}
         self._postponed_ids: set[str] = set()
 
     @property
-    def how_to_answer(self) -> str:
+    def postponed_hint(self) -> str:
         """A hint on how to get a postponed approval question back, or "" if none is postponed."""
-        return " · /catch-up asks again" if self._postponed_ids & self._log.calls.keys() else ""
+        return " · /catch-up asks again" if self._postponed_ids & self._log.pending_calls.keys() else ""
 
     def ask_again(self) -> None:
-        """Forget which approvals the user postponed, so that the next `keep_up` asks for them again."""
+        """Forget which approvals the user postponed, so that the next `handle_pending_calls` asks for them
+        again.
+        """
         self._tasks = {key: task for key, task in self._tasks.items() if key[0] not in self._postponed_ids}
         self._postponed_ids.clear()
 
-    def keep_up(self) -> None:
+    def handle_pending_calls(self) -> None:
         """Start a task for each tool call that needs a response, and cancel tasks that are no longer needed.
 
         If an earlier task has failed to respond, raise its error.
         """
-        pending = {(call_id, call.needs): call for call_id, call in self._log.calls.items() if call.needs}
+        pending = {
+            (call_id, call.needs): call for call_id, call in self._log.pending_calls.items() if call.needs
+        }
         for key, task in self._tasks.items():
             if key not in pending:
                 task.cancel()
@@ -67,26 +71,26 @@ class AgentRequestHandler:
     async def _answer(self, call: PendingCall) -> None:
         """Respond to a tool call, or notify the user that the response must come from somewhere else."""
         conversation, call_id = self._conversation, call.block["id"]
-        is_ours = link_of(conversation).is_ours
+        is_ours = get_agent_link(conversation).is_ours
         if call.needs == "result" and is_ours:
             content = [{"type": "text", "text": _NO_SUCH_TOOL}]
             result = {"custom_tool_use_id": call_id, "content": content, "is_error": True}
             await self._deliver(call, {"type": "user.custom_tool_result", **result})
             return
         if call.needs == "result" or not self._may_decide(call):
-            conversation.emit(events.UserNotified(f"{waiting_for(call)}."))
+            conversation.emit(events.UserNotified(f"{describe_pending_call(call)}."))
             return
         if call.is_custom and is_ours:
             denial: str | None = _NO_SUCH_TOOL
         else:
-            approval = await conversation.approval(conversation.session, _tool_request(call))
+            approval = await conversation.get_approval(conversation.session, _tool_request(call))
             if approval == "later":
                 self._postponed_ids.add(call_id)
                 return
-            denial = DENIED if approval == "deny" else None
+            denial = TOOL_DENIED_MESSAGE if approval == "deny" else None
         if not self._is_stopped():  # After a stop, `interrupt` sends the denial together with the interrupt.
             await self._deliver(call, _confirmation_event(call, denial))
-            self._log.confirm(call_id, denial is None)
+            self._log.record_confirmation(call_id, denial is None)
 
     def _may_decide(self, call: PendingCall) -> bool:
         """Return whether this client may approve or deny the tool call.
@@ -96,7 +100,7 @@ class AgentRequestHandler:
         """
         if self._conversation.run_mode.is_attended:
             return True
-        return any(call.block in reply.content for reply in answers(self._conversation))
+        return any(call.block in reply.content for reply in replies_to_last_prompt(self._conversation))
 
     async def _deliver(self, call: PendingCall, answer: Json) -> None:
         """Send the response to a tool call, and retry once if the server rejects it with HTTP 400.
@@ -118,8 +122,8 @@ class AgentRequestHandler:
     async def interrupt(self) -> None:
         """Interrupt the agent, and deny every tool call that is waiting for approval."""
         await self.close()
-        waiting = [call for call in self._log.calls.values() if call.needs == "confirmation"]
-        denials = [_confirmation_event(call, DENIED) for call in waiting]
+        waiting = [call for call in self._log.pending_calls.values() if call.needs == "confirmation"]
+        denials = [_confirmation_event(call, TOOL_DENIED_MESSAGE) for call in waiting]
         try:
             await self._send_with_retries([*denials, INTERRUPT], "The interrupt")
         except RequestError as error:
@@ -127,7 +131,7 @@ class AgentRequestHandler:
                 raise
             await self._send_with_retries([INTERRUPT], "The interrupt")
         for call in waiting:
-            self._log.confirm(call.block["id"], False)
+            self._log.record_confirmation(call.block["id"], False)
 
     async def _send_with_retries(self, outgoing_events: list[Json], description: str) -> None:
         """Send events to the session, retrying on the same schedule as the event stream.
@@ -137,10 +141,10 @@ class AgentRequestHandler:
         """
         for pause in (*event_stream.PAUSES, None):
             try:
-                await agent_sessions.send(self._service, self._log.session_id, outgoing_events)
+                await agent_sessions.send_events(self._service, self._log.session_id, outgoing_events)
                 return
             except RequestError as error:
-                if pause is None or not (error.retryable or may_have_worked(error)):
+                if pause is None or not (error.retryable or may_have_succeeded(error)):
                     error.message = f"{description} was not delivered. {error.message}"
                     raise
             await asyncio.sleep(pause)
@@ -153,7 +157,7 @@ class AgentRequestHandler:
         await asyncio.gather(*tasks, return_exceptions=True)
 
 
-def waiting_for(call: PendingCall) -> str:
+def describe_pending_call(call: PendingCall) -> str:
     """Return a message for the user that says what the agent needs before the tool call can continue."""
     if call.needs == "result":
         return f"The agent is waiting for its own program to run {call.block['name']}"

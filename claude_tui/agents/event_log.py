@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from claude_tui.agents import prompt_content
-from claude_tui.agents.api.agent_sessions import cents_in
+from claude_tui.agents.api.agent_sessions import parse_cents
 from claude_tui.agents.reply_builder import ReplyBuilder
-from claude_tui.json_values import Block, Json, text_at, time_at, value_at
-from claude_tui.model.agent_link import State
+from claude_tui.json_values import Block, Json, text_at, timestamp_at, value_at
+from claude_tui.model.agent_link import AgentState
 from claude_tui.model.message import Attachment, Message, Status
 from claude_tui.text import one_line, redact
 
@@ -43,28 +43,32 @@ class EventLog:
 
     def __init__(self, session_id: str) -> None:
         self.session_id = session_id
-        self.calls: dict[str, PendingCall] = {}
+        self.pending_calls: dict[str, PendingCall] = {}
         # Prompts that the agent has not started on, by ID. Their position in the chat is not known yet.
         self.queued: dict[str, Message] = {}
         self.prompts: dict[str, Message] = {}  # Prompts that the agent has started on, by ID.
         # Attachments by prompt ID, held here until they are copied into the chat.
         self.attachments: dict[str, list[Attachment]] = {}
-        self.remarks: list[str] = []  # Notices on what is delaying the agent, held until they are shown.
-        # The IDs of all prompts, oldest first, grouped by `prompt_content.gist_of`.
-        self.ids_by_gist: dict[str, dict[str, None]] = defaultdict(dict)
+        self.notices: list[str] = []  # Notices on what is delaying the agent, held until they are shown.
+        # The IDs of all prompts, oldest first, grouped by `prompt_content.fingerprint_of`.
+        self.ids_by_fingerprint: dict[str, dict[str, None]] = defaultdict(dict)
         # Prompts as this machine sent them, by ID. Unlike the events, they include attachment metadata.
-        self.typed: dict[str, Json] = {}
-        self.open_runs: dict[str, str] = {}  # The names of the workflow runs that have not ended, by ID.
-        self.last_sent: str | None = None  # The ID of the last prompt that this process sent.
+        self.local_prompts: dict[str, Json] = {}
+        self.running_workflows: dict[
+            str, str
+        ] = {}  # The names of the workflow runs that have not ended, by ID.
+        self.last_sent_id: str | None = None  # The ID of the last prompt that this process sent.
         self.turns_ended = 0
         self.cost_cents: int | None = None
         self.read_until = ""  # The server's timestamp of the last event that was read.
-        self.user_spoke_at: float | None = None  # The time of the last event from a user.
-        self.heard_at: float | None = None  # The time of the last event of any kind.
-        self.is_in_a_turn = False
+        self.last_user_event_at: float | None = None  # The time of the last event from a user.
+        self.last_event_at: float | None = None  # The time of the last event of any kind.
+        self.is_in_turn = False
         self.has_ended = False
-        self.is_lost = False  # True after a fatal error, until the session ends or runs again.
-        self.mounted: dict[str, tuple[str, str]] = {}  # Each uploaded file's ID and sandbox path, by hash.
+        self.has_fatal_error = False  # True after a fatal error, until the session ends or runs again.
+        self.mounted_files: dict[
+            str, tuple[str, str]
+        ] = {}  # Each uploaded file's ID and sandbox path, by hash.
         self._changed: dict[str, Message] = {}
         self._replies = ReplyBuilder(session_id, self._mark_changed)
         self._seen_keys: set[str] = set()
@@ -80,12 +84,12 @@ class EventLog:
     # The current state
 
     @property
-    def is_at_rest(self) -> bool:
+    def is_idle(self) -> bool:
         """True if the session has ended, or if no turn is running and none is expected to start."""
-        return self.has_ended or not (self.is_in_a_turn or self._awaited_ids)
+        return self.has_ended or not (self.is_in_turn or self._awaited_ids)
 
     @property
-    def is_held_up(self) -> bool:
+    def is_queue_blocked(self) -> bool:
         """True if the last turn ended in a way that keeps queued prompts from starting.
 
         The causes are exhausted retries, a spent budget, and a terminated session.
@@ -93,30 +97,30 @@ class EventLog:
         return self._stop_reason in _QUEUE_BLOCKING_REASONS
 
     @property
-    def state(self) -> State:
+    def state(self) -> AgentState:
         if self.has_ended:
             return "ended"
-        if self.is_at_rest and self._stop_reason == "budget_reached":
+        if self.is_idle and self._stop_reason == "budget_reached":
             return "over budget"
-        if self.is_at_rest:
-            return "running" if self.open_runs else "idle"
-        return "waiting" if any(call.needs for call in self.calls.values()) else "running"
+        if self.is_idle:
+            return "running" if self.running_workflows else "idle"
+        return "waiting" if any(call.needs for call in self.pending_calls.values()) else "running"
 
     @property
     def activity(self) -> str:
         """A few words for the user on what the agent is doing."""
         if self._replies.is_writing:
             text = "Writing"
-        elif self.open_runs and not self.is_in_a_turn:
-            text = f"Waiting for the workflow {', '.join(self.open_runs.values())}"
+        elif self.running_workflows and not self.is_in_turn:
+            text = f"Waiting for the workflow {', '.join(self.running_workflows.values())}"
         elif self._activity:
             text = self._activity
-        elif self.is_in_a_turn:
+        elif self.is_in_turn:
             text = "The agent is working"
         else:
             text = "Waiting for the agent"
         verbs = {"confirmation": "Waiting for approval of", "result": "Waiting for its own program to run"}
-        for call in self.calls.values():
+        for call in self.pending_calls.values():
             verb = verbs.get(call.needs or "", "Running")
             text = f"{verb} {call.block['name']}"
             if call.needs:
@@ -128,7 +132,7 @@ class EventLog:
     @property
     def open_reply(self) -> Message | None:
         """The reply that the agent is still writing, if there is one."""
-        return self._replies.open
+        return self._replies.current_reply
 
     def take_changes(self) -> list[Message]:
         """Return the messages that have changed since the last call, in the order of the events."""
@@ -140,10 +144,10 @@ class EventLog:
 
     # Changes that this program makes
 
-    def expect(self, event_id: str, prompt: Message) -> None:
+    def record_sent_prompt(self, event_id: str, prompt: Message) -> None:
         """Record that this program has sent `prompt`, and that the server gave it the ID `event_id`."""
-        self.last_sent = event_id
-        self.typed[event_id] = {"content": prompt.content, "details": prompt.details}
+        self.last_sent_id = event_id
+        self.local_prompts[event_id] = {"content": prompt.content, "details": prompt.details}
         if started := self.prompts.get(event_id):
             # The event stream delivered the prompt before the response to our request arrived.
             started.content, started.details = prompt.content, prompt.details
@@ -157,9 +161,9 @@ class EventLog:
         """Stop expecting the queued prompts to start a turn."""
         self._awaited_ids.clear()
 
-    def lose_the_stream(self) -> None:
+    def mark_disconnected(self) -> None:
         """Record that the stream was disconnected, so some pieces of streamed text may be missing."""
-        self._replies.lose_the_stream()
+        self._replies.mark_disconnected()
 
     # Applying events
 
@@ -173,17 +177,17 @@ class EventLog:
         if key in self._seen_keys:
             return
         if kind == "user.message":
-            self.ids_by_gist[prompt_content.gist_of(event.get("content"))][key] = None
+            self.ids_by_fingerprint[prompt_content.fingerprint_of(event.get("content"))][key] = None
         if kind == "user.message" and not timestamp:
             self.queued[key] = self._prompt_for(key, event)
             return
         if event_id or timestamp:
             self._seen_keys.add(key)
         self.read_until = timestamp or self.read_until
-        self.heard_at = time_at(event, "processed_at") or self.heard_at
+        self.last_event_at = timestamp_at(event, "processed_at") or self.last_event_at
         if kind.startswith("user."):
-            self.user_spoke_at = time_at(event, "processed_at") or time.time()
-        self._replies.at(event)
+            self.last_user_event_at = timestamp_at(event, "processed_at") or time.time()
+        self._replies.record_event_time(event)
         self._dispatch(kind, key, event)
 
     def _apply_preview(self, event: Json) -> None:
@@ -193,7 +197,7 @@ class EventLog:
             self._replies.add_to_preview(
                 text_at(event, "event_id"), text_at(event, "delta", "content", "text")
             )
-        elif message_id in self._seen_keys or not self.is_in_a_turn:
+        elif message_id in self._seen_keys or not self.is_in_turn:
             return  # The history was ahead of the stream, so this preview is out of date.
         elif text_at(event, "event", "type") == "agent.message":
             self._replies.begin_preview(message_id)
@@ -205,21 +209,21 @@ class EventLog:
             case "user.message":
                 self._start_turn(key, event)
             case "user.interrupt":
-                self._is_interrupted = self.is_in_a_turn
+                self._is_interrupted = self.is_in_turn
             case "user.tool_confirmation":
-                self.confirm(text_at(event, "tool_use_id"), event.get("result") == "allow")
+                self.record_confirmation(text_at(event, "tool_use_id"), event.get("result") == "allow")
             case "agent.message":
                 self._note_agent_activity()
-                self._replies.say(event)
+                self._replies.add_message(event)
             case _ if kind in _TOOL_CALL_EVENTS:
                 self._note_agent_activity()
                 self._add_call(event, is_custom=kind == "agent.custom_tool_use")
             case _ if kind in _CALL_ID_KEY_BY_RESULT_EVENT:
                 call_id = text_at(event, _CALL_ID_KEY_BY_RESULT_EVENT[kind])
-                self.calls.pop(call_id, None)
-                self._replies.answer(call_id, event)
+                self.pending_calls.pop(call_id, None)
+                self._replies.add_tool_result(call_id, event)
             case "agent.thread_context_compacted":
-                self._replies.note("The agent's context was summarised to make room.")
+                self._replies.add_notice("The agent's context was summarised to make room.")
             case "span.model_request_start":
                 self._note_agent_activity()
                 self._replies.begin_request(key)
@@ -227,37 +231,37 @@ class EventLog:
                 self._replies.end_request(event.get("model_usage"))
             case "workflow_run.created":
                 name = one_line(text_at(event, "name"), 60) or "without a name"
-                self.open_runs[text_at(event, "workflow_run_id")] = f"“{name}”"
+                self.running_workflows[text_at(event, "workflow_run_id")] = f"“{name}”"
             case "workflow_run.status_ended":
-                self.open_runs.pop(text_at(event, "workflow_run_id"), None)
+                self.running_workflows.pop(text_at(event, "workflow_run_id"), None)
             case "session.usage":
-                self.cost_cents = cents_in(value_at(event, "usage", "list_cost"))
-                self._replies.bill(self.cost_cents)
+                self.cost_cents = parse_cents(value_at(event, "usage", "list_cost"))
+                self._replies.add_cost(self.cost_cents)
             case "session.error":
                 self._apply_error(event.get("error"))
             case "session.status_running" | "session.status_rescheduled":
-                self.is_in_a_turn = True
-                self.is_lost = self.has_ended = False
+                self.is_in_turn = True
+                self.has_fatal_error = self.has_ended = False
                 self._activity = "The session is being rescheduled" if kind.endswith("rescheduled") else ""
             case "session.status_idle":
                 self._apply_idle(key, event)
             case "session.status_terminated" | "session.deleted":
-                self.end_for_good(key)
+                self.mark_ended(key)
 
     def _start_turn(self, key: str, event: Json) -> None:
         self._replies.close(key)
         self._add_prompt(self._prompt_for(key, event))
-        self.is_in_a_turn = True
+        self.is_in_turn = True
         self._is_interrupted = False
 
     def _prompt_for(self, key: str, event: Json) -> Message:
         """Return the chat message for a `user.message` event, preferring this machine's own copy."""
         if key in self.queued:
             return self.queued[key]
-        prompt = Message("", None, "user", [], key, time_at(event, "processed_at") or time.time())
-        if key in self.typed:
-            return replace(prompt, **self.typed[key])
-        prompt.content, self.attachments[key] = prompt_content.as_kept(event.get("content"))
+        prompt = Message("", None, "user", [], key, timestamp_at(event, "processed_at") or time.time())
+        if key in self.local_prompts:
+            return replace(prompt, **self.local_prompts[key])
+        prompt.content, self.attachments[key] = prompt_content.from_event_content(event.get("content"))
         return prompt
 
     def _add_prompt(self, prompt: Message) -> None:
@@ -270,23 +274,23 @@ class EventLog:
     def _note_agent_activity(self) -> None:
         """Record that the agent is working, and clear any earlier error."""
         if self._error:  # The agent kept working after an error, so show the error as a notice.
-            self._replies.note(self._error)
-        self.is_in_a_turn = True
-        self.is_lost = False
+            self._replies.add_notice(self._error)
+        self.is_in_turn = True
+        self.has_fatal_error = False
         self._activity = self._error = ""
 
     def _add_call(self, event: Json, *, is_custom: bool) -> None:
-        block = self._replies.call(event)
+        block = self._replies.add_tool_call(event)
         permission = text_at(event, "evaluated_permission")
-        self.calls[block["id"]] = call = PendingCall(block, is_custom, permission, None)
+        self.pending_calls[block["id"]] = call = PendingCall(block, is_custom, permission, None)
         if permission == "ask":  # The idle event that lists this call may come late, or never.
             call.needs = "confirmation"
         elif permission == "allow" and is_custom:
             call.needs = "result"
 
-    def confirm(self, call_id: str, is_allowed: bool) -> None:
+    def record_confirmation(self, call_id: str, is_allowed: bool) -> None:
         """Record that a tool call was allowed or denied, unless the call was already decided."""
-        call = self.calls.get(call_id)
+        call = self.pending_calls.get(call_id)
         if call and call.permission in ("", "ask"):
             call.permission = "allow" if is_allowed else "deny"
             call.needs = "result" if is_allowed and call.is_custom else None
@@ -300,21 +304,21 @@ class EventLog:
             self._activity = text
         else:
             self._error = text
-            self.is_lost = retry_status == "terminal"
-        self.remarks.append(text)
+            self.has_fatal_error = retry_status == "terminal"
+        self.notices.append(text)
 
     def _apply_idle(self, key: str, event: Json) -> None:
         """Apply an idle event, which either ends the turn or lists the tool calls that need a response."""
         reason = text_at(event, "stop_reason", "type") or "end_turn"
         if reason == "requires_action":
             listed_ids = value_at(event, "stop_reason", "event_ids") or ()
-            for call_id, call in self.calls.items():
+            for call_id, call in self.pending_calls.items():
                 if call_id not in listed_ids:
                     continue
                 call.is_listed = True
                 if not call.permission:
                     call.needs = "result" if call.is_custom else "confirmation"
-        elif self.is_in_a_turn or self._replies.open:
+        elif self.is_in_turn or self._replies.current_reply:
             reply = self._end_turn(key, reason)
             if isinstance(event.get("stop_details"), dict):
                 reply.details["response"] = {"stop_details": event["stop_details"]}
@@ -323,31 +327,31 @@ class EventLog:
             self._blocked_ids = set(self.queued)
             self.stop_awaiting()
 
-    def end_for_good(self, key: str = "end") -> None:
+    def mark_ended(self, key: str = "end") -> None:
         """Mark the session as permanently ended.
 
         Prompts that are still queued will never be answered. They are added to the chat with a notice.
         """
-        if self.is_in_a_turn:
+        if self.is_in_turn:
             self._end_turn(key, "terminated")
         for prompt in list(self.queued.values()):
             prompt.details["notices"] = ["The session ended before the agent took this."]
             self._add_prompt(prompt)
         self.has_ended = True
-        self.is_lost = False
-        self.open_runs.clear()
+        self.has_fatal_error = False
+        self.running_workflows.clear()
 
     def _end_turn(self, key: str, reason: str) -> Message:
         status: Status = "stopped" if self._is_interrupted else "complete"
         if self._error or reason in ("retries_exhausted", "terminated"):
             status = "failed"
-        reply = self._replies.end(key, status, reason)
+        reply = self._replies.end_turn(key, status, reason)
         if self._error:
             reply.details["error"] = self._error
         self.turns_ended += 1
-        self.calls.clear()
-        self.remarks.clear()  # The reply itself shows the outcome.
-        self.is_in_a_turn = self._is_interrupted = False
+        self.pending_calls.clear()
+        self.notices.clear()  # The reply itself shows the outcome.
+        self.is_in_turn = self._is_interrupted = False
         self._activity = self._error = ""
         self._stop_reason = reason
         return reply

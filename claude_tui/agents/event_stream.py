@@ -9,7 +9,7 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
 
 from claude_tui.agents.api import agent_sessions
-from claude_tui.agents.mirror import link_of, log_of, update_link
+from claude_tui.agents.mirror import get_agent_link, get_event_log, update_link
 from claude_tui.chat.conversation import Conversation
 from claude_tui.errors import AppError, RequestError
 from claude_tui.json_values import Json
@@ -30,12 +30,12 @@ class EventReader:
         self.has_caught_up = False  # True once the past events have been read in full at least once.
         self.is_connected = False
         # True while past events are being read, when the log's state may be far out of date.
-        self.is_amid_the_history = False
+        self.is_reading_history = False
         self._conversation, self._service, self._on_update = conversation, service, on_update
-        self._log = log_of(conversation)
+        self._log = get_event_log(conversation)
         self._failures = 0
 
-    async def keep_reading(self) -> None:
+    async def read_until_ended(self) -> None:
         """Read events until the session ends, and reconnect whenever the stream breaks.
 
         Raise `RequestError` if the first connection fails, if an error cannot be retried, or if too many
@@ -62,7 +62,7 @@ class EventReader:
             self._failures += 1
             await asyncio.sleep(PAUSES[self._failures - 1])
 
-    async def keep_looking(self) -> None:
+    async def poll_session(self) -> None:
         """Poll the session's cost and status until this task is cancelled.
 
         The events are not enough: they report the cost only when the agent pauses, and they may not show that
@@ -78,23 +78,23 @@ class EventReader:
 
         If it has ended, first read all its remaining events, so that the log is complete.
         """
-        session = await agent_sessions.about(self._service, self._log.session_id)
-        cost = max(session.cost_cents or 0, link_of(self._conversation).cost_cents or 0)
+        session = await agent_sessions.get_session(self._service, self._log.session_id)
+        cost = max(session.cost_cents or 0, get_agent_link(self._conversation).cost_cents or 0)
         update_link(self._conversation, budget_cents=session.budget_cents, cost_cents=cost)
         if session.status == "terminated":
             await self._read_history()
-            self._log.end_for_good()
+            self._log.mark_ended()
         return session.status == "terminated"
 
     async def _read_history(self) -> None:
         log = self._log
-        self.is_amid_the_history = True
-        log.lose_the_stream()
-        async for page in agent_sessions.history(self._service, log.session_id, log.read_until):
+        self.is_reading_history = True
+        log.mark_disconnected()
+        async for page in agent_sessions.iter_event_pages(self._service, log.session_id, log.read_until):
             for event in page:
                 log.apply(event)
         self.has_caught_up = True
-        self.is_amid_the_history = False
+        self.is_reading_history = False
         self._on_update()
 
     async def _listen(self, stream: AsyncIterator[Json]) -> None:

@@ -9,19 +9,25 @@ from typing import Any
 from claude_tui.agents.approvals import AgentRequestHandler
 from claude_tui.agents.event_stream import EventReader
 from claude_tui.agents.interrupt import InterruptState
-from claude_tui.agents.mirror import Mirror, answers, link_of, log_of, update_link
+from claude_tui.agents.mirror import (
+    Mirror,
+    get_agent_link,
+    get_event_log,
+    replies_to_last_prompt,
+    update_link,
+)
 from claude_tui.chat import events
 from claude_tui.chat.base_turn import CHECKPOINT_SECONDS, BaseTurn
 from claude_tui.chat.conversation import Conversation
 from claude_tui.errors import AppError, RequestError, UsageError
 from claude_tui.model.message import Message
-from claude_tui.model.reply_stats import ending
+from claude_tui.model.reply_stats import explain_early_end
 from claude_tui.platforms.progress import Notice, ProgressEvent
 from claude_tui.platforms.service_client import ServiceClient
 from claude_tui.store.rows import HEARTBEAT_SECONDS
 
 PATIENCE_SECONDS = 5  # How long to wait for an event that should arrive at once, but may never arrive.
-STOPPED = "Stopped, so nothing was sent."
+STOPPED_MESSAGE = "Stopped, so nothing was sent."
 _AWS_PAUSES_AFTER_SECONDS = 6 * 3600 - 60
 _AWS_PAUSE_NOTICE = (
     "On AWS a session pauses after six hours without a word from you. If the agent has stopped short, "
@@ -55,7 +61,7 @@ class Follower(BaseTurn):
 
     def __init__(self, conversation: Conversation, waits: bool) -> None:
         super().__init__(conversation, conversation.session)
-        self._log = log_of(conversation)
+        self._log = get_event_log(conversation)
         self._waits = waits
         self._mirror: Mirror | None = None
         # This future gets its result only after the chat has caught up with the past events.
@@ -75,11 +81,11 @@ class Follower(BaseTurn):
 
     @property
     def replies(self) -> list[Message]:
-        return answers(self.conversation)
+        return replies_to_last_prompt(self.conversation)
 
     @property
     def stopped(self) -> bool:
-        return self._interrupt.is_wanted
+        return self._interrupt.is_requested
 
     @property
     def activity(self) -> str:
@@ -95,7 +101,7 @@ class Follower(BaseTurn):
             return f"{action}, once it has reconnected" if action else "Reconnecting; the agent goes on"
         if action:
             return action
-        hint = self._handler.how_to_answer if self._handler else ""
+        hint = self._handler.postponed_hint if self._handler else ""
         return self._log.activity + hint
 
     def stop(self) -> None:
@@ -104,14 +110,14 @@ class Follower(BaseTurn):
         While past events are still loading, only stop following if the agent was last known to be idle, or if
         this is the second request to stop.
         """
-        if not self._service.done() and (self.stopped or not link_of(self.conversation).is_at_work):
+        if not self._service.done() and (self.stopped or not get_agent_link(self.conversation).is_working):
             self.detach()
         # In a script, Ctrl+C is meant for the script's own prompt, even if that prompt is still queued.
-        self._interrupt.ask(next_turn_too=not self._is_attended and not self.replies)
+        self._interrupt.request(next_turn_too=not self._is_attended and not self.replies)
         self._deadlines.pop("interrupt", None)
         self._wake_up.set()
 
-    def linger(self) -> None:
+    def wait_for_next_turn(self) -> None:
         """Keep following for a few more seconds, even if the agent is idle.
 
         Call this when the session may be about to run, but no event shows that yet.
@@ -125,7 +131,7 @@ class Follower(BaseTurn):
             self._wake_up.set()
 
     @asynccontextmanager
-    async def held_open(self) -> AsyncIterator[ServiceClient]:
+    async def hold_open(self) -> AsyncIterator[ServiceClient]:
         """Keep the follower running while the caller sends a prompt, and yield the client to send it with.
 
         First wait until the past events are read and any pending interrupt is sent. Only one caller at a time
@@ -137,8 +143,8 @@ class Follower(BaseTurn):
             ready_or_ended: list[asyncio.Future[Any]] = [ready, self._task]
             await asyncio.wait(ready_or_ended, return_when=asyncio.FIRST_COMPLETED)
             if not ready.done():
-                raise self.error or UsageError(STOPPED)
-            self._interrupt.forget()
+                raise self.error or UsageError(STOPPED_MESSAGE)
+            self._interrupt.clear()
             self._is_sending = True
             yield self._service.result()
             self._has_sent = True
@@ -155,9 +161,9 @@ class Follower(BaseTurn):
 
     async def _work(self) -> None:
         try:
-            service = await self.conversation.service(self._report_progress)
+            service = await self.conversation.service_client(self._report_progress)
             self._mirror = Mirror(self.conversation, service.client.profile)
-            await self._mirror.take_in_the_store()
+            await self._mirror.merge_from_database()
             await self._follow(service, self._mirror)
         except AppError as error:
             self._add_hint(error)
@@ -167,16 +173,16 @@ class Follower(BaseTurn):
 
     def _clean_up(self) -> None:
         if self._mirror:
-            self._mirror.leave()
+            self._mirror.finish()
 
     def _ended_without_result(self) -> bool:
-        saw_agent_finish = self._has_waited and self._log.is_at_rest and not self.stopped
+        saw_agent_finish = self._has_waited and self._log.is_idle and not self.stopped
         return not (self.error or saw_agent_finish)
 
     async def _follow(self, service: ServiceClient, mirror: Mirror) -> None:
         self._reader = reader = EventReader(self.conversation, service, self._wake_up.set)
         self._handler = handler = AgentRequestHandler(self.conversation, service, lambda: self.stopped)
-        jobs = [reader.keep_reading(), reader.keep_looking(), self._save_periodically(mirror)]
+        jobs = [reader.read_until_ended(), reader.poll_session(), self._save_periodically(mirror)]
         tasks = [asyncio.create_task(job) for job in jobs]
         for task in tasks:
             task.add_done_callback(lambda _: self._wake_up.set())
@@ -188,7 +194,7 @@ class Follower(BaseTurn):
                 self._wake_up.clear()
                 for task in filter(asyncio.Task.done, tasks):
                     task.result()
-                if reader.has_caught_up and not reader.is_amid_the_history:
+                if reader.has_caught_up and not reader.is_reading_history:
                     self._update_chat(service, mirror)
                     if not await self._step(handler):
                         return
@@ -197,7 +203,7 @@ class Follower(BaseTurn):
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, handler.close(), return_exceptions=True)
-            if self._service.done() and not reader.is_amid_the_history:
+            if self._service.done() and not reader.is_reading_history:
                 self._update_chat(service, mirror)
 
     async def _step(self, handler: AgentRequestHandler) -> bool:
@@ -205,23 +211,23 @@ class Follower(BaseTurn):
         log = self._log
         if not self._waits:
             return self._is_held_open
-        await self._interrupt.keep_up(handler, is_sending=self._is_sending)
-        if log.is_at_rest and log.state == "running" and not self.stopped:  # A workflow run is open.
-            self.linger()  # When the run ends, the agent gets a turn to report on it.
+        await self._interrupt.send_if_pending(handler, is_sending=self._is_sending)
+        if log.is_idle and log.state == "running" and not self.stopped:  # A workflow run is open.
+            self.wait_for_next_turn()  # When the run ends, the agent gets a turn to report on it.
             return True
-        if log.is_at_rest:
+        if log.is_idle:
             if self._is_held_open:
                 return True
             return self._may_start_turn() and not self._has_timed_out("run")
         self._has_waited = True
         self._deadlines.pop("run", None)
-        if self.stopped and not log.is_in_a_turn and self._has_timed_out("interrupt"):
+        if self.stopped and not log.is_in_turn and self._has_timed_out("interrupt"):
             log.stop_awaiting()
-        elif log.is_lost and self._has_timed_out("end"):
-            log.end_for_good()
+        elif log.has_fatal_error and self._has_timed_out("end"):
+            log.mark_ended()
         elif self._is_attended or not self._is_held_open:
             # A script must not respond to tool calls until it knows which prompt is its own.
-            handler.keep_up()
+            handler.handle_pending_calls()
         return True
 
     @property
@@ -234,7 +240,7 @@ class Follower(BaseTurn):
         A prompt that was queued earlier, or by another client, can start one.
         """
         log = self._log
-        watches_queue = not self._has_waited or (self._is_attended and not log.is_held_up)
+        watches_queue = not self._has_waited or (self._is_attended and not log.is_queue_blocked)
         is_expected = "run" in self._deadlines or (bool(log.queued) and watches_queue)
         return is_expected and not log.has_ended and not self.stopped
 
@@ -245,19 +251,19 @@ class Follower(BaseTurn):
     def _why_unanswered(self) -> str:
         """Return the error message for a prompt that was sent but got no reply."""
         earlier_replies = [message for message in self.conversation.branch() if message.role == "assistant"]
-        end = ending(earlier_replies[-1]) if earlier_replies else None
+        end = explain_early_end(earlier_replies[-1]) if earlier_replies else None
         if self._log.has_ended:
             explanation = "The session ended before the agent took your message."
         else:
             explanation = _STILL_QUEUED
         if end and end.is_error:
-            return f"{end.what} {explanation}"
+            return f"{end.reason} {explanation}"
         return explanation
 
     def _add_hint(self, error: AppError) -> None:
         if isinstance(error, RequestError) and error.status == 404:
             error.hint = "It was deleted, or belongs to another workspace. /fork goes on as an ordinary chat."
-        elif (link := link_of(self.conversation)).is_at_work:
+        elif (link := get_agent_link(self.conversation)).is_working:
             last_state = "waiting for an answer" if link.state == "waiting" else "at work"
             error.hint = f"{error.hint} The agent was {last_state}; /catch-up looks again.".strip()
 
@@ -265,8 +271,8 @@ class Follower(BaseTurn):
 
     def _update_chat(self, service: ServiceClient, mirror: Mirror) -> None:
         """Copy new messages, the state and the cost from the log to the chat, and show any new notices."""
-        log, link = self._log, link_of(self.conversation)
-        mirror.take_in(is_live=self._service.done())
+        log, link = self._log, get_agent_link(self.conversation)
+        mirror.merge_from_log(is_live=self._service.done())
         if not self._service.done():
             self._service.set_result(service)
         cost = max(log.cost_cents or 0, link.cost_cents or 0)
@@ -274,12 +280,12 @@ class Follower(BaseTurn):
         if state == "over budget" and (link.budget_cents is None or cost < link.budget_cents):
             state = "idle"  # The budget has been raised or removed since the agent stopped.
         update_link(self.conversation, state=state, cost_cents=cost)
-        notices, log.remarks = log.remarks, []
+        notices, log.notices = log.notices, []
         if service.client.platform.name == "aws" and self._may_be_paused():
             notices.append(_AWS_PAUSE_NOTICE)
-        is_stopped = self.stopped and log.is_at_rest
+        is_stopped = self.stopped and log.is_idle
         template = _WORKFLOW_NOT_STOPPED_NOTICE if is_stopped else _WORKFLOW_RUNNING_NOTICE
-        notices += [template.format(name) for name in log.open_runs.values()]
+        notices += [template.format(name) for name in log.running_workflows.values()]
         for notice in notices:
             if notice not in self._shown_notices:
                 self._shown_notices.add(notice)
@@ -291,8 +297,8 @@ class Follower(BaseTurn):
         AWS does not document how a pause appears in the events, so this uses the elapsed time.
         """
         log = self._log
-        until = time.time() if log.is_in_a_turn else log.heard_at
-        seconds_without_input = until - log.user_spoke_at if until and log.user_spoke_at else 0
+        until = time.time() if log.is_in_turn else log.last_event_at
+        seconds_without_input = until - log.last_user_event_at if until and log.last_user_event_at else 0
         could_be_paused = log.state not in ("waiting", "ended") and not (log.queued or self._is_held_open)
         return could_be_paused and seconds_without_input > _AWS_PAUSES_AFTER_SECONDS
 
@@ -308,7 +314,7 @@ class Follower(BaseTurn):
         while True:
             await asyncio.sleep(CHECKPOINT_SECONDS)
             if time.monotonic() - heartbeat_at > HEARTBEAT_SECONDS:
-                reply = mirror.unfinished()
+                reply = mirror.unfinished_reply()
                 if reply:
                     heartbeat_at = time.monotonic()
                     conversation.mark_changed(reply)

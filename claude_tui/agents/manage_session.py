@@ -7,7 +7,7 @@ from claude_tui.account import files_api
 from claude_tui.account.files_api import RemoteFile
 from claude_tui.agents import start_session
 from claude_tui.agents.api import agent_sessions
-from claude_tui.agents.mirror import link_of, update_link
+from claude_tui.agents.mirror import get_agent_link, update_link
 from claude_tui.chat import events
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
@@ -21,47 +21,47 @@ async def set_budget(conversation: Conversation, cents: int | None) -> None:
 
     If the session has not started yet, only the request that will create it is changed.
     """
-    link = link_of(conversation)
+    link = get_agent_link(conversation)
     if link.session_id:
-        service = await conversation.service()
+        service = await conversation.service_client()
         session = await agent_sessions.set_budget(service, link.session_id, cents)
         update_link(conversation, budget_cents=session.budget_cents)
     else:
-        plan = link.plan | {"budget": agent_sessions.budget_of(cents)}
+        plan = link.plan | {"budget": agent_sessions.budget_to_json(cents)}
         plan = {key: value for key, value in plan.items() if value}
-        terms = (start_session.budget_in_words(cents), *link.terms[1:])
+        terms = (start_session.format_budget(cents), *link.terms[1:])
         update_link(conversation, budget_cents=cents, plan=plan, terms=terms)
     conversation.emit(events.OptionsChanged())
     await conversation.save()
 
 
-async def outputs(conversation: Conversation) -> list[RemoteFile]:
+async def list_output_files(conversation: Conversation) -> list[RemoteFile]:
     """Return the files that the agent has produced.
 
     The server also lists the files that were uploaded to the session. Those cannot be downloaded, so they are
     omitted.
     """
-    link = link_of(conversation)
+    link = get_agent_link(conversation)
     if not link.is_on_the_platform:
         return []
-    service = await conversation.service()
-    return [file for file in await files_api.listed(service, link.session_id) if file.downloadable]
+    service = await conversation.service_client()
+    return [file for file in await files_api.list_files(service, link.session_id) if file.downloadable]
 
 
-async def fetch(conversation: Conversation, file: RemoteFile, folder: Path) -> Path:
+async def download_file(conversation: Conversation, file: RemoteFile, folder: Path) -> Path:
     """Download one of the agent's files into `folder`, and return the path of the new file."""
-    return await files_api.save(await conversation.service(), file, folder)
+    return await files_api.download_to_folder(await conversation.service_client(), file, folder)
 
 
-def has_a_remote(session: Session) -> bool:
+def has_remote_session(session: Session) -> bool:
     """Return whether the chat is linked to an agent session that exists on the platform."""
     return session.agent is not None and session.agent.is_on_the_platform
 
 
-def deleting_means(session: Session) -> str:
+def deletion_warning(session: Session) -> str:
     """Return a warning for the user about the effects of deleting the agent's session on the platform."""
     billing_warning = ""
-    if session.agent and session.agent.is_at_work:
+    if session.agent and session.agent.is_working:
         billing_warning = "It may still be at work, and billed. "
     return (
         f"The platform keeps the agent's session. {billing_warning}"
@@ -77,7 +77,7 @@ async def delete_remote(core: Core, session: Session) -> str:
     link = session.agent
     assert link is not None
     try:
-        service = await core.connections.service(ChatSettings(session.options))
+        service = await core.connections.service_client(ChatSettings(session.options))
         await agent_sessions.delete(service, link.session_id)
     except RequestError as error:
         if error.status != 404:

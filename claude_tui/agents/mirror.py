@@ -19,7 +19,7 @@ _MIRRORED_FIELDS = ("content", "status", "stop_reason", "usage", "cost_usd", "de
 _logs: WeakKeyDictionary[Conversation, EventLog] = WeakKeyDictionary()
 
 
-def link_of(conversation: Conversation) -> AgentLink:
+def get_agent_link(conversation: Conversation) -> AgentLink:
     """Return the record that links this chat to its agent. Raise `UsageError` if the chat has no agent."""
     if conversation.session.agent is None:
         raise UsageError("That is for a chat with an agent.", "/agent starts one.")
@@ -28,25 +28,25 @@ def link_of(conversation: Conversation) -> AgentLink:
 
 def update_link(conversation: Conversation, **values: Any) -> None:
     """Set fields of the chat's `AgentLink`, and emit `SessionChanged` if any value is different."""
-    link = replace(link_of(conversation), **values)
+    link = replace(get_agent_link(conversation), **values)
     if link != conversation.session.agent:
         conversation.session.agent = link
         conversation.emit(events.SessionChanged())
 
 
-def log_of(conversation: Conversation) -> EventLog:
+def get_event_log(conversation: Conversation) -> EventLog:
     """Return the chat's log of agent events, which is kept in memory while the chat is open."""
     if conversation not in _logs:
-        _logs[conversation] = EventLog(link_of(conversation).session_id)
+        _logs[conversation] = EventLog(get_agent_link(conversation).session_id)
     return _logs[conversation]
 
 
-def answers(conversation: Conversation) -> list[Message]:
+def replies_to_last_prompt(conversation: Conversation) -> list[Message]:
     """Return the agent's replies to the last prompt that this process sent.
 
     The list is empty until the agent has started on that prompt.
     """
-    last_sent, branch = log_of(conversation).last_sent, conversation.branch()
+    last_sent, branch = get_event_log(conversation).last_sent_id, conversation.branch()
     from_last_prompt = dropwhile(lambda message: message.id != last_sent, branch)
     return [message for message in from_last_prompt if message.role == "assistant"]
 
@@ -61,18 +61,18 @@ class Mirror:
 
     def __init__(self, conversation: Conversation, profile: Profile) -> None:
         self._conversation, self._profile = conversation, profile
-        self._log = log_of(conversation)
+        self._log = get_event_log(conversation)
         self._shown_notices: set[tuple[str, str]] = set()
         self._ended_ids: set[str] = set()
 
-    async def take_in_the_store(self) -> None:
+    async def merge_from_database(self) -> None:
         """Merge what other windows have saved to this chat in the database.
 
         Call this before merging the agent's events, because the saved messages may hold more detail.
         """
         conversation = self._conversation
-        session, last_saved = conversation.session, conversation.writer.as_stored
-        if conversation.stored and conversation.saving:
+        session, last_saved = conversation.session, conversation.writer.stored_session
+        if conversation.is_stored and conversation.saving:
             with suppress(AppError):  # If the chat is purged or unreadable, the next write reports it.
                 stored = await conversation.core.history.read(lambda store: store.session(session.id))
                 if stored.agent and (stored.leaf_id, stored.agent) != (last_saved.leaf_id, last_saved.agent):
@@ -80,12 +80,12 @@ class Mirror:
                     self._hide_queued_prompts()
                     for message in messages:
                         self._merge_stored(message)
-                    link = link_of(conversation)
+                    link = get_agent_link(conversation)
                     unconfirmed = stored.agent.unconfirmed | link.unconfirmed
                     queued = stored.agent.queued | link.queued
                     update_link(conversation, unconfirmed=unconfirmed, queued=queued)
                     conversation.emit(events.BranchChanged())
-        self._log.typed |= link_of(conversation).queued
+        self._log.local_prompts |= get_agent_link(conversation).queued
         self._ended_ids = {message.id for message in conversation.tree if message.status == "complete"}
 
     def _merge_stored(self, stored: Message) -> None:
@@ -96,7 +96,7 @@ class Mirror:
         elif tree[stored.id].status == "interrupted":
             _copy_mirrored_fields(stored, tree[stored.id])
 
-    def take_in(self, *, is_live: bool) -> None:
+    def merge_from_log(self, *, is_live: bool) -> None:
         """Copy new and changed messages from the agent's event log into the chat.
 
         `is_live` is False while catching up on past events. The changes then appear all at once.
@@ -114,7 +114,7 @@ class Mirror:
         for message in changes:
             if local := self._merge(message):
                 changed.append(local)
-        queued = link_of(conversation).queued
+        queued = get_agent_link(conversation).queued
         update_link(conversation, queued={key: queued[key] for key in queued if key not in log.prompts})
         self._show_queued_prompts()
         for message in changed:
@@ -151,7 +151,7 @@ class Mirror:
 
     def _merge(self, message: Message) -> Message | None:
         """Add or update the chat's copy of `message`. Return that copy, or None if nothing changed."""
-        conversation, link = self._conversation, link_of(self._conversation)
+        conversation, link = self._conversation, get_agent_link(self._conversation)
         message.details["agent_session"] = link.session_id
         is_new = message.id not in conversation.tree
         attachments = self._log.attachments.pop(message.id, ())
@@ -160,7 +160,7 @@ class Mirror:
         for attachment in attachments:
             conversation.add_blob(attachment.data)
         if message.role == "user":
-            conversation.writer.note_source(message, is_first_hand=message.id in self._log.typed)
+            conversation.writer.note_source(message, is_first_hand=message.id in self._log.local_prompts)
         if is_new:
             local = replace(
                 message, session_id=conversation.session.id, parent_id=conversation.session.leaf_id
@@ -188,7 +188,7 @@ class Mirror:
         and the last words of a reply that was stopped.
         """
         if local.role == "user":
-            return from_log.id == self._log.last_sent
+            return from_log.id == self._log.last_sent_id
         if local.content is from_log.content:  # Both copies share one list, which grows in place.
             return True
         if local.status == from_log.status and local.status in ("stopped", "failed"):
@@ -209,15 +209,15 @@ class Mirror:
         if reply.status != "streaming":
             self._ended_ids.add(reply.id)
 
-    def unfinished(self) -> Message | None:
+    def unfinished_reply(self) -> Message | None:
         """Return the chat's copy of the reply that the agent is still writing, or None."""
         reply, tree = self._log.open_reply, self._conversation.tree
         return tree[reply.id] if reply and reply.id in tree else None
 
-    def leave(self) -> None:
+    def finish(self) -> None:
         """Finish mirroring: show the queued prompts, and mark any unfinished reply as interrupted."""
         self._show_queued_prompts()
-        if reply := self.unfinished():
+        if reply := self.unfinished_reply():
             reply.status = "interrupted"
             self._conversation.mark_changed(reply)
             self._conversation.emit(events.ReplyEnded(self._conversation.session, reply))

@@ -3,12 +3,12 @@
 import base64
 from collections.abc import Mapping, Sequence
 
-from claude_tui.json_values import Block, objects_in, text_at
+from claude_tui.json_values import Block, dicts_in, text_at
 from claude_tui.model.message import Attachment
-from claude_tui.text import digest
+from claude_tui.text import sha256_hex
 
 
-def of_a_prompt(text: str, attachments: Sequence[Attachment], paths: Mapping[str, str]) -> list[Block]:
+def to_event_content(text: str, attachments: Sequence[Attachment], paths: Mapping[str, str]) -> list[Block]:
     """Return the content blocks that send a prompt and its attachments to an agent.
 
     Some files cannot be put in a message and are uploaded instead. `paths` maps the hash of each such file to
@@ -37,18 +37,18 @@ def _attachment_blocks(attachment: Attachment, paths: Mapping[str, str]) -> list
     return [_text_block(f"Image {name}:"), {"type": "image", "source": source}]
 
 
-def as_kept(content: object) -> tuple[list[Block], list[Attachment]]:
+def from_event_content(content: object) -> tuple[list[Block], list[Attachment]]:
     """Convert a prompt that another client sent into the blocks and attachments that a chat stores.
 
     Images and documents in the content become attachments.
     """
     blocks, attachments = [], []
-    for block in objects_in(content):
+    for block in dicts_in(content):
         if attachment := _parse_attachment(block):
             attachments.append(attachment)
-            blocks.append(attachment.block())
+            blocks.append(attachment.to_block())
         else:
-            blocks.append(well_shaped(block))
+            blocks.append(normalize_block(block))
     return blocks, attachments
 
 
@@ -69,7 +69,7 @@ def _parse_attachment(block: Block) -> Attachment | None:
     return None
 
 
-def well_shaped(block: Block) -> Block:
+def normalize_block(block: Block) -> Block:
     """Return a content block that is safe to store, wrapping any unrecognized block as type "unknown".
 
     Code that reads messages assumes that every block has a type, and that every text block has text.
@@ -82,15 +82,15 @@ def well_shaped(block: Block) -> Block:
     return {"type": "unknown", "block": block}
 
 
-def gist_of(content: object) -> str:
+def fingerprint_of(content: object) -> str:
     """Return a short hash that identifies a prompt by its block types and the text of its last block.
 
     The rest is not hashed, because the server's copy of a prompt may omit file data or add fields.
     """
-    blocks = objects_in(content)
+    blocks = dicts_in(content)
     kinds = [text_at(block, "type") for block in blocks]
     last_text = text_at(blocks[-1], "text") if blocks else ""
-    return digest(repr((kinds, last_text.strip())).encode())[:16]
+    return sha256_hex(repr((kinds, last_text.strip())).encode())[:16]
 
 
 def _text_block(text: str) -> Block:

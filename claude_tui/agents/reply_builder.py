@@ -3,8 +3,8 @@
 import time
 from collections.abc import Callable
 
-from claude_tui.agents.prompt_content import well_shaped
-from claude_tui.json_values import Block, Json, counts_in, objects_in, text_at, time_at
+from claude_tui.agents.prompt_content import normalize_block
+from claude_tui.json_values import Block, Json, counts_in, dicts_in, text_at, timestamp_at
 from claude_tui.model.cost import total_usage
 from claude_tui.model.message import Message, Status
 from claude_tui.text import redact_json
@@ -17,7 +17,7 @@ class ReplyBuilder:
     """Collects an agent's text, tool calls, tool results and cost into assistant messages."""
 
     def __init__(self, session_id: str, on_change: Callable[[Message], None]) -> None:
-        self.open: Message | None = None  # The reply that is being built.
+        self.current_reply: Message | None = None  # The reply that is being built.
         self._on_change = on_change
         # The next reply's ID starts with this. It is the ID of the event that closed the previous reply.
         self._id_prefix = session_id
@@ -29,9 +29,9 @@ class ReplyBuilder:
         self._unbilled_usage: Json = {}  # Token counts that are not yet added to a reply.
         self._billed_cents = 0
 
-    def at(self, event: Json) -> None:
+    def record_event_time(self, event: Json) -> None:
         """Remember the event's time, to use as the creation time of a new reply."""
-        self._event_time = time_at(event, "processed_at") or self._event_time
+        self._event_time = timestamp_at(event, "processed_at") or self._event_time
 
     @property
     def is_writing(self) -> bool:
@@ -39,8 +39,8 @@ class ReplyBuilder:
 
     def _edit_reply(self) -> Message:
         """Return the current reply and report it as changed. Start a new reply if there is none."""
-        if self.open is None:
-            self.open = Message(
+        if self.current_reply is None:
+            self.current_reply = Message(
                 "",
                 None,
                 "assistant",
@@ -49,8 +49,8 @@ class ReplyBuilder:
                 self._event_time or time.time(),
                 "streaming",
             )
-        self._on_change(self.open)
-        return self.open
+        self._on_change(self.current_reply)
+        return self.current_reply
 
     # Text
 
@@ -65,17 +65,17 @@ class ReplyBuilder:
             self._previews[message_id]["text"] += text
             self._edit_reply()
 
-    def lose_the_stream(self) -> None:
+    def mark_disconnected(self) -> None:
         """Ignore further streamed text for the current message, because the stream was disconnected.
 
         Adding more text would leave a gap. The full message arrives later as a separate event.
         """
         self._streaming_id = None
 
-    def say(self, event: Json) -> None:
+    def add_message(self, event: Json) -> None:
         """Add the content of an `agent.message` event to the reply, replacing any streamed preview."""
         self._drop_previews()
-        for number, block in enumerate(map(well_shaped, objects_in(event.get("content")))):
+        for number, block in enumerate(map(normalize_block, dicts_in(event.get("content")))):
             if block["type"] == "text" and number == 0:
                 self._add_text(block["text"])
             else:
@@ -92,17 +92,17 @@ class ReplyBuilder:
         return content[-1]
 
     def _drop_previews(self) -> None:
-        if self._previews and self.open:
+        if self._previews and self.current_reply:
             previews = [*map(id, self._previews.values())]
             self._edit_reply().content[:] = [
-                block for block in self.open.content if id(block) not in previews
+                block for block in self.current_reply.content if id(block) not in previews
             ]
         self._previews = {}
         self._streaming_id = None
 
     # Tools
 
-    def call(self, event: Json) -> Block:
+    def add_tool_call(self, event: Json) -> Block:
         """Add the event's tool call to the reply, and return the new block."""
         server = text_at(event, "mcp_server_name")
         block: Block = {
@@ -117,7 +117,7 @@ class ReplyBuilder:
         reply.content.append(block)
         return block
 
-    def answer(self, call_id: str, event: Json) -> None:
+    def add_tool_result(self, call_id: str, event: Json) -> None:
         """Add a tool result to the reply that made the call, even if that reply is already closed."""
         if reply := self._replies_by_call_id.pop(call_id, None):
             result = {
@@ -130,7 +130,7 @@ class ReplyBuilder:
             reply.content.append(result)
             self._on_change(reply)
 
-    def note(self, notice: str) -> None:
+    def add_notice(self, notice: str) -> None:
         """Attach a notice to the current reply, unless the reply already has that notice."""
         details = self._edit_reply().details
         details["notices"] = list(dict.fromkeys([*details.get("notices", ()), notice]))
@@ -140,15 +140,15 @@ class ReplyBuilder:
     def begin_request(self, event_id: str) -> None:
         """Handle the start of a model request. Close the current reply if it has grown too long."""
         self._drop_previews()  # Any remaining preview is from a failed request that is being retried.
-        if self.open and len(self.open.content) >= _MAX_BLOCKS_PER_REPLY:
+        if self.current_reply and len(self.current_reply.content) >= _MAX_BLOCKS_PER_REPLY:
             self.close(event_id)
 
     def end_request(self, usage: object) -> None:
-        """Handle the end of a model request, and remember its token usage for the next call to `bill`."""
+        """Handle the end of a model request, and remember its token usage for the next call to `add_cost`."""
         self._unbilled_usage = total_usage([self._unbilled_usage, counts_in(usage)])
         self._streaming_id = None
 
-    def bill(self, cents_so_far: int | None) -> None:
+    def add_cost(self, cents_so_far: int | None) -> None:
         """Add the tokens and the cost since the last call to the current reply.
 
         The platform reports only the total cost of the session, in whole cents and including sandbox time.
@@ -165,12 +165,12 @@ class ReplyBuilder:
             reply.cost_usd = round((reply.cost_usd or 0) + new_cents / 100, 2)
             self._billed_cents += new_cents
 
-    def end(self, event_id: str, status: Status, stop_reason: str) -> Message:
+    def end_turn(self, event_id: str, status: Status, stop_reason: str) -> Message:
         """Finish the last reply of a turn with the given status, and return that reply.
 
         If the turn was stopped or failed, the text streamed so far is kept, although the server drops it.
         """
-        self.bill(None)
+        self.add_cost(None)
         reply = self._edit_reply()
         if status != "complete":
             self._previews = {}
@@ -181,7 +181,7 @@ class ReplyBuilder:
     def close(self, event_id: str) -> None:
         """Mark the current reply as complete, so that further content starts a new reply."""
         self._drop_previews()
-        if self.open:
+        if self.current_reply:
             self._edit_reply().status = "complete"
-        self.open = None
+        self.current_reply = None
         self._id_prefix = event_id

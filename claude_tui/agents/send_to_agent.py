@@ -11,23 +11,23 @@ from contextlib import suppress
 from claude_tui.account import files_api
 from claude_tui.agents import prompt_content, start_session
 from claude_tui.agents.api import agent_sessions
-from claude_tui.agents.approvals import waiting_for
+from claude_tui.agents.approvals import describe_pending_call
 from claude_tui.agents.event_log import EventLog
-from claude_tui.agents.follower import STOPPED, Follower, follow
-from claude_tui.agents.mirror import link_of, log_of, update_link
+from claude_tui.agents.follower import STOPPED_MESSAGE, Follower, follow
+from claude_tui.agents.mirror import get_agent_link, get_event_log, update_link
 from claude_tui.chat import events
 from claude_tui.chat.conversation import Conversation
-from claude_tui.connections.account_cache import account_of
+from claude_tui.connections.account_cache import account_key_for
 from claude_tui.errors import RequestError, UsageError
-from claude_tui.file_utils import safe_name
+from claude_tui.file_utils import safe_file_name
 from claude_tui.json_values import Block, text_at
 from claude_tui.model.message import Attachment, new_prompt, title_for
 from claude_tui.model.restrictions import Restrictions
 from claude_tui.platforms import restriction_gate
 from claude_tui.platforms.service_client import GateInput, ServiceClient
-from claude_tui.text import digest, well_formed
+from claude_tui.text import repair_unicode, sha256_hex
 from claude_tui.threads import in_thread
-from claude_tui.wire.error_responses import may_have_worked
+from claude_tui.wire.error_responses import may_have_succeeded
 
 PAUSES = (0.3, 1, 3)  # The seconds to wait before each search for a prompt that was not confirmed.
 _SESSION_ENDED = "The agent's session has ended, and takes no more messages."
@@ -40,40 +40,43 @@ async def send(conversation: Conversation, text: str, attachments: Sequence[Atta
     The first prompt creates the agent's session. A prompt that is sent while the agent is running becomes
     part of the current turn.
     """
-    stops_at_start = conversation.stops
+    stops_at_start = conversation.stop_count
     prompt = new_prompt(conversation.session.id, None, text, attachments)
     async with conversation.lock:
         await conversation.reload_restrictions()
-        target = await conversation.target()
-        if link_of(conversation).state == "deleted":
+        target = await conversation.resolve_target()
+        if get_agent_link(conversation).state == "deleted":
             raise UsageError(_SESSION_ENDED, _FORK_HINT)
-        if not link_of(conversation).session_id:
+        if not get_agent_link(conversation).session_id:
             await start_session.start(conversation, target, title_for(prompt))
-        elif not conversation.stored:
+        elif not conversation.is_stored:
             await start_session.save(conversation)
-        log, geo = log_of(conversation), link_of(conversation).geo
-        gate_input = GateInput(target.bounds, geo, "the agent's session")
+        log, geo = get_event_log(conversation), get_agent_link(conversation).geo
+        gate_input = GateInput(target.required_restrictions, geo, "the agent's session")
         # Check the restrictions before any file is uploaded.
         restriction_gate.check(gate_input.bounds, Restrictions(geo), gate_input.purpose)
-        async with follow(conversation).held_open() as service:
+        async with follow(conversation).hold_open() as service:
             _require_ready_for_prompt(conversation, log)
             paths, uploads = {}, {}
             files = [attachment for attachment in attachments if attachment.kind == "file"]
             for file in files:
                 file_id, paths[file.sha256] = await _upload_and_mount(service, log, file, gate_input)
-                uploads[f"{account_of(target.profile)}/{file.sha256}"] = file_id
+                uploads[f"{account_key_for(target.profile)}/{file.sha256}"] = file_id
             if uploads:
                 prompt.details["uploads"] = uploads
             blocks = await in_thread(
-                lambda: prompt_content.of_a_prompt(well_formed(text), attachments, paths)
+                lambda: prompt_content.to_event_content(repair_unicode(text), attachments, paths)
             )
-            if conversation.stops != stops_at_start:
-                raise UsageError(STOPPED)
+            if conversation.stop_count != stops_at_start:
+                raise UsageError(STOPPED_MESSAGE)
             event_id = await _send_once(conversation, service, blocks, gate_input)
-            log.expect(event_id, prompt)
+            log.record_sent_prompt(event_id, prompt)
             for attachment in attachments:
                 conversation.add_blob(attachment.data)
-            update_link(conversation, queued=link_of(conversation).queued | {event_id: log.typed[event_id]})
+            update_link(
+                conversation,
+                queued=get_agent_link(conversation).queued | {event_id: log.local_prompts[event_id]},
+            )
         conversation.session.deleted_at = None
         return follow(conversation)
 
@@ -82,20 +85,22 @@ def _require_ready_for_prompt(conversation: Conversation, log: EventLog) -> None
     """Raise `UsageError` if the session has ended, or if it needs an approval that nobody here can give."""
     if log.has_ended:
         raise UsageError(_SESSION_ENDED, _FORK_HINT)
-    unapproved_call = next((call for call in log.calls.values() if call.needs == "confirmation"), None)
+    unapproved_call = next(
+        (call for call in log.pending_calls.values() if call.needs == "confirmation"), None
+    )
     if unapproved_call and not conversation.run_mode.is_attended:
-        raise UsageError(f"{waiting_for(unapproved_call)}, so nothing was sent.")
+        raise UsageError(f"{describe_pending_call(unapproved_call)}, so nothing was sent.")
 
 
 async def _upload_and_mount(
     service: ServiceClient, log: EventLog, file: Attachment, gate_input: GateInput
 ) -> tuple[str, str]:
     """Put a file in the agent's sandbox unless it is already there. Return its file ID and sandbox path."""
-    if file.sha256 not in log.mounted:
+    if file.sha256 not in log.mounted_files:
         file_id = await files_api.upload(service, file.name, file.media_type, file.data, gate_input)
-        path = await agent_sessions.mount(service, log.session_id, file_id, safe_name(file.name))
-        log.mounted[file.sha256] = (file_id, path)
-    return log.mounted[file.sha256]
+        path = await agent_sessions.mount_file(service, log.session_id, file_id, safe_file_name(file.name))
+        log.mounted_files[file.sha256] = (file_id, path)
+    return log.mounted_files[file.sha256]
 
 
 async def _send_once(
@@ -106,23 +111,23 @@ async def _send_once(
     The API has no idempotency key. So if it is unclear whether an attempt worked, the session's events are
     searched for the prompt.
     """
-    log = log_of(conversation)
-    fingerprint = prompt_content.gist_of(blocks)
-    content_hash = await in_thread(lambda: digest(json.dumps(blocks).encode())[:16])
+    log = get_event_log(conversation)
+    fingerprint = prompt_content.fingerprint_of(blocks)
+    content_hash = await in_thread(lambda: sha256_hex(json.dumps(blocks).encode())[:16])
     key = f"{fingerprint}/{content_hash}"
     event_id = None
-    if key in link_of(conversation).unconfirmed:
+    if key in get_agent_link(conversation).unconfirmed:
         event_id = await _find_on_server(conversation, service, key)
     if event_id:
         conversation.emit(events.UserNotified("That message had arrived after all, so it is not sent again."))
     else:
-        unconfirmed = link_of(conversation).unconfirmed | {key: [*log.ids_by_gist[fingerprint]]}
+        unconfirmed = get_agent_link(conversation).unconfirmed | {key: [*log.ids_by_fingerprint[fingerprint]]}
         update_link(conversation, unconfirmed=unconfirmed)
         await conversation.save()  # Save first, so that the attempt is remembered even after a crash.
         event_id = await _post(conversation, service, blocks, gate_input, key)
-    log.ids_by_gist[fingerprint][event_id] = None
+    log.ids_by_fingerprint[fingerprint][event_id] = None
     still_unconfirmed = {}
-    for other_key, known_ids in link_of(conversation).unconfirmed.items():
+    for other_key, known_ids in get_agent_link(conversation).unconfirmed.items():
         if other_key == key:
             continue
         if _fingerprint_in(other_key) == fingerprint:
@@ -142,16 +147,16 @@ async def _post(
 
     If the request fails but may have reached the server, search for the prompt before raising the error.
     """
-    link = link_of(conversation)
+    link = get_agent_link(conversation)
     message = {"type": "user.message", "content": blocks}
     try:
-        echoes = await agent_sessions.send(service, link.session_id, [message], gate_input)
+        echoes = await agent_sessions.send_events(service, link.session_id, [message], gate_input)
         event_id = text_at(echoes[0], "id") if echoes else ""
         if event_id:
             return event_id
         error = RequestError("The platform did not confirm the message.")
     except RequestError as failure:
-        if not may_have_worked(failure):
+        if not may_have_succeeded(failure):
             unconfirmed = {other_key: ids for other_key, ids in link.unconfirmed.items() if other_key != key}
             update_link(conversation, unconfirmed=unconfirmed)
             is_budget_spent = link.budget_cents is not None and (link.cost_cents or 0) >= link.budget_cents
@@ -173,18 +178,21 @@ async def _post(
 
 async def _find_on_server(conversation: Conversation, service: ServiceClient, key: str) -> str | None:
     """Return the event ID of the unconfirmed prompt `key` if the server has received it, or else None."""
-    log, known_ids = log_of(conversation), link_of(conversation).unconfirmed[key]
+    log, known_ids = get_event_log(conversation), get_agent_link(conversation).unconfirmed[key]
     if not _find_new_prompt_id(log, key, known_ids):
-        for event in await agent_sessions.messages_sent(service, log.session_id):
+        for event in await agent_sessions.list_prompt_events(service, log.session_id):
             if text_at(event, "id"):
-                log.ids_by_gist[prompt_content.gist_of(event.get("content"))][event["id"]] = None
+                log.ids_by_fingerprint[prompt_content.fingerprint_of(event.get("content"))][event["id"]] = (
+                    None
+                )
     return _find_new_prompt_id(log, key, known_ids)
 
 
 def _find_new_prompt_id(log: EventLog, key: str, known_ids: list[str]) -> str | None:
     """Return the ID of a logged prompt that has the same fingerprint as `key` and is not in `known_ids`."""
     return next(
-        (event_id for event_id in log.ids_by_gist[_fingerprint_in(key)] if event_id not in known_ids), None
+        (event_id for event_id in log.ids_by_fingerprint[_fingerprint_in(key)] if event_id not in known_ids),
+        None,
     )
 
 

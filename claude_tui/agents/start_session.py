@@ -8,29 +8,29 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from claude_tui.account.find_by_name import find
+from claude_tui.account.find_by_name import find_one
 from claude_tui.agents.api import agent_definitions, agent_sessions
 from claude_tui.agents.api.agent_definitions import Agent, Environment, NetworkAccess, Resource
 from claude_tui.agents.api.agent_sessions import AgentSession
-from claude_tui.agents.mirror import link_of
+from claude_tui.agents.mirror import get_agent_link
 from claude_tui.chat import chat_options, events
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
-from claude_tui.config.fields import ADDRESS, CHAT, ChatOptions, ProfileChoice
-from claude_tui.config.layers import EMPTY, Layer
-from claude_tui.connections.option_changes import OptionChange, in_force
-from claude_tui.connections.request_parameters import refuse_adapted
+from claude_tui.config.fields import CHAT_FIELDS, CONNECTION_FIELDS, ChatOptions, ProfileChoice
+from claude_tui.config.layers import EMPTY_LAYER, Layer
+from claude_tui.connections.option_changes import OptionChange, effective_restrictions
+from claude_tui.connections.request_parameters import reject_adapted_flags
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageError
 from claude_tui.json_values import Json
-from claude_tui.model.agent_link import AgentLink, in_dollars
-from claude_tui.model.restrictions import Restrictions, restricts
+from claude_tui.model.agent_link import AgentLink, format_cents
+from claude_tui.model.restrictions import Restrictions, is_restrictive_geo
 from claude_tui.platforms.service_client import AGENTS, GateInput
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 
-READ_ONLY = ":read-only"
-MOST_MEMORY_STORES = 8
+READ_ONLY_SUFFIX = ":read-only"
+MAX_MEMORY_STORES = 8
 _OVERRIDABLE_SETTINGS = (ChatOptions.model, ChatOptions.effort, ChatOptions.system)
 
 
@@ -44,7 +44,7 @@ class SessionChoices(NamedTuple):
     memory_stores: Mapping[Resource, bool] = {}  # Whether the agent may write to each store.
 
 
-def cents_of(text: str) -> int | None:
+def parse_budget(text: str) -> int | None:
     """Parse a budget in US dollars, such as "2.50" or "$3", and return it in cents.
 
     Return None for "none", which means no budget. Raise `UsageError` if the amount is not valid.
@@ -61,7 +61,7 @@ def cents_of(text: str) -> int | None:
     return round(dollars * 100)
 
 
-async def chosen_by_name(
+async def resolve_choices(
     conversation: Conversation,
     name: str,
     environment: str | None,
@@ -76,34 +76,38 @@ async def chosen_by_name(
     """
     if budget is None:
         budget = str(conversation.core.settings.agents.budget)
-    cents = cents_of(budget)
-    service = await conversation.service()
-    agent = find(await agent_definitions.listed(service), name, "agent", agent_definitions.NONE_YET)
-    all_environments = await agent_definitions.environments(service)
+    cents = parse_budget(budget)
+    service = await conversation.service_client()
+    agent = find_one(
+        await agent_definitions.list_agents(service), name, "agent", agent_definitions.CREATE_AGENT_HINT
+    )
+    all_environments = await agent_definitions.list_environments(service)
     sandbox: Environment | None
     if environment:
-        sandbox = find(all_environments, environment, "environment")
+        sandbox = find_one(all_environments, environment, "environment")
     else:
-        sandbox = agent_definitions.usual_environment(agent, all_environments)
+        sandbox = agent_definitions.find_default_environment(agent, all_environments)
     if sandbox is None:
         names = one_line(", ".join(candidate.name for candidate in all_environments), 400)
         hint = (
-            f"Give --environment, with one of: {names}." if all_environments else agent_definitions.NONE_YET
+            f"Give --environment, with one of: {names}."
+            if all_environments
+            else agent_definitions.CREATE_AGENT_HINT
         )
         raise UsageError(f"{one_line(agent.name)} has no environment of its own.", hint)
-    all_vaults = await agent_definitions.vaults(service) if vaults else []
-    all_stores = await agent_definitions.memory_stores(service) if memory_stores else []
+    all_vaults = await agent_definitions.list_vaults(service) if vaults else []
+    all_stores = await agent_definitions.list_memory_stores(service) if memory_stores else []
     is_writable_by_store = {}
     for store_name in memory_stores:
-        store = find(all_stores, store_name.removesuffix(READ_ONLY), "memory store")
-        is_writable_by_store[store] = not store_name.endswith(READ_ONLY)
-    chosen_vaults = list(dict.fromkeys(find(all_vaults, vault_name, "vault") for vault_name in vaults))
+        store = find_one(all_stores, store_name.removesuffix(READ_ONLY_SUFFIX), "memory store")
+        is_writable_by_store[store] = not store_name.endswith(READ_ONLY_SUFFIX)
+    chosen_vaults = list(dict.fromkeys(find_one(all_vaults, vault_name, "vault") for vault_name in vaults))
     return SessionChoices(agent, sandbox, cents, chosen_vaults, is_writable_by_store)
 
 
-def refuse_what_cannot_apply(options: Layer) -> None:
+def reject_unsupported_options(options: Layer) -> None:
     """Raise `UsageError` if `options` changes a chat setting that an agent does not support."""
-    for setting in options.only(*CHAT).without(*_OVERRIDABLE_SETTINGS, ChatOptions.geo):
+    for setting in options.only(*CHAT_FIELDS).without(*_OVERRIDABLE_SETTINGS, ChatOptions.geo):
         if options[setting] != setting.default:
             hint = (
                 "An agent has its own. Only its model, effort, system prompt and geography can be replaced."
@@ -111,30 +115,32 @@ def refuse_what_cannot_apply(options: Layer) -> None:
             raise UsageError(f"{setting.flag} does not apply to an agent.", hint)
 
 
-async def beside(conversation: Conversation) -> Conversation:
+async def new_chat_on_same_connection(conversation: Conversation) -> Conversation:
     """Return a new, empty chat with the same connection and geography as `conversation`."""
     core, chat_settings = conversation.core, conversation.chat_settings()
 
     def create_chat() -> Conversation:
-        geo = in_force(core.connections, chat_settings).geo
-        options = chat_settings.options.only(ProfileChoice.profile, *ADDRESS)
+        geo = effective_restrictions(core.connections, chat_settings).geo
+        options = chat_settings.options.only(ProfileChoice.profile, *CONNECTION_FIELDS)
         if geo:
-            options = options | ChatOptions.geo.to(geo)
+            options = options | ChatOptions.geo.to_layer(geo)
         new_chat = Conversation(core)
-        chat_options.start_with(new_chat, OptionChange(options))
+        chat_options.apply_initial_options(new_chat, OptionChange(options))
         return new_chat
 
     return await in_thread(create_chat)
 
 
-async def plan(conversation: Conversation, choice: SessionChoices, options: Layer = EMPTY) -> None:
+async def prepare_session(
+    conversation: Conversation, choice: SessionChoices, options: Layer = EMPTY_LAYER
+) -> None:
     """Turn a new chat into an agent chat, and prepare the request that will create its session.
 
     The request is not sent until the first prompt. `options` may override the agent's own settings.
     """
     agent = choice.agent
-    if len(choice.memory_stores) > MOST_MEMORY_STORES:
-        raise UsageError(f"A session takes {MOST_MEMORY_STORES} memory stores at most.")
+    if len(choice.memory_stores) > MAX_MEMORY_STORES:
+        raise UsageError(f"A session takes {MAX_MEMORY_STORES} memory stores at most.")
     target = await _resolve_target(conversation, agent, options)
     # An override replaces the whole `model` object, so start from the agent's own values.
     model = agent.model | target.route.body
@@ -158,18 +164,18 @@ async def plan(conversation: Conversation, choice: SessionChoices, options: Laye
     body = {
         "agent": {"type": "agent_with_overrides", "id": agent.id, **overrides} if overrides else agent.id,
         "environment_id": choice.environment.id,
-        "budget": agent_sessions.budget_of(choice.budget_cents),
+        "budget": agent_sessions.budget_to_json(choice.budget_cents),
         "vault_ids": [vault.id for vault in choice.vaults],
         "resources": stores,
     }
     geo = model.get("inference_geo")
-    terms = terms_of(choice)
-    if restricts(geo):
+    terms = describe_terms(choice)
+    if is_restrictive_geo(geo):
         terms += (f"It is kept to the geography {geo}.",)
     conversation.session.agent = AgentLink(
         agent.name or agent.id,
         target.route.model.name,
-        geo if restricts(geo) else None,
+        geo if is_restrictive_geo(geo) else None,
         budget_cents=choice.budget_cents,
         plan={key: value for key, value in body.items() if value},
         terms=terms,
@@ -182,33 +188,35 @@ async def _resolve_target(conversation: Conversation, agent: Agent, options: Lay
     If the agent is limited to a geography, that limit is added to the chat's other restrictions.
     """
     session = conversation.session
-    session.options |= ChatOptions.model.to(options[ChatOptions.model] or agent.model_id)
-    if restricts(agent.geo):
+    session.options |= ChatOptions.model.to_layer(options[ChatOptions.model] or agent.model_id)
+    if is_restrictive_geo(agent.geo):
         session.restrictions = session.restrictions.narrowed_by(Restrictions(agent.geo))
-    target = await conversation.target()
-    refuse_adapted(target.parameters, options)
+    target = await conversation.resolve_target()
+    reject_adapted_flags(target.parameters, options)
     return target
 
 
-def budget_in_words(cents: int | None) -> str:
+def format_budget(cents: int | None) -> str:
     """Return two sentences for the user that state the session's budget and what the session pays for."""
     if cents is None:
         budget = "It has no budget, and cannot get one later"
     else:
-        budget = f"Its budget is {in_dollars(cents)}"
+        budget = f"Its budget is {format_cents(cents)}"
     return f"{budget}. It pays for tokens at list price, and $0.08 for each hour that it runs."
 
 
-def terms_of(choice: SessionChoices) -> tuple[str, ...]:
+def describe_terms(choice: SessionChoices) -> tuple[str, ...]:
     """Return the facts to show the user before a session starts, one string for each topic.
 
     The topics are, in order: the budget, tool approval, network access, and any vaults and memory stores.
     """
     environment = choice.environment
     terms = [
-        budget_in_words(choice.budget_cents),
-        "Its tools ask first." if choice.agent.asks_first else "Some of its tools may run without asking.",
-        f"Its sandbox, {one_line(environment.name, 60)}, {environment.reach}.",
+        format_budget(choice.budget_cents),
+        "Its tools ask first."
+        if choice.agent.always_asks_approval
+        else "Some of its tools may run without asking.",
+        f"Its sandbox, {one_line(environment.name, 60)}, {environment.network_description}.",
     ]
     vault_names = ", ".join(vault.name for vault in choice.vaults)
     if vault_names:
@@ -227,9 +235,9 @@ async def start(conversation: Conversation, target: Target, title: str) -> None:
 
     The chat is saved before any prompt is sent, so an agent never works without a chat that points to it.
     """
-    link, session = link_of(conversation), conversation.session
-    service = await conversation.service()
-    gate_input = GateInput(target.bounds, link.geo, "the agent's session")
+    link, session = get_agent_link(conversation), conversation.session
+    service = await conversation.service_client()
+    gate_input = GateInput(target.required_restrictions, link.geo, "the agent's session")
     remote = await agent_sessions.create(service, link.plan, title, session.id, gate_input)
     _link_to_session(conversation, target, remote, title)
     if remote.budget_cents != link.budget_cents:
@@ -245,17 +253,17 @@ def _link_to_session(conversation: Conversation, target: Target, remote: AgentSe
     The link records the geography that the platform reports, because a gateway may drop the requested one.
     """
     session, agent = conversation.session, remote.agent
-    conversation.set_options(session, target.saved)
+    conversation.set_options(session, target.options_to_save)
     session.restrictions = session.restrictions.narrowed_by(target.restrictions)
     session.title, session.model, session.profile = title, target.route.model.name, target.profile.name
     link = session.agent or AgentLink(agent.name or agent.id, target.route.model.name)
     session.agent = replace(
         link,
-        geo=agent.geo if restricts(agent.geo) else None,
+        geo=agent.geo if is_restrictive_geo(agent.geo) else None,
         session_id=remote.id,
         state="idle",
         budget_cents=remote.budget_cents,
-        is_ours=bool(remote.started_by),
+        is_ours=bool(remote.chat_id),
         plan={},
         terms=(),
     )
@@ -266,33 +274,36 @@ async def save(conversation: Conversation) -> None:
     await conversation.save_prompts({}, ())
 
 
-async def known_chat(core: Core, session_id: str) -> str | None:
+async def find_linked_chat(core: Core, session_id: str) -> str | None:
     """Return the ID of the local chat that is linked to an agent's session, or None if there is none.
 
     If that chat was deleted, it is restored.
     """
-    chats = await core.history.read(lambda store: store.chats_of_agents())
+    chats = await core.history.read(lambda store: store.chat_ids_by_agent_session())
     if session_id in chats:
         await core.history.write(lambda store: store.restore(chats[session_id]))
     return chats.get(session_id)
 
 
-async def chat_for(new_chat: Conversation, remote: AgentSession) -> str:
+async def find_or_create_chat(new_chat: Conversation, remote: AgentSession) -> str:
     """Return the ID of the local chat for the agent session `remote`.
 
     If there is no such chat yet, link `new_chat` to the session and save it.
     """
-    if chat_id := await known_chat(new_chat.core, remote.id):
+    if chat_id := await find_linked_chat(new_chat.core, remote.id):
         return chat_id
     title = one_line(remote.title or remote.agent.name or remote.id, 60)
-    _link_to_session(new_chat, await _resolve_target(new_chat, remote.agent, EMPTY), remote, title)
+    _link_to_session(new_chat, await _resolve_target(new_chat, remote.agent, EMPTY_LAYER), remote, title)
     new_chat.session.created_at = remote.created_at or new_chat.session.created_at
     await save(new_chat)
     return new_chat.session.id
 
 
 async def create_agent(
-    conversation: Conversation, name: str, network_or_environment: NetworkAccess | str, options: Layer = EMPTY
+    conversation: Conversation,
+    name: str,
+    network_or_environment: NetworkAccess | str,
+    options: Layer = EMPTY_LAYER,
 ) -> tuple[Agent, Environment]:
     """Create an agent on the platform, and return it together with its sandbox environment.
 
@@ -300,14 +311,14 @@ async def create_agent(
     `network_or_environment` is the network access for a new environment, or the name or ID of an existing
     one.
     """
-    service = await conversation.service()
-    service.require(AGENTS)
-    target = await conversation.target()
-    refuse_adapted(target.parameters, options)
+    service = await conversation.service_client()
+    service.require_support(AGENTS)
+    target = await conversation.resolve_target()
+    reject_adapted_flags(target.parameters, options)
     model: Json = {"id": target.route.model_id, **target.route.body}
     if options[ChatOptions.effort]:
         model["effort"] = options[ChatOptions.effort]
-    gate_input = GateInput(target.bounds, target.route.geo, "the agent")
+    gate_input = GateInput(target.required_restrictions, target.route.geo, "the agent")
     return await agent_definitions.create(
         service, name, model, options[ChatOptions.system], network_or_environment, gate_input
     )

@@ -15,8 +15,8 @@ from claude_tui.attachments.notebooks import is_notebook, read_notebook
 from claude_tui.attachments.text_decoder import NotTextError, decode_text
 from claude_tui.errors import UsageError
 from claude_tui.model.message import Attachment
-from claude_tui.project.regular_files import open_regular, size_text
-from claude_tui.project.secret_detection import holds_a_private_key
+from claude_tui.project.regular_files import format_size, open_regular
+from claude_tui.project.secret_detection import has_private_key
 from claude_tui.text import one_line, plural, redact
 
 MAX_FILE_BYTES = 100_000_000  # A file is held in memory and stored in the database.
@@ -122,7 +122,7 @@ def _notebook_attachments(name: str, data: bytes, limits: AttachmentLimits) -> l
     if not notebook:
         return []
     plots = []
-    omitted = notebook.plots_left_out
+    omitted = notebook.omitted_plots
     for plot_name, plot in notebook.plots:
         try:
             plots.append(from_bytes(f"{name}, {plot_name}", plot, limits._replace(files_api=False)))
@@ -143,7 +143,7 @@ def _text_attachment(name: str, text: str, note: str, limits: AttachmentLimits) 
     redacted = redact(text)
     if redacted != text:
         notes.append("a key or token of this program is replaced by [secret]")
-    if holds_a_private_key(redacted):
+    if has_private_key(redacted):
         notes.append("it holds a private key")
     data = redacted.encode()
     if len(data) > limits.text_limit:
@@ -161,15 +161,15 @@ def _check_size(name: str, head: bytes, size: int, limits: AttachmentLimits) -> 
     if _PDF.match(head):
         if base64_size(size) > limits.request_bytes:
             raise UsageError(
-                f"{name} is {size_text(size)}; the limit for a PDF is "
-                f"{size_text(limits.request_bytes * 3 // 4)}, which fills a request of "
-                f"{size_text(limits.request_bytes)} once encoded.",
+                f"{name} is {format_size(size)}; the limit for a PDF is "
+                f"{format_size(limits.request_bytes * 3 // 4)}, which fills a request of "
+                f"{format_size(limits.request_bytes)} once encoded.",
                 "Split or compress it.",
             )
     elif limits.files_api or image_format(head):
         if size > MAX_FILE_BYTES:
             raise UsageError(
-                f"{name} is {size_text(size)}; the limit for a file is {size_text(MAX_FILE_BYTES)}.",
+                f"{name} is {format_size(size)}; the limit for a file is {format_size(MAX_FILE_BYTES)}.",
                 "Attach a part of it, or a smaller copy.",
             )
     elif not _may_fit_as_text(head, size, limits):
@@ -178,8 +178,9 @@ def _check_size(name: str, head: bytes, size: int, limits: AttachmentLimits) -> 
 
 def _too_long_error(name: str, size: int, limits: AttachmentLimits) -> UsageError:
     return UsageError(
-        f"{name} is {size_text(size)}; the limit for text in a message is {size_text(limits.text_limit)}.",
-        f"Attach a part of it. For data files up to {size_text(MAX_FILE_BYTES)}, {_CODE_EXECUTION_HINT}.",
+        f"{name} is {format_size(size)}; the limit for text in a message is "
+        f"{format_size(limits.text_limit)}.",
+        f"Attach a part of it. For data files up to {format_size(MAX_FILE_BYTES)}, {_CODE_EXECUTION_HINT}.",
     )
 
 

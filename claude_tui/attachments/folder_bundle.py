@@ -16,15 +16,15 @@ from claude_tui.attachments.text_decoder import NotTextError, decode_text
 from claude_tui.errors import UsageError
 from claude_tui.model.context_usage import BYTES_PER_TOKEN
 from claude_tui.model.message import Attachment
-from claude_tui.model.reply_stats import short_count
-from claude_tui.project.generated_files import why_not_worth_sending
-from claude_tui.project.ignore_rules import IgnoreRules, rules_in
-from claude_tui.project.regular_files import open_regular, size_text
-from claude_tui.project.secret_detection import holds_a_secret, looks_secret
+from claude_tui.model.reply_stats import format_count
+from claude_tui.project.generated_files import reason_to_omit
+from claude_tui.project.ignore_rules import IgnoreRules, inherited_rules
+from claude_tui.project.regular_files import format_size, open_regular
+from claude_tui.project.secret_detection import has_secret, looks_secret
 from claude_tui.project.walk_folder import Entry, walk
-from claude_tui.text import one_line, well_formed
+from claude_tui.text import one_line, repair_unicode
 
-MOST_FILES = 5000
+MAX_FILES = 5000
 _MAX_ENTRIES_SCANNED = 500_000
 _MAX_NOTEBOOK_BYTES = 100_000_000
 _HEAD_BYTES = 8192
@@ -32,7 +32,7 @@ _MAX_NAMES_IN_NOTE = 4
 _ATTACH_LESS_HINT = (
     "Attach less: a smaller folder, or a glob such as src/**/*.py. An .ignore file leaves files out."
 )
-SECRET = "looks secret"
+SECRET_REASON = "looks secret"
 
 
 class FileSkipped(Exception):
@@ -56,7 +56,7 @@ class TextCollector:
         """Start an empty collection of at most `limit` bytes. Links that lead out of `within` are skipped."""
         self._project, self._within = project, within
         self.texts: dict[str, str] = {}
-        self.left_out: dict[str, str] = {}  # The reason why each omitted path was omitted.
+        self.omitted: dict[str, str] = {}  # The reason why each omitted path was omitted.
         self.notes: list[str] = []
         self._sizes: dict[str, int] = {}
         self._limit = self._bytes_left = limit
@@ -70,14 +70,14 @@ class TextCollector:
         try:
             self.add(path, self._read_text(path, file))
         except FileSkipped as reason:
-            self.left_out[path] = str(reason)
+            self.omitted[path] = str(reason)
         except _TooLarge as error:
             self._record_size(path, error.size)
 
-    def withdraw(self, path: str, reason: str) -> None:
+    def omit(self, path: str, reason: str) -> None:
         """Remove a text that was already added, and record the reason."""
         del self.texts[path]
-        self.left_out[path] = reason
+        self.omitted[path] = reason
 
     def _record_size(self, path: str, size: int) -> None:
         self._sizes[path] = size
@@ -90,7 +90,7 @@ class TextCollector:
             if not real_path.is_relative_to(self._within) or (real_path != file and not real_path.is_file()):
                 raise FileSkipped("link")
             if looks_secret(file, self._project) or looks_secret(real_path, self._project):
-                raise FileSkipped(SECRET)
+                raise FileSkipped(SECRET_REASON)
             with open_regular(real_path, path) as (opened, size):
                 head = opened.read(_HEAD_BYTES)
                 if image_format(head) or head.startswith(b"%PDF-"):
@@ -111,47 +111,47 @@ class TextCollector:
             raise FileSkipped("unreadable") from None
         notebook = read_notebook(decoded.text) if is_notebook(path) else None
         text = notebook.text if notebook else decoded.text
-        if holds_a_secret(text):
-            raise FileSkipped(SECRET)
+        if has_secret(text):
+            raise FileSkipped(SECRET_REASON)
         if decoded.note:
             self.notes.append(f"{path}: {decoded.note}")
         return text
 
-    def require_room(self, name: str, hint: str = _ATTACH_LESS_HINT) -> None:
+    def raise_if_too_large(self, name: str, hint: str = _ATTACH_LESS_HINT) -> None:
         """Raise UsageError, naming the largest files, if the total size is over the limit."""
         if self._bytes_left < 0:
-            raise too_large(name, self._sizes, self._limit - self._bytes_left, self._limit, hint)
+            raise too_large_error(name, self._sizes, self._limit - self._bytes_left, self._limit, hint)
 
     def as_attachment(self, name: str, text: str, content_kind: str) -> Attachment:
         """Return `text` as an attachment, with counts and notes about the collected and omitted files."""
-        facts = {"holds": content_kind, "files": len(self.texts), "left_out": len(self.left_out)}
-        note = "; ".join([*self.omissions(), *self.notes[:_MAX_NAMES_IN_NOTE]])
-        return Attachment(name, "text", "text/plain", well_formed(text).encode(), facts, note)
+        facts = {"holds": content_kind, "files": len(self.texts), "left_out": len(self.omitted)}
+        note = "; ".join([*self.describe_omissions(), *self.notes[:_MAX_NAMES_IN_NOTE]])
+        return Attachment(name, "text", "text/plain", repair_unicode(text).encode(), facts, note)
 
-    def omissions(self) -> Iterator[str]:
+    def describe_omissions(self) -> Iterator[str]:
         """Yield one phrase for each reason why files were omitted, starting with possible secrets."""
         by_reason = defaultdict(list)
-        for path, reason in self.left_out.items():
+        for path, reason in self.omitted.items():
             by_reason[reason].append(one_line(path, 80))
-        for reason, paths in sorted(by_reason.items(), key=lambda pair: pair[0] != SECRET):
+        for reason, paths in sorted(by_reason.items(), key=lambda pair: pair[0] != SECRET_REASON):
             more = f" and {len(paths) - _MAX_NAMES_IN_NOTE:,} more" if paths[_MAX_NAMES_IN_NOTE:] else ""
             yield f"left out {', '.join(paths[:_MAX_NAMES_IN_NOTE])}{more} ({reason})"
 
 
-def too_large(
+def too_large_error(
     name: str, sizes: Mapping[str, int], size: int, limit: int, hint: str = _ATTACH_LESS_HINT
 ) -> UsageError:
     """Return an error which says that the files are too large for the model, and names the largest."""
     return UsageError(
-        f"{name}: about {short_count(size / BYTES_PER_TOKEN)} tokens, and the model takes "
-        f"{short_count(limit / BYTES_PER_TOKEN)}. The largest: {_format_largest(sizes)}.",
+        f"{name}: about {format_count(size / BYTES_PER_TOKEN)} tokens, and the model takes "
+        f"{format_count(limit / BYTES_PER_TOKEN)}. The largest: {_format_largest(sizes)}.",
         hint,
     )
 
 
 def _format_largest(sizes: Mapping[str, int]) -> str:
     paths = sorted(sizes, key=lambda path: -sizes[path])[:5]
-    return ", ".join(f"{one_line(path, 80)} ({size_text(sizes[path])})" for path in paths)
+    return ", ".join(f"{one_line(path, 80)} ({format_size(sizes[path])})" for path in paths)
 
 
 def read_bundle(name: str, root: Path, start: Path, glob: Glob | None, limit: int) -> Attachment:
@@ -163,7 +163,7 @@ def read_bundle(name: str, root: Path, start: Path, glob: Glob | None, limit: in
     root, start = root.resolve(), start.resolve()
     is_in_project = start.is_relative_to(root)
     collector = TextCollector(limit, root if is_in_project else start.parent, start)
-    rules = rules_in(root if is_in_project else start, start)
+    rules = inherited_rules(root if is_in_project else start, start)
     if glob:
         prefix = glob.prefix
     elif name == "./":
@@ -172,7 +172,7 @@ def read_bundle(name: str, root: Path, start: Path, glob: Glob | None, limit: in
         prefix = name
     entries = _list_entries(name, start, glob, rules)
     files = [entry.path for entry in entries if entry.kind == "file" and not entry.is_ignored]
-    unwanted = {path: reason for path in files if (reason := why_not_worth_sending(start / path))}
+    unwanted = {path: reason for path in files if (reason := reason_to_omit(start / path))}
     # If no other files remain, the user must have meant these, as with `icons/*.svg`.
     if len(unwanted) == len(files):
         unwanted = {}
@@ -181,25 +181,25 @@ def read_bundle(name: str, root: Path, start: Path, glob: Glob | None, limit: in
         if entry.kind == "folder":
             path += "/"
         if entry.is_ignored:
-            collector.left_out[path] = "ignored"
+            collector.omitted[path] = "ignored"
         elif entry.kind in ("other", "unreadable"):
-            collector.left_out[path] = "unreadable"
+            collector.omitted[path] = "unreadable"
         elif entry.kind == "folder":
-            collector.left_out[path] = SECRET
+            collector.omitted[path] = SECRET_REASON
         elif entry.path in unwanted:
-            collector.left_out[path] = unwanted[entry.path]
+            collector.omitted[path] = unwanted[entry.path]
         else:
             collector.add_file(path, start / entry.path)
-    collector.require_room(name)
+    collector.raise_if_too_large(name)
     if not collector.texts:
-        omissions = "; ".join(collector.omissions())
+        omissions = "; ".join(collector.describe_omissions())
         if omissions:
             hint = "Such a file can be attached by its own name."
             raise UsageError(f"{name} has no text file to send; {omissions}.", hint)
         if glob:
             raise UsageError(f"No file matches {name}.")
         raise UsageError(f"{name} is empty.")
-    reasons = dict.fromkeys(collector.texts, "") | collector.left_out
+    reasons = dict.fromkeys(collector.texts, "") | collector.omitted
     paths = sorted(reasons, key=lambda path: path.split("/"))
     parts = ["<tree>", *_format_tree(paths, reasons), "</tree>"]
     for path in filter(collector.texts.__contains__, paths):
@@ -232,7 +232,7 @@ def _list_entries(name: str, start: Path, glob: Glob | None, rules: IgnoreRules)
                 entries.append(entry)
                 if not entry.is_ignored:
                     file_count += 1
-            if file_count > MOST_FILES or scanned > _MAX_ENTRIES_SCANNED:
+            if file_count > MAX_FILES or scanned > _MAX_ENTRIES_SCANNED:
                 raise _too_many_files_error(name, start, entries)
     except OSError as error:
         raise UsageError(f"Could not read {name}: {error.strerror or error}.") from error
@@ -242,7 +242,7 @@ def _list_entries(name: str, start: Path, glob: Glob | None, rules: IgnoreRules)
 def _too_many_files_error(name: str, start: Path, entries: Iterable[Entry]) -> UsageError:
     sizes = {entry.path: _file_size(start / entry.path) for entry in entries if not entry.is_ignored}
     return UsageError(
-        f"{name} is over the limit of {MOST_FILES:,} files, or of {_MAX_ENTRIES_SCANNED:,} to look through.",
+        f"{name} is over the limit of {MAX_FILES:,} files, or of {_MAX_ENTRIES_SCANNED:,} to look through.",
         f"The largest so far: {_format_largest(sizes) or 'none'}. "
         "Attach a smaller folder, or a narrower glob.",
     )

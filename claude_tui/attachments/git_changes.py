@@ -8,13 +8,13 @@ import os
 import re
 from pathlib import Path
 
-from claude_tui.attachments.folder_bundle import SECRET, TextCollector
+from claude_tui.attachments.folder_bundle import SECRET_REASON, TextCollector
 from claude_tui.attachments.text_decoder import NotTextError, decode_text
 from claude_tui.errors import UsageError
 from claude_tui.model.message import Attachment
 from claude_tui.project.git import Repository
 from claude_tui.project.ignore_rules import IgnoredPaths
-from claude_tui.project.secret_detection import holds_a_secret, is_a_file_with_a_key, looks_secret
+from claude_tui.project.secret_detection import file_has_private_key, has_secret, looks_secret
 from claude_tui.text import one_line
 
 _FILE_START = re.compile(rb"^(?=diff --(?:git|cc) )", re.MULTILINE)
@@ -24,7 +24,7 @@ _MIN_DISTINCTIVE_LINE_LENGTH = 8
 _BASE64_IMAGE = re.compile(r'("image/\w+": ")[A-Za-z0-9+/=]{200,}')  # A plot in a notebook.
 
 
-def name_of(revision: str) -> str:
+def attachment_name(revision: str) -> str:
     """Return the display name of the attachment that holds a revision's changes."""
     return f"changes in {one_line(revision, 80)}" if revision else "uncommitted changes"
 
@@ -35,46 +35,46 @@ def read_changes(folder: Path, revision: str, limit: int) -> Attachment:
     If `revision` is empty, return everything that differs from HEAD, including new files.
     """
     repository = Repository(folder)
-    name = name_of(revision)
-    top = repository.top.resolve()
+    name = attachment_name(revision)
+    top = repository.root.resolve()
     collector = TextCollector(limit, top, top)
     ignored = IgnoredPaths(top)
     withheld = _find_withheld_paths(repository.changed_paths(revision), ignored)
-    collector.left_out |= dict(withheld.values())
+    collector.omitted |= dict(withheld.values())
     # Secret files stay in git's output, so that it can report where one was moved to.
-    unwanted = [path for path, reason in collector.left_out.items() if reason != SECRET]
+    unwanted = [path for path, reason in collector.omitted.items() if reason != SECRET_REASON]
     unwanted.sort(key=lambda path: not path.endswith("/"))
     message, *patches = _FILE_START.split(repository.patch(revision, unwanted))
     secret_lines: set[str] = set()
     for patch in patches:
         old_path, path = _parse_paths(patch)
-        if collector.left_out.get(old_path) == SECRET:
-            collector.left_out[path] = SECRET
+        if collector.omitted.get(old_path) == SECRET_REASON:
+            collector.omitted[path] = SECRET_REASON
             secret_lines |= _distinctive_lines(patch.decode(errors="replace"), "-")
         elif path not in withheld:
             _add_patch(collector, path, patch)
     for path, text in list(collector.texts.items()):
         if _is_mostly_in(_distinctive_lines(text, "+"), secret_lines):
-            collector.withdraw(path, SECRET)
+            collector.omit(path, SECRET_REASON)
     parts = [message.decode(errors="replace"), *collector.texts.values()]
     untracked_paths = [] if revision else repository.untracked_paths()
     for path in untracked_paths:
-        if ignored_part := ignored.part_of(path):
-            collector.left_out[ignored_part] = "ignored"
+        if ignored_part := ignored.find_ignored_part(path):
+            collector.omitted[ignored_part] = "ignored"
             continue
         collector.add_file(path, top / path)
         if path in collector.texts and _is_mostly_in(_distinctive_lines(collector.texts[path]), secret_lines):
-            collector.withdraw(path, SECRET)
+            collector.omit(path, SECRET_REASON)
         elif path in collector.texts:
             parts.append(_format_as_new_file(path, collector.texts[path]))
-    collector.require_room(name.capitalize(), "To leave a file out, name it in an .ignore file.")
+    collector.raise_if_too_large(name.capitalize(), "To leave a file out, name it in an .ignore file.")
     if not collector.texts:
-        omissions = "; ".join(collector.omissions())
+        omissions = "; ".join(collector.describe_omissions())
         if omissions:
             raise UsageError(f"There are no {name} to send; {omissions}.")
         raise UsageError(f"There are no {name}.")
     omission_lines = [
-        f"Left out ({reason}): {one_line(path)}\n" for path, reason in collector.left_out.items()
+        f"Left out ({reason}): {one_line(path)}\n" for path, reason in collector.omitted.items()
     ]
     parts += omission_lines[:_MAX_OMISSIONS_LISTED]
     if unlisted := omission_lines[_MAX_OMISSIONS_LISTED:]:
@@ -87,11 +87,11 @@ def _find_withheld_paths(paths: list[str], ignored: IgnoredPaths) -> dict[str, t
     withheld = {}
     for path in paths:
         file = ignored.root / path
-        ignored_part = ignored.part_of(path)
+        ignored_part = ignored.find_ignored_part(path)
         is_in_ignored_folder = ignored_part not in (None, path)
         # A patch also shows the lines around a change, so a key anywhere in the file counts.
-        if not is_in_ignored_folder and (looks_secret(file, ignored.root) or is_a_file_with_a_key(file)):
-            withheld[path] = (path, SECRET)
+        if not is_in_ignored_folder and (looks_secret(file, ignored.root) or file_has_private_key(file)):
+            withheld[path] = (path, SECRET_REASON)
         elif ignored_part:
             withheld[path] = (ignored_part, "ignored")
     return withheld
@@ -141,10 +141,10 @@ def _add_patch(collector: TextCollector, path: str, patch: bytes) -> None:
             patch = patch.replace(b"\r", b"^M")
         decoded = decode_text(patch, path)
     except NotTextError:
-        collector.left_out[path] = "binary"
+        collector.omitted[path] = "binary"
         return
-    if holds_a_secret(re.sub(r"(?m)^[-+ ]", "", decoded.text)):
-        collector.left_out[path] = SECRET
+    if has_secret(re.sub(r"(?m)^[-+ ]", "", decoded.text)):
+        collector.omitted[path] = SECRET_REASON
         return
     if decoded.note:
         collector.notes.append(f"{path}: {decoded.note}")

@@ -17,10 +17,10 @@ class Glob(NamedTuple):
     """A parsed glob: a fixed folder prefix, and the patterns for the paths below that folder."""
 
     prefix: str  # The folders before the first wildcard, including the last slash.
-    spellings: list[list[str]]  # The rest of the glob with its braces expanded, each split at slashes.
+    patterns: list[list[str]]  # The rest of the glob with its braces expanded, each split at slashes.
 
     @classmethod
-    def of(cls, typed: str) -> "Glob | None":
+    def parse(cls, typed: str) -> "Glob | None":
         """Parse a glob, or return None if the text contains no wildcard."""
         wildcard = _WILDCARD.search(typed)
         if not wildcard:
@@ -32,12 +32,12 @@ class Glob(NamedTuple):
 
     def matches(self, path: str) -> bool:
         """Return True if the glob matches a path, which is given relative to the glob's folder prefix."""
-        return any(len(parts) in _reachable_positions(parts, path) for parts in self.spellings)
+        return any(len(parts) in _reachable_positions(parts, path) for parts in self.patterns)
 
     def may_match_below(self, folder: str) -> bool:
         """Return True if the glob could match something inside this folder."""
         return any(
-            index < len(parts) for parts in self.spellings for index in _reachable_positions(parts, folder)
+            index < len(parts) for parts in self.patterns for index in _reachable_positions(parts, folder)
         )
 
 

@@ -14,7 +14,7 @@ def preview(data: bytes) -> Pixels:
     """Return a thumbnail of an image, or an empty tuple if the data is not an image, damaged or too large."""
     from PIL import Image, ImageOps
 
-    from claude_tui.attachments.images import MAX_PIXELS, eight_bit, image_format
+    from claude_tui.attachments.images import MAX_PIXELS, image_format, to_eight_bit
 
     kind = image_format(data)
     if kind is None:
@@ -25,7 +25,7 @@ def preview(data: bytes) -> Pixels:
         image.draft(None, (4 * COLUMNS, 4 * COLUMNS))
         if image.width * image.height > MAX_PIXELS:
             return ()
-        image = eight_bit(ImageOps.exif_transpose(image)).convert("RGBA")
+        image = to_eight_bit(ImageOps.exif_transpose(image)).convert("RGBA")
         scale = min(1, COLUMNS / image.width, ROWS / image.height)
         width = max(1, round(image.width * scale))
         height = 2 * max(1, round(image.height * scale / 2))

@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING
 
 from claude_tui.errors import UsageError
 from claude_tui.json_values import Block
-from claude_tui.project.regular_files import size_text
+from claude_tui.project.regular_files import format_size
 
 if TYPE_CHECKING:
     from PIL.Image import Image
 
-LONG_SIDE = 2000  # The API's limit for a request that has more than 20 images.
+MAX_SIDE_PIXELS = 2000  # The API's limit for a request that has more than 20 images.
 MAX_PIXELS = 64_000_000
 _EXIF_SEARCH_BYTES = 4096
 # This is under every platform's limit, and small enough that a chat has room for many images.
@@ -77,7 +77,7 @@ def image_block(data: bytes, name: str) -> Block:
     return {"type": "image", "source": {"type": "base64", "media_type": picture.media_type, "data": encoded}}
 
 
-def ready_to_send(data: bytes, block: Block, base64_limit: int) -> PreparedImage | None:
+def prepare_stored_image(data: bytes, block: Block, base64_limit: int) -> PreparedImage | None:
     """Return a stored image in a form that the API accepts, or None if it cannot be made small enough.
 
     An image that the user attached has been prepared already. An image from an imported chat is stored
@@ -86,7 +86,7 @@ def ready_to_send(data: bytes, block: Block, base64_limit: int) -> PreparedImage
     sides = (block.get("width"), block.get("height"))
     width, height = (side if isinstance(side, int) else 0 for side in sides)
     has_exif = b"Exif\0\0" in data[:_EXIF_SEARCH_BYTES]
-    if max(width, height) <= LONG_SIDE and base64_size(len(data)) <= base64_limit and not has_exif:
+    if max(width, height) <= MAX_SIDE_PIXELS and base64_size(len(data)) <= base64_limit and not has_exif:
         return PreparedImage(data, block["media_type"], width, height)
     return _fit_image_cached(_ImageCacheKey(block["sha256"], [data]), base64_limit)
 
@@ -129,7 +129,7 @@ def fit_image(data: bytes, name: str, base64_limit: int) -> PreparedImage:
             f"{name} has too many pixels: the limit is {MAX_PIXELS // 10**6} megapixels.", "Scale it down."
         ) from error
     except _CannotFit as error:
-        raise UsageError(f"{name} cannot be scaled to the limit of {size_text(base64_limit)}.") from error
+        raise UsageError(f"{name} cannot be scaled to the limit of {format_size(base64_limit)}.") from error
     except Exception as error:  # On bad input, Pillow can raise almost any exception.
         raise UsageError(
             f"{name} is a damaged, truncated or unsupported {kind} image.", "Save it again as PNG or JPEG."
@@ -146,7 +146,7 @@ def _fit(data: bytes, kind: str, base64_limit: int) -> PreparedImage:
     repaired = _drop_damaged_chunks(data) if kind == "PNG" else data
     image: Image.Image = Image.open(io.BytesIO(repaired), formats=[kind])
     width, height = image.size
-    side = min(LONG_SIDE, max(width, height))
+    side = min(MAX_SIDE_PIXELS, max(width, height))
     image.draft(None, _scaled_size(image.size, side))  # A JPEG can be decoded at a fraction of its size.
     if image.width * image.height > MAX_PIXELS:
         raise Image.DecompressionBombError
@@ -155,12 +155,16 @@ def _fit(data: bytes, kind: str, base64_limit: int) -> PreparedImage:
         Image.open(io.BytesIO(repaired), formats=[kind]).verify()
     has_several_frames = kind not in ("JPEG", "PSD") and getattr(image, "is_animated", False)
     image.load()
-    fits = kind in _MEDIA_TYPES and max(width, height) <= LONG_SIDE and base64_size(len(data)) <= base64_limit
+    fits = (
+        kind in _MEDIA_TYPES
+        and max(width, height) <= MAX_SIDE_PIXELS
+        and base64_size(len(data)) <= base64_limit
+    )
     if fits and repaired == data and not _has_metadata(image) and data.endswith(_END_MARKERS.get(kind, b"")):
         return PreparedImage(data, _MEDIA_TYPES[kind], width, height)
 
     changes = _describe_metadata_changes(image)
-    image = eight_bit(ImageOps.exif_transpose(image))
+    image = to_eight_bit(ImageOps.exif_transpose(image))
     if (image.width > image.height) != (width > height):
         width, height = height, width
     quality = 95 if fits else 85
@@ -172,7 +176,7 @@ def _fit(data: bytes, kind: str, base64_limit: int) -> PreparedImage:
     if repaired != data:
         changes.append("encoded again, without a damaged optional part")
     if not changes and not fits:
-        changes.append(f"compressed from {size_text(len(data))} to {size_text(len(encoded))}")
+        changes.append(f"compressed from {format_size(len(data))} to {format_size(len(encoded))}")
     if has_several_frames:
         changes.append("first page only" if kind == "TIFF" else "first frame only")
     return PreparedImage(encoded, _MEDIA_TYPES[output_kind], *size, ", ".join(changes))
@@ -221,7 +225,7 @@ def _scaled_size(size: tuple[int, int], side: int) -> tuple[int, int]:
     return max(1, round(size[0] * factor)), max(1, round(size[1] * factor))
 
 
-def eight_bit(image: "Image") -> "Image":
+def to_eight_bit(image: "Image") -> "Image":
     """Convert an image to 8-bit RGB, or to RGBA if any part of it is transparent.
 
     The only metadata that is kept is a valid color profile.

@@ -7,14 +7,14 @@ import base64
 
 from claude_tui.attachments.file_loader import AttachmentLimits, from_bytes
 from claude_tui.errors import UsageError
-from claude_tui.json_values import Json, objects_in
+from claude_tui.json_values import Json, dicts_in
 from claude_tui.model.message import Attachment
 from claude_tui.text import one_line
 
 
-def attachments_in(name: str, result: Json, limits: AttachmentLimits) -> list[Attachment]:
+def resource_attachments(name: str, result: Json, limits: AttachmentLimits) -> list[Attachment]:
     """Return an attachment for each item in an MCP server's response to `resources/read`."""
-    contents = objects_in(result.get("contents"))
+    contents = dicts_in(result.get("contents"))
     if not contents:
         raise UsageError(f"{one_line(name)} is empty.")
     server = name.partition(":")[0]
@@ -23,12 +23,12 @@ def attachments_in(name: str, result: Json, limits: AttachmentLimits) -> list[At
     else:
         names = [one_line(name)]
     return [
-        from_bytes(name, data_of(name, content), limits)
+        from_bytes(name, decode_content(name, content), limits)
         for name, content in zip(names, contents, strict=True)
     ]
 
 
-def data_of(name: str, content: Json) -> bytes:
+def decode_content(name: str, content: Json) -> bytes:
     """Return the bytes of an MCP content item, which holds either text or base64 data."""
     try:
         if "text" not in content:

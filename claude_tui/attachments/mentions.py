@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from urllib.parse import unquote
 
-from claude_tui.file_utils import expanded
+from claude_tui.file_utils import expand_home
 from claude_tui.text import printable
 
 _MAX_DROP_CHARACTERS = 32_768
@@ -68,11 +68,11 @@ def _dropped_file(word: str) -> Path | None:
     if sys.platform != "win32" and drive:
         path = _WSL_DRIVES / drive[1].lower() / drive[2].replace("\\", "/")
     else:
-        path = expanded(Path(word))
+        path = expand_home(Path(word))
     return path if path.is_absolute() and _is_file(path) else None
 
 
-def mentions_in(prompt: str) -> list[str]:
+def find_mentions(prompt: str) -> list[str]:
     """Return each `@path` or `@"path with spaces"` in a prompt, as written, in order and without repeats.
 
     Mentions inside code blocks and inline code are ignored.
@@ -80,7 +80,7 @@ def mentions_in(prompt: str) -> list[str]:
     return list(dict.fromkeys(match[0] for match in _MENTION.finditer(_strip_code(prompt))))
 
 
-def spellings(mention: str) -> Iterator[tuple[str, str]]:
+def candidate_paths(mention: str) -> Iterator[tuple[str, str]]:
     """Yield each path that a mention might mean, together with the part of the mention that spells it.
 
     There can be several, because punctuation at the end may belong to the sentence or to the file's name.
@@ -95,7 +95,7 @@ def spellings(mention: str) -> Iterator[tuple[str, str]]:
         yield ".", mention
 
 
-def mention_of(name: str) -> str:
+def format_mention(name: str) -> str:
     """Return the `@` mention for a path, in quotes if the path contains white space."""
     return f'@"{name}"' if re.search(r"\s", name) else f"@{name}"
 
@@ -143,7 +143,7 @@ def complete_path(prefix: str, root: Path, limit: int = 8) -> list[str]:
     wanted = start.casefold()
     matches = []
     deadline = time.monotonic() + _COMPLETION_SECONDS
-    with suppress(OSError, ValueError), os.scandir(root / expanded(Path(folder))) as entries:
+    with suppress(OSError, ValueError), os.scandir(root / expand_home(Path(folder))) as entries:
         for entry in entries:
             is_hidden = entry.name.startswith(".") and not start.startswith(".")
             if entry.name.casefold().startswith(wanted) and not is_hidden and _is_typable(entry.name):

@@ -9,8 +9,8 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from claude_tui.json_values import Json, objects_in
-from claude_tui.text import plural, well_formed
+from claude_tui.json_values import Json, dicts_in
+from claude_tui.text import plural, repair_unicode
 
 _MAX_OUTPUT_CHARACTERS = 20_000
 _IMAGE_TYPES = ("image/png", "image/jpeg", "image/gif", "image/webp")
@@ -27,7 +27,7 @@ class Notebook(NamedTuple):
     text: str
     cells: int
     plots: list[tuple[str, bytes]]  # Each plot's name, as used in the text, and its bytes.
-    plots_left_out: int
+    omitted_plots: int
 
 
 def is_notebook(name: str) -> bool:
@@ -45,11 +45,11 @@ def read_notebook(source: str, max_plots: int = 0) -> Notebook | None:
         return None
     if not isinstance(document, dict) or not document.keys() & {"cells", "worksheets"}:
         return None
-    sheets = [document, *objects_in(document.get("worksheets"))]
-    cells = [cell for sheet in sheets for cell in objects_in(sheet.get("cells"))]
+    sheets = [document, *dicts_in(document.get("worksheets"))]
+    cells = [cell for sheet in sheets for cell in dicts_in(sheet.get("cells"))]
     writer = _CellFormatter(_language(document), max_plots)
     text = "\n".join(line for number, cell in enumerate(cells, 1) for line in writer.cell(number, cell))
-    return Notebook(well_formed(text or "(no cells)"), len(cells), writer.plots, writer.left_out)
+    return Notebook(repair_unicode(text or "(no cells)"), len(cells), writer.plots, writer.left_out)
 
 
 class _CellFormatter:
@@ -71,7 +71,7 @@ class _CellFormatter:
             yield from (
                 self._format_mime_bundle(number, data) for data in attached.values() if isinstance(data, dict)
             )
-        for output in objects_in(cell.get("outputs")):
+        for output in dicts_in(cell.get("outputs")):
             if text := self._format_output(number, output).rstrip():
                 yield f"<output>\n{_truncate_middle(text)}\n</output>"
         yield "</cell>"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from claude_tui.attachments.code_pages import guess_code_page
 from claude_tui.errors import UsageError
-from claude_tui.text import one_line, plural, unicode_encoding, unix_newlines, well_formed
+from claude_tui.text import detect_unicode_encoding, one_line, plural, repair_unicode, unix_newlines
 
 _SAMPLE_SIZE = 16_384
 # Backspace, bell, form feed and escape are excluded, because logs and manual pages are full of them.
@@ -49,7 +49,7 @@ def decode_text(data: bytes, name: str) -> DecodedText:
         raise NotTextError(f"{one_line(name)} holds binary data, not text.")
     # CR CR LF is a CRLF that Windows has translated twice. Ctrl+Z marks the end of a DOS file.
     text = unix_newlines(decoded.text.replace("\r\r\n", "\n")).lstrip("\ufeff").removesuffix("\x1a")
-    return DecodedText(well_formed(text), decoded.note)
+    return DecodedText(repair_unicode(text), decoded.note)
 
 
 def _is_binary(text: str) -> bool:
@@ -59,7 +59,7 @@ def _is_binary(text: str) -> bool:
 
 def _decode_with_bom(data: bytes) -> DecodedText | None:
     """Decode data that starts with a byte-order mark, or return None for any other data."""
-    encoding = unicode_encoding(data[:4])
+    encoding = detect_unicode_encoding(data[:4])
     if encoding not in ("utf-8-sig", "utf-16", "utf-32"):
         return None
     decoded = _decode(data, encoding)

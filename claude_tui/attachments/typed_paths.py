@@ -12,11 +12,11 @@ from claude_tui.attachments import file_loader
 from claude_tui.attachments.file_loader import AttachmentLimits, LineRange
 from claude_tui.attachments.folder_bundle import read_bundle
 from claude_tui.attachments.globs import Glob
-from claude_tui.file_utils import exists, expanded
+from claude_tui.file_utils import exists, expand_home
 from claude_tui.model.message import Attachment
 from claude_tui.text import one_line
 
-LINES = re.compile(r"(.*?):(\d{1,9})(-(\d{1,9})?)?")
+PATH_WITH_LINE_RANGE = re.compile(r"(.*?):(\d{1,9})(-(\d{1,9})?)?")
 _MEANT_AS_A_GLOB = re.compile(r"\*[\w./]|[/.]\*|[/.]\{[^{},]*+,[^{}]*+[{}]")
 
 
@@ -29,19 +29,19 @@ class PathSpec(NamedTuple):
     glob: Glob | None = None
 
     @property
-    def is_many(self) -> bool:
+    def is_folder_or_glob(self) -> bool:
         return bool(self.glob) or self.name.endswith("/")
 
 
-def named(typed: str, root: Path) -> PathSpec:
+def parse_path(typed: str, root: Path) -> PathSpec:
     """Parse a typed path, which may be relative to `root`, end in a line range, or be a glob.
 
     A path that exists is taken literally, even if it contains a colon or brackets.
     """
-    path = root / expanded(Path(typed))
+    path = root / expand_home(Path(typed))
     if not exists(path):
-        if match := LINES.fullmatch(typed):
-            path = root / expanded(Path(match[1]))
+        if match := PATH_WITH_LINE_RANGE.fullmatch(typed):
+            path = root / expand_home(Path(match[1]))
             first = int(match[2])
             if match[4]:
                 last = int(match[4])
@@ -50,7 +50,7 @@ def named(typed: str, root: Path) -> PathSpec:
             else:
                 last = first
             return PathSpec(path, _display_name(path, root), LineRange(first, last))
-        if glob := Glob.of(typed.replace(os.sep, "/")):
+        if glob := Glob.parse(typed.replace(os.sep, "/")):
             return _glob_spec(typed, glob, root)
     name = _display_name(path, root)
     if exists(path) and path.is_dir():
@@ -62,33 +62,33 @@ def _glob_spec(typed: str, glob: Glob, root: Path) -> PathSpec:
     """Return the PathSpec for a glob. Brackets in the name of an existing folder are not wildcards."""
     parts = typed.replace(os.sep, "/").split("/")
     prefixes = ("/".join(parts[:end]) + "/" for end in range(len(parts) - 1, 0, -1))
-    prefix = next((prefix for prefix in prefixes if exists(root / expanded(Path(prefix)))), "")
+    prefix = next((prefix for prefix in prefixes if exists(root / expand_home(Path(prefix)))), "")
     if len(prefix) > len(glob.prefix):
-        rest = Glob.of(typed[len(prefix) :])
+        rest = Glob.parse(typed[len(prefix) :])
         if rest:
             glob = rest._replace(prefix=prefix + rest.prefix)
-    start = root / expanded(Path(glob.prefix))
+    start = root / expand_home(Path(glob.prefix))
     prefix = "" if start == root else f"{_display_name(start, root)}/"
     return PathSpec(
         start, one_line(prefix + typed[len(glob.prefix) :], 255), glob=glob._replace(prefix=prefix)
     )
 
 
-def read(spec: PathSpec, root: Path, limits: AttachmentLimits) -> list[Attachment]:
+def read_attachments(spec: PathSpec, root: Path, limits: AttachmentLimits) -> list[Attachment]:
     """Read the file, lines, folder or glob that `spec` refers to, and return the attachments."""
-    if spec.is_many:
+    if spec.is_folder_or_glob:
         return [read_bundle(spec.name, root, spec.path, spec.glob, limits.text_limit)]
     return file_loader.read_file(spec.path, spec.name, limits, spec.lines)
 
 
-def is_there(typed: str, root: Path) -> bool:
+def is_existing_path(typed: str, root: Path) -> bool:
     """Return True if a word from a prompt names an existing path, or a glob in an existing folder.
 
     In prose, a question mark or a final asterisk is more likely to be punctuation than a wildcard.
     """
     if not typed.strip("/~"):
         return False
-    spec = named(typed, root)
+    spec = parse_path(typed, root)
     if spec.glob:
         is_meant_as_glob = _MEANT_AS_A_GLOB.search(typed) and re.search(r"[\w*/}]$", typed)
         if not is_meant_as_glob:
@@ -96,7 +96,7 @@ def is_there(typed: str, root: Path) -> bool:
     return exists(spec.path)
 
 
-def stamp(spec: PathSpec) -> tuple[int, int] | None:
+def file_stamp(spec: PathSpec) -> tuple[int, int] | None:
     """Return the file's modification time and size, to detect changes. Return None if they cannot be read."""
     try:
         status = spec.path.stat()

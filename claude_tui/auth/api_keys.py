@@ -7,16 +7,20 @@ from collections.abc import Callable
 
 from claude_tui.auth import credential_commands, keyring_store
 from claude_tui.auth.credential import Credential, ShowLine, is_unauthenticated
-from claude_tui.config.environment import variable
+from claude_tui.config.environment import get_variable
 from claude_tui.config.fields import Profile
 from claude_tui.errors import AppError, CredentialError, RequestError, UsageError
-from claude_tui.text import secret
+from claude_tui.text import register_secret
 from claude_tui.wire.http_request import HttpRequest
 
 # The prefixes of Claude API keys, which must not be sent to other platforms.
-FIRST_PARTY = ("sk-ant-api", "sk-ant-oat", "sk-ant-admin")
+CLAUDE_API_KEY_PREFIXES = ("sk-ant-api", "sk-ant-oat", "sk-ant-admin")
 # The headers that carry the key, for each value of the `key_header` setting.
-HEADERS = {"bearer": ("authorization",), "x-api-key": ("x-api-key",), "both": ("authorization", "x-api-key")}
+KEY_HEADERS = {
+    "bearer": ("authorization",),
+    "x-api-key": ("x-api-key",),
+    "both": ("authorization", "x-api-key"),
+}
 
 
 def clean_key(key: str, origin: str) -> str:
@@ -24,7 +28,7 @@ def clean_key(key: str, origin: str) -> str:
 
     Raise `UsageError` if the key is empty or has invalid characters. `origin` names the key in that error.
     """
-    key = secret(key.strip().removeprefix("\ufeff"))
+    key = register_secret(key.strip().removeprefix("\ufeff"))
     if not re.fullmatch(r"[!-~]+", key):
         raise UsageError(f"{origin} is empty, or holds spaces, line breaks or characters that no key has.")
     return key
@@ -40,9 +44,9 @@ class ApiKey(Credential):
         is that old.
         """
         self.source = source
-        self.cure = f"Check the {source}: it may be mistyped, revoked, expired or for another platform."
-        self.header_names: tuple[str, ...] = HEADERS["bearer"]
-        self.first_party = False
+        self.fix_hint = f"Check the {source}: it may be mistyped, revoked, expired or for another platform."
+        self.header_names: tuple[str, ...] = KEY_HEADERS["bearer"]
+        self.allows_claude_api_key = False
         self._read = read
         self._max_age_seconds = seconds
         self._value: str | None = None
@@ -60,12 +64,12 @@ class ApiKey(Credential):
             return self._value
 
     @property
-    def is_at_hand(self) -> bool:
+    def is_cached(self) -> bool:
         return self._value is not None and not self._max_age_seconds
 
     def headers(self, request: HttpRequest) -> dict[str, str]:
         key = clean_key(self.value(), f"The {self.source}")
-        if key.startswith(FIRST_PARTY) and not self.first_party:
+        if key.startswith(CLAUDE_API_KEY_PREFIXES) and not self.allows_claude_api_key:
             raise UsageError(
                 f"The {self.source} is a Claude API key, which works only on the platform anthropic. "
                 "It was not sent.",
@@ -82,14 +86,14 @@ class ApiKey(Credential):
 
 def from_variable(*names: str) -> ApiKey | None:
     """Return the key from the first of the environment variables `names` that is set, or None."""
-    name = next(filter(variable, names), None)
+    name = next(filter(get_variable, names), None)
     return _variable_key(name) if name else None
 
 
 def from_command(command: str, setting: str, seconds: int | None = None) -> ApiKey:
     """Return a key that is read from a command's output. `setting` is the setting that names the command."""
     source = f"{setting.partition('_')[0]} from {setting}"
-    return ApiKey(source, lambda: credential_commands.output_of(command, setting), seconds)
+    return ApiKey(source, lambda: credential_commands.run_and_capture(command, setting), seconds)
 
 
 def from_profile(profile: Profile) -> ApiKey | None:
@@ -104,13 +108,13 @@ def from_profile(profile: Profile) -> ApiKey | None:
     if profile.key_env:
         return _variable_key(profile.key_env)
     if profile.keyring:
-        return ApiKey("key from the keyring", lambda: stored_secret(profile))
+        return ApiKey("key from the keyring", lambda: load_stored_secret(profile))
     return None
 
 
-def stored_secret(profile: Profile) -> str:
+def load_stored_secret(profile: Profile) -> str:
     """Read the profile's secret from the keyring, or raise `CredentialError` if there is none."""
-    if value := keyring_store.load(keyring_store.entry_of(profile)):
+    if value := keyring_store.load(keyring_store.entry_name(profile)):
         return value
     raise CredentialError(
         f"The keyring holds no key for the profile {profile.name}.",
@@ -120,7 +124,7 @@ def stored_secret(profile: Profile) -> str:
 
 def _variable_key(name: str) -> ApiKey:
     def read() -> str:
-        if value := variable(name):
+        if value := get_variable(name):
             return value
         raise UsageError(f"The variable {name}, which should hold the key, is not set.")
 

@@ -14,10 +14,10 @@ from typing import Any
 
 from claude_tui.auth import api_keys, aws_config_files, credential_commands
 from claude_tui.auth.credential import Credential, ShowLine
-from claude_tui.config.environment import variable
+from claude_tui.config.environment import get_variable
 from claude_tui.config.fields import Profile
 from claude_tui.errors import AppError, CredentialError, RequestError, UsageError
-from claude_tui.text import one_line, redact, secret
+from claude_tui.text import one_line, redact, register_secret
 from claude_tui.wire.http_request import HttpRequest
 from claude_tui.wire.proxy_and_tls import NetworkSettings
 
@@ -57,26 +57,26 @@ class AwsIdentity:
             self.source = "AWS credentials from export_command"
         elif self._has_stored_keys:
             self.source = "AWS access keys from the keyring"
-        elif variable("AWS_ACCESS_KEY_ID") and not self._explicit_aws_profile:
+        elif get_variable("AWS_ACCESS_KEY_ID") and not self._explicit_aws_profile:
             self.source = _SOURCE_BY_METHOD["env"]
         else:
             self.source = f"AWS profile {self._aws_profile}"
 
     @property
-    def cure(self) -> str:
+    def fix_hint(self) -> str:
         """Advice for the user on how to get working credentials again."""
         if not self.source.startswith("AWS profile"):
             return f"Renew the {self.source}, then try again."
-        *_, root_profile = aws_config_files.role_chain(self._aws_profile)
+        *_, root_profile = aws_config_files.read_role_chain(self._aws_profile)
         return (
             f"Sign in again, for SSO with `aws sso login --profile {root_profile}`, then try again. "
             "No restart is needed."
         )
 
-    def frozen(self) -> Any:
+    def get_credentials(self) -> Any:
         """Return a snapshot of the current AWS credentials, and register their secrets for redaction."""
-        with self._lock, self.explained():
-            credentials = self.session().get_credentials()
+        with self._lock, self.translate_errors():
+            credentials = self.get_session().get_credentials()
             if credentials is None:
                 raise AwsNotSignedInError(
                     "No AWS credentials were found.",
@@ -84,21 +84,21 @@ class AwsIdentity:
                 )
             self.source = _SOURCE_BY_METHOD.get(credentials.method, self.source)
             frozen = credentials.get_frozen_credentials()
-        secret(frozen.secret_key)
-        secret(frozen.token or "")
+        register_secret(frozen.secret_key)
+        register_secret(frozen.token or "")
         return frozen
 
-    def ends_at(self) -> float | None:
+    def get_expiry(self) -> float | None:
         """Return the Unix time at which the current credentials expire, or None if that is unknown."""
         # botocore has no public attribute for the expiry time.
-        expiry = getattr(self.session().get_credentials(), "_expiry_time", None)
+        expiry = getattr(self.get_session().get_credentials(), "_expiry_time", None)
         return expiry.timestamp() if isinstance(expiry, datetime) else self._explicit_expiry
 
-    def session(self) -> Any:
+    def get_session(self) -> Any:
         """Return the botocore session, creating a new one if there is none or its credentials are too old."""
         with self._lock:
             if self._session is None or time.time() > self._renew_at:
-                session = aws_config_files.session(self._explicit_aws_profile)
+                session = aws_config_files.create_session(self._explicit_aws_profile)
                 session.register("before-send", self._send)
                 if self._profile.region:
                     session.set_config_variable("region", self._profile.region)
@@ -123,21 +123,21 @@ class AwsIdentity:
                 return False
         if self._profile.refresh_command:
             show(f"Renewing AWS credentials: {self._profile.refresh_command}")
-            credential_commands.run_shown(self._profile.refresh_command, "refresh_command", show)
+            credential_commands.run_and_show(self._profile.refresh_command, "refresh_command", show)
             return True
         return isinstance(error, RequestError) or any(
             word in error.message for word in _STALE_CREDENTIAL_PHRASES
         )
 
     @contextmanager
-    def explained(self) -> Iterator[None]:
+    def translate_errors(self) -> Iterator[None]:
         """Convert botocore's exceptions in the `with` block to this app's errors, with hints for the user."""
         from botocore import exceptions
 
         try:
             yield
         except exceptions.ProfileNotFound:
-            profile_names = ", ".join(aws_config_files.profiles()) or "none"
+            profile_names = ", ".join(aws_config_files.list_profiles()) or "none"
             raise UsageError(
                 f"There is no AWS profile {self._aws_profile!r}.", f"Profiles: {profile_names}."
             ) from None
@@ -151,7 +151,7 @@ class AwsIdentity:
         except Exception as error:
             # A malformed response or cache file can make botocore raise almost any exception.
             reason = one_line(redact(str(error)), 400)
-            raise AwsNotSignedInError(f"Could not use the {self.source}: {reason}", self.cure) from None
+            raise AwsNotSignedInError(f"Could not use the {self.source}: {reason}", self.fix_hint) from None
 
     def _raise_if_mfa_needed(self) -> None:
         """Raise `UsageError` if the AWS profile needs a multi-factor authentication (MFA) code.
@@ -160,7 +160,7 @@ class AwsIdentity:
         """
         if any(
             "mfa_serial" in values and "role_arn" in values
-            for values in aws_config_files.role_chain(self._aws_profile).values()
+            for values in aws_config_files.read_role_chain(self._aws_profile).values()
         ):
             export = f"aws configure export-credentials --profile {self._aws_profile}"
             raise UsageError(
@@ -174,19 +174,19 @@ class AwsIdentity:
         They come from the export command, the keyring or a typed key, or the profile's own variables.
         """
         if self._profile.export_command:
-            output = credential_commands.output_of(self._profile.export_command, "export_command")
+            output = credential_commands.run_and_capture(self._profile.export_command, "export_command")
             key_id, secret_key, token, expires_at = parse_credentials(output)
             self._explicit_expiry = expires_at
             renew_at = expires_at - _EXPORT_MARGIN_SECONDS if expires_at else None
             self._renew_at = renew_at or time.time() + _EXPORT_DEFAULT_SECONDS
             return key_id, secret_key, token
         if self._has_stored_keys:
-            stored = self._profile.typed_key or api_keys.stored_secret(self._profile)
+            stored = self._profile.typed_key or api_keys.load_stored_secret(self._profile)
             key_id, secret_key, token, self._explicit_expiry = parse_credentials(stored)
             return key_id, secret_key, token
         if self._explicit_aws_profile:
             return None
-        if keys_in_env := access_keys_in(self._profile.env):
+        if keys_in_env := format_access_keys(self._profile.env):
             return parse_credentials(keys_in_env)[:3]
         return None
 
@@ -212,7 +212,7 @@ class _Body(BytesIO):
         yield self.getvalue()
 
 
-def access_keys_in(variables: Mapping[str, str]) -> str | None:
+def format_access_keys(variables: Mapping[str, str]) -> str | None:
     """Return the AWS access keys in `variables` as `ID:SECRET[:TOKEN]`, or None if they are incomplete.
 
     This is the format in which the keyring stores them.
@@ -229,8 +229,8 @@ def parse_credentials(text: str) -> tuple[str, str, str | None, float | None]:
     try:
         if not text.lstrip().startswith("{"):
             key_id, secret_key, *token = text.replace(":", " ").split()
-            secret(secret_key)
-            session_token = secret(token[0]) if token else None
+            register_secret(secret_key)
+            session_token = register_secret(token[0]) if token else None
             return key_id, secret_key, session_token, None
         data = json.loads(text)
         data = data.get("Credentials", data)
@@ -238,8 +238,13 @@ def parse_credentials(text: str) -> tuple[str, str, str | None, float | None]:
         if data.get("Expiration"):
             expiry = datetime.fromisoformat(data["Expiration"])
             expires_at = expiry.replace(tzinfo=expiry.tzinfo or UTC).timestamp()
-        session_token = secret(data.get("SessionToken") or "") or None
-        return data["AccessKeyId"].strip(), secret(data["SecretAccessKey"]), session_token, expires_at
+        session_token = register_secret(data.get("SessionToken") or "") or None
+        return (
+            data["AccessKeyId"].strip(),
+            register_secret(data["SecretAccessKey"]),
+            session_token,
+            expires_at,
+        )
     except (AttributeError, KeyError, TypeError, ValueError):
         raise CredentialError(
             "The AWS credentials are not in a form that can be read.",
@@ -255,16 +260,16 @@ class SigV4(Credential):
         self._service = service
         self._region = region
         self.source = identity.source
-        self.cure = identity.cure
+        self.fix_hint = identity.fix_hint
 
     def headers(self, request: HttpRequest) -> dict[str, str]:
         from botocore.auth import SigV4Auth
         from botocore.awsrequest import AWSRequest
 
         aws_request = AWSRequest(request.method, request.url, dict(request.headers), request.body)
-        SigV4Auth(self._identity.frozen(), self._service, self._region).add_auth(aws_request)
+        SigV4Auth(self._identity.get_credentials(), self._service, self._region).add_auth(aws_request)
         self.source = self._identity.source
-        self.cure = self._identity.cure
+        self.fix_hint = self._identity.fix_hint
         return {name.lower(): value for name, value in aws_request.headers.items()}
 
     def renew(self, error: AppError, show: ShowLine) -> bool:

@@ -4,21 +4,21 @@ import os
 from pathlib import Path
 from typing import Any
 
-from claude_tui.config.environment import variable
-from claude_tui.text import decoded
+from claude_tui.config.environment import get_variable
+from claude_tui.text import decode_unicode
 
 
-def profiles() -> dict[str, str | None]:
+def list_profiles() -> dict[str, str | None]:
     """Return a map from the name of each AWS profile to its region, or to None if it has no region."""
     return {name: values.get("region") or None for name, values in _read_profiles().items()}
 
 
 def active_profile(chosen: str | None) -> str:
     """Return the name of the AWS profile to use: `chosen`, or else the environment's, or else "default"."""
-    return chosen or variable("AWS_DEFAULT_PROFILE") or variable("AWS_PROFILE") or "default"
+    return chosen or get_variable("AWS_DEFAULT_PROFILE") or get_variable("AWS_PROFILE") or "default"
 
 
-def role_chain(name: str) -> dict[str, dict[str, str]]:
+def read_role_chain(name: str) -> dict[str, dict[str, str]]:
     """Return the settings of an AWS profile and of each `source_profile` behind it, keyed by profile name.
 
     The last profile in the result is the one that signs in.
@@ -31,7 +31,7 @@ def role_chain(name: str) -> dict[str, dict[str, str]]:
     return chain
 
 
-def session(name: str | None, *, ignore_profile_variables: bool = False) -> Any:
+def create_session(name: str | None, *, ignore_profile_variables: bool = False) -> Any:
     """Create a botocore session for the AWS profile `name`.
 
     The session reads the same config files as this module, even when their paths come from the variables of a
@@ -46,7 +46,7 @@ def session(name: str | None, *, ignore_profile_variables: bool = False) -> Any:
         "config_file": "AWS_CONFIG_FILE",
         "credentials_file": "AWS_SHARED_CREDENTIALS_FILE",
     }.items():
-        if path := variable(variable_name):
+        if path := get_variable(variable_name):
             aws_session.set_config_variable(setting, path)
     return aws_session
 
@@ -66,11 +66,11 @@ def _read_profiles() -> dict[str, dict[str, str]]:
         parser = configparser.RawConfigParser(strict=False)
         try:
             data = (
-                Path(os.path.expandvars(variable(variable_name) or f"~/.aws/{file_name}"))
+                Path(os.path.expandvars(get_variable(variable_name) or f"~/.aws/{file_name}"))
                 .expanduser()
                 .read_bytes()
             )
-            parser.read_string(decoded(data))
+            parser.read_string(decode_unicode(data))
         except (OSError, RuntimeError, configparser.Error):
             continue
         for section in parser.sections():

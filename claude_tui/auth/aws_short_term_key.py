@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from claude_tui.auth.aws import AwsIdentity, AwsNotSignedInError
 
-LONGEST_SECONDS = 12 * 3600
+MAX_LIFETIME_SECONDS = 12 * 3600
 
 
 class ShortTermKey(NamedTuple):
@@ -19,7 +19,7 @@ class ShortTermKey(NamedTuple):
     may_end_earlier: bool  # True if the AWS credentials are temporary and their expiry is unknown.
 
 
-def mint(identity: AwsIdentity, service: str, region: str, seconds: int) -> ShortTermKey:
+def create_key(identity: AwsIdentity, service: str, region: str, seconds: int) -> ShortTermKey:
     """Create an API key for an AWS service that is valid for at most `seconds`.
 
     Loading the AWS credentials may run a command or use the network, so call this off the event loop.
@@ -27,16 +27,18 @@ def mint(identity: AwsIdentity, service: str, region: str, seconds: int) -> Shor
     from botocore.auth import SigV4QueryAuth
     from botocore.awsrequest import AWSRequest
 
-    credentials = identity.frozen()
+    credentials = identity.get_credentials()
     host = f"{service}.amazonaws.com"
     request = AWSRequest("POST", f"https://{host}/", {"host": host}, params={"Action": "CallWithBearerToken"})
     SigV4QueryAuth(credentials, service, region, expires=seconds).add_auth(request)
     presigned = f"{request.url.removeprefix('https://')}&Version=1"
     value = f"{service}-api-key-{base64.b64encode(presigned.encode()).decode()}"
     key_expiry = time.time() + seconds
-    credentials_expiry = identity.ends_at()
+    credentials_expiry = identity.get_expiry()
     if credentials_expiry is None:
         return ShortTermKey(value, key_expiry, False, bool(credentials.token))
     if credentials_expiry <= time.time():
-        raise AwsNotSignedInError(f"The {identity.source} have expired, so no key would work.", identity.cure)
+        raise AwsNotSignedInError(
+            f"The {identity.source} have expired, so no key would work.", identity.fix_hint
+        )
     return ShortTermKey(value, min(key_expiry, credentials_expiry), credentials_expiry < key_expiry, False)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from claude_tui.errors import AppError, RequestError
-from claude_tui.text import secret
+from claude_tui.text import register_secret
 from claude_tui.wire.http_request import HttpRequest
 
 ShowLine = Callable[[str], None]
@@ -25,12 +25,12 @@ class Credential:
 
     # Tells the user which credential this is and where it came from. It never includes the secret value.
     source = "no credential"
-    cure = ""  # Advice for the user when the server rejects the credential.
-    remark: str | None = None  # Anything that the user should know about the choice of credential.
+    fix_hint = ""  # Advice for the user when the server rejects the credential.
+    notice: str | None = None  # Anything that the user should know about the choice of credential.
     betas: tuple[str, ...] = ()
 
     @property
-    def is_at_hand(self) -> bool:
+    def is_cached(self) -> bool:
         """True if `headers` would return immediately, without doing any I/O."""
         return False
 
@@ -54,7 +54,7 @@ class CustomHeader(Credential):
     """A credential that adds no headers, because the user's custom headers already authenticate requests."""
 
     source = "credential from a custom header"
-    cure = "Check ANTHROPIC_CUSTOM_HEADERS, or the profile's headers."
+    fix_hint = "Check ANTHROPIC_CUSTOM_HEADERS, or the profile's headers."
 
 
 def is_unauthenticated(error: AppError) -> bool:
@@ -72,37 +72,42 @@ class Token:
 class ExpiringToken(Credential):
     """A bearer token that is renewed shortly before it expires. Only one renewal runs at a time."""
 
-    TRY_SECONDS = 120  # With less time left, try to renew the token, but keep using it if that fails.
-    MUST_SECONDS = 30  # With less time left, renew the token or raise an error.
-    PAUSE_SECONDS = 5  # The wait after an early renewal has failed, before trying again.
+    EARLY_RENEWAL_SECONDS = (
+        120  # With less time left, try to renew the token, but keep using it if that fails.
+    )
+    FORCED_RENEWAL_SECONDS = 30  # With less time left, renew the token or raise an error.
+    RENEWAL_RETRY_SECONDS = 5  # The wait after an early renewal has failed, before trying again.
 
     def __init__(self) -> None:
-        self.refused: str | None = None  # The last token that the server rejected.
+        self.rejected_token: str | None = None  # The last token that the server rejected.
         self._token: Token | None = None
         self._failed_at = 0.0
         self._lock = threading.Lock()
 
-    def obtain(self) -> Token:
+    def fetch_token(self) -> Token:
         """Get a usable access token from its source. Subclasses must implement this."""
         raise NotImplementedError
 
     def headers(self, request: HttpRequest) -> dict[str, str]:
         with self._lock:
-            return {"authorization": f"Bearer {secret(self._get_valid_token().value)}"}
+            return {"authorization": f"Bearer {register_secret(self._get_valid_token().value)}"}
 
     def _get_valid_token(self) -> Token:
         seconds_left = self._token.expires_at - time.time() if self._token else 0
-        if self._token is None or seconds_left < self.MUST_SECONDS:
-            self._token = self.obtain()
-        elif seconds_left < self.TRY_SECONDS and time.time() - self._failed_at > self.PAUSE_SECONDS:
+        if self._token is None or seconds_left < self.FORCED_RENEWAL_SECONDS:
+            self._token = self.fetch_token()
+        elif (
+            seconds_left < self.EARLY_RENEWAL_SECONDS
+            and time.time() - self._failed_at > self.RENEWAL_RETRY_SECONDS
+        ):
             try:
-                self._token = self.obtain()
+                self._token = self.fetch_token()
             except AppError:
                 self._failed_at = time.time()
         return self._token
 
     def renew(self, error: AppError, show: ShowLine) -> bool:
         if is_unauthenticated(error) and self._token:
-            self.refused = self._token.value
+            self.rejected_token = self._token.value
             self._token = None
         return is_unauthenticated(error)

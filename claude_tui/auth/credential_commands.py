@@ -11,36 +11,36 @@ from claude_tui import threads
 from claude_tui.auth.credential import ShowLine
 from claude_tui.config import environment
 from claude_tui.errors import CredentialError
-from claude_tui.text import decoded, one_line, redact
+from claude_tui.text import decode_unicode, one_line, redact
 
-HIDDEN_SECONDS = 60
-SHOWN_SECONDS = 600  # This is longer, because an SSO login waits for a person.
+HIDDEN_COMMAND_TIMEOUT = 60
+VISIBLE_COMMAND_TIMEOUT = 600  # This is longer, because an SSO login waits for a person.
 _LAST_OUTPUT_SECONDS = 0.5
 
-Sink = Callable[[bytes], None]
+OutputCallback = Callable[[bytes], None]
 
 
-def output_of(command: str, setting: str) -> str:
+def run_and_capture(command: str, setting: str) -> str:
     """Run a shell command and return its standard output, which is a secret and is never shown.
 
     `setting` is the name of the setting that holds the command, for use in error messages.
     """
     stdout = bytearray()
     stderr = bytearray()
-    status = _run(command, setting, HIDDEN_SECONDS, stdout.extend, stderr.extend)
+    status = _run(command, setting, HIDDEN_COMMAND_TIMEOUT, stdout.extend, stderr.extend)
     if status:
         reason = f"exited with status {status}"
         error_text = one_line(redact(stderr.decode(errors="replace")), 300)
         if error_text:
             reason += f": {error_text}"
         raise _command_error(setting, reason)
-    output = decoded(bytes(stdout)).strip()
+    output = decode_unicode(bytes(stdout)).strip()
     if not output:
         raise _command_error(setting, "printed nothing")
     return output
 
 
-def run_shown(command: str, setting: str, show: ShowLine) -> None:
+def run_and_show(command: str, setting: str, show: ShowLine) -> None:
     """Run a shell command and pass each line of its output to `show`. Raise `CredentialError` if it fails."""
     pending = b""
 
@@ -50,14 +50,16 @@ def run_shown(command: str, setting: str, show: ShowLine) -> None:
         for line in lines:
             show(redact(line.decode(errors="replace").rstrip()))
 
-    status = _run(command, setting, SHOWN_SECONDS, on_output, None)
+    status = _run(command, setting, VISIBLE_COMMAND_TIMEOUT, on_output, None)
     if pending:
         on_output(b"\n")
     if status:
         raise _command_error(setting, f"exited with status {status}")
 
 
-def _run(command: str, setting: str, timeout: float, on_stdout: Sink, on_stderr: Sink | None) -> int:
+def _run(
+    command: str, setting: str, timeout: float, on_stdout: OutputCallback, on_stderr: OutputCallback | None
+) -> int:
     """Run a shell command, pass its output to the callbacks, and return its exit status.
 
     This waits for the command to exit, but not for its pipes to close, because a browser or a background
@@ -67,7 +69,7 @@ def _run(command: str, setting: str, timeout: float, on_stdout: Sink, on_stderr:
         process = subprocess.Popen(
             command,
             shell=True,
-            env={**os.environ, **environment.own_variables()},
+            env={**os.environ, **environment.profile_variables()},
             cwd=environment.folder_for_commands(),
             bufsize=0,
             stdin=subprocess.DEVNULL,
@@ -77,7 +79,7 @@ def _run(command: str, setting: str, timeout: float, on_stdout: Sink, on_stderr:
     except (OSError, ValueError) as error:
         raise _command_error(setting, f"could not be started: {error}") from None
     pipes = ((process.stdout, on_stdout), (process.stderr, on_stderr))
-    readers = [threads.start(partial(_drain, pipe, sink)) for pipe, sink in pipes if pipe and sink]
+    readers = [threads.start_in_thread(partial(_drain, pipe, sink)) for pipe, sink in pipes if pipe and sink]
     try:
         status = process.wait(timeout)
     except subprocess.TimeoutExpired:
@@ -88,7 +90,7 @@ def _run(command: str, setting: str, timeout: float, on_stdout: Sink, on_stderr:
     return status
 
 
-def _drain(pipe: IO[bytes], sink: Sink) -> None:
+def _drain(pipe: IO[bytes], sink: OutputCallback) -> None:
     with pipe:
         while data := pipe.read(65536):
             sink(data)

@@ -5,9 +5,9 @@ from io import BytesIO
 from typing import Any
 
 from claude_tui.auth.credential import ExpiringToken, Token
-from claude_tui.config.environment import own_variables, variable
+from claude_tui.config.environment import get_variable, profile_variables
 from claude_tui.errors import AppError, CredentialError
-from claude_tui.text import one_line, redact, secret
+from claude_tui.text import one_line, redact, register_secret
 from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 _SCOPE = "https://ai.azure.com/.default"
@@ -19,17 +19,17 @@ class Entra(ExpiringToken):
     """A credential that gets access tokens from Microsoft Entra ID."""
 
     source = "Entra ID"
-    cure = "Run `az login`, then try again. No restart is needed."
+    fix_hint = "Run `az login`, then try again. No restart is needed."
 
     def __init__(self, network: NetworkSettings) -> None:
         super().__init__()
         self._network = network
 
-    def obtain(self) -> Token:
+    def fetch_token(self) -> Token:
         from azure.core.pipeline.transport import RequestsTransport
         from azure.identity import ClientSecretCredential, DefaultAzureCredential
 
-        secret(variable("AZURE_CLIENT_SECRET") or "")
+        register_secret(get_variable("AZURE_CLIENT_SECRET") or "")
         session: Any = _Session(self._network)
         try:
             # Build a new chain each time, because an old one would return the token that was just rejected.
@@ -37,18 +37,20 @@ class Entra(ExpiringToken):
             # Fail at once if a host is unreachable. A managed identity still retries on an HTTP error status.
             options: Any = {"transport": transport, "retry_connect": 0, "retry_read": 0}
             # The default chain reads only the process's variables, so it would miss the profile's secret.
-            if own_variables().get("AZURE_CLIENT_SECRET"):
+            if profile_variables().get("AZURE_CLIENT_SECRET"):
                 tenant, client, client_secret = (
-                    variable(f"AZURE_{name}") or "" for name in _SERVICE_PRINCIPAL_VARIABLES
+                    get_variable(f"AZURE_{name}") or "" for name in _SERVICE_PRINCIPAL_VARIABLES
                 )
-                options["authority"] = variable("AZURE_AUTHORITY_HOST")
+                options["authority"] = get_variable("AZURE_AUTHORITY_HOST")
                 token = ClientSecretCredential(tenant, client, client_secret, **options).get_token(_SCOPE)
             else:
                 token = DefaultAzureCredential(**options, **_profile_identity_arguments()).get_token(_SCOPE)
         except Exception as error:  # Each credential in the chain raises its own exception types.
             if session.network_error:  # This is a network error, so signing in again would not help.
                 raise session.network_error from None
-            raise CredentialError(f"Entra ID gave no token: {_format_reasons(error)}", self.cure) from None
+            raise CredentialError(
+                f"Entra ID gave no token: {_format_reasons(error)}", self.fix_hint
+            ) from None
         return Token(token.token, token.expires_on)
 
 
@@ -62,7 +64,9 @@ def _profile_identity_arguments() -> dict[str, str]:
         "AZURE_TENANT_ID": "workload_identity_tenant_id",
     }
     return {
-        argument: own_variables()[name] for name, argument in arguments.items() if own_variables().get(name)
+        argument: profile_variables()[name]
+        for name, argument in arguments.items()
+        if profile_variables().get(name)
     }
 
 

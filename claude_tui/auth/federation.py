@@ -10,16 +10,16 @@ from typing import Protocol
 from claude_tui.auth import keyring_store
 from claude_tui.auth.aws import AwsIdentity, AwsNotSignedInError
 from claude_tui.auth.credential import OAUTH_BETA, ExpiringToken, ShowLine, Token
-from claude_tui.config.environment import variable
+from claude_tui.config.environment import get_variable
 from claude_tui.config.fields import Profile
 from claude_tui.errors import AppError, CredentialError, KeyringAccessError, UsageError
 from claude_tui.json_values import Json
-from claude_tui.text import decoded, digest, secret
+from claude_tui.text import decode_unicode, register_secret, sha256_hex
 from claude_tui.wire import error_responses
-from claude_tui.wire.http_request import post_json
+from claude_tui.wire.http_request import build_json_post
 from claude_tui.wire.proxy_and_tls import NetworkSettings, require_secure
 
-ENABLE_FEDERATION = (
+ENABLE_FEDERATION_HINT = (
     "Outbound web identity federation is off for this AWS account. An administrator turns it on once, with "
     "`aws iam enable-outbound-web-identity-federation`."
 )
@@ -33,26 +33,26 @@ class TokenCache(Protocol):
     Neither method raises an error, because a request can work without the cache.
     """
 
-    def take(self) -> Token | None:
+    def load_token(self) -> Token | None:
         """Return the cached token, or None if there is none. The token stays in the cache."""
 
-    def put(self, token: Token) -> None: ...
+    def save_token(self, token: Token) -> None: ...
 
 
 class KeyringTokenCache:
     """Caches an access token in the OS keyring, under a name derived from the federation settings."""
 
     def __init__(self, *identity: object) -> None:
-        self._entry = "federation:" + digest(json.dumps(identity).encode())[:32]
+        self._entry = "federation:" + sha256_hex(json.dumps(identity).encode())[:32]
 
-    def take(self) -> Token | None:
+    def load_token(self) -> Token | None:
         try:
             saved = json.loads(keyring_store.load(self._entry, KEYRING_SECONDS) or "{}")
             return Token(saved["value"], float(saved["expires_at"]))
         except (KeyringAccessError, KeyError, TypeError, ValueError):
             return None
 
-    def put(self, token: Token) -> None:
+    def save_token(self, token: Token) -> None:
         with suppress(KeyringAccessError):
             keyring_store.save(self._entry, json.dumps(asdict(token)), KEYRING_SECONDS)
 
@@ -61,7 +61,7 @@ class IdentitySource(Protocol):
     """Provides the identity token that federation exchanges for an access token."""
 
     source: str
-    reissues: bool  # Whether each call of `token` returns a new identity token.
+    issues_new_tokens: bool  # Whether each call of `token` returns a new identity token.
 
     def token(self) -> str: ...
 
@@ -74,7 +74,7 @@ class TokenFile:
     The file is read again every time, because the platform that provides it rotates the token.
     """
 
-    reissues = False
+    issues_new_tokens = False
 
     def __init__(self, path: str | None) -> None:
         self._path = path
@@ -86,7 +86,7 @@ class TokenFile:
         except (OSError, RuntimeError, ValueError) as error:
             cause = getattr(error, "strerror", None) or error
             raise CredentialError(f"Could not read the identity token {self._path}: {cause}.") from None
-        token = decoded(data) if self._path else variable(self.source)
+        token = decode_unicode(data) if self._path else get_variable(self.source)
         if not token or not token.strip():
             raise CredentialError(f"The identity token in {self.source} is empty.")
         return token.strip()
@@ -96,7 +96,7 @@ class TokenFile:
 
 
 _STS_HINTS = {  # Keyed by AWS's error code.
-    "OutboundWebIdentityFederationDisabled": ENABLE_FEDERATION,
+    "OutboundWebIdentityFederationDisabled": ENABLE_FEDERATION_HINT,
     "AccessDenied": "Allow the IAM action sts:GetWebIdentityToken for this identity.",
 }
 
@@ -104,14 +104,14 @@ _STS_HINTS = {  # Keyed by AWS's error code.
 class StsToken:
     """Requests identity tokens from the AWS Security Token Service (STS)."""
 
-    reissues = True
+    issues_new_tokens = True
 
     def __init__(self, identity: AwsIdentity) -> None:
         self._identity = identity
         self.source = f"STS, {identity.source}"
 
     def token(self) -> str:
-        self._identity.frozen()
+        self._identity.get_credentials()
         try:
             try:
                 return self._request_identity_token(900)
@@ -128,8 +128,8 @@ class StsToken:
             raise
 
     def _request_identity_token(self, seconds: int) -> str:
-        with self._identity.explained():
-            sts = self._identity.session().create_client("sts")
+        with self._identity.translate_errors():
+            sts = self._identity.get_session().create_client("sts")
             response = sts.get_web_identity_token(
                 Audience=[_AUDIENCE], SigningAlgorithm="RS256", DurationSeconds=seconds
             )
@@ -143,7 +143,7 @@ class Federation(ExpiringToken):
     """A credential that exchanges an identity token for a Claude API access token."""
 
     betas = (OAUTH_BETA,)
-    cure = (
+    fix_hint = (
         "The reason shows only in the Claude Console, under the federation rule. Check its issuer, audience "
         "and subject, and the IDs here. An identity token can be exchanged once, so without a keyring each "
         "run needs a new one."
@@ -178,20 +178,24 @@ class Federation(ExpiringToken):
         self._network = network
         self._token_cache = token_cache or KeyringTokenCache(base_url, grant, identity.source)
 
-    def obtain(self) -> Token:
-        if self._identity.reissues:
+    def fetch_token(self) -> Token:
+        if self._identity.issues_new_tokens:
             return self._exchange()
         cached = self._load_cached_token()
-        if cached and cached.expires_at - time.time() > self.TRY_SECONDS:
+        if cached and cached.expires_at - time.time() > self.EARLY_RENEWAL_SECONDS:
             return cached
         try:
             token = self._exchange()
         except CredentialError:
             cached = self._load_cached_token()  # Another process may have just used up the identity token.
-            if cached and cached != self._token and cached.expires_at - time.time() > self.MUST_SECONDS:
+            if (
+                cached
+                and cached != self._token
+                and cached.expires_at - time.time() > self.FORCED_RENEWAL_SECONDS
+            ):
                 return cached
             raise
-        self._token_cache.put(token)
+        self._token_cache.save_token(token)
         return token
 
     def renew(self, error: AppError, show: ShowLine) -> bool:
@@ -201,15 +205,15 @@ class Federation(ExpiringToken):
 
     def _load_cached_token(self) -> Token | None:
         """Return the access token from the cache, unless the server has rejected it."""
-        token = self._token_cache.take()
-        if token is None or token.value == self.refused:
+        token = self._token_cache.load_token()
+        if token is None or token.value == self.rejected_token:
             return None
         return token
 
     def _exchange(self) -> Token:
-        grant = self._grant | {"assertion": secret(self._identity.token())}
+        grant = self._grant | {"assertion": register_secret(self._identity.token())}
         betas = f"{OAUTH_BETA},oidc-federation-2026-04-01"
-        return request_token(self._network, self._base_url, grant, betas, self.cure)[0]
+        return request_token(self._network, self._base_url, grant, betas, self.fix_hint)[0]
 
 
 def request_token(
@@ -220,7 +224,7 @@ def request_token(
     `hint` is the advice to show the user if the server denies the grant.
     """
     require_secure(base_url, allow_http=False)
-    request = post_json(f"{base_url}/v1/oauth/token", grant, {"anthropic-beta": betas})
+    request = build_json_post(f"{base_url}/v1/oauth/token", grant, {"anthropic-beta": betas})
     response = network.fetch(request.method, request.url, request.headers, request.body)
     if response.status_code != 200:  # The body is ignored, because it may repeat the identity token.
         error = error_responses.from_response(response.status_code, response.headers, b"")
@@ -230,7 +234,9 @@ def request_token(
         raise CredentialError(f"The token exchange was denied ({response.status_code}{ids}).", hint)
     try:
         body = response.json()
-        return Token(secret(body["access_token"]), time.time() + int(body.get("expires_in", 3600))), body
+        return Token(
+            register_secret(body["access_token"]), time.time() + int(body.get("expires_in", 3600))
+        ), body
     except (KeyError, TypeError, ValueError, OverflowError):
         raise CredentialError(
             f"{request.url} answered without an access token.", "Check the base URL."

@@ -11,9 +11,9 @@ from urllib.parse import urlsplit
 
 from claude_tui.auth import credential_commands
 from claude_tui.auth.credential import ExpiringToken, ShowLine, Token
-from claude_tui.config.environment import own_variables, variable
+from claude_tui.config.environment import get_variable, profile_variables
 from claude_tui.errors import AppError, CredentialError, RequestError
-from claude_tui.file_utils import expanded
+from claude_tui.file_utils import expand_home
 from claude_tui.text import one_line, redact
 from claude_tui.wire import error_responses
 from claude_tui.wire.proxy_and_tls import NetworkSettings
@@ -33,14 +33,14 @@ class _Response:
 class GoogleDefault(ExpiringToken):
     """A credential that gets access tokens from Google's Application Default Credentials."""
 
-    cure = (
+    fix_hint = (
         "Run `gcloud auth application-default login` (a plain `gcloud auth login` does not renew these), "
         "then try again. No restart is needed."
     )
 
     def __init__(self, network: NetworkSettings, refresh_command: str | None = None) -> None:
         super().__init__()
-        path = variable("GOOGLE_APPLICATION_CREDENTIALS")
+        path = get_variable("GOOGLE_APPLICATION_CREDENTIALS")
         self.source = "Google credentials from GOOGLE_APPLICATION_CREDENTIALS" if path else "Google ADC"
         self._network = network
         self._refresh_command = refresh_command
@@ -48,7 +48,7 @@ class GoogleDefault(ExpiringToken):
     def renew(self, error: AppError, show: ShowLine) -> bool:
         if self._refresh_command and isinstance(error, CredentialError):
             show(f"Renewing Google credentials: {self._refresh_command}")
-            credential_commands.run_shown(self._refresh_command, "refresh_command", show)
+            credential_commands.run_and_show(self._refresh_command, "refresh_command", show)
             return True
         return super().renew(error, show)
 
@@ -56,7 +56,7 @@ class GoogleDefault(ExpiringToken):
         credentials, project = self._load_credentials()
         return project or getattr(credentials, "quota_project_id", None)
 
-    def obtain(self) -> Token:
+    def fetch_token(self) -> Token:
         credentials, _ = self._load_credentials()  # Load them every time, so that a new login is picked up.
         with self._translate_errors("Google did not renew the credentials"):
             credentials.refresh(self._send_request)
@@ -75,9 +75,9 @@ class GoogleDefault(ExpiringToken):
         warnings.filterwarnings("ignore", "The load_credentials_from_file")
         warnings.filterwarnings("ignore", module=r"google\.auth")
         with self._translate_errors("No usable Google credentials were found"):
-            if path := own_variables().get("GOOGLE_APPLICATION_CREDENTIALS"):
+            if path := profile_variables().get("GOOGLE_APPLICATION_CREDENTIALS"):
                 load: Any = google.auth.load_credentials_from_file
-                credentials, project = load(str(expanded(Path(path))), [_SCOPE], request=request)
+                credentials, project = load(str(expand_home(Path(path))), [_SCOPE], request=request)
             else:
                 credentials, project = google.auth.default([_SCOPE], request)
         return credentials, project
@@ -95,7 +95,7 @@ class GoogleDefault(ExpiringToken):
                 raise error.__cause__ from None
             detail = error.args[0] if error.args else error
             reason = one_line(redact(str(detail)), 300)
-            raise CredentialError(f"{summary}: {reason}", self.cure) from None
+            raise CredentialError(f"{summary}: {reason}", self.fix_hint) from None
 
     def _send_request(
         self,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeVar
 from claude_tui import threads
 from claude_tui.config.fields import Profile
 from claude_tui.errors import KeyringAccessError
-from claude_tui.text import redact, secret
+from claude_tui.text import redact, register_secret
 
 if TYPE_CHECKING:
     from keyring.backend import KeyringBackend
@@ -17,13 +17,13 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 SERVICE = "claude-tui"
-DEADLINE_SECONDS = 10.0
+TIMEOUT_SECONDS = 10.0
 _ALTERNATIVES_HINT = (
     "Keep the key in an environment variable (--key-env) or a password manager (--key-command)."
 )
 
 
-def entry_of(profile: Profile) -> str:
+def entry_name(profile: Profile) -> str:
     """Return the name of the keyring entry that holds the profile's key."""
     return profile.keyring_entry or f"profile:{profile.name}"
 
@@ -31,16 +31,16 @@ def entry_of(profile: Profile) -> str:
 def load(entry: str, timeout: float | None = None) -> str | None:
     """Return the secret in a keyring entry, or None if there is none. `timeout` is in seconds."""
     value = _call_with_timeout(timeout, lambda ring: ring.get_password(SERVICE, entry))
-    return secret(value) if value else None
+    return register_secret(value) if value else None
 
 
 def save(entry: str, value: str, timeout: float | None = None) -> None:
     """Store a secret in a keyring entry. `timeout` is in seconds."""
-    secret(value)
+    register_secret(value)
     _call_with_timeout(timeout, lambda ring: ring.set_password(SERVICE, entry, value))
 
 
-def forget(entry: str) -> None:
+def delete_entry(entry: str) -> None:
     """Delete a keyring entry. An entry that does not exist is not an error."""
 
     def delete(ring: "KeyringBackend") -> None:
@@ -60,9 +60,9 @@ def forget(entry: str) -> None:
 
 def _call_with_timeout(timeout: float | None, operation: Callable[["KeyringBackend"], T]) -> T:
     """Call `operation` with the keyring in a thread. Raise `KeyringAccessError` if it fails or times out."""
-    timeout = timeout or DEADLINE_SECONDS
+    timeout = timeout or TIMEOUT_SECONDS
     try:
-        return threads.start(lambda: operation(_find_backend())).result(timeout)
+        return threads.start_in_thread(lambda: operation(_find_backend())).result(timeout)
     except KeyringAccessError:
         raise
     except TimeoutError:

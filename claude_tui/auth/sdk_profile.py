@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from claude_tui.auth.credential import OAUTH_BETA, ExpiringToken, Token
-from claude_tui.config.environment import variable
+from claude_tui.config.environment import get_variable
 from claude_tui.config.toml_file import read_text
 from claude_tui.errors import AppError, CredentialError, UsageError
-from claude_tui.file_utils import atomic_writer, expanded, private_folder
+from claude_tui.file_utils import atomic_writer, ensure_private_folder, expand_home
 from claude_tui.json_values import Json
-from claude_tui.text import secret
+from claude_tui.text import register_secret
 from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 
@@ -28,7 +28,7 @@ class SdkProfile(NamedTuple):
     def credentials_file(self) -> Path:
         custom_path = self.authentication.get("credentials_path")
         if custom_path:
-            return expanded(Path(str(custom_path)))
+            return expand_home(Path(str(custom_path)))
         return self.folder / "credentials" / f"{self.name}.json"
 
     @property
@@ -37,7 +37,7 @@ class SdkProfile(NamedTuple):
         return section if isinstance(section, dict) else {}
 
     @property
-    def federated(self) -> bool:
+    def is_federated(self) -> bool:
         return self.authentication.get("type") == "oidc_federation"
 
     def settings(self) -> Json:
@@ -60,21 +60,21 @@ class SdkProfile(NamedTuple):
         """
         return str(self.config.get("base_url") or base_url).rstrip("/")
 
-    def take(self) -> Token | None:
+    def load_token(self) -> Token | None:
         """Return the access token that the SDK or an earlier run saved in the credentials file, or None."""
         try:
             saved = _read_json(self.credentials_file)
-            return Token(secret(saved["access_token"]), float(saved.get("expires_at") or "inf"))
+            return Token(register_secret(saved["access_token"]), float(saved.get("expires_at") or "inf"))
         except (KeyError, TypeError, ValueError, UsageError):
             return None
 
-    def put(self, token: Token) -> None:
+    def save_token(self, token: Token) -> None:
         """Save an access token in the credentials file, ignoring any error."""
         with suppress(AppError, OSError):
-            private_folder(self.credentials_file.parent)
-            self.write(token)
+            ensure_private_folder(self.credentials_file.parent)
+            self.write_credentials(token)
 
-    def write(self, token: Token, **extra_fields: str) -> None:
+    def write_credentials(self, token: Token, **extra_fields: str) -> None:
         """Write an access token and `extra_fields` to the credentials file, keeping its other fields."""
         saved = {"version": "1.0", "type": "oauth_token"} | _read_json(self.credentials_file) | extra_fields
         with atomic_writer(self.credentials_file) as file:
@@ -82,14 +82,14 @@ class SdkProfile(NamedTuple):
             file.write(json.dumps(saved | token_fields, indent=2).encode())
 
 
-def find() -> SdkProfile | None:
+def find_active_profile() -> SdkProfile | None:
     """Return the SDK's active profile, or None if there is none.
 
     Raise `UsageError` if the user has selected a profile whose file does not exist.
     """
-    default = f"{variable('APPDATA')}/Anthropic" if os.name == "nt" else "~/.config/anthropic"
-    folder = expanded(Path(variable("ANTHROPIC_CONFIG_DIR") or default))
-    chosen = variable("ANTHROPIC_PROFILE") or read_text(folder / "active_config").strip()
+    default = f"{get_variable('APPDATA')}/Anthropic" if os.name == "nt" else "~/.config/anthropic"
+    folder = expand_home(Path(get_variable("ANTHROPIC_CONFIG_DIR") or default))
+    chosen = get_variable("ANTHROPIC_PROFILE") or read_text(folder / "active_config").strip()
     name = chosen or "default"
     path = folder / "configs" / f"{name}.json"
     if Path(name).name == name:
@@ -115,7 +115,7 @@ class UserOAuth(ExpiringToken):
     """A credential that uses the OAuth token of an SDK profile, and refreshes the token when needed."""
 
     betas = (OAUTH_BETA,)
-    cure = "Sign in again with the tool that made this SDK profile."
+    fix_hint = "Sign in again with the tool that made this SDK profile."
 
     def __init__(self, profile: SdkProfile, base_url: str, network: NetworkSettings) -> None:
         super().__init__()
@@ -124,17 +124,19 @@ class UserOAuth(ExpiringToken):
         self._base_url = profile.token_url(base_url)
         self._network = network
 
-    def obtain(self) -> Token:
+    def fetch_token(self) -> Token:
         from claude_tui.auth.federation import request_token
 
         path = self._profile.credentials_file
         saved = _read_json(path)
-        token = self._profile.take()
+        token = self._profile.load_token()
         if token is None:
-            raise CredentialError(f"{path} holds no usable access token.", self.cure)
+            raise CredentialError(f"{path} holds no usable access token.", self.fix_hint)
         client_id = self._profile.authentication.get("client_id")
         refresh_token = saved.get("refresh_token")
-        is_fresh = token.expires_at - time.time() > self.TRY_SECONDS and token.value != self.refused
+        is_fresh = (
+            token.expires_at - time.time() > self.EARLY_RENEWAL_SECONDS and token.value != self.rejected_token
+        )
         if is_fresh or not client_id or not refresh_token:
             return token
         grant = {
@@ -142,7 +144,9 @@ class UserOAuth(ExpiringToken):
             "refresh_token": refresh_token,
             "client_id": client_id,
         }
-        token, response = request_token(self._network, self._base_url, grant, OAUTH_BETA, self.cure)
+        token, response = request_token(self._network, self._base_url, grant, OAUTH_BETA, self.fix_hint)
         # The old refresh token may no longer be valid, so the SDK needs the new one.
-        self._profile.write(token, refresh_token=secret(str(response.get("refresh_token") or refresh_token)))
+        self._profile.write_credentials(
+            token, refresh_token=register_secret(str(response.get("refresh_token") or refresh_token))
+        )
         return token

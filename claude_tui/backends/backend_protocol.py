@@ -32,22 +32,22 @@ class ToolRequest(NamedTuple):
     """A tool call that needs the user's approval before it runs."""
 
     call: Block
-    switch: str  # The tool's name in the `--tool` option.
-    caution: ApprovalWarning | None = None  # If there is a warning, earlier approvals do not apply.
+    option_name: str  # The tool's name in the `--tool` option.
+    warning: ApprovalWarning | None = None  # If there is a warning, earlier approvals do not apply.
 
     @property
     def name(self) -> str:
         return str(self.call.get("name"))
 
-    def why_denied_unasked(self, named_tools: Container[str]) -> str | None:
+    def non_interactive_denial_reason(self, named_tools: Container[str]) -> str | None:
         """Return why the call is denied in a non-interactive run, or None if it is allowed.
 
         When there is no user to ask, naming a tool with --tool counts as approving it.
         """
-        if self.switch not in named_tools:
-            return f"Denied {self.name}: pass --tool {self.switch} to allow it."
-        if self.caution and not self.caution.is_allowed_in_ask:
-            return f"Denied {self.name}: {self.caution.reason} allow_in_ask, in [tools.files], can allow it."
+        if self.option_name not in named_tools:
+            return f"Denied {self.name}: pass --tool {self.option_name} to allow it."
+        if self.warning and not self.warning.is_allowed_in_ask:
+            return f"Denied {self.name}: {self.warning.reason} allow_in_ask, in [tools.files], can allow it."
         return None
 
 
@@ -56,7 +56,7 @@ class RunMode(NamedTuple):
 
     is_one_off: bool = False  # The chat ends after its next turn, so its prompt is not worth caching.
     # Other one-off chats use the same system prompt, so that is worth caching.
-    shares_its_system_prompt: bool = False
+    shares_system_prompt: bool = False
     is_watched: bool = True  # The reply is displayed while it streams.
     is_attended: bool = True  # A user is present to answer questions.
     schema: Json | None = None  # A JSON schema that the answers must match.
@@ -82,13 +82,13 @@ class RejectedParts(NamedTuple):
     The backend raises the error right after this event.
     """
 
-    pieces: list[MessagePart]
+    parts: list[MessagePart]
 
 
 class ReplyReceived(NamedTuple):
     """Event: more of the reply has arrived."""
 
-    assembly: MessageAssembler
+    assembler: MessageAssembler
     request_ids: dict[str, str]
     # The source of the credential that was used. With a chain of credentials, it is not known any earlier.
     credential: str
@@ -151,7 +151,7 @@ class Backend(Protocol):
     """The interface of an object that generates replies, such as the Messages API or the scripted demo."""
 
     @property
-    def lacks(self) -> Mapping[Capability, str]:
+    def unsupported_capabilities(self) -> Mapping[Capability, str]:
         """The capabilities that this backend does not support, each with a reason to show to the user."""
 
     @property
@@ -161,5 +161,5 @@ class Backend(Protocol):
     async def generate(self, job: Job) -> None:
         """Answer the job's prompt, and report each step to `job.emit`. Raise `AppError` on failure."""
 
-    async def count(self, target: Target, branch: Sequence[Message], blobs: BlobReader) -> int:
+    async def count_tokens(self, target: Target, branch: Sequence[Message], blobs: BlobReader) -> int:
         """Return the number of input tokens in a request that contains the messages of `branch`."""

@@ -82,13 +82,13 @@ class Model:
         """Return a copy of the model with the output limit that applies on Bedrock and Vertex AI."""
         return replace(self, max_output=self.cloud_max_output or self.max_output)
 
-    def older_than(self, *version: int) -> bool:
+    def is_older_than(self, *version: int) -> bool:
         """Return True if the model's version is known and is lower than `version`."""
         return () < self.version < version
 
 
 @cache
-def models() -> dict[str, Model]:
+def all_models() -> dict[str, Model]:
     """Return every model in the catalog, keyed by its Claude API name, newest first."""
     entries: dict[str, dict[str, Any]] = {}
     for name, entry in tomllib.loads(Path(__file__).with_name("models.toml").read_text("utf-8")).items():
@@ -99,25 +99,25 @@ def models() -> dict[str, Model]:
     return {name: Model(name, known=True, **entry) for name, entry in entries.items()}
 
 
-def by_name(name: str) -> Model | None:
+def find_by_name(name: str) -> Model | None:
     """Return the model that has this Claude API name, with or without its date, or None."""
-    model = identify(name)
+    model = find_by_id(name)
     if model and name in (model.name, f"{model.name}-{model.date}"):
         return model
     return None
 
 
-def identify(model_id: str) -> Model | None:
+def find_by_id(model_id: str) -> Model | None:
     """Return the catalog's model for a model ID from any platform, or None if the model is unknown."""
-    name = name_in(model_id) or ""
+    name = extract_model_name(model_id) or ""
     if name.endswith("-fast"):
-        standard = models().get(name.removesuffix("-fast"))
+        standard = all_models().get(name.removesuffix("-fast"))
         if standard:
             return replace(standard, name=name, is_fast=True)
-    return models().get(name)
+    return all_models().get(name)
 
 
-def name_in(model_id: str) -> str | None:
+def extract_model_name(model_id: str) -> str | None:
     """Extract the Claude API model name from any platform's model ID, or return None if there is none.
 
     This also works for models that are not in the catalog.
@@ -133,7 +133,7 @@ def is_first_party_name(name: str) -> bool:
 
 def title_of(model_id: str) -> str:
     """Return the name to show to the user for a model ID, such as "Sonnet 4.6"."""
-    return (identify(model_id) or Model(model_id)).title
+    return (find_by_id(model_id) or Model(model_id)).title
 
 
 def from_listing(entry: Mapping[str, Any]) -> Model:

@@ -21,7 +21,7 @@ async def show_branch_of(conversation: Conversation, message_id: str, *, is_chos
         session, tree = conversation.session, conversation.tree
         if message_id not in tree:
             return
-        leaf_id = tree.leaf_through(message_id, session.leaf_id)
+        leaf_id = tree.leaf_containing(message_id, session.leaf_id)
         if leaf_id == session.leaf_id:
             return
         session.leaf_id = leaf_id
@@ -70,7 +70,7 @@ async def fork(conversation: Conversation, thread: Thread, last_message: Message
             waiver=original.waiver,
         )
         messages = [replace(message, session_id=session.id) for message in branch]
-        chat = Chat(session, messages, await conversation.blobs_of(messages))
+        chat = Chat(session, messages, await conversation.load_blobs(messages))
         await conversation.core.history.write(lambda store: store.add_chat(chat))
     return session.id
 
@@ -98,20 +98,25 @@ async def reload(conversation: Conversation) -> None:
     """
     async with conversation.lock:
         session, writer = conversation.session, conversation.writer
-        if not conversation.stored or conversation.turns or conversation.unsaved_thread or writer.is_behind:
+        if (
+            not conversation.is_stored
+            or conversation.turns
+            or conversation.unsaved_thread
+            or writer.has_unsaved_changes
+        ):
             return
         stored, messages = await conversation.core.history.read(
             lambda store: (store.session(session.id), store.messages(session.id))
         )
-        if conversation.turns or writer.is_behind:
+        if conversation.turns or writer.has_unsaved_changes:
             return
         conversation.tree = MessageTree(messages)
-        if stored.leaf_id != writer.as_stored.leaf_id:
-            session.leaf_id = writer.as_stored.leaf_id = stored.leaf_id
-        if stored.title != writer.as_stored.title:
-            session.title = writer.as_stored.title = stored.title
-        if not conversation.comparison and session.comparisons == writer.as_stored.comparisons:
+        if stored.leaf_id != writer.stored_session.leaf_id:
+            session.leaf_id = writer.stored_session.leaf_id = stored.leaf_id
+        if stored.title != writer.stored_session.title:
+            session.title = writer.stored_session.title = stored.title
+        if not conversation.comparison and session.comparisons == writer.stored_session.comparisons:
             session.comparisons = stored.comparisons
-            writer.as_stored.comparisons = deepcopy(stored.comparisons)
+            writer.stored_session.comparisons = deepcopy(stored.comparisons)
         conversation.merge_stored_restrictions(stored)
         conversation.emit(BranchChanged())

@@ -7,14 +7,19 @@ from typing import NamedTuple
 from claude_tui.backends.backend_protocol import Capability
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.events import OptionsChanged
-from claude_tui.config.fields import CHAT, ChatOptions
+from claude_tui.config.fields import CHAT_FIELDS, ChatOptions
 from claude_tui.config.layers import Layer
 from claude_tui.connections import model_discovery
-from claude_tui.connections.option_changes import OptionChange, changed, holding_on, in_force
+from claude_tui.connections.option_changes import (
+    OptionChange,
+    apply_option_change,
+    effective_restrictions,
+    with_current_restrictions,
+)
 from claude_tui.connections.resolve_settings import ChatSettings
 from claude_tui.connections.targets import Connections, Target
 from claude_tui.errors import UsageError
-from claude_tui.model.restrictions import GLOBAL, UNRESTRICTED, RestrictionLift, Restrictions, lies_within
+from claude_tui.model.restrictions import GLOBAL, UNRESTRICTED, RestrictionLift, Restrictions, is_within_geo
 from claude_tui.model.session import Thread
 from claude_tui.platforms.restriction_gate import RestrictionError
 from claude_tui.threads import in_thread
@@ -27,26 +32,27 @@ class ProposedChange(NamedTuple):
     """A validated change of a chat's settings, with any restrictions that must be removed to allow it."""
 
     change: OptionChange
-    selection: ChatSettings
+    settings: ChatSettings
     target: Target
-    lifts: Restrictions  # The restrictions that the user must agree to remove first.
+    restrictions_to_lift: Restrictions  # The restrictions that the user must agree to remove first.
 
     @property
     def question(self) -> str | None:
         """The text that asks the user to remove the restrictions, or None if none has to be removed."""
-        if self.lifts == UNRESTRICTED:
+        if self.restrictions_to_lift == UNRESTRICTED:
             return None
         remaining = self.target.restrictions
         conditions = []
-        if self.lifts.geo:
+        if self.restrictions_to_lift.geo:
             conditions.append(f"in {remaining.geo}" if remaining.geo else "in any geography")
-        if self.lifts.guardrail:
+        if self.restrictions_to_lift.guardrail:
             conditions.append(
                 f"under the guardrail {remaining.guardrail}" if remaining.guardrail else "with no guardrail"
             )
         return (
-            f"{_describe_restrictions(self.lifts)} If you lift that, all that the chat holds goes to "
-            f"{self.target.place} with the next prompt, to run {' and '.join(conditions)}."
+            f"{_describe_restrictions(self.restrictions_to_lift)} If you lift that, all that the "
+            "chat holds goes to "
+            f"{self.target.connection_label} with the next prompt, to run {' and '.join(conditions)}."
         )
 
     @property
@@ -63,7 +69,7 @@ def geo_notices(change: OptionChange, target: Target) -> list[str]:
     return []
 
 
-def propose(
+def propose_change(
     connections: Connections, settings: ChatSettings, options: Layer, geo: str | None = None
 ) -> ProposedChange:
     """Work out how to apply `options` to a chat while removing as few restrictions as possible.
@@ -71,11 +77,11 @@ def propose(
     `geo` is a geography that the user has typed. Raise `UsageError` if there is no way to apply the options.
     This reads files, so call it off the event loop.
     """
-    current = holding_on(connections, settings)
+    current = with_current_restrictions(connections, settings)
     first_error: UsageError | None = None
     for lift in _lifts_to_try(current.restrictions, options, geo):
         change = OptionChange(options, replace(lift, only=current.restrictions))
-        new_settings = changed(connections, current, change)
+        new_settings = apply_option_change(connections, current, change)
         try:
             target = connections.target(new_settings)
         except UsageError as error:
@@ -99,7 +105,7 @@ def _lifts_to_try(current: Restrictions, options: Layer, typed_geo: str | None) 
     """
     if typed_geo:
         geo_lifts = []
-        if lies_within(typed_geo, current.geo):
+        if is_within_geo(typed_geo, current.geo):
             geo_lifts.append(RestrictionLift())
         geo_lifts.append(RestrictionLift(geo=True, to=typed_geo))
     else:
@@ -114,7 +120,7 @@ def _lifts_to_try(current: Restrictions, options: Layer, typed_geo: str | None) 
             yield RestrictionLift(lift.geo, lift.to, guardrail=True)
 
 
-async def change(
+async def change_options(
     conversation: Conversation, options: Layer, confirm: Confirm, geo: str | None = None
 ) -> ProposedChange | None:
     """Change the chat's settings, asking the user first if a restriction has to be removed.
@@ -128,23 +134,23 @@ async def change(
         settings = conversation.chat_settings()
         connections = conversation.core.connections
         proposal = await model_discovery.retry_with_fresh_model_list(
-            connections, lambda: propose(connections, settings, options, geo)
+            connections, lambda: propose_change(connections, settings, options, geo)
         )
         if proposal.question and not await confirm(proposal.question):
             return None
-        _store_settings(conversation, proposal.selection, proposal.change.lift)
+        _store_settings(conversation, proposal.settings, proposal.change.lift)
         conversation.emit(OptionsChanged())
     await conversation.save()
     return proposal
 
 
-async def restrictions(conversation: Conversation, thread: Thread) -> Restrictions:
+async def current_restrictions(conversation: Conversation, thread: Thread) -> Restrictions:
     """Return the geography and guardrail that currently apply to the thread."""
     settings = conversation.chat_settings(thread)
-    return await in_thread(lambda: in_force(conversation.core.connections, settings))
+    return await in_thread(lambda: effective_restrictions(conversation.core.connections, settings))
 
 
-async def lift(conversation: Conversation, to_remove: Restrictions, confirm: Confirm) -> bool:
+async def lift_restrictions(conversation: Conversation, to_remove: Restrictions, confirm: Confirm) -> bool:
     """Remove the given restrictions from the chat after asking the user, and change nothing else.
 
     Return False if the user declines.
@@ -159,43 +165,45 @@ async def lift(conversation: Conversation, to_remove: Restrictions, confirm: Con
         instruction = RestrictionLift(
             geo=bool(to_remove.geo), to=new_geo, guardrail=bool(to_remove.guardrail), only=to_remove
         )
-        await in_thread(lambda: apply(conversation, OptionChange(lift=instruction)))
+        await in_thread(lambda: apply_change(conversation, OptionChange(lift=instruction)))
         conversation.emit(OptionsChanged())
     await conversation.save()
     return True
 
 
-def apply(conversation: Conversation, change: OptionChange) -> None:
+def apply_change(conversation: Conversation, change: OptionChange) -> None:
     """Apply a change of settings to an idle chat, and to every pane of its comparison on screen.
 
     The change is applied even if no request can be sent with the new settings. This reads files, so call it
     off the event loop.
     """
     connections, comparison = conversation.core.connections, conversation.comparison
-    if change.options.only(*CHAT).without(ChatOptions.geo):
+    if change.options.only(*CHAT_FIELDS).without(ChatOptions.geo):
         conversation.require(Capability.OPTIONS)
     if comparison and ChatOptions.model in change.options:
         raise UsageError("This session is a comparison, and each pane keeps its model.")
     waived_guardrail = None
     panes = comparison.panes if comparison else []
     for pane in panes:
-        new_settings = changed(connections, conversation.chat_settings(pane), change)
+        new_settings = apply_option_change(connections, conversation.chat_settings(pane), change)
         conversation.set_options(pane, new_settings.options)
         waived_guardrail = waived_guardrail or new_settings.waiver.guardrail
     shared_messages = conversation.tree.branch(comparison.base_id) if comparison else None
     settings = conversation.chat_settings(carrying=shared_messages)
-    new_settings = changed(connections, holding_on(connections, settings), change)
+    new_settings = apply_option_change(connections, with_current_restrictions(connections, settings), change)
     waiver = replace(new_settings.waiver, guardrail=new_settings.waiver.guardrail or waived_guardrail)
     _store_settings(conversation, replace(new_settings, waiver=waiver), change.lift)
 
 
-def start_with(conversation: Conversation, change: OptionChange) -> None:
+def apply_initial_options(conversation: Conversation, change: OptionChange) -> None:
     """Apply the initial settings, such as command-line flags, to a new chat.
 
     A new chat has no restrictions yet, so the settings may choose any profile. This reads files, so call it
     off the event loop.
     """
-    _store_settings(conversation, changed(conversation.core.connections, ChatSettings(), change), change.lift)
+    _store_settings(
+        conversation, apply_option_change(conversation.core.connections, ChatSettings(), change), change.lift
+    )
 
 
 def _store_settings(
@@ -205,7 +213,7 @@ def _store_settings(
     conversation.set_options(session, settings.options)
     session.restrictions, session.waiver = settings.restrictions, settings.waiver
     for message in conversation.tree:
-        conversation.set_record(message, message.record.lifted(applied_lift))
+        conversation.set_restriction_record(message, message.record.apply_lift(applied_lift))
 
 
 def _describe_restrictions(current: Restrictions) -> str:

@@ -10,14 +10,14 @@ from functools import partial
 from claude_tui.backends.backend_protocol import Capability
 from claude_tui.backends.messages import request_history
 from claude_tui.chat import send, summarize
-from claude_tui.chat.context_window import SHARE_KEPT_BY_COMPACTION, window_of
+from claude_tui.chat.context_window import SHARE_KEPT_BY_COMPACTION, context_window_size
 from claude_tui.chat.conversation import Conversation, UnsavedThread
 from claude_tui.chat.events import BranchChanged
 from claude_tui.chat.turn import Turn
 from claude_tui.config.fields import ChatOptions
 from claude_tui.errors import AppError, UsageError
 from claude_tui.model import context_usage
-from claude_tui.model.message import Message, new_id, new_prompt, sendable
+from claude_tui.model.message import Message, new_id, new_prompt, sendable_messages
 from claude_tui.text import plural
 from claude_tui.threads import in_thread
 
@@ -25,7 +25,7 @@ _DEFAULT_WINDOW = 200_000
 _MAX_TURNS_KEPT = 3
 
 
-async def begin(conversation: Conversation, focus: str = "") -> Turn:
+async def start_compaction(conversation: Conversation, focus: str = "") -> Turn:
     """Start summarizing the older turns of the chat, and return the running turn.
 
     `focus` tells the model what matters most. If the summary does not complete, the attempt is discarded and
@@ -34,21 +34,21 @@ async def begin(conversation: Conversation, focus: str = "") -> Turn:
     conversation.require(Capability.BRANCHES)
     async with conversation.when_idle():
         session, branch = conversation.session, conversation.branch()
-        messages = [message for message in sendable(branch) if message.content]
+        messages = [message for message in sendable_messages(branch) if message.content]
         if not messages:
             raise UsageError("There is nothing to summarise yet.")
-        target = await conversation.target()
-        window = window_of(branch, target) or _DEFAULT_WINDOW
+        target = await conversation.resolve_target()
+        window = context_window_size(branch, target) or _DEFAULT_WINDOW
         older, latest = _split_older_and_latest(messages, window)
-        instruction_text = summarize.ORDER
+        instruction_text = summarize.SUMMARY_INSTRUCTION
         if focus:
             instruction_text += f" Above all: {focus}"
         instruction = new_prompt(session.id, session.leaf_id, instruction_text)
-        send.keep_settings_of(conversation, target)
-        send.record_sending(conversation, [*branch, instruction], [target])
+        send.adopt_target_settings(conversation, target)
+        send.record_restrictions(conversation, [*branch, instruction], [target])
         # A low output limit is meant for replies, and would only cut the summary off.
         settings = conversation.chat_settings()
-        unlimited = replace(settings, options=settings.options | ChatOptions.max_tokens.to(None))
+        unlimited = replace(settings, options=settings.options | ChatOptions.max_tokens.to_layer(None))
         target = await in_thread(lambda: conversation.core.connections.target(unlimited))
         conversation.unsaved_thread = summary_thread = UnsavedThread()
         skipped: list[str] = []
@@ -61,14 +61,18 @@ async def begin(conversation: Conversation, focus: str = "") -> Turn:
             conversation.emit(BranchChanged())
 
         steps = partial(
-            summarize.summarise, messages=older, instruction=instruction, window=window, skipped=skipped
+            summarize.summarize_messages,
+            messages=older,
+            instruction=instruction,
+            window=window,
+            skipped=skipped,
         )
         return Turn(
             conversation, summary_thread, target, instruction.id, steps, may_fail_over=True, on_end=conclude
         )
 
 
-async def outcome(turn: Turn) -> str:
+async def wait_for_compaction(turn: Turn) -> str:
     """Wait for a compaction to end, and return a message that tells the user the result.
 
     Raise `AppError` if the summary failed or was stopped.
@@ -96,10 +100,10 @@ def _split_older_and_latest(messages: list[Message], window: int) -> tuple[list[
         for index, message in enumerate(messages)
         if message.is_prompt and "summary_of" not in message.details
     ]
-    max_kept_tokens, total = window * SHARE_KEPT_BY_COMPACTION, context_usage.estimate(messages)
+    max_kept_tokens, total = window * SHARE_KEPT_BY_COMPACTION, context_usage.estimate_tokens(messages)
     cut = len(messages)
     for start in reversed(turn_starts[1:][-_MAX_TURNS_KEPT:]):
-        size = context_usage.estimate(messages[start:])
+        size = context_usage.estimate_tokens(messages[start:])
         if size > max_kept_tokens or (cut < len(messages) and size > total / 2):
             break
         cut = start
@@ -119,7 +123,7 @@ def _keep_or_discard_summary(turn: Turn, summary_thread: UnsavedThread) -> bool:
     """
     conversation = turn.conversation
     conversation.unsaved_thread = None
-    if not turn.error and not turn.stopped and summarize.is_whole(turn.reply):
+    if not turn.error and not turn.stopped and summarize.is_complete_summary(turn.reply):
         for message in summary_thread.messages:
             # The original branch can then continue as if it had never been summarized.
             message.excluded = True
@@ -127,7 +131,7 @@ def _keep_or_discard_summary(turn: Turn, summary_thread: UnsavedThread) -> bool:
         return True
     for message in reversed(summary_thread.messages):
         conversation.tree.remove(message)
-    conversation.dropped += summary_thread.messages
+    conversation.discarded_messages += summary_thread.messages
     if turn.error is None and not turn.stopped:
         turn.error = AppError("It was cut off or declined.", "Try /compact again.")
     return False
@@ -151,7 +155,7 @@ def _summary_message(
         ]
     if window < (route.model.context or 0):
         opening.details["window"], opening.details["model_id"] = window, route.model_id
-    for message, block in request_history.attachments(summarized):
+    for message, block in request_history.sendable_attachments(summarized):
         if block["kind"] == "file" and block not in opening.content:
             opening.content.insert(-1, block)
             uploads = message.details.get("uploads", {})

@@ -9,12 +9,12 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.chat.events import BranchChanged, OptionsChanged, ReplyEnded
 from claude_tui.chat.other_windows import merge_new_turns
-from claude_tui.chat.send import record_sending, start_turn
+from claude_tui.chat.send import record_restrictions, start_turn
 from claude_tui.chat.turn import Turn
 from claude_tui.config.fields import ChatOptions, ProfileChoice
-from claude_tui.config.layers import EMPTY, Layer
+from claude_tui.config.layers import EMPTY_LAYER, Layer
 from claude_tui.connections import model_discovery
-from claude_tui.connections.option_changes import OptionChange, changed, holding_on
+from claude_tui.connections.option_changes import OptionChange, apply_option_change, with_current_restrictions
 from claude_tui.connections.resolve_settings import ChatSettings
 from claude_tui.connections.targets import Connections, Target
 from claude_tui.errors import AppError, StoreError, UsageError
@@ -28,7 +28,7 @@ from claude_tui.threads import in_thread
 MIN_PANES, MAX_PANES = 2, 4
 _LAST_TARGETS_KEY = "last_comparison"
 _PANE_SETTINGS = {setting.name: setting for setting in (ChatOptions.thinking, ChatOptions.effort)}
-NOT_CLAUDE = " (scripted)"
+SCRIPTED_SUFFIX = " (scripted)"
 
 # Choosing the targets
 
@@ -43,18 +43,18 @@ def parse_target(typed: str, connections: Connections) -> Layer:
     extras = typed.split(",")
     spec = extras.pop(0) if has_model else ""
     profile, slash, model = spec.partition("/")
-    options = preset = EMPTY
+    options = preset = EMPTY_LAYER
     if slash and ":" not in profile:  # The slash inside an ARN does not separate a profile name.
         connections.require_profile(profile)
-        options, spec = ProfileChoice.profile.to(profile), model
+        options, spec = ProfileChoice.profile.to_layer(profile), model
     if has_model:
-        options |= ChatOptions.model.given(spec, f"In the target {typed!r}, the model")
+        options |= ChatOptions.model.validate_to_layer(spec, f"In the target {typed!r}, the model")
     for extra in extras:
         key, _, value = extra.strip().partition("=")
         if key == "preset":
-            preset = connections.settings.preset(value)
+            preset = connections.settings.get_preset(value)
         elif key in _PANE_SETTINGS:
-            options |= _PANE_SETTINGS[key].given(value, f"In the target {typed!r}, {key}")
+            options |= _PANE_SETTINGS[key].validate_to_layer(value, f"In the target {typed!r}, {key}")
         else:
             hint = "Use thinking=, effort= or preset=."
             raise UsageError(f"In the target {typed!r}, {key!r} is not known.", hint)
@@ -67,31 +67,33 @@ def parse_targets(typed_targets: Sequence[str], connections: Connections) -> lis
     return [parse_target(typed, connections) for typed in typed_targets]
 
 
-def last_targets(core: Core) -> list[str]:
+def load_last_targets(core: Core) -> list[str]:
     """Return the targets of the most recent comparison, as the user typed them.
 
     This reads the database, so call it off the event loop.
     """
-    return list(core.history.look(lambda store: store.state(_LAST_TARGETS_KEY), None) or [])
+    return list(core.history.read_if_exists(lambda store: store.get_state(_LAST_TARGETS_KEY), None) or [])
 
 
-def preview(connections: Connections, settings: ChatSettings, typed: str) -> Target:
+def preview_target(connections: Connections, settings: ChatSettings, typed: str) -> Target:
     """Return the model and connection that the typed text would select, without changing the chat.
 
     This reads files, so call it off the event loop.
     """
     change = OptionChange(parse_target(typed, connections))
-    return connections.target(changed(connections, holding_on(connections, settings), change))
+    return connections.target(
+        apply_option_change(connections, with_current_restrictions(connections, settings), change)
+    )
 
 
-def shared_selection(conversation: Conversation, pane_options: Sequence[Layer]) -> ChatSettings:
+def shared_settings(conversation: Conversation, pane_options: Sequence[Layer]) -> ChatSettings:
     """Return the settings and restrictions that all panes of a new comparison start from.
 
     `pane_options` holds each pane's own settings. This reads files, so call it off the event loop.
     """
-    shared = holding_on(conversation.core.connections, conversation.chat_settings())
+    shared = with_current_restrictions(conversation.core.connections, conversation.chat_settings())
     names_a_profile = [ProfileChoice.profile in options for options in pane_options]
-    if not conversation.stored and ProfileChoice.profile not in shared.options and all(names_a_profile):
+    if not conversation.is_stored and ProfileChoice.profile not in shared.options and all(names_a_profile):
         # No pane uses the default profile, so its guardrail does not apply, just as with --profile.
         shared = replace(
             shared,
@@ -100,7 +102,7 @@ def shared_selection(conversation: Conversation, pane_options: Sequence[Layer]) 
     return shared
 
 
-def arrange(
+def create_comparison(
     conversation: Conversation, typed_targets: Sequence[str], prompt: Message | None = None
 ) -> Comparison:
     """Create a comparison and make it the conversation's current one, without saving it yet.
@@ -111,14 +113,14 @@ def arrange(
     core, session = conversation.core, conversation.session
     conversation.require(Capability.BRANCHES)
     pane_options = parse_targets(typed_targets, core.connections)
-    shared = shared_selection(conversation, pane_options)
-    suffix = NOT_CLAUDE if core.backend.disclaimer else ""
+    shared = shared_settings(conversation, pane_options)
+    suffix = SCRIPTED_SUFFIX if core.backend.disclaimer else ""
     leaf_id = prompt.id if prompt else session.leaf_id
     base_id = prompt.parent_id if prompt else session.leaf_id
     panes = [
         Pane(
             label=typed + suffix,
-            options=changed(core.connections, shared, OptionChange(options)).options,
+            options=apply_option_change(core.connections, shared, OptionChange(options)).options,
             leaf_id=leaf_id,
         )
         for typed, options in zip(typed_targets, pane_options, strict=True)
@@ -128,12 +130,12 @@ def arrange(
     return conversation.comparison
 
 
-async def begin(
+async def begin_comparison(
     conversation: Conversation, typed_targets: Sequence[str], prompt: Message | None = None
 ) -> Comparison:
     """Create a comparison of the typed targets once the conversation is idle, and return it."""
     async with conversation.when_idle():
-        return await in_thread(lambda: arrange(conversation, typed_targets, prompt))
+        return await in_thread(lambda: create_comparison(conversation, typed_targets, prompt))
 
 
 def reopen(conversation: Conversation, comparison: Comparison) -> None:
@@ -142,7 +144,7 @@ def reopen(conversation: Conversation, comparison: Comparison) -> None:
     conversation.comparison = comparison
 
 
-def withdraw(conversation: Conversation) -> bool:
+def try_close(conversation: Conversation) -> bool:
     """Close the current comparison if it has a winner or has had no prompt yet.
 
     Return True if the view should go back to the chat.
@@ -157,33 +159,33 @@ def withdraw(conversation: Conversation) -> bool:
 # Reading the panes
 
 
-def own_messages(conversation: Conversation, comparison: Comparison, pane: Pane) -> list[Message]:
+def pane_messages(conversation: Conversation, comparison: Comparison, pane: Pane) -> list[Message]:
     """Return the pane's messages, without the earlier history that all panes share."""
     return conversation.branch(pane)[len(conversation.tree.branch(comparison.base_id)) :]
 
 
-def outcome(conversation: Conversation, comparison: Comparison, pane: Pane) -> TurnOutcome:
+def pane_outcome(conversation: Conversation, comparison: Comparison, pane: Pane) -> TurnOutcome:
     """Return the replies to the pane's last prompt."""
-    return TurnOutcome.of_last_turn(own_messages(conversation, comparison, pane))
+    return TurnOutcome.of_last_turn(pane_messages(conversation, comparison, pane))
 
 
-async def targets(conversation: Conversation, comparison: Comparison) -> list[Target | AppError]:
+async def resolve_pane_targets(conversation: Conversation, comparison: Comparison) -> list[Target | AppError]:
     """Return, for each pane, its model and connection, or the error that prevents it from running."""
     pane_settings = [conversation.chat_settings(pane) for pane in comparison.panes]
-    return await in_thread(lambda: list(map(conversation.core.connections.target_or_problem, pane_settings)))
+    return await in_thread(lambda: list(map(conversation.core.connections.target_or_error, pane_settings)))
 
 
 async def _targets_to_send_to(conversation: Conversation, comparison: Comparison) -> list[Target | AppError]:
     """Return each pane's target or error, refreshing the account's model list if a model was not found."""
-    pane_targets = await targets(conversation, comparison)
+    pane_targets = await resolve_pane_targets(conversation, comparison)
     connections = conversation.core.connections
     list_changes = [
-        await model_discovery.has_news(connections, error)
+        await model_discovery.refresh_and_detect_change(connections, error)
         for error in pane_targets
         if isinstance(error, ModelNotOfferedError)
     ]
     if any(list_changes):
-        return await targets(conversation, comparison)
+        return await resolve_pane_targets(conversation, comparison)
     return pane_targets
 
 
@@ -204,7 +206,7 @@ async def send(
         session, panes = conversation.session, comparison.panes
         prompts = {pane.leaf_id: new_prompt(session.id, pane.leaf_id, text, attachments) for pane in panes}
         for pane in panes:
-            record_sending(
+            record_restrictions(
                 conversation, [*conversation.branch(pane), prompts[pane.leaf_id]], _runnable(pane_targets)
             )
         previous_comparisons = list(session.comparisons)
@@ -230,7 +232,7 @@ async def answer_past_prompt(conversation: Conversation, comparison: Comparison)
     """Start every pane's reply in a comparison that was created from an earlier prompt of the chat."""
     async with conversation.lock:
         pane_targets = await _targets_to_send_to(conversation, comparison)
-        record_sending(conversation, conversation.branch(comparison.panes[0]), _runnable(pane_targets))
+        record_restrictions(conversation, conversation.branch(comparison.panes[0]), _runnable(pane_targets))
         _mark_open(conversation, comparison)
         return await _answer_all(conversation, comparison, pane_targets)
 
@@ -241,11 +243,11 @@ async def retry(conversation: Conversation, comparison: Comparison, pane_index: 
         pane = comparison.panes[pane_index]
         if await _is_in_progress(conversation, pane):
             raise UsageError("A pane can be retried once it has ended or is stopped.")
-        if not own_messages(conversation, comparison, pane):
+        if not pane_messages(conversation, comparison, pane):
             raise UsageError("There is no prompt to answer yet.")
         await conversation.reload_restrictions()
         pane_targets = await _targets_to_send_to(conversation, comparison)
-        record_sending(conversation, conversation.branch(pane), _runnable(pane_targets))
+        record_restrictions(conversation, conversation.branch(pane), _runnable(pane_targets))
         turn = _answer_pane(conversation, pane, pane_targets[pane_index])
     await conversation.save()
     return turn
@@ -253,10 +255,10 @@ async def retry(conversation: Conversation, comparison: Comparison, pane_index: 
 
 async def _is_in_progress(conversation: Conversation, pane: Pane) -> bool:
     """Return whether the pane's reply is in progress, after waiting for one that is only being saved."""
-    turn = conversation.turn_on(pane)
+    turn = conversation.running_turn(pane)
     if turn and turn.is_ending:
         await turn.finished()
-    return conversation.turn_on(pane) is not None
+    return conversation.running_turn(pane) is not None
 
 
 def _runnable(pane_targets: Sequence[Target | AppError]) -> list[Target]:
@@ -282,7 +284,7 @@ async def _answer_all(
         _answer_pane(conversation, pane, target)
         for pane, target in zip(comparison.panes, pane_targets, strict=True)
     ]
-    typed_targets = [pane.label.removesuffix(NOT_CLAUDE) for pane in comparison.panes]
+    typed_targets = [pane.label.removesuffix(SCRIPTED_SUFFIX) for pane in comparison.panes]
     await conversation.save()
     with suppress(StoreError):  # The save above has already reported the error.
         await conversation.core.history.write(lambda store: store.set_state(_LAST_TARGETS_KEY, typed_targets))
@@ -293,7 +295,7 @@ def _answer_pane(conversation: Conversation, pane: Pane, target: Target | AppErr
     """Start the reply to the pane's last prompt. If `target` is an error, add a failed reply instead."""
     prompt = next(message for message in reversed(conversation.branch(pane)) if message.is_prompt)
     if isinstance(target, Target):
-        conversation.set_options(pane, target.saved)
+        conversation.set_options(pane, target.options_to_save)
         return start_turn(conversation, pane, target, prompt.id)
     failed_reply = Message(prompt.session_id, prompt.id, "assistant", [], status="failed")
     failed_reply.details["error"] = redact(str(target))
@@ -309,22 +311,22 @@ async def choose_winner(conversation: Conversation, comparison: Comparison, pane
     """End the comparison, stop the other panes, and continue the chat from the chosen pane."""
     pane = comparison.panes[pane_index]
     async with conversation.lock:
-        if not own_messages(conversation, comparison, pane):
+        if not pane_messages(conversation, comparison, pane):
             raise UsageError("There is no reply to choose yet.", "Esc goes back to the chat.")
         if await _is_in_progress(conversation, pane):
             raise UsageError("This pane's reply is still under way.")
         # A rejected request can be fixed only in the chat view, so such a pane may be chosen.
         was_rejected = "refused" in conversation.branch(pane)[-1].details
-        if not outcome(conversation, comparison, pane).text and not was_rejected:
+        if not pane_outcome(conversation, comparison, pane).text and not was_rejected:
             raise UsageError("This pane has no reply.", "Retry it, or choose another.")
         await conversation.stop_turns()
-        go_on_with(conversation, comparison, pane_index)
+        continue_with_pane(conversation, comparison, pane_index)
         conversation.emit(OptionsChanged())
         conversation.emit(BranchChanged())
     await conversation.save()
 
 
-def go_on_with(conversation: Conversation, comparison: Comparison, pane_index: int) -> None:
+def continue_with_pane(conversation: Conversation, comparison: Comparison, pane_index: int) -> None:
     """Mark a pane as the winner, and give the chat that pane's branch and settings.
 
     The replies of the other panes remain as sibling branches.
@@ -332,7 +334,7 @@ def go_on_with(conversation: Conversation, comparison: Comparison, pane_index: i
     _extend_winning_pane(conversation, comparison)
     session, pane = conversation.session, comparison.panes[pane_index]
     conversation.set_options(session, conversation.options_of(pane))
-    conversation.options_that_worked = session.options
+    conversation.last_working_options = session.options
     comparison.winner = pane_index
     session.leaf_id = pane.leaf_id
     conversation.comparison = None
@@ -344,4 +346,4 @@ def _extend_winning_pane(conversation: Conversation, comparison: Comparison) -> 
     """Extend the winning pane with the turns that were added to the chat after it was chosen."""
     if comparison.winner is not None:
         pane = comparison.panes[comparison.winner]
-        pane.leaf_id = conversation.tree.leaf_through(pane.leaf_id, conversation.session.leaf_id)
+        pane.leaf_id = conversation.tree.leaf_containing(pane.leaf_id, conversation.session.leaf_id)

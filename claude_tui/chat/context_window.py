@@ -6,13 +6,13 @@ from claude_tui.connections.targets import Target
 from claude_tui.model import context_usage
 from claude_tui.model.message import Attachment, Message
 
-NEARLY_FULL = 0.8
+NEARLY_FULL_SHARE = 0.8
 # Compaction keeps the latest turns unchanged, up to this share of the window.
 SHARE_KEPT_BY_COMPACTION = 0.25
 _TOKENS_RESERVED_FOR_REPLY = 4_096
 
 
-def window_of(branch: Sequence[Message], target: Target) -> int | None:
+def context_window_size(branch: Sequence[Message], target: Target) -> int | None:
     """Return the size of the model's context window in tokens, or None if it is unknown.
 
     A size that the server has stated for this model in the chat takes priority over the built-in catalog.
@@ -27,20 +27,20 @@ def window_of(branch: Sequence[Message], target: Target) -> int | None:
 
 
 def is_nearly_full(branch: Sequence[Message], target: Target) -> bool:
-    window = window_of(branch, target)
-    return window is not None and context_usage.used(branch) >= window * NEARLY_FULL
+    window = context_window_size(branch, target)
+    return window is not None and context_usage.used_tokens(branch) >= window * NEARLY_FULL_SHARE
 
 
-def would_make_room(
+def needs_compaction_to_fit(
     branch: Sequence[Message], text: str, attachments: Sequence[Attachment], target: Target
 ) -> bool:
     """Return whether a new prompt is unlikely to fit in the context window, but would fit after a summary."""
     if not branch:
         return False
-    window = window_of(branch, target)
+    window = context_window_size(branch, target)
     if window is None:
         return False
-    blocks = [{"type": "text", "text": text}, *(attachment.block() for attachment in attachments)]
-    size = sum(map(context_usage.estimate_block, blocks)) + _TOKENS_RESERVED_FOR_REPLY
-    fits_after_summary = size < window * (NEARLY_FULL - SHARE_KEPT_BY_COMPACTION)
-    return fits_after_summary and context_usage.used(branch) + size > window
+    blocks = [{"type": "text", "text": text}, *(attachment.to_block() for attachment in attachments)]
+    size = sum(map(context_usage.estimate_block_tokens, blocks)) + _TOKENS_RESERVED_FOR_REPLY
+    fits_after_summary = size < window * (NEARLY_FULL_SHARE - SHARE_KEPT_BY_COMPACTION)
+    return fits_after_summary and context_usage.used_tokens(branch) + size > window

@@ -13,10 +13,10 @@ from claude_tui.backends.backend_protocol import INTERACTIVE, Capability, ToolRe
 from claude_tui.chat.core import Core
 from claude_tui.chat.events import Event, MessageAdded, QueueChanged, SaveFailed, TurnEnded
 from claude_tui.chat.responder import ActiveTurn, Responder
-from claude_tui.chat.session_writer import Commit, SessionWriter
-from claude_tui.config.layers import EMPTY, Layer
+from claude_tui.chat.session_writer import PromptCommit, SessionWriter
+from claude_tui.config.layers import EMPTY_LAYER, Layer
 from claude_tui.connections import model_discovery
-from claude_tui.connections.option_changes import overlaid, trusted_part
+from claude_tui.connections.option_changes import filter_imported_options, merge_options
 from claude_tui.connections.resolve_settings import ChatSettings
 from claude_tui.connections.targets import Target
 from claude_tui.errors import AppError, StoreError, UsageError
@@ -25,7 +25,7 @@ from claude_tui.model.message import (
     Message,
     MessageTree,
     attachment_hashes,
-    records_of,
+    required_restrictions_of,
     title_for,
 )
 from claude_tui.model.restrictions import RestrictionRecord
@@ -33,7 +33,7 @@ from claude_tui.model.session import Chat, Comparison, Pane, Session, Thread
 from claude_tui.platforms.progress import ProgressCallback, ignore_progress
 from claude_tui.platforms.service_client import ServiceClient
 from claude_tui.store.drafts import Draft
-from claude_tui.text import digest, well_formed
+from claude_tui.text import repair_unicode, sha256_hex
 from claude_tui.threads import in_thread
 
 # Only a Managed Agent can wait, so "later" applies only to agents.
@@ -91,13 +91,13 @@ class Conversation:
         self.comparison: Comparison | None = self.session.open_comparison  # The comparison that is on screen.
         self.unsaved_thread: UnsavedThread | None = None
         # Messages of discarded unsaved threads. They are in no branch, but they were paid for.
-        self.dropped: list[Message] = []
+        self.discarded_messages: list[Message] = []
         self.turns: list[ActiveTurn] = []
         # How often the user has stopped the turns. A prompt that is still being sent to an agent checks this
         # to see whether it was cancelled.
-        self.stops = 0
+        self.stop_count = 0
         self.queued: QueuedPrompt | None = None
-        self.options_that_worked: Layer = self.session.options
+        self.last_working_options: Layer = self.session.options
         self.listener: Listener = lambda conversation, event: None
         self.approver: Approver = _deny
         # Each user action holds this lock, so that the next one starts after it has finished.
@@ -109,9 +109,9 @@ class Conversation:
     # Reading
 
     @property
-    def stored(self) -> bool:
+    def is_stored(self) -> bool:
         """True if the session exists in the database. A new chat does not until its first prompt."""
-        return self.writer.stored
+        return self.writer.is_stored
 
     @property
     def responder(self) -> Responder:
@@ -137,18 +137,18 @@ class Conversation:
 
         An earlier approval never covers a call that has a warning.
         """
-        return request.name in self.approved_tools and not request.caution
+        return request.name in self.approved_tools and not request.warning
 
     async def may_run(self, thread: Thread, request: ToolRequest) -> bool:
         """Return whether the tool call is allowed, asking the user if necessary."""
-        return await self.approval(thread, request) in ("once", "chat")
+        return await self.get_approval(thread, request) in ("once", "chat")
 
-    async def approval(self, thread: Thread, request: ToolRequest) -> Approval:
+    async def get_approval(self, thread: Thread, request: ToolRequest) -> Approval:
         """Return the user's decision on a tool call, asking only if no earlier approval covers it."""
         if self.has_approved(request):
             return "chat"
         answer = await self.approver(self, thread, request)
-        if answer == "chat" and not request.caution:
+        if answer == "chat" and not request.warning:
             self.approved_tools.add(request.name)
         return answer
 
@@ -159,7 +159,7 @@ class Conversation:
         A chat that has no folder yet uses the program's working folder, and saves it with the next prompt.
         """
         saved, current = self.session.folder, self.core.folder
-        if saved in (None, well_formed(str(current))):
+        if saved in (None, repair_unicode(str(current))):
             return current
         return Path(saved or "")
 
@@ -173,16 +173,16 @@ class Conversation:
             (earlier for earlier in reversed(self.tree.branch(message.id)) if earlier.is_prompt), None
         )
 
-    def blob(self, sha256: str) -> bytes | None:
+    def read_blob(self, sha256: str) -> bytes | None:
         """Return the bytes of an attached file by its hash, or None if it is missing.
 
         This reads the database, so call it off the event loop.
         """
         return self._unsaved_blobs.get(sha256) or self.core.history.open().blob(sha256)
 
-    async def attachments_of(self, message: Message) -> list[Attachment]:
+    async def load_attachments(self, message: Message) -> list[Attachment]:
         """Load the attachments of a message, skipping any whose bytes are missing."""
-        blobs = await self.blobs_of([message])
+        blobs = await self.load_blobs([message])
         blocks = (block for block in message.content if block["type"] == "attachment")
         return [
             Attachment.from_block(block, blobs[block["sha256"]])
@@ -190,11 +190,13 @@ class Conversation:
             if block["sha256"] in blobs
         ]
 
-    async def blobs_of(self, messages: Sequence[Message]) -> dict[str, bytes]:
+    async def load_blobs(self, messages: Sequence[Message]) -> dict[str, bytes]:
         """Load the bytes of the files that the messages refer to, keyed by hash. Missing ones are skipped."""
         if not (hashes := attachment_hashes(messages)):
             return {}
-        return await in_thread(lambda: {sha256: data for sha256 in hashes if (data := self.blob(sha256))})
+        return await in_thread(
+            lambda: {sha256: data for sha256 in hashes if (data := self.read_blob(sha256))}
+        )
 
     async def as_chat(self) -> Chat:
         """Return a snapshot of the whole chat as it is on screen, even if saving it has failed."""
@@ -203,7 +205,7 @@ class Conversation:
         session = copy.deepcopy(self.session)
         session.draft = self.draft.text
         messages = [message for message in self.tree if message.id not in temporary_ids]
-        return Chat(session, messages, await self.blobs_of(messages))
+        return Chat(session, messages, await self.load_blobs(messages))
 
     # Options and restrictions
 
@@ -211,12 +213,15 @@ class Conversation:
         """Return the thread's own settings. Imported settings are reduced to those that are safe to use."""
         settings = self.core.settings
         options = thread.options
-        overrides = EMPTY
+        overrides = EMPTY_LAYER
         if isinstance(thread, Pane) and thread.own:
             overrides = thread.own
         if thread.options_imported:
-            options, overrides = trusted_part(settings, options), trusted_part(settings, overrides)
-        return overlaid(settings, options, overrides)
+            options, overrides = (
+                filter_imported_options(settings, options),
+                filter_imported_options(settings, overrides),
+            )
+        return merge_options(settings, options, overrides)
 
     def set_options(self, thread: Thread, options: Layer) -> None:
         """Replace the thread's settings. The new ones count as the user's own, not as imported."""
@@ -233,10 +238,12 @@ class Conversation:
         """
         thread = thread or self.session
         messages = self.branch(thread) if carrying is None else carrying
-        records = records_of(messages)
+        records = required_restrictions_of(messages)
         return ChatSettings(self.options_of(thread), self.session.restrictions, records, self.session.waiver)
 
-    async def target(self, thread: Thread | None = None, carrying: Iterable[Message] | None = None) -> Target:
+    async def resolve_target(
+        self, thread: Thread | None = None, carrying: Iterable[Message] | None = None
+    ) -> Target:
         """Resolve and validate the model and connection that the thread's next request would use.
 
         `carrying` is the messages that the request will contain, by default the thread's whole branch.
@@ -248,13 +255,13 @@ class Conversation:
         )
         return self.responder.adapt_target(target)
 
-    async def service(self, progress: ProgressCallback = ignore_progress) -> ServiceClient:
+    async def service_client(self, progress: ProgressCallback = ignore_progress) -> ServiceClient:
         """Return a client for the platform's other APIs, such as the Files API, on this chat's connection."""
-        return await self.core.connections.service(self.chat_settings(), progress)
+        return await self.core.connections.service_client(self.chat_settings(), progress)
 
     async def reload_restrictions(self) -> None:
         """Read the session from the database, and apply any restriction that another program has added."""
-        if self.stored:
+        if self.is_stored:
             with suppress(AppError):  # The session is purged or unreadable, which the next write reports.
                 self.merge_stored_restrictions(
                     await self.core.history.read(lambda store: store.session(self.session.id))
@@ -265,11 +272,11 @@ class Conversation:
 
         A restriction that another program has removed stays in force here.
         """
-        if stored.restrictions != self.writer.as_stored.restrictions:
+        if stored.restrictions != self.writer.stored_session.restrictions:
             merged = self.session.restrictions.narrowed_by(stored.restrictions)
-            self.writer.as_stored.restrictions = self.session.restrictions = merged
+            self.writer.stored_session.restrictions = self.session.restrictions = merged
 
-    def set_record(self, message: Message, record: RestrictionRecord) -> None:
+    def set_restriction_record(self, message: Message, record: RestrictionRecord) -> None:
         """Set the record of the restrictions that a message was sent under, and mark it for saving."""
         if record != message.record:
             message.record = record
@@ -277,7 +284,7 @@ class Conversation:
 
     # Turns
 
-    def turn_on(self, thread: Thread) -> ActiveTurn | None:
+    def running_turn(self, thread: Thread) -> ActiveTurn | None:
         """Return the turn that is running on the thread, or None."""
         return next((turn for turn in self.turns if turn.thread is thread), None)
 
@@ -306,14 +313,14 @@ class Conversation:
 
     async def stop_turns(self) -> None:
         """Stop all running turns, and wait until they have ended."""
-        self.stops += 1
+        self.stop_count += 1
         running = list(self.turns)
         for turn in running:
             turn.stop()
         for turn in running:
             await turn.finished()
 
-    async def leave_turns(self) -> None:
+    async def detach_turns(self) -> None:
         """End all running turns locally, and wait for that. A Managed Agent keeps working on the platform."""
         running = list(self.turns)
         for turn in running:
@@ -364,7 +371,7 @@ class Conversation:
         def update_session(session: Session) -> None:
             session.title = session.title or title_for(unique_prompts[0])
             session.deleted_at = None
-            session.folder = well_formed(str(self.folder))
+            session.folder = repair_unicode(str(self.folder))
             for index, prompt in prompts.items():
                 _move_leaf(session, session.threads[index], prompt, now)
 
@@ -374,7 +381,7 @@ class Conversation:
             update_session(self.session)
 
         if self.saving:
-            await self.writer.save(Commit(unique_prompts, blobs, update_session, add_to_chat))
+            await self.writer.save(PromptCommit(unique_prompts, blobs, update_session, add_to_chat))
         else:
             self._unsaved_blobs |= blobs
             add_to_chat()
@@ -397,7 +404,7 @@ class Conversation:
 
     def add_blob(self, data: bytes) -> str:
         """Store the bytes of a file, and return the hash by which a message can refer to it."""
-        sha256 = digest(data)
+        sha256 = sha256_hex(data)
         self._unsaved_blobs[sha256] = data
         if self.unsaved_thread is None or self.unsaved_thread.is_sent:
             self.writer.note_blob(sha256, data)
@@ -434,7 +441,7 @@ class Conversation:
         """Start saving in the background without waiting, because the database may be locked."""
         self.core.writers.start(self.save())
 
-    def keep_draft(self, draft: Draft) -> None:
+    def save_draft(self, draft: Draft) -> None:
         """Remember the prompt that the user is typing, and save it in the background if it has changed."""
         if draft != self.draft:
             self.draft = draft

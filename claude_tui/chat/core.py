@@ -34,19 +34,19 @@ class Core:
         self.paths = self.settings_file.paths
         self.folder = working_folder()
         self.writers = SessionWriters(self.history)
-        known_secrets.remember(self.settings)
+        known_secrets.register_known_secrets(self.settings)
 
     @property
     def settings(self) -> Settings:
         return self.settings_file.current
 
-    def can(self, capability: Capability) -> bool:
+    def supports(self, capability: Capability) -> bool:
         """Return whether the backend supports the capability."""
-        return capability not in self.backend.lacks
+        return capability not in self.backend.unsupported_capabilities
 
     def require(self, capability: Capability) -> None:
         """Raise `UsageError` if the backend does not support the capability."""
-        if reason := self.backend.lacks.get(capability):
+        if reason := self.backend.unsupported_capabilities.get(capability):
             raise UsageError(reason)
 
     def take_notices(self) -> list[str]:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from claude_tui.account import files_api
 from claude_tui.chat.core import Core
 from claude_tui.config.fields import Profile, ProfileChoice
-from claude_tui.config.layers import EMPTY
-from claude_tui.connections.account_cache import account_of
+from claude_tui.config.layers import EMPTY_LAYER
+from claude_tui.connections.account_cache import account_key_for
 from claude_tui.connections.resolve_settings import ChatSettings
 from claude_tui.errors import AppError, RequestError, UsageError
 from claude_tui.model.session import Session
@@ -23,28 +23,28 @@ class Upload(NamedTuple):
     profile: Profile | None  # None if no profile connects to the file's account any more.
 
 
-def only_of(core: Core, sessions: Sequence[Session]) -> list[Upload]:
+def find_unshared_uploads(core: Core, sessions: Sequence[Session]) -> list[Upload]:
     """Return the uploaded files that only these sessions use, and no other session such as a fork.
 
     This reads the database, so call it off the event loop.
     """
-    accounts = core.history.open().uploads_only_of({session.id for session in sessions})
+    accounts = core.history.open().uploads_used_only_by({session.id for session in sessions})
     if not accounts:
         return []
     candidates = [
         thread.options for session in sessions for thread in session.threads if not thread.options_imported
     ]
-    candidates += map(ProfileChoice.profile.to, core.settings.profiles)
-    candidates.append(EMPTY)
+    candidates += map(ProfileChoice.profile.to_layer, core.settings.profiles)
+    candidates.append(EMPTY_LAYER)
     profiles = {}
     for options in candidates:
         with suppress(UsageError):
             profile = core.connections.resolve(ChatSettings(options)).profile
-            profiles[account_of(profile)] = profile
+            profiles[account_key_for(profile)] = profile
     return [Upload(file_id, profiles.get(account)) for file_id, account in accounts.items()]
 
 
-def question(uploads: Sequence[Upload]) -> str:
+def describe_uploads(uploads: Sequence[Upload]) -> str:
     """Return the sentence that describes the uploads when the user is asked whether to delete them."""
     return f"The platform keeps {plural(len(uploads), 'uploaded file')} that no other chat here uses."
 
@@ -63,7 +63,7 @@ async def delete(core: Core, uploads: Sequence[Upload]) -> str:
             if profile is None:
                 undeleted.append(file_id)
             else:
-                await files_api.delete(ServiceClient(await core.connections.reached(profile)), file_id)
+                await files_api.delete(ServiceClient(await core.connections.client_async(profile)), file_id)
         except AppError as error:
             if isinstance(error, RequestError) and error.status == 404:
                 not_found.append(file_id)

@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from claude_tui.attachments.mentions import mention_of, mentions_in, spellings
+from claude_tui.attachments.mentions import candidate_paths, find_mentions, format_mention
 from claude_tui.chat import mcp_prompts
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.events import SessionChanged
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageError
-from claude_tui.file_utils import exists, expanded
-from claude_tui.model.context_usage import BYTES_PER_TOKEN, estimate_block
+from claude_tui.file_utils import exists, expand_home
+from claude_tui.model.context_usage import BYTES_PER_TOKEN, estimate_block_tokens
 from claude_tui.model.message import Attachment
 from claude_tui.store.drafts import AttachmentSource
-from claude_tui.text import one_line, well_formed
+from claude_tui.text import one_line, repair_unicode
 from claude_tui.threads import in_thread
 
 if TYPE_CHECKING:
@@ -34,24 +34,26 @@ class DraftAttachment:
 
     source: AttachmentSource
     attachments: list[Attachment] | None = None  # None until the source has been read.
-    is_a_guess: bool = False  # True for a typed @mention, which may not refer to anything.
+    is_tentative: bool = False  # True for a typed @mention, which may not refer to anything.
     has_failed: bool = False
     # The file state and limits of the last read. The source is read again if they change.
-    read_with: object = None
+    last_read_state: object = None
 
     @classmethod
-    def typed(cls, mention: str, folder: Path) -> "DraftAttachment":
+    def from_mention(cls, mention: str, folder: Path) -> "DraftAttachment":
         """Create a tentative attachment for an @mention that the user typed."""
-        return cls(AttachmentSource("path", mention[1:], str(folder), mention), is_a_guess=True)
+        return cls(AttachmentSource("path", mention[1:], str(folder), mention), is_tentative=True)
 
     @classmethod
-    def sent(cls, attachment: Attachment, prompt: str) -> "DraftAttachment":
+    def from_sent_attachment(cls, attachment: Attachment, prompt: str) -> "DraftAttachment":
         """Create a draft attachment from a file that was sent with an earlier prompt.
 
         If the text of that prompt mentions the file, the attachment stays linked to the mention.
         """
-        mention = mention_of(attachment.name)
-        is_mentioned = any(words == mention for typed in mentions_in(prompt) for _, words in spellings(typed))
+        mention = format_mention(attachment.name)
+        is_mentioned = any(
+            words == mention for typed in find_mentions(prompt) for _, words in candidate_paths(typed)
+        )
         if not is_mentioned:
             mention = ""
         return cls(AttachmentSource("sent", attachment.name, mention=mention), [attachment])
@@ -64,7 +66,7 @@ class DraftAttachment:
     @property
     def tokens(self) -> int:
         """The estimated number of tokens that this item adds to the prompt."""
-        return sum(estimate_block(attachment.block()) for attachment in self.attachments or ())
+        return sum(estimate_block_tokens(attachment.to_block()) for attachment in self.attachments or ())
 
 
 def limits_of(target: Target | None) -> "AttachmentLimits":
@@ -84,7 +86,7 @@ def limits_of(target: Target | None) -> "AttachmentLimits":
     )
 
 
-def read(source: AttachmentSource, target: Target | None) -> list[Attachment]:
+def read_source(source: AttachmentSource, target: Target | None) -> list[Attachment]:
     """Read a file, folder, Git diff or MCP resource, and return it as attachments that fit the target.
 
     This reads files, so call it off the event loop.
@@ -94,25 +96,27 @@ def read(source: AttachmentSource, target: Target | None) -> list[Attachment]:
     limits, folder = limits_of(target), Path(source.folder)
     match source.kind:
         case "path":
-            return typed_paths.read(typed_paths.named(source.name, folder), folder, limits)
+            return typed_paths.read_attachments(typed_paths.parse_path(source.name, folder), folder, limits)
         case "changes":
             return [git_changes.read_changes(folder, source.name, limits.text_limit)]
         case "resource":
-            return mcp_resources.attachments_in(source.name, json.loads(source.data), limits)
+            return mcp_resources.resource_attachments(source.name, json.loads(source.data), limits)
         case "data" | "sent":
             return [file_loader.from_bytes(source.name, source.data, limits)]
 
 
-async def bring_up_to_date(conversation: Conversation, item: DraftAttachment, target: Target | None) -> bool:
+async def refresh_attachment(
+    conversation: Conversation, item: DraftAttachment, target: Target | None
+) -> bool:
     """Read a draft attachment from its source, unless the source cannot have changed since the last read.
 
     Return False if it came from a typed @mention that turns out to refer to nothing.
     """
-    if item.is_a_guess:
-        source = await in_thread(lambda: named_by(conversation, item.source.mention))
+    if item.is_tentative:
+        source = await in_thread(lambda: resolve_mention(conversation, item.source.mention))
         if source is None:
             return False
-        item.source, item.is_a_guess = source, False
+        item.source, item.is_tentative = source, False
     if item.source.kind == "resource" and not item.source.data:
         contents = await mcp_prompts.read_resource(conversation, item.source.name)
         item.source = replace(item.source, data=json.dumps(contents).encode())
@@ -128,16 +132,16 @@ def _read_if_changed(item: DraftAttachment, target: Target | None) -> None:
     # A new `object()` equals no earlier stamp, so such a source is read every time.
     stamp: object = object() if source.kind == "changes" else None
     if source.kind == "path":
-        typed_path = typed_paths.named(source.name, Path(source.folder))
+        typed_path = typed_paths.parse_path(source.name, Path(source.folder))
         if item.attachments and item.attachments[0].kind == "image" and not exists(typed_path.path):
             return  # The file of a dropped screenshot may exist for only a few seconds.
-        stamp = object() if typed_path.is_many else typed_paths.stamp(typed_path)
-    if item.read_with != (stamp, limits_of(target)):
-        item.attachments = read(source, target)
-        item.read_with = (stamp, limits_of(target))
+        stamp = object() if typed_path.is_folder_or_glob else typed_paths.file_stamp(typed_path)
+    if item.last_read_state != (stamp, limits_of(target)):
+        item.attachments = read_source(source, target)
+        item.last_read_state = (stamp, limits_of(target))
 
 
-def named_by(conversation: Conversation, mention: str) -> AttachmentSource | None:
+def resolve_mention(conversation: Conversation, mention: str) -> AttachmentSource | None:
     """Return the file, folder or MCP resource that a typed @mention names exactly, or None.
 
     This checks the file system, so call it off the event loop.
@@ -145,11 +149,11 @@ def named_by(conversation: Conversation, mention: str) -> AttachmentSource | Non
     from claude_tui.attachments import typed_paths
 
     folder = conversation.folder
-    candidates = list(spellings(mention))
+    candidates = list(candidate_paths(mention))
     for name, words in candidates:
-        if typed_paths.is_there(name, folder):
+        if typed_paths.is_existing_path(name, folder):
             return AttachmentSource("path", name, str(folder), words)
-    if candidates and mcp_prompts.is_a_resource(conversation, candidates[-1][0]):
+    if candidates and mcp_prompts.is_resource(conversation, candidates[-1][0]):
         known = mcp_prompts.known_resources(conversation)
         shortest = min(candidates, key=_name_length)
         name, words = next((spelling for spelling in candidates if spelling[0] in known), shortest)
@@ -161,7 +165,7 @@ def _name_length(spelling: tuple[str, str]) -> int:
     return len(spelling[0])
 
 
-def without_repeats(items: Sequence[DraftAttachment]) -> list[DraftAttachment]:
+def remove_duplicates(items: Sequence[DraftAttachment]) -> list[DraftAttachment]:
     """Return the draft attachments without duplicates.
 
     A newly attached file replaces the copy of the same name that came from the prompt being edited.
@@ -177,20 +181,20 @@ def without_repeats(items: Sequence[DraftAttachment]) -> list[DraftAttachment]:
     ]
 
 
-def together(attachments: Sequence[Attachment], target: Target | None) -> list[Attachment]:
+def combine_attachments(attachments: Sequence[Attachment], target: Target | None) -> list[Attachment]:
     """Return the attachments without duplicates, and check their combined size.
 
     Folders that each fit in a request may be too large together, in which case an error is raised.
     """
     unique = list({(attachment.name, attachment.data): attachment for attachment in attachments}.values())
     if any("holds" in attachment.facts for attachment in unique):
-        from claude_tui.attachments.folder_bundle import too_large
+        from claude_tui.attachments.folder_bundle import too_large_error
 
         sizes = {attachment.name: len(attachment.data) for attachment in unique if attachment.kind == "text"}
         size = sum(sizes.values())
         limit = limits_of(target).text_limit
         if size > limit:
-            raise too_large("The attachments", sizes, size, limit)
+            raise too_large_error("The attachments", sizes, size, limit)
     return unique
 
 
@@ -202,13 +206,13 @@ async def change_folder(conversation: Conversation, typed: str) -> Path:
 
     def find() -> Path:
         start = conversation.folder if exists(conversation.folder) else conversation.core.folder
-        folder = start / expanded(Path(typed))
+        folder = start / expand_home(Path(typed))
         if not exists(folder) or not folder.is_dir():
             raise UsageError(f"{one_line(str(folder), 500)} is not a folder.")
         return folder.resolve()
 
     async with conversation.when_idle():
-        conversation.session.folder = well_formed(str(await in_thread(find)))
+        conversation.session.folder = repair_unicode(str(await in_thread(find)))
         conversation.approved_tools.clear()
     conversation.emit(SessionChanged())
     await conversation.save()

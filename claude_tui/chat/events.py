@@ -52,7 +52,7 @@ class Waiting(NamedTuple):
     """A request is waiting for a retry, or for a sign-in command to finish."""
 
     thread: Thread
-    on: Retrying | SignInOutput
+    reason: Retrying | SignInOutput
 
 
 class UserNotified(NamedTuple):

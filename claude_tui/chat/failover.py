@@ -5,13 +5,13 @@ from functools import partial
 from claude_tui import catalog
 from claude_tui.config.fields import ChatOptions, ProfileChoice
 from claude_tui.connections.model_discovery import ModelIdSearch
-from claude_tui.connections.option_changes import OptionChange, changed
+from claude_tui.connections.option_changes import OptionChange, apply_option_change
 from claude_tui.connections.resolve_settings import ChatSettings
 from claude_tui.connections.targets import Connections, Target
 from claude_tui.errors import AppError, RequestError, UsageError
 from claude_tui.model.restrictions import Restrictions
-from claude_tui.platforms.error_causes import ErrorCause, cause_of
-from claude_tui.platforms.model_routing import LONG_CONTEXT
+from claude_tui.platforms.error_causes import ErrorCause, classify_error
+from claude_tui.platforms.model_routing import LONG_CONTEXT_SUFFIX
 from claude_tui.platforms.progress import ProgressCallback
 from claude_tui.text import redact
 from claude_tui.threads import in_thread
@@ -50,7 +50,7 @@ class Failover:
     async def remember_success(self, served_model: str | None) -> list[str]:
         """Remember which model IDs this account accepts, and return notices for the user about that."""
         assert self._id_search is not None
-        return await self._id_search.accepted(served_model)
+        return await self._id_search.record_success(served_model)
 
     async def switch_or_raise(self, error: AppError) -> None:
         """Switch `target` to the next model ID or backup profile after a failed request.
@@ -59,11 +59,13 @@ class Failover:
         """
         if self._id_search and isinstance(error, RequestError):
             self._failures.append((self.target, error))
-            if await self._id_search.has_another_way(error):
+            if await self._id_search.try_alternative(error):
                 self.target = self._id_search.target
                 return
-            cause = cause_of(error)
-            self.target, error = next(failure for failure in self._failures if cause_of(failure[1]) is cause)
+            cause = classify_error(error)
+            self.target, error = next(
+                failure for failure in self._failures if classify_error(failure[1]) is cause
+            )
         if not self.is_on_backup_profile:
             if not is_outage(error):
                 raise error
@@ -84,7 +86,9 @@ class Failover:
             except UsageError as reason:
                 self._notices.append(f"Failover skipped {name}: {reason.message}")
                 continue
-            self._notices.append(f"Failed over to {self.target.place}, because {redact(error.message)}")
+            self._notices.append(
+                f"Failed over to {self.target.connection_label}, because {redact(error.message)}"
+            )
             self.is_on_backup_profile = True
             self._id_search, self._failures = None, []
             return True
@@ -96,7 +100,7 @@ def is_outage(error: AppError) -> bool:
 
     A spend limit does not count: somebody set it on purpose, and failover would spend on another account.
     """
-    if not isinstance(error, RequestError) or cause_of(error) is ErrorCause.SPEND_LIMIT:
+    if not isinstance(error, RequestError) or classify_error(error) is ErrorCause.SPEND_LIMIT:
         return False
     return error.retryable or error.status == 429 or (error.status or 0) >= 500
 
@@ -109,13 +113,15 @@ def backup_target(connections: Connections, original: Target, profile_name: str)
     if profile_name == original.profile.name:
         raise UsageError("It is the profile that failed.")
     model = original.route.model
-    has_long_context = (original.saved[ChatOptions.model] or "").endswith(LONG_CONTEXT)
-    suffix = LONG_CONTEXT if has_long_context else ""
-    new_options = ProfileChoice.profile.to(profile_name) | ChatOptions.model.to(model.name + suffix)
+    has_long_context = (original.options_to_save[ChatOptions.model] or "").endswith(LONG_CONTEXT_SUFFIX)
+    suffix = LONG_CONTEXT_SUFFIX if has_long_context else ""
+    new_options = ProfileChoice.profile.to_layer(profile_name) | ChatOptions.model.to_layer(
+        model.name + suffix
+    )
     # The user did not choose this move, so the deployment's geography holds even if they have lifted it.
     restrictions = original.restrictions.narrowed_by(Restrictions(original.profile.deployment_geo))
-    settings = ChatSettings(original.saved, restrictions, original.bounds)
-    target = connections.target(changed(connections, settings, OptionChange(new_options)))
+    settings = ChatSettings(original.options_to_save, restrictions, original.required_restrictions)
+    target = connections.target(apply_option_change(connections, settings, OptionChange(new_options)))
     if target.profile.platform != original.profile.platform and not catalog.is_first_party_name(model.name):
         raise UsageError(f"{model.name} does not say which model it is. Declare that under [models].")
     if lost_tools := set(original.parameters.tools) - set(target.parameters.tools):

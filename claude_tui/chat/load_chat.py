@@ -13,19 +13,19 @@ from claude_tui.errors import UsageError
 from claude_tui.store import drafts
 
 
-def new(core: Core, start: OptionChange = NO_CHANGE, *, saving: bool = True) -> Conversation:
+def new_conversation(core: Core, start: OptionChange = NO_CHANGE, *, saving: bool = True) -> Conversation:
     """Create an empty conversation with the initial settings in `start`."""
     conversation = Conversation(core, saving=saving)
-    chat_options.start_with(conversation, start)
+    chat_options.apply_initial_options(conversation, start)
     return conversation
 
 
-def load(core: Core, name: str, *, saving: bool = True) -> Conversation:
+def load_conversation(core: Core, name: str, *, saving: bool = True) -> Conversation:
     """Load a saved session as a conversation. `name` is a session ID, a prefix of one, or `last`."""
     store = core.history.open()
     session = store.session(name)
     conversation = Conversation(core, session, store.messages(session.id), saving=saving)
-    conversation.draft = drafts.of_session(store, session.id, session.draft)
+    conversation.draft = drafts.load_for_session(store, session.id, session.draft)
     # For an agent this imports code, which is better done off the event loop.
     core.responder_for(conversation)
     return conversation
@@ -39,25 +39,25 @@ def resume(
     If `as_chat` is true and the session has an undecided comparison, the chat continues from the first pane.
     """
     core.require(Capability.LASTING)
-    conversation = load(core, name, saving=saving)
+    conversation = load_conversation(core, name, saving=saving)
     if conversation.session.deleted_at:
         hint = f"Restore it with `claude-tui sessions restore {conversation.session.id}`."
         raise UsageError("That session is deleted.", hint)
     if conversation.comparison and as_chat:
         from claude_tui.chat import compare
 
-        compare.go_on_with(conversation, conversation.comparison, 0)
+        compare.continue_with_pane(conversation, conversation.comparison, 0)
     if as_chat and conversation.why_unsupported(Capability.OPTIONS):
         # With an agent, --tool only approves the agent's own tools.
         change = change._replace(options=change.options.without(ChatOptions.tools))
     if change:
-        chat_options.apply(conversation, change)
+        chat_options.apply_change(conversation, change)
     return conversation
 
 
-def claim_draft(conversation: Conversation) -> None:
+def claim_abandoned_draft(conversation: Conversation) -> None:
     """Give a new chat the unsent text that a window left behind in a new chat when it closed."""
-    if conversation.stored:
+    if conversation.is_stored:
         return
-    if abandoned := conversation.core.history.look(drafts.unclaimed, None):
+    if abandoned := conversation.core.history.read_if_exists(drafts.find_unclaimed, None):
         conversation.writer.draft_key, conversation.draft = abandoned

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from claude_tui.chat.conversation import Conversation
 from claude_tui.connections.targets import Target
 from claude_tui.errors import AppError, UsageError
-from claude_tui.json_values import Json, objects_in
+from claude_tui.json_values import Json, dicts_in
 from claude_tui.store.drafts import AttachmentSource
 from claude_tui.text import one_line
 from claude_tui.tools.mcp.mcp_tool import McpTool
@@ -26,40 +26,40 @@ class FilledPrompt(NamedTuple):
     sources: list[AttachmentSource]
 
 
-def servers(conversation: Conversation) -> dict[str, McpTool]:
+def callable_servers(conversation: Conversation) -> dict[str, McpTool]:
     """Return the MCP servers that this program can call itself, whether or not their tools are enabled."""
     all_servers = conversation.core.connections.tools.mcp_servers()
     return {
         name: tool
         for name, tool in all_servers.items()
-        if not tool.is_called_by_the_platform() or tool.may_step_in
+        if not tool.is_called_by_platform() or tool.can_fall_back_to_client
     }
 
 
-def wanted(conversation: Conversation, target: Target | None, typed: str) -> list[McpTool]:
+def relevant_servers(conversation: Conversation, target: Target | None, typed: str) -> list[McpTool]:
     """Return the MCP servers that are enabled for the chat, plus any that `typed` names as `server:`."""
     relevant = []
-    for name, tool in servers(conversation).items():
+    for name, tool in callable_servers(conversation).items():
         is_named = typed.startswith(f"{name}:")
         if is_named or (
-            target and name in target.parameters.tools and not tool.is_called_by_the_platform(target.offered)
+            target and name in target.parameters.tools and not tool.is_called_by_platform(target.tool_support)
         ):
             relevant.append(tool)
     return relevant
 
 
-async def reach(tool: McpTool) -> None:
+async def load_offerings(tool: McpTool) -> None:
     """Connect to an MCP server and load its lists of prompts and resources, without raising on failure."""
     with suppress(AppError):  # The server's status records the error.
-        await tool.server.offerings()
+        await tool.server.fetch_capabilities()
 
 
 def known_prompts(conversation: Conversation) -> dict[str, ServerPrompt]:
     """Return the prompts that the MCP servers have listed so far, keyed by `server:name`."""
     return {
         f"{name}:{_hyphenate(prompt.name)}": prompt
-        for name, tool in servers(conversation).items()
-        for prompt in tool.offerings.prompts
+        for name, tool in callable_servers(conversation).items()
+        for prompt in tool.capabilities.prompts
     }
 
 
@@ -67,25 +67,27 @@ def known_resources(conversation: Conversation) -> dict[str, Resource]:
     """Return the resources that the MCP servers have listed so far, keyed by `server:uri`."""
     return {
         f"{name}:{resource.uri}": resource
-        for name, tool in servers(conversation).items()
-        for resource in tool.offerings.resources
+        for name, tool in callable_servers(conversation).items()
+        for resource in tool.capabilities.resources
     }
 
 
-def server_named_in(conversation: Conversation, name: str) -> McpTool | None:
+def find_server(conversation: Conversation, name: str) -> McpTool | None:
     """Return the MCP server that a `server:name` refers to, or None. The longest matching name wins."""
     matches = (
-        tool for server_name, tool in servers(conversation).items() if name.startswith(f"{server_name}:")
+        tool
+        for server_name, tool in callable_servers(conversation).items()
+        if name.startswith(f"{server_name}:")
     )
     return max(matches, key=lambda tool: len(tool.name), default=None)
 
 
-def is_a_resource(conversation: Conversation, name: str) -> bool:
+def is_resource(conversation: Conversation, name: str) -> bool:
     """Return whether `name` refers to a resource of an MCP server, in the form `server:uri`.
 
     Any URI after a known server's name counts, because resources that come from a template are not listed.
     """
-    tool = server_named_in(conversation, name)
+    tool = find_server(conversation, name)
     if name in known_resources(conversation):
         return True
     return bool(tool and re.match(r"[\w+.-]+:.", _remove_server_prefix(tool, name)))
@@ -93,12 +95,12 @@ def is_a_resource(conversation: Conversation, name: str) -> bool:
 
 async def read_resource(conversation: Conversation, name: str) -> Json:
     tool = _require_server(conversation, name)
-    return await tool.server.resource(_remove_server_prefix(tool, name))
+    return await tool.server.read_resource(_remove_server_prefix(tool, name))
 
 
 async def find_prompt(conversation: Conversation, name: str) -> ServerPrompt:
     tool = _require_server(conversation, name)
-    prompts = {_hyphenate(prompt.name): prompt for prompt in (await tool.server.offerings()).prompts}
+    prompts = {_hyphenate(prompt.name): prompt for prompt in (await tool.server.fetch_capabilities()).prompts}
     prompt_name = _remove_server_prefix(tool, name)
     if prompt_name not in prompts:
         hint = f"Its prompts: {one_line(', '.join(prompts), 500)}." if prompts else "It has none at all."
@@ -106,7 +108,7 @@ async def find_prompt(conversation: Conversation, name: str) -> ServerPrompt:
     return prompts[prompt_name]
 
 
-def arguments_in(typed: str, prompt: ServerPrompt) -> dict[str, str]:
+def parse_prompt_arguments(typed: str, prompt: ServerPrompt) -> dict[str, str]:
     """Parse the arguments that the user typed for an MCP prompt, and return them by name.
 
     An argument can be given by name, as in `city=Oslo`, or by position. The last positional argument takes
@@ -140,7 +142,7 @@ def arguments_in(typed: str, prompt: ServerPrompt) -> dict[str, str]:
     return by_name | {name: value for name, value in zip(unfilled_names, values, strict=False) if value}
 
 
-async def fill(
+async def fill_prompt(
     conversation: Conversation, name: str, prompt: ServerPrompt, arguments: Mapping[str, str]
 ) -> FilledPrompt:
     """Fetch an MCP prompt with these arguments, and convert it into text and attachments for the draft.
@@ -148,10 +150,10 @@ async def fill(
     A draft cannot contain assistant messages. If the prompt has any, the text of each message is labeled with
     its role instead.
     """
-    from claude_tui.attachments.mcp_resources import data_of
+    from claude_tui.attachments.mcp_resources import decode_content
 
     tool = _require_server(conversation, name)
-    messages = objects_in((await tool.server.prompt(prompt.name, arguments)).get("messages"))
+    messages = dicts_in((await tool.server.get_prompt(prompt.name, arguments)).get("messages"))
     has_roles = any(message["role"] != "user" for message in messages)
     texts, sources = [], []
     for number, message in enumerate(messages, 1):
@@ -165,12 +167,12 @@ async def fill(
             body = content.get("resource", content)
             full_title = f"{tool.name}:{body['uri']}" if "uri" in body else f"{name}, part {number}"
             title = one_line(full_title)
-            sources.append(AttachmentSource("data", title, data=data_of(title, body)))
+            sources.append(AttachmentSource("data", title, data=decode_content(title, body)))
     return FilledPrompt("\n\n".join(texts), sources)
 
 
 def _require_server(conversation: Conversation, name: str) -> McpTool:
-    if tool := server_named_in(conversation, name):
+    if tool := find_server(conversation, name):
         return tool
     raise UsageError(f"{one_line(name)} names no MCP server of the settings.")
 

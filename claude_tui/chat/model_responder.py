@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Sequence
 
 from claude_tui.backends.backend_protocol import Capability
-from claude_tui.chat.context_window import NEARLY_FULL, window_of
+from claude_tui.chat.context_window import NEARLY_FULL_SHARE, context_window_size
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.responder import ActiveTurn, StatusItem
 from claude_tui.connections.targets import Target
 from claude_tui.model import context_usage
 from claude_tui.model.message import Attachment, Message
-from claude_tui.model.reply_stats import dollars, short_count
+from claude_tui.model.reply_stats import format_count, format_dollars
 from claude_tui.text import one_line
 
 
@@ -34,14 +34,14 @@ class ModelResponder:
         """Do nothing, because a model does no work between requests and so has nothing new to fetch."""
 
     def why_unsupported(self, capability: Capability) -> str | None:
-        return self._conversation.core.backend.lacks.get(capability)
+        return self._conversation.core.backend.unsupported_capabilities.get(capability)
 
     def adapt_target(self, target: Target) -> Target:
         return target
 
     def status(self, target: Target) -> list[StatusItem]:
         conversation, branch = self._conversation, self._conversation.branch()
-        items = [StatusItem(0, target.place, "marker")]
+        items = [StatusItem(0, target.connection_label, "marker")]
         if target.route.geo:
             items.append(StatusItem(0, f"geo {target.route.geo}"))
         if target.restrictions.guardrail:
@@ -55,7 +55,7 @@ class ModelResponder:
             items.append(StatusItem(3, " ".join(target.parameters.tools), "muted"))
         if any(message.usage or (message.role == "assistant" and message.content) for message in branch):
             items.append(_context_status(branch, target))
-        return items + cost_status([*conversation.tree, *conversation.dropped])
+        return items + cost_status([*conversation.tree, *conversation.discarded_messages])
 
     def introduction(self) -> None:
         return None
@@ -65,10 +65,10 @@ class ModelResponder:
 
 
 def _context_status(branch: Sequence[Message], target: Target) -> StatusItem:
-    used, window = context_usage.used(branch), window_of(branch, target)
+    used, window = context_usage.used_tokens(branch), context_window_size(branch, target)
     if not window:
-        return StatusItem(1, f"context {short_count(used)}", "muted")
-    style = "warning" if used / window >= NEARLY_FULL else "muted"
+        return StatusItem(1, f"context {format_count(used)}", "muted")
+    style = "warning" if used / window >= NEARLY_FULL_SHARE else "muted"
     return StatusItem(1, "context", style, gauge=used / window)
 
 
@@ -79,7 +79,7 @@ def cost_status(messages: Iterable[Message]) -> list[StatusItem]:
         return []
     costs = [message.cost_usd for message in billed if message.cost_usd is not None]
     if not costs:
-        return [StatusItem(2, dollars(None), "muted")]
+        return [StatusItem(2, format_dollars(None), "muted")]
     ended_early = any(message.status not in ("complete", "streaming") for message in billed)
     suffix = "+" if ended_early or len(costs) < len(billed) else ""
-    return [StatusItem(2, dollars(sum(costs)) + suffix, "muted")]
+    return [StatusItem(2, format_dollars(sum(costs)) + suffix, "muted")]

@@ -29,7 +29,7 @@ class OpenChats:
     def __init__(
         self, first: Conversation, start: OptionChange, listener: Listener, approver: Approver
     ) -> None:
-        self.start = start  # The initial settings of each new chat.
+        self.initial_options = start  # The initial settings of each new chat.
         self.last_deleted: str | None = None
         # The sessions with a Managed Agent that have been opened in this window.
         self._agent_sessions: dict[str, Session] = {}
@@ -51,12 +51,12 @@ class OpenChats:
         return any(conversation.is_answering for conversation in self._open.values())
 
     @property
-    def left_at_work(self) -> list[Session]:
+    def working_agent_sessions(self) -> list[Session]:
         """The sessions whose Managed Agent was still working when its state was last received."""
         return [
             session
             for session in self._agent_sessions.values()
-            if session.agent and session.agent.is_at_work and not session.deleted_at
+            if session.agent and session.agent.is_working and not session.deleted_at
         ]
 
     @property
@@ -65,18 +65,20 @@ class OpenChats:
         return [
             conversation
             for conversation in self._open.values()
-            if conversation.saving and conversation.writer.is_behind
+            if conversation.saving and conversation.writer.has_unsaved_changes
         ]
 
     async def new(self, core: Core | None = None, prepared: Conversation | None = None) -> Conversation:
         """Open a new chat, or `prepared` if it is given. Unsent text from an earlier new chat moves to it."""
-        conversation = await in_thread(lambda: prepared or load_chat.new(core or self.core, self.start))
+        conversation = await in_thread(
+            lambda: prepared or load_chat.new_conversation(core or self.core, self.initial_options)
+        )
         # The draft of an open chat may not be saved yet, so the database is checked last.
-        new_chats = (chat for chat in (self.current, *reversed(self._open.values())) if not chat.stored)
+        new_chats = (chat for chat in (self.current, *reversed(self._open.values())) if not chat.is_stored)
         if previous := next((chat for chat in new_chats if chat.core is conversation.core), None):
             conversation.writer.draft_key, conversation.draft = previous.writer.draft_key, previous.draft
         else:
-            await in_thread(lambda: load_chat.claim_draft(conversation))
+            await in_thread(lambda: load_chat.claim_abandoned_draft(conversation))
         return self._register(conversation)
 
     async def get(self, session_id: str, showing: str | None = None) -> Conversation:
@@ -88,12 +90,14 @@ class OpenChats:
         if conversation and self._is_in_use(conversation):
             await branches.reload(conversation)
         else:
-            conversation = self._register(await in_thread(partial(load_chat.load, self.core, session_id)))
+            conversation = self._register(
+                await in_thread(partial(load_chat.load_conversation, self.core, session_id))
+            )
         if showing and not conversation.turns:
             await branches.show_branch_of(conversation, showing, is_chosen=False)
         return conversation
 
-    def put_on_show(self, conversation: Conversation) -> None:
+    def set_current(self, conversation: Conversation) -> None:
         """Make the conversation the current one, and close the others that are no longer in use."""
         self.current = self._open[conversation.session.id] = conversation
         self._open = {session_id: chat for session_id, chat in self._open.items() if self._is_in_use(chat)}
@@ -103,7 +107,7 @@ class OpenChats:
 
         Any other conversation is read from the database again when it is next opened.
         """
-        has_work = conversation.turns or conversation.lock.locked() or conversation.writer.is_behind
+        has_work = conversation.turns or conversation.lock.locked() or conversation.writer.has_unsaved_changes
         return conversation is self.current or bool(has_work)
 
     def _register(self, conversation: Conversation) -> Conversation:
@@ -115,9 +119,9 @@ class OpenChats:
 
     async def stop_all(self) -> None:
         for conversation in self.busy:
-            await conversation.leave_turns()
+            await conversation.detach_turns()
 
-    async def finish(self, seconds: float | None = None) -> StoreError | None:
+    async def stop_and_save(self, seconds: float | None = None) -> StoreError | None:
         """Stop every turn and save all pending changes, waiting for at most `seconds`.
 
         Return the error if something could not be saved, and None otherwise.
@@ -125,7 +129,7 @@ class OpenChats:
 
         async def work() -> StoreError | None:
             await self.stop_all()
-            return await self.core.writers.catch_up()
+            return await self.core.writers.flush()
 
         try:
             return await asyncio.wait_for(work(), seconds)
@@ -145,7 +149,7 @@ class OpenChats:
     async def delete(self, session_id: str) -> Session:
         """Mark a session as deleted. It can still be restored."""
         if conversation := self._open.get(session_id):
-            await conversation.leave_turns()
+            await conversation.detach_turns()
         session = await self._update_session(session_id, lambda store: store.delete(session_id))
         self.last_deleted = session_id
         return session
@@ -164,9 +168,9 @@ class OpenChats:
     async def purge(self, session_id: str) -> None:
         """Remove a session from the database permanently."""
         if conversation := self._open.get(session_id):
-            await conversation.leave_turns()
+            await conversation.detach_turns()
             conversation.saving = False
-            self.core.writers.behind.discard(conversation.writer)
+            self.core.writers.failed_writers.discard(conversation.writer)
         await self.core.history.write(lambda store: store.purge([session_id]))
         self.last_deleted = None
 
@@ -218,7 +222,7 @@ class OpenChats:
 
         stored = await self.core.history.write(write)
         if conversation := self._open.get(session_id):
-            for session in (conversation.session, conversation.writer.as_stored):
+            for session in (conversation.session, conversation.writer.stored_session):
                 session.title = stored.title
                 session.pinned = stored.pinned
                 session.deleted_at = stored.deleted_at

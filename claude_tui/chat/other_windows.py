@@ -15,7 +15,7 @@ _BRANCHED = (
 )
 
 
-async def look_for_new_turns(conversation: Conversation) -> None:
+async def merge_new_turns_if_idle(conversation: Conversation) -> None:
     """Merge the turns that another program has added to this chat, but only if the chat is idle.
 
     This is used, for example, when the window regains focus.
@@ -32,9 +32,9 @@ async def merge_new_turns(conversation: Conversation, *, is_sending: bool = True
     the chat has branched.
     """
     session, tree = conversation.session, conversation.tree
-    last_seen = conversation.writer.as_stored
+    last_seen = conversation.writer.stored_session
     # An agent's chat follows the platform's log instead.
-    if not conversation.stored or conversation.responder.is_remote:
+    if not conversation.is_stored or conversation.responder.is_remote:
         return
     read = conversation.core.history.read
     with suppress(AppError):  # The chat is purged or unreadable, which the next write reports.
@@ -64,8 +64,8 @@ def _merge(conversation: Conversation, stored: Session, messages: list[Message])
         and stored_branch[-1].status != "streaming"
     )
     if continues_this_branch:
-        session.leaf_id = writer.as_stored.leaf_id = stored.leaf_id
-        session.updated_at = writer.as_stored.updated_at = stored.updated_at
+        session.leaf_id = writer.stored_session.leaf_id = stored.leaf_id
+        session.updated_at = writer.stored_session.updated_at = stored.updated_at
     conversation.emit(BranchChanged())
     if new_ids:
         notice = _CONTINUED if continues_this_branch and stored.leaf_id in new_ids else _BRANCHED

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 
-from claude_tui.model.message import Message, MessagePart, sendable
+from claude_tui.model.message import Message, MessagePart, sendable_messages
 from claude_tui.model.parts import describe_attachment
 from claude_tui.text import one_line, plural
 
@@ -21,7 +21,7 @@ _MAX_TURN_GROUPS = 12  # The number of groups into which the older turns are div
 _MAX_NAMES_LISTED = 3
 
 
-def last_accepted(branch: Sequence[Message]) -> Message | None:
+def last_accepted_reply(branch: Sequence[Message]) -> Message | None:
     """Return the latest reply whose request the server accepted, or None.
 
     An imported reply counts too, because some server once generated it.
@@ -32,12 +32,14 @@ def last_accepted(branch: Sequence[Message]) -> Message | None:
 
 def since_last_accepted(branch: Sequence[Message]) -> Sequence[Message]:
     """Return the messages from the last accepted reply onward, or all of them if there is no such reply."""
-    accepted = last_accepted(branch)
+    accepted = last_accepted_reply(branch)
     start = next((index for index, message in enumerate(branch) if message is accepted), 0)
     return branch[start:]
 
 
-def recent(branch: Sequence[Message], blamed: Iterable[MessagePart], *, asked: bool) -> list[Omission]:
+def recent_omissions(
+    branch: Sequence[Message], blamed: Iterable[MessagePart], *, asked: bool
+) -> list[Omission]:
     """Return the sets of recent messages and attachments to try omitting, in the order to try them.
 
     `branch` ends with the message that is to be answered. The parts that the server's error pointed at
@@ -62,7 +64,7 @@ def recent(branch: Sequence[Message], blamed: Iterable[MessagePart], *, asked: b
     )
 
 
-def earlier(branch: Sequence[Message]) -> list[Omission]:
+def earlier_omissions(branch: Sequence[Message]) -> list[Omission]:
     """Return the sets of messages and attachments to try omitting from anywhere in the chat, in order.
 
     These help when the server rejects content that it once accepted. In a long chat, no set holds more than a
@@ -85,7 +87,7 @@ def earlier(branch: Sequence[Message]) -> list[Omission]:
 def _messages_except_prompt(branch: Sequence[Message]) -> list[Message]:
     """Return the messages that would be sent, except the prompt that is to be answered."""
     prompt = branch[-1] if branch[-1].is_prompt else None
-    return [message for message in sendable(branch) if message.content and message is not prompt]
+    return [message for message in sendable_messages(branch) if message.content and message is not prompt]
 
 
 def _group_into_turns(messages: Sequence[Message]) -> list[list[Message]]:
@@ -119,7 +121,7 @@ def _one_at_a_time(parts: list[MessagePart]) -> Iterator[list[MessagePart]]:
     return ([part] for part in reversed(parts[-_MAX_PARTS_TRIED_SINGLY:]))
 
 
-def without(branch: Sequence[Message], omission: Omission) -> list[Message]:
+def apply_omission(branch: Sequence[Message], omission: Omission) -> list[Message]:
     """Return the branch with the parts in `omission` marked as excluded.
 
     The affected messages are copied, so the originals do not change.
@@ -129,12 +131,12 @@ def without(branch: Sequence[Message], omission: Omission) -> list[Message]:
     for message in branch:
         if message.id in affected_ids:
             message = replace(message, details=message.details.copy())
-            mark(message, omission)
+            mark_excluded(message, omission)
         result.append(message)
     return result
 
 
-def mark(message: Message, omission: Omission) -> bool:
+def mark_excluded(message: Message, omission: Omission) -> bool:
     """Mark the message, or its attachments, as excluded if `omission` lists them.
 
     Return whether `omission` lists any part of this message.
@@ -147,7 +149,7 @@ def mark(message: Message, omission: Omission) -> bool:
     return bool(indexes)
 
 
-def in_words(branch: Sequence[Message], omission: Omission) -> str:
+def describe_omission(branch: Sequence[Message], omission: Omission) -> str:
     """Describe the omitted messages and attachments in a short phrase for the user."""
     names = []
     for message in branch:

@@ -12,10 +12,15 @@ from claude_tui.chat.refusal_omissions import Omission
 from claude_tui.chat.turn import Turn
 from claude_tui.config.fields import ChatOptions, ProfileChoice
 from claude_tui.errors import AppError, RequestError
-from claude_tui.json_values import object_in
+from claude_tui.json_values import as_dict
 from claude_tui.model import context_usage
-from claude_tui.model.message import Message, sendable
-from claude_tui.platforms.error_causes import ErrorCause, cause_of, is_refusal, stated_window
+from claude_tui.model.message import Message, sendable_messages
+from claude_tui.platforms.error_causes import (
+    ErrorCause,
+    classify_error,
+    is_content_rejection,
+    parse_context_window,
+)
 
 # A summary does not help if the prompt is more than this many times larger than the rest of the chat.
 _OVERSIZED_PROMPT_RATIO = 4
@@ -42,7 +47,7 @@ def _is_unbilled_rejection(turn: Turn, error: AppError) -> bool:
 
     An error that comes after the reply's first event is billed, and is about the output.
     """
-    return is_refusal(error) and not turn.has_output and not turn.reply.usage
+    return is_content_rejection(error) and not turn.has_output and not turn.reply.usage
 
 
 def _can_search(turn: Turn, error: AppError) -> bool:
@@ -52,7 +57,9 @@ def _can_search(turn: Turn, error: AppError) -> bool:
     """
     is_main_thread = turn.thread is turn.conversation.session
     return (
-        is_main_thread and _is_unbilled_rejection(turn, error) and cause_of(error) is not ErrorCause.TOO_LARGE
+        is_main_thread
+        and _is_unbilled_rejection(turn, error)
+        and classify_error(error) is not ErrorCause.TOO_LARGE
     )
 
 
@@ -64,7 +71,7 @@ async def _retry_with_omissions(
     Unless the user has asked for it, the search starts only when a second prompt is rejected.
     """
     details = turn.reply.details
-    blamed = turn.blamed
+    blamed = turn.rejected_parts
     earlier_rejections = [
         message.details
         for message in refusal_omissions.since_last_accepted(branch)
@@ -77,15 +84,16 @@ async def _retry_with_omissions(
         searches_all = bool(earlier_rejections) or "searched" in refusal.details
     else:
         searches_all = not full_search_failed
-    recent = refusal_omissions.recent(branch, blamed, asked=refusal is not None)
-    older = [omission for omission in refusal_omissions.earlier(branch) if omission not in recent]
+    recent = refusal_omissions.recent_omissions(branch, blamed, asked=refusal is not None)
+    older = [omission for omission in refusal_omissions.earlier_omissions(branch) if omission not in recent]
     # This keeps the suggested fix available even if the user stops the search.
-    details["refused"] = cause_of(error).name.lower()
+    details["refused"] = classify_error(error).name.lower()
     omissions = recent + older if searches_all else recent
     for omission in omissions:
         try:
             await turn.request(
-                refusal_omissions.without(branch, omission), partial(_exclude_and_notify, turn, omission)
+                refusal_omissions.apply_omission(branch, omission),
+                partial(_exclude_and_notify, turn, omission),
             )
         except AppError as retry_error:
             if not _is_unbilled_rejection(turn, retry_error):
@@ -93,7 +101,7 @@ async def _retry_with_omissions(
         else:
             return True
     details["searched"] = "all" if searches_all or full_search_failed or not older else "recent"
-    turn.blamed = blamed
+    turn.rejected_parts = blamed
     return False
 
 
@@ -102,24 +110,24 @@ def _exclude_and_notify(turn: Turn, omission: Omission) -> None:
     conversation = turn.conversation
     branch = conversation.tree.branch(turn.reply.parent_id)
     for message in branch:
-        if refusal_omissions.mark(message, omission):
+        if refusal_omissions.mark_excluded(message, omission):
             conversation.mark_changed(message)
     conversation.emit(events.BranchChanged())
-    description = refusal_omissions.in_words(branch, omission)
+    description = refusal_omissions.describe_omission(branch, omission)
     turn.add_notice(f"Left out from here on, since it is refused: {description}. /exclude puts it back.")
 
 
 def _handle_failure(turn: Turn, error: AppError, was_asked: bool) -> None:
     """Add advice to a failed request, and undo or exclude its likely cause so that the chat can continue."""
     conversation = turn.conversation
-    cause = cause_of(error)
+    cause = classify_error(error)
     branch = conversation.tree.branch(turn.reply.parent_id)
-    if is_refusal(error) and not turn.reply.usage:
+    if is_content_rejection(error) and not turn.reply.usage:
         _explain_rejection(turn, error, branch)
     if turn.thread is not conversation.session or not isinstance(error, RequestError):
         return
     earlier_attachments = frozenset(
-        part for part in turn.blamed if part.block is not None and part.message_id != branch[-1].id
+        part for part in turn.rejected_parts if part.block is not None and part.message_id != branch[-1].id
     )
     is_only_suspect = (
         was_asked and "searched" in turn.reply.details and not _changed_settings(turn.reply, branch)
@@ -131,7 +139,7 @@ def _handle_failure(turn: Turn, error: AppError, was_asked: bool) -> None:
         _restore_last_working_model(turn)
     elif cause is ErrorCause.MEDIA and earlier_attachments:
         _exclude_and_notify(turn, earlier_attachments)
-    elif branch[-1].is_prompt and is_refusal(error) and is_caused_by_prompt:
+    elif branch[-1].is_prompt and is_content_rejection(error) and is_caused_by_prompt:
         branch[-1].excluded = True
         conversation.mark_changed(branch[-1])
         conversation.emit(events.BranchChanged())
@@ -141,9 +149,9 @@ def _handle_failure(turn: Turn, error: AppError, was_asked: bool) -> None:
 def _explain_rejection(turn: Turn, error: AppError, branch: list[Message]) -> None:
     """Record the cause of the rejection with the reply, and add a hint to the error."""
     details = turn.reply.details
-    cause = cause_of(error)
+    cause = classify_error(error)
     details["refused"] = cause.name.lower()
-    window = stated_window(error) if cause is ErrorCause.TOO_LARGE else None
+    window = parse_context_window(error) if cause is ErrorCause.TOO_LARGE else None
     if window:
         details["window"] = window
     if cause is ErrorCause.TOO_LARGE and _is_prompt_oversized(branch):
@@ -168,10 +176,10 @@ def _is_prompt_oversized(branch: list[Message]) -> bool:
             for block in message.content
             if block["type"] == "attachment"
         )
-        return max(context_usage.estimate(messages) * context_usage.BYTES_PER_TOKEN, int(sum(sizes)))
+        return max(context_usage.estimate_tokens(messages) * context_usage.BYTES_PER_TOKEN, int(sum(sizes)))
 
     return branch[-1].is_prompt and weight(branch[-1:]) > _OVERSIZED_PROMPT_RATIO * weight(
-        sendable(branch[:-1])
+        sendable_messages(branch[:-1])
     )
 
 
@@ -181,14 +189,14 @@ def _troubleshooting_hint(turn: Turn, branch: list[Message]) -> str:
     search_note = "Leaving out parts of the chat did not help. " if searched else ""
     if changed := _changed_settings(turn.reply, branch):
         return f"{search_note}Since the last reply, these have changed: {', '.join(changed)}."
-    if refusal_omissions.last_accepted(branch) and searched != "all":
+    if refusal_omissions.last_accepted_reply(branch) and searched != "all":
         return search_note.strip() or "The cause is probably in what has come since the last reply."
     return f"{search_note}`claude-tui doctor`, or /doctor, shows whether the smallest request is refused too."
 
 
 def _changed_settings(reply: Message, branch: Sequence[Message]) -> list[str]:
     """Return the names of the settings that differ between this reply and the last accepted one."""
-    accepted = refusal_omissions.last_accepted(branch)
+    accepted = refusal_omissions.last_accepted_reply(branch)
     if accepted is None or "model_id" not in accepted.details:
         return []
     before = _settings_of(accepted)
@@ -203,7 +211,7 @@ def _settings_of(reply: Message) -> dict[str, object]:
     details = reply.details
     parameters = details.get("parameters", {})
     thinking = parameters.get("thinking")
-    output = object_in(parameters.get("output_config"))
+    output = as_dict(parameters.get("output_config"))
     return {
         "the connection": (reply.platform, reply.profile),
         "the model": details.get("model_id"),
@@ -217,13 +225,13 @@ def _settings_of(reply: Message) -> dict[str, object]:
 
 def _restore_last_working_model(turn: Turn) -> None:
     conversation = turn.conversation
-    current, last_working = conversation.session.options, conversation.options_that_worked
+    current, last_working = conversation.session.options, conversation.last_working_options
     model = last_working[ChatOptions.model]
     if (
         model
         and model != current[ChatOptions.model]
         and last_working[ProfileChoice.profile] == current[ProfileChoice.profile]
     ):
-        conversation.session.options |= ChatOptions.model.to(model)
+        conversation.session.options |= ChatOptions.model.to_layer(model)
         turn.add_notice(f"The chat goes back to {model}.")
         conversation.emit(events.OptionsChanged())

@@ -10,8 +10,8 @@ from claude_tui.model.cost import (
     cost_usd,
     cost_with_fallbacks,
     is_unbilled_refusal,
-    iterations,
     prompt_tokens,
+    usage_iterations,
 )
 from claude_tui.model.message import Message, Status
 from claude_tui.model.restrictions import GLOBAL
@@ -64,7 +64,7 @@ class ReplyRecorder:
     def record_update(self, received: ReplyReceived) -> None:
         """Update the message and its timings after more of the reply has arrived."""
         self._received = received
-        assembler = received.assembly
+        assembler = received.assembler
         details = self.message.details
         now = time.monotonic()
         if self._thinking_since is not None:
@@ -74,7 +74,7 @@ class ReplyRecorder:
         self.last_event_at = now
         if assembler.content and "first_token_s" not in details:
             details["first_token_s"] = round(now - self._sent_at, 3)
-        self.copy_response(received.assembly, received.request_ids)
+        self.copy_response(received.assembler, received.request_ids)
 
     def copy_response(self, assembler: MessageAssembler, request_ids: dict[str, str]) -> None:
         """Bring the message's content, usage and details up to date with the response so far."""
@@ -88,7 +88,7 @@ class ReplyRecorder:
                 details["dropped_thinking"] = request.dropped_thinking
             if request.reloaded is not None:
                 details["reloaded"] = request.reloaded
-        first_pass_tokens = prompt_tokens(assembler.opening_usage)
+        first_pass_tokens = prompt_tokens(assembler.initial_usage)
         if first_pass_tokens != prompt_tokens(assembler.usage):
             details["first_pass_tokens"] = first_pass_tokens
         if assembler.unknown_events:
@@ -104,25 +104,25 @@ class ReplyRecorder:
         model = route.model
         # The response names the model that answered. An ARN or a deployment name hides that model, and a
         # server-side fallback changes it.
-        served = catalog.identify(message.details.get("response", {}).get("model", ""))
+        served = catalog.find_by_id(message.details.get("response", {}).get("model", ""))
         fell_back = any(block["type"] == "fallback" for block in message.content)
-        is_model_guessed = self._target.platform.has_deployments and model == catalog.by_name(model.name)
+        is_model_guessed = self._target.platform.has_deployments and model == catalog.find_by_name(model.name)
         if served and model.name == f"{served.name}-fast":
             is_model_guessed = False
-        if fallback_attempts := iterations(message.usage, "fallback_message"):
+        if fallback_attempts := usage_iterations(message.usage, "fallback_message"):
             name = str(fallback_attempts[-1].get("model") or message.details["response"].get("model"))
-            known = catalog.identify(name)
+            known = catalog.find_by_id(name)
             message.model = known.name if known else name
         elif served and (fell_back or is_model_guessed or (model.prices is None and not model.known)):
             model, message.model = served, served.name
-        premium = route.premium
+        premium = route.price_factor
         if message.usage.get("inference_geo") == "us":  # This may come from the workspace's default.
             premium = max(premium, REGIONAL_PREMIUM)
         # A gateway dropped the requested geography.
         elif message.usage.get("inference_geo") == GLOBAL and route.body:
             premium = 1
         cache = self._target.options.cache
-        largest_prompt = context_usage.last_prompt(message)
+        largest_prompt = context_usage.last_pass_input_tokens(message)
         if fallback_attempts:
             message.cost_usd = cost_with_fallbacks(message, model, premium, cache)
         elif is_unbilled_refusal(message):
@@ -133,11 +133,11 @@ class ReplyRecorder:
     def end(self, status: Status) -> None:
         """Finish the message with its final status, total time and cost."""
         if self._received:  # The stream may have progressed beyond the last event that was reported.
-            self.copy_response(self._received.assembly, self._received.request_ids)
+            self.copy_response(self._received.assembler, self._received.request_ids)
         self.message.status = status
         self.message.details["total_s"] = round(time.monotonic() - self._sent_at, 3)
         self.message.details["credential"] = (
-            self._received.credential if self._received else self._target.credential
+            self._received.credential if self._received else self._target.credential_source
         )
         self.update_cost()
 
@@ -147,6 +147,6 @@ def finished_reply(session_id: str, target: Target, assembler: MessageAssembler)
     recorder = ReplyRecorder(session_id, None, target)
     recorder.copy_response(assembler, {})
     recorder.message.status = "complete"
-    recorder.message.details["credential"] = target.credential
+    recorder.message.details["credential"] = target.credential_source
     recorder.update_cost()
     return recorder.message

@@ -7,10 +7,10 @@ from claude_tui.attachments.images import image_format
 from claude_tui.backends.backend_protocol import Capability
 from claude_tui.chat.conversation import Conversation
 from claude_tui.config.fields import Profile, ProfileChoice
-from claude_tui.config.layers import EMPTY
-from claude_tui.connections.option_changes import overlaid
+from claude_tui.config.layers import EMPTY_LAYER
+from claude_tui.connections.option_changes import merge_options
 from claude_tui.connections.resolve_settings import ChatSettings
-from claude_tui.file_utils import write_new
+from claude_tui.file_utils import write_new_file
 from claude_tui.model.message import Message, Plot
 from claude_tui.threads import in_thread
 
@@ -25,17 +25,21 @@ async def download(conversation: Conversation, reply: Message, file_id: str, fol
     """
     core = conversation.core
     core.require(Capability.CONNECTIONS)
-    platform = EMPTY if reply.profile else Profile.platform.given(reply.platform, "The reply's platform")
-    options = overlaid(
+    platform = (
+        EMPTY_LAYER
+        if reply.profile
+        else Profile.platform.validate_to_layer(reply.platform, "The reply's platform")
+    )
+    options = merge_options(
         core.settings,
         conversation.options_of(conversation.session),
-        ProfileChoice.profile.to(reply.profile) | platform,
+        ProfileChoice.profile.to_layer(reply.profile) | platform,
     )
-    service = await core.connections.service(ChatSettings(options))
-    file = await files_api.about(service, file_id)
+    service = await core.connections.service_client(ChatSettings(options))
+    file = await files_api.get_file(service, file_id)
     name = file.name_on_disk
-    data = await files_api.content(service, file)
-    path = await in_thread(lambda: write_new(folder / name, data))
+    data = await files_api.download_content(service, file)
+    path = await in_thread(lambda: write_new_file(folder / name, data))
     plots = reply.details.get("plots", [])
     if (
         image_format(data)

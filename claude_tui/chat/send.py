@@ -12,7 +12,7 @@ from claude_tui.chat.responder import ActiveTurn
 from claude_tui.chat.turn import Turn
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections import model_discovery
-from claude_tui.connections.option_changes import OptionChange, changed
+from claude_tui.connections.option_changes import OptionChange, apply_option_change
 from claude_tui.connections.targets import Target
 from claude_tui.errors import AppError, UsageError
 from claude_tui.model.message import Attachment, Message, new_prompt
@@ -40,11 +40,11 @@ async def send_prompt(
         parent_id = editing.parent_id if editing else session.leaf_id
         earlier = conversation.tree.branch(parent_id)
         restricting_messages = [*earlier, editing] if editing else earlier
-        target = await conversation.target(session, restricting_messages)
+        target = await conversation.resolve_target(session, restricting_messages)
         prompt = new_prompt(session.id, parent_id, text, attachments)
         _check_size([*earlier, prompt], len(text), target)
-        keep_settings_of(conversation, target)
-        record_sending(conversation, [*earlier, prompt], [target])
+        adopt_target_settings(conversation, target)
+        record_restrictions(conversation, [*earlier, prompt], [target])
         await conversation.save_prompts({0: prompt}, attachments)
         return start_turn(conversation, session, target, prompt.id)
 
@@ -95,24 +95,26 @@ async def retry(conversation: Conversation, message: Message, model: str | None 
         messages = conversation.tree.branch(start.id)
         connections = conversation.core.connections
         settings = conversation.chat_settings(conversation.session, messages)
-        model_change = OptionChange(ChatOptions.model.given(model, "The model")) if model else OptionChange()
+        model_change = (
+            OptionChange(ChatOptions.model.validate_to_layer(model, "The model")) if model else OptionChange()
+        )
         target = await model_discovery.retry_with_fresh_model_list(
-            connections, lambda: connections.target(changed(connections, settings, model_change))
+            connections, lambda: connections.target(apply_option_change(connections, settings, model_change))
         )
         if not model:
-            keep_settings_of(conversation, target)
+            adopt_target_settings(conversation, target)
         return _answer_again(conversation, messages, target)
 
 
-async def leave_out(conversation: Conversation) -> Turn:
+async def retry_without_rejected_parts(conversation: Conversation) -> Turn:
     """Retry a rejected request, omitting as little of the chat as is needed to get it accepted."""
     conversation.require(Capability.BRANCHES)
     async with conversation.when_idle():
         branch = conversation.branch()
         if len(branch) < 2 or "refused" not in branch[-1].details:
             raise UsageError("The last request was not refused.", "/exclude leaves out what you choose.")
-        target = await conversation.target()
-        keep_settings_of(conversation, target)
+        target = await conversation.resolve_target()
+        adopt_target_settings(conversation, target)
         return _answer_again(conversation, branch[:-1], target, branch[-1])
 
 
@@ -123,7 +125,7 @@ def _answer_again(
     refusal: Message | None = None,
 ) -> Turn:
     start = messages[-1]
-    record_sending(conversation, messages, [target])
+    record_restrictions(conversation, messages, [target])
     if start.excluded:
         start.excluded = False
         conversation.mark_changed(start)
@@ -142,26 +144,26 @@ async def count_tokens(
     async with conversation.lock:
         await conversation.reload_restrictions()
         branch = conversation.branch()
-        target = await conversation.target()
+        target = await conversation.resolve_target()
     draft = new_prompt(conversation.session.id, None, text, attachments)
     attached = {attachment.sha256: attachment.data for attachment in attachments}
     messages = [*branch, draft] if draft.content else branch
-    tokens = await conversation.core.backend.count(
+    tokens = await conversation.core.backend.count_tokens(
         target,
         messages,
-        lambda sha256: attached.get(sha256) or conversation.blob(sha256),
+        lambda sha256: attached.get(sha256) or conversation.read_blob(sha256),
     )
     return tokens, target
 
 
-def keep_settings_of(conversation: Conversation, target: Target) -> None:
+def adopt_target_settings(conversation: Conversation, target: Target) -> None:
     """Store the target's settings and restrictions in the session, so that later requests use them too."""
     session = conversation.session
-    conversation.set_options(session, target.saved)
+    conversation.set_options(session, target.options_to_save)
     session.restrictions = session.restrictions.narrowed_by(target.restrictions)
 
 
-def record_sending(
+def record_restrictions(
     conversation: Conversation, messages: Sequence[Message], targets: Sequence[Target]
 ) -> None:
     """Record on each message the restrictions (geography and guardrail) that it is being sent under.
@@ -173,14 +175,14 @@ def record_sending(
         if message.record.sent_under:
             continue
         if message.id in conversation.tree:
-            conversation.set_record(message, sent_under)
+            conversation.set_restriction_record(message, sent_under)
         else:
             message.record = sent_under
 
 
 def _check_size(branch: Sequence[Message], text_length: int, target: Target) -> None:
     """Raise `UsageError` if the prompt and the chat's attachments exceed the platform's request size."""
-    attached = (block for _, block in request_history.attachments(branch))
+    attached = (block for _, block in request_history.sendable_attachments(branch))
     size = text_length + sum(block.get("size", 0) * _BYTES_SENT_PER_BYTE[block["kind"]] for block in attached)
     limit = target.features.request_bytes
     if size > limit:

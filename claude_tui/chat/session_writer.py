@@ -38,13 +38,13 @@ class _PendingChanges:
         )
 
 
-class Commit(NamedTuple):
+class PromptCommit(NamedTuple):
     """New prompts that must be written to the database before they are added to the open chat."""
 
     prompts: Sequence[Message]
     blobs: Mapping[str, bytes]
-    advance: Callable[[Session], None]  # Adds the prompts to the copy of the session that is written.
-    join: Callable[[], None]  # Runs after the prompts are saved, before any other write.
+    update_session: Callable[[Session], None]  # Adds the prompts to the copy of the session that is written.
+    on_saved: Callable[[], None]  # Runs after the prompts are saved, before any other write.
 
 
 class SessionWriter:
@@ -54,14 +54,14 @@ class SessionWriter:
     """
 
     def __init__(self, writers: "SessionWriters", session: Session, stored: bool) -> None:
-        self.stored = stored
+        self.is_stored = stored
         self.error: StoreError | None = None  # The error of the latest write, if it failed.
         self.draft_key = session.id  # The key under which the draft is saved until the session is stored.
         # The end of a branch that is only being previewed. It is not saved as the current branch.
         self.previewed_leaf_id: str | None = None
         # This is the session as the database has it. A new session needs no deep copy, because nothing is
         # compared with it until it is stored, and an eval creates thousands that never are.
-        self.as_stored = copy.deepcopy(session) if stored else copy.copy(session)
+        self.stored_session = copy.deepcopy(session) if stored else copy.copy(session)
         self._writers = writers
         self._session = session
         self._pending = _PendingChanges()
@@ -69,7 +69,7 @@ class SessionWriter:
         self._write_lock = asyncio.Lock()
 
     @property
-    def is_behind(self) -> bool:
+    def has_unsaved_changes(self) -> bool:
         """True if changes are pending, a write is in progress, or the last write failed."""
         return self._pending != _PendingChanges() or self.error is not None or self._write_lock.locked()
 
@@ -103,36 +103,36 @@ class SessionWriter:
         """Mark the unsent prompt to be saved with the next write."""
         self._pending.draft = draft
 
-    async def save(self, commit: Commit | None = None) -> None:
+    async def save(self, commit: PromptCommit | None = None) -> None:
         """Write all pending changes, and any new prompts in `commit`, to the database.
 
         Cancelling the caller does not stop the write.
         """
         await asyncio.shield(self._save_with_lock(commit))
 
-    async def _save_with_lock(self, commit: Commit | None) -> None:
+    async def _save_with_lock(self, commit: PromptCommit | None) -> None:
         async with self._write_lock:
             pending, self._pending = self._pending, _PendingChanges()
-            self._writers.behind.discard(self)
+            self._writers.failed_writers.discard(self)
             try:
                 await self._write(pending, commit)
                 self.error = None
             except StoreError as error:
                 self._pending = pending.merged_with(self._pending)
                 self.error = error
-                self._writers.behind.add(self)
+                self._writers.failed_writers.add(self)
                 raise
 
-    async def _write(self, pending: _PendingChanges, commit: Commit | None) -> None:
-        before = self.as_stored
+    async def _write(self, pending: _PendingChanges, commit: PromptCommit | None) -> None:
+        before = self.stored_session
         after = copy.deepcopy(self._session)
-        was_stored = self.stored
+        was_stored = self.is_stored
         messages = [_snapshot(message) for message in pending.messages.values()]
         copied_ids = self._copied_from_log & pending.messages.keys()
         if after.leaf_id == self.previewed_leaf_id:
             after.leaf_id = before.leaf_id
         if commit:
-            commit.advance(after)
+            commit.update_session(after)
         if pending == _PendingChanges() and not commit and (after == before or not was_stored):
             return
 
@@ -161,10 +161,10 @@ class SessionWriter:
                     drafts.save_for_new_chat(store, self.draft_key, pending.draft)
 
         await self._writers.history.write(write)
-        self.as_stored = after
-        self.stored = was_stored or bool(commit)
+        self.stored_session = after
+        self.is_stored = was_stored or bool(commit)
         if commit:
-            commit.join()
+            commit.on_saved()
 
 
 class SessionWriters:
@@ -175,18 +175,18 @@ class SessionWriters:
 
     def __init__(self, history: History) -> None:
         self.history = history
-        self.behind: set[SessionWriter] = set()
+        self.failed_writers: set[SessionWriter] = set()
         self._is_retrying = False
         self._tasks: set[asyncio.Task[None]] = set()
         history.on_written = self._on_written
 
     def start(self, saving: Coroutine[object, object, None]) -> None:
-        """Run a save as a background task, which `catch_up` will wait for."""
+        """Run a save as a background task, which `flush` will wait for."""
         task = asyncio.create_task(saving)
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
 
-    async def catch_up(self) -> StoreError | None:
+    async def flush(self) -> StoreError | None:
         """Wait for the background saves, and retry those that failed.
 
         Return the error if something is still unsaved, and None otherwise.
@@ -194,19 +194,19 @@ class SessionWriters:
         if self._tasks:
             await asyncio.wait(self._tasks)
         await self._retry_failed()
-        return next((writer.error for writer in self.behind), None)
+        return next((writer.error for writer in self.failed_writers), None)
 
     async def _retry_failed(self) -> None:
         self._is_retrying = True
         try:
-            for writer in list(self.behind):
+            for writer in list(self.failed_writers):
                 with suppress(StoreError):
                     await writer.save()
         finally:
             self._is_retrying = False
 
     def _on_written(self) -> None:
-        if self.behind and not self._is_retrying:
+        if self.failed_writers and not self._is_retrying:
             self.start(self._retry_failed())
 
 

@@ -19,7 +19,7 @@ class SuggestedFix(NamedTuple):
     effect: str
 
 
-def offer(branch: Sequence[Message], target: Target) -> SuggestedFix | None:
+def suggest_fix(branch: Sequence[Message], target: Target) -> SuggestedFix | None:
     """Return the fix to suggest for a rejected request or a nearly full chat, or None if there is none.
 
     If omitting small parts has not fixed a rejection, a summary is suggested. The real cause may be the
@@ -38,7 +38,7 @@ def offer(branch: Sequence[Message], target: Target) -> SuggestedFix | None:
         return SuggestedFix("leave_out", "Still refused", "tries leaving out one earlier turn after another")
     from claude_tui.chat import refusal_omissions
 
-    if refusal_omissions.last_accepted(branch):
+    if refusal_omissions.last_accepted_reply(branch):
         return SuggestedFix("compact", "Still refused", _COMPACT_EFFECT)
     return None
 

@@ -12,14 +12,14 @@ from claude_tui.model.message import Message
 from claude_tui.platforms.error_causes import (
     ErrorCause,
     RequestTooLargeError,
-    cause_of,
-    is_refusal,
-    stated_window,
+    classify_error,
+    is_content_rejection,
+    parse_context_window,
 )
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 
-ORDER = (
+SUMMARY_INSTRUCTION = (
     "Summarise this conversation so that it can go on from the summary alone. Keep the goals, decisions, "
     "constraints, open questions, names, figures and any code that is still needed, word for word. "
     "Use no tools, and reply with the summary only."
@@ -33,13 +33,13 @@ _MIN_PART_TOKENS = 200
 _MAX_PASSAGES_SKIPPED = 4  # If more are rejected, the text is unlikely to be the cause.
 
 
-def is_whole(summary: Message) -> bool:
+def is_complete_summary(summary: Message) -> bool:
     """Return whether the reply is a complete summary, rather than empty, cut off or blocked."""
     ended_normally = summary.status == "complete" and summary.stop_reason == "end_turn"
     return ended_normally and bool(summary.text) and not summary.guardrail_intervened
 
 
-async def summarise(
+async def summarize_messages(
     turn: Turn, messages: Sequence[Message], instruction: Message, window: int, skipped: list[str]
 ) -> None:
     """Ask the model to summarize `messages`. The summary is the turn's last reply, if that is complete.
@@ -48,7 +48,7 @@ async def summarise(
     names of any attachments or passages that the server rejected are appended to `skipped`.
     """
     budget = int(window * _SHARE_FOR_A_PART)
-    if context_usage.used(messages) < window * _SHARE_FOR_ONE_REQUEST:
+    if context_usage.used_tokens(messages) < window * _SHARE_FOR_ONE_REQUEST:
         # Send the messages as the chat itself did, so that most of the request is read from the cache.
         error = await _try_request(turn, [*messages, instruction])
         if error is None:
@@ -57,7 +57,7 @@ async def summarise(
     turn.set_target(
         turn.target._replace(parameters=replace(turn.target.parameters, tools=(), runs_code=False))
     )
-    blocks = await in_thread(lambda: summary_chunks.of(messages, turn.conversation.blob))
+    blocks = await in_thread(lambda: summary_chunks.flatten_messages(messages, turn.conversation.read_blob))
     await _summarize_in_parts(turn, blocks, instruction, budget, skipped)
 
 
@@ -74,22 +74,22 @@ async def _summarize_in_parts(
     budget = max_budget
     passages_skipped = 0
     while True:
-        part, after_part = summary_chunks.take(remaining, budget)
+        part, after_part = summary_chunks.take_first_part(remaining, budget)
         first = {"type": "text", "text": opening}
         last = {"type": "text", "text": instruction.text}
         error = await _try_request(turn, [replace(instruction, content=[first, *part, last])])
         if error is None:
             ending = "." if after_part else ", the last."
             turn.add_notice(f"The summary after part {part_number}{ending}")
-            if not after_part or not is_whole(turn.reply):
+            if not after_part or not is_complete_summary(turn.reply):
                 return
             remaining = after_part
             opening = _NEXT_PART.format(turn.reply.text)
             part_number += 1
             turn.start_next_request()
             continue
-        size = sum(map(context_usage.estimate_block, part))
-        media = summary_chunks.media(part)
+        size = sum(map(context_usage.estimate_block_tokens, part))
+        media = summary_chunks.media_blocks(part)
         max_budget = min(max_budget, _budget_from_error(error) or max_budget)
         if part != media[:1] and size > _MIN_PART_TOKENS:
             budget = min(size // 2 + 1, max_budget)
@@ -116,7 +116,7 @@ async def _try_request(turn: Turn, messages: list[Message]) -> AppError | None:
     try:
         await turn.request(messages)
     except AppError as error:
-        if turn.has_output or turn.reply.usage or not is_refusal(error):
+        if turn.has_output or turn.reply.usage or not is_content_rejection(error):
             raise
         return error
     reply = turn.reply
@@ -133,7 +133,7 @@ async def _try_request(turn: Turn, messages: list[Message]) -> AppError | None:
 
 def _budget_from_error(error: AppError) -> int | None:
     """Return a token budget for one part, based on the context window that the error states, if any."""
-    window = stated_window(error) if cause_of(error) is ErrorCause.TOO_LARGE else None
+    window = parse_context_window(error) if classify_error(error) is ErrorCause.TOO_LARGE else None
     if not window:
         return window
     return max(_MIN_PART_TOKENS, int(window * _SHARE_FOR_A_PART))

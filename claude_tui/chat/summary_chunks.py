@@ -9,14 +9,14 @@ from itertools import groupby
 from claude_tui.backends.backend_protocol import BlobReader
 from claude_tui.json_values import Block
 from claude_tui.model import parts
-from claude_tui.model.context_usage import BYTES_PER_TOKEN, estimate_block
+from claude_tui.model.context_usage import BYTES_PER_TOKEN, estimate_block_tokens
 from claude_tui.model.message import Message
 from claude_tui.model.parts import AttachmentPart, OtherPart, TextPart, ToolCall
 
 _MAX_MEDIA_PER_PART = 20  # If a request has more images than this, each one must be smaller.
 
 
-def of(messages: Sequence[Message], blobs: BlobReader) -> list[Block]:
+def flatten_messages(messages: Sequence[Message], blobs: BlobReader) -> list[Block]:
     """Convert the messages into text blocks, with images and PDFs in their places. Thinking is omitted.
 
     This reads attachments from the database, so call it off the event loop.
@@ -24,7 +24,7 @@ def of(messages: Sequence[Message], blobs: BlobReader) -> list[Block]:
     results = parts.tool_results(messages)
     blocks = []
     for message in messages:
-        message_parts = parts.read(message, results).parts
+        message_parts = parts.parse_message(message, results).parts
         if message_parts:
             speaker = "User" if message.role == "user" else "Assistant"
             blocks.append(_text(f"\n\n[{speaker}]\n"))
@@ -48,7 +48,7 @@ def _attachment_blocks(attachment: Block, blobs: BlobReader) -> list[Block]:
     return [attachment] if attachment["kind"] in ("image", "pdf") else []
 
 
-def take(blocks: list[Block], max_tokens: int) -> tuple[list[Block], list[Block]]:
+def take_first_part(blocks: list[Block], max_tokens: int) -> tuple[list[Block], list[Block]]:
     """Split the blocks into a first part of at most `max_tokens` tokens, and the rest.
 
     An image or PDF that is larger than the limit is returned as a part of its own.
@@ -56,8 +56,8 @@ def take(blocks: list[Block], max_tokens: int) -> tuple[list[Block], list[Block]
     part: list[Block] = []
     room = max_tokens
     for index, block in enumerate(blocks):
-        size = estimate_block(block)
-        is_full = block["type"] != "text" and len(media(part)) >= _MAX_MEDIA_PER_PART
+        size = estimate_block_tokens(block)
+        is_full = block["type"] != "text" and len(media_blocks(part)) >= _MAX_MEDIA_PER_PART
         if size <= room and not is_full:
             part.append(block)
             room -= size
@@ -71,7 +71,7 @@ def take(blocks: list[Block], max_tokens: int) -> tuple[list[Block], list[Block]
     return _join_adjacent_text(part), []
 
 
-def media(blocks: list[Block]) -> list[Block]:
+def media_blocks(blocks: list[Block]) -> list[Block]:
     """Return the blocks that are not text, namely the images and PDFs."""
     return [block for block in blocks if block["type"] != "text"]
 

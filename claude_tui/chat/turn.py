@@ -60,7 +60,7 @@ class Turn(BaseTurn):
         last save and before any queued prompt is sent.
         """
         super().__init__(conversation, thread)
-        self.blamed: list[MessagePart] = []  # The parts of the chat that the latest error pointed at.
+        self.rejected_parts: list[MessagePart] = []  # The parts of the chat that the latest error pointed at.
         self._target = target
         self._original_restrictions = target.restrictions
         self._steps, self._on_end = steps, on_end
@@ -160,7 +160,7 @@ class Turn(BaseTurn):
 
         async def emit(event: BackendEvent) -> None:
             nonlocal is_accepted
-            if isinstance(event, ReplyReceived) and event.assembly.fields and not is_accepted:
+            if isinstance(event, ReplyReceived) and event.assembler.fields and not is_accepted:
                 is_accepted = True
                 self._recorder.record_update(event)
                 await on_accepted()
@@ -169,7 +169,7 @@ class Turn(BaseTurn):
         job = Job(
             self.target,
             messages_to_send,
-            conversation.blob,
+            conversation.read_blob,
             partial(conversation.may_run, self.thread),
             conversation.folder,
             emit,
@@ -188,7 +188,7 @@ class Turn(BaseTurn):
                 self._recorder.record_request(event)
             case ReplyCompleted():
                 self._recorder.end("complete")
-                conversation.options_that_worked = conversation.session.options
+                conversation.last_working_options = conversation.session.options
                 self._announce_end_of_reply()
             case NextReplyStarted():
                 self._start_reply(self._last_message.id)
@@ -202,7 +202,7 @@ class Turn(BaseTurn):
                 message.details["uploads"] = message.details.get("uploads", {}) | {key: file_id}
                 conversation.mark_changed(message)
             case RejectedParts(parts):
-                self.blamed = parts
+                self.rejected_parts = parts
             case _:
                 assert_never(event)
 
@@ -215,7 +215,7 @@ class Turn(BaseTurn):
         if target is not self._target:
             self._target = target
             self._recorder.set_target(target)
-            self.conversation.set_record(self.reply, self._restriction_record())
+            self.conversation.set_restriction_record(self.reply, self._restriction_record())
 
     async def _note_acceptance(
         self, failover: Failover, history: list[Message], on_accepted: Callable[[], None]
@@ -224,7 +224,7 @@ class Turn(BaseTurn):
         for notice in await failover.remember_success(details.get("response", {}).get("model")):
             self.add_notice(notice)
         details.pop("refused", None)
-        if excluded_tokens := context_usage.left_out(history):
+        if excluded_tokens := context_usage.estimate_excluded_tokens(history):
             details["left_out_tokens"] = excluded_tokens
         self._add_notices_once(self.target.notices)
         on_accepted()
@@ -234,10 +234,10 @@ class Turn(BaseTurn):
     def _pin_model(self) -> None:
         """Replace a family name such as `opus` in the chat's options with the model that has answered."""
         thread, target = self.thread, self.target
-        asked_for = target.saved[ChatOptions.model]
+        asked_for = target.options_to_save[ChatOptions.model]
         is_unchanged = thread.options[ChatOptions.model] == asked_for
-        if target.route.is_our_choice and is_unchanged and asked_for != target.lasting_model:
-            thread.options |= ChatOptions.model.to(target.lasting_model)
+        if target.route.is_auto_selected and is_unchanged and asked_for != target.stable_model_name:
+            thread.options |= ChatOptions.model.to_layer(target.stable_model_name)
             self.conversation.emit(events.OptionsChanged())
 
     # Notices

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from claude_tui.config.layers import EMPTY, Layer
+from claude_tui.config.layers import EMPTY_LAYER, Layer
 
 
 class AgentArguments(NamedTuple):
@@ -18,7 +18,7 @@ class AgentArguments(NamedTuple):
 class Arguments(NamedTuple):
     """The parsed values of the options that several commands share."""
 
-    flags: Layer = EMPTY  # The settings that were given as options, such as `--model`.
+    flags: Layer = EMPTY_LAYER  # The settings that were given as options, such as `--model`.
     preset: str | None = None
     no_guardrail: bool = False
     session: str | None = None  # The ID of the session to continue, or "last".

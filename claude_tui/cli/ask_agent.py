@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 from claude_tui.agents import send_to_agent
 from claude_tui.agents.follower import Follower
-from claude_tui.agents.mirror import answers, link_of
+from claude_tui.agents.mirror import get_agent_link, replies_to_last_prompt
 from claude_tui.backends.backend_protocol import Capability, RunMode
 from claude_tui.chat.conversation import Conversation
 from claude_tui.cli import startup
 from claude_tui.cli.arguments import Arguments
 from claude_tui.cli.output import print_notice
 from claude_tui.cli.reply_printer import ReplyPrinter
-from claude_tui.cli.turn_output import report_on
+from claude_tui.cli.turn_output import attach_printer
 from claude_tui.config.fields import ChatOptions
 from claude_tui.errors import UsageError
 from claude_tui.model.agent_link import may_have_made_files
@@ -32,7 +32,7 @@ class _OwnRepliesPrinter(ReplyPrinter):
         self._ended_ids: set[str] = set()
 
     def show(self, message: Message | None = None) -> None:
-        for reply in answers(self._conversation):
+        for reply in replies_to_last_prompt(self._conversation):
             if reply.id not in self._ended_ids:
                 self._printer.show(reply)
             if reply.status != "streaming":
@@ -49,11 +49,11 @@ def ask(
     """Send a prompt to the agent, print its replies, and return the `Follower` after it has finished."""
     # An agent may replace text that it has started to stream, and only a terminal can show that.
     conversation.run_mode = RunMode(is_watched=printer.can_rewrite, is_attended=False)
-    for term in link_of(conversation).terms:
+    for term in get_agent_link(conversation).terms:
         print_notice(term)
-    startup.change_the_budget(conversation, arguments)
+    startup.apply_budget_option(conversation, arguments)
     own_printer = _OwnRepliesPrinter(conversation, printer)
-    report_on(conversation, own_printer, arguments.flags[ChatOptions.tools])
+    attach_printer(conversation, own_printer, arguments.flags[ChatOptions.tools])
 
     async def work() -> Follower:
         try:
@@ -67,7 +67,7 @@ def ask(
             own_printer.show()
             return follower
         finally:
-            await conversation.leave_turns()
+            await conversation.detach_turns()
 
     try:
         return startup.run(conversation.core, work())
@@ -102,11 +102,12 @@ async def _interrupt(conversation: Conversation) -> None:
 
 
 def _print_next_steps(conversation: Conversation) -> None:
-    link = link_of(conversation)
-    if not link.session_id or not conversation.core.can(Capability.LASTING):
+    link = get_agent_link(conversation)
+    if not link.session_id or not conversation.core.supports(Capability.LASTING):
         return
     if may_have_made_files(conversation.branch()):
         print_notice(f"For its files: claude-tui files list --of {link.session_id}")
     print_notice(
-        f"{link.state.capitalize()} · {link.spending}. To open it: claude-tui agents open {link.session_id}"
+        f"{link.state.capitalize()} · {link.spending_summary}. "
+        f"To open it: claude-tui agents open {link.session_id}"
     )

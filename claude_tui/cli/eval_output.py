@@ -23,19 +23,19 @@ from claude_tui.store import Store
 from claude_tui.text import printable
 
 
-def go_on(core: Core, evaluation: Eval, as_json: bool, *, waits: bool) -> int:
+def run_eval(core: Core, evaluation: Eval, as_json: bool, *, waits: bool) -> int:
     """Run or resume an eval with a progress bar, print its results, and return the exit status.
 
     If `waits` is False, return as soon as any batches are submitted.
     """
-    core.history.may_write_in_place = True
+    core.history.may_write_on_event_loop = True
     bar = ProgressBar()
     store = core.history.open()
 
     async def work() -> bool:
         with suppress(asyncio.CancelledError):
-            async with bar.shown():
-                await lifecycle.go_on(core, evaluation, bar.tell, bar.watch, waits=waits)
+            async with bar.display():
+                await lifecycle.run_eval(core, evaluation, bar.print_message, bar.watch, waits=waits)
             return True
         return False
 
@@ -47,16 +47,16 @@ def go_on(core: Core, evaluation: Eval, as_json: bool, *, waits: bool) -> int:
     except AppError as error:  # The results so far are still worth showing.
         print_notice(f"Error: {error}")
         status = 1
-    summary_status = sum_up(store, evaluation.id, as_json, is_saved=not core.backend.disclaimer)
+    summary_status = print_summary(store, evaluation.id, as_json, is_saved=not core.backend.disclaimer)
     return status or summary_status
 
 
-def sum_up(store: Store, eval_id: str, as_json: bool, *, is_saved: bool) -> int:
+def print_summary(store: Store, eval_id: str, as_json: bool, *, is_saved: bool) -> int:
     """Print an eval's results, and return the exit status: 0 if it is complete or waiting for batches.
 
     If `is_saved` is True, also print the command that the user can run next.
     """
-    board = print_board(store, eval_id, as_json)
+    board = print_scoreboard(store, eval_id, as_json)
     if is_saved:
         print_notice(_next_step(store, board))
     return 0 if board.progress.status in ("complete", "waiting") else 1
@@ -65,7 +65,7 @@ def sum_up(store: Store, eval_id: str, as_json: bool, *, is_saved: bool) -> int:
 def _next_step(store: Store, board: scoreboard.Scoreboard) -> str:
     eval_id = board.eval.id
     remaining = board.eval.size - board.progress.done
-    if not all(submission.remote_id for submission in storage.open_submissions(store, eval_id)):
+    if not all(submission.remote_id for submission in storage.load_open_submissions(store, eval_id)):
         return f"A batch is not confirmed, and may not exist. To look again: claude-tui eval resume {eval_id}"
     if board.progress.status == "waiting":
         return f"The platform goes on without this machine. To collect it: claude-tui eval resume {eval_id}"
@@ -77,13 +77,13 @@ def _next_step(store: Store, board: scoreboard.Scoreboard) -> str:
     return f"To read the replies: claude-tui eval show {eval_id}"
 
 
-def print_board(store: Store, name: str, as_json: bool) -> scoreboard.Scoreboard:
+def print_scoreboard(store: Store, name: str, as_json: bool) -> scoreboard.Scoreboard:
     """Print the scores of the eval with the ID `name`, as a table or as JSON, and return them."""
-    board = scoreboard.read(store, name)
+    board = scoreboard.load_scoreboard(store, name)
     if as_json:
         sys.stdout.writelines(export_results.as_json(store, board))
     elif board.results:
-        rows = [score.cells() for score in board.summary.standings]
+        rows = [score.cells() for score in board.summary.scores]
         print_table(HEADINGS, rows, right=range(1, len(HEADINGS)))
         if remarks := list(board.summary.remarks()):
             click.echo(printable("\n".join(["", *remarks])))

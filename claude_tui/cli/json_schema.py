@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from claude_tui.errors import AppError, UsageError
-from claude_tui.file_utils import expanded
+from claude_tui.file_utils import expand_home
 from claude_tui.json_values import Json
 from claude_tui.model.message import Message
-from claude_tui.model.reply_stats import ending
-from claude_tui.text import one_line, unicode_encoding, unix_newlines, well_formed_json
+from claude_tui.model.reply_stats import explain_early_end
+from claude_tui.text import detect_unicode_encoding, one_line, repair_unicode_in_json, unix_newlines
 from claude_tui.time_limit import call_with_time_limit
 
 _MAX_SCHEMA_BYTES = 1_000_000
@@ -30,12 +30,12 @@ def read_schema(path: Path) -> Json:
     from jsonschema import SchemaError
 
     try:
-        with expanded(path).open("rb") as file:
+        with expand_home(path).open("rb") as file:
             data = file.read(_MAX_SCHEMA_BYTES + 1)
         if len(data) > _MAX_SCHEMA_BYTES:
             raise UsageError(f"The schema {path} is over the limit of 1 MB.")
-        text = unix_newlines(data.decode(unicode_encoding(data)))
-        schema: Json = well_formed_json(
+        text = unix_newlines(data.decode(detect_unicode_encoding(data)))
+        schema: Json = repair_unicode_in_json(
             json.loads(text.rstrip().removesuffix("\x1a"), parse_constant=_reject_constant)
         )
         if not isinstance(schema, dict):
@@ -65,14 +65,14 @@ def read_schema(path: Path) -> Json:
     return schema
 
 
-def answer_in(reply: Message, schema: Json) -> str:
+def extract_valid_json(reply: Message, schema: Json) -> str:
     """Return the JSON text of the model's reply.
 
     Raise `AppError` if the reply is incomplete or does not match the schema.
     """
     if reply.stop_reason != "end_turn" or reply.guardrail_intervened:
-        end = ending(reply)
-        reason = end.what if end else "The turn did not finish."
+        end = explain_early_end(reply)
+        reason = end.reason if end else "The turn did not finish."
         raise AppError(f"There is no whole answer. {reason}")
     non_text_indexes = [index for index, block in enumerate(reply.content) if block["type"] != "text"]
     last_non_text = max(non_text_indexes, default=-1)

@@ -15,7 +15,7 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.cli import startup
 from claude_tui.cli.arguments import Arguments
-from claude_tui.cli.output import discard, has_a_terminal, print_notice
+from claude_tui.cli.output import discard, has_terminal, print_notice
 from claude_tui.connections.option_changes import OptionChange
 from claude_tui.errors import UsageError
 from claude_tui.platforms.anthropic import NotSignedInError
@@ -35,14 +35,14 @@ def open_app(arguments: Arguments, prepare: PrepareConversation | None = None) -
 
     `prepare`, if given, is called with that chat before the app starts.
     """
-    with startup.running(demo=arguments.demo, replace_damaged=True) as core:
-        conversation = first_conversation(core, arguments)
+    with startup.core_context(demo=arguments.demo, replace_damaged=True) as core:
+        conversation = open_first_conversation(core, arguments)
         if prepare:
             prepare(conversation)
         elif (arguments.flags or arguments.preset) and not conversation.comparison:
             _validate_flags(conversation, arguments)
-        if has_a_terminal():
-            startup.change_the_budget(conversation, arguments)
+        if has_terminal():
+            startup.apply_budget_option(conversation, arguments)
         return run_app(conversation, arguments)
 
 
@@ -54,7 +54,7 @@ def run_app(
     `opening_eval` is an eval to show at the start, together with whether to run it.
     """
     core = conversation.core
-    if not has_a_terminal():
+    if not has_terminal():
         raise UsageError("The app needs a terminal.", "In a pipe or a script, use `claude-tui ask`.")
     if not core.settings.ui.kitty_keyboard:
         os.environ["TEXTUAL_DISABLE_KITTY_KEY"] = "1"  # Textual reads this variable on import.
@@ -66,14 +66,16 @@ def run_app(
     finally:
         app.core.close()  # The first-run screen may have replaced `core` with the demo's core.
     _release_closed_terminal()
-    running_sessions = app.window.chats.left_at_work if app.core.can(Capability.LASTING) else ()
+    running_sessions = (
+        app.window.chats.working_agent_sessions if app.core.supports(Capability.LASTING) else ()
+    )
     for session in running_sessions:
         is_waiting = session.agent and session.agent.state == "waiting"
         state = "is waiting for you" if is_waiting else "goes on working"
         print_notice(f"The agent {state} on “{one_line(session.title, 40)}”. To come back:")
         print_notice(f"  claude-tui --session {session.id}")
-    if app.unsaved:
-        print_notice(f"Error: The last of what was on screen is not saved. {app.unsaved.message}")
+    if app.save_error:
+        print_notice(f"Error: The last of what was on screen is not saved. {app.save_error.message}")
         return app.return_code or 1
     return app.return_code or 0
 
@@ -89,13 +91,13 @@ def _release_closed_terminal() -> None:
             discard(stream)  # The terminal has stopped reading, so a last message would block the exit.
 
 
-def first_conversation(core: Core, arguments: Arguments) -> Conversation:
+def open_first_conversation(core: Core, arguments: Arguments) -> Conversation:
     """Open the chat that the app shows first, and recover any unsent draft from a closed window.
 
     This runs before the app starts, so a database that is too new or unusable is reported as plain text.
     """
     conversation = startup.open_conversation(core, arguments)
-    load_chat.claim_draft(conversation)
+    load_chat.claim_abandoned_draft(conversation)
     return conversation
 
 
@@ -106,7 +108,7 @@ def make_app(
     from claude_tui.ui.app import ChatApp
 
     # The flags also apply to later new chats, but a restriction is lifted only for the first chat.
-    options = startup.change_of(conversation.core, arguments).options
+    options = startup.option_change_from(conversation.core, arguments).options
     return ChatApp(conversation, OptionChange(options), opening_eval)
 
 
@@ -118,5 +120,7 @@ def _validate_flags(conversation: Conversation, arguments: Arguments) -> None:
     """
     ignored_error = NotSignedInError if arguments.flags else UsageError
     with suppress(ignored_error):
-        target = startup.checked_target(conversation, arguments)
-        conversation.core.notices += geo_notices(startup.change_of(conversation.core, arguments), target)
+        target = startup.resolve_and_check_target(conversation, arguments)
+        conversation.core.notices += geo_notices(
+            startup.option_change_from(conversation.core, arguments), target
+        )

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO, TextIO
 from claude_tui.errors import UsageError
 from claude_tui.file_utils import atomic_writer
 from claude_tui.terminal.background_writer import BackgroundWriter
-from claude_tui.text import inert_json, one_line, printable, redact
+from claude_tui.text import escape_json_controls, one_line, printable, redact
 
 INTERRUPTED = 130  # The exit status after Ctrl+C.
 _STALL_SECONDS = 2
@@ -86,7 +86,7 @@ def print_json(value: object) -> None:
 def print_json_text(text: str) -> None:
     import click
 
-    click.echo(inert_json(text))
+    click.echo(escape_json_controls(text))
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], right: Collection[int] = ()) -> None:
@@ -103,7 +103,7 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], right: Col
         click.secho("  ".join(cells).rstrip(), bold=bold)
 
 
-def has_a_terminal() -> bool:
+def has_terminal() -> bool:
     return sys.stdin.isatty() and sys.stdout.isatty()
 
 
@@ -119,7 +119,7 @@ def confirm(question: str, yes: bool) -> bool:
     return yes or click.confirm(printable(question), err=True)
 
 
-def check_free(paths: Iterable[Path], force: bool, database: Path) -> None:
+def check_can_write(paths: Iterable[Path], force: bool, database: Path) -> None:
     """Raise `UsageError` if any path is the history database, or is an existing file and `force` is False.
 
     Call this before writing any of the files, so that an error does not leave the work half done.

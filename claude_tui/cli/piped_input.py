@@ -6,23 +6,23 @@ import sys
 from claude_tui import threads
 from claude_tui.cli.output import print_notice
 from claude_tui.errors import UsageError
-from claude_tui.text import decoded, unix_newlines, well_formed
+from claude_tui.text import decode_unicode, repair_unicode, unix_newlines
 
 MAX_BYTES = 32_000_000
 _NOTICE_SECONDS = 2
 
 
-def with_piped_input(prompt: str) -> str:
+def append_piped_input(prompt: str) -> str:
     """Return `prompt` followed by any text that was piped to standard input."""
     if sys.stdin is None or sys.stdin.isatty():
         return prompt
-    reading = threads.start(_read_stdin)
+    reading = threads.start_in_thread(_read_stdin)
     try:
         data = reading.result(_NOTICE_SECONDS)
     except TimeoutError:
         print_notice("Waiting for standard input to end. Pass --no-stdin if nothing is piped in.")
         data = reading.result()
-    text = unix_newlines(decoded(data)).rstrip("\n")
+    text = unix_newlines(decode_unicode(data)).rstrip("\n")
     if "\0" in text:
         raise UsageError("Standard input is not text.", "Send an image or a PDF with --attach.")
     replaced_count = text.count("\ufffd") - data.count("\ufffd".encode())
@@ -31,7 +31,7 @@ def with_piped_input(prompt: str) -> str:
             f"Standard input is not all UTF-8: {replaced_count} bytes were replaced. "
             "--attach reads code pages."
         )
-    return well_formed("\n\n".join(part for part in (prompt, text) if part.strip()))
+    return repair_unicode("\n\n".join(part for part in (prompt, text) if part.strip()))
 
 
 def _read_stdin() -> bytes:

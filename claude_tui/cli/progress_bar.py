@@ -28,13 +28,13 @@ class ProgressBar:
         """Set the eval run whose progress is shown."""
         self._run = run
 
-    def tell(self, text: str) -> None:
+    def print_message(self, text: str) -> None:
         """Erase the bar and print a message in its place."""
         self._write(_ERASE)
         print_notice(text)
 
     @asynccontextmanager
-    async def shown(self) -> AsyncIterator[None]:
+    async def display(self) -> AsyncIterator[None]:
         """Show the progress while the `async with` block runs, and erase the bar afterwards."""
         drawing = asyncio.create_task(self._keep_drawing())
         try:
@@ -47,12 +47,12 @@ class ProgressBar:
         while True:
             await asyncio.sleep(_REDRAW_SECONDS if self._can_redraw else _SECONDS_BETWEEN_LINES)
             if self._run and not self._can_redraw:
-                print_notice(run_progress.in_words(self._run))
+                print_notice(run_progress.format_progress(self._run))
             elif self._run:
                 columns = os.get_terminal_size(sys.stderr.fileno()).columns or 80
                 cells = min(_BAR_CELLS, columns // 5)
-                filled = round(run_progress.share_done(self._run) * cells)
-                line = f"{'█' * filled}{'░' * (cells - filled)} {run_progress.in_words(self._run)}"
+                filled = round(run_progress.fraction_done(self._run) * cells)
+                line = f"{'█' * filled}{'░' * (cells - filled)} {run_progress.format_progress(self._run)}"
                 self._write(_ERASE + one_line(line, max(2, columns - 1)))
 
     def _write(self, text: str) -> None:

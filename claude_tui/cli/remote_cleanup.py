@@ -37,7 +37,7 @@ def _profile_option(sessions: Iterable[Session]) -> str:
     return f" --profile {name}" if name else ""
 
 
-def offer_agents_sessions(
+def offer_to_delete_agent_sessions(
     sessions: Sequence[Session], remote: bool | None, yes: bool, *, purges: bool
 ) -> None:
     """Offer to delete each chat's agent session from the platform, or print the command that does so.
@@ -45,10 +45,12 @@ def offer_agents_sessions(
     `remote` and `yes` are the values of `--remote` and `--yes`. `purges` means that the local chats are being
     removed permanently, so the printed command cannot use their IDs.
     """
-    for session in filter(manage_session.has_a_remote, sessions):
-        question = f"“{one_line(session.title, 40)}”: {manage_session.deleting_means(session)} Delete it too?"
+    for session in filter(manage_session.has_remote_session, sessions):
+        question = (
+            f"“{one_line(session.title, 40)}”: {manage_session.deletion_warning(session)} Delete it too?"
+        )
         if _confirm_deletion(question, remote, yes):
-            with startup.running() as core:
+            with startup.core_context() as core:
                 print_notice(startup.run(core, manage_session.delete_remote(core, session)))
         elif link := session.agent:
             reopened_id = f"$(claude-tui agents open {link.session_id}{_profile_option([session])})"
@@ -59,15 +61,19 @@ def offer_agents_sessions(
             print_notice(f"  claude-tui sessions delete {chat_id} --remote")
 
 
-def offer_uploads(sessions: Sequence[Session], ids: Iterable[str], remote: bool | None, yes: bool) -> None:
+def offer_to_delete_uploads(
+    sessions: Sequence[Session], ids: Iterable[str], remote: bool | None, yes: bool
+) -> None:
     """Offer to delete the chats' uploaded files from the platform, or print the command that does so.
 
     The settings are read only if the files might be deleted, so that broken settings do not block a purge.
     """
     if remote or _should_ask(remote, yes):
-        with startup.running() as core:
-            uploads = delete_uploads.only_of(core, sessions)
-            if _confirm_deletion(f"{delete_uploads.question(uploads)} Delete those too?", remote, yes):
+        with startup.core_context() as core:
+            uploads = delete_uploads.find_unshared_uploads(core, sessions)
+            if _confirm_deletion(
+                f"{delete_uploads.describe_uploads(uploads)} Delete those too?", remote, yes
+            ):
                 return print_notice(startup.run(core, delete_uploads.delete(core, uploads)))
     print_notice("The platform keeps their uploads. To delete them:")
     print_notice(f"  claude-tui files delete {' '.join(ids)}{_profile_option(sessions)}")

@@ -80,7 +80,7 @@ class _Plain(ReplyPrinter):
             self._ended = True
             if not text.endswith("\n"):
                 output += "\n"
-            if sources := parts.read(message).sources:
+            if sources := parts.parse_message(message).sources:
                 output += "\nSources:\n" + "".join(
                     f"{source.number}. {source.title} {source.url}\n" for source in sources
                 )
@@ -111,7 +111,7 @@ class _TerminalPrinter(ReplyPrinter):
         if self._view is None or self._view.message is not message:
             self._view = MessageView(message)
             self._printed = []
-            self._view.bare = True
+            self._view.content_only = True
         if message.status != "streaming":
             self._paint()
         elif self._paint_timer is None:
@@ -159,7 +159,7 @@ def _count_unstable_rows(lines: "list[Line]") -> int:
     may yet be drawn.
     """
     block = [*takewhile(lambda line: line.spans, reversed(lines))]
-    mark = block[-1].mark if block else None
+    mark = block[-1].cursor_stop if block else None
     if mark and (mark.kind == "math" or mark.language.lower() in ("mermaid", "math")):
         return len(block)
     table_rows = takewhile(lambda line: any(span.style == "rule" for span in line.spans), block)

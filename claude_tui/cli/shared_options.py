@@ -6,7 +6,13 @@ from typing import Any, TypeVar
 import click
 
 from claude_tui.cli.arguments import AgentArguments, Arguments
-from claude_tui.config.fields import ADDRESS, CHAT, PROFILE, ChatOptions, ProfileChoice
+from claude_tui.config.fields import (
+    CHAT_FIELDS,
+    CONNECTION_FIELDS,
+    PROFILE_FIELDS,
+    ChatOptions,
+    ProfileChoice,
+)
 from claude_tui.config.layers import Field, merge
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -33,7 +39,7 @@ def _profile_names(context: click.Context, parameter: click.Parameter, typed: st
 def _model_names(context: click.Context, parameter: click.Parameter, typed: str) -> list[str]:
     from claude_tui import catalog
 
-    return [name for name in (*catalog.FAMILIES, *catalog.models()) if name.startswith(typed)]
+    return [name for name in (*catalog.FAMILIES, *catalog.all_models()) if name.startswith(typed)]
 
 
 _COMPLETIONS = {ProfileChoice.profile: _profile_names, ChatOptions.model: _model_names}
@@ -84,7 +90,7 @@ def _default_text(setting: Field[Any]) -> str:
         return _DEFAULTS[setting.name]
     if setting.default and isinstance(setting.default, str):
         return setting.default
-    return setting.hint if setting in CHAT else ""
+    return setting.hint if setting in CHAT_FIELDS else ""
 
 
 def for_settings(*settings: Field[Any]) -> Callable[[F], F]:
@@ -92,13 +98,13 @@ def for_settings(*settings: Field[Any]) -> Callable[[F], F]:
     return _group(*(_option(setting) for setting in settings if setting.flag))
 
 
-address = _group(for_settings(ProfileChoice.profile, *ADDRESS))
+address = _group(for_settings(ProfileChoice.profile, *CONNECTION_FIELDS))
 connection = _group(
     address,
     click.option("--no-guardrail", is_flag=True, help="Lift the guardrail that this chat is under."),
 )
 chat = _group(
-    for_settings(*CHAT),
+    for_settings(*CHAT_FIELDS),
     click.option("--no-tools", is_flag=True, help="Switch off all tools."),
     click.option("--preset", metavar="NAME", help="Use a saved system prompt and its settings."),
 )
@@ -142,12 +148,12 @@ def parse_arguments(given: Mapping[str, Any]) -> Arguments:
         raise click.UsageError("--continue and --session exclude each other.")
     flagged = (
         each
-        for each in (ProfileChoice.profile, *PROFILE)
+        for each in (ProfileChoice.profile, *PROFILE_FIELDS)
         if each.flag and given.get(each.name) not in (None, ())
     )
-    flags = merge(*(each.given(given[each.name], str(each.flag)) for each in flagged))
+    flags = merge(*(each.validate_to_layer(given[each.name], str(each.flag)) for each in flagged))
     if given.get("no_tools"):
-        flags |= ChatOptions.tools.to((), "--no-tools")
+        flags |= ChatOptions.tools.to_layer((), "--no-tools")
     session = "last" if given.get("resume") else given.get("session")
     agent = AgentArguments(
         given.get("agent"), **{key: given[key] for key in AgentArguments._fields[1:] if key in given}

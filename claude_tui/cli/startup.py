@@ -13,11 +13,11 @@ from claude_tui.cli import event_loop
 from claude_tui.cli.arguments import AgentArguments, Arguments
 from claude_tui.cli.output import print_notice
 from claude_tui.config.fields import ChatOptions
-from claude_tui.config.layers import EMPTY, Layer
+from claude_tui.config.layers import EMPTY_LAYER, Layer
 from claude_tui.config.paths import Paths
 from claude_tui.connections import model_discovery
 from claude_tui.connections.option_changes import OptionChange
-from claude_tui.connections.request_parameters import refuse_adapted
+from claude_tui.connections.request_parameters import reject_adapted_flags
 from claude_tui.connections.resolve_settings import ChatSettings
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageError
@@ -42,7 +42,7 @@ class ConnectedService(NamedTuple):
 
 
 @contextmanager
-def running(*, demo: bool = False, replace_damaged: bool = False) -> Iterator[Core]:
+def core_context(*, demo: bool = False, replace_damaged: bool = False) -> Iterator[Core]:
     """Open the app's `Core` (settings, history and connections) for the length of a `with` block.
 
     When the block ends, print any notices that the core has collected, and close it.
@@ -62,12 +62,12 @@ def run(core: Core, work: Coroutine[Any, Any, T]) -> T:
     return event_loop.run(work, core.disconnect)
 
 
-def change_of(core: Core, arguments: Arguments) -> OptionChange:
+def option_change_from(core: Core, arguments: Arguments) -> OptionChange:
     """Return the chat options that the command line asks for: the named preset, overridden by the flags.
 
     Only a flag can lift a geography or guardrail restriction. A preset is not the user's explicit consent.
     """
-    preset = core.settings.preset(arguments.preset) if arguments.preset else EMPTY
+    preset = core.settings.get_preset(arguments.preset) if arguments.preset else EMPTY_LAYER
     geo = arguments.flags[ChatOptions.geo]
     return OptionChange(
         preset | arguments.flags, RestrictionLift(geo is not None, geo, arguments.no_guardrail)
@@ -82,15 +82,15 @@ def open_conversation(
     Pass `as_chat=True` for a command such as `ask`, which has no panes and cannot ask for approval. A saved
     comparison then continues with its first pane, and `--tool` approves an agent's tools.
     """
-    change = change_of(core, arguments)
+    change = option_change_from(core, arguments)
     if arguments.agent.name is not None:
         # When no user can be asked, --tool lists the agent's tools that may run. It is not a setting.
         options = change.options.without(ChatOptions.tools) if as_chat else change.options
-        conversation = load_chat.new(core, change._replace(options=options), saving=saving)
+        conversation = load_chat.new_conversation(core, change._replace(options=options), saving=saving)
         run(core, _prepare_agent_chat(conversation, arguments.agent.name, arguments.agent, options))
         return conversation
     if arguments.session is None:
-        conversation = load_chat.new(core, change, saving=saving)
+        conversation = load_chat.new_conversation(core, change, saving=saving)
     else:
         conversation = load_chat.resume(core, arguments.session, change, saving=saving, as_chat=as_chat)
     if arguments.agent.budget is not None and not conversation.responder.is_remote:
@@ -105,12 +105,12 @@ async def _prepare_agent_chat(
 ) -> None:
     from claude_tui.agents import start_session
 
-    start_session.refuse_what_cannot_apply(options)
-    choices = await start_session.chosen_by_name(conversation, name, *agent_arguments[1:])
-    await start_session.plan(conversation, choices, options)
+    start_session.reject_unsupported_options(options)
+    choices = await start_session.resolve_choices(conversation, name, *agent_arguments[1:])
+    await start_session.prepare_session(conversation, choices, options)
 
 
-def change_the_budget(conversation: Conversation, arguments: Arguments) -> None:
+def apply_budget_option(conversation: Conversation, arguments: Arguments) -> None:
     """Apply `--budget` to an existing agent session that the command continues.
 
     Call this after all other checks, because a budget that has been removed cannot be set again.
@@ -118,12 +118,12 @@ def change_the_budget(conversation: Conversation, arguments: Arguments) -> None:
     if arguments.agent.budget is not None and arguments.session:
         from claude_tui.agents import manage_session, mirror, start_session
 
-        cents = start_session.cents_of(arguments.agent.budget)
+        cents = start_session.parse_budget(arguments.agent.budget)
         run(conversation.core, manage_session.set_budget(conversation, cents))
-        print_notice(start_session.budget_in_words(mirror.link_of(conversation).budget_cents))
+        print_notice(start_session.format_budget(mirror.get_agent_link(conversation).budget_cents))
 
 
-def asking_the_account(core: Core, work: Callable[[], T]) -> T:
+def retry_with_fresh_model_list(core: Core, work: Callable[[], T]) -> T:
     """Call `work`. If it fails because a model is not offered, refresh the model list and retry once.
 
     The retry happens only if the list has changed. No event loop is started unless a refresh is needed.
@@ -131,43 +131,53 @@ def asking_the_account(core: Core, work: Callable[[], T]) -> T:
     try:
         return work()
     except ModelNotOfferedError as error:
-        if not run(core, model_discovery.has_news(core.connections, error)):
+        if not run(core, model_discovery.refresh_and_detect_change(core.connections, error)):
             raise
     return work()
 
 
-def selection_of(core: Core, arguments: Arguments) -> ChatSettings:
+def chat_settings_from(core: Core, arguments: Arguments) -> ChatSettings:
     """Return the settings that the arguments select, for a command that needs a connection but no chat."""
-    chat_settings = load_chat.new(core, change_of(core, arguments), saving=False).chat_settings()
-    core.connections.refuse_unused_address(arguments.flags, core.connections.resolve(chat_settings).profile)
+    chat_settings = load_chat.new_conversation(
+        core, option_change_from(core, arguments), saving=False
+    ).chat_settings()
+    core.connections.reject_unused_connection_flags(
+        arguments.flags, core.connections.resolve(chat_settings).profile
+    )
     return chat_settings
 
 
-def tell_of(progress: ProgressEvent) -> None:
+def print_progress(progress: ProgressEvent) -> None:
     """Print a progress event, such as a retry, to standard error."""
     print_notice(describe(progress))
 
 
 @contextmanager
-def connected(arguments: Arguments, *, for_organization: bool = False) -> Iterator[ConnectedService]:
+def connect_to_service(arguments: Arguments, *, for_organization: bool = False) -> Iterator[ConnectedService]:
     """Connect to the platform's API for the length of a `with` block.
 
     The event loop runs only during each `run` call, so the command can ask the user questions between
     requests. Pass `for_organization=True` to manage the organization instead of one workspace.
     """
-    with running(demo=arguments.demo) as core, asyncio.Runner() as runner:
-        connect = core.connections.organization if for_organization else core.connections.service
+    with core_context(demo=arguments.demo) as core, asyncio.Runner() as runner:
+        connect = (
+            core.connections.organization_client if for_organization else core.connections.service_client
+        )
         try:
-            service = event_loop.run(connect(selection_of(core, arguments), tell_of), runner=runner)
+            service = event_loop.run(
+                connect(chat_settings_from(core, arguments), print_progress), runner=runner
+            )
             yield ConnectedService(core, service, runner)
         finally:
             runner.run(core.disconnect())
 
 
-def checked_target(conversation: Conversation, arguments: Arguments) -> Target:
+def resolve_and_check_target(conversation: Conversation, arguments: Arguments) -> Target:
     """Return the model and connection that the chat will use. Raise an error if a flag does not apply."""
     connections = conversation.core.connections
-    target = asking_the_account(conversation.core, lambda: connections.target(conversation.chat_settings()))
-    refuse_adapted(target.parameters, arguments.flags)
-    connections.refuse_unused_address(arguments.flags, target.profile)
+    target = retry_with_fresh_model_list(
+        conversation.core, lambda: connections.target(conversation.chat_settings())
+    )
+    reject_adapted_flags(target.parameters, arguments.flags)
+    connections.reject_unused_connection_flags(arguments.flags, target.profile)
     return conversation.responder.adapt_target(target)

@@ -18,7 +18,7 @@ from claude_tui.platforms.progress import describe
 from claude_tui.text import one_line
 
 
-def report_on(conversation: Conversation, printer: ReplyPrinter, named_tools: tuple[str, ...]) -> None:
+def attach_printer(conversation: Conversation, printer: ReplyPrinter, named_tools: tuple[str, ...]) -> None:
     """Send the conversation's replies to `printer`, and print its other events to standard error.
 
     No user is asked about tool calls. A call is denied unless its tool is in `named_tools`, the values of
@@ -34,7 +34,7 @@ def report_on(conversation: Conversation, printer: ReplyPrinter, named_tools: tu
             case events.ReplyNoticeAdded():
                 _print_for_thread(event.thread, event.text)
             case events.Waiting():
-                _print_for_thread(event.thread, describe(event.on))
+                _print_for_thread(event.thread, describe(event.reason))
             case events.SaveFailed():
                 print_notice(f"The reply is not being saved. {event.error}")
             case (
@@ -52,7 +52,7 @@ def report_on(conversation: Conversation, printer: ReplyPrinter, named_tools: tu
                 assert_never(event)
 
     async def approve(_: Conversation, thread: Thread, request: ToolRequest) -> Approval:
-        if reason := request.why_denied_unasked(named_tools):
+        if reason := request.non_interactive_denial_reason(named_tools):
             _print_for_thread(thread, reason)
             return "deny"
         arguments = json.dumps(request.call.get("input"), ensure_ascii=False)
@@ -68,7 +68,7 @@ def _print_for_thread(thread: Thread, text: str) -> None:
     print_notice(f"{thread.label}: {text}" if isinstance(thread, Pane) else text)
 
 
-async def until_done(conversation: Conversation, turns: Sequence[ActiveTurn]) -> None:
+async def wait_for_turns(conversation: Conversation, turns: Sequence[ActiveTurn]) -> None:
     """Wait for all the turns to finish. Ctrl+C stops them, and keeps the text that has arrived."""
     try:
         for turn in turns:
@@ -80,7 +80,9 @@ async def until_done(conversation: Conversation, turns: Sequence[ActiveTurn]) ->
 def reply_json(conversation: Conversation, outcome: TurnOutcome) -> Json:
     """Return the object that `--json` prints for a turn: its content, model, token usage and cost."""
     last = outcome.replies[-1]
-    is_saved = conversation.stored and conversation.saving and conversation.core.can(Capability.LASTING)
+    is_saved = (
+        conversation.is_stored and conversation.saving and conversation.core.supports(Capability.LASTING)
+    )
     result: Json = {
         "session": conversation.session.id if is_saved else None,
         "platform": last.platform,

@@ -9,12 +9,12 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from claude_tui.config.environment import variable
+from claude_tui.config.environment import get_variable
 from claude_tui.config.toml_file import read_bytes
 from claude_tui.errors import UsageError
-from claude_tui.file_utils import abbreviate_home, expanded
-from claude_tui.json_values import Json, loaded_object
-from claude_tui.text import decoded, well_formed_json
+from claude_tui.file_utils import abbreviate_home, expand_home
+from claude_tui.json_values import Json, load_json_object
+from claude_tui.text import decode_unicode, repair_unicode_in_json
 
 _STRING_KEYS = ("apiKeyHelper", "awsAuthRefresh", "awsCredentialExport", "gcpAuthRefresh", "model")
 _TABLE_KEYS = ("env", "modelOverrides")
@@ -24,7 +24,7 @@ class ClaudeCodeSettings(NamedTuple):
     """The values that this app uses from Claude Code's settings files."""
 
     files: list[Path]  # The files that have at least one of these settings.
-    texts: dict[str, str]  # The settings whose value is a string, such as apiKeyHelper.
+    strings: dict[str, str]  # The settings whose value is a string, such as apiKeyHelper.
     env: dict[str, str]
     model_overrides: dict[str, str]
 
@@ -45,7 +45,7 @@ def read() -> ClaudeCodeSettings:
         values = _read_json_object(path)
         for key in _STRING_KEYS:
             if values.get(key) is not None:
-                settings.texts[key] = _to_string(values[key], path, key)
+                settings.strings[key] = _to_string(values[key], path, key)
         for key, table in zip(_TABLE_KEYS, (settings.env, settings.model_overrides), strict=True):
             entries = values.get(key) or {}
             if not isinstance(entries, dict):
@@ -60,7 +60,7 @@ def read() -> ClaudeCodeSettings:
 
 def _list_files() -> list[Path]:
     """Return the paths of Claude Code's settings files. Later files override earlier ones."""
-    user = expanded(Path(variable("CLAUDE_CONFIG_DIR") or "~/.claude"))
+    user = expand_home(Path(get_variable("CLAUDE_CONFIG_DIR") or "~/.claude"))
     managed = managed_folder()
     parts = sorted(path for path in (managed / "managed-settings.d").glob("*.json") if path.name[0] != ".")
     return [user / "settings.json", managed / "managed-settings.json", *parts]
@@ -68,7 +68,7 @@ def _list_files() -> list[Path]:
 
 def managed_folder() -> Path:
     """Return the folder where an administrator installs managed settings for Claude Code."""
-    if override := variable("CLAUDE_TUI_MANAGED_DIR"):
+    if override := get_variable("CLAUDE_TUI_MANAGED_DIR"):
         return Path(override)
     if os.name == "nt":
         return Path(r"C:\Program Files\ClaudeCode")
@@ -78,8 +78,9 @@ def managed_folder() -> Path:
 
 
 def _read_json_object(path: Path) -> Json:
-    return loaded_object(
-        lambda: well_formed_json(json.loads(decoded(read_bytes(path)).rstrip() or "{}")), str(path)
+    return load_json_object(
+        lambda: repair_unicode_in_json(json.loads(decode_unicode(read_bytes(path)).rstrip() or "{}")),
+        str(path),
     )
 
 

@@ -7,7 +7,7 @@ import traceback
 from pathlib import Path
 
 from claude_tui.config.paths import Paths
-from claude_tui.file_utils import private_folder
+from claude_tui.file_utils import ensure_private_folder
 from claude_tui.text import printable, redact
 
 _ROTATE_BYTES = 2_000_000
@@ -32,7 +32,7 @@ def silence_libraries() -> None:
 def _prepare_log_file() -> Path:
     """Create the log file if needed, and return its path. A large log that is not in use is rotated first."""
     path = Paths.find().log
-    private_folder(path.parent)
+    ensure_private_folder(path.parent)
     if not log.handlers and path.exists() and path.stat().st_size > _ROTATE_BYTES:
         path.replace(path.with_suffix(".old.log"))
     path.touch(0o600)

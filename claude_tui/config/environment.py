@@ -16,14 +16,14 @@ from claude_tui.config import validators
 from claude_tui.config.fields import ChatOptions, Profile
 from claude_tui.config.layers import Field, Layer, merge
 from claude_tui.errors import UsageError
-from claude_tui.file_utils import expanded
-from claude_tui.text import secret
+from claude_tui.file_utils import expand_home
+from claude_tui.text import register_secret
 
 _active_profile: ContextVar[Profile | None] = ContextVar("connection", default=None)
 
 
 @contextmanager
-def of(profile: Profile) -> Iterator[None]:
+def use_profile(profile: Profile) -> Iterator[None]:
     """Make the profile's own variables override the process's environment inside the `with` block.
 
     This affects only the current thread, and only lookups through this module. `os.environ` is not changed.
@@ -35,7 +35,7 @@ def of(profile: Profile) -> Iterator[None]:
         _active_profile.reset(token)
 
 
-def own_variables() -> Mapping[str, str]:
+def profile_variables() -> Mapping[str, str]:
     """Return the environment variables that the active profile defines.
 
     They are not in `os.environ`, so libraries do not see them and must be given them explicitly.
@@ -48,55 +48,58 @@ def folder_for_commands() -> Path | None:
     """Return the folder in which the active profile's credential commands run, or None if it sets none."""
     profile = _active_profile.get()
     if profile and profile.command_folder:
-        return expanded(Path(profile.command_folder))
+        return expand_home(Path(profile.command_folder))
     return None
 
 
-def variable(name: str) -> str | None:
+def get_variable(name: str) -> str | None:
     """Return an environment variable's value, or None if it is unset or empty.
 
     The active profile's own variables override those of the process.
     """
-    return own_variables().get(name, os.environ.get(name, "")).strip() or None
+    return profile_variables().get(name, os.environ.get(name, "")).strip() or None
 
 
-def switched_on(name: str) -> bool:
+def is_enabled(name: str) -> bool:
     """Return True if an environment variable is set to 1, true, yes or on."""
-    return (variable(name) or "").lower() in ("1", "true", "yes", "on")
+    return (get_variable(name) or "").lower() in ("1", "true", "yes", "on")
 
 
 Variables = Mapping[Field[Any], tuple[str, ...]]
 """Maps each setting to the environment variables that can provide it, in order of preference."""
 
 
-def read(variables: Variables) -> Layer:
+def read_settings(variables: Variables) -> Layer:
     """Read settings from the environment. Each setting comes from the first of its variables that is set."""
     layers = []
     for setting, names in variables.items():
-        name = next(filter(variable, names), None)
+        name = next(filter(get_variable, names), None)
         if name:
-            layers.append(setting.given(variable(name), name))
+            layers.append(setting.validate_to_layer(get_variable(name), name))
     return merge(*layers)
 
 
-def chat_options() -> Layer:
+def read_chat_options() -> Layer:
     """Return the chat options that environment variables such as ANTHROPIC_MODEL set."""
-    options = read(
+    options = read_settings(
         {ChatOptions.model: ("ANTHROPIC_MODEL",), ChatOptions.max_tokens: ("CLAUDE_CODE_MAX_OUTPUT_TOKENS",)}
     )
-    if variable("MAX_THINKING_TOKENS") == "0":
-        options |= ChatOptions.thinking.to("off", "MAX_THINKING_TOKENS")
+    if get_variable("MAX_THINKING_TOKENS") == "0":
+        options |= ChatOptions.thinking.to_layer("off", "MAX_THINKING_TOKENS")
     else:
-        options |= read({ChatOptions.thinking: ("MAX_THINKING_TOKENS",)})
-    if switched_on("DISABLE_PROMPT_CACHING"):
-        options |= ChatOptions.cache.to("off", "DISABLE_PROMPT_CACHING")
+        options |= read_settings({ChatOptions.thinking: ("MAX_THINKING_TOKENS",)})
+    if is_enabled("DISABLE_PROMPT_CACHING"):
+        options |= ChatOptions.cache.to_layer("off", "DISABLE_PROMPT_CACHING")
     return options
 
 
-def family_ids() -> dict[str, str]:
+def read_family_model_ids() -> dict[str, str]:
     """Return the model ID for each family that has one in a variable such as ANTHROPIC_DEFAULT_OPUS_MODEL."""
     names = {family: f"ANTHROPIC_DEFAULT_{family.upper()}_MODEL" for family in catalog.FAMILIES}
-    ids = {family: read({ChatOptions.model: (name,)})[ChatOptions.model] for family, name in names.items()}
+    ids = {
+        family: read_settings({ChatOptions.model: (name,)})[ChatOptions.model]
+        for family, name in names.items()
+    }
     return {family: model_id for family, model_id in ids.items() if model_id}
 
 
@@ -104,17 +107,17 @@ def is_credential_header(name: str) -> bool:
     return bool(re.search("auth|key|token|secret|cookie|passw|jwt|credential", name, re.IGNORECASE))
 
 
-def custom_headers() -> dict[str, str]:
+def read_custom_headers() -> dict[str, str]:
     """Parse ANTHROPIC_CUSTOM_HEADERS, which has one `Name: value` header on each line."""
     headers = {}
-    for line in (variable("ANTHROPIC_CUSTOM_HEADERS") or "").split("\n"):
+    for line in (get_variable("ANTHROPIC_CUSTOM_HEADERS") or "").split("\n"):
         name, colon, value = line.partition(":")
         if not colon:
             continue
         if is_credential_header(name):
             words = value.split()
             if words:
-                secret(words[-1])
+                register_secret(words[-1])
         try:
             headers[validators.header_name(name)] = validators.header_value(value)
         except ValueError as error:

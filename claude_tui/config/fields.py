@@ -12,16 +12,16 @@ from claude_tui.config.layers import Field, SettingsGroup
 PLATFORM_NAMES = ("anthropic", "aws", "bedrock", "bedrock-mantle", "vertex", "foundry", "google-cloud")
 AUTH_METHODS = ("key", "sigv4", "wif-sts", "wif-file", "google", "entra")
 
-Text = Field[str | None]
-Switch = Field[bool]
-Names = Field[tuple[str, ...]]
-Pairs = Field[Mapping[str, str]]
+TextField = Field[str | None]
+BoolField = Field[bool]
+ListField = Field[tuple[str, ...]]
+TableField = Field[Mapping[str, str]]
 
 
 class ChatOptions(SettingsGroup):
     """The options that shape a chat's requests. None leaves the choice to the model or the platform."""
 
-    model = Text(
+    model = TextField(
         validators.model_id,
         None,
         "Model",
@@ -29,7 +29,7 @@ class ChatOptions(SettingsGroup):
         flag="--model",
         hint="the newest Sonnet",
     )
-    geo = Text(
+    geo = TextField(
         validators.geo,
         None,
         "Geography",
@@ -45,7 +45,7 @@ class ChatOptions(SettingsGroup):
         flag="--thinking",
         hint="the model's own",
     )
-    effort = Text(
+    effort = TextField(
         validators.one_of(*EFFORTS),
         None,
         "Effort",
@@ -62,8 +62,8 @@ class ChatOptions(SettingsGroup):
         hint="the model's usual",
     )
     system = Field[str](validators.text, "", "System prompt", "The system prompt", flag="--system")
-    tools = Names(
-        validators.list_of(validators.shaped(r"\w[\w.:@-]*", "names of tools")),
+    tools = ListField(
+        validators.list_of(validators.matching(r"\w[\w.:@-]*", "names of tools")),
         (),
         "Tools",
         "`web_search`, `web_fetch`, `code_execution`, a skill, `files` or an MCP server",
@@ -84,16 +84,16 @@ class ConnectionFields(SettingsGroup):
     platform = Field[str](
         validators.one_of(*PLATFORM_NAMES), "anthropic", "Platform", "Where Claude runs", flag="--platform"
     )
-    auth = Text(validators.one_of(*AUTH_METHODS), None, "Sign in by", "How to sign in", flag="--auth")
-    aws_profile = Text(
-        validators.shaped(r"[^\x00-\x1f]+", "the name of an AWS profile"),
+    auth = TextField(validators.one_of(*AUTH_METHODS), None, "Sign in by", "How to sign in", flag="--auth")
+    aws_profile = TextField(
+        validators.matching(r"[^\x00-\x1f]+", "the name of an AWS profile"),
         None,
         "AWS profile",
         "A profile in the AWS config files",
         flag="--aws-profile",
         hint="the default chain",
     )
-    project = Text(
+    project = TextField(
         validators.identifier,
         None,
         "Project",
@@ -101,23 +101,23 @@ class ConnectionFields(SettingsGroup):
         flag="--project",
         hint="the credential's own",
     )
-    region = Text(
-        validators.shaped(validators.HOST_LABEL, "a region such as us-west-2", lower=True),
+    region = TextField(
+        validators.matching(validators.HOST_LABEL, "a region such as us-west-2", lower=True),
         None,
         "Region",
         "The AWS region or Google location",
         flag="--region",
     )
-    workspace = Text(validators.identifier, None, "Workspace", "The workspace's ID", flag="--workspace")
-    resource = Text(
-        validators.shaped(validators.HOST_LABEL, "the resource's name alone, without a URL", lower=True),
+    workspace = TextField(validators.identifier, None, "Workspace", "The workspace's ID", flag="--workspace")
+    resource = TextField(
+        validators.matching(validators.HOST_LABEL, "the resource's name alone, without a URL", lower=True),
         None,
         "Resource",
         "The Foundry resource's name",
         flag="--resource",
         hint="its name, or paste a URL from the portal",
     )
-    base_url = Text(
+    base_url = TextField(
         validators.url("https", "http"),
         None,
         "Base URL",
@@ -137,22 +137,22 @@ class Profile(ConnectionFields):
     # The paths of Claude Code's settings files, if the connection comes from them and is not a saved profile.
     inherited_from: str | None = None
 
-    keyring = Switch(validators.flag, False, "Keyring", "The key is in the OS keyring")
-    keyring_entry = Text(
-        validators.shaped(r"profile:\S+", "profile: and a name"),
+    keyring = BoolField(validators.boolean, False, "Keyring", "The key is in the OS keyring")
+    keyring_entry = TextField(
+        validators.matching(r"profile:\S+", "profile: and a name"),
         None,
         "Keyring entry",
         "Its name there, if not `profile:NAME`. Storing a key sets it",
     )
-    key_env = Text(
-        validators.variable,
+    key_env = TextField(
+        validators.env_variable_name,
         None,
         "Variable",
         "The variable that holds the key",
         flag="--key-env",
         hint="its name, such as MY_CLAUDE_KEY",
     )
-    key_command = Text(
+    key_command = TextField(
         validators.text,
         None,
         "Command",
@@ -166,82 +166,82 @@ class Profile(ConnectionFields):
         "Key lifetime",
         "Seconds after which `key_command` runs again; without it, only after a refusal",
     )
-    key_header = Text(
+    key_header = TextField(
         validators.one_of("bearer", "x-api-key", "both"), None, "Key header", "How a gateway wants the key"
     )
-    federation_rule = Text(
+    federation_rule = TextField(
         validators.identifier, None, "Rule ID", "The rule for Workload Identity Federation", hint="fdrl_..."
     )
-    organization = Text(
+    organization = TextField(
         validators.identifier, None, "Organization", "The organization, for federation", hint="its ID"
     )
-    service_account = Text(
+    service_account = TextField(
         validators.identifier, None, "Service account", "The service account, for federation", hint="optional"
     )
-    token_file = Text(
+    token_file = TextField(
         validators.text,
         None,
         "Token file",
         "The file with the identity token, for federation",
         hint="path of the projected token",
     )
-    token_command = Text(
+    token_command = TextField(
         validators.text,
         None,
         "Token command",
         "A command that prints a Google or Entra token",
         hint="optional, in place of the default credentials",
     )
-    refresh_command = Text(
+    refresh_command = TextField(
         validators.text,
         None,
         "Refresh command",
         "A command that renews AWS or Google credentials; its output is shown",
     )
-    export_command = Text(
+    export_command = TextField(
         validators.text,
         None,
         "Export command",
         "A command that prints AWS credentials as JSON; its output is hidden",
     )
-    command_folder = Text(
+    command_folder = TextField(
         validators.text,
         None,
         "Commands' folder",
         "The folder in which these commands run, if not the working folder",
     )
-    guardrail = Text(
-        validators.shaped(r"[A-Za-z0-9:/._-]+", "a guardrail's ID or ARN"),
+    guardrail = TextField(
+        validators.matching(r"[A-Za-z0-9:/._-]+", "a guardrail's ID or ARN"),
         None,
         "Guardrail",
         "A Bedrock guardrail's ID or ARN",
         hint="optional ID or ARN",
     )
-    guardrail_version = Text(
-        validators.shaped(r"DRAFT|[0-9]+", "a number or DRAFT"),
+    guardrail_version = TextField(
+        validators.matching(r"DRAFT|[0-9]+", "a number or DRAFT"),
         None,
         "Its version",
         "The guardrail's version",
         hint="a number or DRAFT",
     )
-    guardrail_trace = Switch(validators.flag, False, "Trace", "Asks Bedrock for the guardrail's trace")
-    deployment_geo = Text(
+    guardrail_trace = BoolField(validators.boolean, False, "Trace", "Asks Bedrock for the guardrail's trace")
+    deployment_geo = TextField(
         validators.geo,
         None,
         "Runs in",
         "Where a deployment runs, if a request cannot choose",
         hint="optional: the deployment's geography",
     )
-    hosting = Text(
+    hosting = TextField(
         validators.one_of("anthropic", "azure"), None, "Hosted by", "Who hosts a Foundry deployment"
     )
-    model_ids = Pairs(
+    model_ids = TableField(
         validators.table_of(validators.model_id),
         {},
         "Model IDs",
         "A table from a model's name or family to this connection's ID for it",
     )
-    headers = Pairs(
+    headers = TableField(
         validators.table_of(validators.header_value, validators.header_name),
         {},
         "Headers",
@@ -250,13 +250,15 @@ class Profile(ConnectionFields):
     extra_body = Field[Mapping[str, Any]](
         validators.extra_body, {}, "Extra body", "A table of extra fields for the request's body"
     )
-    env = Pairs(validators.variables, {}, "Variables", "A table of variables for this connection alone")
-    ca_file = Text(validators.text, None, "CA file", "A file with an extra certificate authority")
-    proxy = Text(
+    env = TableField(
+        validators.env_variables, {}, "Variables", "A table of variables for this connection alone"
+    )
+    ca_file = TextField(validators.text, None, "CA file", "A file with an extra certificate authority")
+    proxy = TextField(
         validators.url("http", "https", "socks5", "socks5h", "socks"), None, "Proxy", "A proxy's URL"
     )
-    allow_http = Switch(validators.flag, False, "Plain http", "Allows plain http beyond loopback")
-    failover = Names(
+    allow_http = BoolField(validators.boolean, False, "Plain http", "Allows plain http beyond loopback")
+    failover = ListField(
         validators.list_of(validators.name), (), "Failover", "Profiles to try in an outage", flag="--failover"
     )
     retries = Field[int](validators.whole_number(0), 2, "Retries", "How often a request is tried again")
@@ -278,7 +280,7 @@ class ProfileChoice(SettingsGroup):
     None selects the connection that the flags and the environment describe.
     """
 
-    profile = Text(validators.name, None, "Profile", "A saved connection", flag="--profile")
+    profile = TextField(validators.name, None, "Profile", "A saved connection", flag="--profile")
 
 
 class UiSettings(SettingsGroup):
@@ -290,27 +292,27 @@ class UiSettings(SettingsGroup):
         "Theme",
         "`ember`, `tide`, `paper`, `contrast`, `terminal` (your terminal's colours), or your own",
     )
-    sidebar = Switch(validators.flag, True, "Sidebar", "Shows the sidebar from 100 columns on")
-    mouse = Switch(
-        validators.flag,
+    sidebar = BoolField(validators.boolean, True, "Sidebar", "Shows the sidebar from 100 columns on")
+    mouse = BoolField(
+        validators.boolean,
         True,
         "Mouse",
         "`false` leaves selection to the terminal; `/mouse` switches while running",
     )
-    kitty_keyboard = Switch(
-        validators.flag,
+    kitty_keyboard = BoolField(
+        validators.boolean,
         True,
         "Kitty keyboard",
         "`false` may mend lost IME text, as in iTerm2, at the cost of Shift+Enter",
     )
-    diff = Switch(
-        validators.flag,
+    diff = BoolField(
+        validators.boolean,
         True,
         "Write only changes",
         "`false` writes every part that is drawn again, for a terminal that shows leftovers",
     )
-    bell = Switch(
-        validators.flag,
+    bell = BoolField(
+        validators.boolean,
         True,
         "Bell",
         "Rings when a reply of over 10 s ends, or a tool waits, while the window is out of focus",
@@ -328,38 +330,42 @@ class AgentSettings(SettingsGroup):
 class McpServer(SettingsGroup):
     """The settings of a Model Context Protocol (MCP) server, which has either a `command` or a `url`."""
 
-    command = Text(validators.text, None, "Command", "The program of a server that runs here")
-    args = Names(validators.list_of(validators.word), (), "Arguments", "Its arguments")
-    env = Pairs(validators.table_of(validators.word), {}, "Variables", "A table of variables for it")
-    cwd = Text(validators.text, None, "Folder", "The folder that it starts in")
-    url = Text(
-        validators.shaped(
+    command = TextField(validators.text, None, "Command", "The program of a server that runs here")
+    args = ListField(validators.list_of(validators.text_or_scalar), (), "Arguments", "Its arguments")
+    env = TableField(
+        validators.table_of(validators.text_or_scalar), {}, "Variables", "A table of variables for it"
+    )
+    cwd = TextField(validators.text, None, "Folder", "The folder that it starts in")
+    url = TextField(
+        validators.matching(
             r"https?://[^\s/@]+(/\S*)?|(https?://)?\S*\$\{.+", "an http or https URL without a password"
         ),
         None,
         "URL",
         "The address of a server over HTTP",
     )
-    headers = Pairs(
+    headers = TableField(
         validators.table_of(validators.header_value, validators.header_name),
         {},
         "Headers",
         "A table of headers for it",
     )
-    token_env = Text(validators.variable, None, "Token", "The variable that holds its bearer token")
-    type = Text(validators.text, None, "Type", "`http`, or `sse` for the older transport")
-    called_by = Text(validators.one_of("client", "platform"), None, "Called by", "Who calls the `url`")
-    allow_http = Switch(validators.flag, False, "Plain http", "Allows plain http beyond loopback")
+    token_env = TextField(
+        validators.env_variable_name, None, "Token", "The variable that holds its bearer token"
+    )
+    type = TextField(validators.text, None, "Type", "`http`, or `sse` for the older transport")
+    called_by = TextField(validators.one_of("client", "platform"), None, "Called by", "Who calls the `url`")
+    allow_http = BoolField(validators.boolean, False, "Plain http", "Allows plain http beyond loopback")
 
 
 class WebSearch(SettingsGroup):
     """The settings of the web search tool."""
 
     max_uses = Field[int | None](validators.whole_number(1), None, "Uses", "The most uses in one request")
-    allowed_domains = Names(
+    allowed_domains = ListField(
         validators.list_of(validators.domain), (), "Allowed", "The only domains that it may use"
     )
-    blocked_domains = Names(
+    blocked_domains = ListField(
         validators.list_of(validators.domain), (), "Blocked", "Or else, domains that it may not use"
     )
 
@@ -375,7 +381,7 @@ class WebFetch(WebSearch):
 class FileTool(SettingsGroup):
     """The settings of the tool that gives the model access to local files."""
 
-    allow_in_ask = Names(
+    allow_in_ask = ListField(
         validators.list_of(validators.text),
         (),
         "Allowed in ask",
@@ -392,8 +398,8 @@ class ToolSettings:
     files: FileTool = field(default_factory=FileTool)
 
 
-CHAT = ChatOptions.fields()
-ADDRESS = ConnectionFields.fields()
-PROFILE = (*Profile.fields(), *CHAT)
-OPTIONS = (*ProfileChoice.fields(), *ADDRESS, *CHAT)
+CHAT_FIELDS = ChatOptions.fields()
+CONNECTION_FIELDS = ConnectionFields.fields()
+PROFILE_FIELDS = (*Profile.fields(), *CHAT_FIELDS)
+OPTION_FIELDS = (*ProfileChoice.fields(), *CONNECTION_FIELDS, *CHAT_FIELDS)
 """The settings that a command-line flag or a saved session can set."""

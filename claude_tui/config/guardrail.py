@@ -14,7 +14,7 @@ class Guardrail(NamedTuple):
     version: str | None = None
 
     @classmethod
-    def in_headers(cls, headers: Mapping[str, str]) -> "Guardrail | None":
+    def from_headers(cls, headers: Mapping[str, str]) -> "Guardrail | None":
         """Return the guardrail that a request's headers name, or None if they name none."""
         name = headers.get(GUARDRAIL_HEADER)
         return cls(name, headers.get(GUARDRAIL_VERSION_HEADER)) if name else None

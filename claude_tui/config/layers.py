@@ -20,7 +20,7 @@ class Field(Generic[T]):
     instance gives the setting's value.
     """
 
-    check: Validator[T]
+    validator: Validator[T]
     default: T
     label: str  # The label in forms.
     help: str  # The description in --help and in the manual.
@@ -49,28 +49,28 @@ class Field(Generic[T]):
     @property
     def choices(self) -> tuple[str, ...]:
         """The values that the setting allows, or an empty tuple if it is not limited to a fixed list."""
-        return self.check.choices if isinstance(self.check, OneOf) else ()
+        return self.validator.choices if isinstance(self.validator, OneOf) else ()
 
-    def to(self, value: T, origin: str = "") -> "Layer":
+    def to_layer(self, value: T, origin: str = "") -> "Layer":
         """Return a layer that sets this setting to `value`, without validating the value."""
         return Layer({self: _Entry(value, origin)})
 
-    def checked(self, value: object, origin: str) -> T:
+    def validate(self, value: object, origin: str) -> T:
         """Validate `value` and return it in normalized form, or raise `UsageError`.
 
         `origin` names the source of the value in the error message, such as a flag, a variable or a form
         label.
         """
         try:
-            return self.check(value)
+            return self.validator(value)
         except ValueError as error:
             raise UsageError(f"{origin} {error}.") from None
 
-    def given(self, value: object, origin: str) -> "Layer":
+    def validate_to_layer(self, value: object, origin: str) -> "Layer":
         """Validate `value` and return a layer that sets this setting to it."""
-        return self.to(self.checked(value, origin), origin)
+        return self.to_layer(self.validate(value, origin), origin)
 
-    def typed(self, text: str, origin: str) -> "Layer":
+    def parse_to_layer(self, text: str, origin: str) -> "Layer":
         """Parse text that the user typed, and return a layer that sets this setting to the result.
 
         Typed text has no type of its own, so the setting's default decides whether it is read as a boolean, a
@@ -84,7 +84,7 @@ class Field(Generic[T]):
                 value = float(text)
         elif isinstance(self.default, tuple):
             value = [part.strip() for part in text.split(",") if part.strip()]
-        return self.given(value, origin)
+        return self.validate_to_layer(value, origin)
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ class Layer:
 
     entries: Mapping[Field[Any], _Entry] = field(default_factory=dict)
     # Saved values that this version of the app cannot use. They are written back unchanged.
-    unread: Json = field(default_factory=dict)
+    unparsed: Json = field(default_factory=dict)
 
     def __getitem__(self, setting: Field[T]) -> T:
         """Return the setting's value in this layer, or its default if the layer does not set it."""
@@ -119,7 +119,7 @@ class Layer:
         return iter(self.entries)
 
     def __bool__(self) -> bool:
-        return bool(self.entries or self.unread)
+        return bool(self.entries or self.unparsed)
 
     def __or__(self, above: "Layer") -> "Layer":
         return merge(self, above)
@@ -142,7 +142,7 @@ class Layer:
     def without(self, *settings: Field[Any]) -> "Layer":
         """Return a copy of the layer without the given settings."""
         remaining = {setting: entry for setting, entry in self.entries.items() if setting not in settings}
-        return Layer(remaining, self.unread)
+        return Layer(remaining, self.unparsed)
 
     def without_empty(self, *settings: Field[Any]) -> "Layer":
         """Return a copy of the layer without those of `settings` whose value is None."""
@@ -150,13 +150,13 @@ class Layer:
 
     def to_json(self) -> Json:
         values = {setting.name: entry.value for setting, entry in self.entries.items()}
-        return self.unread | {
+        return self.unparsed | {
             name: list(value) if isinstance(value, tuple) else value for name, value in values.items()
         }
 
     @classmethod
     def from_json(cls, saved: Json, settings: Iterable[Field[Any]], origin: str) -> "Layer":
-        """Build a layer from saved JSON. Unknown or invalid values are kept in `unread`.
+        """Build a layer from saved JSON. Unknown or invalid values are kept in `unparsed`.
 
         This never raises an error, because saved data must always open, and must be written back without
         loss.
@@ -170,13 +170,13 @@ class Layer:
             with suppress(ValueError):
                 is_default = value is None and setting.default is None
                 if not is_default:
-                    value = setting.check(value)
+                    value = setting.validator(value)
                 entries[setting] = _Entry(value, origin)
                 del unread[setting.name]
         return cls(entries, unread)
 
 
-EMPTY = Layer()
+EMPTY_LAYER = Layer()
 
 
 def merge(*layers: Layer) -> Layer:
@@ -185,7 +185,7 @@ def merge(*layers: Layer) -> Layer:
     unread: Json = {}
     for layer in layers:
         entries |= layer.entries
-        unread |= layer.unread
+        unread |= layer.unparsed
     return Layer(entries, unread)
 
 
@@ -204,11 +204,11 @@ class SettingsGroup:
         members = (member for owner in reversed(cls.__mro__) for member in vars(owner).values())
         return tuple(member for member in members if isinstance(member, Field))
 
-    def in_full(self) -> Layer:
+    def with_defaults(self) -> Layer:
         """Return a layer that sets every setting of the group, using the default where there is no value.
 
         When this layer is merged over others, none of their values for these settings remain.
         """
         return merge(
-            *(setting.to(setting.default) for setting in self.fields()), self.layer.only(*self.fields())
+            *(setting.to_layer(setting.default) for setting in self.fields()), self.layer.only(*self.fields())
         )

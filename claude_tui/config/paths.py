@@ -12,10 +12,10 @@ class Paths(NamedTuple):
     data: Path
     logs: Path
     # True for the user's standard folders, and False for a folder that CLAUDE_TUI_HOME names.
-    usual: bool = False
+    is_default_location: bool = False
 
     @classmethod
-    def inside(cls, folder: Path) -> "Paths":
+    def in_folder(cls, folder: Path) -> "Paths":
         """Return paths that put all files in a single folder."""
         return cls(folder, folder, folder)
 
@@ -23,11 +23,13 @@ class Paths(NamedTuple):
     def find(cls) -> "Paths":
         """Return the paths in CLAUDE_TUI_HOME if that is set, or else the system's standard paths."""
         if home := os.environ.get("CLAUDE_TUI_HOME"):
-            return cls.inside(Path(home).expanduser().absolute())
+            return cls.in_folder(Path(home).expanduser().absolute())
         from platformdirs import PlatformDirs
 
         folders = PlatformDirs("claude-tui", appauthor=False)
-        return cls(folders.user_config_path, folders.user_data_path, folders.user_log_path, usual=True)
+        return cls(
+            folders.user_config_path, folders.user_data_path, folders.user_log_path, is_default_location=True
+        )
 
     @property
     def settings(self) -> Path:

@@ -9,8 +9,8 @@ from claude_tui import catalog
 from claude_tui.catalog import Model, Prices
 from claude_tui.config import validators
 from claude_tui.config.fields import (
-    CHAT,
-    PROFILE,
+    CHAT_FIELDS,
+    PROFILE_FIELDS,
     AgentSettings,
     FileTool,
     McpServer,
@@ -25,7 +25,7 @@ from claude_tui.config.paths import Paths
 from claude_tui.config.toml_file import TomlFile
 from claude_tui.config.validators import Validator
 from claude_tui.errors import UsageError
-from claude_tui.file_utils import atomic_writer, locked, private_folder
+from claude_tui.file_utils import atomic_writer, ensure_private_folder, lock_file
 from claude_tui.json_values import Json
 
 _TABLES = ("chat", "ui", "keys", "profiles", "presets", "models", "tools", "skills", "agents", "mcpServers")
@@ -38,7 +38,7 @@ Edits = Mapping[tuple[str, ...], object]
 
 
 def _validate_catalog_model(value: Any) -> Model:
-    if model := catalog.by_name(validators.text(value)):
+    if model := catalog.find_by_name(validators.text(value)):
         return model
     raise ValueError("must be a name that `claude-tui models --all` lists")
 
@@ -78,7 +78,7 @@ class Settings:
     # An invalid server is stored as its error, so that it does not break the other settings.
     mcp_servers: dict[str, McpServer | UsageError] = field(default_factory=dict)
 
-    def profile(self, name: str) -> Layer:
+    def get_profile(self, name: str) -> Layer:
         """Return the settings of a saved profile, or raise `UsageError` if there is no such profile."""
         if name not in self.profiles:
             if self.profiles:
@@ -88,7 +88,7 @@ class Settings:
             raise UsageError(f"There is no profile {name!r}.", hint)
         return self.profiles[name]
 
-    def preset(self, name: str) -> Layer:
+    def get_preset(self, name: str) -> Layer:
         """Return the chat options of a preset, or raise `UsageError` if there is no such preset."""
         if name not in self.presets:
             raise UsageError(
@@ -102,23 +102,25 @@ def load(path: Path, source: str | None = None) -> Settings:
     file = TomlFile(path, source)
 
     def load_layers(table: str, settings: Iterable[Field[Any]], noun: str) -> dict[str, Layer]:
-        return {name: file.layer(settings, f"the {noun} {name}", table, name) for name in file.table(table)}
+        return {
+            name: file.read_layer(settings, f"the {noun} {name}", table, name) for name in file.table(table)
+        }
 
     settings = Settings(
         file,
-        default_profile=file.checked(_TOP_LEVEL_VALIDATORS).get("default_profile"),
-        chat=file.layer(CHAT, "[chat]", "chat"),
-        ui=UiSettings(file.layer(UiSettings.fields(), "[ui]", "ui")),
-        keys=file.checked(dict.fromkeys(file.table("keys"), validators.text), "keys"),
-        profiles=load_layers("profiles", PROFILE, "profile"),
-        presets=load_layers("presets", CHAT, "preset"),
+        default_profile=file.validate_table(_TOP_LEVEL_VALIDATORS).get("default_profile"),
+        chat=file.read_layer(CHAT_FIELDS, "[chat]", "chat"),
+        ui=UiSettings(file.read_layer(UiSettings.fields(), "[ui]", "ui")),
+        keys=file.validate_table(dict.fromkeys(file.table("keys"), validators.text), "keys"),
+        profiles=load_layers("profiles", PROFILE_FIELDS, "profile"),
+        presets=load_layers("presets", CHAT_FIELDS, "preset"),
         models={
-            name: _declared_model(name, file.checked(_MODEL_VALIDATORS, "models", name))
+            name: _declared_model(name, file.validate_table(_MODEL_VALIDATORS, "models", name))
             for name in file.table("models")
         },
         tools=_load_tool_settings(file),
-        skills=file.checked(dict.fromkeys(file.table("skills"), validators.identifier), "skills"),
-        agents=AgentSettings(file.layer(AgentSettings.fields(), "[agents]", "agents")),
+        skills=file.validate_table(dict.fromkeys(file.table("skills"), validators.identifier), "skills"),
+        agents=AgentSettings(file.read_layer(AgentSettings.fields(), "[agents]", "agents")),
         mcp_servers={name: _load_mcp_server(file, name) for name in file.table("mcpServers")},
     )
     _check_references(settings)
@@ -128,21 +130,23 @@ def load(path: Path, source: str | None = None) -> Settings:
 def _declared_model(model_id: str, entry: Json) -> Model:
     """Build a model from an entry of the `[models]` table, filling in other values from the catalog."""
     known = "thinking" in entry or "efforts" in entry
-    base: Model = entry.pop("model", None) or catalog.identify(model_id) or Model(model_id, known)
+    base: Model = entry.pop("model", None) or catalog.find_by_id(model_id) or Model(model_id, known)
     return replace(base, **entry)
 
 
 def _load_tool_settings(file: TomlFile) -> ToolSettings:
-    file.checked(dict.fromkeys(vars(ToolSettings()), lambda table: table), "tools")
+    file.validate_table(dict.fromkeys(vars(ToolSettings()), lambda table: table), "tools")
 
     def load_layer(name: str, settings: Iterable[Field[Any]]) -> Layer:
-        layer = file.layer(settings, f"[tools.{name}]", "tools", name)
+        layer = file.read_layer(settings, f"[tools.{name}]", "tools", name)
         if WebSearch.allowed_domains in layer and not layer[WebSearch.allowed_domains]:
-            raise file.fault(
+            raise file.error_at(
                 ("tools", name, "allowed_domains"), "allowed_domains is empty.", "Name one, or remove it."
             )
         if layer[WebSearch.allowed_domains] and layer[WebSearch.blocked_domains]:
-            raise file.fault(("tools", name), f"{name} takes allowed_domains or blocked_domains, not both.")
+            raise file.error_at(
+                ("tools", name), f"{name} takes allowed_domains or blocked_domains, not both."
+            )
         return layer
 
     return ToolSettings(
@@ -154,17 +158,17 @@ def _load_tool_settings(file: TomlFile) -> ToolSettings:
 
 def _load_mcp_server(file: TomlFile, name: str) -> McpServer | UsageError:
     try:
-        server = McpServer(file.layer(McpServer.fields(), f"the MCP server {name}", "mcpServers", name))
+        server = McpServer(file.read_layer(McpServer.fields(), f"the MCP server {name}", "mcpServers", name))
     except UsageError as error:
         return error
     if bool(server.command) == bool(server.url):
-        return file.fault(("mcpServers", name), f"the MCP server {name} needs either a command or a url.")
+        return file.error_at(("mcpServers", name), f"the MCP server {name} needs either a command or a url.")
     return server
 
 
 def _check_references(settings: Settings) -> None:
     """Raise `UsageError` if the default profile does not exist, or if a profile names no platform."""
-    error_at = settings.file.fault
+    error_at = settings.file.error_at
     if settings.default_profile and settings.default_profile not in settings.profiles:
         raise error_at(("default_profile",), f"there is no profile {settings.default_profile!r}.")
     for name, profile in settings.profiles.items():
@@ -172,7 +176,7 @@ def _check_references(settings: Settings) -> None:
             raise error_at(("profiles", name), f"the profile {name} names no platform.")
 
 
-def change(path: Path, changes: Edits) -> Settings:
+def edit_file(path: Path, changes: Edits) -> Settings:
     """Apply `changes` to the settings file, and return the new settings.
 
     The file is written only if the result is valid. This reads and writes the file, so call it off the event
@@ -181,8 +185,8 @@ def change(path: Path, changes: Edits) -> Settings:
     import tomlkit
 
     try:
-        private_folder(path.parent)
-        with locked(path):
+        ensure_private_folder(path.parent)
+        with lock_file(path):
             document = tomlkit.parse(TomlFile(path).source)
             source = tomlkit.dumps(_apply_changes(document, changes))
             settings = load(path, source)
@@ -200,12 +204,12 @@ class SettingsFile:
         self.paths = paths
         self.current = load(paths.settings)
 
-    def change(self, edits: Edits) -> None:
+    def apply_edits(self, edits: Edits) -> None:
         """Apply `edits` to the settings file and update `current`.
 
         This reads and writes the file, so call it off the event loop.
         """
-        self.current = change(self.paths.settings, edits)
+        self.current = edit_file(self.paths.settings, edits)
 
 
 def _apply_changes(document: Any, changes: Edits) -> Any:

@@ -13,7 +13,7 @@ COLOR_ROLES = (
 )
 CODE_ROLES = ("keyword", "string", "number", "comment", "function", "type")
 _TERMINAL_COLORS = "default|(bright_)?(black|red|green|yellow|blue|magenta|cyan|white)"
-_validate_color = validators.shaped(
+_validate_color = validators.matching(
     f"#[0-9a-f]{{6}}|{_TERMINAL_COLORS}", 'a colour such as "#d97757" or "blue"', lower=True
 )
 
@@ -38,7 +38,7 @@ def _builtin_folder() -> Path:
     return package.parent / "themes"  # In a source checkout, the folder is next to the package.
 
 
-def files(user_folder: Path | None = None) -> dict[str, Path]:
+def find_theme_files(user_folder: Path | None = None) -> dict[str, Path]:
     """Return the path of each theme file, keyed by theme name.
 
     A user's theme replaces a built-in theme of the same name.
@@ -51,16 +51,16 @@ def files(user_folder: Path | None = None) -> dict[str, Path]:
 
 def load(name: str, user_folder: Path | None = None) -> Theme:
     """Load a theme by name. Colors that its file omits come from the default dark or light theme."""
-    paths = files(user_folder)
+    paths = find_theme_files(user_folder)
     if name not in paths:
         raise UsageError(f"There is no theme {name!r}.", f"Themes: {', '.join(paths)}.")
     file = TomlFile(paths[name])
-    top_level = file.checked(
-        {"dark": validators.flag, "colors": lambda table: table, "code": lambda table: table}
+    top_level = file.validate_table(
+        {"dark": validators.boolean, "colors": lambda table: table, "code": lambda table: table}
     )
     dark = top_level.get("dark", True)
-    colors = file.checked(dict.fromkeys(COLOR_ROLES, _validate_color), "colors")
-    colors |= file.checked(dict.fromkeys(CODE_ROLES, _validate_color), "code")
+    colors = file.validate_table(dict.fromkeys(COLOR_ROLES, _validate_color), "colors")
+    colors |= file.validate_table(dict.fromkeys(CODE_ROLES, _validate_color), "code")
     if len(colors) < len(COLOR_ROLES) + len(CODE_ROLES):
         fallback = "ember" if dark else "paper"
         colors = load(fallback).colors | colors

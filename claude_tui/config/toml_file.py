@@ -9,7 +9,7 @@ from typing import Any
 from claude_tui.config.layers import Field, Layer, merge
 from claude_tui.config.validators import Validator
 from claude_tui.errors import UsageError
-from claude_tui.text import unicode_encoding, unix_newlines
+from claude_tui.text import detect_unicode_encoding, unix_newlines
 
 MAX_BYTES = 1_000_000
 
@@ -38,7 +38,7 @@ def read_text(path: Path) -> str:
     """
     data = read_bytes(path)
     try:
-        return unix_newlines(data.decode(unicode_encoding(data)))
+        return unix_newlines(data.decode(detect_unicode_encoding(data)))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise UsageError(f"{path}, line {line}: this is not UTF-8.", "Save the file as UTF-8.") from None
@@ -69,10 +69,10 @@ class TomlFile:
         for key in keys:
             table = table.get(key, {})
             if not isinstance(table, dict):
-                raise self.fault(keys, f"{'.'.join(keys)} must be a table.")
+                raise self.error_at(keys, f"{'.'.join(keys)} must be a table.")
         return table
 
-    def checked(self, checks: Mapping[str, Validator[Any]], *keys: str) -> dict[str, Any]:
+    def validate_table(self, checks: Mapping[str, Validator[Any]], *keys: str) -> dict[str, Any]:
         """Return the table at the path `keys`, with each value passed through its validator in `checks`.
 
         Raise `UsageError` for an invalid value, or for a key that has no validator.
@@ -80,28 +80,28 @@ class TomlFile:
         values = {}
         for key, value in self.table(*keys).items():
             if key not in checks:
-                raise self.unknown((*keys, key), list(checks))
+                raise self.unknown_key_error((*keys, key), list(checks))
             try:
                 values[key] = checks[key](value)
             except ValueError as error:
-                raise self.fault((*keys, key), f"{key} {error}.") from None
+                raise self.error_at((*keys, key), f"{key} {error}.") from None
         return values
 
-    def layer(self, settings: Iterable[Field[Any]], origin: str, *keys: str) -> Layer:
+    def read_layer(self, settings: Iterable[Field[Any]], origin: str, *keys: str) -> Layer:
         """Validate the table at the path `keys` against `settings`, and return it as a settings layer."""
         by_name = {setting.name: setting for setting in settings}
-        values = self.checked({name: setting.check for name, setting in by_name.items()}, *keys)
-        return merge(*(by_name[name].to(value, origin) for name, value in values.items()))
+        values = self.validate_table({name: setting.validator for name, setting in by_name.items()}, *keys)
+        return merge(*(by_name[name].to_layer(value, origin) for name, value in values.items()))
 
-    def unknown(self, keys: tuple[str, ...], known: list[str]) -> UsageError:
+    def unknown_key_error(self, keys: tuple[str, ...], known: list[str]) -> UsageError:
         """Return the error for an unknown key, with a hint that suggests the closest known key."""
         from difflib import get_close_matches
 
         close = get_close_matches(keys[-1].lower(), known, 1)
         hint = f"Did you mean {close[0]}?" if close else f"Known here: {', '.join(known)}."
-        return self.fault(keys, f"{keys[-1]} is not known.", hint)
+        return self.error_at(keys, f"{keys[-1]} is not known.", hint)
 
-    def fault(self, keys: tuple[str, ...], message: str, hint: str = "") -> UsageError:
+    def error_at(self, keys: tuple[str, ...], message: str, hint: str = "") -> UsageError:
         """Return a `UsageError` that names the file and the line of the key at the path `keys`."""
         return UsageError(f"{self.path}, line {self._find_line(keys)}: {message}", hint)
 

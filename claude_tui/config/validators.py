@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
-from claude_tui.text import well_formed
+from claude_tui.text import repair_unicode
 
 T = TypeVar("T")
 Validator = Callable[[Any], T]
@@ -23,7 +23,7 @@ def text(value: Any) -> str:
     """Validate that `value` is a string, and return it with any invalid Unicode replaced."""
     if not isinstance(value, str):
         raise ValueError("must be text in quotes")
-    return well_formed(value)
+    return repair_unicode(value)
 
 
 def _text_or_integer(value: Any) -> str:
@@ -33,12 +33,12 @@ def _text_or_integer(value: Any) -> str:
     return text(value)
 
 
-def word(value: Any) -> str:
+def text_or_scalar(value: Any) -> str:
     """Validate a string. A number or a boolean is also accepted, and is converted to lowercase text."""
     return str(value).lower() if isinstance(value, int | float) else text(value)
 
 
-def flag(value: Any) -> bool:
+def boolean(value: Any) -> bool:
     """Validate that `value` is a boolean."""
     if not isinstance(value, bool):
         raise ValueError("must be true or false")
@@ -61,7 +61,7 @@ def one_of(*choices: str) -> OneOf:
     return OneOf(choices)
 
 
-def shaped(pattern: str, expected: str, lower: bool = False) -> Validator[str]:
+def matching(pattern: str, expected: str, lower: bool = False) -> Validator[str]:
     """Return a validator for strings that match the regular expression `pattern` in full.
 
     `expected` describes a valid value in the error message. If `lower` is true, the value is converted to
@@ -148,16 +148,16 @@ def url(*schemes: str) -> Validator[str]:
     return check
 
 
-def variables(value: Any) -> dict[str, str]:
+def env_variables(value: Any) -> dict[str, str]:
     """Validate a table of environment variables, and reject it if any variable looks like a secret."""
-    table = table_of(_text_or_integer, variable)(value)
+    table = table_of(_text_or_integer, env_variable_name)(value)
     for name, variable_value in table.items():
-        if holds_a_secret(name, variable_value):
+        if looks_like_secret(name, variable_value):
             raise ValueError(f"must not hold a secret, as {name} does")
     return table
 
 
-def holds_a_secret(variable_name: str, value: str) -> bool:
+def looks_like_secret(variable_name: str, value: str) -> bool:
     """Return True if the name or the value of an environment variable suggests that it holds a secret."""
     has_secret_name = re.search(
         r"(KEY|KEY_ID|TOKEN|SECRET|PASSWORD|HEADERS|TOKEN_BEDROCK)$", variable_name.upper()
@@ -207,14 +207,14 @@ def thinking(value: Any) -> str | int:
         raise ValueError(f"must be off, adaptive, or a budget of at least {MIN_THINKING_BUDGET}") from None
 
 
-name = shaped(r"\w[\w.@+-]{0,63}", "letters, digits, dots and dashes")
-variable = shaped(r"[A-Za-z_][A-Za-z0-9_]*", "the name of an environment variable")
-model_id = shaped(r"(?!\.+$)[!-~]{1,2048}", "a model name or ID without spaces")
-header_name = shaped(r"[A-Za-z0-9!#$%&'*+.^_`|~-]+", "a valid header name", lower=True)
-header_value = shaped(r"[ -~\t]*", "one line of ASCII")
+name = matching(r"\w[\w.@+-]{0,63}", "letters, digits, dots and dashes")
+env_variable_name = matching(r"[A-Za-z_][A-Za-z0-9_]*", "the name of an environment variable")
+model_id = matching(r"(?!\.+$)[!-~]{1,2048}", "a model name or ID without spaces")
+header_name = matching(r"[A-Za-z0-9!#$%&'*+.^_`|~-]+", "a valid header name", lower=True)
+header_value = matching(r"[ -~\t]*", "one line of ASCII")
 # These values become part of a host name, a path or a header, so they must not contain any character that
 # could end that part.
-identifier = shaped(r"[A-Za-z0-9][A-Za-z0-9_.:-]{0,199}", "an ID of letters, digits and dashes")
-domain = shaped(r"[A-Za-z0-9][A-Za-z0-9.-]*(/\S*)?", "domains such as example.com, without https://")
+identifier = matching(r"[A-Za-z0-9][A-Za-z0-9_.:-]{0,199}", "an ID of letters, digits and dashes")
+domain = matching(r"[A-Za-z0-9][A-Za-z0-9.-]*(/\S*)?", "domains such as example.com, without https://")
 HOST_LABEL = r"[a-z0-9]([a-z0-9-]{0,62}[a-z0-9])?"
-geo = shaped(r"[a-z]{2,6}(-gov)?(\+[a-z]{2,4})?", "a geography such as us, eu or global", lower=True)
+geo = matching(r"[a-z]{2,6}(-gov)?(\+[a-z]{2,4})?", "a geography such as us, eu or global", lower=True)

@@ -8,20 +8,20 @@ from dataclasses import replace
 from claude_tui.config.fields import Profile
 from claude_tui.errors import StoreError
 from claude_tui.json_values import Json
-from claude_tui.platforms.account_models import UNASKED, AccountModels
+from claude_tui.platforms.account_models import NO_ACCOUNT_MODELS, AccountModels
 from claude_tui.store import Store
 from claude_tui.store.history import History
-from claude_tui.text import digest
+from claude_tui.text import sha256_hex
 from claude_tui.threads import in_thread
 
 
-def account_of(profile: Profile) -> str:
+def account_key_for(profile: Profile) -> str:
     """Return a short key that identifies the account and endpoint that a profile connects to.
 
     The key labels things that belong to one account, such as uploaded files and model lists.
     """
     parts = (profile.platform, profile.name, profile.region, profile.workspace, profile.project)
-    return digest(repr((*parts, profile.resource, profile.base_url, profile.aws_profile)).encode())[:12]
+    return sha256_hex(repr((*parts, profile.resource, profile.base_url, profile.aws_profile)).encode())[:12]
 
 
 class AccountCache:
@@ -32,17 +32,19 @@ class AccountCache:
         self._accounts: dict[str, AccountModels] = {}
         self._lock = threading.RLock()
 
-    def of(self, profile: Profile) -> AccountModels:
+    def get(self, profile: Profile) -> AccountModels:
         """Return what is known about the models of the profile's account.
 
         This may read the database, so call it off the event loop.
         """
-        key = account_of(profile)
+        key = account_key_for(profile)
         with self._lock:
             if key not in self._accounts:
                 with suppress(StoreError):
-                    self._accounts[key] = self._history.look(lambda store: _load_account(store, key), UNASKED)
-            return self._accounts.get(key, UNASKED)
+                    self._accounts[key] = self._history.read_if_exists(
+                        lambda store: _load_account(store, key), NO_ACCOUNT_MODELS
+                    )
+            return self._accounts.get(key, NO_ACCOUNT_MODELS)
 
     async def update(self, profile: Profile, change: Callable[[AccountModels], AccountModels]) -> None:
         """Apply `change` to the cached information about the profile's account.
@@ -53,8 +55,8 @@ class AccountCache:
 
         def apply() -> None:
             with self._lock:
-                before = self.of(profile)
-                key = account_of(profile)
+                before = self.get(profile)
+                key = account_key_for(profile)
                 after = change(before)
                 if after != before:
                     self._accounts[key] = after
@@ -62,15 +64,17 @@ class AccountCache:
 
         await in_thread(apply)
 
-    async def keep_list(self, profile: Profile, model_list: tuple[Json, ...]) -> None:
+    async def save_model_list(self, profile: Profile, model_list: tuple[Json, ...]) -> None:
         """Save the list of models that the profile's account returned."""
-        await self.update(profile, lambda account: replace(account, listed=model_list, was_asked=True))
+        await self.update(
+            profile, lambda account: replace(account, entries=model_list, was_list_requested=True)
+        )
 
 
 def _load_account(store: Store, key: str) -> AccountModels:
     """Load the cached model information of the account `key` from the database."""
-    model_list = store.state(f"models:{key}")
-    saved = store.state(f"account:{key}") or {}
+    model_list = store.get_state(f"models:{key}")
+    saved = store.get_state(f"account:{key}") or {}
     rejected_ids = frozenset(saved.get("refused", ()))
     learned_models = saved.get("learnt", {})
     return AccountModels(tuple(model_list or ()), model_list is not None, rejected_ids, learned_models)
@@ -79,7 +83,7 @@ def _load_account(store: Store, key: str) -> AccountModels:
 def _save_account(store: Store, key: str, account: AccountModels) -> None:
     """Save the model information of the account `key` to the database."""
     with store.transaction():
-        store.set_state(f"models:{key}", list(account.listed) if account.was_asked else None)
+        store.set_state(f"models:{key}", list(account.entries) if account.was_list_requested else None)
         store.set_state(
-            f"account:{key}", {"refused": sorted(account.refused), "learnt": dict(account.learnt)}
+            f"account:{key}", {"refused": sorted(account.rejected_ids), "learnt": dict(account.names_by_id)}
         )

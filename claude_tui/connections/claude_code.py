@@ -10,16 +10,16 @@ from claude_tui import catalog, platforms
 from claude_tui.auth import sdk_profile
 from claude_tui.config import claude_code_settings, environment, validators
 from claude_tui.config.claude_code_settings import ClaudeCodeSettings
-from claude_tui.config.environment import switched_on, variable
+from claude_tui.config.environment import get_variable, is_enabled
 from claude_tui.config.fields import ChatOptions, Profile
-from claude_tui.config.layers import EMPTY, Layer
+from claude_tui.config.layers import EMPTY_LAYER, Layer
 from claude_tui.config.settings import Settings
 from claude_tui.errors import UsageError
 from claude_tui.platforms.base import Platform
-from claude_tui.platforms.model_routing import LONG_CONTEXT
-from claude_tui.text import secret
+from claude_tui.platforms.model_routing import LONG_CONTEXT_SUFFIX
+from claude_tui.text import register_secret
 
-NAME = "claude-code"
+PROFILE_NAME = "claude-code"
 _DEFAULT_KEY_HELPER_TTL_SECONDS = 300
 
 
@@ -30,7 +30,7 @@ class ClaudeCodeConnection(NamedTuple):
     origin: str  # The settings files that the values came from.
 
 
-def find(settings: Settings) -> ClaudeCodeConnection | None:
+def find_connection(settings: Settings) -> ClaudeCodeConnection | None:
     """Return the connection that Claude Code's settings describe, or None if they describe none.
 
     A claude.ai subscription does not count as a connection. Raise `UsageError` if the settings are invalid.
@@ -39,21 +39,24 @@ def find(settings: Settings) -> ClaudeCodeConnection | None:
     if not code_settings.files:
         return None
     for name, value in code_settings.env.items():
-        if validators.holds_a_secret(name, value):
-            secret(value)
-    env = Profile.env.to(code_settings.env)
+        if validators.looks_like_secret(name, value):
+            register_secret(value)
+    env = Profile.env.to_layer(code_settings.env)
     try:
-        with environment.of(Profile(env)):
-            platform = platforms.switched_to() or platforms.DEFAULT
+        with environment.use_profile(Profile(env)):
+            platform = platforms.find_enabled_platform() or platforms.DEFAULT
             sign_in = _sign_in_settings(platform, code_settings)
             if sign_in is None:
                 return None
             values = (
-                env | Profile.platform.to(platform.name) | sign_in | _model_settings(code_settings, settings)
+                env
+                | Profile.platform.to_layer(platform.name)
+                | sign_in
+                | _model_settings(code_settings, settings)
             )
             if values.only(Profile.key_command, Profile.refresh_command, Profile.export_command):
                 # Run the commands in the home folder. Otherwise a cloned project could supply their scripts.
-                values |= Profile.command_folder.to("~")
+                values |= Profile.command_folder.to_layer("~")
             # Validate the variables here, where an error can still name the file that set them.
             platform.from_environment(values)
     except UsageError as error:
@@ -61,9 +64,9 @@ def find(settings: Settings) -> ClaudeCodeConnection | None:
     return ClaudeCodeConnection(values, code_settings.origin)
 
 
-def require(settings: Settings) -> ClaudeCodeConnection:
+def require_connection(settings: Settings) -> ClaudeCodeConnection:
     """Return the connection in Claude Code's settings, or raise `UsageError` if there is none."""
-    if connection := find(settings):
+    if connection := find_connection(settings):
         return connection
     raise UsageError(
         "Claude Code's user and managed settings hold no connection.",
@@ -72,22 +75,22 @@ def require(settings: Settings) -> ClaudeCodeConnection:
     )
 
 
-def if_sound(settings: Settings) -> ClaudeCodeConnection | None:
+def find_valid_connection(settings: Settings) -> ClaudeCodeConnection | None:
     """Return the connection in Claude Code's settings, or None if it is missing or invalid.
 
     An error in those settings is reported later, if it turns out that there is no other credential.
     """
     with suppress(UsageError):
-        return find(settings)
+        return find_connection(settings)
     return None
 
 
-def shell_gives_a_connection() -> bool:
+def is_connection_set_in_shell() -> bool:
     """Return True if environment variables or an Anthropic SDK profile already configure a connection."""
     if platforms.detect() or _has_credential_header():
         return True
     try:
-        return sdk_profile.find() is not None
+        return sdk_profile.find_active_profile() is not None
     except UsageError:  # The user chose an SDK profile, and should see its error when it is used.
         return True
 
@@ -95,8 +98,8 @@ def shell_gives_a_connection() -> bool:
 def _has_credential_header() -> bool:
     """Return True if the environment sets both a base URL and a custom header that carries a credential."""
     return bool(
-        variable("ANTHROPIC_BASE_URL")
-        and {"authorization", "x-api-key"} & environment.custom_headers().keys()
+        get_variable("ANTHROPIC_BASE_URL")
+        and {"authorization", "x-api-key"} & environment.read_custom_headers().keys()
     )
 
 
@@ -107,26 +110,26 @@ def _sign_in_settings(platform: Platform, code_settings: ClaudeCodeSettings) -> 
     """
     if platform is platforms.DEFAULT:
         return _first_party_sign_in_settings(code_settings)
-    if switched_on(platform.skip_auth or ""):
-        return EMPTY
-    has_foundry_token = platform.name == "foundry" and variable("ANTHROPIC_FOUNDRY_AUTH_TOKEN")
+    if is_enabled(platform.skip_auth_variable or ""):
+        return EMPTY_LAYER
+    has_foundry_token = platform.name == "foundry" and get_variable("ANTHROPIC_FOUNDRY_AUTH_TOKEN")
     if not has_foundry_token:
         for name in platform.key_variables:
-            if variable(name):
-                return Profile.key_env.to(name)
+            if get_variable(name):
+                return Profile.key_env.to_layer(name)
     cloud_settings = {}
     if platform.cloud == "google":
-        cloud_settings = {Profile.refresh_command: code_settings.texts.get("gcpAuthRefresh")}
+        cloud_settings = {Profile.refresh_command: code_settings.strings.get("gcpAuthRefresh")}
     elif platform.cloud == "aws":
         cloud_settings = {
             Profile.aws_profile: code_settings.env.get("AWS_PROFILE"),
-            Profile.refresh_command: code_settings.texts.get("awsAuthRefresh"),
-            Profile.export_command: code_settings.texts.get("awsCredentialExport"),
+            Profile.refresh_command: code_settings.strings.get("awsAuthRefresh"),
+            Profile.export_command: code_settings.strings.get("awsCredentialExport"),
         }
-    values = EMPTY
+    values = EMPTY_LAYER
     for setting, value in cloud_settings.items():
         if value:
-            values |= setting.given(value, setting.name)
+            values |= setting.validate_to_layer(value, setting.name)
     return values
 
 
@@ -137,19 +140,21 @@ def _first_party_sign_in_settings(code_settings: ClaudeCodeSettings) -> Layer | 
     meant for another host.
     """
     if code_settings.env.get("ANTHROPIC_AUTH_TOKEN", "").strip():
-        return Profile.key_env.to("ANTHROPIC_AUTH_TOKEN")
+        return Profile.key_env.to_layer("ANTHROPIC_AUTH_TOKEN")
     if code_settings.env.get("ANTHROPIC_API_KEY", "").strip():
-        return Profile.key_env.to("ANTHROPIC_API_KEY") | Profile.key_header.to("x-api-key")
-    if helper := code_settings.texts.get("apiKeyHelper", "").strip():
-        milliseconds = variable("CLAUDE_CODE_API_KEY_HELPER_TTL_MS") or ""
+        return Profile.key_env.to_layer("ANTHROPIC_API_KEY") | Profile.key_header.to_layer("x-api-key")
+    if helper := code_settings.strings.get("apiKeyHelper", "").strip():
+        milliseconds = get_variable("CLAUDE_CODE_API_KEY_HELPER_TTL_MS") or ""
         seconds = (
             max(1, int(milliseconds) // 1000) if milliseconds.isdecimal() else _DEFAULT_KEY_HELPER_TTL_SECONDS
         )
         return (
-            Profile.key_command.to(helper) | Profile.key_header.to("both") | Profile.key_seconds.to(seconds)
+            Profile.key_command.to_layer(helper)
+            | Profile.key_header.to_layer("both")
+            | Profile.key_seconds.to_layer(seconds)
         )
     if _has_credential_header() or platforms.DEFAULT.looks_configured():
-        return EMPTY
+        return EMPTY_LAYER
     return None
 
 
@@ -160,10 +165,10 @@ def _model_settings(code_settings: ClaudeCodeSettings, settings: Settings) -> La
     """
     ids = {}
     for name, model_id in code_settings.model_overrides.items():
-        catalog_model = catalog.by_name(name)
+        catalog_model = catalog.find_by_name(name)
         ids[catalog_model.name if catalog_model else name] = model_id
-    values = Profile.model_ids.given(ids, "modelOverrides") if ids else EMPTY
-    model = code_settings.texts.get("model", "").strip().removesuffix(LONG_CONTEXT)
-    if model and not variable("ANTHROPIC_MODEL") and ChatOptions.model not in settings.chat:
-        values |= ChatOptions.model.given(model, "Claude Code's model")
+    values = Profile.model_ids.validate_to_layer(ids, "modelOverrides") if ids else EMPTY_LAYER
+    model = code_settings.strings.get("model", "").strip().removesuffix(LONG_CONTEXT_SUFFIX)
+    if model and not get_variable("ANTHROPIC_MODEL") and ChatOptions.model not in settings.chat:
+        values |= ChatOptions.model.validate_to_layer(model, "Claude Code's model")
     return values

@@ -7,11 +7,11 @@ import re
 from dataclasses import replace
 from typing import NamedTuple
 
-from claude_tui.auth.aws import ACCESS_KEY_VARIABLES, access_keys_in
+from claude_tui.auth.aws import ACCESS_KEY_VARIABLES, format_access_keys
 from claude_tui.config import environment, validators
-from claude_tui.config.fields import CHAT, Profile, ProfileChoice
+from claude_tui.config.fields import CHAT_FIELDS, Profile, ProfileChoice
 from claude_tui.config.guardrail import GUARDRAIL_HEADER
-from claude_tui.config.layers import EMPTY, Layer
+from claude_tui.config.layers import EMPTY_LAYER, Layer
 from claude_tui.connections import claude_code, profiles
 from claude_tui.connections.profiles import ProfileEdit
 from claude_tui.connections.resolve_settings import ChatSettings, resolve
@@ -38,7 +38,7 @@ class ProfileImport(NamedTuple):
     notices: list[str]
 
 
-def prepare(connections: Connections, name: str) -> ProfileImport:
+def prepare_import(connections: Connections, name: str) -> ProfileImport:
     """Build a profile called `name` from Claude Code's connection, without saving it.
 
     A secret that is also set in the shell is not copied, so the profile goes on reading it from the shell.
@@ -48,14 +48,15 @@ def prepare(connections: Connections, name: str) -> ProfileImport:
     if name in settings.profiles:
         raise UsageError(f"There is a profile {name} already.", "Remove it first, or choose another name.")
     resolved = resolve(
-        replace(settings, profiles={}, chat=EMPTY), ChatSettings(ProfileChoice.profile.to(claude_code.NAME))
+        replace(settings, profiles={}, chat=EMPTY_LAYER),
+        ChatSettings(ProfileChoice.profile.to_layer(claude_code.PROFILE_NAME)),
     )
     profile = resolved.profile
     only_in_files = {
-        key for key, value in profile.env.items() if value and value != environment.variable(key)
+        key for key, value in profile.env.items() if value and value != environment.get_variable(key)
     }
     env = {key: value for key, value in profile.env.items() if _COPIED_VARIABLES.fullmatch(key)}
-    secrets = [key for key, value in env.items() if validators.holds_a_secret(key, value)]
+    secrets = [key for key, value in env.items() if validators.looks_like_secret(key, value)]
     headers = {key: value for key, value in profile.headers.items() if not _is_secret_header(key, value)}
     secret_variables = [*secrets, *_OTHER_SECRET_VARIABLES]
     if headers != profile.headers:
@@ -66,8 +67,8 @@ def prepare(connections: Connections, name: str) -> ProfileImport:
             f"{_NOTHING_SAVED} Set the same in your shell, then save again.",
         )
     values, key = _extract_key(profile, only_in_files, connections.platform(profile).cloud == "aws")
-    values |= resolved.options.layer.without_empty(*CHAT) | Profile.headers.to(headers)
-    values |= Profile.env.to({key: value for key, value in env.items() if key not in secrets})
+    values |= resolved.options.layer.without_empty(*CHAT_FIELDS) | Profile.headers.to_layer(headers)
+    values |= Profile.env.to_layer({key: value for key, value in env.items() if key not in secrets})
     copied = {*env, *ACCESS_KEY_VARIABLES, *map(values.origin, values)}
     omitted = sorted(
         variable for variable in only_in_files - copied if not _NOT_NEEDED_BY_COMMANDS.match(variable)
@@ -95,14 +96,14 @@ def _extract_key(profile: Profile, only_in_files: set[str], is_aws: bool) -> tup
     A key moves to the keyring only if its variable is in `only_in_files`: the variables that Claude Code's
     files set and the shell does not have.
     """
-    keyring_settings = profile.layer.without(Profile.key_env) | Profile.keyring.to(True)
+    keyring_settings = profile.layer.without(Profile.key_env) | Profile.keyring.to_layer(True)
     if profile.key_env and profile.key_env in only_in_files:
         return keyring_settings, profile.env[profile.key_env]
     uses_access_keys = is_aws and not (profile.aws_profile or profile.export_command or profile.key_env)
     if uses_access_keys and only_in_files & {*ACCESS_KEY_VARIABLES}:
-        access_keys = access_keys_in(profile.env)
+        access_keys = format_access_keys(profile.env)
         if access_keys:
-            return keyring_settings | Profile.auth.to("sigv4"), access_keys
+            return keyring_settings | Profile.auth.to_layer("sigv4"), access_keys
     return profile.layer, None
 
 
@@ -119,5 +120,5 @@ def save(connections: Connections, edit: ProfileEdit) -> list[str]:
         hint = f"{_NOTHING_SAVED} Set the variables that hold its key in your shell too, then save again."
         raise KeyringAccessError(error.message, hint) from None
     if was_in_use:
-        connections.settings_file.change({("default_profile",): edit.name})
+        connections.settings_file.apply_edits({("default_profile",): edit.name})
     return notices

@@ -13,7 +13,7 @@ from claude_tui.errors import AppError, RequestError
 from claude_tui.platforms import messages_api
 from claude_tui.platforms.base import Route
 from claude_tui.platforms.client import Client
-from claude_tui.platforms.error_hints import change_command, may_want_the_other_header
+from claude_tui.platforms.error_hints import format_profile_command, may_need_x_api_key
 from claude_tui.platforms.messages_api import MessagesBody
 from claude_tui.platforms.progress import ProgressCallback, ignore_progress
 from claude_tui.text import redact
@@ -29,7 +29,7 @@ _FALLBACK_HINT = (
 )
 
 
-Connect = Callable[[], tuple[Connections, Target]]
+LoadTarget = Callable[[], tuple[Connections, Target]]
 """A function that loads the settings and returns the target to check. It does blocking I/O.
 
 The check calls this function itself, so that an error in the settings is reported as its first step.
@@ -46,8 +46,8 @@ class CheckResult:
     cure: str = ""  # How to fix a failed step.
 
 
-async def examine(
-    connect: Connect,
+async def run_checks(
+    connect: LoadTarget,
     report: Callable[[CheckResult], None],
     progress: ProgressCallback,
     *,
@@ -70,7 +70,7 @@ async def examine(
         client = connections.client(target.profile)
         route = target.route
         test_body = _test_request_body(target)
-        for remark in target.remarks:
+        for remark in target.setup_notes:
             report(CheckResult(step, "note", remark))
         step = finish_step(_format_target(target), "credentials")
         url = await _obtain_credential(client, route, test_body, progress)
@@ -114,7 +114,7 @@ async def examine(
 def _format_target(target: Target) -> str:
     """Return one line that names the target's connection, model ID and geography."""
     route = target.route
-    summary = f"{target.place} · {route.model_id}"
+    summary = f"{target.connection_label} · {route.model_id}"
     if route.geo:
         summary += f" · geo {route.geo}"
     return summary
@@ -131,7 +131,7 @@ def _test_request_body(target: Target) -> MessagesBody:
     The profile's `thinking` field is omitted, because one token leaves no room for thinking.
     """
     extra = {name: value for name, value in target.profile.extra_body.items() if name != "thinking"}
-    return MessagesBody(extra | _TEST_REQUEST, target.bounds)
+    return MessagesBody(extra | _TEST_REQUEST, target.required_restrictions)
 
 
 async def _request_one_token(
@@ -151,10 +151,10 @@ async def _request_one_token(
             )
             break
         except RequestError as error:
-            if not await id_search.has_another_way(error):
+            if not await id_search.try_alternative(error):
                 raise
-    notices = [*target.route.notices, *await id_search.accepted(replies[-1].fields.get("model"))]
-    if geo_notice := messages_api.unconfirmed_geo(target.route, replies[-1].usage):
+    notices = [*target.route.notices, *await id_search.record_success(replies[-1].fields.get("model"))]
+    if geo_notice := messages_api.unconfirmed_geo_warning(target.route, replies[-1].usage):
         notices.append(geo_notice)
     return notices
 
@@ -180,7 +180,7 @@ async def _obtain_credential(
 ) -> str:
     """Get the credential by signing a request that is never sent, and return that request's URL."""
     await client.prepare(progress)
-    request = await in_thread(lambda: messages_api.reply_call(client, route, test_body))
+    request = await in_thread(lambda: messages_api.build_reply_request(client, route, test_body))
     await client.sign_in(request, progress)
     return request.url
 
@@ -191,8 +191,8 @@ async def _check_reachable(client: Client, url: str) -> None:
     Any HTTP response counts as success. No credential is sent.
     """
     parts = urlsplit(url)
-    http = await client.http_for(url)
-    with client.network.explained(url, _PROBE_SECONDS):
+    http = await client.get_http_client(url)
+    with client.network.translate_errors(url, _PROBE_SECONDS):
         await http.get(f"{parts.scheme}://{parts.netloc}/", timeout=_PROBE_SECONDS)
 
 
@@ -208,7 +208,7 @@ async def _check_sign_in(
         await _send_free_request(client, route, test_body, progress)
     except RequestError as error:
         if error.status in (401, 403) and await _accepts_api_key_header(client, route, test_body):
-            command = change_command(client.profile, "--set key_header=x-api-key")
+            command = format_profile_command(client.profile, "--set key_header=x-api-key")
             error.hint = f"The key is good, but the gateway reads only x-api-key. Run {command}."
         if _would_stop_a_chat(error):
             raise
@@ -231,9 +231,9 @@ async def _send_free_request(
 async def _accepts_api_key_header(client: Client, route: Route, test_body: MessagesBody) -> bool:
     """Return True if the server accepts the same key when it is sent in the `x-api-key` header."""
     profile = client.profile
-    if not may_want_the_other_header(profile, client.credential):
+    if not may_need_x_api_key(profile, client.credential):
         return False
-    changed_profile = replace(profile, layer=profile.layer | Profile.key_header.to("x-api-key"))
+    changed_profile = replace(profile, layer=profile.layer | Profile.key_header.to_layer("x-api-key"))
     other_client = await in_thread(lambda: Client(client.platform, changed_profile))
     try:
         await _send_free_request(other_client, route, test_body, ignore_progress)

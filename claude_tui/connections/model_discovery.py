@@ -14,7 +14,7 @@ from claude_tui.errors import AppError, RequestError, UsageError
 from claude_tui.json_values import Json
 from claude_tui.platforms.account_models import AccountModels, ModelNotOfferedError
 from claude_tui.platforms.client import RetryPolicy
-from claude_tui.platforms.error_causes import ErrorCause, cause_of
+from claude_tui.platforms.error_causes import ErrorCause, classify_error
 from claude_tui.platforms.progress import ProgressCallback, ignore_progress
 from claude_tui.threads import in_thread
 
@@ -22,7 +22,7 @@ T = TypeVar("T")
 log = logging.getLogger("claude_tui")
 
 
-async def fetch_list(
+async def fetch_model_list(
     connections: Connections,
     profile: Profile,
     retry_policy: RetryPolicy = RetryPolicy.FULL,
@@ -49,25 +49,25 @@ async def retry_with_fresh_model_list(connections: Connections, work: Callable[[
     try:
         return await in_thread(work)
     except ModelNotOfferedError as error:
-        if not await has_news(connections, error):
+        if not await refresh_and_detect_change(connections, error):
             raise
     return await in_thread(work)
 
 
-async def has_news(connections: Connections, error: ModelNotOfferedError) -> bool:
+async def refresh_and_detect_change(connections: Connections, error: ModelNotOfferedError) -> bool:
     """Fetch the model list of the account named in `error`, and return True if the list has changed.
 
     The new list is cached. Return False if the list cannot be fetched.
     """
     if (profile := error.profile) is None:
         return False
-    account = await in_thread(lambda: connections.accounts.of(profile))
+    account = await in_thread(lambda: connections.accounts.get(profile))
     try:
-        model_list = await fetch_list(connections, profile, RetryPolicy.GLANCE)
+        model_list = await fetch_model_list(connections, profile, RetryPolicy.GLANCE)
     except AppError:
         return False
-    await connections.accounts.keep_list(profile, model_list)
-    return model_list != account.listed
+    await connections.accounts.save_model_list(profile, model_list)
+    return model_list != account.entries
 
 
 class ModelIdSearch:
@@ -90,36 +90,36 @@ class ModelIdSearch:
     async def begin(self) -> None:
         """Fetch the account's model list and update `target`, if the list is needed and not yet cached."""
         route = self.target.route
-        needs_model_list = self.target.platform.differs_by_account and (
-            route.is_our_choice or not route.model.known
+        needs_model_list = self.target.platform.models_vary_by_account and (
+            route.is_auto_selected or not route.model.known
         )
-        if needs_model_list and not (await self._load_account()).was_asked:
+        if needs_model_list and not (await self._load_account()).was_list_requested:
             await self._fetch_model_list()
             self.target = self._original_target = await self._rebuild_target()
 
-    async def has_another_way(self, error: RequestError) -> bool:
+    async def try_alternative(self, error: RequestError) -> bool:
         """Switch `target` to an alternative that might avoid `error`, and return True if there is one.
 
         If the user named a specific model, only other IDs of that same model are tried.
         """
-        cause = cause_of(error)
+        cause = classify_error(error)
         before = self.target
         model_id = before.route.model_id
         # These words show that the error comes from the platform and not from a proxy.
         is_from_platform = error.mentions("model", "not_found_error", "ResourceNotFound")
-        if cause is ErrorCause.NO_SUCH_MODEL and is_from_platform and before.platform.differs_by_account:
+        if cause is ErrorCause.NO_SUCH_MODEL and is_from_platform and before.platform.models_vary_by_account:
             self._rejected_ids.append(model_id)
             if not self._has_fetched_list:
                 await self._fetch_model_list()
             account = await self._load_account()
-            self._account = replace(account, refused=account.refused | {model_id})
+            self._account = replace(account, rejected_ids=account.rejected_ids | {model_id})
         elif cause is ErrorCause.UNEXPLAINED:
             account = await self._load_account()
-            if model_id not in account.learnt:
+            if model_id not in account.names_by_id:
                 return False
             # The deployment may have been given another model, and only a reply can say which.
-            other_models = {id_: name for id_, name in account.learnt.items() if id_ != model_id}
-            self._account = replace(account, learnt=other_models)
+            other_models = {id_: name for id_, name in account.names_by_id.items() if id_ != model_id}
+            self._account = replace(account, names_by_id=other_models)
         else:
             return False
         try:
@@ -132,7 +132,7 @@ class ModelIdSearch:
         self.target = after
         return True
 
-    async def accepted(self, reported_model: str | None) -> list[str]:
+    async def record_success(self, reported_model: str | None) -> list[str]:
         """Record that the server accepted a request to `target`, and return notices for the user.
 
         `reported_model` is the model that the reply says it comes from.
@@ -142,12 +142,14 @@ class ModelIdSearch:
 
         def remember(account: AccountModels) -> AccountModels:
             models_by_id = (
-                {**account.learnt, model_id: revealed_model.name} if revealed_model else account.learnt
+                {**account.names_by_id, model_id: revealed_model.name}
+                if revealed_model
+                else account.names_by_id
             )
             return AccountModels(
-                account.listed,
-                account.was_asked or self._is_list_unavailable,
-                account.refused.union(self._rejected_ids) - {model_id},
+                account.entries,
+                account.was_list_requested or self._is_list_unavailable,
+                account.rejected_ids.union(self._rejected_ids) - {model_id},
                 models_by_id,
             )
 
@@ -170,20 +172,20 @@ class ModelIdSearch:
         `reported_model` is the model that the reply says it comes from.
         """
         route = self.target.route
-        served = catalog.identify(reported_model or "")
+        served = catalog.find_by_id(reported_model or "")
         is_declared = route.model_id in self._connections.settings.models
         may_be_fallback = "fallbacks" in self.target.profile.extra_body
         if served is None or served.name == route.model.name or is_declared or may_be_fallback:
             return None
         id_hides_model = self.target.platform.has_deployments or not route.model.known
-        if id_hides_model or route.model_id in (await self._load_account()).learnt:
+        if id_hides_model or route.model_id in (await self._load_account()).names_by_id:
             return served
         return None
 
     async def _load_account(self) -> AccountModels:
         """Return this search's working copy of the account's model information, loading it on first use."""
         if self._account is None:
-            self._account = await in_thread(lambda: self._connections.accounts.of(self.target.profile))
+            self._account = await in_thread(lambda: self._connections.accounts.get(self.target.profile))
         return self._account
 
     async def _fetch_model_list(self) -> None:
@@ -191,21 +193,21 @@ class ModelIdSearch:
         profile = self.target.profile
         account = await self._load_account()
         self._has_fetched_list = True
-        self._account = replace(account, was_asked=True)
+        self._account = replace(account, was_list_requested=True)
         try:
-            model_list = await fetch_list(self._connections, profile, RetryPolicy.ONCE, self._progress)
+            model_list = await fetch_model_list(self._connections, profile, RetryPolicy.ONCE, self._progress)
         except RequestError as error:
             # Listing may be denied or unreachable while requests to the model still work.
             log.debug("no list of models: %s", error.message)
             # A server that was only busy is asked again another time.
             self._is_list_unavailable = not (error.status and error.retryable)
             return
-        self._account = replace(self._account, listed=model_list)
-        await self._connections.accounts.keep_list(profile, model_list)
+        self._account = replace(self._account, entries=model_list)
+        await self._connections.accounts.save_model_list(profile, model_list)
 
     async def _rebuild_target(self) -> Target:
         """Return the target built again from what this search now knows about the account."""
         target = self.target
         return await in_thread(
-            lambda: self._connections.target_for(target.resolved, target.saved, self._account)
+            lambda: self._connections.build_target(target.resolved, target.options_to_save, self._account)
         )

@@ -18,31 +18,31 @@ class ModelChoice(NamedTuple):
     name: str  # The value to pass as --model.
     model: Model
     model_id: str | None  # The ID that is sent in requests.
-    premium: float  # The factor by which the list price is multiplied.
-    listed: bool | None  # Whether the platform's own list has the model. None if there is no usable list.
-    retires: datetime.date | None
-    retired: bool
-    unusable: str | None  # Why the model cannot be used. None if it can.
+    price_factor: float  # The factor by which the list price is multiplied.
+    is_listed: bool | None  # Whether the platform's own list has the model. None if there is no usable list.
+    retires_on: datetime.date | None
+    is_retired: bool
+    unusable_reason: str | None  # Why the model cannot be used. None if it can.
 
     @property
     def price(self) -> str:
         """The input and output prices as text, in dollars per million tokens."""
         if self.model.prices is None:
             return "unknown"
-        return " / ".join(f"{price * self.premium:.4g}" for price in self.model.prices[:2])
+        return " / ".join(f"{price * self.price_factor:.4g}" for price in self.model.prices[:2])
 
     @property
     def note(self) -> str:
         """A short warning if the model is unusable, retired, retiring or not listed; otherwise empty."""
-        if self.unusable:
-            return self.unusable
-        if self.retired:
-            return f"retired {self.retires or ''}".strip()
+        if self.unusable_reason:
+            return self.unusable_reason
+        if self.is_retired:
+            return f"retired {self.retires_on or ''}".strip()
         notes = []
-        if self.listed is False:
+        if self.is_listed is False:
             notes.append("not listed for this account")
-        if self.retires:
-            notes.append(f"retires {self.retires}")
+        if self.retires_on:
+            notes.append(f"retires {self.retires_on}")
         return "; ".join(notes)
 
 
@@ -52,42 +52,44 @@ async def refresh(connections: Connections, resolved: ResolvedSettings) -> None:
     A list that is not empty also clears the record of which model IDs the account has rejected.
     """
     profile = resolved.profile
-    entries = await model_discovery.fetch_list(connections, profile)
-    await connections.accounts.keep_list(profile, entries)
+    entries = await model_discovery.fetch_model_list(connections, profile)
+    await connections.accounts.save_model_list(profile, entries)
     if entries:
-        await connections.accounts.update(profile, lambda account: replace(account, refused=frozenset()))
+        await connections.accounts.update(profile, lambda account: replace(account, rejected_ids=frozenset()))
 
 
-def offers(connections: Connections, resolved: ResolvedSettings) -> list[ModelChoice]:
+def list_model_choices(connections: Connections, resolved: ResolvedSettings) -> list[ModelChoice]:
     """Return the models that the user can choose from on a connection, including unusable ones.
 
     This uses the cached model list and may read the database, so call it off the event loop.
     """
     platform = connections.platform(resolved.profile)
-    account = connections.accounts.of(resolved.profile)
-    entries = account.listed
+    account = connections.accounts.get(resolved.profile)
+    entries = account.entries
     by_id = {entry["id"]: entry for entry in entries}
-    by_name = {model.name: entry for entry in entries if (model := catalog.identify(entry["id"]))}
-    unknown_ids = [model_id for model_id in by_id if not catalog.identify(model_id)]
-    names = dict.fromkeys([*connections.settings.models, *catalog.models(), *unknown_ids, *account.learnt])
+    by_name = {model.name: entry for entry in entries if (model := catalog.find_by_id(entry["id"]))}
+    unknown_ids = [model_id for model_id in by_id if not catalog.find_by_id(model_id)]
+    names = dict.fromkeys(
+        [*connections.settings.models, *catalog.all_models(), *unknown_ids, *account.names_by_id]
+    )
     choices = []
     for name in names:
-        model = catalog.by_name(name) or Model(name)
+        model = catalog.find_by_name(name) or Model(name)
         model_id = unusable = None
         premium = 1.0
         try:
             route = connections.route(resolved.profile, name, resolved.options.geo)
-            model, model_id, premium = route.model, route.model_id, route.premium
+            model, model_id, premium = route.model, route.model_id, route.price_factor
         except UsageError as error:
             unusable = error.message
         entry = by_id.get(name) or by_name.get(model.name)
         is_listed = None
-        if model_id in account.refused:
+        if model_id in account.rejected_ids:
             is_listed = False
-        elif entries and platform.lists_entitlements:
+        elif entries and platform.lists_usable_models:
             is_listed = entry is not None
         retired = platform.is_retired(model) if entry is None else entry.get("lifecycle") == "retired"
-        retires = _parse_date((entry or {}).get("retires_at")) or platform.retired_on(model)
+        retires = _parse_date((entry or {}).get("retires_at")) or platform.retirement_date(model)
         choices.append(ModelChoice(name, model, model_id, premium, is_listed, retires, retired, unusable))
     return choices
 

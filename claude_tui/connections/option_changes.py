@@ -8,10 +8,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from claude_tui import catalog
-from claude_tui.config.fields import ADDRESS, CHAT, ChatOptions, Profile, ProfileChoice
-from claude_tui.config.layers import EMPTY, Layer
+from claude_tui.config.fields import CHAT_FIELDS, CONNECTION_FIELDS, ChatOptions, Profile, ProfileChoice
+from claude_tui.config.layers import EMPTY_LAYER, Layer
 from claude_tui.config.settings import Settings
-from claude_tui.connections.resolve_settings import ChatSettings, same_cloud, with_portable_model
+from claude_tui.connections.resolve_settings import ChatSettings, is_same_cloud, with_portable_model
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import UsageError
 from claude_tui.model.restrictions import (
@@ -19,17 +19,17 @@ from claude_tui.model.restrictions import (
     NO_WAIVER,
     RestrictionLift,
     Restrictions,
-    bounds_of,
+    as_required_restrictions,
     guardrail_required_by,
-    restricts,
+    is_restrictive_geo,
 )
-from claude_tui.platforms.model_routing import LONG_CONTEXT
+from claude_tui.platforms.model_routing import LONG_CONTEXT_SUFFIX
 
 
 class OptionChange(NamedTuple):
     """A requested change to a chat: new option values, and any restrictions that the user wants lifted."""
 
-    options: Layer = EMPTY
+    options: Layer = EMPTY_LAYER
     lift: RestrictionLift = NO_LIFT
 
     def __bool__(self) -> bool:
@@ -39,7 +39,7 @@ class OptionChange(NamedTuple):
 NO_CHANGE = OptionChange()
 
 
-def in_force(connections: Connections, chat_settings: ChatSettings) -> Restrictions:
+def effective_restrictions(connections: Connections, chat_settings: ChatSettings) -> Restrictions:
     """Return the geography and guardrail that apply to a chat, from both its session and its settings.
 
     This may read files, so call it off the event loop.
@@ -49,22 +49,24 @@ def in_force(connections: Connections, chat_settings: ChatSettings) -> Restricti
     return chat_settings.restrictions.narrowed_by(Restrictions(chat_settings.options[ChatOptions.geo]))
 
 
-def holding_on(connections: Connections, chat_settings: ChatSettings) -> ChatSettings:
+def with_current_restrictions(connections: Connections, chat_settings: ChatSettings) -> ChatSettings:
     """Return the chat settings with the restrictions that apply now recorded as the chat's own.
 
     Those restrictions then survive later changes, whichever setting they came from. This may read files, so
     call it off the event loop.
     """
-    return replace(chat_settings, restrictions=in_force(connections, chat_settings))
+    return replace(chat_settings, restrictions=effective_restrictions(connections, chat_settings))
 
 
-def changed(connections: Connections, chat_settings: ChatSettings, change: OptionChange) -> ChatSettings:
+def apply_option_change(
+    connections: Connections, chat_settings: ChatSettings, change: OptionChange
+) -> ChatSettings:
     """Return the chat settings that result from applying `change`, including any lifting of restrictions.
 
     This may read files, so call it off the event loop.
     """
     settings = connections.settings
-    options = overlaid(settings, chat_settings.options, change.options)
+    options = merge_options(settings, chat_settings.options, change.options)
     waiver = (
         NO_WAIVER
         if _switches_connection(settings, chat_settings.options, change.options)
@@ -73,43 +75,45 @@ def changed(connections: Connections, chat_settings: ChatSettings, change: Optio
     lift = change.lift
     if lift.geo:
         waiver = replace(waiver, geo=lift.to)
-    if lift.geo and lift.covers_geo(in_force(connections, chat_settings).geo):
-        options |= ChatOptions.geo.to(lift.to or change.options[ChatOptions.geo])
+    if lift.geo and lift.covers_geo(effective_restrictions(connections, chat_settings).geo):
+        options |= ChatOptions.geo.to_layer(lift.to or change.options[ChatOptions.geo])
     if lift.guardrail:
         # Lift only the guardrail that the chat is under. A different one from its new profile still applies.
         if lift.only:
             lifted_guardrail = lift.only.guardrail
         else:
             lifted_guardrail = guardrail_required_by(
-                chat_settings.records | bounds_of(chat_settings.restrictions)
+                chat_settings.records | as_required_restrictions(chat_settings.restrictions)
             )
         waiver = replace(
-            waiver, guardrail=lifted_guardrail or in_force(connections, ChatSettings(options)).guardrail
+            waiver,
+            guardrail=lifted_guardrail
+            or effective_restrictions(connections, ChatSettings(options)).guardrail,
         )
-    records = frozenset(record.lifted(lift) for record in chat_settings.records)
-    return ChatSettings(options, chat_settings.restrictions.lifted(lift), records, waiver)
+    records = frozenset(record.apply_lift(lift) for record in chat_settings.records)
+    return ChatSettings(options, chat_settings.restrictions.apply_lift(lift), records, waiver)
 
 
-def overlaid(settings: Settings, options: Layer, changes: Layer) -> Layer:
+def merge_options(settings: Settings, options: Layer, changes: Layer) -> Layer:
     """Return `options` with `changes` applied on top.
 
     If the changes switch to another connection, options that belong to the old connection are dropped.
     """
     if _switches_connection(settings, options, changes):
-        profile = settings.profiles.get(options[ProfileChoice.profile] or "", EMPTY)
+        profile = settings.profiles.get(options[ProfileChoice.profile] or "", EMPTY_LAYER)
         # The geography option is dropped. The session and its messages record any geography that must still
         # apply, and carrying `global` over would only loosen the next connection.
-        portable = options.only(*CHAT).without(ChatOptions.geo)
-        stays_in_cloud = ProfileChoice.profile not in changes and same_cloud(profile, changes)
+        portable = options.only(*CHAT_FIELDS).without(ChatOptions.geo)
+        stays_in_cloud = ProfileChoice.profile not in changes and is_same_cloud(profile, changes)
         # Within one cloud the profile is kept, because it supplies the AWS profile and the region.
-        profile_choice = options.only(ProfileChoice.profile) if stays_in_cloud else EMPTY
+        profile_choice = options.only(ProfileChoice.profile) if stays_in_cloud else EMPTY_LAYER
         options = with_portable_model(portable, settings, profile) | profile_choice
-    return (options | changes).without_empty(*ADDRESS)
+    return (options | changes).without_empty(*CONNECTION_FIELDS)
 
 
 def _switches_connection(settings: Settings, options: Layer, changes: Layer) -> bool:
     """Return True if `changes` selects a different profile or platform than `options` does."""
-    current = settings.profiles.get(options[ProfileChoice.profile] or "", EMPTY) | options
+    current = settings.profiles.get(options[ProfileChoice.profile] or "", EMPTY_LAYER) | options
     is_other_profile = (
         ProfileChoice.profile in changes and changes[ProfileChoice.profile] != options[ProfileChoice.profile]
     )
@@ -117,14 +121,14 @@ def _switches_connection(settings: Settings, options: Layer, changes: Layer) -> 
     return is_other_profile or (Profile.platform in changes and not is_same_platform)
 
 
-def trusted_part(settings: Settings, imported: Layer) -> Layer:
+def filter_imported_options(settings: Settings, imported: Layer) -> Layer:
     """Return only those options of an imported chat that are safe to apply.
 
     A file from elsewhere may add a restriction. It may not loosen one, choose where an API key is sent, or
     turn on a tool.
     """
-    options = imported.only(*CHAT).without(ChatOptions.tools)
-    if not restricts(options[ChatOptions.geo]):
+    options = imported.only(*CHAT_FIELDS).without(ChatOptions.tools)
+    if not is_restrictive_geo(options[ChatOptions.geo]):
         options = options.without(ChatOptions.geo)
     name = options[ChatOptions.model] or ""
     if name in settings.models or _is_portable_model_name(name):
@@ -138,7 +142,7 @@ def trusted_part(settings: Settings, imported: Layer) -> Layer:
 
 def _is_portable_model_name(name: str) -> bool:
     """Return True if `name` is a model family, alias or Anthropic model name, and not a platform's own ID."""
-    name = name.removesuffix(LONG_CONTEXT).lower()
+    name = name.removesuffix(LONG_CONTEXT_SUFFIX).lower()
     if name in (*catalog.FAMILIES, *catalog.ALIASES):
         return True
     return catalog.is_first_party_name(name) and "@" not in name

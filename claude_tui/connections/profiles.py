@@ -11,16 +11,16 @@ from typing import Any
 
 from claude_tui.auth import api_keys, aws, keyring_store
 from claude_tui.config import settings
-from claude_tui.config.environment import variable
+from claude_tui.config.environment import get_variable
 from claude_tui.config.fields import ChatOptions, Profile, ProfileChoice
-from claude_tui.config.layers import EMPTY, Field, Layer
+from claude_tui.config.layers import EMPTY_LAYER, Field, Layer
 from claude_tui.config.paths import Paths
 from claude_tui.connections.resolve_settings import ChatSettings, ResolvedSettings, resolve
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import KeyringAccessError, StoreError, UsageError
 from claude_tui.platforms import PLATFORMS
 from claude_tui.platforms.connection_checks import check_connection
-from claude_tui.text import digest
+from claude_tui.text import sha256_hex
 
 KEY_SOURCES: tuple[Field[Any], ...] = (Profile.keyring, Profile.key_env, Profile.key_command)
 # The sign-in methods whose stored key is a pair of AWS access keys.
@@ -37,32 +37,32 @@ class ProfileEdit:
     key: str | None = field(default=None, repr=False)
 
 
-def try_out(connections: Connections, edit: ProfileEdit) -> ResolvedSettings:
+def resolve_unsaved(connections: Connections, edit: ProfileEdit) -> ResolvedSettings:
     """Return the settings that a chat would get from the edited profile, without saving the profile."""
     current = connections.settings
     as_if_saved = replace(current, profiles=current.profiles | {edit.name: edit.values})
-    resolved = resolve(as_if_saved, ChatSettings(ProfileChoice.profile.to(edit.name)))
+    resolved = resolve(as_if_saved, ChatSettings(ProfileChoice.profile.to_layer(edit.name)))
     return replace(resolved, profile=replace(resolved.profile, typed_key=edit.key))
 
 
 def check(connections: Connections, edit: ProfileEdit) -> ResolvedSettings:
     """Return the resolved settings of an edited profile, or raise `UsageError` if it could not work."""
-    ProfileChoice.profile.checked(edit.name, "A profile's name")
-    resolved = try_out(connections, edit)
+    ProfileChoice.profile.validate(edit.name, "A profile's name")
+    resolved = resolve_unsaved(connections, edit)
     platform = PLATFORMS[resolved.profile.platform]
-    platform.check(resolved.profile)
+    platform.validate_profile(resolved.profile)
     check_connection(platform, resolved.profile)
     _check_sign_in(edit)
     connections.route(resolved.profile, resolved.options.model, resolved.options.geo)
     for tool in edit.values[ChatOptions.tools]:
         connections.tools.require(tool)
-    previous_backups = connections.settings.profiles.get(edit.name, EMPTY)[Profile.failover]
+    previous_backups = connections.settings.profiles.get(edit.name, EMPTY_LAYER)[Profile.failover]
     for backup in edit.values[Profile.failover]:
         if backup in previous_backups:
             continue
         if backup == edit.name:
             raise UsageError("A profile cannot fail over to itself.")
-        connections.settings.profile(backup)
+        connections.settings.get_profile(backup)
     return resolved
 
 
@@ -95,7 +95,7 @@ def save(connections: Connections, edit: ProfileEdit) -> list[str]:
     _migrate_history(connections)
     name = edit.name
     paths = connections.settings_file.paths
-    before = Profile(connections.settings.profiles.get(name, EMPTY), name)
+    before = Profile(connections.settings.profiles.get(name, EMPTY_LAYER), name)
     after = Profile(edit.values, name)
     if not after.keyring:
         after = replace(after, layer=after.layer.without(Profile.keyring_entry))
@@ -105,18 +105,18 @@ def save(connections: Connections, edit: ProfileEdit) -> list[str]:
     edits: dict[tuple[str, ...], object] = {
         ("profiles", name, key): new.get(key) for key in old | new if old.get(key) != new.get(key)
     }
-    api_key = edit.key or variable(after.key_env or "") or ""
+    api_key = edit.key or get_variable(after.key_env or "") or ""
     is_admin_key = api_key.strip().startswith("sk-ant-admin")
     if not is_admin_key and not settings.load(paths.settings).profiles:
         edits["default_profile",] = name
-    connections.settings_file.change(edits)
+    connections.settings_file.apply_edits(edits)
     connections.typed_keys.pop(name, None)
     if edit.key and not after.keyring:
         connections.typed_keys[name] = edit.key
     connections.forget_credentials(name)
     if not before.keyring:
         return []
-    if after.keyring and keyring_store.entry_of(after) == keyring_store.entry_of(before):
+    if after.keyring and keyring_store.entry_name(after) == keyring_store.entry_name(before):
         return []
     try:
         return [_delete_key(paths, before) or "Its old key is removed from the keyring."]
@@ -131,7 +131,7 @@ def remove(connections: Connections, name: str) -> str | None:
     `KeyringAccessError` if the key could not be deleted.
     """
     current = connections.settings
-    profile = Profile(current.profile(name), name)
+    profile = Profile(current.get_profile(name), name)
     _migrate_history(connections)
     edits: dict[tuple[str, ...], object] = {("profiles", name): None}
     if current.default_profile == name:
@@ -141,7 +141,7 @@ def remove(connections: Connections, name: str) -> str | None:
             edits["profiles", other_name, "failover"] = [
                 backup for backup in values[Profile.failover] if backup != name
             ]
-    connections.settings_file.change(edits)
+    connections.settings_file.apply_edits(edits)
     if profile.keyring:
         return _delete_key(connections.settings_file.paths, profile)
     return None
@@ -153,7 +153,7 @@ def _migrate_history(connections: Connections) -> None:
     The migration reads the profiles to find the guardrails of chats that the first release saved.
     """
     with suppress(StoreError):
-        connections.history.look(lambda store: None, None)
+        connections.history.read_if_exists(lambda store: None, None)
 
 
 def _store_key(paths: Paths, before: Profile, profile: Profile, key: str) -> Profile:
@@ -168,13 +168,13 @@ def _store_key(paths: Paths, before: Profile, profile: Profile, key: str) -> Pro
         key = api_keys.clean_key(key, "The key")
     shared_entry, private_entry = _keyring_entry_names(paths, profile.name)
     if before.keyring and _owns_keyring_entry(paths, before):
-        entry = keyring_store.entry_of(before)
-    elif paths.usual and keyring_store.load(shared_entry) is None:
+        entry = keyring_store.entry_name(before)
+    elif paths.is_default_location and keyring_store.load(shared_entry) is None:
         entry = shared_entry
     else:
         entry = private_entry
     keyring_store.save(entry, key.strip())
-    entry_setting = EMPTY if entry == shared_entry else Profile.keyring_entry.to(entry)
+    entry_setting = EMPTY_LAYER if entry == shared_entry else Profile.keyring_entry.to_layer(entry)
     return replace(profile, layer=profile.layer.without(Profile.keyring_entry) | entry_setting)
 
 
@@ -184,15 +184,15 @@ def _keyring_entry_names(paths: Paths, name: str | None) -> tuple[str, str]:
     A profile of this name in any settings folder may read the shared entry. Only the current settings folder
     writes the private entry.
     """
-    shared_entry = keyring_store.entry_of(Profile(name=name))
-    return shared_entry, f"{shared_entry}@{digest(os.fsencode(paths.config.resolve()))[:12]}"
+    shared_entry = keyring_store.entry_name(Profile(name=name))
+    return shared_entry, f"{shared_entry}@{sha256_hex(os.fsencode(paths.config.resolve()))[:12]}"
 
 
 def _owns_keyring_entry(paths: Paths, profile: Profile) -> bool:
     """Return True if the current settings folder owns the profile's keyring entry, and so may change it."""
     shared_entry, private_entry = _keyring_entry_names(paths, profile.name)
-    entry = keyring_store.entry_of(profile)
-    return entry == private_entry or (paths.usual and entry == shared_entry)
+    entry = keyring_store.entry_name(profile)
+    return entry == private_entry or (paths.is_default_location and entry == shared_entry)
 
 
 def _delete_key(paths: Paths, profile: Profile) -> str | None:
@@ -200,12 +200,12 @@ def _delete_key(paths: Paths, profile: Profile) -> str | None:
 
     If another settings folder may be using the key, leave it in place and return a notice that says so.
     """
-    entry = keyring_store.entry_of(profile)
+    entry = keyring_store.entry_name(profile)
     notice = f"Its old key is still in the keyring, as {keyring_store.SERVICE} / {entry}."
     if not _owns_keyring_entry(paths, profile):
         return f"{notice} Another CLAUDE_TUI_HOME may be using it; if none is, delete it there."
     try:
-        keyring_store.forget(entry)
+        keyring_store.delete_entry(entry)
     except KeyringAccessError as error:
         raise KeyringAccessError(f"{notice} {error.message}") from None
     return None

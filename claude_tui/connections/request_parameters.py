@@ -49,12 +49,12 @@ class RequestParameters:
     runs_code: bool = False
     adaptations: list[Adaptation] = field(default_factory=list)
 
-    def adapt(self, reason: str, instead: str, *settings: Field[Any]) -> None:
+    def record_adaptation(self, reason: str, instead: str, *settings: Field[Any]) -> None:
         """Record that `settings` could not be used as given, with the reason and what is done instead."""
         self.adaptations.append(Adaptation(settings, reason, instead))
 
 
-def thinking_lacks(mode: str, model: Model) -> str | None:
+def why_thinking_unsupported(mode: str, model: Model) -> str | None:
     """Return why the model does not support a thinking mode, or None if it does.
 
     `mode` is "off", "adaptive" or "budget". A model that is not in the catalog is assumed to support whatever
@@ -71,7 +71,7 @@ def thinking_lacks(mode: str, model: Model) -> str | None:
     return f"{model.title} has no adaptive thinking"
 
 
-def effort_lacks(effort: str, model: Model) -> str | None:
+def why_effort_unsupported(effort: str, model: Model) -> str | None:
     """Return why the model does not support an effort level, or None if it does or the model is unknown."""
     if not model.known or effort in model.efforts:
         return None
@@ -80,7 +80,7 @@ def effort_lacks(effort: str, model: Model) -> str | None:
     return f"{model.title} has no effort setting"
 
 
-def adapt(options: ChatOptions, support: ToolSupport, tools: ToolRegistry) -> RequestParameters:
+def build_parameters(options: ChatOptions, support: ToolSupport, tools: ToolRegistry) -> RequestParameters:
     """Build request parameters from chat options, adapted to what the model and platform support."""
     parameters = RequestParameters()
     model = support.model
@@ -96,15 +96,15 @@ def adapt(options: ChatOptions, support: ToolSupport, tools: ToolRegistry) -> Re
     if effort:
         parameters.body["output_config"] = {"effort": effort}
     for name in dict.fromkeys(options.tools):
-        if reason := tools.lacks(name, support):
-            parameters.adapt(reason, f"{name} is off", ChatOptions.tools)
+        if reason := tools.why_unsupported(name, support):
+            parameters.record_adaptation(reason, f"{name} is off", ChatOptions.tools)
         else:
             parameters.tools += (name,)
             parameters.runs_code |= tools.require(name).runs_code
     return parameters
 
 
-def add_fields(parameters: RequestParameters, extra: Mapping[str, Any]) -> None:
+def merge_extra_body(parameters: RequestParameters, extra: Mapping[str, Any]) -> None:
     """Merge a profile's extra request fields into the request body, overriding existing values.
 
     The `thinking` and `effort` summaries are updated too, so that the status line shows what is really sent.
@@ -149,7 +149,7 @@ def _budget_under(limit: int) -> int:
     return max(limit - _TOKENS_RESERVED_FOR_ANSWER, limit // 2)
 
 
-def refuse_adapted(parameters: RequestParameters, flags: Layer) -> None:
+def reject_adapted_flags(parameters: RequestParameters, flags: Layer) -> None:
     """Raise `UsageError` if a setting that was given as a command-line flag had to be adapted.
 
     A flag must apply exactly as the user typed it.
@@ -165,18 +165,18 @@ def _choose_effort(options: ChatOptions, model: Model, parameters: RequestParame
     Any adaptation is recorded in `parameters`.
     """
     effort = options.effort
-    if effort and (reason := effort_lacks(effort, model)):
+    if effort and (reason := why_effort_unsupported(effort, model)):
         lower_levels = [level for level in model.efforts if EFFORTS.index(level) < EFFORTS.index(effort)]
         effort = lower_levels[-1] if lower_levels else None
         instead = f"using {effort}" if effort else "none is sent"
-        parameters.adapt(reason, instead, ChatOptions.effort)
+        parameters.record_adaptation(reason, instead, ChatOptions.effort)
     if (
         options.thinking == "off"
         and model.off != "never"
         and model.off_needs_moderate_effort
         and effort in _HIGHEST_EFFORTS
     ):
-        parameters.adapt(
+        parameters.record_adaptation(
             f"{model.title} must think at effort {effort}",
             "using high",
             ChatOptions.thinking,
@@ -196,16 +196,18 @@ def _choose_thinking(
     """
     if requested is None:
         return "adaptive" if model.thinks_by_default else None
-    reason = thinking_lacks(requested if isinstance(requested, str) else "budget", model)
+    reason = why_thinking_unsupported(requested if isinstance(requested, str) else "budget", model)
     if not reason:
         return requested
     if "adaptive" in model.thinking:
-        parameters.adapt(reason, "using adaptive thinking", ChatOptions.thinking)
+        parameters.record_adaptation(reason, "using adaptive thinking", ChatOptions.thinking)
         return "adaptive"
     if model.thinking:
-        parameters.adapt(reason, f"using a budget of {_DEFAULT_THINKING_BUDGET:,}", ChatOptions.thinking)
+        parameters.record_adaptation(
+            reason, f"using a budget of {_DEFAULT_THINKING_BUDGET:,}", ChatOptions.thinking
+        )
         return _DEFAULT_THINKING_BUDGET
-    parameters.adapt(reason, "thinking is off", ChatOptions.thinking)
+    parameters.record_adaptation(reason, "thinking is off", ChatOptions.thinking)
     return None
 
 
@@ -222,7 +224,7 @@ def _choose_output_limit(
     """
     max_output_tokens = model.max_output
     if requested_limit and max_output_tokens and requested_limit > max_output_tokens:
-        parameters.adapt(
+        parameters.record_adaptation(
             f"{model.title} writes {max_output_tokens:,} tokens at most",
             "using that limit",
             ChatOptions.max_tokens,
@@ -258,7 +260,7 @@ def _build_thinking_field(
         reason = f"a thinking budget of {setting:,} is not under the output limit of {limit:,}"
         setting = _budget_under(limit)
         if setting < MIN_THINKING_BUDGET:
-            parameters.adapt(reason, "thinking is off", ChatOptions.thinking)
+            parameters.record_adaptation(reason, "thinking is off", ChatOptions.thinking)
             return None
-        parameters.adapt(reason, f"using {setting:,}", ChatOptions.thinking)
+        parameters.record_adaptation(reason, f"using {setting:,}", ChatOptions.thinking)
     return {"type": "enabled", "budget_tokens": setting} | display

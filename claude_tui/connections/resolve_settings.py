@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from claude_tui import catalog, platforms
 from claude_tui.config import environment
-from claude_tui.config.fields import CHAT, ChatOptions, Profile, ProfileChoice
+from claude_tui.config.fields import CHAT_FIELDS, ChatOptions, Profile, ProfileChoice
 from claude_tui.config.guardrail import GUARDRAIL_HEADER, GUARDRAIL_VERSION_HEADER
-from claude_tui.config.layers import EMPTY, Layer, merge
+from claude_tui.config.layers import EMPTY_LAYER, Layer, merge
 from claude_tui.config.settings import Settings
 from claude_tui.connections import claude_code
 from claude_tui.model.restrictions import (
@@ -21,16 +21,16 @@ from claude_tui.model.restrictions import (
     RequiredRestrictions,
     Restrictions,
     Waiver,
-    bounds_of,
-    geo_to_ask_for,
+    as_required_restrictions,
+    choose_geo,
     guardrail_required_by,
-    restricts,
+    is_restrictive_geo,
 )
 from claude_tui.platforms.base import Platform
 
 # The profile settings that still apply when a flag selects another platform. None of them is a credential.
 _NETWORK_SETTINGS = (Profile.ca_file, Profile.proxy)
-_PORTABLE_SETTINGS = (*CHAT, *_NETWORK_SETTINGS, Profile.aws_profile, Profile.retries)
+_PORTABLE_SETTINGS = (*CHAT_FIELDS, *_NETWORK_SETTINGS, Profile.aws_profile, Profile.retries)
 _CONNECTION_SELECTORS = (ProfileChoice.profile, Profile.platform, Profile.auth, Profile.base_url)
 
 
@@ -41,7 +41,7 @@ class ChatSettings:
     The user's settings file and the environment supply everything else that a request needs.
     """
 
-    options: Layer = EMPTY
+    options: Layer = EMPTY_LAYER
     restrictions: Restrictions = UNRESTRICTED  # The restrictions of the session.
     records: RequiredRestrictions = frozenset()  # The restrictions that its messages were sent under.
     waiver: Waiver = NO_WAIVER  # The restrictions in the user's settings that were lifted for this chat.
@@ -53,13 +53,15 @@ class ResolvedSettings:
 
     profile: Profile
     options: ChatOptions
-    bounds: RequiredRestrictions = frozenset()  # Every restriction that a request must satisfy.
+    required_restrictions: RequiredRestrictions = (
+        frozenset()
+    )  # Every restriction that a request must satisfy.
     waiver: Waiver = NO_WAIVER
 
     @property
     def restrictions(self) -> Restrictions:
         """The geography and guardrail that apply, whether or not this connection can satisfy them."""
-        return Restrictions(self.options.geo, guardrail_required_by(self.bounds))
+        return Restrictions(self.options.geo, guardrail_required_by(self.required_restrictions))
 
 
 class _ChosenProfile(NamedTuple):
@@ -77,7 +79,7 @@ def resolve(settings: Settings, chat_settings: ChatSettings) -> ResolvedSettings
     Environment variables may name files that must be read, so call this off the event loop.
     """
     chosen = _choose_profile(settings, chat_settings.options)
-    with environment.of(Profile(chosen.values)):
+    with environment.use_profile(Profile(chosen.values)):
         return _resolve(settings, chat_settings, chosen)
 
 
@@ -104,11 +106,13 @@ def _resolve(settings: Settings, chat_settings: ChatSettings, chosen: _ChosenPro
         from_variables,
         profile_values,
         chat_values,
-        Profile.platform.to(platform.name),
+        Profile.platform.to_layer(platform.name),
     )
     headers = _environment_headers(platform, detected, name) | dict(Profile(values).headers)
-    family_ids = environment.family_ids() if detected in (None, platform) else {}
-    values |= Profile.headers.to(headers) | Profile.model_ids.to({**family_ids, **Profile(values).model_ids})
+    family_ids = environment.read_family_model_ids() if detected in (None, platform) else {}
+    values |= Profile.headers.to_layer(headers) | Profile.model_ids.to_layer(
+        {**family_ids, **Profile(values).model_ids}
+    )
 
     profile = Profile(values.only(*Profile.fields()), name, inherited_from=inherited_from)
     guardrails = {profile.applied_guardrail, Profile(all_profile_values).applied_guardrail}
@@ -118,18 +122,18 @@ def _resolve(settings: Settings, chat_settings: ChatSettings, chosen: _ChosenPro
     requested_geo = chat_values[ChatOptions.geo]
     is_geo_waived = requested_geo and requested_geo == waiver.geo
     configured_geo = None if is_geo_waived else _configured_geo(settings, from_variables, all_profile_values)
-    bounds = chat_settings.records | bounds_of(
+    bounds = chat_settings.records | as_required_restrictions(
         chat_settings.restrictions,
         Restrictions(requested_geo),
         Restrictions(configured_geo),
         *(Restrictions(guardrail=guardrail) for guardrail in guardrails),
     )
     preferred_geo = requested_geo or configured_geo
-    if restricts(configured_geo) and not restricts(requested_geo):
+    if is_restrictive_geo(configured_geo) and not is_restrictive_geo(requested_geo):
         preferred_geo = configured_geo
-    geo = geo_to_ask_for(bounds, preferred_geo)
+    geo = choose_geo(bounds, preferred_geo)
     return ResolvedSettings(
-        profile, ChatOptions(values.only(*CHAT) | ChatOptions.geo.to(geo)), bounds, waiver
+        profile, ChatOptions(values.only(*CHAT_FIELDS) | ChatOptions.geo.to_layer(geo)), bounds, waiver
     )
 
 
@@ -139,7 +143,7 @@ def _configured_geo(settings: Settings, from_variables: Layer, profile: Layer) -
     The profile comes first. A stray environment variable cannot override a restriction in the settings file.
     """
     default = settings.chat[ChatOptions.geo]
-    if restricts(default):
+    if is_restrictive_geo(default):
         return profile[ChatOptions.geo] or default
     return profile[ChatOptions.geo] or from_variables[ChatOptions.geo] or default
 
@@ -149,7 +153,7 @@ def _without_guardrail(profile: Profile) -> Profile:
     guardrail_headers = (GUARDRAIL_HEADER, GUARDRAIL_VERSION_HEADER)
     headers = {name: value for name, value in profile.headers.items() if name not in guardrail_headers}
     layer = profile.layer.without(Profile.guardrail, Profile.guardrail_version, Profile.guardrail_trace)
-    return replace(profile, layer=layer | Profile.headers.to(headers))
+    return replace(profile, layer=layer | Profile.headers.to_layer(headers))
 
 
 def _environment_options(settings: Settings, platform: Platform, detected: Platform | None) -> Layer:
@@ -158,7 +162,7 @@ def _environment_options(settings: Settings, platform: Platform, detected: Platf
     If the environment is configured for a different platform, its model ID is converted to a model name that
     works on any platform.
     """
-    environment_options = environment.chat_options()
+    environment_options = environment.read_chat_options()
     if detected in (None, platform):
         return environment_options
     return with_portable_model(environment_options, settings)
@@ -170,7 +174,7 @@ def _environment_headers(
     """Return the headers in ANTHROPIC_CUSTOM_HEADERS, without credentials meant for another platform."""
     is_other_platform = profile is not None and platform is not (detected or platforms.DEFAULT)
     headers = {}
-    for name, value in environment.custom_headers().items():
+    for name, value in environment.read_custom_headers().items():
         if is_other_platform and environment.is_credential_header(name):
             continue
         if platform is not platforms.DEFAULT and "sk-ant-api" in value:
@@ -185,24 +189,24 @@ def _choose_profile(settings: Settings, chat_values: Layer) -> _ChosenProfile:
     If the chat asks for a different platform than the profile's, only the settings that are safe to carry
     over to that platform are used.
     """
-    name = (ProfileChoice.profile.to(settings.default_profile) | chat_values)[ProfileChoice.profile]
+    name = (ProfileChoice.profile.to_layer(settings.default_profile) | chat_values)[ProfileChoice.profile]
     inherited = None
     if (
         name is None
         and not chat_values.only(*_CONNECTION_SELECTORS)
-        and not claude_code.shell_gives_a_connection()
+        and not claude_code.is_connection_set_in_shell()
     ):
-        inherited = claude_code.if_sound(settings)
-        name = claude_code.NAME if inherited else None
-    elif name == claude_code.NAME and name not in settings.profiles:
-        inherited = claude_code.require(settings)
+        inherited = claude_code.find_valid_connection(settings)
+        name = claude_code.PROFILE_NAME if inherited else None
+    elif name == claude_code.PROFILE_NAME and name not in settings.profiles:
+        inherited = claude_code.require_connection(settings)
     origin = None
     if inherited:
         all_profile_values, origin = inherited
     elif name:
-        all_profile_values = settings.profile(name)
+        all_profile_values = settings.get_profile(name)
     else:
-        all_profile_values = EMPTY
+        all_profile_values = EMPTY_LAYER
     if (
         not name
         or Profile.platform not in chat_values
@@ -212,7 +216,11 @@ def _choose_profile(settings: Settings, chat_values: Layer) -> _ChosenProfile:
     all_profile_values = _with_restrictions_from_variables(all_profile_values)
     if ProfileChoice.profile not in chat_values:  # The default profile is for another platform.
         return _ChosenProfile(None, all_profile_values.only(*_NETWORK_SETTINGS), all_profile_values)
-    region = all_profile_values.only(Profile.region) if same_cloud(all_profile_values, chat_values) else EMPTY
+    region = (
+        all_profile_values.only(Profile.region)
+        if is_same_cloud(all_profile_values, chat_values)
+        else EMPTY_LAYER
+    )
     return _ChosenProfile(
         name,
         with_portable_model(all_profile_values.only(*_PORTABLE_SETTINGS), settings) | region,
@@ -228,28 +236,28 @@ def _with_restrictions_from_variables(all_profile_values: Layer) -> Layer:
     those variables express must still apply.
     """
     profile = Profile(all_profile_values)
-    with environment.of(profile):
-        headers = environment.custom_headers() if "ANTHROPIC_CUSTOM_HEADERS" in profile.env else {}
+    with environment.use_profile(profile):
+        headers = environment.read_custom_headers() if "ANTHROPIC_CUSTOM_HEADERS" in profile.env else {}
         has_prefix = "ANTHROPIC_BEDROCK_REGION_PREFIX" in profile.env
         from_variables = (
             platforms.PLATFORMS[profile.platform].from_environment(all_profile_values)
             if has_prefix
-            else EMPTY
+            else EMPTY_LAYER
         )
     return (
         from_variables.only(ChatOptions.geo)
         | all_profile_values
-        | Profile.headers.to(headers | dict(profile.headers))
+        | Profile.headers.to_layer(headers | dict(profile.headers))
     )
 
 
-def same_cloud(first: Layer, second: Layer) -> bool:
+def is_same_cloud(first: Layer, second: Layer) -> bool:
     """Return True if two sets of settings name platforms of the same cloud provider, such as AWS."""
     clouds = [platforms.PLATFORMS[layer[Profile.platform]].cloud for layer in (first, second)]
     return clouds[0] is not None and clouds[0] == clouds[1]
 
 
-def with_portable_model(options: Layer, settings: Settings, profile: Layer = EMPTY) -> Layer:
+def with_portable_model(options: Layer, settings: Settings, profile: Layer = EMPTY_LAYER) -> Layer:
     """Return `options` with a platform-specific model ID replaced by Anthropic's name for that model.
 
     Every platform can translate that name into an ID of its own.
@@ -257,6 +265,6 @@ def with_portable_model(options: Layer, settings: Settings, profile: Layer = EMP
     if not (model := options[ChatOptions.model]):
         return options
     mapped_name = next((name for name, id_ in profile[Profile.model_ids].items() if id_ == model), model)
-    known_model = settings.models.get(model) or catalog.identify(mapped_name)
+    known_model = settings.models.get(model) or catalog.find_by_id(mapped_name)
     portable_name = known_model.name if known_model else mapped_name
-    return options | ChatOptions.model.to(portable_name, options.origin(ChatOptions.model))
+    return options | ChatOptions.model.to_layer(portable_name, options.origin(ChatOptions.model))

@@ -5,24 +5,24 @@ The functions here read and write the settings file, so call them off the event 
 
 from itertools import count
 
-from claude_tui.config.fields import ADDRESS, CHAT, ChatOptions, Profile
-from claude_tui.config.layers import EMPTY, Layer
+from claude_tui.config.fields import CHAT_FIELDS, CONNECTION_FIELDS, ChatOptions, Profile
+from claude_tui.config.layers import EMPTY_LAYER, Layer
 from claude_tui.config.settings import Edits, Settings
 from claude_tui.connections.resolve_settings import ChatSettings, ResolvedSettings
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import UsageError
-from claude_tui.model.restrictions import GLOBAL, lies_within
+from claude_tui.model.restrictions import GLOBAL, is_within_geo
 from claude_tui.platforms import DEFAULT, detect
 
 
-def make_default(connections: Connections, chat_settings: ChatSettings) -> list[str]:
+def save_as_default(connections: Connections, chat_settings: ChatSettings) -> list[str]:
     """Save a chat's connection and options as the defaults for new chats.
 
     Return a notice for each setting that new chats will not get, such as one that an environment variable
     overrides.
     """
     resolved = connections.resolve(chat_settings)
-    address = chat_settings.options.only(*ADDRESS)
+    address = chat_settings.options.only(*CONNECTION_FIELDS)
     name = resolved.profile.name
     if resolved.profile.inherited_from:
         # Claude Code's connection is already the default for as long as no profile is.
@@ -35,18 +35,18 @@ def make_default(connections: Connections, chat_settings: ChatSettings) -> list[
     elif name is None and not _is_described_by_environment(resolved.profile, address):
         # Only a profile can store connection details, so create one.
         name = _unused_profile_name(connections.settings, resolved.profile.platform)
-        address |= Profile.platform.to(resolved.profile.platform)
+        address |= Profile.platform.to_layer(resolved.profile.platform)
     edits: dict[tuple[str, ...], object] = {("default_profile",): name}
     if name:
         edits |= {("profiles", name, key): value for key, value in address.to_json().items()}
-    wanted = resolved.options.in_full()
+    wanted = resolved.options.with_defaults()
     notices = []
     geo = resolved.options.geo
     profile = resolved.profile
     configured_geo = connections.resolve(
         ChatSettings(chat_settings.options.without(ChatOptions.geo))
     ).options.geo
-    if not lies_within(geo, configured_geo):
+    if not is_within_geo(geo, configured_geo):
         wanted = wanted.without(ChatOptions.geo)
         notices.append(
             f"New chats stay kept to {configured_geo}; the settings file is the place to change that."
@@ -56,15 +56,17 @@ def make_default(connections: Connections, chat_settings: ChatSettings) -> list[
         notices.append("The geography was lifted for this chat alone.")
     elif geo and geo in (
         profile.deployment_geo,
-        connections.platform(profile).geo_named_by(resolved.options.model or "", profile),
+        connections.platform(profile).geo_of_model_id(resolved.options.model or "", profile),
     ):
         # The deployment or the model ID implies this geography, which must not restrict other profiles.
         wanted = wanted.without(ChatOptions.geo)
-    connections.settings_file.change(edits | dict(_chat_edits(connections.settings, name, wanted)))
+    connections.settings_file.apply_edits(edits | dict(_chat_edits(connections.settings, name, wanted)))
     if name and (overridden := _overridden_options(connections.resolve(ChatSettings()), wanted)):
         # A profile takes precedence over environment variables, so save these values in the profile.
         values = {key: value for key, value in overridden.to_json().items() if value is not None}
-        connections.settings_file.change({("profiles", name, key): value for key, value in values.items()})
+        connections.settings_file.apply_edits(
+            {("profiles", name, key): value for key, value in values.items()}
+        )
     new_chat = connections.resolve(ChatSettings())
     for setting in _overridden_options(new_chat, wanted):
         origin = new_chat.options.layer.origin(setting) or "The environment"
@@ -74,8 +76,8 @@ def make_default(connections: Connections, chat_settings: ChatSettings) -> list[
 
 def save_preset(connections: Connections, chat_settings: ChatSettings, name: str) -> None:
     """Save a chat's options in the settings file, as the preset `name`."""
-    values = connections.resolve(chat_settings).options.in_full().without_empty(*CHAT)
-    connections.settings_file.change({("presets", name): values.to_json()})
+    values = connections.resolve(chat_settings).options.with_defaults().without_empty(*CHAT_FIELDS)
+    connections.settings_file.apply_edits({("presets", name): values.to_json()})
 
 
 def _is_described_by_environment(profile: Profile, address: Layer) -> bool:
@@ -97,9 +99,9 @@ def _chat_edits(settings: Settings, profile_name: str | None, wanted: Layer) -> 
     """
     edits: dict[tuple[str, ...], object] = {}
     for setting in wanted:
-        if profile_name and setting in settings.profiles.get(profile_name, EMPTY):
+        if profile_name and setting in settings.profiles.get(profile_name, EMPTY_LAYER):
             edits["profiles", profile_name, setting.name] = wanted[setting]
-        elif setting is not ChatOptions.geo or lies_within(wanted[setting], settings.chat[setting]):
+        elif setting is not ChatOptions.geo or is_within_geo(wanted[setting], settings.chat[setting]):
             edits["chat", setting.name] = None if wanted[setting] == setting.default else wanted[setting]
     return edits
 

@@ -12,7 +12,7 @@ from claude_tui.platforms.base import Platform
 from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 
-def mint(platform: Platform, profile: Profile, seconds: int, show: ShowLine) -> ShortTermKey:
+def create_key(platform: Platform, profile: Profile, seconds: int, show: ShowLine) -> ShortTermKey:
     """Create an API key that expires after `seconds`, from the profile's AWS credentials.
 
     An API key in the shell is ignored, because it may be the key that the new one replaces. Getting the
@@ -26,17 +26,17 @@ def mint(platform: Platform, profile: Profile, seconds: int, show: ShowLine) -> 
             f"The profile {profile.name} signs in with a key, and a new key is made from AWS credentials.",
             "Choose a profile that has those.",
         )
-    with environment.of(profile):
+    with environment.use_profile(profile):
         identity = AwsIdentity(profile, NetworkSettings(profile.ca_file, profile.proxy, profile.env))
         try:
             # Load the credentials first. Otherwise a mistyped AWS profile is reported as a missing region.
-            identity.frozen()
-            return aws_short_term_key.mint(
+            identity.get_credentials()
+            return aws_short_term_key.create_key(
                 identity, platform.key_service, require_region(profile, platform), seconds
             )
         except AwsNotSignedInError as error:
             if not identity.renew(error, show):
                 raise
-        return aws_short_term_key.mint(
+        return aws_short_term_key.create_key(
             identity, platform.key_service, require_region(profile, platform), seconds
         )

@@ -6,17 +6,23 @@ from typing import NamedTuple
 
 from claude_tui import catalog, platforms
 from claude_tui.catalog import Model
-from claude_tui.config.fields import ADDRESS, ChatOptions, Profile, ProfileChoice
-from claude_tui.config.layers import EMPTY, Layer
+from claude_tui.config.fields import CONNECTION_FIELDS, ChatOptions, Profile, ProfileChoice
+from claude_tui.config.layers import EMPTY_LAYER, Layer
 from claude_tui.config.settings import Settings, SettingsFile
 from claude_tui.connections import claude_code, request_parameters, resolve_settings
 from claude_tui.connections.account_cache import AccountCache
 from claude_tui.connections.request_parameters import RequestParameters
 from claude_tui.connections.resolve_settings import ChatSettings, ResolvedSettings
 from claude_tui.errors import AppError, UsageError
-from claude_tui.model.restrictions import GLOBAL, RequiredRestrictions, Restrictions, bounds_of, restricts
+from claude_tui.model.restrictions import (
+    GLOBAL,
+    RequiredRestrictions,
+    Restrictions,
+    as_required_restrictions,
+    is_restrictive_geo,
+)
 from claude_tui.platforms import restriction_gate
-from claude_tui.platforms.account_models import UNASKED, AccountModels
+from claude_tui.platforms.account_models import NO_ACCOUNT_MODELS, AccountModels
 from claude_tui.platforms.anthropic import NotSignedInError
 from claude_tui.platforms.base import Features, Platform, Route
 from claude_tui.platforms.client import Client
@@ -36,13 +42,15 @@ class Target(NamedTuple):
 
     platform: Platform
     resolved: ResolvedSettings
-    credential: str  # A description of where the credential comes from.
+    credential_source: str  # A description of where the credential comes from.
     route: Route
     parameters: RequestParameters
     restrictions: Restrictions  # The geography and guardrail that its requests are sent under.
-    bounds: RequiredRestrictions  # The restrictions that the settings, session and messages require.
-    saved: Layer  # The options that reproduce this target, even if the defaults change.
-    remarks: tuple[str, ...] = ()  # Notes about the setup, which are shown but not saved with a reply.
+    required_restrictions: (
+        RequiredRestrictions  # The restrictions that the settings, session and messages require.
+    )
+    options_to_save: Layer  # The options that reproduce this target, even if the defaults change.
+    setup_notes: tuple[str, ...] = ()  # Notes about the setup, which are shown but not saved with a reply.
 
     @property
     def profile(self) -> Profile:
@@ -53,7 +61,7 @@ class Target(NamedTuple):
         return self.resolved.options
 
     @property
-    def lasting_model(self) -> str:
+    def stable_model_name(self) -> str:
         """The model name to save with a chat, so that the chat stays on this model after newer releases."""
         return _stable_model_name(self.resolved, self.route)
 
@@ -67,14 +75,14 @@ class Target(NamedTuple):
         return self.platform.features(self.profile)
 
     @property
-    def offered(self) -> ToolSupport:
+    def tool_support(self) -> ToolSupport:
         """The model and platform features that decide which tools this target can use."""
         return ToolSupport(self.route.model, self.features, self.platform.title)
 
     @property
-    def place(self) -> str:
+    def connection_label(self) -> str:
         """A label for the connection: the profile's name, if any, and where the platform is reached."""
-        return " · ".join(filter(None, [self.profile.name, self.platform.place(self.profile)]))
+        return " · ".join(filter(None, [self.profile.name, self.platform.connection_label(self.profile)]))
 
 
 class Connections:
@@ -103,14 +111,14 @@ class Connections:
         resolved = resolve_settings.resolve(self.settings, chat_settings)
         name = resolved.profile.name or ""
         key = self.typed_keys.get(name)
-        if key and resolved.profile.platform == self.settings.profile(name)[Profile.platform]:
+        if key and resolved.profile.platform == self.settings.get_profile(name)[Profile.platform]:
             return replace(resolved, profile=replace(resolved.profile, typed_key=key))
         return resolved
 
     def require_profile(self, name: str) -> None:
         """Raise `UsageError` unless `name` is a saved profile or the name of Claude Code's connection."""
-        if name != claude_code.NAME:
-            self.settings.profile(name)
+        if name != claude_code.PROFILE_NAME:
+            self.settings.get_profile(name)
 
     def platform(self, profile: Profile) -> Platform:
         return platforms.PLATFORMS[profile.platform]
@@ -127,7 +135,7 @@ class Connections:
             self._clients.append((profile, client))
             return client
 
-    async def reached(self, profile: Profile) -> Client:
+    async def client_async(self, profile: Profile) -> Client:
         """Return the API client for a profile, without blocking the event loop.
 
         Only creating a client can block, so only the first call for a profile uses a thread.
@@ -136,7 +144,7 @@ class Connections:
             return existing
         return await in_thread(lambda: self.client(profile))
 
-    async def service(
+    async def service_client(
         self, chat_settings: ChatSettings, progress: ProgressCallback = ignore_progress
     ) -> ServiceClient:
         """Return a client for the platform's services other than chat, such as files and batches.
@@ -147,7 +155,7 @@ class Connections:
             await in_thread(lambda: self.checked_client(self.resolve(chat_settings).profile)), progress
         )
 
-    async def organization(
+    async def organization_client(
         self, chat_settings: ChatSettings, progress: ProgressCallback = ignore_progress
     ) -> ServiceClient:
         """Return a service client for requests that need no workspace, such as creating the first one."""
@@ -161,7 +169,7 @@ class Connections:
 
     def checked_client(self, profile: Profile) -> Client:
         """Validate a profile against its platform's requirements, and return the profile's API client."""
-        self.platform(profile).check(profile)
+        self.platform(profile).validate_profile(profile)
         return self.client(profile)
 
     def credential_source(self, profile: Profile) -> str:
@@ -176,15 +184,15 @@ class Connections:
     def _add_claude_code_hint(self, error: UsageError) -> None:
         """Extend `error` to suggest Claude Code's connection, or to explain why that cannot be used."""
         try:
-            if claude_code.find(self.settings):
+            if claude_code.find_connection(self.settings):
                 error.hint += (
-                    f" Or use the connection in Claude Code's settings: --profile {claude_code.NAME}."
+                    f" Or use the connection in Claude Code's settings: --profile {claude_code.PROFILE_NAME}."
                 )
         except UsageError as settings_error:
             if isinstance(error, NotSignedInError):
                 error.message += f" Claude Code's settings cannot be used. {settings_error.message}"
 
-    def remarks(self, profile: Profile) -> tuple[str, ...]:
+    def setup_notes(self, profile: Profile) -> tuple[str, ...]:
         """Return notes for the user about how the connection and its credential are set up."""
         remarks = []
         if profile.inherited_from:
@@ -193,7 +201,7 @@ class Connections:
                 "To save it as a profile, use /connect in the app, or "
                 "`claude-tui profile add NAME --from-claude-code`."
             )
-        if credential_remark := self.client(profile).credential.remark:
+        if credential_remark := self.client(profile).credential.notice:
             remarks.append(credential_remark)
         return tuple(remarks)
 
@@ -216,39 +224,42 @@ class Connections:
         """
         platform = self.platform(profile)
         declared_models = self.settings.models
-        if platform.differs_by_account:
-            account = account or self.accounts.of(profile)
-        route = find_route(platform, profile, model, geo, declared_models, account or UNASKED)
+        if platform.models_vary_by_account:
+            account = account or self.accounts.get(profile)
+        route = find_route(platform, profile, model, geo, declared_models, account or NO_ACCOUNT_MODELS)
         if route.model_id in declared_models or (route.model.known and not platform.has_deployments):
             return route
-        account = account or self.accounts.of(profile)
-        actual_model = catalog.by_name(account.learnt.get(route.model_id, ""))
-        if actual_model is None and not route.is_our_choice:
-            actual_model = account.model_behind(route.model_id)
+        account = account or self.accounts.get(profile)
+        actual_model = catalog.find_by_name(account.names_by_id.get(route.model_id, ""))
+        if actual_model is None and not route.is_auto_selected:
+            actual_model = account.find_model(route.model_id)
         if actual_model is None:
             return route
         return find_route(
             platform, profile, model, geo, {**declared_models, route.model_id: actual_model}, account
         )
 
-    def offered(self, profile: Profile, model: Model) -> ToolSupport:
+    def tool_support(self, profile: Profile, model: Model) -> ToolSupport:
         """Return the model and platform features that decide which tools `model` can use on a profile."""
         platform = self.platform(profile)
         return ToolSupport(model, platform.features(profile), platform.title)
 
     def target(self, chat_settings: ChatSettings) -> Target:
         """Return the target for a chat's settings, or raise `UsageError` if they cannot be used as given."""
-        return self.target_for(self.resolve(chat_settings), chat_settings.options)
+        return self.build_target(self.resolve(chat_settings), chat_settings.options)
 
-    def target_or_problem(self, chat_settings: ChatSettings) -> Target | AppError:
+    def target_or_error(self, chat_settings: ChatSettings) -> Target | AppError:
         """Return the target for a chat's settings, or return the error if there is no valid target."""
         try:
             return self.target(chat_settings)
         except AppError as error:
             return error
 
-    def target_for(
-        self, resolved: ResolvedSettings, chat_values: Layer = EMPTY, account: AccountModels | None = None
+    def build_target(
+        self,
+        resolved: ResolvedSettings,
+        chat_values: Layer = EMPTY_LAYER,
+        account: AccountModels | None = None,
     ) -> Target:
         """Build and validate a target from settings that are already resolved.
 
@@ -262,29 +273,43 @@ class Connections:
         # The client checks the restrictions of every request. Checking here too means that a violation is
         # found before the user's draft is cleared.
         route_restrictions = Restrictions(route.geo, profile.applied_guardrail)
-        restriction_gate.check(resolved.bounds, route_restrictions, f"a reply on {platform.place(profile)}")
+        restriction_gate.check(
+            resolved.required_restrictions,
+            route_restrictions,
+            f"a reply on {platform.connection_label(profile)}",
+        )
         model = _stable_model_name(resolved, route)
         restrictions = Restrictions(
             _effective_geo(resolved, platform, route, model), profile.applied_guardrail
         )
-        saved = _connection_settings_to_save(profile, chat_values) | options.in_full()
-        saved |= ChatOptions.geo.to(restrictions.geo or options.geo)
-        if not route.is_our_choice:  # A model that this program chose is only a guess until a reply comes.
-            saved |= ChatOptions.model.to(model)
-        adapted = request_parameters.adapt(options, self.offered(profile, route.model), self.tools)
-        request_parameters.add_fields(adapted, profile.extra_body)
-        bounds = resolved.bounds | bounds_of(restrictions)
+        saved = _connection_settings_to_save(profile, chat_values) | options.with_defaults()
+        saved |= ChatOptions.geo.to_layer(restrictions.geo or options.geo)
+        if not route.is_auto_selected:  # A model that this program chose is only a guess until a reply comes.
+            saved |= ChatOptions.model.to_layer(model)
+        adapted = request_parameters.build_parameters(
+            options, self.tool_support(profile, route.model), self.tools
+        )
+        request_parameters.merge_extra_body(adapted, profile.extra_body)
+        bounds = resolved.required_restrictions | as_required_restrictions(restrictions)
         return Target(
-            platform, resolved, credential, route, adapted, restrictions, bounds, saved, self.remarks(profile)
+            platform,
+            resolved,
+            credential,
+            route,
+            adapted,
+            restrictions,
+            bounds,
+            saved,
+            self.setup_notes(profile),
         )
 
-    def refuse_unused_address(self, flags: Layer, profile: Profile) -> None:
+    def reject_unused_connection_flags(self, flags: Layer, profile: Profile) -> None:
         """Raise `UsageError` if a connection flag, such as --region, does not apply to the platform."""
         platform = self.platform(profile)
         used_settings = {*platform.form_fields, Profile.platform, Profile.auth, Profile.base_url}
         if profile.auth == "wif-sts":
             used_settings |= {Profile.region, Profile.aws_profile}
-        for setting in flags.only(*ADDRESS):
+        for setting in flags.only(*CONNECTION_FIELDS):
             if setting not in used_settings:
                 raise UsageError(
                     f"{setting.flag} does not apply to {platform.title}.",
@@ -307,8 +332,8 @@ def _stable_model_name(resolved: ResolvedSettings, route: Route) -> str:
     if name.lower() not in catalog.FAMILIES:
         return name
     # The ID is looked up first, because a deployment may be named after a different model than it serves.
-    model = catalog.by_name(route.model_id) or route.model
-    newest = model.name if route.is_our_choice or catalog.by_name(model.name) else name
+    model = catalog.find_by_name(route.model_id) or route.model
+    newest = model.name if route.is_auto_selected or catalog.find_by_name(model.name) else name
     return resolved.profile.model_ids.get(name.lower()) or newest
 
 
@@ -319,10 +344,10 @@ def _effective_geo(resolved: ResolvedSettings, platform: Platform, route: Route,
     does. A region does not count.
     """
     requested_geo = resolved.options.geo
-    if restricts(requested_geo) or requested_geo == resolved.waiver.geo == GLOBAL:
+    if is_restrictive_geo(requested_geo) or requested_geo == resolved.waiver.geo == GLOBAL:
         return requested_geo
     deployment_geo = resolved.profile.deployment_geo
-    if geo_in_model_id := platform.geo_named_by(model, resolved.profile):
+    if geo_in_model_id := platform.geo_of_model_id(model, resolved.profile):
         return geo_in_model_id
     return deployment_geo if route.geo == deployment_geo else None
 
@@ -335,5 +360,7 @@ def _connection_settings_to_save(profile: Profile, chat_values: Layer) -> Layer:
     its variable.
     """
     is_saved_profile = profile.name and not profile.inherited_from
-    from_variables = EMPTY if is_saved_profile else profile.layer.only(*_LOCATION_SETTINGS)
-    return ProfileChoice.profile.to(profile.name) | from_variables | chat_values.only(*ADDRESS)
+    from_variables = EMPTY_LAYER if is_saved_profile else profile.layer.only(*_LOCATION_SETTINGS)
+    return (
+        ProfileChoice.profile.to_layer(profile.name) | from_variables | chat_values.only(*CONNECTION_FIELDS)
+    )

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from claude_tui.catalog import EFFORTS
-from claude_tui.connections.request_parameters import effort_lacks, thinking_lacks
+from claude_tui.connections.request_parameters import why_effort_unsupported, why_thinking_unsupported
 from claude_tui.connections.resolve_settings import ResolvedSettings
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import UsageError
@@ -21,10 +21,10 @@ class UnsupportedSettings(NamedTuple):
     efforts: Mapping[str, str | None]
     tools: Mapping[str, str | None]
     geo: str | None  # Why requests cannot be restricted to any geography at all.
-    offered: ToolSupport
+    tool_support: ToolSupport
 
 
-def lacking(
+def find_unsupported(
     connections: Connections, resolved: ResolvedSettings, tools: Iterable[str]
 ) -> UnsupportedSettings:
     """Return which thinking modes, effort levels, tools and geographies are unsupported, with reasons.
@@ -33,11 +33,11 @@ def lacking(
     """
     profile, options = resolved.profile, resolved.options
     model = connections.route(profile, options.model, options.geo).model
-    support = connections.offered(profile, model)
+    support = connections.tool_support(profile, model)
     return UnsupportedSettings(
-        {mode: thinking_lacks(mode, model) for mode in THINKING_MODES},
-        {effort: effort_lacks(effort, model) for effort in EFFORTS},
-        {name: connections.tools.lacks(name, support) for name in tools},
+        {mode: why_thinking_unsupported(mode, model) for mode in THINKING_MODES},
+        {effort: why_effort_unsupported(effort, model) for effort in EFFORTS},
+        {name: connections.tools.why_unsupported(name, support) for name in tools},
         None if options.geo else _why_geo_unsupported(connections, resolved),
         support,
     )

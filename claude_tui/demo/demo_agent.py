@@ -8,8 +8,8 @@ from claude_tui.account import files_api
 from claude_tui.agents.api import agent_definitions, agent_sessions
 from claude_tui.demo import demo_backend
 from claude_tui.errors import UsageError
-from claude_tui.json_values import Json, object_in
-from claude_tui.model.agent_link import OUTPUTS
+from claude_tui.json_values import Json, as_dict
+from claude_tui.model.agent_link import OUTPUTS_FOLDER
 from claude_tui.model.message import new_id
 from claude_tui.platforms.client import Client
 from claude_tui.platforms.service_client import (
@@ -47,15 +47,15 @@ class ScriptedSession:
     """A fake agent session that answers every prompt by playing the same script."""
 
     def __init__(self, request_body: Json) -> None:
-        agent = _AGENT | object_in(request_body["agent"])
+        agent = _AGENT | as_dict(request_body["agent"])
         self.about = request_body | {"id": f"sesn_{new_id()}", "agent": agent, "status": "idle"}
         self.events: list[Json] = []
         self.listeners: list[asyncio.Queue[Json]] = []
-        self.has_a_report = False
+        self.has_report = False
         self._approvals: asyncio.Queue[str] = asyncio.Queue()
         self._turn: asyncio.Task[None] | None = None
 
-    def take(self, event: Json) -> Json:
+    def receive(self, event: Json) -> Json:
         """Handle an event that the client has sent, and return it with an ID and a timestamp added."""
         is_running = self._turn is not None and not self._turn.done()
         echo = self._emit(**event)
@@ -75,9 +75,9 @@ class ScriptedSession:
         if not await self._call_tool("bash", {"command": _COUNT_COMMAND}, "9412 200\n 377 429\n  11 529"):
             await self._stream_message("Without that command I cannot count them.")
         elif await self._call_tool(
-            "write", {"file_path": f"{OUTPUTS}/statuses.csv", "content": _REPORT.decode()}, "Written."
+            "write", {"file_path": f"{OUTPUTS_FOLDER}/statuses.csv", "content": _REPORT.decode()}, "Written."
         ):
-            self.has_a_report = True
+            self.has_report = True
             await self._stream_message(_RESULT_TEXT)
         self._go_idle(type="end_turn")
 
@@ -127,7 +127,7 @@ class ScriptedService(ServiceClient):
         super().__init__(client)
         self.sessions: dict[str, ScriptedSession] = {}
 
-    async def do(
+    async def request(
         self,
         operation: Endpoint,
         *ids: str,
@@ -137,7 +137,7 @@ class ScriptedService(ServiceClient):
     ) -> Json:
         lists = {agent_definitions.LIST: [_AGENT], agent_definitions.LIST_ENVIRONMENTS: [_SANDBOX]}
         lists[agent_sessions.LIST] = [scripted.about for scripted in reversed(self.sessions.values())]
-        fields = object_in(body)
+        fields = as_dict(body)
         session = self.sessions.get(ids[0]) if ids else None
         match operation:
             case (
@@ -158,9 +158,9 @@ class ScriptedService(ServiceClient):
             case agent_sessions.HISTORY if session:
                 return {"data": list(session.events)}
             case agent_sessions.SEND if session:
-                return {"data": [session.take(event) for event in fields["events"]]}
-            case files_api.LIST_OF_A_SESSION:
-                has_report = self.sessions[str((query or {})["scope_id"])].has_a_report
+                return {"data": [session.receive(event) for event in fields["events"]]}
+            case files_api.LIST_FOR_SESSION:
+                has_report = self.sessions[str((query or {})["scope_id"])].has_report
                 report = {"id": "file_demo", "filename": "statuses.csv", "size_bytes": len(_REPORT)}
                 return {"data": [report] if has_report else []}
         raise UsageError(

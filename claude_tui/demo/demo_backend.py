@@ -19,7 +19,7 @@ _DELTA_CHARACTERS = 12
 class DemoBackend:
     """A backend that streams scripted replies instead of calling a model."""
 
-    lacks = {
+    unsupported_capabilities = {
         Capability.CONNECTIONS: "The demo has no connections. Quit, and start claude-tui without --demo.",
         Capability.LASTING: "The demo keeps no sessions and saves no settings.",
     }
@@ -31,14 +31,14 @@ class DemoBackend:
         variant = zlib.crc32(route.model_id.encode()) % 3  # This makes the panes of a comparison differ.
         blocks = SCRIPTS[turn % len(SCRIPTS)](variant)
         assembler = MessageAssembler()
-        input_tokens = await self.count(job.target, branch, job.blobs)
+        input_tokens = await self.count_tokens(job.target, branch, job.blobs)
         for event in _message_events(route.model.name, blocks, input_tokens):
             await asyncio.sleep(SECONDS_PER_EVENT * (1 + variant / 3))
             assembler.apply(event)
-            await job.emit(ReplyReceived(assembler, {}, job.target.credential))
+            await job.emit(ReplyReceived(assembler, {}, job.target.credential_source))
         await job.emit(ReplyCompleted())
 
-    async def count(self, target: Target, branch: Sequence[Message], blobs: BlobReader) -> int:
+    async def count_tokens(self, target: Target, branch: Sequence[Message], blobs: BlobReader) -> int:
         """Return a rough estimate of the number of input tokens in `branch`."""
         return _estimate_tokens([message.content for message in branch])
 

@@ -2,7 +2,7 @@
 
 from claude_tui.auth.credential import Credential
 from claude_tui.catalog import EFFORTS, Model, Prices
-from claude_tui.config.fields import CHAT, ChatOptions, Profile
+from claude_tui.config.fields import CHAT_FIELDS, ChatOptions, Profile
 from claude_tui.config.layers import Layer
 from claude_tui.connections.resolve_settings import ChatSettings, ResolvedSettings
 from claude_tui.connections.targets import Connections
@@ -29,13 +29,13 @@ class _DemoPlatform(Platform):
     title = "the demo"
     auth_methods = ()
 
-    def place(self, profile: Profile) -> str:
+    def connection_label(self, profile: Profile) -> str:
         return "DEMO: scripted, not Claude"
 
-    def route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
+    def build_route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
         return Route(_MODEL, typed_id or model.name, geo, body={"inference_geo": geo} if geo else {})
 
-    def credential(self, profile: Profile, network: NetworkSettings) -> Credential:
+    def create_credential(self, profile: Profile, network: NetworkSettings) -> Credential:
         return Credential()
 
 
@@ -44,22 +44,22 @@ class DemoConnections(Connections):
 
     _scripted_service: ServiceClient | None = None
 
-    async def service(
+    async def service_client(
         self, chat_settings: ChatSettings, progress: ProgressCallback = ignore_progress
     ) -> ServiceClient:
         from claude_tui.demo.demo_agent import ScriptedService
 
         if self._scripted_service is None:
-            client = await self.reached(self.resolve(chat_settings).profile)
+            client = await self.client_async(self.resolve(chat_settings).profile)
             self._scripted_service = ScriptedService(client)
         return self._scripted_service
 
-    organization = service
+    organization_client = service_client
 
     def resolve(self, chat_settings: ChatSettings) -> ResolvedSettings:
         geo = chat_settings.restrictions.geo or chat_settings.options[ChatOptions.geo]
-        options = ChatOptions(chat_settings.options.only(*CHAT) | ChatOptions.geo.to(geo))
-        return ResolvedSettings(Profile(Profile.platform.to(_DemoPlatform.name)), options)
+        options = ChatOptions(chat_settings.options.only(*CHAT_FIELDS) | ChatOptions.geo.to_layer(geo))
+        return ResolvedSettings(Profile(Profile.platform.to_layer(_DemoPlatform.name)), options)
 
     def require_profile(self, name: str) -> None:
         pass
@@ -70,8 +70,8 @@ class DemoConnections(Connections):
     def credential_source(self, profile: Profile) -> str:
         return "no credential"
 
-    def remarks(self, profile: Profile) -> tuple[str, ...]:
+    def setup_notes(self, profile: Profile) -> tuple[str, ...]:
         return ()
 
-    def refuse_unused_address(self, flags: Layer, profile: Profile) -> None:
+    def reject_unused_connection_flags(self, flags: Layer, profile: Profile) -> None:
         pass

@@ -6,26 +6,26 @@ from claude_tui.config.fields import ChatOptions
 from claude_tui.errors import UsageError
 from claude_tui.evals import storage
 from claude_tui.evals.eval_types import Eval, ResultKey
-from claude_tui.evals.runner.eval_run import system_prompt, text_of
+from claude_tui.evals.runner.eval_run import reply_text, system_prompt
 from claude_tui.model.message import new_prompt, title_for
 from claude_tui.model.restrictions import RestrictionRecord
 from claude_tui.model.session import Chat, Session
 from claude_tui.store import Store
 
 
-def as_a_session(store: Store, evaluation: Eval, key: ResultKey) -> str:
+def create_session(store: Store, evaluation: Eval, key: ResultKey) -> str:
     """Save one prompt and reply of an eval as a new chat, and return the chat's session ID.
 
     The chat has the settings and restrictions of the target that replied. This writes to the database, so
     call it off the event loop.
     """
-    case = storage.case(store, evaluation.id, key.row)
+    case = storage.load_case(store, evaluation.id, key.row)
     eval_target = evaluation.contenders[key.target]
-    replies = storage.messages(store, evaluation.id, key)
+    replies = storage.load_messages(store, evaluation.id, key)
     system = system_prompt(eval_target, case)
-    if not text_of(replies):
+    if not reply_text(replies):
         raise UsageError("There is no reply to go on from.")
-    options = eval_target.options | ChatOptions.system.to(system)
+    options = eval_target.options | ChatOptions.system.to_layer(system)
     session = Session(options=options, restrictions=eval_target.kept, waiver=eval_target.waiver)
     messages = [replace(new_prompt(session.id, None, case.prompt), created_at=replies[0].created_at)]
     for reply in replies:  # Each reply keeps its ID, so that its cost is counted only once.

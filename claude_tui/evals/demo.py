@@ -62,5 +62,7 @@ class DemoEvalBackend(DemoBackend):
         await asyncio.sleep(SECONDS_FOR_A_REPLY * chance * (0.5 + rng.random()))
         usage = {"input_tokens": len(prompt) // 4 + 1, "output_tokens": len(text) // 4}
         message = {"content": [{"type": "text", "text": text}], "stop_reason": "end_turn", "usage": usage}
-        await job.emit(ReplyReceived(MessageAssembler.of_message(message), {}, job.target.credential))
+        await job.emit(
+            ReplyReceived(MessageAssembler.from_message(message), {}, job.target.credential_source)
+        )
         await job.emit(ReplyCompleted())

@@ -10,13 +10,13 @@ from claude_tui.config.layers import Layer
 from claude_tui.json_values import Json
 from claude_tui.model.message import new_id
 from claude_tui.model.restrictions import Restrictions, Waiver
-from claude_tui.model.session import saved_options
+from claude_tui.model.session import parse_saved_options
 
 Check = Literal["words", "exact", "regex"]
 State = Literal["answered", "errored", "expired", "canceled"]
 Status = Literal["running", "waiting", "complete", "incomplete", "cancelled"]
 
-MOST_TARGETS = 8
+MAX_TARGETS = 8
 
 
 class Case(NamedTuple):
@@ -69,7 +69,7 @@ class EvalTarget:
         return cls(
             saved["label"],
             saved["about"],
-            saved_options(saved["options"]),
+            parse_saved_options(saved["options"]),
             restrictions,
             waiver,
             saved["has_a_preset"],
@@ -98,13 +98,13 @@ class Eval:
         """The total number of replies that the eval asks for."""
         return self.rows * len(self.contenders) * self.repeat
 
-    def keys_of(self, row: int) -> Iterator[ResultKey]:
+    def row_keys(self, row: int) -> Iterator[ResultKey]:
         """Yield the keys of all the replies to one row, for every target and repeat."""
         pairs = product(range(len(self.contenders)), range(1, self.repeat + 1))
         return (ResultKey(row, target, repeat) for target, repeat in pairs)
 
-    def every_key(self) -> Iterator[ResultKey]:
-        return (key for row in range(1, self.rows + 1) for key in self.keys_of(row))
+    def all_keys(self) -> Iterator[ResultKey]:
+        return (key for row in range(1, self.rows + 1) for key in self.row_keys(row))
 
     def to_json(self) -> Json:
         judge = self.judge and self.judge.to_json()

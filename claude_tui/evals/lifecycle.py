@@ -14,7 +14,7 @@ from claude_tui.evals.runner import plan_eval, run_lock
 from claude_tui.evals.runner.cost_estimate import CostEstimate
 from claude_tui.evals.runner.eval_run import JUDGE, EvalRun, EvalTask
 from claude_tui.evals.runner.live_runner import LiveRunner
-from claude_tui.model.reply_stats import dollars
+from claude_tui.model.reply_stats import format_dollars
 from claude_tui.platforms.restriction_gate import RestrictionError
 from claude_tui.store import Store
 from claude_tui.threads import in_thread
@@ -30,10 +30,10 @@ class EvalProgress(NamedTuple):
     spent: float
 
 
-def progress(store: Store, evaluation: Eval) -> EvalProgress:
+def load_progress(store: Store, evaluation: Eval) -> EvalProgress:
     """Return the eval's current status and totals. This reads the database, so call it off the event loop."""
-    is_running = run_lock.is_taken(store, evaluation.id)
-    done = storage.done(store, evaluation.id)
+    is_running = run_lock.is_locked(store, evaluation.id)
+    done = storage.count_done(store, evaluation.id)
     status: Status = "complete" if done == evaluation.size else "incomplete"
     if is_running:
         status = "running"
@@ -43,19 +43,19 @@ def progress(store: Store, evaluation: Eval) -> EvalProgress:
         status = "cancelled"
     elif storage.has_open_submissions(store, evaluation.id):
         status = "waiting"
-    return EvalProgress(status, done, storage.spent(store, evaluation.id))
+    return EvalProgress(status, done, storage.total_spent(store, evaluation.id))
 
 
-def begin(core: Core, evaluation: Eval, cases: Sequence[Case]) -> None:
+def create(core: Core, evaluation: Eval, cases: Sequence[Case]) -> None:
     """Validate a new eval and save it. An eval that cannot run raises an error and is not saved.
 
     This writes to the database, so call it off the event loop.
     """
-    plan_eval.check(core, evaluation, cases, plan_eval.cast(core, evaluation))
-    storage.add(core.history.open(), evaluation, cases)
+    plan_eval.validate(core, evaluation, cases, plan_eval.resolve_targets(core, evaluation))
+    storage.add_eval(core.history.open(), evaluation, cases)
 
 
-async def go_on(
+async def run_eval(
     core: Core,
     evaluation: Eval,
     notify: Notify,
@@ -68,7 +68,7 @@ async def go_on(
     `notify` receives notices for the user. `on_start` receives the run, so that the caller can show its
     progress. If `waits` is false, a batch eval returns as soon as its batches are submitted.
     """
-    lock = await core.history.read(partial(run_lock.take, eval_id=evaluation.id))
+    lock = await core.history.read(partial(run_lock.acquire, eval_id=evaluation.id))
     try:
         try:
             run = await _prepare_run(core, evaluation, notify)
@@ -81,14 +81,14 @@ async def go_on(
             on_start(run)
             await collect_results.collect(run, waits=waits, may_give_up=True)
             return
-        await in_thread(lambda: plan_eval.check(core, evaluation, run.cases, run.cast))
-        await core.history.write(partial(storage.update, evaluation=evaluation))
+        await in_thread(lambda: plan_eval.validate(core, evaluation, run.cases, run.resolved_targets))
+        await core.history.write(partial(storage.update_eval, evaluation=evaluation))
         on_start(run)
         if evaluation.in_batches:
             await _run_in_batches(run, waits)
         else:
             await _run_live(run)
-        if run.has_reached_its_cap:
+        if run.has_reached_cost_limit:
             done = sum(result.is_done for result in run.results.values())
             if done < evaluation.size:
                 _report_cost_limit(run)
@@ -98,7 +98,7 @@ async def go_on(
 
 async def _prepare_run(core: Core, evaluation: Eval, notify: Notify) -> EvalRun:
     resolved = await model_discovery.retry_with_fresh_model_list(
-        core.connections, lambda: plan_eval.cast(core, evaluation)
+        core.connections, lambda: plan_eval.resolve_targets(core, evaluation)
     )
     return await in_thread(lambda: EvalRun(core, evaluation, resolved, notify))
 
@@ -109,7 +109,7 @@ async def _prepare_collect_only_run(core: Core, evaluation: Eval, notify: Notify
     Use the run only to collect or cancel batches, never to send prompts.
     """
     return await in_thread(
-        lambda: EvalRun(core, evaluation, plan_eval.cast_as_sent(core, evaluation), notify)
+        lambda: EvalRun(core, evaluation, plan_eval.resolve_targets_as_sent(core, evaluation), notify)
     )
 
 
@@ -117,23 +117,23 @@ async def _announce_run(run: EvalRun, answers: list[EvalTask]) -> None:
     """Clear the eval's canceled flag, count the planned requests, and report their estimated cost."""
     await run.core.history.write(partial(storage.set_cancelled, eval_id=run.eval.id, cancelled=False))
     verdicts = [
-        *run.unjudged(),
-        *(EvalTask(task.key, True) for task in answers if run.is_for_the_judge(task.key)),
+        *run.unjudged_tasks(),
+        *(EvalTask(task.key, True) for task in answers if run.needs_judge(task.key)),
     ]
     run.requests_planned = run.requests_made + len(answers) + len(verdicts)
-    if (answers or verdicts) and not run.has_reached_its_cap:
+    if (answers or verdicts) and not run.has_reached_cost_limit:
         for number, target in run.targets.items():
             for notice in target.notices:
-                run.tell(f"{run.label(number)}: {notice}")
-            for remark in target.remarks:
-                run.tell(remark)
-        run.tell(await in_thread(lambda: CostEstimate(run).statement(answers, verdicts)), always=True)
+                run.notify(f"{run.label(number)}: {notice}")
+            for remark in target.setup_notes:
+                run.notify(remark)
+        run.notify(await in_thread(lambda: CostEstimate(run).describe(answers, verdicts)), always=True)
 
 
 async def _run_live(run: EvalRun) -> None:
-    answers = list(run.unanswered())
+    answers = list(run.unanswered_tasks())
     await _announce_run(run, answers)
-    await LiveRunner(run).ask(chain(run.unjudged(), answers))
+    await LiveRunner(run).run_tasks(chain(run.unjudged_tasks(), answers))
 
 
 async def _run_in_batches(run: EvalRun, waits: bool) -> None:
@@ -146,14 +146,14 @@ async def _run_in_batches(run: EvalRun, waits: bool) -> None:
         return
     if was_waiting and await run.is_cancelled():
         return
-    answers = [task for task in run.unanswered() if not was_waiting or task.key not in run.results]
+    answers = [task for task in run.unanswered_tasks() if not was_waiting or task.key not in run.results]
     await _announce_run(run, answers)
     if not await _submit_in_waves(run, answers, waits):
         return
-    verdicts = [task for task in run.unjudged() if not was_waiting or not run.results[task.key].error]
+    verdicts = [task for task in run.unjudged_tasks() if not was_waiting or not run.results[task.key].error]
     if verdicts and not run.targets[JUDGE].features.services:
-        run.tell("The judge's platform has no batches, so it is asked now, at the full price.")
-        await LiveRunner(run).ask(verdicts)
+        run.notify("The judge's platform has no batches, so it is asked now, at the full price.")
+        await LiveRunner(run).run_tasks(verdicts)
     else:
         await _submit_in_waves(run, verdicts, waits)
 
@@ -165,16 +165,18 @@ async def _submit_in_waves(run: EvalRun, tasks: list[EvalTask], waits: bool) -> 
     should fit in the remaining budget.
     """
     while tasks:
-        if run.has_reached_its_cap or await run.is_cancelled():
+        if run.has_reached_cost_limit or await run.is_cancelled():
             return False
         size = await in_thread(partial(_count_affordable_tasks, run, tasks))
         await submit_batches.submit(run, tasks[:size])
-        submissions = await run.open_submissions()
+        submissions = await run.load_open_submissions()
         if not waits and all(submission.remote_id for submission in submissions):
             if held_back := len(tasks) - size:
-                run.tell(f"To keep to the cap, {held_back:,} more wait until a `resume` has collected these.")
+                run.notify(
+                    f"To keep to the cap, {held_back:,} more wait until a `resume` has collected these."
+                )
             elif run.eval.judge and not tasks[0].is_judging:
-                run.tell("The judge is asked once a `resume` has collected the replies.")
+                run.notify("The judge is asked once a `resume` has collected the replies.")
             return False
         if not await collect_results.collect(run, waits=waits, may_give_up=False):
             return False
@@ -193,7 +195,7 @@ def _count_affordable_tasks(run: EvalRun, tasks: list[EvalTask]) -> int:
     budget = run.eval.max_cost - run.spent
     size = 0
     for _, row_tasks in groupby(tasks, lambda task: task.key.row):
-        costs = [estimate.of(task, cautiously=True) or 0 for task in row_tasks]
+        costs = [estimate.task_cost(task, cautiously=True) or 0 for task in row_tasks]
         budget -= sum(costs)
         if budget < 0 and size:
             break
@@ -202,8 +204,8 @@ def _count_affordable_tasks(run: EvalRun, tasks: list[EvalTask]) -> int:
 
 
 def _report_cost_limit(run: EvalRun) -> None:
-    run.tell(
-        f"{dollars(run.spent)} is spent, and the cap is {dollars(run.eval.max_cost)}. "
+    run.notify(
+        f"{format_dollars(run.spent)} is spent, and the cap is {format_dollars(run.eval.max_cost)}. "
         f"To go on: claude-tui eval resume {run.eval.id} --max-cost USD",
         always=True,
     )
@@ -227,9 +229,9 @@ def delete(store: Store, evaluation: Eval) -> None:
 
     This writes to the database, so call it off the event loop.
     """
-    lock = run_lock.take(store, evaluation.id)
+    lock = run_lock.acquire(store, evaluation.id)
     try:
-        storage.delete(store, evaluation.id)
+        storage.delete_eval(store, evaluation.id)
     finally:
         lock.release()
         run_lock.remove(store, evaluation.id)

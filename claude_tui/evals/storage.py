@@ -12,8 +12,8 @@ from claude_tui.errors import UsageError
 from claude_tui.evals.eval_types import Case, Eval, Result, ResultKey, Vote
 from claude_tui.model.message import Message
 from claude_tui.store import Store
-from claude_tui.store.rows import SHARED_DETAILS, dumped
-from claude_tui.text import well_formed
+from claude_tui.store.rows import SHARED_DETAILS, to_compact_json
+from claude_tui.text import repair_unicode
 
 _TABLES = ("eval_cases", "eval_results", "eval_replies", "eval_batches", "eval_votes")
 _RESULT_COLUMNS = (*ResultKey._fields, *Result._fields[1:])
@@ -27,7 +27,7 @@ class TaskOutcome(NamedTuple):
 
     result: Result | None  # None if the request was stopped, in which case only its cost is saved.
     messages: Sequence[Message] = ()
-    is_the_judges: bool = False  # If true, the cost of the messages is saved but not their content.
+    is_from_judge: bool = False  # If true, the cost of the messages is saved but not their content.
 
 
 @dataclass
@@ -46,10 +46,10 @@ class Submission:
     is_stopped: bool = False  # True once the platform has accepted its cancellation.
 
 
-def add(store: Store, evaluation: Eval, cases: Sequence[Case]) -> None:
+def add_eval(store: Store, evaluation: Eval, cases: Sequence[Case]) -> None:
     """Save a new eval and its cases."""
     with store.transaction() as connection:
-        row = [evaluation.id, evaluation.created_at, dumped(evaluation.to_json())]
+        row = [evaluation.id, evaluation.created_at, to_compact_json(evaluation.to_json())]
         connection.execute("INSERT INTO evals VALUES (?, ?, 0, ?)", row)
         connection.executemany(
             f"INSERT INTO eval_cases (eval_id, {', '.join(Case._fields)}) VALUES (?, ?, ?, ?, ?, ?)",
@@ -57,43 +57,47 @@ def add(store: Store, evaluation: Eval, cases: Sequence[Case]) -> None:
         )
 
 
-def update(store: Store, evaluation: Eval) -> None:
+def update_eval(store: Store, evaluation: Eval) -> None:
     """Save changes to an eval's plan, such as its targets or its cost limit."""
-    store.rows("UPDATE evals SET plan = ? WHERE id = ?", [dumped(evaluation.to_json()), evaluation.id])
+    store.rows(
+        "UPDATE evals SET plan = ? WHERE id = ?", [to_compact_json(evaluation.to_json()), evaluation.id]
+    )
 
 
-def every_eval(store: Store, id_prefix: str = "", limit: int = -1) -> list[Eval]:
+def list_evals(store: Store, id_prefix: str = "", limit: int = -1) -> list[Eval]:
     """Return the evals whose IDs start with `id_prefix`, newest first."""
     sql = "SELECT plan FROM evals WHERE instr(id, ?) = 1 ORDER BY created_at DESC LIMIT ?"
-    return [Eval.from_json(json.loads(row[0])) for row in store.rows(sql, [well_formed(id_prefix), limit])]
+    return [Eval.from_json(json.loads(row[0])) for row in store.rows(sql, [repair_unicode(id_prefix), limit])]
 
 
-def find(store: Store, name: str) -> Eval:
+def find_eval(store: Store, name: str) -> Eval:
     """Return the eval whose ID equals or starts with `name`. The name `last` means the newest eval.
 
     Raise UsageError unless exactly one eval matches.
     """
     if name == "last":
-        matches = every_eval(store, limit=1)
+        matches = list_evals(store, limit=1)
     elif name:
-        matches = every_eval(store, name)
+        matches = list_evals(store, name)
     else:
         matches = []
     if len(matches) > 1:
         raise UsageError(f"Several evals' IDs start with {name!r}.", "Give more of the ID.")
     if not matches:
-        missing = "There is no eval yet." if name == "last" else f"No eval has the ID {well_formed(name)!r}."
+        missing = (
+            "There is no eval yet." if name == "last" else f"No eval has the ID {repair_unicode(name)!r}."
+        )
         raise UsageError(missing, "See `claude-tui eval list`.")
     return matches[0]
 
 
-def delete(store: Store, eval_id: str) -> None:
+def delete_eval(store: Store, eval_id: str) -> None:
     """Delete an eval and its results. The record of what it cost stays, as it does for a purged chat."""
     with store.transaction() as connection:
         for table in _TABLES:
             connection.execute(f"DELETE FROM {table} WHERE eval_id = ?", [eval_id])
         connection.execute("DELETE FROM evals WHERE id = ?", [eval_id])
-    store.erase_what_is_deleted()
+    store.erase_deleted_data()
 
 
 def set_cancelled(store: Store, eval_id: str, cancelled: bool) -> None:
@@ -104,7 +108,7 @@ def is_cancelled(store: Store, eval_id: str) -> bool:
     return any(row[0] for row in store.rows("SELECT cancelled FROM evals WHERE id = ?", [eval_id]))
 
 
-def cases(store: Store, eval_id: str, first: int = 1, last: int = 2**62) -> list[Case]:
+def load_cases(store: Store, eval_id: str, first: int = 1, last: int = 2**62) -> list[Case]:
     """Return the eval's cases from row `first` to row `last`, inclusive."""
     sql = (
         f"SELECT {', '.join(Case._fields)} FROM eval_cases WHERE eval_id = ? AND row BETWEEN ? "
@@ -113,21 +117,21 @@ def cases(store: Store, eval_id: str, first: int = 1, last: int = 2**62) -> list
     return [Case(*row) for row in store.rows(sql, [eval_id, first, last])]
 
 
-def case(store: Store, eval_id: str, row: int) -> Case:
+def load_case(store: Store, eval_id: str, row: int) -> Case:
     """Return the case in one row, or raise UsageError if the eval has been deleted."""
-    matches = cases(store, eval_id, row, row)
+    matches = load_cases(store, eval_id, row, row)
     if not matches:
         raise UsageError("This eval has been deleted.")
     return matches[0]
 
 
-def starts_of_prompts(store: Store, eval_id: str) -> list[str]:
+def load_prompt_previews(store: Store, eval_id: str) -> list[str]:
     """Return the first 300 characters of each prompt, in row order."""
     sql = "SELECT substr(prompt, 1, 300) FROM eval_cases WHERE eval_id = ? ORDER BY row"
     return [row[0] for row in store.rows(sql, [eval_id])]
 
 
-def keep(store: Store, eval_id: str, outcomes: Sequence[TaskOutcome]) -> None:
+def save_outcomes(store: Store, eval_id: str, outcomes: Sequence[TaskOutcome]) -> None:
     """Save the results, replies and costs of some tasks in one transaction.
 
     Saving the same outcome twice changes nothing.
@@ -147,7 +151,7 @@ def keep(store: Store, eval_id: str, outcomes: Sequence[TaskOutcome]) -> None:
                 [eval_id, *result.key, *result[1:]],
             )
             if not is_from_judge:
-                row = [eval_id, *result.key, dumped([_as_json(message) for message in messages])]
+                row = [eval_id, *result.key, to_compact_json([_as_json(message) for message in messages])]
                 connection.execute("INSERT OR REPLACE INTO eval_replies VALUES (?, ?, ?, ?, ?)", row)
 
 
@@ -156,7 +160,7 @@ def _as_json(message: Message) -> dict[str, object]:
     return {key: value for key, value in vars(message).items() if key != "record"} | {"details": details}
 
 
-def results(store: Store, eval_id: str, after: int = 0) -> tuple[dict[ResultKey, Result], int]:
+def load_results(store: Store, eval_id: str, after: int = 0) -> tuple[dict[ResultKey, Result], int]:
     """Return the results that have changed since version `after`, and the version to pass next time."""
     sql = (
         f"SELECT seq, {', '.join(_RESULT_COLUMNS)} FROM eval_results WHERE +eval_id = ? AND seq > "
@@ -173,24 +177,24 @@ def results(store: Store, eval_id: str, after: int = 0) -> tuple[dict[ResultKey,
     return changed, after
 
 
-def done(store: Store, eval_id: str) -> int:
+def count_done(store: Store, eval_id: str) -> int:
     """Return the number of replies that are answered and need no further grading."""
     return int(store.rows("SELECT total(is_done) FROM eval_results WHERE eval_id = ?", [eval_id])[0][0])
 
 
-def messages(store: Store, eval_id: str, key: ResultKey) -> list[Message]:
+def load_messages(store: Store, eval_id: str, key: ResultKey) -> list[Message]:
     """Return all the messages that followed the prompt for one reply, including any tool results."""
     rows = store.rows(f"SELECT messages FROM eval_replies WHERE {_ONE_REPLY}", [eval_id, *key])
     return [Message(**fields) for row in rows for fields in json.loads(row[0])]
 
 
-def by_row(store: Store, evaluation: Eval) -> Iterator[Case]:
+def iter_cases(store: Store, evaluation: Eval) -> Iterator[Case]:
     """Yield the eval's cases in row order, loading only one page of them into memory at a time."""
     for first in range(1, evaluation.rows + 1, _PAGE_SIZE):
-        yield from cases(store, evaluation.id, first, first + _PAGE_SIZE - 1)
+        yield from load_cases(store, evaluation.id, first, first + _PAGE_SIZE - 1)
 
 
-def paid_for(eval_id: str, message: Message, name: str = "") -> Message:
+def with_spend_id(eval_id: str, message: Message, name: str = "") -> Message:
     """Return a copy of the message with an ID that starts with the eval's ID.
 
     The spend table uses this prefix to tell which eval a cost belongs to.
@@ -198,19 +202,19 @@ def paid_for(eval_id: str, message: Message, name: str = "") -> Message:
     return replace(message, id=f"{eval_id}-{name or message.id}")
 
 
-def names_paid_for(store: Store, eval_id: str) -> set[str]:
-    """Return the names, as given to `paid_for`, of the replies whose cost has been saved."""
+def load_billed_names(store: Store, eval_id: str) -> set[str]:
+    """Return the names, as given to `with_spend_id`, of the replies whose cost has been saved."""
     sql = "SELECT message_id FROM spend WHERE message_id > ? AND message_id < ?"
     return {row[0].removeprefix(f"{eval_id}-") for row in store.rows(sql, [f"{eval_id}-", f"{eval_id}."])}
 
 
-def spent(store: Store, eval_id: str) -> float:
+def total_spent(store: Store, eval_id: str) -> float:
     """Return the eval's total cost in dollars, including the judge and any stopped or failed requests."""
     sql = "SELECT total(cost_usd) FROM spend WHERE message_id > ? AND message_id < ?"
     return round(float(store.rows(sql, [f"{eval_id}-", f"{eval_id}."])[0][0]), 9)
 
 
-def open_submissions(store: Store, eval_id: str) -> list[Submission]:
+def load_open_submissions(store: Store, eval_id: str) -> list[Submission]:
     """Return the records of the eval's batches whose results have not been collected yet, oldest first."""
     rows = store.rows(
         "SELECT about FROM eval_batches WHERE eval_id = ? AND is_open ORDER BY rowid", [eval_id]
@@ -241,23 +245,23 @@ def save_submission(store: Store, eval_id: str, submission: Submission, *, is_op
     fields = dict(vars(submission))
     if not is_open:
         fields["keys"] = []
-    about = dumped(fields)
+    about = to_compact_json(fields)
     store.rows(
         "INSERT OR REPLACE INTO eval_batches VALUES (?, ?, ?, ?, ?)",
         [eval_id, submission.name, is_open, submission.remote_id, about],
     )
 
 
-def known_batches(store: Store) -> set[str]:
+def known_batch_ids(store: Store) -> set[str]:
     """Return the platform's IDs of all the batches that belong to any saved eval."""
     return {row[0] for row in store.rows("SELECT remote_id FROM eval_batches WHERE remote_id IS NOT NULL")}
 
 
-def vote(store: Store, eval_id: str, cast: Vote) -> None:
+def save_vote(store: Store, eval_id: str, cast: Vote) -> None:
     store.rows("INSERT OR REPLACE INTO eval_votes VALUES (?, ?, ?, ?)", [eval_id, *cast])
 
 
-def votes(store: Store, eval_id: str) -> list[Vote]:
+def load_votes(store: Store, eval_id: str) -> list[Vote]:
     return [
         Vote(*row)
         for row in store.rows("SELECT row, repeat, target FROM eval_votes WHERE eval_id = ?", [eval_id])

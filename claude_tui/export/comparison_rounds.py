@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from claude_tui.export.turns import Column, ExportedTurn, Round, speeches
-from claude_tui.model.cost import prompt_tokens, tokens
+from claude_tui.export.turns import Column, ExportedTurn, Round, build_turns
+from claude_tui.model.cost import prompt_tokens, token_count
 from claude_tui.model.message import Message
-from claude_tui.model.reply_stats import dollars, tokens_per_second
+from claude_tui.model.reply_stats import format_dollars, tokens_per_second
 from claude_tui.model.session import Comparison
-from claude_tui.model.turn_outcome import TurnOutcome, marks
+from claude_tui.model.turn_outcome import TurnOutcome, label_best_panes
 from claude_tui.text import one_line
 
 _UNKNOWN = "–"
@@ -18,7 +18,7 @@ _RESULT_BY_STOP_REASON = {
 }
 
 
-def rounds(comparison: Comparison, branches: Sequence[Sequence[Message]]) -> list[ExportedTurn | Round]:
+def build_rounds(comparison: Comparison, branches: Sequence[Sequence[Message]]) -> list[ExportedTurn | Round]:
     """Return a comparison's prompts, each followed by a `Round` that holds the answers to it.
 
     `branches` has the messages of each pane, in the order of the panes.
@@ -33,14 +33,14 @@ def rounds(comparison: Comparison, branches: Sequence[Sequence[Message]]) -> lis
         # Each pane has its own copy of a follow-up prompt. Equal copies are shown once, above the panes.
         is_prompt_shared = bool(prompts) and all(prompt.content == prompts[0].content for prompt in prompts)
         if is_prompt_shared:
-            entries += speeches(prompts[:1])
+            entries += build_turns(prompts[:1])
         outcomes = [
             TurnOutcome([message for message in messages if message.role == "assistant"])
             for messages in messages_by_pane
         ]
         columns = []
-        for index, earned_badges in enumerate(marks(outcomes)):
-            turns = speeches(messages_by_pane[index])
+        for index, earned_badges in enumerate(label_best_panes(outcomes)):
+            turns = build_turns(messages_by_pane[index])
             if is_prompt_shared:
                 turns = [turn for turn in turns if turn.kind == "reply"]
             label = one_line(comparison.panes[index].label, 100)
@@ -64,16 +64,16 @@ def _split_at_prompts(branch: Sequence[Message]) -> list[list[Message]]:
 
 def _format_statistics(outcome: TurnOutcome) -> list[str]:
     """Return a pane's cells for the table, in the order of `Round.HEADINGS` but without the label."""
-    usage, is_finished = outcome.usage, outcome.finished
+    usage, is_finished = outcome.usage, outcome.is_finished
     speed = tokens_per_second(outcome.replies[-1]) if is_finished else None
     cost_prefix = "" if is_finished else "≥ "
-    cost = _UNKNOWN if outcome.cost_usd is None else cost_prefix + dollars(outcome.cost_usd)
+    cost = _UNKNOWN if outcome.cost_usd is None else cost_prefix + format_dollars(outcome.cost_usd)
     return [
         _format_seconds(outcome.first_token_s),
         _format_seconds(outcome.total_s),
         f"{speed:.0f}" if speed else _UNKNOWN,
         f"{prompt_tokens(usage):,}" if usage else _UNKNOWN,
-        f"{tokens(usage, 'output_tokens'):,}" if usage and is_finished else _UNKNOWN,
+        f"{token_count(usage, 'output_tokens'):,}" if usage and is_finished else _UNKNOWN,
         cost,
         _describe_result(outcome.replies[-1]) if outcome.replies else "no reply",
     ]

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 from claude_tui.export.export_options import ExportOptions
-from claude_tui.file_utils import safe_name
+from claude_tui.file_utils import safe_file_name
 from claude_tui.model.session import Chat, Session
 
-__all__ = ["FORMATS", "ExportOptions", "Format", "export_chats", "file_name", "format_of"]
+__all__ = ["FORMATS", "ExportOptions", "Format", "export_chats", "export_file_name", "format_for_path"]
 
 _MAX_TITLE_BYTES = 50  # This leaves room for the longest session ID in a safe file name.
 
@@ -47,18 +47,18 @@ def export_chats(
         out.write(piece.encode())
 
 
-def file_name(session: Session, format: str) -> str:
+def export_file_name(session: Session, format: str) -> str:
     """Return a name for a session's export file that is valid on every operating system.
 
     The name includes the session's ID, so sessions with the same title get different files.
     """
     encoding = sys.getfilesystemencoding()
-    title_bytes = safe_name(session.title).encode(encoding, "ignore")[:_MAX_TITLE_BYTES]
+    title_bytes = safe_file_name(session.title).encode(encoding, "ignore")[:_MAX_TITLE_BYTES]
     title = title_bytes.decode(encoding, "ignore").rstrip("… .")
-    return safe_name(f"{title}-{session.id}{FORMATS[format].suffix}")
+    return safe_file_name(f"{title}-{session.id}{FORMATS[format].suffix}")
 
 
-def format_of(path: Path) -> str | None:
+def format_for_path(path: Path) -> str | None:
     """Return the key in `FORMATS` that matches the path's extension, or None if no format does."""
     suffix = path.suffix.lower()
     for name, export_format in FORMATS.items():

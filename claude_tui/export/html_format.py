@@ -10,10 +10,10 @@ from pathlib import Path
 from claude_tui.attachments.images import image_format
 from claude_tui.drawing_fallback import with_fallback
 from claude_tui.export.export_options import ExportOptions
-from claude_tui.export.markdown_to_html import LINK_RELATION, as_typed, code, prose
-from claude_tui.export.outline import outline
-from claude_tui.export.safe_links import is_link, quoted
-from claude_tui.export.turns import Column, ExportedTurn, Round, local_time
+from claude_tui.export.markdown_to_html import LINK_RELATION, render_code, render_markdown, render_plain_text
+from claude_tui.export.outline import build_outline
+from claude_tui.export.safe_links import escape_url, is_safe_url
+from claude_tui.export.turns import Column, ExportedTurn, Round, format_local_time
 from claude_tui.model.parts import (
     AttachmentPart,
     CitedSource,
@@ -23,7 +23,7 @@ from claude_tui.model.parts import (
     TextPart,
     Thinking,
     ToolCall,
-    source_of,
+    part_as_plain_text,
 )
 from claude_tui.model.session import Chat
 from claude_tui.text import one_line, plural, printable
@@ -44,13 +44,13 @@ def write(chats: Iterable[Chat], options: ExportOptions) -> Iterator[str]:
     first_chats = list(islice(chats, 2))
     is_single_chat = len(first_chats) == 1
     if is_single_chat:
-        yield head(one_line(first_chats[0].session.title) or "Untitled")
+        yield render_page_head(one_line(first_chats[0].session.title) or "Untitled")
     else:
-        yield head("Chats")
+        yield render_page_head("Chats")
     contents = []
     for number, chat in enumerate(chain(first_chats, chats), 1):
         title = one_line(chat.session.title) or "Untitled"
-        day = local_time(chat.session.created_at)[:10]
+        day = format_local_time(chat.session.created_at)[:10]
         contents.append(f'<li><a href="#chat-{number}">{escape(title)}</a> <time>{day}</time></li>\n')
         yield from map(printable, _render_chat(chat, number))
     if not is_single_chat:
@@ -59,7 +59,7 @@ def write(chats: Iterable[Chat], options: ExportOptions) -> Iterator[str]:
     yield "</body>\n</html>\n"
 
 
-def head(title: str, extra_css: str = "") -> str:
+def render_page_head(title: str, extra_css: str = "") -> str:
     """Return the start of an HTML page, up to and including the `<body>` tag.
 
     `extra_css` is added after the built-in style sheet.
@@ -80,11 +80,14 @@ def head(title: str, extra_css: str = "") -> str:
 
 
 def _render_chat(chat: Chat, number: int) -> Iterator[str]:
-    document = outline(chat)
+    document = build_outline(chat)
     yield f'<article id="chat-{number}">\n'
-    yield f'<header><h1 dir="auto">{escape(document.title)}</h1>{_render_metadata(document.facts)}</header>\n'
-    if document.system:
-        yield _render_collapsed("System prompt", as_typed(document.system), "system")
+    yield (
+        f'<header><h1 dir="auto">{escape(document.title)}</h1>'
+        f"{_render_metadata(document.metadata)}</header>\n"
+    )
+    if document.system_prompt:
+        yield _render_collapsed("System prompt", render_plain_text(document.system_prompt), "system")
     for entry in document.entries:
         if isinstance(entry, Round):
             yield _render_round(entry, chat.blobs)
@@ -96,7 +99,7 @@ def _render_chat(chat: Chat, number: int) -> Iterator[str]:
 def _render_round(answers: Round, blobs: BlobMap) -> str:
     """Return HTML with the panes' answers side by side, followed by a table of their statistics."""
     headings = "".join(f"<th>{heading}</th>" for heading in Round.HEADINGS)
-    rows = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in answers.rows())
+    rows = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in answers.table_rows())
     body = "".join(f"<tr>{row}</tr>\n" for row in rows)
     panes = "".join(_render_pane(pane, blobs) for pane in answers.panes)
     return (
@@ -106,9 +109,9 @@ def _render_round(answers: Round, blobs: BlobMap) -> str:
 
 
 def _render_pane(pane: Column, blobs: BlobMap) -> str:
-    badges = "".join(f' <span class="badge {badge}">{badge}</span>' for badge in pane.marks)
-    body = "".join(_render_turn(turn, blobs) for turn in pane.speeches) or '<p class="facts">No reply.</p>'
-    winner_class = " chosen" if "winner" in pane.marks else ""
+    badges = "".join(f' <span class="badge {badge}">{badge}</span>' for badge in pane.badges)
+    body = "".join(_render_turn(turn, blobs) for turn in pane.turns) or '<p class="facts">No reply.</p>'
+    winner_class = " chosen" if "winner" in pane.badges else ""
     return (
         f'<div class="pane{winner_class}"><h2><span>{escape(pane.label)}</span>{badges}</h2>\n{body}</div>\n'
     )
@@ -122,39 +125,41 @@ def _render_turn(turn: ExportedTurn, blobs: BlobMap) -> str:
         body += (
             f'<ol class="sources" aria-label="Sources">{"".join(map(_render_citation, turn.sources))}</ol>\n'
         )
-    if turn.ending:
-        classes = "ending error" if turn.ending.is_error else "ending"
-        body += f'<p class="{classes}">{escape(turn.ending.what)}</p>\n'
+    if turn.early_end:
+        classes = "ending error" if turn.early_end.is_error else "ending"
+        body += f'<p class="{classes}">{escape(turn.early_end.reason)}</p>\n'
     heading = f"<h2>{turn.speaker} <time>{turn.time}</time></h2>"
-    return f'<section class="turn {turn.kind}">{heading}\n{body}{_render_metadata(turn.facts)}</section>\n'
+    return f'<section class="turn {turn.kind}">{heading}\n{body}{_render_metadata(turn.metadata)}</section>\n'
 
 
 def _render_part_or_source(part: Part, turn: ExportedTurn, blobs: BlobMap) -> str:
     """Return one part of a turn as HTML. If rendering fails, show the part's source text instead."""
-    return with_fallback(lambda: _render_part(part, turn, blobs), lambda: as_typed(source_of(part)))
+    return with_fallback(
+        lambda: _render_part(part, turn, blobs), lambda: render_plain_text(part_as_plain_text(part))
+    )
 
 
 def _render_part(part: Part, turn: ExportedTurn, blobs: BlobMap) -> str:
     match part:
         case TextPart():
             if turn.kind == "prompt":
-                html = as_typed(part.text)
+                html = render_plain_text(part.text)
             else:
-                html = prose(part.text, source_count=len(turn.sources))
+                html = render_markdown(part.text, source_count=len(turn.sources))
             return f'<div class="prose" dir="auto">{html}</div>\n'
         case Thinking():
-            return _render_collapsed("Thinking", prose(part.text), "thinking")
+            return _render_collapsed("Thinking", render_markdown(part.text), "thinking")
         case ToolCall():
-            body = code(part.input, part.language)
+            body = render_code(part.input, part.language)
             if part.output:
-                body += code(part.output)
+                body += render_code(part.output)
             pictures = "".join(_render_picture(picture, blobs) for picture in part.pictures)
             classes = "tool error" if part.failed else "tool"
             return _render_collapsed(part.summary, body, classes) + pictures
         case AttachmentPart():
             return _render_attachment(part, blobs.get(str(part.block.get("sha256"))))
         case OtherPart():
-            return _render_collapsed(part.summary, code(part.body), "tool")
+            return _render_collapsed(part.summary, render_code(part.body), "tool")
 
 
 def _render_attachment(part: AttachmentPart, data: bytes | None) -> str:
@@ -165,13 +170,13 @@ def _render_attachment(part: AttachmentPart, data: bytes | None) -> str:
         image = _render_image(block["media_type"], base64.b64encode(data).decode(), str(block.get("name")))
         return f"<figure>{image}<figcaption>{caption}</figcaption></figure>\n"
     if data and block.get("kind") == "text":
-        return _render_collapsed(part.summary, code(data.decode(errors="replace")), "file")
+        return _render_collapsed(part.summary, render_code(data.decode(errors="replace")), "file")
     return f'<p class="file">{caption}</p>\n'
 
 
 def _render_picture(picture: Picture, blobs: BlobMap) -> str:
     """Return an image from a tool's result as HTML, or an empty string if its type is unsupported."""
-    data = picture.data(blobs.get)
+    data = picture.read_bytes(blobs.get)
     media_type = f"image/{str(image_format(data)).lower()}"
     if media_type not in _IMAGE_TYPES:
         return ""
@@ -185,11 +190,11 @@ def _render_image(media_type: str, encoded: str, name: str) -> str:
 def _render_citation(source: CitedSource) -> str:
     """Return a list item for a cited source, with a link if the source's URL is safe to link to."""
     title = escape(source.title)
-    if not is_link(source.url):
+    if not is_safe_url(source.url):
         return f"<li>{title}</li>"
     host_match = _HOST.match(source.url)
     host = f" <span>{escape(host_match[1])}</span>" if host_match else ""
-    return f'<li><a href="{escape(quoted(source.url))}" rel="{LINK_RELATION}">{title}</a>{host}</li>'
+    return f'<li><a href="{escape(escape_url(source.url))}" rel="{LINK_RELATION}">{title}</a>{host}</li>'
 
 
 def _render_collapsed(summary: str, body: str, classes: str) -> str:

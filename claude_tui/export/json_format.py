@@ -11,7 +11,7 @@ from claude_tui.json_values import Json
 from claude_tui.model.message import Message
 from claude_tui.model.restrictions import UNRESTRICTED
 from claude_tui.model.session import Chat
-from claude_tui.text import well_formed
+from claude_tui.text import repair_unicode
 
 FORMAT = "claude-tui"
 VERSION = 1
@@ -84,5 +84,5 @@ def _get_attributes(value: object, names: Iterable[str]) -> Json:
 
 def _serialize(value: Any) -> str:
     """Serialize a value as JSON, escaping the characters that a terminal or an editor would act on."""
-    text = well_formed(json.dumps(value, ensure_ascii=False))
+    text = repair_unicode(json.dumps(value, ensure_ascii=False))
     return _UNSAFE_CHARACTER.sub(lambda match: f"\\u{ord(match[0]):04x}", text)

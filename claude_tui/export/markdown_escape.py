@@ -11,7 +11,7 @@ from markdown_it import MarkdownIt
 
 from claude_tui.markdown import block_parser, table_cells
 from claude_tui.markdown.blocks import Code, Details, ListItem, PositionedNode, Quote
-from claude_tui.markdown.code_fences import fenced
+from claude_tui.markdown.code_fences import wrap_in_fence
 from claude_tui.markdown.math import find_formulas
 from claude_tui.text import printable
 
@@ -28,15 +28,15 @@ _DETAILS_TAG = re.compile(r"</?(?:details(?: open)?|summary|b|strong)>")
 _LIKE_MARKUP = re.compile(r"[*`<\[\\|~$]|\b_|_\b|&#?\w+;|^(?:[ \t#>=+-]|\d+[.)])", re.MULTILINE)
 
 
-def as_typed(text: str) -> str:
+def escape_plain_text(text: str) -> str:
     """Return text that the user typed, inside a code fence if any of it could be mistaken for Markdown."""
     without_code_spans = re.sub(r"(?<![`\\])`[^`\n]+`(?!`)", "code", text)
     if _LIKE_MARKUP.search(without_code_spans):
-        return fenced(text, "text")
+        return wrap_in_fence(text, "text")
     return text
 
 
-def contained(text: str) -> str:
+def escape_for_embedding(text: str) -> str:
     """Return a model's Markdown, adjusted so that it cannot affect the document around it.
 
     In the result, CommonMark reads the code fences as our own parser does, no fence is left open, and there
@@ -76,7 +76,7 @@ def _walk(nodes: Sequence[PositionedNode]) -> Iterator[PositionedNode]:
 def _lengthen_fence(positioned: PositionedNode, lines: list[str]) -> None:
     """Lengthen a code block's fence in `lines`, so that fences inside the block do not close it early."""
     block = positioned.node
-    if not isinstance(block, Code) or not block.fenced:
+    if not isinstance(block, Code) or not block.is_fenced:
         return
     marker = _FENCE.search(lines[positioned.start])
     if not marker:
@@ -84,7 +84,7 @@ def _lengthen_fence(positioned: PositionedNode, lines: list[str]) -> None:
     if inner_fences := re.findall(rf"(?m)^[ \t]*({marker[0]}+)[ \t]*$", block.text):
         longer_fence = marker[0][0] * (max(map(len, inner_fences)) + 1)
         fence_lines = [positioned.start]
-        if block.closed:
+        if block.is_closed:
             fence_lines.append(positioned.end - 1)
         for index in fence_lines:
             lines[index] = _FENCE.sub(longer_fence, lines[index], 1)
@@ -125,7 +125,7 @@ def _escape_paragraph(lines: list[str]) -> list[str]:
         escaped_lines = _TAG_AT_LINE_START.sub(r"\1\\<", _escape_tags(text)).split("\n")
     if delimiter_index is None:
         return escaped_lines
-    column_count = len(table_cells.split(lines[delimiter_index].lstrip("> \t")))
+    column_count = len(table_cells.split_row(lines[delimiter_index].lstrip("> \t")))
     return escaped_lines + [_escape_table_row(line, column_count) for line in lines[delimiter_index - 1 :]]
 
 
@@ -135,7 +135,7 @@ def _escape_table_row(line: str, column_count: int) -> str:
     Other Markdown parsers split a row at every unescaped pipe, and then drop the extra cells.
     """
     row = line.lstrip("> \t")
-    cells = table_cells.of_row(row.rstrip(), column_count)
+    cells = table_cells.split_row_to_fit(row.rstrip(), column_count)
     escaped_cells = tuple(
         _escape_tags(_UNESCAPED_PIPE.sub(r"\\|", cell)).replace("\\<br>", "<br>") for cell in cells
     )
@@ -152,7 +152,7 @@ def _escape_tags(text: str) -> str:
     while match := _SPECIAL.search(text, position):
         start, end = match.span()
         pieces.append(text[position:start])
-        if formula := find_formulas.at(text, start):
+        if formula := find_formulas.formula_at(text, start):
             # A backslash would change the formula's meaning, so a space is added after the `<` instead.
             end = formula.end
             pieces.append(_TAG_START.sub("< ", text[start:end]))

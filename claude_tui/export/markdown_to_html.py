@@ -12,8 +12,8 @@ from pygments.token import string_to_tokentype
 from rich.cells import cell_len
 
 from claude_tui.drawing_fallback import with_fallback
-from claude_tui.export.mathml import mathml
-from claude_tui.export.safe_links import is_link, quoted
+from claude_tui.export.mathml import latex_to_mathml
+from claude_tui.export.safe_links import escape_url, is_safe_url
 from claude_tui.markdown import block_parser, code_lexer, inline_parser
 from claude_tui.markdown.blocks import (
     Code,
@@ -28,7 +28,7 @@ from claude_tui.markdown.blocks import (
     Rule,
     Table,
     Unparsed,
-    source_of,
+    node_to_markdown,
 )
 from claude_tui.markdown.inline_parser import InlineRun
 from claude_tui.markdown.mermaid import diagram
@@ -43,24 +43,24 @@ _PLAIN_LIST_NUMBER = re.compile(r"(?:0|[1-9]\d*)\.")
 _WIDE_CHARACTERS = re.compile(r"[^\x00-\u10ff\u2000-\u22ff\u2500-\u25ff]+")
 
 
-def prose(markdown: str, *, source_count: int = 0) -> str:
+def render_markdown(markdown: str, *, source_count: int = 0) -> str:
     """Convert Markdown to HTML.
 
     Citation numbers from `[1]` up to `source_count` are shown as superscripts.
     """
-    return _render_blocks(block_parser.parse(block_parser.normalised(markdown)), source_count)
+    return _render_blocks(block_parser.parse(block_parser.normalize_source(markdown)), source_count)
 
 
-def as_typed(text: str) -> str:
+def render_plain_text(text: str) -> str:
     """Return an HTML paragraph that shows the text exactly as written, without interpreting Markdown."""
     return f'<p class="typed">{escape(text, quote=False)}</p>\n'
 
 
-def code(source: str, language: str = "", label: str = "") -> str:
+def render_code(source: str, language: str = "", label: str = "") -> str:
     """Return an HTML code block, highlighted if possible and labeled with `label` or else the language."""
     tokens = []
     if len(source) <= _MAX_HIGHLIGHTED_LENGTH:
-        tokens = code_lexer.tokens(source, language.lower())
+        tokens = code_lexer.tokenize_code(source, language.lower())
     pieces = [(string_to_tokentype(kind), text) for kind, text in tokens]
     body = format_tokens(pieces, _formatter()) if pieces else escape(source)
     label = label or language
@@ -85,7 +85,7 @@ def _render_blocks(nodes: Sequence[PositionedNode], source_count: int) -> str:
                 pieces.append("</details>\n")
                 open_details -= 1
             elif node.closes:
-                pieces.append(as_typed("</details>"))
+                pieces.append(render_plain_text("</details>"))
         if list_tag:
             pieces.append(f"</{list_tag}>\n")
     return "".join(pieces) + "</details>\n" * open_details
@@ -100,26 +100,28 @@ def _list_tag(node: Node) -> str:
 
 def _render_block_or_source(node: Node, source_count: int) -> str:
     """Return a block as HTML. If rendering fails, show the block's source text instead."""
-    return with_fallback(lambda: _render_block(node, source_count), lambda: as_typed(source_of(node)))
+    return with_fallback(
+        lambda: _render_block(node, source_count), lambda: render_plain_text(node_to_markdown(node))
+    )
 
 
 def _render_block(node: Node, source_count: int) -> str:
     match node:
         case Unparsed(text):
-            return as_typed(text)
+            return render_plain_text(text)
         case Paragraph(text):
             return _render_paragraph(text, source_count)
         case Heading(level, text):
             return f"<h{level}>{_render_inline(text, source_count)}</h{level}>\n"
         case Code():
-            return _render_formula_or_diagram(node) or code(node.text, node.language, node.info)
+            return _render_formula_or_diagram(node) or render_code(node.text, node.language, node.info)
         case Math(source, latex, lead, trail):
-            formula = mathml(latex, display=True) if latex else None
+            formula = latex_to_mathml(latex, display=True) if latex else None
             punctuation = trail if trail in (".", ",") else ""
             if formula:
                 html = f'<div class="formula">{formula}{punctuation}</div>\n'
             else:
-                html = as_typed(source + punctuation)
+                html = render_plain_text(source + punctuation)
             return (
                 _render_paragraph(lead, source_count)
                 + html
@@ -178,27 +180,27 @@ def _render_formula_or_diagram(block: Code) -> str:
 
     The result is an empty string for any other code block, and for one that cannot be drawn.
     """
-    is_formula = block.closed and block.info.lower() == "math"
-    formula = mathml(block.text, display=True) if is_formula else None
+    is_formula = block.is_closed and block.info.lower() == "math"
+    formula = latex_to_mathml(block.text, display=True) if is_formula else None
     if formula:
         return f'<div class="formula">{formula}</div>\n'
-    drawing = next(filter(None, (diagram.drawn(block, width) for width in _DIAGRAM_WIDTHS)), None)
+    drawing = next(filter(None, (diagram.draw_diagram(block, width) for width in _DIAGRAM_WIDTHS)), None)
     if drawing is None:
         return ""
     text = escape("\n".join("".join(stroke.text for stroke in row) for row in drawing.rows), quote=False)
     # In a browser, a wide character is not exactly as wide as two narrow ones, which would misalign the
     # boxes.
     text = _WIDE_CHARACTERS.sub(lambda run: f'<span style="width:{cell_len(run[0])}ch">{run[0]}</span>', text)
-    source = f"<details><summary>Source</summary>{code(block.text, label='mermaid')}</details>"
+    source = f"<details><summary>Source</summary>{render_code(block.text, label='mermaid')}</details>"
     return f'<pre class="diagram">{text}</pre>{source}\n'
 
 
 def _render_inline(text: str, source_count: int, *, in_table_cell: bool = False) -> str:
     pieces = []
-    for url, group in groupby(inline_parser.runs(text, in_table_cell), lambda run: run.link):
+    for url, group in groupby(inline_parser.parse_inline(text, in_table_cell), lambda run: run.link):
         inside = "".join(_render_styled_run(run, source_count) for run in group)
-        if is_link(url):
-            pieces.append(f'<a href="{escape(quoted(url))}" rel="{LINK_RELATION}">{inside}</a>')
+        if is_safe_url(url):
+            pieces.append(f'<a href="{escape(escape_url(url))}" rel="{LINK_RELATION}">{inside}</a>')
         else:
             pieces.append(inside)
     return "".join(pieces)
@@ -223,12 +225,12 @@ def _render_run(run: InlineRun, source_count: int) -> str:
         case "code":
             return f"<code>{text}</code>"
         case "math":
-            return mathml(run.latex, display=False) or text
+            return latex_to_mathml(run.latex, display=False) or text
         case "image":
             # Loading the image would reveal the reader, and any data in the URL, to the image's host.
             return f"Image: {text}" if text else "Image"
         case "address":
-            return "" if is_link(run.link) else f" ({text})"
+            return "" if is_safe_url(run.link) else f" ({text})"
         case "footnote":
             return f'<span class="footnote">{text}</span>'
     return _CITATION_NUMBERS.sub(superscript_citations, text) if source_count else text

@@ -16,13 +16,13 @@ from claude_tui.markdown.math.formula_tree import (
     Root,
     Scripts,
     Tree,
-    kind_of,
+    spacing_kind,
 )
 
 _ALIGNMENTS = {"l": "left", "c": "center", "r": "right"}
 
 
-def mathml(source: str, *, display: bool) -> str | None:
+def latex_to_mathml(source: str, *, display: bool) -> str | None:
     """Return the formula as a `<math>` element, or None if it has to be shown as its source."""
     return with_fallback(lambda: _render_math(source, display), lambda: None)
 
@@ -81,8 +81,8 @@ def _render_sequence(items: tuple[Tree, ...]) -> str:
     """Return the items as MathML, with a thin space between a name such as `sin` and its neighbors."""
     pieces = []
     for previous, item in zip((None, *items), items, strict=False):
-        previous_kind = kind_of(previous) if previous else None
-        kinds = {previous_kind, kind_of(item)}
+        previous_kind = spacing_kind(previous) if previous else None
+        kinds = {previous_kind, spacing_kind(item)}
         needs_space = "name" in kinds and kinds <= {"name", "letter", "number"}
         if needs_space and not isinstance(item, Fenced):
             pieces.append('<mspace width="0.17em"></mspace>')
@@ -115,10 +115,10 @@ def _render_grid(grid: Grid) -> str:
         is_last_row = row + 1 == len(grid.rows)
         is_last_column = column + 1 == len(grid.alignments)
         has_border = {
-            "top": row in grid.lines,
-            "bottom": is_last_row and row + 1 in grid.lines,
-            "left": column in grid.bars,
-            "right": is_last_column and column + 1 in grid.bars,
+            "top": row in grid.horizontal_lines,
+            "bottom": is_last_row and row + 1 in grid.horizontal_lines,
+            "left": column in grid.vertical_lines,
+            "right": is_last_column and column + 1 in grid.vertical_lines,
         }
         classes = [_ALIGNMENTS[grid.alignments[column]]]
         classes += [f"line-{edge}" for edge in has_border if has_border[edge]]

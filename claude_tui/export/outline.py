@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from claude_tui.catalog import title_of
 from claude_tui.config.fields import ChatOptions
-from claude_tui.export.comparison_rounds import rounds
-from claude_tui.export.turns import ExportedTurn, Round, local_time, speeches
+from claude_tui.export.comparison_rounds import build_rounds
+from claude_tui.export.turns import ExportedTurn, Round, build_turns, format_local_time
 from claude_tui.model.message import Message, MessageTree
-from claude_tui.model.reply_stats import dollars
+from claude_tui.model.reply_stats import format_dollars
 from claude_tui.model.session import Chat
 from claude_tui.text import one_line, plural
 
@@ -17,12 +17,12 @@ class Outline:
     """The content of one exported chat, which the Markdown, HTML and plain text formats all render."""
 
     title: str
-    facts: list[str]  # The date, the models, the total cost, and the number of messages on other branches.
-    system: str  # The system prompt.
+    metadata: list[str]  # The date, the models, the total cost, and the number of messages on other branches.
+    system_prompt: str  # The system prompt.
     entries: list[ExportedTurn | Round]
 
 
-def outline(chat: Chat) -> Outline:
+def build_outline(chat: Chat) -> Outline:
     """Return the turns of a chat's current branch and the rounds of its comparisons, in reading order."""
     session = chat.session
     tree = MessageTree(chat.messages)
@@ -34,14 +34,14 @@ def outline(chat: Chat) -> Outline:
         included_ids = {message.id for message in included}
         history = _with_summarized_history(branch, tree)
         new_messages = [message for message in history if message.id not in included_ids]
-        entries.extend(speeches(new_messages, tree))
+        entries.extend(build_turns(new_messages, tree))
         included.extend(new_messages)
 
     for comparison in session.comparisons:
         shared_messages = tree.branch(comparison.base_id)
         add_branch(shared_messages)
         pane_branches = [tree.branch(pane.leaf_id)[len(shared_messages) :] for pane in comparison.panes]
-        entries += rounds(comparison, pane_branches)
+        entries += build_rounds(comparison, pane_branches)
         for pane_branch in pane_branches:
             included += pane_branch
     if not session.open_comparison:
@@ -83,12 +83,12 @@ def _without_summary_request(branch: list[Message]) -> list[Message]:
 def _format_metadata(chat: Chat, included: list[Message]) -> list[str]:
     """Return the phrases shown under a chat's title: its date, models, cost and count of omitted messages."""
     models = dict.fromkeys(one_line(title_of(message.model), 60) for message in included if message.model)
-    phrases = [local_time(chat.session.created_at, with_zone=True), ", ".join(models)]
+    phrases = [format_local_time(chat.session.created_at, with_zone=True), ", ".join(models)]
     billed = [message for message in chat.messages if message.usage or message.cost_usd]
     if costs := [message.cost_usd for message in billed if message.cost_usd is not None]:
         is_exact = len(costs) == len(billed) and all(message.status == "complete" for message in billed)
         prefix = "" if is_exact else "at least "
-        phrases.append(f"{prefix}{dollars(sum(costs))} in all")
+        phrases.append(f"{prefix}{format_dollars(sum(costs))} in all")
     original_ids = {message.id for message in chat.messages if "copy_of" not in message.details}
     if omitted_ids := original_ids - {message.id for message in included}:
         phrases.append(f"{plural(len(omitted_ids), 'message')} on other branches")

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from textwrap import indent
 
 from claude_tui.export.export_options import ExportOptions
-from claude_tui.export.outline import Outline, outline
+from claude_tui.export.outline import Outline, build_outline
 from claude_tui.export.turns import ExportedTurn, Round
 from claude_tui.model.parts import AttachmentPart, CitedSource, OtherPart, Part, TextPart, Thinking, ToolCall
 from claude_tui.model.session import Chat
@@ -18,36 +18,36 @@ def write(chats: Iterable[Chat], options: ExportOptions) -> Iterator[str]:
     for number, chat in enumerate(chats):
         if number:
             yield "\n\n"
-        yield printable("\n\n".join(_render_chat(outline(chat), options))) + "\n"
+        yield printable("\n\n".join(_render_chat(build_outline(chat), options))) + "\n"
 
 
 def _render_chat(chat: Outline, options: ExportOptions) -> Iterator[str]:
-    yield "\n".join(["=" * _HEADING_WIDTH, chat.title, " · ".join(chat.facts), "=" * _HEADING_WIDTH])
-    if chat.system:
-        yield _render_indented("System prompt", chat.system)
+    yield "\n".join(["=" * _HEADING_WIDTH, chat.title, " · ".join(chat.metadata), "=" * _HEADING_WIDTH])
+    if chat.system_prompt:
+        yield _render_indented("System prompt", chat.system_prompt)
     for entry in chat.entries:
         if isinstance(entry, ExportedTurn):
             yield from _render_turn(entry, entry.speaker, options)
             continue
         yield _render_heading("Comparison")
-        yield _render_table([list(Round.HEADINGS), *entry.rows()])
+        yield _render_table([list(Round.HEADINGS), *entry.table_rows()])
         for pane in entry.panes:
-            for turn in pane.speeches:
+            for turn in pane.turns:
                 name = pane.label if turn.kind == "reply" else f"{turn.speaker}, to {pane.label}"
                 yield from _render_turn(turn, name, options)
 
 
 def _render_turn(turn: ExportedTurn, name: str, options: ExportOptions) -> Iterator[str]:
     yield _render_heading(f"{name} · {turn.time}")
-    yield from map(_render_part, turn.shown(options))
+    yield from map(_render_part, turn.visible_parts(options))
     if placeholder := turn.placeholder(options):
         yield f"[{placeholder}]"
     if turn.sources:
         yield "\n".join(["Sources:", *map(_render_citation, turn.sources)])
-    if turn.ending:
-        yield f"[{turn.ending.what}]"
-    if turn.facts:
-        yield f"({' · '.join(turn.facts)})"
+    if turn.early_end:
+        yield f"[{turn.early_end.reason}]"
+    if turn.metadata:
+        yield f"({' · '.join(turn.metadata)})"
 
 
 def _render_part(part: Part) -> str:

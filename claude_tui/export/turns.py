@@ -9,8 +9,8 @@ from claude_tui.export.export_options import ExportOptions
 from claude_tui.json_values import Block
 from claude_tui.model.cost import total_cost, total_usage
 from claude_tui.model.message import Message, MessageDetails, MessageTree
-from claude_tui.model.parts import CitedSource, Part, TextPart, Thinking, ToolCall, read
-from claude_tui.model.reply_stats import EarlyEnd, ending, figures
+from claude_tui.model.parts import CitedSource, Part, TextPart, Thinking, ToolCall, parse_message
+from claude_tui.model.reply_stats import EarlyEnd, explain_early_end, format_reply_stats
 
 _PARAGRAPH_BREAK: Block = {"type": "text", "text": "\n\n"}
 _STILL_ARRIVING = EarlyEnd("Unfinished: the reply was still arriving.", "")
@@ -23,13 +23,13 @@ class ExportedTurn:
     kind: Literal["prompt", "reply", "summary"]
     speaker: str
     time: str
-    whole: Message  # The turn's messages merged into one. A part's index refers to this content.
+    merged_message: Message  # The turn's messages merged into one. A part's index refers to this content.
     parts: list[Part]
     sources: list[CitedSource]
-    facts: list[str]  # The model, the token counts, the cost, and which version of the message this is.
-    ending: EarlyEnd | None  # Why the reply ended early, if it did.
+    metadata: list[str]  # The model, the token counts, the cost, and which version of the message this is.
+    early_end: EarlyEnd | None  # Why the reply ended early, if it did.
 
-    def shown(self, options: ExportOptions) -> list[Part]:
+    def visible_parts(self, options: ExportOptions) -> list[Part]:
         """Return the turn's parts, without thinking and tool calls unless the options include them."""
         hidden_types: tuple[type, ...] = ()
         if not options.thinking:
@@ -43,7 +43,7 @@ class ExportedTurn:
 
         Otherwise, return an empty string.
         """
-        if self.shown(options) or self.ending or not self.parts:
+        if self.visible_parts(options) or self.early_end or not self.parts:
             return ""
         return "Only thinking or tool calls."
 
@@ -53,9 +53,9 @@ class Column:
     """One pane's answer in one round of a comparison."""
 
     label: str
-    marks: list[str]  # Any of "winner", "fastest" and "cheapest".
-    speeches: list[ExportedTurn]
-    figures: list[str]  # The pane's cells in the round's table, from "First token" to "Result".
+    badges: list[str]  # Any of "winner", "fastest" and "cheapest".
+    turns: list[ExportedTurn]
+    statistics: list[str]  # The pane's cells in the round's table, from "First token" to "Result".
 
 
 @dataclass(frozen=True)
@@ -66,21 +66,21 @@ class Round:
 
     HEADINGS = ("Target", "First token", "Total", "Tokens/s", "In", "Out", "Cost", "Result")
 
-    def rows(self) -> list[list[str]]:
+    def table_rows(self) -> list[list[str]]:
         """Return a table row for each pane, with one cell for each of the `HEADINGS`."""
         return [
-            [pane.label, *pane.figures[:-1], ", ".join([pane.figures[-1], *pane.marks])]
+            [pane.label, *pane.statistics[:-1], ", ".join([pane.statistics[-1], *pane.badges])]
             for pane in self.panes
         ]
 
 
-def local_time(timestamp: float, with_zone: bool = False) -> str:
+def format_local_time(timestamp: float, with_zone: bool = False) -> str:
     """Format a Unix timestamp as a local date and time, such as "2025-03-01 14:30"."""
     pattern = "%Y-%m-%d %H:%M %Z" if with_zone else "%Y-%m-%d %H:%M"
     return time.strftime(pattern, time.localtime(timestamp))
 
 
-def speeches(branch: Sequence[Message], tree: MessageTree | None = None) -> list[ExportedTurn]:
+def build_turns(branch: Sequence[Message], tree: MessageTree | None = None) -> list[ExportedTurn]:
     """Convert a branch of messages into turns for an export.
 
     If `tree` is given, a turn that has other versions is labeled with its number, such as "version 2 of 3".
@@ -93,7 +93,7 @@ def _group_by_turn(branch: Sequence[Message]) -> Iterator[list[Message]]:
     group: list[Message] = []
     for message in branch:
         # A reply that ended early also ends its turn, so that the note about it appears in the right place.
-        follows_early_end = message.role == "assistant" and any(map(ending, group[-2:]))
+        follows_early_end = message.role == "assistant" and any(map(explain_early_end, group[-2:]))
         if group and (message.is_prompt or group[0].is_prompt or follows_early_end):
             # The last tool results may be in the same message as the next prompt.
             if group[0].role == "assistant" and message.is_prompt:
@@ -112,14 +112,14 @@ def _build_turn(group: list[Message], tree: MessageTree | None) -> ExportedTurn:
     first = group[0]
     replies = [message for message in group if message.role == "assistant"]
     merged = _merge_messages(group, replies) if replies and len(group) > 1 else first
-    parsed = read(merged)
+    parsed = parse_message(merged)
     parts: list[Part] = []
     for part in parsed.parts:
         if isinstance(part, TextPart):
             parts.append(TextPart(part.index, part.text.strip("\n").rstrip()))
         elif not isinstance(part, Thinking) or part.text.strip():
             parts.append(part)
-    metadata = figures(merged) if replies else []
+    metadata = format_reply_stats(merged) if replies else []
     siblings = tree.siblings(first) if tree else []
     if len(siblings) > 1:
         version = [sibling.id for sibling in siblings].index(first.id) + 1
@@ -141,7 +141,7 @@ def _build_turn(group: list[Message], tree: MessageTree | None) -> ExportedTurn:
     return ExportedTurn(
         kind,
         speaker,
-        local_time(first.created_at),
+        format_local_time(first.created_at),
         merged,
         parts,
         parsed.sources,
@@ -154,10 +154,10 @@ def _explain_early_end(last: Message) -> EarlyEnd | None:
     """Return the note that explains why a turn's last message ended early, or None if it did not."""
     if last.status == "streaming":
         return _STILL_ARRIVING
-    note = ending(last)
+    note = explain_early_end(last)
     if note and last.status == "failed" and last.details.get("error"):
         # An export may have no color to show that this is an error, so the text says so.
-        return note._replace(what=f"Failed: {note.what}")
+        return note._replace(reason=f"Failed: {note.reason}")
     return note
 
 

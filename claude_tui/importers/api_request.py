@@ -3,27 +3,27 @@
 import time
 from typing import Any
 
-from claude_tui.catalog import FAMILIES, identify
-from claude_tui.importers.attachment_blocks import api_blocks
-from claude_tui.importers.chat_builder import SourceMessage, assemble, derived_id, text_in
+from claude_tui.catalog import FAMILIES, find_by_id
+from claude_tui.importers.attachment_blocks import parse_api_content
+from claude_tui.importers.chat_builder import SourceMessage, as_text, build_chat, derive_id
 from claude_tui.importers.input_files import Assets
 from claude_tui.importers.limits import BadChatError
-from claude_tui.json_values import Json, objects_in
-from claude_tui.model.session import Chat, saved_options
+from claude_tui.json_values import Json, dicts_in
+from claude_tui.model.session import Chat, parse_saved_options
 from claude_tui.text import one_line
 
 
-def recognises(record: Json) -> bool:
+def is_request_body(record: Json) -> bool:
     """Return whether a JSON object looks like the body of a Messages API request."""
     messages = record.get("messages")
     if not isinstance(messages, list):
         return False
-    return "model" in record or any("role" in entry and "content" in entry for entry in objects_in(messages))
+    return "model" in record or any("role" in entry and "content" in entry for entry in dicts_in(messages))
 
 
-def read(record: Json, assets: Assets) -> Chat:
+def read_request_body(record: Json, assets: Assets) -> Chat:
     """Convert the body of a Messages API request to a chat. Raise `BadChatError` if a message is invalid."""
-    model = text_in(record.get("model")).strip()
+    model = as_text(record.get("model")).strip()
     now = time.time()
     system_prompts = [_plain_text(record.get("system"))]
     nodes: dict[str, SourceMessage] = {}
@@ -40,22 +40,24 @@ def read(record: Json, assets: Assets) -> Chat:
         if role not in ("user", "assistant"):
             raise BadChatError(f"Message {number}: `role` cannot be {one_line(repr(role), 40)}.")
         prompt_blobs = blobs if role == "user" else None
-        node = SourceMessage(key, role, api_blocks(entry["content"], prompt_blobs), now, model)
+        node = SourceMessage(key, role, parse_api_content(entry["content"], prompt_blobs), now, model)
         # A request has no message IDs, so each key is a hash of the message and the previous key. Importing
         # a longer request then extends the same chat, and importing a changed one adds a branch.
-        key = derived_id(key, role, node.content)
-        session_id = session_id or derived_id("request", model, system_prompts, key)
+        key = derive_id(key, role, node.content)
+        session_id = session_id or derive_id("request", model, system_prompts, key)
         nodes[key] = node
-    chat = assemble(session_id, nodes, blobs, leaf=key)
+    chat = build_chat(session_id, nodes, blobs, leaf=key)
     options = {"model": _first_party_model_name(model), "system": "\n\n".join(filter(None, system_prompts))}
-    chat.session.options = saved_options({name: value for name, value in options.items() if value})
+    chat.session.options = parse_saved_options({name: value for name, value in options.items() if value})
     chat.session.options_imported = bool(chat.session.options)
     chat.session.model = model or None
     return chat
 
 
 def _plain_text(content: Any) -> str:
-    return "\n\n".join(filter(None, (text_in(block.get("text")) for block in api_blocks(content, None))))
+    return "\n\n".join(
+        filter(None, (as_text(block.get("text")) for block in parse_api_content(content, None)))
+    )
 
 
 def _first_party_model_name(model: str) -> str:
@@ -63,6 +65,6 @@ def _first_party_model_name(model: str) -> str:
 
     That name works on whichever platform the user continues the chat.
     """
-    if known := identify(model):
+    if known := find_by_id(model):
         return known.name
     return model if model.startswith("claude-") or model in FAMILIES else ""

@@ -6,13 +6,13 @@ exports, and sent to the model again when the chat continues.
 
 from typing import Any
 
-from claude_tui.importers.chat_builder import text_blocks, text_in
-from claude_tui.json_values import Block, Json, objects_in
-from claude_tui.markdown.code_fences import fenced
+from claude_tui.importers.chat_builder import as_text, text_blocks
+from claude_tui.json_values import Block, Json, dicts_in
+from claude_tui.markdown.code_fences import wrap_in_fence
 from claude_tui.text import one_line
 
 
-def prose(title: str, body: str) -> list[Block]:
+def titled_text_blocks(title: str, body: str) -> list[Block]:
     """Return a text block with the body under a bold title, or an empty list if the body is blank."""
     if not body.strip():
         return []
@@ -20,39 +20,39 @@ def prose(title: str, body: str) -> list[Block]:
     return text_blocks(f"\n\n{heading}{body}\n\n")
 
 
-def document(title: str, content: str, language: str) -> list[Block]:
+def document_blocks(title: str, content: str, language: str) -> list[Block]:
     """Return a text block with a title and the content in a code fence, unless the content is empty."""
-    return prose(title, fenced(content, language)) if content else []
+    return titled_text_blocks(title, wrap_in_fence(content, language)) if content else []
 
 
-def change(title: str, old: str, new: str) -> list[Block]:
+def diff_blocks(title: str, old: str, new: str) -> list[Block]:
     """Return a text block that shows the replacement of `old` by `new` as a diff."""
     removed_lines = [f"-{line}" for line in old.splitlines()]
     added_lines = [f"+{line}" for line in new.splitlines()]
-    return document(title, "\n".join(removed_lines + added_lines), "diff")
+    return document_blocks(title, "\n".join(removed_lines + added_lines), "diff")
 
 
-def questions(arguments: Json) -> list[Block]:
+def question_blocks(arguments: Json) -> list[Block]:
     """Return a text block for each question that a tool call asks the user, with its choices as a list."""
     blocks = []
-    for question in objects_in(arguments.get("questions")):
-        lines = [text_in(question.get("question"))]
+    for question in dicts_in(arguments.get("questions")):
+        lines = [as_text(question.get("question"))]
         options = question.get("options")
         if isinstance(options, list):
             lines += [f"- {choice}" for choice in map(_format_choice, options) if choice]
-        blocks += prose("", "\n".join(lines))
+        blocks += titled_text_blocks("", "\n".join(lines))
     return blocks
 
 
 def _format_choice(option: Any) -> str:
     parts = [option.get("label"), option.get("description")] if isinstance(option, dict) else [option]
-    return ": ".join(filter(None, map(text_in, parts)))
+    return ": ".join(filter(None, map(as_text, parts)))
 
 
-def card(arguments: Json) -> list[Block]:
+def card_blocks(arguments: Json) -> list[Block]:
     """Return a text block that shows a card, such as a recipe or an itinerary, as a nested list."""
     fields = {key: value for key, value in arguments.items() if key != "title"}
-    return prose(text_in(arguments.get("title")), "\n".join(_format_as_list(fields)))
+    return titled_text_blocks(as_text(arguments.get("title")), "\n".join(_format_as_list(fields)))
 
 
 def _format_as_list(value: Any, label: str = "") -> list[str]:

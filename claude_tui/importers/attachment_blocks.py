@@ -6,28 +6,30 @@ import re
 import warnings
 from typing import Any
 
-from claude_tui.importers.chat_builder import text_blocks, text_in
+from claude_tui.importers.chat_builder import as_text, text_blocks
 from claude_tui.importers.limits import BadChatError
-from claude_tui.importers.validation import check_block
-from claude_tui.json_values import Block, object_in
+from claude_tui.importers.validation import validate_block
+from claude_tui.json_values import Block, as_dict
 from claude_tui.model.message import Attachment
-from claude_tui.text import unix_newlines, well_formed
+from claude_tui.text import repair_unicode, unix_newlines
 
 _BLOCK_TYPE = re.compile("[a-z0-9_]+")
 
 
-def keep(attachment: Attachment, blobs: dict[str, bytes]) -> Block:
+def store_attachment(attachment: Attachment, blobs: dict[str, bytes]) -> Block:
     """Store an attachment's bytes in `blobs`, and return the content block that refers to them."""
-    block = attachment.block()
+    block = attachment.to_block()
     blobs[block["sha256"]] = attachment.data
     return block
 
 
-def text_file(name: str, text: str) -> Attachment:
-    return Attachment(name or "pasted.txt", "text", "text/plain", well_formed(unix_newlines(text)).encode())
+def text_attachment(name: str, text: str) -> Attachment:
+    return Attachment(
+        name or "pasted.txt", "text", "text/plain", repair_unicode(unix_newlines(text)).encode()
+    )
 
 
-def image_file(name: str, data: bytes) -> Attachment | None:
+def image_attachment(name: str, data: bytes) -> Attachment | None:
     """Return the bytes as an image attachment, or None unless they are in a format that Claude reads.
 
     Only the image's header is decoded.
@@ -45,7 +47,7 @@ def image_file(name: str, data: bytes) -> Attachment | None:
     return Attachment(name or f"image.{image_type}", "image", f"image/{image_type}", data, dimensions)
 
 
-def absent(name: str) -> Block:
+def missing_file_block(name: str) -> Block:
     """Return a placeholder for a file that is missing from the export.
 
     The placeholder is ordinary text, not a special block, so that the model also learns that a file was
@@ -54,7 +56,7 @@ def absent(name: str) -> Block:
     return {"type": "text", "text": f"[Not in the export: {name or 'a file'}]"}
 
 
-def api_blocks(content: Any, blobs: dict[str, bytes] | None) -> list[Block]:
+def parse_api_content(content: Any, blobs: dict[str, bytes] | None) -> list[Block]:
     """Validate the `content` of a Messages API message, and return it as a list of blocks.
 
     If `blobs` is given, as it is for prompts, embedded files become attachments and their bytes are stored
@@ -70,33 +72,33 @@ def api_blocks(content: Any, blobs: dict[str, bytes] | None) -> list[Block]:
             raise BadChatError("A message's `content` is neither text nor blocks.")
         # Cache markers move from request to request, and we place our own.
         block = {key: value for key, value in block.items() if key != "cache_control"}
-        check_block(block, {}, "A message")
+        validate_block(block, {}, "A message")
         # A malformed type would be mistaken for a new kind of block, and its text would be lost.
         if not _BLOCK_TYPE.fullmatch(block["type"]):
             raise BadChatError(f"A block's `type` cannot be {block['type'][:40]!r}.")
         if blobs is not None:
             attachment = _extract_attachment(block)
             if attachment:
-                block = keep(attachment, blobs)
+                block = store_attachment(attachment, blobs)
         blocks.append(block)
     return blocks
 
 
 def _extract_attachment(block: Block) -> Attachment | None:
     """Return the file embedded in an image or document block, or None if it has no usable file."""
-    source = object_in(block.get("source"))
-    name = text_in(block.get("title"))
+    source = as_dict(block.get("source"))
+    name = as_text(block.get("title"))
     if block.get("type") not in ("image", "document"):
         return None
     if source.get("type") == "text":
-        return text_file(name or "document.txt", text_in(source.get("data")))
+        return text_attachment(name or "document.txt", as_text(source.get("data")))
     if source.get("type") != "base64":
         return None
     try:
-        data = base64.b64decode(text_in(source.get("data")))
+        data = base64.b64decode(as_text(source.get("data")))
     except ValueError:
         return None
     if block["type"] == "image":
-        return image_file(name, data)
+        return image_attachment(name, data)
     is_pdf = b"%PDF-" in data[:1024]
     return Attachment(name or "document.pdf", "pdf", "application/pdf", data) if is_pdf else None

@@ -4,9 +4,9 @@ from copy import deepcopy
 from dataclasses import replace
 
 from claude_tui.importers.import_report import ImportReport
-from claude_tui.importers.merge import mend
+from claude_tui.importers.merge import merge_reimported_chat
 from claude_tui.legacy.version_1_profiles import ProfileRestrictions
-from claude_tui.legacy.version_1_restrictions import add_records
+from claude_tui.legacy.version_1_restrictions import add_restriction_records
 from claude_tui.model.session import Chat, Comparison, Session
 from claude_tui.store import Store
 
@@ -23,16 +23,18 @@ class BatchWriter:
         self._profile_restrictions = profile_restrictions
         self._chats: list[Chat] = []
         self._row_count = 0
-        self.size = 0  # The size of the batch in bytes. The caller adds the bytes of JSON that it has read.
+        self.pending_bytes = (
+            0  # The size of the batch in bytes. The caller adds the bytes of JSON that it has read.
+        )
 
     def add(self, chat: Chat) -> None:
         """Add a chat to the batch, and save the batch if it is full."""
         if chat.lacks_records:
-            add_records(chat.session, chat.messages, self._profile_restrictions)
+            add_restriction_records(chat.session, chat.messages, self._profile_restrictions)
         self._chats.append(chat)
         self._row_count += len(chat.messages) + 1
-        self.size += sum(map(len, chat.blobs.values()))
-        if self._row_count >= _MAX_BATCH_ROWS or self.size >= _MAX_BATCH_BYTES:
+        self.pending_bytes += sum(map(len, chat.blobs.values()))
+        if self._row_count >= _MAX_BATCH_ROWS or self.pending_bytes >= _MAX_BATCH_BYTES:
             self.commit()
 
     def commit(self) -> None:
@@ -40,7 +42,7 @@ class BatchWriter:
         chats = self._chats
         self._chats = []
         self._row_count = 0
-        self.size = 0
+        self.pending_bytes = 0
         if not chats:
             return
         with self._store.transaction():
@@ -60,7 +62,7 @@ def _save(store: Store, chat: Chat) -> str:
     if outcome == "extended":
         _extend_session(store, chat.session)
     if stored_session:
-        return mend(store, Chat(stored_session, stored_messages), chat) or outcome
+        return merge_reimported_chat(store, Chat(stored_session, stored_messages), chat) or outcome
     return outcome
 
 

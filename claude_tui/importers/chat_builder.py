@@ -13,13 +13,13 @@ from typing import Any
 
 from claude_tui.importers.json_stream import parse_line
 from claude_tui.importers.limits import BadChatError
-from claude_tui.importers.validation import LATEST_TIME, is_time
-from claude_tui.json_values import Block, Json, object_in
+from claude_tui.importers.validation import MAX_TIMESTAMP, is_timestamp
+from claude_tui.json_values import Block, Json, as_dict
 from claude_tui.model.message import Message, MessageDetails, MessageTree, Role, Status, title_for
 from claude_tui.model.session import Chat, Session
-from claude_tui.text import digest, one_line
+from claude_tui.text import one_line, sha256_hex
 
-SUBAGENT = "Subagent: "  # The prefix of the title of a subagent's chat.
+SUBAGENT_TITLE_PREFIX = "Subagent: "  # The prefix of the title of a subagent's chat.
 
 
 @dataclass
@@ -43,7 +43,7 @@ class SourceMessage:
     is_recovered: bool = False  # True if the first release of claude-tui skipped this message when importing.
 
     @property
-    def shown(self) -> bool:
+    def is_visible(self) -> bool:
         """True if this node becomes a message of the chat, because it has content or ended early."""
         return bool(self.content) or self.status != "complete"
 
@@ -53,27 +53,29 @@ class ImportedChat(Chat):
     """A chat from another program, with the extra data needed to fix an earlier import of the same chat."""
 
     # The IDs of messages that an earlier import skipped, as opposed to messages written since then.
-    recovered: set[str] = field(default_factory=set)
+    recovered_ids: set[str] = field(default_factory=set)
     # The IDs of messages that an earlier import may have stored, although nobody really wrote them.
-    retracted: set[str] = field(default_factory=set)
+    retracted_ids: set[str] = field(default_factory=set)
     # Titles that an earlier import may have used because it had no better one.
-    stopgap_titles: set[str] = field(default_factory=set)
-    former_leaf: str | None = None  # The ID of the message at which the first release opened the chat.
+    fallback_titles: set[str] = field(default_factory=set)
+    first_release_leaf_id: str | None = (
+        None  # The ID of the message at which the first release opened the chat.
+    )
     # The number of unrecognized records that contain text, by kind.
-    unknown: Counter[str] = field(default_factory=Counter)
+    unknown_records: Counter[str] = field(default_factory=Counter)
 
 
-def text_in(value: Any) -> str:
+def as_text(value: Any) -> str:
     """Return a JSON value if it is a string, or else an empty string."""
     return value if isinstance(value, str) else ""
 
 
-def key_in(value: Any) -> str | None:
+def as_key(value: Any) -> str | None:
     """Return a JSON value as an ID string, or None unless it is an integer or a non-empty string."""
     return str(value) if type(value) in (str, int) and value != "" else None
 
 
-def json_in(text: str) -> Any:
+def try_parse_json(text: str) -> Any:
     """Parse text as JSON. Return None if the text is invalid or exceeds the import limits."""
     try:
         return parse_line(text)
@@ -81,14 +83,14 @@ def json_in(text: str) -> Any:
         return None
 
 
-def object_or_json(value: Any) -> Json:
+def as_json_object(value: Any) -> Json:
     """Return a value as a JSON object, parsing it first if it is a string. Anything else gives `{}`."""
     if isinstance(value, str):
-        value = json_in(value)
-    return object_in(value)
+        value = try_parse_json(value)
+    return as_dict(value)
 
 
-def time_in(value: Any) -> float | None:
+def parse_timestamp(value: Any) -> float | None:
     """Convert a JSON value to a Unix timestamp in seconds, or return None if it is not a valid time.
 
     The value may be in Unix seconds, in Unix milliseconds, or in ISO 8601. A time without a zone is UTC.
@@ -102,9 +104,9 @@ def time_in(value: Any) -> float | None:
                 value = float(value)
             except ValueError:
                 return None
-    if type(value) in (int, float) and 1e12 <= value < LATEST_TIME * 1000:
+    if type(value) in (int, float) and 1e12 <= value < MAX_TIMESTAMP * 1000:
         value /= 1000
-    return float(value) if is_time(value) and value else None
+    return float(value) if is_timestamp(value) and value else None
 
 
 def text_blocks(text: str) -> list[Block]:
@@ -112,16 +114,16 @@ def text_blocks(text: str) -> list[Block]:
     return [{"type": "text", "text": text}] if text.strip() else []
 
 
-def derived_id(*parts: Any) -> str:
+def derive_id(*parts: Any) -> str:
     """Return an ID that is a hash of the arguments.
 
     Never change this function. Importing a file again adds no duplicates only because the IDs are the same
     every time.
     """
-    return digest(json.dumps(parts, sort_keys=True).encode())[:12]
+    return sha256_hex(json.dumps(parts, sort_keys=True).encode())[:12]
 
 
-def assemble(
+def build_chat(
     session_id: str,
     nodes: Mapping[str, SourceMessage],
     blobs: dict[str, bytes],
@@ -136,7 +138,7 @@ def assemble(
     A message with an unknown parent starts at the root. `leaf` names the last message of the current branch;
     without it, the newest branch is the current one.
     """
-    times = [node.time for node in nodes.values() if node.time and node.shown]
+    times = [node.time for node in nodes.values() if node.time and node.is_visible]
     start = created_at or min(times, default=updated_at) or time.time()
     messages, message_id_by_key = _build_messages(session_id, nodes, start)
     tree = MessageTree(messages)
@@ -158,12 +160,12 @@ def assemble(
         model=next((message.model for message in reversed(tree.branch(leaf_id)) if message.model), None),
     )
     recovered = {
-        derived_id(session_id, key) for key, node in nodes.items() if node.is_recovered and node.shown
+        derive_id(session_id, key) for key, node in nodes.items() if node.is_recovered and node.is_visible
     }
-    return ImportedChat(session, messages, blobs, recovered=recovered)
+    return ImportedChat(session, messages, blobs, recovered_ids=recovered)
 
 
-def shown_parents(nodes: Mapping[str, SourceMessage]) -> dict[str, str | None]:
+def find_visible_parents(nodes: Mapping[str, SourceMessage]) -> dict[str, str | None]:
     """Map each node's key to the key of its nearest ancestor that becomes a message, or to None.
 
     In the result, parents come before their children.
@@ -178,10 +180,10 @@ def shown_parents(nodes: Mapping[str, SourceMessage]) -> dict[str, str | None]:
             ancestor = nodes[ancestor].parent
         parent = None
         if ancestor in parents:
-            parent = ancestor if nodes[ancestor].shown else parents[ancestor]
+            parent = ancestor if nodes[ancestor].is_visible else parents[ancestor]
         for chain_key, node in reversed(chain.items()):
             parents[chain_key] = parent
-            if node.shown:
+            if node.is_visible:
                 parent = chain_key
     return parents
 
@@ -196,10 +198,10 @@ def _build_messages(
     """
     message_id_by_key: dict[str, str | None] = {}
     by_id: dict[str, Message] = {}
-    for key, parent in shown_parents(nodes).items():
+    for key, parent in find_visible_parents(nodes).items():
         parent_id = message_id_by_key[parent] if parent else None
         message_id_by_key[key] = parent_id
-        if nodes[key].shown:
+        if nodes[key].is_visible:
             fallback_time = by_id[parent_id].created_at if parent_id else start
             message = _build_message(session_id, key, nodes[key], parent_id, fallback_time)
             by_id[message.id] = message
@@ -229,7 +231,7 @@ def _build_message(
         parent_id,
         node.role,
         node.content,
-        id=derived_id(session_id, key),
+        id=derive_id(session_id, key),
         created_at=node.time or fallback_time,
         status=node.status,
         model=model or None,

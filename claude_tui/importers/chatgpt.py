@@ -7,22 +7,22 @@ from collections.abc import Mapping
 from textwrap import indent
 
 from claude_tui.importers import chatgpt_artifacts
-from claude_tui.importers.attachment_blocks import absent, image_file, keep
+from claude_tui.importers.attachment_blocks import image_attachment, missing_file_block, store_attachment
 from claude_tui.importers.chat_builder import (
     SourceMessage,
-    assemble,
-    derived_id,
-    key_in,
-    object_or_json,
-    shown_parents,
+    as_json_object,
+    as_key,
+    as_text,
+    build_chat,
+    derive_id,
+    find_visible_parents,
+    parse_timestamp,
     text_blocks,
-    text_in,
-    time_in,
 )
-from claude_tui.importers.import_report import note_unknown
+from claude_tui.importers.import_report import count_unknown_record
 from claude_tui.importers.input_files import Assets
 from claude_tui.importers.limits import BadChatError
-from claude_tui.json_values import Block, Json, object_in, objects_in
+from claude_tui.json_values import Block, Json, as_dict, dicts_in
 from claude_tui.model.message import Attachment
 from claude_tui.model.session import Chat
 
@@ -44,14 +44,14 @@ _LINK_TEXT = re.compile(
 )
 
 
-def recognises(record: Json) -> bool:
+def is_conversation(record: Json) -> bool:
     """Return whether a JSON object looks like a conversation from a ChatGPT export."""
     return "mapping" in record and not record.keys().isdisjoint(
         ("title", "current_node", "conversation_id", "create_time", "id")
     )
 
 
-def read(record: Json, assets: Assets) -> Chat:
+def read_conversation(record: Json, assets: Assets) -> Chat:
     """Convert a ChatGPT conversation to a chat, taking its images from `assets`.
 
     Raise `BadChatError` if the conversation's `mapping` of messages is malformed.
@@ -62,43 +62,45 @@ def read(record: Json, assets: Assets) -> Chat:
     blobs: dict[str, bytes] = {}
     nodes = {key: _build_node(key, mapping, assets, blobs) for key in mapping}
     _add_canvases(nodes, mapping)
-    leaf = _add_reports(nodes, mapping, key_in(record.get("current_node")))
+    leaf = _add_reports(nodes, mapping, as_key(record.get("current_node")))
     for node in nodes.values():
-        node.model = node.model or text_in(record.get("default_model_slug"))
-    conversation_id = key_in(record.get("conversation_id")) or key_in(record.get("id"))
-    chat = assemble(
-        derived_id("chatgpt", conversation_id or [record.get("create_time"), record.get("title")]),
+        node.model = node.model or as_text(record.get("default_model_slug"))
+    conversation_id = as_key(record.get("conversation_id")) or as_key(record.get("id"))
+    chat = build_chat(
+        derive_id("chatgpt", conversation_id or [record.get("create_time"), record.get("title")]),
         nodes,
         blobs,
-        title=text_in(record.get("title")),
+        title=as_text(record.get("title")),
         leaf=leaf,
-        created_at=time_in(record.get("create_time")),
-        updated_at=time_in(record.get("update_time")),
+        created_at=parse_timestamp(record.get("create_time")),
+        updated_at=parse_timestamp(record.get("update_time")),
     )
     for entry in mapping.values():
-        _count_if_unknown(chat.unknown, object_in(entry.get("message")))
+        _count_if_unknown(chat.unknown_records, as_dict(entry.get("message")))
     return chat
 
 
 def _count_if_unknown(kinds: Counter[str], message: Json) -> None:
     """Count a message in `kinds` if it has text under a role or content type that we do not recognize."""
-    content = object_in(message.get("content"))
+    content = as_dict(message.get("content"))
     if _author_role(message) not in ("user", "assistant", "tool", "system"):
-        note_unknown(kinds, "ChatGPT", f"role/{_author_role(message) or 'none'}", message.get("content"))
+        count_unknown_record(
+            kinds, "ChatGPT", f"role/{_author_role(message) or 'none'}", message.get("content")
+        )
         return
-    for part in (content, *objects_in(content.get("parts"))):
+    for part in (content, *dicts_in(content.get("parts"))):
         if part.get("content_type") not in _KNOWN_CONTENT:
-            note_unknown(kinds, "ChatGPT", text_in(part["content_type"]), part)
+            count_unknown_record(kinds, "ChatGPT", as_text(part["content_type"]), part)
             return
 
 
 def _add_canvases(nodes: dict[str, SourceMessage], mapping: Mapping[str, Json]) -> None:
     """Add the documents written to ChatGPT's canvas, as text, to the messages that called that tool."""
-    messages = {key: object_in(entry.get("message")) for key, entry in mapping.items()}
+    messages = {key: as_dict(entry.get("message")) for key, entry in mapping.items()}
     calls = {
-        key: _extract_text(object_in(message.get("content")))
+        key: _extract_text(as_dict(message.get("content")))
         for key, message in messages.items()
-        if text_in(message.get("recipient")).startswith(chatgpt_artifacts.CANVAS)
+        if as_text(message.get("recipient")).startswith(chatgpt_artifacts.CANVAS_TOOL_PREFIX)
         and _author_role(message) == "assistant"
     }
     if not calls:
@@ -109,27 +111,27 @@ def _add_canvases(nodes: dict[str, SourceMessage], mapping: Mapping[str, Json]) 
     for key, message in messages.items():
         if _author_role(message) != "tool":
             continue
-        if canvas := object_in(object_in(message.get("metadata")).get("canvas")):
+        if canvas := as_dict(as_dict(message.get("metadata")).get("canvas")):
             document_by_call[nodes[key].parent] = {
                 name: canvas[field] for name, field in _CANVAS_KEYS.items() if field in canvas
             }
     for key in calls:
-        if not nodes[key].shown:
-            time = time_in(messages[key].get("create_time"))
+        if not nodes[key].is_visible:
+            time = parse_timestamp(messages[key].get("create_time"))
             nodes[key] = SourceMessage(nodes[key].parent, "assistant", time=time, is_recovered=True)
     latest_document: dict[str | None, Json] = {}
-    for key in shown_parents(nodes):
+    for key in find_visible_parents(nodes):
         latest_document[key] = latest_document.get(nodes[key].parent, {})
         if key in calls:
-            arguments = object_or_json(calls[key])
+            arguments = as_json_object(calls[key])
             new_document: Json = {name: arguments[name] for name in ("name", "type") if name in arguments}
             if new_document:
                 latest_document[key] = new_document
             else:
                 latest_document[key] = latest_document[key] | document_by_call.get(key, {})
-            is_code = text_in(latest_document[key].get("type")).startswith("code")
-            metadata = object_in(messages[key].get("metadata"))
-            for block in chatgpt_artifacts.canvas(calls[key], latest_document[key]):
+            is_code = as_text(latest_document[key].get("type")).startswith("code")
+            metadata = as_dict(messages[key].get("metadata"))
+            for block in chatgpt_artifacts.canvas_call_blocks(calls[key], latest_document[key]):
                 if is_code:
                     nodes[key].content.append(block)
                 else:
@@ -145,18 +147,20 @@ def _add_reports(
     """
     reports = []
     for key, entry in mapping.items():
-        message = object_in(entry.get("message"))
-        report = chatgpt_artifacts.report_in(message, _extract_text(object_in(message.get("content"))))
+        message = as_dict(entry.get("message"))
+        report = chatgpt_artifacts.find_research_report(
+            message, _extract_text(as_dict(message.get("content")))
+        )
         if report and _author_role(message) != "user":
-            reports.append((time_in(message.get("create_time")) or 0, key, report))
+            reports.append((parse_timestamp(message.get("create_time")) or 0, key, report))
     seen_texts: set[str] = set()
     if reports:
         seen_texts = {_join_text(node.content) for node in nodes.values() if node.role == "assistant"}
     report_key_by_parent: dict[str | None, str] = {}
     report_nodes: dict[str, SourceMessage] = {}
     for time, key, report in sorted(reports, key=lambda item: item[:2]):
-        metadata = object_in(report.get("metadata"))
-        content = _reply_blocks(_extract_text(object_in(report.get("content"))), metadata)
+        metadata = as_dict(report.get("metadata"))
+        content = _reply_blocks(_extract_text(as_dict(report.get("content"))), metadata)
         if not content or _join_text(content) in seen_texts:
             continue
         seen_texts.add(_join_text(content))
@@ -164,7 +168,7 @@ def _add_reports(
             nodes[key].content += content
         else:
             report_key_by_parent[key] = f"report of {key}"
-            model = text_in(metadata.get("model_slug"))
+            model = as_text(metadata.get("model_slug"))
             report_nodes[report_key_by_parent[key]] = SourceMessage(
                 key, "assistant", content, time or None, model, is_recovered=True
             )
@@ -182,14 +186,18 @@ def _build_node(
     key: str, mapping: Mapping[str, Json], assets: Assets, blobs: dict[str, bytes]
 ) -> SourceMessage:
     """Convert one entry of a ChatGPT conversation's `mapping`. A hidden entry gets no content."""
-    parent = key_in(mapping[key].get("parent"))
-    message = object_in(mapping[key].get("message"))
+    parent = as_key(mapping[key].get("parent"))
+    message = as_dict(mapping[key].get("message"))
     if not _is_visible(message):
         return SourceMessage(parent)
-    metadata = object_in(message.get("metadata"))
-    content = object_in(message.get("content"))
+    metadata = as_dict(message.get("metadata"))
+    content = as_dict(message.get("content"))
     node = SourceMessage(
-        parent, "assistant", [], time_in(message.get("create_time")), text_in(metadata.get("model_slug"))
+        parent,
+        "assistant",
+        [],
+        parse_timestamp(message.get("create_time")),
+        as_text(metadata.get("model_slug")),
     )
     if _author_role(message) == "user":
         node.role = "user"
@@ -198,33 +206,33 @@ def _build_node(
             *text_blocks(_extract_text(content)),
         ]
         node.is_recovered = not node.content
-        if quoted := text_in(metadata.get("targeted_reply")):  # The passage that the prompt replies to.
+        if quoted := as_text(metadata.get("targeted_reply")):  # The passage that the prompt replies to.
             node.content[:0] = text_blocks(indent(quoted, "> ", lambda _: True))
-        node.content += chatgpt_artifacts.users_canvases(metadata)
+        node.content += chatgpt_artifacts.user_canvas_blocks(metadata)
     elif _author_role(message) == "tool":
         result: Block = {"type": "tool_result", "content": _tool_output_blocks(content, assets)}
         if content.get("content_type") == "system_error":
             result["is_error"] = True
-        if parent and _is_tool_call(object_in(mapping.get(parent, {}).get("message"))):
+        if parent and _is_tool_call(as_dict(mapping.get(parent, {}).get("message"))):
             node.role = "user"
-            node.content = [{**result, "tool_use_id": derived_id(parent)}]
+            node.content = [{**result, "tool_use_id": derive_id(parent)}]
         elif result["content"]:
             # The tool sent output without a call, or sent a second result, so add a call to match.
-            call = _tool_use_block(key, text_in(object_in(message.get("author")).get("name")), "")
+            call = _tool_use_block(key, as_text(as_dict(message.get("author")).get("name")), "")
             node.content = [call, {**result, "tool_use_id": call["id"]}]
     elif _is_tool_call(message):
-        node.content = [_tool_use_block(key, text_in(message["recipient"]), _extract_text(content))]
+        node.content = [_tool_use_block(key, as_text(message["recipient"]), _extract_text(content))]
     elif content.get("content_type") == "thoughts":
         thoughts = (
-            text_in(thought.get("content") or thought.get("summary"))
-            for thought in objects_in(content.get("thoughts"))
+            as_text(thought.get("content") or thought.get("summary"))
+            for thought in dicts_in(content.get("thoughts"))
         )
         node.content = [{"type": "thinking", "thinking": "\n\n".join(thoughts)}]
     else:
         node.content = _reply_blocks(_extract_text(content), metadata)
         node.is_recovered = not node.content
         node.content += _upload_blocks(content, {}, assets, blobs)
-        finish_reason = object_in(metadata.get("finish_details")).get("type")
+        finish_reason = as_dict(metadata.get("finish_details")).get("type")
         if finish_reason == "interrupted" or (node.content and message.get("status") == "in_progress"):
             node.status = "stopped"
         elif finish_reason == "max_tokens":
@@ -233,27 +241,27 @@ def _build_node(
 
 
 def _author_role(message: Json) -> str:
-    return text_in(object_in(message.get("author")).get("role"))
+    return as_text(as_dict(message.get("author")).get("role"))
 
 
 def _is_visible(message: Json) -> bool:
     return (
         _author_role(message) in ("user", "assistant", "tool")
-        and not object_in(message.get("metadata")).get("is_visually_hidden_from_conversation")
-        and object_in(message.get("content")).get("content_type") not in _HIDDEN_CONTENT
+        and not as_dict(message.get("metadata")).get("is_visually_hidden_from_conversation")
+        and as_dict(message.get("content")).get("content_type") not in _HIDDEN_CONTENT
     )
 
 
 def _is_tool_call(message: Json) -> bool:
     """Return whether a message is a visible call from the assistant to a tool."""
-    to_tool = text_in(message.get("recipient")) not in ("", "all")
+    to_tool = as_text(message.get("recipient")) not in ("", "all")
     return to_tool and _author_role(message) == "assistant" and _is_visible(message)
 
 
 def _tool_use_block(key: str, name: str, source: str) -> Block:
     argument_name = "code" if name == "python" else "input"
     arguments: Json = {argument_name: source} if source else {}
-    return {"type": "tool_use", "id": derived_id(key), "name": name or "tool", "input": arguments}
+    return {"type": "tool_use", "id": derive_id(key), "name": name or "tool", "input": arguments}
 
 
 def _extract_text(content: Json) -> str:
@@ -263,23 +271,23 @@ def _extract_text(content: Json) -> str:
     texts = []
     for part in parts:
         if isinstance(part, dict):  # A voice transcript is an object that has text.
-            texts.append(text_in(part.get("text")))
+            texts.append(as_text(part.get("text")))
         else:
-            texts.append(text_in(part))
+            texts.append(as_text(part))
     return "\n\n".join(filter(None, texts))
 
 
 def _image_ids(content: Json) -> list[str]:
-    parts = objects_in(content.get("parts"))
+    parts = dicts_in(content.get("parts"))
     pointers = (
         part.get("asset_pointer") for part in parts if part.get("content_type") == "image_asset_pointer"
     )
-    return [text_in(pointer).rpartition("/")[2] for pointer in pointers]
+    return [as_text(pointer).rpartition("/")[2] for pointer in pointers]
 
 
 def _load_image(asset_id: str, name: str, assets: Assets) -> Attachment | None:
     data = assets.read(asset_id) if asset_id else None
-    return image_file(name, data) if data else None
+    return image_attachment(name, data) if data else None
 
 
 def _upload_blocks(content: Json, metadata: Json, assets: Assets, blobs: dict[str, bytes]) -> list[Block]:
@@ -289,14 +297,14 @@ def _upload_blocks(content: Json, metadata: Json, assets: Assets, blobs: dict[st
     """
     names = dict.fromkeys(_image_ids(content), "")
     names |= {
-        text_in(file.get("id")): text_in(file.get("name")) for file in objects_in(metadata.get("attachments"))
+        as_text(file.get("id")): as_text(file.get("name")) for file in dicts_in(metadata.get("attachments"))
     }
     blocks = []
     for asset_id, name in names.items():
         if image := _load_image(asset_id, name, assets):
-            blocks.append(keep(image, blobs))
+            blocks.append(store_attachment(image, blobs))
         else:
-            blocks.append(absent(name or "an image"))
+            blocks.append(missing_file_block(name or "an image"))
     return blocks
 
 
@@ -308,7 +316,7 @@ def _tool_output_blocks(content: Json, assets: Assets) -> list[Block]:
             source = {"type": "base64", "media_type": image.media_type, "data": data}
             blocks.append({"type": "image", "source": source})
         else:
-            blocks.append(absent("an image"))
+            blocks.append(missing_file_block("an image"))
     return blocks
 
 
@@ -317,7 +325,7 @@ def _reply_blocks(text: str, metadata: Json) -> list[Block]:
     # This comes first, because older exports identify a citation by its position in the text.
     blocks = _split_at_citations(text, metadata)
     if ":::writing" in text:  # One writing block may span several passages.
-        texts = chatgpt_artifacts.without_writing_marks([block["text"] for block in blocks])
+        texts = chatgpt_artifacts.strip_writing_markers([block["text"] for block in blocks])
         blocks = [
             block | {"text": cleaned} for block, cleaned in zip(blocks, texts, strict=True) if cleaned.strip()
         ]
@@ -331,11 +339,10 @@ def _split_at_citations(text: str, metadata: Json) -> list[Block]:
     or is removed.
     """
     references_by_marker = {
-        text_in(entry.get("matched_text")): entry for entry in objects_in(metadata.get("content_references"))
+        as_text(entry.get("matched_text")): entry for entry in dicts_in(metadata.get("content_references"))
     }
     references_by_offset = {
-        key_in(entry.get("start_ix")): entry.get("metadata")
-        for entry in objects_in(metadata.get("citations"))
+        as_key(entry.get("start_ix")): entry.get("metadata") for entry in dicts_in(metadata.get("citations"))
     }
     blocks: list[Block] = []
     passage = ""
@@ -343,13 +350,11 @@ def _split_at_citations(text: str, metadata: Json) -> list[Block]:
     for marker in _MARKER.finditer(text):
         passage += text[position : marker.start()]
         position = marker.end()
-        reference = references_by_marker.get(marker[0]) or object_in(
+        reference = references_by_marker.get(marker[0]) or as_dict(
             references_by_offset.get(str(marker.start()))
         )
-        pages = [
-            page for page in (reference, *objects_in(reference.get("items"))) if text_in(page.get("url"))
-        ]
-        citations = [{"url": page["url"], "title": text_in(page.get("title"))} for page in pages]
+        pages = [page for page in (reference, *dicts_in(reference.get("items"))) if as_text(page.get("url"))]
+        citations = [{"url": page["url"], "title": as_text(page.get("title"))} for page in pages]
         if entity := _ENTITY_NAME.match(marker[0]):
             passage += entity[1]
             continue

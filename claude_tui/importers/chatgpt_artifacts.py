@@ -4,11 +4,11 @@ import json
 import re
 
 from claude_tui.importers import artifacts
-from claude_tui.importers.chat_builder import object_or_json, text_in
-from claude_tui.json_values import Block, Json, object_in, objects_in
-from claude_tui.text import unix_newlines, well_formed
+from claude_tui.importers.chat_builder import as_json_object, as_text
+from claude_tui.json_values import Block, Json, as_dict, dicts_in
+from claude_tui.text import repair_unicode, unix_newlines
 
-CANVAS = "canmore."  # The prefix of the names of ChatGPT's canvas tools.
+CANVAS_TOOL_PREFIX = "canmore."  # The prefix of the names of ChatGPT's canvas tools.
 
 _WHOLE_DOCUMENT_PATTERN = re.compile(r"(\(\?[sm]+\))?(\^|\\A)?\(?(\.|\[\\s\\S\])[*+]\)?(\$|\\Z)?")
 _ESCAPE = re.compile(r"\\([^A-Za-z0-9]|n)")
@@ -21,46 +21,46 @@ _FENCE = re.compile(r" {0,3}(`{3,}|~{3,})")
 _WIDGET_STATE_PREFIX = "The latest state of the widget is:"
 
 
-def canvas(source: str, document_info: Json) -> list[Block]:
+def canvas_call_blocks(source: str, document_info: Json) -> list[Block]:
     """Return text blocks for what one call of the canvas tool wrote: a document, edits or comments.
 
     `source` is the JSON text of the call's arguments. `document_info` has the `name` and `type` of the
     document that is open.
     """
-    arguments = object_or_json(source)
+    arguments = as_json_object(source)
     document_info = document_info | arguments
-    title = text_in(document_info.get("name")).strip() or "Canvas"
+    title = as_text(document_info.get("name")).strip() or "Canvas"
     language = _language(document_info)
     if not arguments:
-        return artifacts.document(title, _recover_document(source), language)
-    blocks = artifacts.document(title, text_in(arguments.get("content")), language)
+        return artifacts.document_blocks(title, _recover_document(source), language)
+    blocks = artifacts.document_blocks(title, as_text(arguments.get("content")), language)
     # An edit's regular expression is only displayed. It is never run, because it could take forever.
-    for update in objects_in(arguments.get("updates")):
-        pattern, replacement = text_in(update.get("pattern")), text_in(update.get("replacement"))
+    for update in dicts_in(arguments.get("updates")):
+        pattern, replacement = as_text(update.get("pattern")), as_text(update.get("replacement"))
         if _WHOLE_DOCUMENT_PATTERN.fullmatch(pattern):
-            blocks += artifacts.document(title, replacement, language)
+            blocks += artifacts.document_blocks(title, replacement, language)
         else:
-            blocks += artifacts.change(title, _unescape_pattern(pattern), replacement)
+            blocks += artifacts.diff_blocks(title, _unescape_pattern(pattern), replacement)
     comments = []
-    for comment in objects_in(arguments.get("comments")):
-        passage = " ".join(_unescape_pattern(text_in(comment.get("pattern"))).split())
-        comments.append(f"- “{passage}”: {text_in(comment.get('comment'))}")
-    return blocks + artifacts.prose(f"Comments on {title}", "\n".join(comments))
+    for comment in dicts_in(arguments.get("comments")):
+        passage = " ".join(_unescape_pattern(as_text(comment.get("pattern"))).split())
+        comments.append(f"- “{passage}”: {as_text(comment.get('comment'))}")
+    return blocks + artifacts.titled_text_blocks(f"Comments on {title}", "\n".join(comments))
 
 
-def users_canvases(metadata: Json) -> list[Block]:
+def user_canvas_blocks(metadata: Json) -> list[Block]:
     """Return text blocks for the documents that the user put in a canvas and sent with a prompt."""
     blocks = []
-    for textdoc in objects_in(object_in(metadata.get("canvas")).get("user_created_textdocs")):
-        title = text_in(textdoc.get("title")) or "Canvas"
-        blocks += artifacts.document(
-            title, unix_newlines(text_in(textdoc.get("content"))), _language(textdoc)
+    for textdoc in dicts_in(as_dict(metadata.get("canvas")).get("user_created_textdocs")):
+        title = as_text(textdoc.get("title")) or "Canvas"
+        blocks += artifacts.document_blocks(
+            title, unix_newlines(as_text(textdoc.get("content"))), _language(textdoc)
         )
     return [block | {"text": block["text"].strip()} for block in blocks]
 
 
 def _language(document_info: Json) -> str:
-    kind = text_in(document_info.get("type"))
+    kind = as_text(document_info.get("type"))
     return _LANGUAGES.get(kind, kind.removeprefix("code/"))
 
 
@@ -73,7 +73,7 @@ def _recover_document(source: str) -> str:
     without_brackets = body.rstrip("]} \n")
     if without_brackets.endswith('"') and without_brackets != body:
         body = without_brackets[:-1]
-    return well_formed(_JSON_ESCAPE.sub(lambda match: json.loads(f'"{match[0]}"'), body))
+    return repair_unicode(_JSON_ESCAPE.sub(lambda match: json.loads(f'"{match[0]}"'), body))
 
 
 def _unescape_pattern(pattern: str) -> str:
@@ -81,7 +81,7 @@ def _unescape_pattern(pattern: str) -> str:
     return _ESCAPE.sub(lambda match: "\n" if match[1] == "n" else match[1], pattern)
 
 
-def without_writing_marks(passages: list[str]) -> list[str]:
+def strip_writing_markers(passages: list[str]) -> list[str]:
     """Replace the `:::` lines around ChatGPT's writing blocks with a plain heading.
 
     A writing block is a draft, such as an email, between two `:::` lines. The first line holds its title or
@@ -124,18 +124,18 @@ def _format_heading(attributes: str) -> str:
     return "".join(lines)
 
 
-def report_in(message: Json, text: str) -> Json:
+def find_research_report(message: Json, text: str) -> Json:
     """Return the research report in a ChatGPT message, or an empty dictionary if there is none.
 
     The report has the form of a message. It is either `message` itself, or is stored in the state of the
     widget that displays it.
     """
-    metadata = object_in(message.get("metadata"))
+    metadata = as_dict(message.get("metadata"))
     if metadata.get("is_async_task_result_message"):
         return message
-    app = object_in(metadata.get("chatgpt_sdk"))
-    states = [app.get("widget_state"), object_in(app.get("tool_response_metadata")).get("venus_widget_state")]
+    app = as_dict(metadata.get("chatgpt_sdk"))
+    states = [app.get("widget_state"), as_dict(app.get("tool_response_metadata")).get("venus_widget_state")]
     if text.startswith(_WIDGET_STATE_PREFIX):
         states.append(text.removeprefix(_WIDGET_STATE_PREFIX))
-    reports = (object_in(object_or_json(state).get("report_message")) for state in states if state)
+    reports = (as_dict(as_json_object(state).get("report_message")) for state in states if state)
     return next(filter(None, reports), {})

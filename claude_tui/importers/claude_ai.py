@@ -3,22 +3,22 @@
 import re
 from collections import Counter
 
-from claude_tui.importers.attachment_blocks import absent, keep, text_file
+from claude_tui.importers.attachment_blocks import missing_file_block, store_attachment, text_attachment
 from claude_tui.importers.chat_builder import (
     SourceMessage,
-    assemble,
-    derived_id,
-    key_in,
-    object_or_json,
+    as_json_object,
+    as_key,
+    as_text,
+    build_chat,
+    derive_id,
+    parse_timestamp,
     text_blocks,
-    text_in,
-    time_in,
 )
-from claude_tui.importers.claude_ai_artifacts import artifact, from_call
-from claude_tui.importers.import_report import note_unknown
+from claude_tui.importers.claude_ai_artifacts import artifact_blocks, tool_call_blocks
+from claude_tui.importers.import_report import count_unknown_record
 from claude_tui.importers.input_files import Assets
 from claude_tui.importers.limits import BadChatError
-from claude_tui.json_values import Block, Json, object_in, objects_in
+from claude_tui.json_values import Block, Json, as_dict, dicts_in
 from claude_tui.model.message import Role
 from claude_tui.model.session import Chat
 from claude_tui.text import one_line
@@ -31,58 +31,58 @@ _ATTRIBUTE = re.compile(r'\b(\w+)="([^"]*)"')
 _KNOWN_BLOCK_TYPES = ("text", "voice_note", "thinking", "tool_use", "tool_result", "token_budget")
 
 
-def recognises(record: Json) -> bool:
+def is_conversation(record: Json) -> bool:
     """Return whether a JSON object looks like a conversation from a claude.ai export."""
     return "chat_messages" in record
 
 
-def read(record: Json, assets: Assets) -> Chat:
+def read_conversation(record: Json, assets: Assets) -> Chat:
     """Convert a claude.ai conversation to a chat. Raise `BadChatError` if its messages are malformed."""
     entries = record["chat_messages"]
-    if not isinstance(entries, list) or len(objects_in(entries)) != len(entries):
+    if not isinstance(entries, list) or len(dicts_in(entries)) != len(entries):
         raise BadChatError("Its `chat_messages` is not a list of messages.")
     nodes: dict[str, SourceMessage] = {}
     blobs: dict[str, bytes] = {}
-    keys = {key_in(entry.get("uuid")) for entry in entries} - {None}
-    has_parent_links = any(key_in(entry.get("parent_message_uuid")) in keys for entry in entries)
+    keys = {as_key(entry.get("uuid")) for entry in entries} - {None}
+    has_parent_links = any(as_key(entry.get("parent_message_uuid")) in keys for entry in entries)
     previous = None
     for entry in _sort_by_time(entries):
         role = _parse_role(entry)
-        key = key_in(entry.get("uuid")) or derived_id(previous, entry.get("text"), entry.get("content"))
+        key = as_key(entry.get("uuid")) or derive_id(previous, entry.get("text"), entry.get("content"))
         if key in nodes:
             continue
         if has_parent_links and "parent_message_uuid" in entry:
-            parent = key_in(entry["parent_message_uuid"])
+            parent = as_key(entry["parent_message_uuid"])
         else:
             parent = previous
         nodes[key] = SourceMessage(
             parent,
             role,
             [*_file_blocks(entry, blobs), *_content_blocks(entry, key, role)],
-            time_in(entry.get("created_at")),
-            text_in(entry.get("model") or record.get("model")),
+            parse_timestamp(entry.get("created_at")),
+            as_text(entry.get("model") or record.get("model")),
             status="stopped" if entry.get("stop_reason") == "user_canceled" else "complete",
             stop_reason="max_tokens" if entry.get("stop_reason") == "max_tokens" else None,
         )
         previous = key
-    chat = assemble(
-        derived_id("claude.ai", key_in(record.get("uuid")) or [record.get("created_at"), *list(nodes)[:1]]),
+    chat = build_chat(
+        derive_id("claude.ai", as_key(record.get("uuid")) or [record.get("created_at"), *list(nodes)[:1]]),
         nodes,
         blobs,
-        title=text_in(record.get("name")),
-        leaf=key_in(record.get("current_leaf_message_uuid")),
-        created_at=time_in(record.get("created_at")),
-        updated_at=time_in(record.get("updated_at")),
+        title=as_text(record.get("name")),
+        leaf=as_key(record.get("current_leaf_message_uuid")),
+        created_at=parse_timestamp(record.get("created_at")),
+        updated_at=parse_timestamp(record.get("updated_at")),
     )
     for entry in entries:
-        for item in objects_in(entry.get("content")):
+        for item in dicts_in(entry.get("content")):
             if item.get("type") not in _KNOWN_BLOCK_TYPES:
-                note_unknown(chat.unknown, "claude.ai", text_in(item.get("type")), item)
+                count_unknown_record(chat.unknown_records, "claude.ai", as_text(item.get("type")), item)
     return chat
 
 
 def _parse_role(entry: Json) -> Role:
-    role = _ROLES.get(text_in(entry.get("sender")).strip().lower())
+    role = _ROLES.get(as_text(entry.get("sender")).strip().lower())
     if role is None:
         raise BadChatError(f"A message's `sender` cannot be {one_line(repr(entry.get('sender')), 40)}.")
     return role
@@ -98,7 +98,7 @@ def _sort_by_time(entries: list[Json]) -> list[Json]:
     sort_keys = []
     timestamp = 0.0
     for position, entry in enumerate(entries):
-        created_at = time_in(entry.get("created_at"))
+        created_at = parse_timestamp(entry.get("created_at"))
         role = _parse_role(entry)
         timestamp = created_at or timestamp
         counts[timestamp, role] += 1
@@ -113,13 +113,13 @@ def _file_blocks(entry: Json, blobs: dict[str, bytes]) -> list[Block]:
         return []
     blocks = []
     names = set()
-    for file in (*objects_in(entry.get("attachments")), *objects_in(entry.get("files"))):
-        name = text_in(file.get("file_name"))
-        text = text_in(file.get("extracted_content"))
+    for file in (*dicts_in(entry.get("attachments")), *dicts_in(entry.get("files"))):
+        name = as_text(file.get("file_name"))
+        text = as_text(file.get("extracted_content"))
         if text:
-            blocks.append(keep(text_file(name, text), blobs))
+            blocks.append(store_attachment(text_attachment(name, text), blobs))
         elif name not in names:
-            blocks.append(absent(name))
+            blocks.append(missing_file_block(name))
         names.add(name)
     return blocks
 
@@ -128,25 +128,25 @@ def _content_blocks(entry: Json, key: str, role: Role) -> list[Block]:
     """Convert a claude.ai message's `content` to blocks, with its plain `text` field as a fallback."""
     blocks: list[Block] = []
     unanswered_calls: list[Block] = []
-    for index, item in enumerate(objects_in(entry.get("content"))):
-        kind = text_in(item.get("type"))
+    for index, item in enumerate(dicts_in(entry.get("content"))):
+        kind = as_text(item.get("type"))
         if kind in ("text", "voice_note"):
-            blocks += _parse_tagged_text(text_in(item.get("text")), role, _parse_citations(item))
+            blocks += _parse_tagged_text(as_text(item.get("text")), role, _parse_citations(item))
         elif kind == "thinking":
-            summaries = (text_in(part.get("summary")) for part in objects_in(item.get("summaries")))
-            blocks.append({"type": kind, "thinking": text_in(item.get("thinking")) or "\n".join(summaries)})
+            summaries = (as_text(part.get("summary")) for part in dicts_in(item.get("summaries")))
+            blocks.append({"type": kind, "thinking": as_text(item.get("thinking")) or "\n".join(summaries)})
         elif kind == "tool_use":
-            call_id = key_in(item.get("id")) or derived_id(key, index)
-            name = text_in(item.get("name"))
+            call_id = as_key(item.get("id")) or derive_id(key, index)
+            name = as_text(item.get("name"))
             call = {"type": kind, "id": call_id, "name": name or "tool", "input": item.get("input") or {}}
             unanswered_calls.append(call)
-            blocks += [call, *from_call(name, object_or_json(item.get("input")))]
+            blocks += [call, *tool_call_blocks(name, as_json_object(item.get("input")))]
         elif kind == "tool_result":
             blocks.append(_tool_result_block(item, unanswered_calls))
         elif kind and kind != "token_budget":
             blocks.append(item)
     if not any(block["type"] in ("text", "thinking", "tool_use") for block in blocks):
-        text = text_in(entry.get("text"))
+        text = as_text(entry.get("text"))
         if role == "assistant":
             text = _PLACEHOLDER.sub("", text)
         blocks += _parse_tagged_text(text, role, [])
@@ -170,10 +170,10 @@ def _tool_result_block(item: Json, unanswered_calls: list[Block]) -> Block:
 
 def _parse_citations(item: Json) -> list[Json]:
     citations = []
-    for citation in objects_in(item.get("citations")):
-        fields = {**object_in(citation.get("details")), **citation}
+    for citation in dicts_in(item.get("citations")):
+        fields = {**as_dict(citation.get("details")), **citation}
         if fields.get("url"):
-            citations.append({"url": fields["url"], "title": text_in(fields.get("title"))})
+            citations.append({"url": fields["url"], "title": as_text(fields.get("title"))})
     return citations
 
 
@@ -187,7 +187,7 @@ def _parse_tagged_text(text: str, role: Role, citations: list[Json]) -> list[Blo
         if match[1] == "antThinking":
             blocks.append({"type": "thinking", "thinking": match[3].strip()})
         else:
-            blocks += artifact(dict(_ATTRIBUTE.findall(match[2])), match[3])
+            blocks += artifact_blocks(dict(_ATTRIBUTE.findall(match[2])), match[3])
         position = match.end()
     blocks += text_blocks(text[position:])
     if citations and blocks and blocks[-1]["type"] == "text":

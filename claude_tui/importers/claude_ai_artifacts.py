@@ -4,8 +4,8 @@ import re
 from pathlib import PurePosixPath
 
 from claude_tui.importers import artifacts
-from claude_tui.importers.chat_builder import json_in, text_in
-from claude_tui.json_values import Block, Json, objects_in
+from claude_tui.importers.chat_builder import as_text, try_parse_json
+from claude_tui.json_values import Block, Json, dicts_in
 from claude_tui.text import one_line
 
 _LANGUAGES = {
@@ -25,52 +25,54 @@ _FILE_TOOLS = (
 _VERSION_SUFFIX = re.compile(r"_v\d+$")
 
 
-def from_call(name: str, arguments: Json) -> list[Block]:
+def tool_call_blocks(name: str, arguments: Json) -> list[Block]:
     """Return text blocks for the document that a tool call gave the user, or an empty list if none."""
     tool = _VERSION_SUFFIX.sub("", name.rpartition(":")[2])
-    old = text_in(arguments.get("old_str"))
-    new = text_in(arguments.get("new_str") or arguments.get("insert_text"))
+    old = as_text(arguments.get("old_str"))
+    new = as_text(arguments.get("new_str") or arguments.get("insert_text"))
     if tool == "artifacts":
-        full_document = artifact(arguments, text_in(arguments.get("content")))
-        return full_document or artifacts.change(_title(arguments), old, new)
+        full_document = artifact_blocks(arguments, as_text(arguments.get("content")))
+        return full_document or artifacts.diff_blocks(_title(arguments), old, new)
     if tool in _FILE_TOOLS:
-        path = PurePosixPath(text_in(arguments.get("path")))
+        path = PurePosixPath(as_text(arguments.get("path")))
         title = path.name or "File"
-        content = text_in(arguments.get("file_text") or arguments.get("content"))
-        return artifacts.document(title, content, path.suffix[1:]) or artifacts.change(title, old, new)
+        content = as_text(arguments.get("file_text") or arguments.get("content"))
+        return artifacts.document_blocks(title, content, path.suffix[1:]) or artifacts.diff_blocks(
+            title, old, new
+        )
     if tool == "message_compose":
         return _draft_blocks(arguments)
     if tool == "show_widget":
-        return artifacts.document(_title(arguments), text_in(arguments.get("widget_code")), "html")
+        return artifacts.document_blocks(_title(arguments), as_text(arguments.get("widget_code")), "html")
     if tool == "ask_user_input":
-        return artifacts.questions(arguments)
+        return artifacts.question_blocks(arguments)
     if tool.endswith("_display") and _VERSION_SUFFIX.search(name):
-        return artifacts.card(arguments)
+        return artifacts.card_blocks(arguments)
     return []
 
 
-def artifact(attributes: Json, content: str) -> list[Block]:
+def artifact_blocks(attributes: Json, content: str) -> list[Block]:
     """Return a text block with an artifact's title and its content in a code fence."""
-    language = text_in(attributes.get("language")) or _LANGUAGES.get(text_in(attributes.get("type")), "")
-    return artifacts.document(_title(attributes), content, language)
+    language = as_text(attributes.get("language")) or _LANGUAGES.get(as_text(attributes.get("type")), "")
+    return artifacts.document_blocks(_title(attributes), content, language)
 
 
 def _title(attributes: Json) -> str:
-    return one_line(text_in(attributes.get("title") or attributes.get("id"))) or "Artifact"
+    return one_line(as_text(attributes.get("title") or attributes.get("id"))) or "Artifact"
 
 
 def _draft_blocks(arguments: Json) -> list[Block]:
     """Return a text block for each version of a message, such as an email, that the model drafted."""
     variants = arguments.get("variants")
     if isinstance(variants, str):
-        variants = json_in(variants)
+        variants = try_parse_json(variants)
     blocks = []
-    for draft in objects_in(variants) or [arguments]:
-        title_parts = (text_in(arguments.get("summary_title")), text_in(draft.get("label")))
+    for draft in dicts_in(variants) or [arguments]:
+        title_parts = (as_text(arguments.get("summary_title")), as_text(draft.get("label")))
         title = ": ".join(filter(None, title_parts)) or "Draft"
-        subject = text_in(draft.get("subject"))
-        body = text_in(draft.get("body") or draft.get("variants"))
+        subject = as_text(draft.get("subject"))
+        body = as_text(draft.get("body") or draft.get("variants"))
         if subject:
             body = f"Subject: {subject}\n\n{body}"
-        blocks += artifacts.prose(title, body)
+        blocks += artifacts.titled_text_blocks(title, body)
     return blocks

@@ -9,22 +9,22 @@ from typing import Any, TextIO
 
 from claude_tui.export.json_format import FORMAT
 from claude_tui.importers import api_request, chatgpt, claude_ai, limits, own_json, validation
-from claude_tui.importers.chat_builder import ImportedChat, text_in
+from claude_tui.importers.chat_builder import ImportedChat, as_text
 from claude_tui.importers.claude_code import line_types
 from claude_tui.importers.claude_code.summaries import Summaries
 from claude_tui.importers.claude_code.transcript import Transcript
-from claude_tui.importers.input_files import LINE_SUFFIXES, Assets, InputFile
-from claude_tui.importers.json_stream import JsonStream, parse_line, too_large
+from claude_tui.importers.input_files import JSON_LINES_SUFFIXES, Assets, InputFile
+from claude_tui.importers.json_stream import JsonStream, parse_line, too_large_message
 from claude_tui.importers.limits import BadChatError, BadFileError
-from claude_tui.json_values import Json, object_in
+from claude_tui.json_values import Json, as_dict
 from claude_tui.model.session import Chat
 from claude_tui.text import one_line
 
 # A test and a reader for each format in which one JSON object is one chat.
 _READERS: tuple[tuple[Callable[[Json], bool], Callable[[Json, Assets], Chat]], ...] = (
-    (claude_ai.recognises, claude_ai.read),
-    (chatgpt.recognises, chatgpt.read),
-    (api_request.recognises, api_request.read),
+    (claude_ai.is_conversation, claude_ai.read_conversation),
+    (chatgpt.is_conversation, chatgpt.read_conversation),
+    (api_request.is_request_body, api_request.read_request_body),
 )
 _MAX_UNRECOGNIZED_ITEMS = (
     1000  # A file is not a chat export if this many items or lines show no sign of a chat.
@@ -46,21 +46,21 @@ class UnknownFormatError(BadFileError):
 class Failure:
     """A chat that could not be imported, with the error message for the report."""
 
-    why: str
+    reason: str
 
 
 @dataclass(frozen=True)
 class EmptyChat:
     """A chat from another program that has no messages, and is therefore not imported."""
 
-    unknown: Counter[str]  # The number of unrecognized records that contain text, by kind.
+    unknown_records: Counter[str]  # The number of unrecognized records that contain text, by kind.
 
 
 @dataclass(frozen=True)
 class SkippedLine:
     """A line of a JSON Lines file that could not be read."""
 
-    why: str  # Empty for a last line that was still being written, which is not an error.
+    reason: str  # Empty for a last line that was still being written, which is not an error.
 
 
 Outcome = Chat | Failure | EmptyChat | SkippedLine
@@ -73,10 +73,12 @@ class ChatFileReader:
     source: InputFile
     assets: Assets
     summaries: Summaries
-    is_named: bool  # True if the user named this file, false if it was found in a folder or an archive.
-    reached: Callable[[int], None]  # Called with the number of bytes read so far.
+    is_named_by_user: (
+        bool  # True if the user named this file, false if it was found in a folder or an archive.
+    )
+    on_bytes_read: Callable[[int], None]  # Called with the number of bytes read so far.
 
-    def outcomes(self) -> Iterator[Outcome]:
+    def read_chats(self) -> Iterator[Outcome]:
         """Yield each chat in the file, and an entry for each chat or line that was not imported.
 
         Raise `BadFileError` if the rest of the file cannot be read. The chats already yielded are still
@@ -86,10 +88,10 @@ class ChatFileReader:
             yield from self._read_claude_code_session()
             return
         with self._open_stream() as stream:
-            if stream.at_array:
+            if stream.is_at_array:
                 yield from self._read_array(stream)
                 return
-            if not stream.at_object:
+            if not stream.is_at_object:
                 raise UnknownFormatError
             try:
                 record = _read_top_level_object(stream)
@@ -106,16 +108,16 @@ class ChatFileReader:
 
     @contextmanager
     def _open_stream(self) -> Iterator[JsonStream]:
-        with self.source.text() as text:
-            yield JsonStream(text, lambda: self.reached(text.buffer.tell()))
+        with self.source.open_text() as text:
+            yield JsonStream(text, lambda: self.on_bytes_read(text.buffer.tell()))
 
     def _is_json_lines(self) -> bool:
-        if self.source.name.lower().endswith(LINE_SUFFIXES):
+        if self.source.name.lower().endswith(JSON_LINES_SUFFIXES):
             return True
-        with self.source.text() as text:
+        with self.source.open_text() as text:
             first = text.read(_DETECTION_LENGTH).lstrip().partition("\n")[0]
         try:
-            return line_types.recognises(parse_line(first))
+            return line_types.is_session_line(parse_line(first))
         except ValueError:
             return False
 
@@ -129,7 +131,7 @@ class ChatFileReader:
         is_recognized = False
         for number, _ in enumerate(stream.items(), 1):
             try:
-                record = stream.value()
+                record = stream.read_value()
             except BadChatError as error:
                 yield Failure(f"Chat {number}: {error}")
                 is_recognized = True
@@ -161,18 +163,20 @@ class ChatFileReader:
         has_sessions = False
         with self._open_stream() as stream:
             for key in stream.members():
-                if key != "sessions" or not stream.at_array:
+                if key != "sessions" or not stream.is_at_array:
                     stream.skip()
                     continue
                 has_sessions = True
                 for number, _ in enumerate(stream.items(), 1):
                     try:
-                        record = stream.value()
+                        record = stream.read_value()
                     except BadChatError as error:
                         yield Failure(f"Chat {number}: {error}")
                     else:
                         label = _describe_chat(record, f"Chat {number}")
-                        yield _read_and_validate(partial(own_json.read, record), label, keep_empty=True)
+                        yield _read_and_validate(
+                            partial(own_json.read_session, record), label, keep_empty=True
+                        )
             stream.finish()
         if not has_sessions:
             raise BadFileError("It has no list of `sessions`.")
@@ -183,9 +187,9 @@ class ChatFileReader:
         skipped: list[SkippedLine] = []
         is_recognized = False
         content_size = 0
-        with self.source.text() as text:
+        with self.source.open_text() as text:
             for number, line in enumerate(_read_lines(text), 1):
-                self.reached(text.buffer.tell())
+                self.on_bytes_read(text.buffer.tell())
                 if not is_recognized and number > _MAX_UNRECOGNIZED_ITEMS:
                     break
                 if not line.strip():
@@ -194,23 +198,23 @@ class ChatFileReader:
                     record = parse_line(line.lstrip("\ufeff"))
                     if not isinstance(record, dict):
                         raise ValueError("It is not an object.")
-                    is_recognized = is_recognized or line_types.recognises(record)
-                    transcript.add(record)
-                    if "message" in record or line_types.kind_of(record) in line_types.QUEUED:
+                    is_recognized = is_recognized or line_types.is_session_line(record)
+                    transcript.add_line(record)
+                    if "message" in record or line_types.line_kind(record) in line_types.QUEUE_KINDS:
                         content_size += len(line)
                 except (ValueError, BadChatError) as error:
                     is_cut_off = not line.endswith("\n") and not line.rstrip().endswith("}")
                     reason = "" if is_cut_off else f"Line {number:,}: {error}"
                     skipped.append(SkippedLine(reason))
-                if content_size > limits.CHAT_BYTES or number > limits.CHAT_VALUES:
-                    raise BadFileError(too_large())
-        if not is_recognized and skipped and skipped[0].why:
-            raise BadFileError(skipped[0].why)
+                if content_size > limits.MAX_CHAT_BYTES or number > limits.MAX_CHAT_VALUES:
+                    raise BadFileError(too_large_message())
+        if not is_recognized and skipped and skipped[0].reason:
+            raise BadFileError(skipped[0].reason)
         # A subagent's work is part of its parent session, so it is imported only if the user names its file.
-        if not is_recognized or (transcript.is_subagent and not self.is_named):
+        if not is_recognized or (transcript.is_subagent and not self.is_named_by_user):
             raise UnknownFormatError
         yield from skipped
-        yield _read_and_validate(partial(transcript.chat, self.summaries.by_leaf), "The chat")
+        yield _read_and_validate(partial(transcript.to_chat, self.summaries.by_leaf), "The chat")
 
 
 def _read_top_level_object(stream: JsonStream) -> Json:
@@ -225,9 +229,12 @@ def _read_top_level_object(stream: JsonStream) -> Json:
             stream.skip()
             skipped_until = stream.position
         else:
-            record[key] = stream.value()
-            if stream.position - skipped_until > limits.CHAT_BYTES or len(record) > limits.CHAT_VALUES:
-                raise BadChatError(too_large())
+            record[key] = stream.read_value()
+            if (
+                stream.position - skipped_until > limits.MAX_CHAT_BYTES
+                or len(record) > limits.MAX_CHAT_VALUES
+            ):
+                raise BadChatError(too_large_message())
         if record.get("format") == FORMAT and "version" in record:
             return record
     stream.finish()
@@ -235,15 +242,15 @@ def _read_top_level_object(stream: JsonStream) -> Json:
 
 
 def _read_lines(text: TextIO) -> Iterator[str]:
-    while line := text.readline(limits.CHAT_BYTES + 1):
-        if len(line) > limits.CHAT_BYTES:
-            raise BadFileError(too_large())
+    while line := text.readline(limits.MAX_CHAT_BYTES + 1):
+        if len(line) > limits.MAX_CHAT_BYTES:
+            raise BadFileError(too_large_message())
         yield line
 
 
 def _describe_chat(record: Any, name: str) -> str:
     """Return how an error message refers to a chat: `name`, followed by the chat's title if it has one."""
-    title = text_in(object_in(record).get("title") or object_in(record).get("name"))
+    title = as_text(as_dict(record).get("title") or as_dict(record).get("name"))
     return f"{name} ({one_line(title, 40)})" if title else name
 
 
@@ -255,9 +262,9 @@ def _read_and_validate(read: Callable[[], Chat], label: str, keep_empty: bool = 
     try:
         chat = read()
         if not chat.messages and not keep_empty:
-            unknown_records = chat.unknown if isinstance(chat, ImportedChat) else Counter()
+            unknown_records = chat.unknown_records if isinstance(chat, ImportedChat) else Counter()
             return EmptyChat(unknown_records)
-        validation.check(chat)
+        validation.validate_chat(chat)
     except BadChatError as error:
         return Failure(f"{label}: {error}")
     return chat

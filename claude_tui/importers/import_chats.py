@@ -63,17 +63,17 @@ class _Import:
         self._progress = progress
         self._reported_fraction = 0.0
         self._has_recognized_file = False
-        self._summaries_in = lru_cache(maxsize=8)(summaries.in_folder)
+        self._summaries_in = lru_cache(maxsize=8)(summaries.from_folder)
 
     def run(self, path: Path) -> None:
         is_folder = path.is_dir()
-        files = input_files.files_in(path, self._report_unreadable) if is_folder else [path]
+        files = input_files.find_importable_files(path, self._report_unreadable) if is_folder else [path]
         sizes = [_size_for_progress(file) for file in files]
         total = sum(sizes)
         done = 0
         for file, size in zip(files, sizes, strict=True):
             try:
-                with input_files.opened(file) as bundle:
+                with input_files.open_input(file) as bundle:
                     self._import_files(bundle, file.parent, not is_folder, done / total, size / total)
             except BadFileError as error:
                 self._report_failed_file(str(file), error)
@@ -92,7 +92,7 @@ class _Import:
         """
         is_named = is_named and not bundle.is_archive
         nearby_summaries = (
-            summaries.among(bundle.sources) if bundle.is_archive else self._summaries_in(folder)
+            summaries.from_files(bundle.sources) if bundle.is_archive else self._summaries_in(folder)
         )
         fraction_per_byte = fraction / (sum(source.size for source in bundle.sources) or 1)
         for source in bundle.sources:
@@ -113,22 +113,22 @@ class _Import:
     def _import_file(self, reader: ChatFileReader) -> None:
         report = self.report
         name = reader.source.name
-        for outcome in reader.outcomes():
+        for outcome in reader.read_chats():
             match outcome:
                 case Chat():
                     self._batch.add(outcome)
                     if isinstance(outcome, ImportedChat):
-                        report.unknown.update(outcome.unknown)
+                        report.unknown.update(outcome.unknown_records)
                 case EmptyChat(unknown):
                     report.unknown.update(unknown)
                     report.empty += 1
                 case Failure(reason):
                     report.failed += 1
-                    report.fault(f"{name}: {reason}")
+                    report.add_error(f"{name}: {reason}")
                 case SkippedLine(reason):
                     report.skipped_lines += 1
                     if reason:
-                        report.fault(f"{name}: {reason}")
+                        report.add_error(f"{name}: {reason}")
         self._has_recognized_file = True
 
     def _make_progress_callback(self, start: float, fraction_per_byte: float) -> Callable[[int], None]:
@@ -137,7 +137,7 @@ class _Import:
 
         def on_bytes_read(position: int) -> None:
             nonlocal furthest
-            self._batch.size += max(0, position - furthest)
+            self._batch.pending_bytes += max(0, position - furthest)
             furthest = max(furthest, position)
             fraction = min(1.0, start + furthest * fraction_per_byte)
             if fraction >= self._reported_fraction + _PROGRESS_STEP:
@@ -151,7 +151,7 @@ class _Import:
 
     def _report_failed_file(self, name: str, error: BadFileError) -> None:
         self.report.failed_files += 1
-        self.report.fault(f"{name}: {error}")
+        self.report.add_error(f"{name}: {error}")
 
 
 def _size_for_progress(file: Path) -> int:

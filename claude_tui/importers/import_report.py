@@ -12,7 +12,7 @@ _TEXT_KEYS = {"text", "content", "prompt", "message", "body", "parts", "summary"
 _METADATA_KEYS = {"type", "subtype", "content_type", "cwd", "gitBranch", "timestamp"}
 
 
-def note_unknown(counts: Counter[str], program: str, kind: str, record: Any) -> None:
+def count_unknown_record(counts: Counter[str], program: str, kind: str, record: Any) -> None:
     """Count a record of an unrecognized kind in `counts`, if the record contains text that may be lost."""
     if _has_text(record):
         counts[f"{program} {one_line(kind, 60) or 'without a type'}"] += 1
@@ -53,7 +53,7 @@ class ImportReport:
     def ok(self) -> bool:
         return not self.faults
 
-    def fault(self, text: str) -> None:
+    def add_error(self, text: str) -> None:
         """Record an error message. Once the list is full, further errors are only counted."""
         if len(self.faults) < _MAX_LISTED_ERRORS:
             self.faults.append(one_line(text, 600))

@@ -18,11 +18,11 @@ from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple, TextIO
 
 from claude_tui.importers import limits
-from claude_tui.importers.limits import BadFileError, megabytes
-from claude_tui.text import unicode_encoding
+from claude_tui.importers.limits import BadFileError, format_megabytes
+from claude_tui.text import detect_unicode_encoding
 
-LINE_SUFFIXES = (".jsonl", ".ndjson")
-_SUFFIXES = (".json", *LINE_SUFFIXES)
+JSON_LINES_SUFFIXES = (".jsonl", ".ndjson")
+_SUFFIXES = (".json", *JSON_LINES_SUFFIXES)
 # RuntimeError is how zipfile reports a password or an unknown compression method.
 _READ_ERRORS = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, LZMAError)
 _ASSET_NAME = re.compile("file[-_]")
@@ -36,14 +36,14 @@ class InputFile(NamedTuple):
     opener: Callable[[], IO[bytes]]
 
     @contextmanager
-    def text(self) -> Iterator[TextIO]:
+    def open_text(self) -> Iterator[TextIO]:
         """Open the file as text, detecting its encoding. Raise `BadFileError` if it cannot be read.
 
         In a UTF-8 file, an invalid byte is decoded as a lone surrogate, so that only the chat that contains
         it fails.
         """
         with _convert_read_errors(), self.opener() as raw:
-            encoding = unicode_encoding(raw.read(2048))
+            encoding = detect_unicode_encoding(raw.read(2048))
             raw.seek(0)
             errors = "surrogateescape" if encoding.startswith("utf-8") else "replace"
             yield io.TextIOWrapper(raw, encoding, errors)
@@ -64,10 +64,10 @@ class Assets:
         """Return the bytes of the image with this ID, or None if it is missing, damaged or too large."""
         index = bisect_left(self._by_name, asset_id, key=lambda pair: pair[0])
         for name, source in self._by_name[index : index + 1]:
-            if re.match(rf"{re.escape(asset_id)}(\W|_|$)", name) and source.size <= limits.IMAGE_BYTES:
+            if re.match(rf"{re.escape(asset_id)}(\W|_|$)", name) and source.size <= limits.MAX_IMAGE_BYTES:
                 try:
                     with source.opener() as file:
-                        return file.read(limits.IMAGE_BYTES)
+                        return file.read(limits.MAX_IMAGE_BYTES)
                 except _READ_ERRORS:
                     pass
         return None
@@ -82,7 +82,7 @@ class InputFiles:
     is_archive: bool = False
 
 
-def files_in(folder: Path, on_error: Callable[[OSError], None]) -> list[Path]:
+def find_importable_files(folder: Path, on_error: Callable[[OSError], None]) -> list[Path]:
     """Return the files under a folder that may hold chats, sorted by path.
 
     Symbolic links to folders are not followed, because they can form a loop. `on_error` is called for each
@@ -93,17 +93,17 @@ def files_in(folder: Path, on_error: Callable[[OSError], None]) -> list[Path]:
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[InputFiles]:
+def open_input(path: Path) -> Iterator[InputFiles]:
     """Open a file or a ZIP archive for importing. Raise `BadFileError` if it is unreadable or too large."""
     with _convert_read_errors():
-        source = on_disk(path)
+        source = input_file_from_path(path)
         if not path.is_file():
             raise BadFileError("It is not a regular file.", "Save it to a file first.")
         with source.opener() as file:
             is_archive = file.read(4) in (b"PK\x03\x04", b"PK\x05\x06")
     if not is_archive:
-        if source.size > limits.FILE_BYTES:
-            raise BadFileError(f"It is larger than the limit of {megabytes(limits.FILE_BYTES)}.")
+        if source.size > limits.MAX_FILE_BYTES:
+            raise BadFileError(f"It is larger than the limit of {format_megabytes(limits.MAX_FILE_BYTES)}.")
         yield InputFiles([source], Assets(partial(_find_nearby_assets, path)))
         return
     with _convert_read_errors():
@@ -121,19 +121,21 @@ def _list_archive(archive: zipfile.ZipFile, archive_file: InputFile) -> InputFil
     Raise `BadFileError` if the archive exceeds the import limits or needs a password.
     """
     entries = sorted(archive.infolist(), key=lambda entry: entry.filename)
-    if len(entries) > limits.ARCHIVE_MEMBERS:
-        raise BadFileError(f"It holds more than the limit of {limits.ARCHIVE_MEMBERS:,} files.")
+    if len(entries) > limits.MAX_ARCHIVE_MEMBERS:
+        raise BadFileError(f"It holds more than the limit of {limits.MAX_ARCHIVE_MEMBERS:,} files.")
     json_entries = [
         entry for entry in entries if _is_candidate(PurePosixPath(entry.filename).name, _SUFFIXES)
     ]
     # zipfile never reads more than a member's declared size, so that size can be trusted.
     unpacked_size = sum(entry.file_size for entry in json_entries)
     max_size = min(
-        limits.FILE_BYTES, max(limits.PACKING_FREE_BYTES, archive_file.size * limits.PACKING_RATIO)
+        limits.MAX_FILE_BYTES,
+        max(limits.MAX_BYTES_AT_ANY_RATIO, archive_file.size * limits.MAX_COMPRESSION_RATIO),
     )
     if unpacked_size > max_size:
         raise BadFileError(
-            f"It unpacks to {megabytes(unpacked_size)}; the limit for its size is {megabytes(max_size)}.",
+            f"It unpacks to {format_megabytes(unpacked_size)}; the limit for its size is "
+            f"{format_megabytes(max_size)}.",
             "If you trust it, unpack it and import the folder.",
         )
     if any(entry.flag_bits & 1 for entry in json_entries):
@@ -154,7 +156,7 @@ def _is_candidate(name: str, suffixes: tuple[str, ...]) -> bool:
     return name.lower().endswith(suffixes) and not name.startswith("._")
 
 
-def on_disk(path: Path) -> InputFile:
+def input_file_from_path(path: Path) -> InputFile:
     return InputFile(str(path), path.stat().st_size, lambda: path.open("rb"))
 
 
@@ -163,7 +165,7 @@ def _find_nearby_assets(path: Path) -> Iterator[InputFile]:
     for pattern in ("file[-_]*", "*/file[-_]*"):
         for candidate in path.parent.glob(pattern):
             if candidate.is_file() and not candidate.is_symlink():
-                yield on_disk(candidate)
+                yield input_file_from_path(candidate)
 
 
 @contextmanager

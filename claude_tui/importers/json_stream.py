@@ -10,11 +10,11 @@ from typing import Any, TextIO
 import ijson
 
 from claude_tui.importers import limits
-from claude_tui.importers.limits import BadChatError, BadFileError, megabytes
+from claude_tui.importers.limits import BadChatError, BadFileError, format_megabytes
 
 _NOT_UTF8_MESSAGE = "It holds bytes that are not UTF-8. Save the file as UTF-8 and import it again."
 
-_CHUNK = 1 << 16
+_CHUNK_SIZE = 1 << 16
 _RAW_BYTE = re.compile("[\udc80-\udcff]")
 # These Unicode noncharacters stand in for an invalid byte, so that the error is raised for the chat that
 # contains it.
@@ -37,7 +37,8 @@ _MAX_SKIPPED_DEPTH = 100_000
 class JsonStream:
     """A cursor that moves through a JSON document without loading all of it into memory.
 
-    Use `items` and `members` to step into an array or an object, and `value` to read the current value whole.
+    Use `items` and `members` to step into an array or an object, and `read_value` to read the current value
+    whole.
     """
 
     def __init__(self, text: TextIO, on_read: Callable[[], None] = lambda: None) -> None:
@@ -49,17 +50,17 @@ class JsonStream:
         self._event, self._value = next(self._events)
 
     @property
-    def at_array(self) -> bool:
+    def is_at_array(self) -> bool:
         return self._event == "start_array"
 
     @property
-    def at_object(self) -> bool:
+    def is_at_object(self) -> bool:
         return self._event == "start_map"
 
     def items(self) -> Iterator[None]:
         """Move the cursor to each item of the current array in turn.
 
-        At each item, the caller must call either `value` or `skip`.
+        At each item, the caller must call either `read_value` or `skip`.
         """
         while self._advance() != "end_array":
             yield
@@ -67,7 +68,7 @@ class JsonStream:
     def members(self) -> Iterator[str]:
         """Yield each key of the current object, with the cursor at that key's value.
 
-        At each key, the caller must call either `value` or `skip`.
+        At each key, the caller must call either `read_value` or `skip`.
         """
         while self._advance() != "end_map":
             key = self._value
@@ -83,7 +84,7 @@ class JsonStream:
         """Move past the current value without building it in memory."""
         self._skip_containers(int(self._event in _OPENERS))
 
-    def value(self) -> Any:
+    def read_value(self) -> Any:
         """Read and return the whole value at the cursor.
 
         Raise `BadChatError` if the value is too large, is nested too deeply, or has invalid bytes. The cursor
@@ -93,10 +94,10 @@ class JsonStream:
             if self._has_bad_bytes and _BAD_BYTE_MARK in str(self._value):
                 raise BadChatError(_NOT_UTF8_MESSAGE)
             return _convert_decimal(self._value)
-        root: Any = {} if self.at_object else []
+        root: Any = {} if self.is_at_object else []
         stack = [root]
         key = ""
-        max_position = self.position + limits.CHAT_BYTES
+        max_position = self.position + limits.MAX_CHAT_BYTES
         for event_count, (event, value) in enumerate(self._events):
             if self._has_bad_bytes and type(value) is str and _BAD_BYTE_MARK in value:
                 raise self._reject(len(stack), _NOT_UTF8_MESSAGE)
@@ -112,16 +113,18 @@ class JsonStream:
             if event in _OPENERS:
                 value = {} if event == "start_map" else []
                 stack.append(value)
-                if len(stack) > limits.DEPTH:
-                    raise self._reject(len(stack), f"It is nested deeper than the limit of {limits.DEPTH}.")
+                if len(stack) > limits.MAX_DEPTH:
+                    raise self._reject(
+                        len(stack), f"It is nested deeper than the limit of {limits.MAX_DEPTH}."
+                    )
             elif event == "number":
                 value = _convert_decimal(value)
             if type(parent) is dict:
                 parent[key] = value
             else:
                 parent.append(value)
-            if self.position > max_position or event_count > limits.CHAT_VALUES:
-                raise self._reject(len(stack), too_large())
+            if self.position > max_position or event_count > limits.MAX_CHAT_VALUES:
+                raise self._reject(len(stack), too_large_message())
         return root
 
     def _reject(self, depth: int, reason: str) -> BadChatError:
@@ -135,7 +138,7 @@ class JsonStream:
             event = self._advance()
             depth += (event in _OPENERS) - (event in _CLOSERS)
             if depth > _MAX_SKIPPED_DEPTH:
-                raise BadFileError(f"It is nested deeper than the limit of {limits.DEPTH}.")
+                raise BadFileError(f"It is nested deeper than the limit of {limits.MAX_DEPTH}.")
 
     def _advance(self) -> str:
         self._event, self._value = next(self._events)
@@ -151,7 +154,7 @@ class JsonStream:
         line_number = 1
         while True:
             # The parser rescans an unfinished string with every chunk, so the chunks grow with it.
-            chunk = self._text.read(max(_CHUNK, unfinished_length // 2))
+            chunk = self._text.read(max(_CHUNK_SIZE, unfinished_length // 2))
             self.position += len(chunk)
             self._on_read()
             ready, held_back = _replace_lone_surrogates(held_back + (chunk or _PADDING))
@@ -171,8 +174,8 @@ class JsonStream:
             events.clear()
             if syntax_error:
                 raise syntax_error
-            if unfinished_length > limits.CHAT_BYTES:
-                raise BadFileError(too_large())
+            if unfinished_length > limits.MAX_CHAT_BYTES:
+                raise BadFileError(too_large_message())
             if not chunk:
                 return
 
@@ -186,9 +189,9 @@ class JsonStream:
             return _RAW_BYTE.sub(_BAD_BYTE_MARK, text).encode()
 
 
-def too_large() -> str:
+def too_large_message() -> str:
     """Return the error message for a chat that exceeds the size limits."""
-    limit = f"{megabytes(limits.CHAT_BYTES)} or {limits.CHAT_VALUES:,} values"
+    limit = f"{format_megabytes(limits.MAX_CHAT_BYTES)} or {limits.MAX_CHAT_VALUES:,} values"
     return f"It is larger than the limit for one chat, {limit}."
 
 
@@ -203,9 +206,11 @@ def parse_line(line: str) -> Any:
     except ValueError:
         raise ValueError("It is not valid JSON.") from None
     else:
-        if line.count("{") + line.count("[") <= limits.DEPTH or not _is_deeper_than(value, limits.DEPTH):
+        if line.count("{") + line.count("[") <= limits.MAX_DEPTH or not _is_deeper_than(
+            value, limits.MAX_DEPTH
+        ):
             return value
-    raise ValueError(f"It is nested deeper than the limit of {limits.DEPTH}.")
+    raise ValueError(f"It is nested deeper than the limit of {limits.MAX_DEPTH}.")
 
 
 def _is_deeper_than(value: Any, levels: int) -> bool:

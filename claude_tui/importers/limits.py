@@ -4,16 +4,16 @@ from claude_tui.errors import AppError
 
 MB = 1_000_000
 
-FILE_BYTES = 8000 * MB  # This also limits the total unpacked size of the JSON in one archive.
-CHAT_BYTES = 256 * MB
-CHAT_VALUES = 5_000_000  # Tiny JSON values take far more memory than their text does.
-DEPTH = 100
-IMAGE_BYTES = 32 * MB
-ARCHIVE_MEMBERS = 200_000
+MAX_FILE_BYTES = 8000 * MB  # This also limits the total unpacked size of the JSON in one archive.
+MAX_CHAT_BYTES = 256 * MB
+MAX_CHAT_VALUES = 5_000_000  # Tiny JSON values take far more memory than their text does.
+MAX_DEPTH = 100
+MAX_IMAGE_BYTES = 32 * MB
+MAX_ARCHIVE_MEMBERS = 200_000
 # Chats compress about tenfold. The ratio is not checked for an archive that unpacks to less than the size
 # below.
-PACKING_RATIO = 200
-PACKING_FREE_BYTES = 100 * MB
+MAX_COMPRESSION_RATIO = 200
+MAX_BYTES_AT_ANY_RATIO = 100 * MB
 
 
 class BadChatError(AppError):
@@ -24,5 +24,5 @@ class BadFileError(AppError):
     """The rest of a file cannot be read."""
 
 
-def megabytes(size: int) -> str:
+def format_megabytes(size: int) -> str:
     return f"{size // MB:,} MB"

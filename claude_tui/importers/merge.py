@@ -9,18 +9,18 @@ from copy import deepcopy
 from dataclasses import replace
 from typing import Literal
 
-from claude_tui.importers.chat_builder import SUBAGENT, ImportedChat
-from claude_tui.json_values import objects_in
+from claude_tui.importers.chat_builder import SUBAGENT_TITLE_PREFIX, ImportedChat
+from claude_tui.json_values import dicts_in
 from claude_tui.model.message import Message, MessageTree, title_for
 from claude_tui.model.session import Chat, Session
 from claude_tui.store import Store
-from claude_tui.text import well_formed_json
+from claude_tui.text import repair_unicode_in_json
 
 MessagesById = dict[str, Message]  # By message ID.
 IdReplacements = Mapping[str | None, str | None]  # From an old message ID to the ID that replaces it.
 
 
-def mend(store: Store, stored: Chat, imported: Chat) -> Literal["extended", "mended"] | None:
+def merge_reimported_chat(store: Store, stored: Chat, imported: Chat) -> Literal["extended", "mended"] | None:
     """Fix the stored copy of a chat that is being imported again, so that it matches `imported`.
 
     `stored` is the chat as it was before `add_chat` saved the new messages. Return "mended" if mistakes of
@@ -32,8 +32,8 @@ def mend(store: Store, stored: Chat, imported: Chat) -> Literal["extended", "men
     recovered_ids: set[str] = set()
     retracted_ids: set[str] = set()
     if isinstance(imported, ImportedChat):
-        recovered_ids = imported.recovered & new_messages.keys()
-        retracted_ids = imported.retracted
+        recovered_ids = imported.recovered_ids & new_messages.keys()
+        retracted_ids = imported.retracted_ids
     removed = _remove_retracted(messages, retracted_ids)
     _insert_missing_ancestors(messages, imported.messages)
     recovered_messages = [message for id_, message in new_messages.items() if id_ in recovered_ids]
@@ -49,7 +49,7 @@ def mend(store: Store, stored: Chat, imported: Chat) -> Literal["extended", "men
         for id_, message in old_messages.items()
     )
     if is_rearranged:
-        store.rearrange(stored.session.id, _sort_parents_first(messages))
+        store.rearrange_messages(stored.session.id, _sort_parents_first(messages))
     is_session_changed = False
     has_grown = len(new_messages) > len(recovered_ids)
     if isinstance(imported, ImportedChat):
@@ -141,7 +141,7 @@ def _update_content(messages: MessagesById, imported: Chat) -> set[str]:
         if not (_is_foreign(new) and _is_foreign(old)) or new.content == old.content:
             continue
         # Compare the content as it would be stored.
-        new = replace(new, content=well_formed_json(new.content))
+        new = replace(new, content=repair_unicode_in_json(new.content))
         if new.content == old.content or _is_partial_version(new, old):
             continue
         # A claude-tui export holds the result of some earlier import, so it may only add to a message.
@@ -166,7 +166,7 @@ def _is_partial_version(message: Message, other: Message) -> bool:
 
 def _count_non_text_blocks(message: Message) -> int:
     """Count the blocks in a message that are not text, including the images inside tool results."""
-    nested_blocks = (nested for block in message.content for nested in objects_in(block.get("content")))
+    nested_blocks = (nested for block in message.content for nested in dicts_in(block.get("content")))
     return sum(block.get("type") != "text" for block in (*message.content, *nested_blocks))
 
 
@@ -207,17 +207,20 @@ def _merge_session(
     session = deepcopy(stored.session)
     first_prompt = next((message for message in stored.messages if message.is_prompt), None)
     prompt_title = title_for(first_prompt) if first_prompt else ""
-    automatic_titles = {"Untitled", prompt_title, *imported.stopgap_titles}
-    if session.title in automatic_titles or session.title.removeprefix(SUBAGENT) in automatic_titles:
+    automatic_titles = {"Untitled", prompt_title, *imported.fallback_titles}
+    if (
+        session.title in automatic_titles
+        or session.title.removeprefix(SUBAGENT_TITLE_PREFIX) in automatic_titles
+    ):
         session.title = imported.session.title
-    is_leaf_automatic = session.leaf_id == imported.former_leaf
+    is_leaf_automatic = session.leaf_id == imported.first_release_leaf_id
     session.leaf_id = removed.get(session.leaf_id, session.leaf_id)
     leaf = messages.get(session.leaf_id or "")
     branch_ids = [message.id for message in MessageTree(messages.values()).branch(imported.session.leaf_id)]
     only_recovered_follow = False
     if leaf and leaf.id in branch_ids:
         ids_after_leaf = branch_ids[branch_ids.index(leaf.id) + 1 :]
-        only_recovered_follow = imported.recovered >= set(ids_after_leaf)
+        only_recovered_follow = imported.recovered_ids >= set(ids_after_leaf)
     is_file_newer = has_grown and session.updated_at <= imported.session.updated_at
     if leaf is None or (_is_foreign(leaf) and (is_leaf_automatic or only_recovered_follow or is_file_newer)):
         session.leaf_id = imported.session.leaf_id

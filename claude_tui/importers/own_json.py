@@ -7,10 +7,10 @@ from claude_tui.export.json_format import MESSAGE_FIELDS, SESSION_FIELDS, VERSIO
 from claude_tui.importers import validation
 from claude_tui.importers.limits import BadChatError, BadFileError
 from claude_tui.json_values import Json
-from claude_tui.model.message import Message, records_of
+from claude_tui.model.message import Message, required_restrictions_of
 from claude_tui.model.restrictions import RestrictionRecord, Restrictions
-from claude_tui.model.session import Chat, Comparison, Session, saved_options
-from claude_tui.text import digest, one_line
+from claude_tui.model.session import Chat, Comparison, Session, parse_saved_options
+from claude_tui.text import one_line, sha256_hex
 
 
 def check_version(version: Any) -> None:
@@ -24,20 +24,20 @@ def check_version(version: Any) -> None:
         )
 
 
-def read(record: Any) -> Chat:
+def read_session(record: Any) -> Chat:
     """Convert one session of a claude-tui export to a chat. Raise `BadChatError` if it is malformed.
 
     Simple fields are copied without checking their types, so pass the result to `validation.check`.
     """
     _require_keys(record, "The session", "id", "created_at", "updated_at", "messages")
-    validation.check_session_json(record)
+    validation.validate_session_json(record)
     session = Session(
         **{key: value for key, value in record.items() if key in SESSION_FIELDS},
-        options=saved_options(record.get("options", {})),
+        options=parse_saved_options(record.get("options", {})),
         options_imported=bool(record.get("options")),
         comparisons=[
             Comparison.from_json(comparison, imported=True)
-            for comparison in validation.comparisons_in(record)
+            for comparison in validation.list_comparisons(record)
         ],
         restrictions=Restrictions.from_json(record.get("restrictions", {})),
     )
@@ -46,13 +46,13 @@ def read(record: Any) -> Chat:
     messages = []
     for number, entry in enumerate(record["messages"], 1):
         _require_keys(entry, f"Message {number}", "id", "parent_id", "role", "content", "created_at")
-        validation.check_message_json(entry, f"Message {number}")
+        validation.validate_message_json(entry, f"Message {number}")
         known_fields = {key: value for key, value in entry.items() if key in MESSAGE_FIELDS}
         sent_under = map(Restrictions.from_json, entry.get("sent_under", ()))
         messages.append(Message(session.id, **known_fields, record=RestrictionRecord.of(*sent_under)))
     if "leaf_id" not in record and messages:
         session.leaf_id = messages[-1].id
-    lacks_records = "restrictions" not in record and not records_of(messages)
+    lacks_records = "restrictions" not in record and not required_restrictions_of(messages)
     return Chat(session, messages, _decode_attachments(record.get("attachments", {})), lacks_records)
 
 
@@ -77,6 +77,6 @@ def _decode_attachments(attachments: Json) -> dict[str, bytes]:
             blobs[sha256] = base64.b64decode(encoded, validate=True)
         except (TypeError, ValueError):
             raise BadChatError(f"The attachment {sha256[:12]} is not base64.") from None
-        if digest(blobs[sha256]) != sha256:
+        if sha256_hex(blobs[sha256]) != sha256:
             raise BadChatError(f"The attachment {sha256[:12]} does not match its hash.")
     return blobs

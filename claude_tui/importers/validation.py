@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from types import NoneType, UnionType
 from typing import Any, get_args, get_origin, get_type_hints, is_typeddict
 
-from claude_tui.config.fields import OPTIONS
+from claude_tui.config.fields import OPTION_FIELDS
 from claude_tui.export.json_format import SESSION_FIELDS
 from claude_tui.importers.limits import BadChatError
 from claude_tui.json_values import Block, Json
@@ -13,7 +13,7 @@ from claude_tui.model.message import MessageDetails, Role, Status
 from claude_tui.model.session import Chat
 from claude_tui.text import one_line
 
-LATEST_TIME = 32e9  # Windows cannot show a date after the year 3000.
+MAX_TIMESTAMP = 32e9  # Windows cannot show a date after the year 3000.
 
 Check = Callable[[Any], bool]
 
@@ -45,9 +45,9 @@ def _is_whole_number(value: Any) -> bool:
     return type(value) is int and _is_number(value)
 
 
-def is_time(value: Any) -> bool:
+def is_timestamp(value: Any) -> bool:
     """Return whether a JSON value is a Unix timestamp in seconds that every platform can display."""
-    return _is_number(value) and value < LATEST_TIME
+    return _is_number(value) and value < MAX_TIMESTAMP
 
 
 def _is_message_id(value: Any) -> bool:
@@ -122,25 +122,25 @@ _is_optional_text = _optional(_is_text)
 _SESSION_CHECKS: dict[str, Check] = {
     "id": lambda value: isinstance(value, str) and bool(_SESSION_ID.fullmatch(value)),
     "title": _is_text,
-    "created_at": is_time,
-    "updated_at": is_time,
+    "created_at": is_timestamp,
+    "updated_at": is_timestamp,
     "leaf_id": _optional(_is_message_id),
     "model": _is_optional_text,
     "profile": _is_optional_text,
     "pinned": _is_bool,
-    "deleted_at": _optional(is_time),
+    "deleted_at": _optional(is_timestamp),
     "draft": _is_text,
     "options": _is_object,
     "comparison": _optional(_is_object),
     "earlier_comparisons": _list_of(_is_object),
     "restrictions": _is_restrictions,
 }
-_OPTION_CHECKS = {setting.name: _optional(_check_for_type(setting.value_type)) for setting in OPTIONS}
+_OPTION_CHECKS = {setting.name: _optional(_check_for_type(setting.value_type)) for setting in OPTION_FIELDS}
 _MESSAGE_CHECKS: dict[str, Check] = {
     "id": _is_message_id,
     "parent_id": _optional(_is_message_id),
     "role": _one_of(*get_args(Role)),
-    "created_at": is_time,
+    "created_at": is_timestamp,
     "status": _one_of(*get_args(Status)),
     "excluded": _is_bool,
     **dict.fromkeys(("model", "platform", "profile", "stop_reason"), _is_optional_text),
@@ -177,7 +177,7 @@ _REQUIRED_KEYS_BY_BLOCK_TYPE = {
 }
 
 
-def check(chat: Chat) -> None:
+def validate_chat(chat: Chat) -> None:
     """Raise `BadChatError` if an imported chat holds a value that could break the code that reads it later.
 
     Unknown keys and unknown block types are allowed.
@@ -190,7 +190,7 @@ def check(chat: Chat) -> None:
         _check_fields(vars(message), _MESSAGE_CHECKS, location)
         _check_fields(message.details, _DETAILS_CHECKS, f"{location}, details")
         for block in message.content:
-            check_block(block, chat.blobs, location)
+            validate_block(block, chat.blobs, location)
         if message.id in known_ids:
             raise BadChatError(f"{location} repeats the ID {message.id}.")
         if message.parent_id not in known_ids:
@@ -208,23 +208,23 @@ def check(chat: Chat) -> None:
                 raise BadChatError(f"A comparison's `{key}` names no message.")
 
 
-def check_session_json(record: Json) -> None:
+def validate_session_json(record: Json) -> None:
     """Raise `BadChatError` if an exported session's JSON has an invalid field, option or comparison.
 
     Call this before converting the JSON to typed values.
     """
     _check_fields(record, _SESSION_CHECKS, "The session")
     _check_fields(record.get("options", {}), _OPTION_CHECKS, "The session's options")
-    for comparison in comparisons_in(record):
+    for comparison in list_comparisons(record):
         _check_comparison(comparison)
 
 
-def check_message_json(entry: Json, location: str) -> None:
+def validate_message_json(entry: Json, location: str) -> None:
     """Raise `BadChatError` if an exported message's `sent_under` list of restrictions is invalid."""
     _check_fields(entry, {"sent_under": _MESSAGE_CHECKS["sent_under"]}, location)
 
 
-def comparisons_in(record: Json) -> list[Json]:
+def list_comparisons(record: Json) -> list[Json]:
     """Return the comparisons in an exported session's JSON, oldest first."""
     comparisons = list(record.get("earlier_comparisons", ()))
     latest = record.get("comparison")
@@ -246,7 +246,7 @@ def _check_fields(values: Mapping[str, Any], checks: dict[str, Check], location:
             raise BadChatError(f"{location}: `{key}` cannot be {one_line(repr(value), 60)}.")
 
 
-def check_block(block: Block, blobs: Mapping[str, bytes], location: str) -> None:
+def validate_block(block: Block, blobs: Mapping[str, bytes], location: str) -> None:
     """Raise `BadChatError` if a content block is invalid, or is an attachment without matching bytes."""
     _check_fields(block, _COMMON_BLOCK_CHECKS, f"{location}, a block", "type")
     kind = block["type"]

@@ -32,9 +32,9 @@ def profile_restrictions(paths: Paths) -> ProfileRestrictions:
 
 def _restrictions_of_new_chat(current: settings.Settings, profile_name: str | None) -> Restrictions:
     saved = current.chat | current.profiles.get(profile_name or "", Layer())
-    headers = environment.custom_headers() | dict(Profile(saved).headers)
-    profile = Profile(saved | Profile.headers.to(headers))
+    headers = environment.read_custom_headers() | dict(Profile(saved).headers)
+    profile = Profile(saved | Profile.headers.to_layer(headers))
     geo = saved[ChatOptions.geo] or profile.deployment_geo
     if not geo and profile.platform == "bedrock":
-        geo = environment.variable("ANTHROPIC_BEDROCK_REGION_PREFIX")
+        geo = environment.get_variable("ANTHROPIC_BEDROCK_REGION_PREFIX")
     return Restrictions(geo, profile.applied_guardrail)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from claude_tui.config.fields import ChatOptions, ProfileChoice
 from claude_tui.config.guardrail import Guardrail
-from claude_tui.config.layers import EMPTY, Layer
+from claude_tui.config.layers import EMPTY_LAYER, Layer
 from claude_tui.legacy.version_1_profiles import ProfileRestrictions
 from claude_tui.model.message import GUARDRAIL_ACTION, Message, MessageTree
 from claude_tui.model.restrictions import (
@@ -17,8 +17,8 @@ from claude_tui.model.restrictions import (
     RestrictionRecord,
     Restrictions,
     Waiver,
-    lies_within,
-    restricts,
+    is_restrictive_geo,
+    is_within_geo,
 )
 from claude_tui.model.session import Session
 
@@ -27,7 +27,9 @@ _FAILED_OVER = "Failed over to "  # This notice is the only trace of a failover 
 _REGIONAL_PLATFORMS = ("bedrock", "vertex")
 
 
-def add_records(session: Session, messages: Sequence[Message], of_profile: ProfileRestrictions) -> None:
+def add_restriction_records(
+    session: Session, messages: Sequence[Message], of_profile: ProfileRestrictions
+) -> None:
     """Fill in the restrictions of the session and its messages, based on what release 0.1.0 stored.
 
     `of_profile` returns the current restrictions of a profile by its name.
@@ -73,7 +75,7 @@ def _options_of_panes(session: Session, tree: MessageTree) -> dict[str, Layer]:
         for pane in comparison.panes:
             pane_messages = tree.branch(pane.leaf_id)[shared_count:]
             for message in pane_messages:
-                options_by_message[message.id] = pane.options | (pane.own or EMPTY)
+                options_by_message[message.id] = pane.options | (pane.own or EMPTY_LAYER)
     return options_by_message
 
 
@@ -83,11 +85,11 @@ def _infer_restrictions(reply: Message, options: Layer, of_profile: ProfileRestr
     if reply.platform not in _REGIONAL_PLATFORMS:
         return Restrictions(ran_in)
     profile = of_profile(reply.profile)
-    requested_geos = (geo for geo in (options[ChatOptions.geo], profile.geo) if restricts(geo))
+    requested_geos = (geo for geo in (options[ChatOptions.geo], profile.geo) if is_restrictive_geo(geo))
     # Settings that were used for a request always have a geography key, even if its value is None. If the key
     # is missing, assume that the geography where the reply ran was required.
     default_geo = None if ChatOptions.geo in options else ran_in
-    geo = next((geo for geo in requested_geos if lies_within(ran_in, geo)), default_geo)
+    geo = next((geo for geo in requested_geos if is_within_geo(ran_in, geo)), default_geo)
     if reply.platform != "bedrock":
         return Restrictions(geo)
     guardrail = profile.guardrail
@@ -107,13 +109,13 @@ def _allow_chosen_geo(
     chosen_geo = session.options[ChatOptions.geo]
     if not chosen_geo:
         return
-    if restricts(chosen_geo):
-        was_last_used = lies_within(latest.details.get("geo"), chosen_geo)
+    if is_restrictive_geo(chosen_geo):
+        was_last_used = is_within_geo(latest.details.get("geo"), chosen_geo)
     else:
-        was_last_used = latest.record.admits_geo(None)
+        was_last_used = latest.record.allows_geo(None)
     if not was_last_used:
         return
-    if not lies_within(chosen_geo, of_profile(session.options[ProfileChoice.profile]).geo):
+    if not is_within_geo(chosen_geo, of_profile(session.options[ProfileChoice.profile]).geo):
         session.waiver = Waiver(chosen_geo)
     for message in messages:
-        message.record = message.record.lifted(RestrictionLift(geo=True, to=chosen_geo))
+        message.record = message.record.apply_lift(RestrictionLift(geo=True, to=chosen_geo))

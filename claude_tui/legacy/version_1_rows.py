@@ -4,7 +4,7 @@ import json
 import sqlite3
 
 from claude_tui.model.message import Message
-from claude_tui.model.session import Comparison, Session, saved_options
+from claude_tui.model.session import Comparison, Session, parse_saved_options
 
 
 def read_version_1_session(connection: sqlite3.Connection, session_id: str) -> tuple[Session, list[Message]]:
@@ -18,7 +18,7 @@ def read_version_1_session(connection: sqlite3.Connection, session_id: str) -> t
     session = Session(
         session_id,
         leaf_id=leaf_id,
-        options=saved_options(json.loads(options or "{}")),
+        options=parse_saved_options(json.loads(options or "{}")),
         options_imported=bool(imported),
         comparisons=[Comparison.from_json(json.loads(comparison), bool(imported))] if comparison else [],
     )

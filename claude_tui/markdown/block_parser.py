@@ -34,12 +34,12 @@ _INTERRUPTS_TEXT = ["paragraph", "blockquote"]
 _INTERRUPTS_ANYTHING = [*_INTERRUPTS_TEXT, "list"]
 
 
-def normalised(text: str) -> str:
+def normalize_source(text: str) -> str:
     """Prepare text for `parse`: convert CRLF to LF, and replace each NUL with a visible symbol."""
     return text.replace("\r\n", "\n").replace("\0", "\u2400")
 
 
-def is_one_block(opening_line: str, lines: list[str]) -> bool:
+def has_balanced_fences(opening_line: str, lines: list[str]) -> bool:
     """Return whether some lines inside a fenced code block close every nested fence that they open.
 
     If so, the rest of the block parses the same without those lines. `opening_line` starts the block.
@@ -51,11 +51,11 @@ def is_one_block(opening_line: str, lines: list[str]) -> bool:
     if not fence_lines:
         return True
     [first, *_] = parse("\n".join([opening_line, *fence_lines, marker[0]]))
-    return isinstance(first.node, Code) and first.node.closed and first.end == len(fence_lines) + 2
+    return isinstance(first.node, Code) and first.node.is_closed and first.end == len(fence_lines) + 2
 
 
 def parse(source: str) -> list[PositionedNode]:
-    """Parse Markdown and return its top-level blocks. Pass the text through `normalised` first.
+    """Parse Markdown and return its top-level blocks. Pass the text through `normalize_source` first.
 
     A block that makes the parser fail is returned as an `Unparsed` node.
     """
@@ -75,11 +75,11 @@ def _parse_around_failures(source: str) -> list[PositionedNode]:
         start, end = numbers[0], numbers[-1] + 1
         text = "\n".join(lines[start:end])
         if not is_blank and _try_to_parse(text) is None:
-            failed.append(PositionedNode(Unparsed(text), start, end, after_blank=start > 0))
+            failed.append(PositionedNode(Unparsed(text), start, end, is_after_blank_line=start > 0))
             lines[start:end] = [""] * (end - start)
     rest = _try_to_parse("\n".join(lines))
     if rest is None:
-        return [PositionedNode(Unparsed(source), 0, len(lines), after_blank=False)]
+        return [PositionedNode(Unparsed(source), 0, len(lines), is_after_blank_line=False)]
     return sorted([*rest, *failed], key=lambda positioned: positioned.start)
 
 
@@ -101,21 +101,33 @@ def _parser() -> MarkdownIt:
     markdown = MarkdownIt("commonmark", {"html": False, "maxNesting": block_rules.MAX_DEPTH + 10})
     markdown.enable("table").disable(["reference", "lheading", "html_block"])
     rules = markdown.block.ruler
-    rules.before("table", "too_deep", block_rules.too_deep)
-    rules.at("table", block_rules.table, {"alt": ["paragraph"]})
-    rules.at("fence", block_rules.fence, {"alt": _INTERRUPTS_ANYTHING})
+    rules.before("table", "too_deep", block_rules.parse_too_deep_line)
+    rules.at("table", block_rules.parse_table, {"alt": ["paragraph"]})
+    rules.at("fence", block_rules.parse_fence, {"alt": _INTERRUPTS_ANYTHING})
     # The patterns keep `>= 5` and a Python prompt from being read as a quote, and a cron schedule from being
     # read as a horizontal rule or a list.
     rules.at(
         "blockquote",
-        block_rules.where(r">>?(\s|$)|>[A-Z*]", rules_block.blockquote),
+        block_rules.only_if_line_matches(r">>?(\s|$)|>[A-Z*]", rules_block.blockquote),
         {"alt": _INTERRUPTS_ANYTHING},
     )
-    rules.at("hr", block_rules.where(r"(?!(\* +){3})", rules_block.hr), {"alt": _INTERRUPTS_ANYTHING})
-    rules.at("list", block_rules.where(r"(?!\* +\* )", rules_block.list_block), {"alt": _INTERRUPTS_TEXT})
-    rules.at("heading", block_rules.where(r"#+\s+#*[^\s#]", rules_block.heading), {"alt": _INTERRUPTS_TEXT})
-    rules.before("paragraph", "details", block_rules.details, {"alt": _INTERRUPTS_TEXT})
-    rules.before("paragraph", "math", block_rules.math, {"alt": ["paragraph"]})
+    rules.at(
+        "hr",
+        block_rules.only_if_line_matches(r"(?!(\* +){3})", rules_block.hr),
+        {"alt": _INTERRUPTS_ANYTHING},
+    )
+    rules.at(
+        "list",
+        block_rules.only_if_line_matches(r"(?!\* +\* )", rules_block.list_block),
+        {"alt": _INTERRUPTS_TEXT},
+    )
+    rules.at(
+        "heading",
+        block_rules.only_if_line_matches(r"#+\s+#*[^\s#]", rules_block.heading),
+        {"alt": _INTERRUPTS_TEXT},
+    )
+    rules.before("paragraph", "details", block_rules.parse_details, {"alt": _INTERRUPTS_TEXT})
+    rules.before("paragraph", "math", block_rules.parse_math, {"alt": ["paragraph"]})
     return markdown
 
 
@@ -141,7 +153,7 @@ def _build_nodes(
                 node = Heading(int(token.tag[1]), tokens[position].content)
                 position += 2
             case "code_block":
-                node = Code("", token.content, fenced=False)
+                node = Code("", token.content, is_fenced=False)
             case "hr":
                 node = Rule()
             case "blockquote_open":

@@ -29,7 +29,7 @@ _DETAILS = re.compile(r"<details(?: open)?>\s*")
 _BOLD_TAGS = re.compile(r"^<(b|strong)>(.*)</\1>$")
 
 
-def where(pattern: str, rule: BlockRule) -> BlockRule:
+def only_if_line_matches(pattern: str, rule: BlockRule) -> BlockRule:
     """Return a version of `rule` that applies only to lines whose start matches `pattern`."""
     match_start = re.compile(pattern).match
 
@@ -40,7 +40,7 @@ def where(pattern: str, rule: BlockRule) -> BlockRule:
     return guarded_rule
 
 
-def too_deep(state: StateBlock, start: int, end: int, silent: bool) -> bool:
+def parse_too_deep_line(state: StateBlock, start: int, end: int, silent: bool) -> bool:
     """Parse a line as a plain paragraph if it is nested `MAX_DEPTH` levels deep or more.
 
     This keeps markdown-it from reaching its own nesting limit, where it drops the rest of the document.
@@ -50,7 +50,7 @@ def too_deep(state: StateBlock, start: int, end: int, silent: bool) -> bool:
     return _add_node(state, Paragraph(_get_line(state, start)), start, start + 1)
 
 
-def fence(state: StateBlock, start: int, end: int, silent: bool) -> bool:
+def parse_fence(state: StateBlock, start: int, end: int, silent: bool) -> bool:
     """Parse a fenced code block, if one begins at the line `start`.
 
     Inside a block of Markdown or plain text, a fence that names a language opens a nested block, because that
@@ -80,10 +80,10 @@ def fence(state: StateBlock, start: int, end: int, silent: bool) -> bool:
     text = state.getLines(start + 1, number, state.sCount[start], True)
     is_closed = depth == 0
     block_end = number + 1 if is_closed else number
-    return _add_node(state, Code(info, text, closed=is_closed), start, block_end)
+    return _add_node(state, Code(info, text, is_closed=is_closed), start, block_end)
 
 
-def table(state: StateBlock, start: int, end: int, silent: bool) -> bool:
+def parse_table(state: StateBlock, start: int, end: int, silent: bool) -> bool:
     """Parse a table, if the line `start` is a header row and the next line is a matching `|---|` row."""
     if start + 1 >= end:
         return False
@@ -95,12 +95,12 @@ def table(state: StateBlock, start: int, end: int, silent: bool) -> bool:
         return False
     if _is_outside_list_item(state, start + 1):
         return False
-    delimiters = table_cells.split(delimiter_row)
+    delimiters = table_cells.split_row(delimiter_row)
     if not all(map(_DELIMITER_CELL.fullmatch, delimiters)):
         return False
     if "|" not in delimiter_row or state.is_code_block(start):
         return False
-    titles = table_cells.split(header, len(delimiters))
+    titles = table_cells.split_row(header, len(delimiters))
     if len(titles) != len(delimiters):
         return False
     if silent:
@@ -108,13 +108,13 @@ def table(state: StateBlock, start: int, end: int, silent: bool) -> bool:
     rows = [tuple(titles)]
     number = start + 2
     while number < end and "|" in _get_line(state, number) and not _starts_another_block(state, number, end):
-        rows.append(table_cells.of_row(_get_line(state, number), len(delimiters)))
+        rows.append(table_cells.split_row_to_fit(_get_line(state, number), len(delimiters)))
         number += 1
     alignments = tuple(_ALIGNMENTS.get((cell[0] == ":", cell[-1] == ":"), "") for cell in delimiters)
     return _add_node(state, Table(alignments, tuple(rows)), start, number)
 
 
-def details(state: StateBlock, start: int, end: int, silent: bool) -> bool:
+def parse_details(state: StateBlock, start: int, end: int, silent: bool) -> bool:
     """Parse a line that opens or closes an HTML `<details>` element, together with its `<summary>`."""
     text = _get_line(state, start)
     block_end = start + 1
@@ -138,7 +138,7 @@ def details(state: StateBlock, start: int, end: int, silent: bool) -> bool:
     return _add_node(state, Details(summary, inside.strip(), inside != text), start, block_end)
 
 
-def math(state: StateBlock, start: int, end: int, silent: bool) -> bool:
+def parse_math(state: StateBlock, start: int, end: int, silent: bool) -> bool:
     """Parse a display formula such as `$$…$$`, if one begins on the line `start`.
 
     A formula that is never closed ends with its paragraph, and is shown as source text.
@@ -183,11 +183,13 @@ def _is_display_formula(text_before: str, rest: str, closer: str, next_line: str
         is_formula_on_own_line = (
             not text_before and body.strip() and (closer == "$$" or find_formulas.is_formula_line(body))
         )
-        return text_after in ("", ".", ",") and bool(is_formula_on_own_line or find_formulas.is_display(body))
+        return text_after in ("", ".", ",") and bool(
+            is_formula_on_own_line or find_formulas.is_display_math(body)
+        )
     if text_before and rest:
         # Accept a formula that starts in the middle of a line and continues below, but not `kill $$ > log`.
-        return closer == "$$" and find_formulas.is_display(rest) and (rest[0] != " " or "\\" in rest)
-    return not text_before or find_formulas.is_display(next_line)
+        return closer == "$$" and find_formulas.is_display_math(rest) and (rest[0] != " " or "\\" in rest)
+    return not text_before or find_formulas.is_display_math(next_line)
 
 
 def _is_part_of_formula(state: StateBlock, number: int, end: int, lines: list[str], closer: str) -> bool:
@@ -208,7 +210,7 @@ def _is_part_of_formula(state: StateBlock, number: int, end: int, lines: list[st
     next_line = _get_line(state, next_number)
     if is_unfinished or next_line == closer:
         return True
-    return not next_line.startswith(("$$", "\\[")) and find_formulas.is_display(next_line)
+    return not next_line.startswith(("$$", "\\[")) and find_formulas.is_display_math(next_line)
 
 
 def _get_line(state: StateBlock, number: int) -> str:

@@ -13,7 +13,7 @@ class Paragraph:
     """A paragraph of text, with its inline Markdown not yet parsed."""
 
     text: str
-    is_arriving: bool = False  # True while the text is still streaming.
+    is_streaming: bool = False  # True while the text is still streaming.
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,7 +22,7 @@ class Heading:
 
     level: int
     text: str
-    is_arriving: bool = False  # True while the text is still streaming.
+    is_streaming: bool = False  # True while the text is still streaming.
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,8 +31,8 @@ class Code:
 
     info: str  # The text after the opening fence, which usually names the language.
     text: str
-    fenced: bool = True
-    closed: bool = True  # False if the closing fence is missing.
+    is_fenced: bool = True
+    is_closed: bool = True  # False if the closing fence is missing.
 
     @property
     def language(self) -> str:
@@ -45,8 +45,8 @@ class Math:
 
     source: str  # The formula as it was written, with its delimiters.
     latex: str | None  # The LaTeX to parse, or None if the closing delimiter is missing.
-    lead: str = ""  # The text before the formula on its first line.
-    trail: str = ""  # The text after the formula on its last line.
+    text_before: str = ""  # The text before the formula on its first line.
+    text_after: str = ""  # The text after the formula on its last line.
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,10 +108,10 @@ class PositionedNode:
     node: Node
     start: int  # The index of the first line.
     end: int  # The index after the last line.
-    after_blank: bool  # True if a blank line comes just before the block.
+    is_after_blank_line: bool  # True if a blank line comes just before the block.
 
 
-def source_of(node: Node) -> str:
+def node_to_markdown(node: Node) -> str:
     """Return a node's full text as Markdown, to be shown instead if the node cannot be rendered."""
     match node:
         case Paragraph(text) | Unparsed(text):
@@ -125,14 +125,14 @@ def source_of(node: Node) -> str:
         case Rule():
             return "---"
         case Table(_, rows):
-            return source_of_rows(rows)
+            return rows_to_markdown(rows)
         case Details(summary, text):
             return f"{summary or ''}\n{text}".strip()
         case Quote(children, label) | ListItem(label, children):
-            inside = "\n".join(source_of(child.node) for child in children)
+            inside = "\n".join(node_to_markdown(child.node) for child in children)
             return f"{label} {inside}".strip()
 
 
-def source_of_rows(rows: Iterable[tuple[str, ...]]) -> str:
+def rows_to_markdown(rows: Iterable[tuple[str, ...]]) -> str:
     """Return table rows as Markdown, one line for each row."""
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)

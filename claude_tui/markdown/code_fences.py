@@ -3,7 +3,7 @@
 import re
 
 
-def fenced(code: str, language: str = "") -> str:
+def wrap_in_fence(code: str, language: str = "") -> str:
     """Return the code as a Markdown code block, with a fence longer than any run of backticks in it."""
     fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", code))])
     body = code.strip("\n")

@@ -19,13 +19,13 @@ _MAX_TIMEOUTS = 3
 _timeouts: Counter[str] = Counter()
 
 
-def tokens(code: str, language: str) -> list[tuple[str, str]]:
+def tokenize_code(code: str, language: str) -> list[tuple[str, str]]:
     """Split code into pairs of a token type, such as "Token.Keyword", and the token's text.
 
     The list is empty if the code cannot be highlighted: the language is unknown, or its lexer fails, loses
     text or takes too long.
     """
-    if not language or language not in languages() or _timeouts[language] >= _MAX_TIMEOUTS:
+    if not language or language not in file_patterns_by_language() or _timeouts[language] >= _MAX_TIMEOUTS:
         return []
     pairs: list[tuple[str, str]] = with_fallback(lambda: _lex_with_time_limit(code, language), list)
     return pairs if "".join(text for _, text in pairs) == code else []
@@ -59,7 +59,7 @@ def _get_lexer(language: str) -> "Lexer":
 
 
 @cache
-def languages() -> dict[str, tuple[str, ...]]:
+def file_patterns_by_language() -> dict[str, tuple[str, ...]]:
     """Return the file name patterns of every language that Pygments knows, by the language's alias.
 
     Check a name against this before asking Pygments for a lexer. Given an unknown name, Pygments scans every

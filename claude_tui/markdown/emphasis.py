@@ -32,15 +32,15 @@ class Delimiter:
     character: str
     start: int
     end: int
-    opens: list[str] = field(default_factory=list)  # The styles that start here, outermost first.
-    closes: int = 0  # The number of styles that end here.
+    opened_styles: list[str] = field(default_factory=list)  # The styles that start here, outermost first.
+    closed_count: int = 0  # The number of styles that end here.
 
     @property
     def length(self) -> int:
         return self.end - self.start
 
 
-def pair(text: str, delimiters: list[Delimiter], streaming_from: int | None = None) -> None:
+def pair_delimiters(text: str, delimiters: list[Delimiter], streaming_from: int | None = None) -> None:
     """Match opening delimiters with closing ones, and record the result in each `Delimiter`.
 
     From the offset `streaming_from` on, the text is still streaming, so an opening delimiter there takes
@@ -56,19 +56,19 @@ def pair(text: str, delimiters: list[Delimiter], streaming_from: int | None = No
                 break
             opener = openers[index]
             used = min(opener.length, delimiter.length, 2)
-            opener.opens.insert(0, _STYLE_BY_MARKER[delimiter.character * used])
+            opener.opened_styles.insert(0, _STYLE_BY_MARKER[delimiter.character * used])
             opener.end -= used
             delimiter.start += used
-            delimiter.closes += 1
+            delimiter.closed_count += 1
             # Later openers can no longer be closed. This one stays only if it has characters left.
             keep_count = index + 1 if opener.length else index
             del openers[keep_count:]
-        if not delimiter.closes and _can_open(text, delimiter):
+        if not delimiter.closed_count and _can_open(text, delimiter):
             openers = [*openers[-_MAX_OPENERS:], delimiter]
     for opener in openers:
         if streaming_from is not None and opener.start >= streaming_from and opener.character != "_":
             while used := min(opener.length, 2):
-                opener.opens.insert(0, _STYLE_BY_MARKER.get(opener.character * used, "s"))
+                opener.opened_styles.insert(0, _STYLE_BY_MARKER.get(opener.character * used, "s"))
                 opener.end -= used
 
 

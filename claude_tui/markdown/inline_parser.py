@@ -12,7 +12,7 @@ from claude_tui.markdown import emphasis
 from claude_tui.markdown.emphasis import Delimiter
 from claude_tui.markdown.math import find_formulas
 
-LONGEST_STYLED = 100_000
+MAX_STYLED_LENGTH = 100_000
 _MAX_CODE_SPAN_LENGTH = 2_000
 
 _URL = r"(?:https?://|mailto:)(?:[^\s<>()]|\([^\s<>()]*\))+"
@@ -43,7 +43,7 @@ class InlineRun(NamedTuple):
 
 
 @lru_cache(4096)
-def runs(source: str, in_table_cell: bool = False) -> tuple[InlineRun, ...]:
+def parse_inline(source: str, in_table_cell: bool = False) -> tuple[InlineRun, ...]:
     """Parse inline Markdown into pieces of text that each have one kind and one style.
 
     A link's label can be misleading, so the label is followed by an extra piece that holds the link's URL.
@@ -51,7 +51,7 @@ def runs(source: str, in_table_cell: bool = False) -> tuple[InlineRun, ...]:
     return _parse(source, in_table_cell, None)
 
 
-def arriving_runs(source: str) -> tuple[InlineRun, ...]:
+def parse_streaming_inline(source: str) -> tuple[InlineRun, ...]:
     """Parse inline Markdown that is still streaming.
 
     Unfinished emphasis, code or a link on the last line is parsed as it will most likely look when complete,
@@ -69,7 +69,7 @@ def arriving_runs(source: str) -> tuple[InlineRun, ...]:
     return _parse(source[:start] + line, False, start)
 
 
-def end_of_code(source: str, start: int, after_opener: int) -> int | None:
+def find_code_span_end(source: str, start: int, after_opener: int) -> int | None:
     """Return the offset just after a code span's closing backticks, or None if there are none.
 
     The opening backticks are `source[start:after_opener]`.
@@ -82,19 +82,21 @@ def end_of_code(source: str, start: int, after_opener: int) -> int | None:
 
 
 def _parse(source: str, in_table_cell: bool, streaming_from: int | None) -> tuple[InlineRun, ...]:
-    if len(source) > LONGEST_STYLED:
+    if len(source) > MAX_STYLED_LENGTH:
         return (InlineRun(source),)
     tokens = list(_tokenize(source, in_table_cell))
-    emphasis.pair(source, [token for token in tokens if isinstance(token, Delimiter)], streaming_from)
+    emphasis.pair_delimiters(
+        source, [token for token in tokens if isinstance(token, Delimiter)], streaming_from
+    )
     result: list[InlineRun] = []
     styles: tuple[str, ...] = ()
     for token in tokens:
         if isinstance(token, InlineRun):
             run = token._replace(styles=styles + token.styles) if styles else token
         else:
-            styles = styles[: len(styles) - token.closes]
+            styles = styles[: len(styles) - token.closed_count]
             run = InlineRun(source[token.start : token.end], "text", styles)
-            styles += tuple(token.opens)
+            styles += tuple(token.opened_styles)
         # Adjacent text runs are joined if all their other fields are equal.
         if result and run.kind == "text" and result[-1][1:] == run[1:]:
             result[-1] = run._replace(text=result[-1].text + run.text)
@@ -129,7 +131,7 @@ def _parse_element(
     if first in "*_~":
         return [Delimiter(first, start, end)], end
     if first == "`":
-        code_end = end_of_code(source, start, end)
+        code_end = find_code_span_end(source, start, end)
         if not code_end:
             return None
         backtick_count = end - start
@@ -141,7 +143,7 @@ def _parse_element(
         )
         return [InlineRun(character)], match.end()
     if first in "$\\":
-        if formula := find_formulas.at(source, start):
+        if formula := find_formulas.formula_at(source, start):
             # A single `\|` is an escaped pipe, whereas a mathematical norm has two.
             is_escaped_pipe = in_table_cell and formula.latex.count("\\|") == 1
             latex = formula.latex.replace("\\|", "|") if is_escaped_pipe else formula.latex

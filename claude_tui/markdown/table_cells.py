@@ -11,7 +11,7 @@ from claude_tui.markdown.math import find_formulas
 _SPECIAL = re.compile(r"\\[|(\\]|`+|[|$]")
 
 
-def split(row: str, expected_count: int | None = None) -> list[str]:
+def split_row(row: str, expected_count: int | None = None) -> list[str]:
     """Split a table row into cells, ignoring pipes inside code spans and formulas.
 
     A stray backtick or dollar sign can make two cells look like one. So if there are too few cells, and
@@ -25,12 +25,12 @@ def split(row: str, expected_count: int | None = None) -> list[str]:
     return cells
 
 
-def of_row(row: str, count: int) -> tuple[str, ...]:
+def split_row_to_fit(row: str, count: int) -> tuple[str, ...]:
     """Split a table row into exactly `count` cells.
 
     Extra cells are joined into the last one, and missing cells are empty.
     """
-    cells = split(row, count)
+    cells = split_row(row, count)
     cells[count - 1 :] = [" | ".join(cells[count - 1 :])]
     return (*cells, *[""] * (count - len(cells)))
 
@@ -46,8 +46,8 @@ def _split(row: str, skip_spans: bool) -> list[str]:
         elif not skip_spans:
             continue
         elif match[0][0] == "`":
-            position = inline_parser.end_of_code(row, start, position) or position
-        elif formula := find_formulas.at(row, start):
+            position = inline_parser.find_code_span_end(row, start, position) or position
+        elif formula := find_formulas.formula_at(row, start):
             position = formula.end
     ends = [*borders[1:], len(row)]
     cells = [row[border + 1 : end].strip() for border, end in zip(borders, ends, strict=True)]

@@ -8,8 +8,8 @@ from typing import Literal
 from claude_tui.json_values import Json
 from claude_tui.model.message import Message
 
-OUTPUTS = "/mnt/session/outputs"  # Files that the agent writes here can be downloaded.
-State = Literal["not started", "running", "waiting", "idle", "over budget", "ended", "deleted"]
+OUTPUTS_FOLDER = "/mnt/session/outputs"  # Files that the agent writes here can be downloaded.
+AgentState = Literal["not started", "running", "waiting", "idle", "over budget", "ended", "deleted"]
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class AgentLink:
     model: str
     geo: str | None = None  # Where the session runs, even if the chat's settings change later.
     session_id: str = ""  # Empty until the first prompt is sent.
-    state: State = "not started"  # The state and the cost are as the platform last reported them.
+    state: AgentState = "not started"  # The state and the cost are as the platform last reported them.
     cost_cents: int | None = None
     budget_cents: int | None = None
     # True if this program started the session, so no other program is waiting to run its custom tools.
@@ -41,21 +41,21 @@ class AgentLink:
         return self.state not in ("not started", "deleted")
 
     @property
-    def is_at_work(self) -> bool:
+    def is_working(self) -> bool:
         """True if the agent is in the middle of a turn, either running or waiting."""
         return self.state in ("running", "waiting")
 
     @property
-    def spending(self) -> str:
+    def spending_summary(self) -> str:
         """The cost and the budget as text for the user, such as "$1.20 of $5.00"."""
         if self.cost_cents is None:
             if self.budget_cents is None:
                 return "no budget"
-            return f"budget {in_dollars(self.budget_cents)}"
-        spent = in_dollars(self.cost_cents)
+            return f"budget {format_cents(self.budget_cents)}"
+        spent = format_cents(self.cost_cents)
         if self.budget_cents is None:
             return spent
-        return f"{spent} of {in_dollars(self.budget_cents)}"
+        return f"{spent} of {format_cents(self.budget_cents)}"
 
     def to_json(self) -> Json:
         return {name: value for name, value in vars(self).items() if name not in ("plan", "terms")}
@@ -67,8 +67,8 @@ def may_have_made_files(branch: Sequence[Message]) -> bool:
     This is only a guess at whether files were created, but asking the platform would cost a request.
     """
     replies = takewhile(lambda message: message.role == "assistant", reversed(branch))
-    return any(OUTPUTS in str(block.get("input")) for reply in replies for block in reply.content)
+    return any(OUTPUTS_FOLDER in str(block.get("input")) for reply in replies for block in reply.content)
 
 
-def in_dollars(cents: int) -> str:
+def format_cents(cents: int) -> str:
     return f"${cents / 100:,.2f}"

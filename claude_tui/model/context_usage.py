@@ -9,8 +9,8 @@ from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
 from claude_tui.json_values import Block
-from claude_tui.model.cost import iterations, prompt_tokens, tokens
-from claude_tui.model.message import Message, sendable
+from claude_tui.model.cost import prompt_tokens, token_count, usage_iterations
+from claude_tui.model.message import Message, sendable_messages
 
 BYTES_PER_TOKEN = 4
 _PIXELS_PER_TOKEN = 750
@@ -18,25 +18,27 @@ _MAX_IMAGE_TOKENS = 4_800
 _TOKENS_PER_PAGE = 2_500
 
 
-def used(branch: Sequence[Message]) -> int:
+def used_tokens(branch: Sequence[Message]) -> int:
     """Return how many tokens of the context window these messages fill.
 
     The result is the server's count for the latest reply that has one, plus an estimate for later messages.
     """
-    messages = sendable(branch)
+    messages = sendable_messages(branch)
     reply_index = _last_counted_index(messages)
     if reply_index is None:
-        return estimate(messages)
+        return estimate_tokens(messages)
     reply = messages[reply_index]
-    passes = iterations(reply.usage, "message")
+    passes = usage_iterations(reply.usage, "message")
     last_usage = passes[-1] if passes else reply.usage
-    output = tokens(last_usage, "output_tokens")
-    prompt = last_prompt(reply, messages[:reply_index])
+    output = token_count(last_usage, "output_tokens")
+    prompt = last_pass_input_tokens(reply, messages[:reply_index])
     index_in_branch = next(index for index, message in enumerate(branch) if message is reply)
-    newly_excluded = left_out(branch[:index_in_branch]) - reply.details.get("left_out_tokens", 0)
+    newly_excluded = estimate_excluded_tokens(branch[:index_in_branch]) - reply.details.get(
+        "left_out_tokens", 0
+    )
     if newly_excluded:
-        prompt = max(prompt - newly_excluded, estimate(messages[:reply_index]))
-    return prompt + output + estimate(messages[reply_index + 1 :])
+        prompt = max(prompt - newly_excluded, estimate_tokens(messages[:reply_index]))
+    return prompt + output + estimate_tokens(messages[reply_index + 1 :])
 
 
 def _last_counted_index(messages: Sequence[Message]) -> int | None:
@@ -49,10 +51,10 @@ def _last_counted_index(messages: Sequence[Message]) -> int | None:
     return None
 
 
-def left_out(branch: Sequence[Message]) -> int:
+def estimate_excluded_tokens(branch: Sequence[Message]) -> int:
     """Estimate the tokens in the messages and attachments that are excluded from requests."""
     return sum(
-        estimate_block(block)
+        estimate_block_tokens(block)
         for message in branch
         if message.excluded or message.details.get("excluded_blocks")
         for index, block in enumerate(message.content)
@@ -60,20 +62,20 @@ def left_out(branch: Sequence[Message]) -> int:
     )
 
 
-def last_prompt(reply: Message, earlier: Sequence[Message] = ()) -> int:
+def last_pass_input_tokens(reply: Message, earlier: Sequence[Message] = ()) -> int:
     """Return the number of input tokens that the model read in its last pass for this reply.
 
     After each server-side tool call, the model reads everything again, and the reported usage is the sum of
     these passes. Each pass consists of the first pass plus the reply's content up to that point, so the size
     of that content can be worked out from the sum.
     """
-    if passes := iterations(reply.usage, "message"):
+    if passes := usage_iterations(reply.usage, "message"):
         return prompt_tokens(passes[-1])
     total = prompt_tokens(reply.usage)
     sizes = _sizes_before_each_later_pass(reply)
     if not sizes:
         return total
-    first_pass = reply.details.get("first_pass_tokens") or estimate(earlier)
+    first_pass = reply.details.get("first_pass_tokens") or estimate_tokens(earlier)
     growth = (total - first_pass * (len(sizes) + 1)) * sizes[-1] // sum(sizes)
     if growth <= 0:  # Some tool calls ran together, so there were fewer passes than assumed.
         growth = sizes[-1]
@@ -90,21 +92,21 @@ def _sizes_before_each_later_pass(reply: Message) -> list[int]:
     ends_a_run = [
         this and not following for this, following in zip(is_result, [*is_result[1:], False], strict=True)
     ]
-    sizes = accumulate(map(estimate_block, reply.content))
+    sizes = accumulate(map(estimate_block_tokens, reply.content))
     return [size for size, ends in zip(sizes, ends_a_run, strict=True) if ends]
 
 
-def estimate(messages: Iterable[Message]) -> int:
+def estimate_tokens(messages: Iterable[Message]) -> int:
     """Estimate the tokens in the messages, without counting their excluded attachments."""
     return sum(
-        estimate_block(block)
+        estimate_block_tokens(block)
         for message in messages
         for index, block in enumerate(message.content)
         if index not in message.details.get("excluded_blocks", ())
     )
 
 
-def estimate_block(block: Block) -> int:
+def estimate_block_tokens(block: Block) -> int:
     """Estimate the tokens in one content block."""
     match block["type"], block.get("kind"):
         case "text" | "thinking" as kind, _:
@@ -112,13 +114,15 @@ def estimate_block(block: Block) -> int:
         case "attachment", "text":
             size = block.get("size", 0)
         case ("attachment", "image") | ("image", _):
-            pixels = tokens(block, "width") * tokens(block, "height")
+            pixels = token_count(block, "width") * token_count(block, "height")
             return min(math.ceil(pixels / _PIXELS_PER_TOKEN) or _MAX_IMAGE_TOKENS, _MAX_IMAGE_TOKENS)
         case ("attachment", "pdf") | ("document", _):
-            return (tokens(block, "pages") or 1) * _TOKENS_PER_PAGE
+            return (token_count(block, "pages") or 1) * _TOKENS_PER_PAGE
         case "tool_result", _ if isinstance(block.get("content"), list):
             return 1 + sum(
-                estimate_block(part) for part in block["content"] if isinstance(part, dict) and "type" in part
+                estimate_block_tokens(part)
+                for part in block["content"]
+                if isinstance(part, dict) and "type" in part
             )
         case _:
             size = len(json.dumps(block))

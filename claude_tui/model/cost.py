@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from claude_tui.catalog import Model, identify
-from claude_tui.json_values import Json, is_count, objects_in, text_at
+from claude_tui.catalog import Model, find_by_id
+from claude_tui.json_values import Json, dicts_in, is_count, text_at
 from claude_tui.model.message import Message
 
-SEARCH_USD = 0.01
+USD_PER_WEB_SEARCH = 0.01
 _FAST_FACTOR = 2
 _BATCH_FACTOR = 0.5
 _PROMPT_FIELDS = ("input_tokens", "cache_creation_input_tokens", "cache_read_input_tokens")
@@ -30,7 +30,7 @@ class Spend:
     incomplete_replies: int
 
 
-def tokens(usage: Any, *path: str) -> int:
+def token_count(usage: Any, *path: str) -> int:
     """Return the count at the nested keys `path` in `usage`, or 0 if the platform did not report it."""
     for key in path:
         usage = usage.get(key) if isinstance(usage, dict) else None
@@ -39,7 +39,7 @@ def tokens(usage: Any, *path: str) -> int:
 
 def prompt_tokens(usage: Json) -> int:
     """Return the total number of input tokens, including those read from or written to the cache."""
-    return sum(tokens(usage, key) for key in _PROMPT_FIELDS)
+    return sum(token_count(usage, key) for key in _PROMPT_FIELDS)
 
 
 def cost_usd(
@@ -60,22 +60,25 @@ def cost_usd(
         return None  # The prices of this beta are not published.
     prices = model.prices
     total = 0.0
-    for part in (usage, *iterations(usage, "compaction")):  # The usage totals do not include compaction.
-        written = tokens(part, "cache_creation_input_tokens")
+    for part in (
+        usage,
+        *usage_iterations(usage, "compaction"),
+    ):  # The usage totals do not include compaction.
+        written = token_count(part, "cache_creation_input_tokens")
         # Only the stream's first event splits cache writes by lifetime, so later writes are assumed to have
         # the lifetime that was requested.
         if cache == "1h":
-            written_1h = written - tokens(part, "cache_creation", "ephemeral_5m_input_tokens")
+            written_1h = written - token_count(part, "cache_creation", "ephemeral_5m_input_tokens")
         else:
-            written_1h = tokens(part, "cache_creation", "ephemeral_1h_input_tokens")
+            written_1h = token_count(part, "cache_creation", "ephemeral_1h_input_tokens")
         written_1h = min(max(written_1h, 0), written)
         size = largest_prompt if part is usage else prompt_tokens(part)
         is_long_prompt = model.long_prompt_tokens and size > model.long_prompt_tokens
         factor = model.long_prompt_factor if is_long_prompt else 1
         total += factor * (
-            tokens(part, "input_tokens") * prices.input
-            + tokens(part, "output_tokens") * prices.output
-            + tokens(part, "cache_read_input_tokens") * prices.cache_read
+            token_count(part, "input_tokens") * prices.input
+            + token_count(part, "output_tokens") * prices.output
+            + token_count(part, "cache_read_input_tokens") * prices.cache_read
             + (written - written_1h) * prices.cache_write_5m
             + written_1h * prices.cache_write_1h
         )
@@ -84,8 +87,8 @@ def cost_usd(
         total *= _FAST_FACTOR
     if usage.get("service_tier") == "batch":
         total *= _BATCH_FACTOR
-    searches = tokens(usage, "server_tool_use", "web_search_requests")
-    return round(total * premium / 1e6 + searches * SEARCH_USD, 9)
+    searches = token_count(usage, "server_tool_use", "web_search_requests")
+    return round(total * premium / 1e6 + searches * USD_PER_WEB_SEARCH, 9)
 
 
 def cost_with_fallbacks(message: Message, requested_model: Model, premium: float, cache: str) -> float | None:
@@ -101,20 +104,20 @@ def cost_with_fallbacks(message: Message, requested_model: Model, premium: float
         for block in fallbacks
         if text_at(block, "trigger", "category") in _BILLED_REFUSALS
     }
-    billed_models = [identify(name) or requested_model for name in billed_names]
+    billed_models = [find_by_id(name) or requested_model for name in billed_names]
     shared_usage = {key: usage[key] for key in ("speed", "service_tier") if key in usage}
-    for attempt in objects_in(usage.get("iterations")):
+    for attempt in dicts_in(usage.get("iterations")):
         name = text_at(attempt, "model")
         model = requested_model
         if name:
-            model = identify(name) or Model(name)
-        was_refused_at_once = attempt.get("type") == "message" and not tokens(attempt, "output_tokens")
+            model = find_by_id(name) or Model(name)
+        was_refused_at_once = attempt.get("type") == "message" and not token_count(attempt, "output_tokens")
         if not was_refused_at_once or model in billed_models:
             costs.append(cost_usd(attempt | shared_usage, model, premium, cache))
-    searches = tokens(usage, "server_tool_use", "web_search_requests")
+    searches = token_count(usage, "server_tool_use", "web_search_requests")
     if None in costs:
         return None
-    return round(sum(filter(None, costs)) + searches * SEARCH_USD, 9)
+    return round(sum(filter(None, costs)) + searches * USD_PER_WEB_SEARCH, 9)
 
 
 def is_unbilled_refusal(message: Message) -> bool:
@@ -146,6 +149,6 @@ def total_usage(usages: Iterable[Json]) -> Json:
     return total
 
 
-def iterations(usage: Json, kind: str) -> list[Json]:
+def usage_iterations(usage: Json, kind: str) -> list[Json]:
     """Return the entries of one type from `usage["iterations"]`, which lists the server's passes."""
-    return [entry for entry in objects_in(usage.get("iterations")) if entry.get("type") == kind]
+    return [entry for entry in dicts_in(usage.get("iterations")) if entry.get("type") == kind]

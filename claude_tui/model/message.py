@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, TypedDict
 
 from claude_tui.json_values import Block, Json
 from claude_tui.model.restrictions import NO_RECORD, RequiredRestrictions, RestrictionRecord
-from claude_tui.text import digest, one_line, well_formed
+from claude_tui.text import one_line, repair_unicode, sha256_hex
 
 Role = Literal["user", "assistant"]
 Status = Literal["complete", "streaming", "stopped", "interrupted", "failed"]
@@ -18,7 +18,7 @@ THINKING_TYPES = ("thinking", "redacted_thinking")
 SERVER_CALL_TYPES = ("server_tool_use", "mcp_tool_use")
 CALL_TYPES = ("tool_use", *SERVER_CALL_TYPES)
 GUARDRAIL_ACTION = "amazon-bedrock-guardrailAction"
-NAMED = "named"
+SENT_WITH_NAME = "named"
 """The key that marks an image or PDF block as one that is sent together with its file name.
 
 Earlier releases sent no names, and the attachments that they saved are still sent without one.
@@ -148,15 +148,15 @@ class Attachment:
         return cls(block["name"], block["kind"], block["media_type"], data, facts)
 
     @property
-    def remark(self) -> str:
+    def change_notice(self) -> str:
         """A sentence for the user on how the file was changed while loading, or an empty string."""
         return f"{self.name}: {self.note}." if self.note else ""
 
     @cached_property
     def sha256(self) -> str:
-        return digest(self.data)
+        return sha256_hex(self.data)
 
-    def block(self) -> Block:
+    def to_block(self) -> Block:
         """Return the content block that represents this attachment in a message."""
         block: Block = {
             "type": "attachment",
@@ -168,7 +168,7 @@ class Attachment:
             **self.facts,
         }
         if self.kind in ("image", "pdf"):
-            block[NAMED] = True
+            block[SENT_WITH_NAME] = True
         return block
 
 
@@ -240,7 +240,7 @@ class MessageTree:
         """Return `leaf_id` if that message is in the tree, and the ID of the newest leaf otherwise."""
         return leaf_id if leaf_id in self else self.newest_leaf()
 
-    def leaf_through(self, message_id: str | None, preferred: str | None) -> str | None:
+    def leaf_containing(self, message_id: str | None, preferred: str | None) -> str | None:
         """Return the ID of the last message of a branch that contains `message_id`.
 
         The result is `preferred` if its branch contains the message, and the newest such leaf otherwise.
@@ -253,13 +253,13 @@ def new_prompt(
     session_id: str, parent_id: str | None, text: str, attachments: Iterable[Attachment] = ()
 ) -> Message:
     """Create a user message with the attachments followed by the text."""
-    content = [attachment.block() for attachment in attachments]
+    content = [attachment.to_block() for attachment in attachments]
     if text.strip():
-        content.append({"type": "text", "text": well_formed(text)})
+        content.append({"type": "text", "text": repair_unicode(text)})
     return Message(session_id, parent_id, "user", content)
 
 
-def sendable(branch: Sequence[Message]) -> list[Message]:
+def sendable_messages(branch: Sequence[Message]) -> list[Message]:
     """Return the messages of the branch that should be sent to the model.
 
     Excluded messages are omitted. So are whole turns that the model refused or a guardrail blocked, because
@@ -277,7 +277,7 @@ def sendable(branch: Sequence[Message]) -> list[Message]:
     return messages
 
 
-def records_of(messages: Iterable[Message]) -> RequiredRestrictions:
+def required_restrictions_of(messages: Iterable[Message]) -> RequiredRestrictions:
     """Return the geography and guardrail restrictions that a request with these messages must satisfy."""
     return frozenset(message.record for message in messages if message.record.sent_under)
 

@@ -9,11 +9,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from claude_tui.drawing_fallback import with_fallback
-from claude_tui.json_values import Block, Json, object_in, objects_in
+from claude_tui.json_values import Block, Json, as_dict, dicts_in
 from claude_tui.model.message import CALL_TYPES, Message, MessageDetails
 from claude_tui.text import one_line, plural
 
-DENIED = "The user denied this call."
+TOOL_DENIED_MESSAGE = "The user denied this call."
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Picture(NamedTuple):
     sha256: str = ""  # The hash of a stored file.
     encoded: str = ""  # The image itself in base64, if it is not a stored file.
 
-    def data(self, blob: Callable[[str], bytes | None]) -> bytes:
+    def read_bytes(self, blob: Callable[[str], bytes | None]) -> bytes:
         """Return the image's bytes, or empty bytes if it is missing or damaged.
 
         `blob` is called to read a stored file by its hash.
@@ -120,7 +120,7 @@ def tool_results(messages: Iterable[Message]) -> dict[str, Block]:
     return {block["tool_use_id"]: block for block in blocks if isinstance(block.get("tool_use_id"), str)}
 
 
-def read(message: Message, later_results: Mapping[str, Block] | None = None) -> ParsedMessage:
+def parse_message(message: Message, later_results: Mapping[str, Block] | None = None) -> ParsedMessage:
     """Split a message into displayable parts, and collect the sources that it cites.
 
     `later_results` holds tool results from later messages, by call ID. A result is shown with its call, so a
@@ -170,7 +170,7 @@ def _fallback_part(index: int, block: Block) -> Part | None:
     return OtherPart(index, "A block that could not be read", _format_json(block))
 
 
-def source_of(part: Part) -> str:
+def part_as_plain_text(part: Part) -> str:
     """Return a part as plain text, to show in its place if it cannot be drawn."""
     match part:
         case TextPart() | Thinking():
@@ -183,16 +183,16 @@ def source_of(part: Part) -> str:
             return f"{part.summary}\n{part.body}"
 
 
-def source_of_message(message: Message) -> str:
+def message_as_plain_text(message: Message) -> str:
     """Return a whole message as plain text, to show in its place if it cannot be drawn."""
     texts = (str(block["text"]) if "text" in block else _format_json(block) for block in message.content)
     return "\n\n".join(texts)
 
 
-def pictures(message: Message, later_results: Mapping[str, Block]) -> list[Picture]:
+def list_pictures(message: Message, later_results: Mapping[str, Block]) -> list[Picture]:
     """Return all images in a message, both from attachments and from tool calls."""
     images: list[Picture] = []
-    for part in read(message, later_results).parts:
+    for part in parse_message(message, later_results).parts:
         if isinstance(part, ToolCall):
             images += part.pictures
         elif isinstance(part, AttachmentPart) and part.picture:
@@ -234,7 +234,7 @@ def _cited(block: Block, sources: list[CitedSource], message: Message) -> str:
     """Return a text block's text followed by its citation marks, and add any new sources to `sources`."""
     text: str = block.get("text", "")
     numbers = []
-    for citation in objects_in(block.get("citations")):
+    for citation in dicts_in(block.get("citations")):
         url = str(citation.get("url") or _find_fetched_url(message, citation.get("document_title")))
         title = one_line(str(citation.get("title") or citation.get("document_title") or url or "Document"))
         pages = _format_page_range(citation)
@@ -270,13 +270,13 @@ def _find_fetched_url(message: Message, title: object) -> str:
 
     A citation identifies a fetched page only by its title.
     """
-    results = objects_in(
+    results = dicts_in(
         [block.get("content") for block in message.content if block.get("type") == "web_fetch_tool_result"]
     )
     urls = {
         str(result.get("url") or "")
         for result in results
-        if any(page.get("title") == title for page in objects_in([result.get("content")]))
+        if any(page.get("title") == title for page in dicts_in([result.get("content")]))
     }
     return urls.pop() if len(urls) == 1 else ""
 
@@ -284,7 +284,7 @@ def _find_fetched_url(message: Message, title: object) -> str:
 def _parse_tool_call(index: int, call: Block, result: Block | None, details: MessageDetails) -> ToolCall:
     name = str(call.get("name", "tool"))
     raw_input = call.get("input")
-    arguments: Json = object_in(raw_input)
+    arguments: Json = as_dict(raw_input)
     content = result.get("content") if result else None
     source, language = _format_json(raw_input), "json"
     if name == "web_search":
@@ -307,14 +307,14 @@ def _parse_tool_call(index: int, call: Block, result: Block | None, details: Mes
         server = f"{call['server_name']}: " if call.get("server_name") else ""
         verb = "Called" if result else "Asked for"
         summary = f"{verb} {server}{name} {one_line(', '.join(map(str, arguments.values())), 60)}"
-    result_fields: Json = object_in(content)
+    result_fields: Json = as_dict(content)
     error = result_fields.get("error_code")
     if not error and result_fields.get("return_code"):
         error = f"exit {result_fields['return_code']}"
     if not error and result and result.get("is_error"):
-        error = "denied" if result_text(content).endswith(DENIED) else "failed"
+        error = "denied" if result_text(content).endswith(TOOL_DENIED_MESSAGE) else "failed"
     file_ids = tuple(
-        str(item["file_id"]) for item in objects_in(result_fields.get("content")) if item.get("file_id")
+        str(item["file_id"]) for item in dicts_in(result_fields.get("content")) if item.get("file_id")
     )
     notes = [one_line(summary, 160)]
     if error:
@@ -332,7 +332,7 @@ def _parse_tool_call(index: int, call: Block, result: Block | None, details: Mes
 
 
 def _returned_pictures(content: Any) -> Iterator[Picture]:
-    for item in objects_in(content):
+    for item in dicts_in(content):
         source = item.get("source")
         if item.get("type") == "image" and isinstance(source, dict) and isinstance(source.get("data"), str):
             yield Picture("Image from a tool", encoded=source["data"])

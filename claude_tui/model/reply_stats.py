@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from claude_tui.catalog import title_of
-from claude_tui.json_values import object_in
-from claude_tui.model.cost import Spend, prompt_tokens, tokens
+from claude_tui.json_values import as_dict
+from claude_tui.model.cost import Spend, prompt_tokens, token_count
 from claude_tui.model.message import Message
 from claude_tui.text import one_line
 
@@ -21,12 +21,12 @@ _NEXT_STEP_BY_REJECTION_CAUSE = {
 class EarlyEnd(NamedTuple):
     """An explanation of why a reply did not finish normally, with advice on what to do next."""
 
-    what: str
+    reason: str
     next_step: str  # Advice that names the app's slash commands.
     is_error: bool = False
 
 
-def short_count(number: float) -> str:
+def format_count(number: float) -> str:
     """Format a number compactly, such as "412", "1.2k" or "3M"."""
     if number >= 999_500:
         return f"{number / 1e6:.1f}M".replace(".0M", "M")
@@ -36,7 +36,7 @@ def short_count(number: float) -> str:
     return f"{number:.0f}"
 
 
-def dollars(cost: float | None) -> str:
+def format_dollars(cost: float | None) -> str:
     """Format a cost in US dollars, with four decimals for small amounts. None gives "cost unknown"."""
     if cost is None:
         return "cost unknown"
@@ -45,9 +45,9 @@ def dollars(cost: float | None) -> str:
     return f"${cost:,.2f}" if cost >= 0.1 or cost == 0 else f"${cost:.4f}"
 
 
-def spent(row: Spend) -> str:
+def format_spend(row: Spend) -> str:
     """Format a total cost, and note if it is only a lower bound or omits replies without a price."""
-    text = dollars(row.cost_usd)
+    text = format_dollars(row.cost_usd)
     if row.cost_usd is None:
         return text
     if row.incomplete_replies:
@@ -61,13 +61,13 @@ def tokens_per_second(message: Message) -> float | None:
     """Return the reply's output speed after its first token, or None if there is too little to measure."""
     details = message.details
     seconds = details.get("total_s", 0) - details.get("first_token_s", 0)
-    output = tokens(message.usage, "output_tokens")
+    output = token_count(message.usage, "output_tokens")
     if output > 1 and seconds > 0.2 and "first_token_s" in details:
         return output / seconds
     return None
 
 
-def figures(message: Message) -> list[str]:
+def format_reply_stats(message: Message) -> list[str]:
     """Return a reply's model, token counts, speed and cost as short strings for display.
 
     An example is `["Sonnet 5.5", "1.2k in (86% cached)", "412 out", "71 tok/s", "$0.0046"]`.
@@ -77,28 +77,28 @@ def figures(message: Message) -> list[str]:
     if not usage:
         return stats
     prompt = prompt_tokens(usage)
-    cache_read = tokens(usage, "cache_read_input_tokens")
-    cache_written = tokens(usage, "cache_creation_input_tokens")
+    cache_read = token_count(usage, "cache_read_input_tokens")
+    cache_written = token_count(usage, "cache_creation_input_tokens")
     cache_notes = []
     if cache_read and prompt:
         cache_notes.append(f"{cache_read / prompt:.0%} cached")
     if cache_written:
-        cache_notes.append(f"{short_count(cache_written)} to cache")
-    input_text = f"{short_count(prompt)} in"
+        cache_notes.append(f"{format_count(cache_written)} to cache")
+    input_text = f"{format_count(prompt)} in"
     if cache_notes:
         input_text += f" ({', '.join(cache_notes)})"
     stats.append(input_text)
     if message.status != "complete":  # The final output count comes only with the stream's last event.
         if (message.cost_usd or 0) >= 0.0001:
-            stats.append(f"at least {dollars(message.cost_usd)}")
+            stats.append(f"at least {format_dollars(message.cost_usd)}")
         return stats
-    stats.append(f"{short_count(tokens(usage, 'output_tokens'))} out")
+    stats.append(f"{format_count(token_count(usage, 'output_tokens'))} out")
     if speed := tokens_per_second(message):
         stats.append(f"{speed:.0f} tok/s")
-    return [*stats, dollars(message.cost_usd)]
+    return [*stats, format_dollars(message.cost_usd)]
 
 
-def ending(message: Message) -> EarlyEnd | None:
+def explain_early_end(message: Message) -> EarlyEnd | None:
     """Explain why a reply ended abnormally. Return None if it ended normally or is still streaming."""
     if "agent_session" in message.details:
         return _explain_agent_ending(message)
@@ -142,7 +142,7 @@ def ending(message: Message) -> EarlyEnd | None:
 
 
 def _describe_refusal(message: Message) -> str:
-    details = object_in(message.details.get("response", {}).get("stop_details"))
+    details = as_dict(message.details.get("response", {}).get("stop_details"))
     category = f" ({details['category']})" if details.get("category") else ""
     return f"The model declined{category}. {details.get('explanation') or ''}".strip()
 

@@ -14,12 +14,12 @@ GLOBAL = "global"
 _PARENT_GEOGRAPHY = {"jp": "apac", "au": "apac", "in": "apac"}
 
 
-def restricts(geo: str | None) -> bool:
+def is_restrictive_geo(geo: str | None) -> bool:
     """Return whether `geo` limits where the model may run. None and `global` do not."""
     return geo not in (None, GLOBAL)
 
 
-def lies_within(place: str | None, geo: str | None) -> bool:
+def is_within_geo(place: str | None, geo: str | None) -> bool:
     """Return whether the geography `place` is entirely inside the geography `geo`.
 
     Either may be a union such as `us+ca`. If `geo` is None or `global`, every place is inside it.
@@ -46,11 +46,15 @@ class RestrictionLift:
 
     def covers_geo(self, geo: str | None) -> bool:
         """Return whether this instruction removes a restriction to the geography `geo`."""
-        return self.geo and (self.only is None or (restricts(geo) and lies_within(self.only.geo, geo)))
+        return self.geo and (
+            self.only is None or (is_restrictive_geo(geo) and is_within_geo(self.only.geo, geo))
+        )
 
     def covers_guardrail(self, guardrail: Guardrail | None) -> bool:
         """Return whether this instruction removes the requirement to use `guardrail`."""
-        return self.guardrail and (self.only is None or Restrictions(None, guardrail).are_kept_by(self.only))
+        return self.guardrail and (
+            self.only is None or Restrictions(None, guardrail).are_satisfied_by(self.only)
+        )
 
 
 NO_LIFT = RestrictionLift()
@@ -88,24 +92,24 @@ class Restrictions:
         if self.geo == GLOBAL:
             object.__setattr__(self, "geo", None)
 
-    def are_kept_by(self, other: "Restrictions") -> bool:
+    def are_satisfied_by(self, other: "Restrictions") -> bool:
         """Return whether a request made under `other` satisfies these restrictions.
 
         A required guardrail with an empty ID is satisfied by any guardrail.
         """
         guardrail = self.guardrail
         is_guarded_enough = guardrail is None or (other.guardrail is not None and not guardrail.id)
-        return lies_within(other.geo, self.geo) and (is_guarded_enough or guardrail == other.guardrail)
+        return is_within_geo(other.geo, self.geo) and (is_guarded_enough or guardrail == other.guardrail)
 
     def narrowed_by(self, other: "Restrictions") -> "Restrictions":
         """Return these restrictions combined with any stricter ones from `other`.
 
         The result is never looser than `self`. If the two conflict, `self` wins.
         """
-        geo = other.geo if lies_within(other.geo, self.geo) else self.geo
+        geo = other.geo if is_within_geo(other.geo, self.geo) else self.geo
         return Restrictions(geo, self.guardrail or other.guardrail)
 
-    def lifted(self, lift: RestrictionLift) -> "Restrictions":
+    def apply_lift(self, lift: RestrictionLift) -> "Restrictions":
         """Return what remains of these restrictions after removing those that `lift` covers."""
         geo = self.geo
         if geo and lift.covers_geo(geo):
@@ -146,18 +150,18 @@ class RestrictionRecord:
         """The alternative restrictions for this message. A request must satisfy at least one of them."""
         return (*self.sent_under, *self.lifted_to) or (UNRESTRICTED,)
 
-    def admits(self, restrictions: Restrictions) -> bool:
+    def allows(self, restrictions: Restrictions) -> bool:
         """Return whether the message may be sent in a request that is made under `restrictions`."""
-        return any(allowed.are_kept_by(restrictions) for allowed in self.allowed)
+        return any(allowed.are_satisfied_by(restrictions) for allowed in self.allowed)
 
-    def admits_geo(self, geo: str | None) -> bool:
+    def allows_geo(self, geo: str | None) -> bool:
         """Return whether the message may be sent to a model that runs in the geography `geo`."""
-        return any(lies_within(geo, allowed.geo) for allowed in self.allowed)
+        return any(is_within_geo(geo, allowed.geo) for allowed in self.allowed)
 
-    def lifted(self, lift: RestrictionLift) -> "RestrictionRecord":
+    def apply_lift(self, lift: RestrictionLift) -> "RestrictionRecord":
         """Return a copy of the record that also allows the looser restrictions that result from `lift`."""
-        candidates = dict.fromkeys(allowed.lifted(lift) for allowed in self.allowed)
-        newly_allowed = [candidate for candidate in candidates if not self.admits(candidate)]
+        candidates = dict.fromkeys(allowed.apply_lift(lift) for allowed in self.allowed)
+        newly_allowed = [candidate for candidate in candidates if not self.allows(candidate)]
         return replace(self, lifted_to=(*self.lifted_to, *newly_allowed))
 
 
@@ -167,12 +171,12 @@ RequiredRestrictions = frozenset[RestrictionRecord]
 """The restriction records that one request must satisfy, all at the same time."""
 
 
-def bounds_of(*restrictions: Restrictions) -> RequiredRestrictions:
+def as_required_restrictions(*restrictions: Restrictions) -> RequiredRestrictions:
     """Return the set of records that requires a request to satisfy every one of these restrictions."""
     return frozenset(map(RestrictionRecord.of, restrictions)) - {NO_RECORD}
 
 
-def geo_to_ask_for(required: RequiredRestrictions, preferred: str | None) -> str | None:
+def choose_geo(required: RequiredRestrictions, preferred: str | None) -> str | None:
     """Choose the geography to request, so that every restriction record in `required` is satisfied.
 
     The result is `preferred` if all records allow it, and otherwise the widest geography that they all allow.
@@ -180,16 +184,16 @@ def geo_to_ask_for(required: RequiredRestrictions, preferred: str | None) -> str
     """
     recorded_geos = sorted({allowed.geo for record in required for allowed in record.allowed if allowed.geo})
     allowed_geos = [
-        geo for geo in (preferred, *recorded_geos) if all(record.admits_geo(geo) for record in required)
+        geo for geo in (preferred, *recorded_geos) if all(record.allows_geo(geo) for record in required)
     ]
     if not allowed_geos:
-        return preferred if restricts(preferred) else recorded_geos[0]
+        return preferred if is_restrictive_geo(preferred) else recorded_geos[0]
     if preferred in allowed_geos:
         return preferred
     widest = (
         geo
         for geo in allowed_geos
-        if not any(geo != other and lies_within(geo, other) for other in allowed_geos)
+        if not any(geo != other and is_within_geo(geo, other) for other in allowed_geos)
     )
     return next(widest, allowed_geos[0])
 

@@ -7,7 +7,7 @@ so is each pane of a comparison.
 import time
 from dataclasses import dataclass, field
 
-from claude_tui.config.fields import OPTIONS, ChatOptions
+from claude_tui.config.fields import OPTION_FIELDS, ChatOptions
 from claude_tui.config.layers import Layer
 from claude_tui.json_values import Json
 from claude_tui.model.agent_link import AgentLink
@@ -15,15 +15,15 @@ from claude_tui.model.message import Message, new_id
 from claude_tui.model.restrictions import NO_WAIVER, UNRESTRICTED, Restrictions, Waiver
 
 
-def saved_options(saved: Json) -> Layer:
+def parse_saved_options(saved: Json) -> Layer:
     """Parse a thread's saved settings from JSON.
 
     An invalid geography is kept rather than dropped. This is the safe choice, because no platform can satisfy
     it, so nothing is sent.
     """
-    options = Layer.from_json(saved, OPTIONS, "this chat")
-    if geo := options.unread.get(ChatOptions.geo.name):
-        options |= ChatOptions.geo.to(str(geo))
+    options = Layer.from_json(saved, OPTION_FIELDS, "this chat")
+    if geo := options.unparsed.get(ChatOptions.geo.name):
+        options |= ChatOptions.geo.to_layer(str(geo))
     return options
 
 
@@ -45,22 +45,22 @@ class Pane(Thread):
     label: str
     # Settings that override `options`. Only a pane that release 0.1.0 saved before it ran has them.
     own: Layer | None = None
-    unread: Json = field(default_factory=dict)  # Unknown keys that a later version saved.
+    unknown_fields: Json = field(default_factory=dict)  # Unknown keys that a later version saved.
 
     def to_json(self) -> Json:
         own = {} if self.own is None else {"own": self.own.to_json()}
         values = {"label": self.label, "options": self.options.to_json(), "leaf_id": self.leaf_id}
-        return self.unread | values | own
+        return self.unknown_fields | values | own
 
     @classmethod
     def from_json(cls, saved: Json, imported: bool) -> "Pane":
         return cls(
             label=saved["label"],
-            options=saved_options(saved["options"]),
-            own=saved_options(saved["own"]) if "own" in saved else None,
+            options=parse_saved_options(saved["options"]),
+            own=parse_saved_options(saved["own"]) if "own" in saved else None,
             leaf_id=saved["leaf_id"],
             options_imported=imported,
-            unread=_without_keys(saved, "label", "options", "own", "leaf_id"),
+            unknown_fields=_without_keys(saved, "label", "options", "own", "leaf_id"),
         )
 
 
@@ -71,13 +71,13 @@ class Comparison:
     base_id: str | None  # The ID of the last message that all panes share.
     panes: list[Pane]
     winner: int | None = None  # The index of the pane that the user chose.
-    unread: Json = field(default_factory=dict)  # Unknown keys that a later version saved.
+    unknown_fields: Json = field(default_factory=dict)  # Unknown keys that a later version saved.
     # Distinguishes it from a comparison in another window.
     id: str = field(default_factory=new_id, compare=False)
 
     def to_json(self) -> Json:
         panes = [pane.to_json() for pane in self.panes]
-        return self.unread | {"base_id": self.base_id, "winner": self.winner, "panes": panes}
+        return self.unknown_fields | {"base_id": self.base_id, "winner": self.winner, "panes": panes}
 
     @classmethod
     def from_json(cls, saved: Json, imported: bool) -> "Comparison":

@@ -20,7 +20,7 @@ class TurnOutcome(NamedTuple):
         return cls([message for message in branch[start:] if message.role == "assistant"])
 
     @property
-    def finished(self) -> bool:
+    def is_finished(self) -> bool:
         return bool(self.replies) and self.replies[-1].status == "complete"
 
     @property
@@ -45,7 +45,7 @@ class TurnOutcome(NamedTuple):
         return round(sum(times), 3) if times else None
 
 
-def marks(outcomes: Sequence[TurnOutcome]) -> list[list[str]]:
+def label_best_panes(outcomes: Sequence[TurnOutcome]) -> list[list[str]]:
     """Return a list of labels for each pane of a comparison: `fastest`, `cheapest`, both or neither.
 
     Only finished panes are compared, and at least two are needed. `fastest` goes by total time. In a tie, no
@@ -58,7 +58,7 @@ def marks(outcomes: Sequence[TurnOutcome]) -> list[list[str]]:
         ranked = sorted(
             (value, pane)
             for pane, value in enumerate(values)
-            if value is not None and outcomes[pane].finished
+            if value is not None and outcomes[pane].is_finished
         )
         if len(ranked) < 2:
             continue

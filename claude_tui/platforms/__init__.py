@@ -3,7 +3,7 @@
 To add a platform, subclass `Platform` and list it here and in `fields.PLATFORM_NAMES`.
 """
 
-from claude_tui.config.environment import switched_on
+from claude_tui.config.environment import is_enabled
 from claude_tui.platforms.anthropic import Anthropic
 from claude_tui.platforms.aws import ClaudeOnAws
 from claude_tui.platforms.base import Platform
@@ -33,11 +33,11 @@ def detect() -> Platform | None:
 
     Claude Code's variables that select a platform, such as CLAUDE_CODE_USE_BEDROCK, take precedence.
     """
-    return switched_to() or next(filter(Platform.looks_configured, PLATFORMS.values()), None)
+    return find_enabled_platform() or next(filter(Platform.looks_configured, PLATFORMS.values()), None)
 
 
-def switched_to() -> Platform | None:
+def find_enabled_platform() -> Platform | None:
     """Return the platform that one of Claude Code's CLAUDE_CODE_USE_* variables selects, or None."""
     # Claude Code prefers Bedrock and Foundry to Claude Platform on AWS when several are on.
-    enabled = [platform for platform in PLATFORMS.values() if switched_on(platform.switch or "")]
+    enabled = [platform for platform in PLATFORMS.values() if is_enabled(platform.enable_variable or "")]
     return min(enabled, key=lambda platform: isinstance(platform, ClaudeOnAws), default=None)

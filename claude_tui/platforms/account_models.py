@@ -24,17 +24,17 @@ class ModelNotOfferedError(UsageError):
 class AccountModels:
     """The model list of an account, and what earlier requests have shown about its model IDs."""
 
-    listed: tuple[Json, ...] = ()  # The entries of the model list. Empty if the account gave no list.
-    was_asked: bool = False  # Whether the model list has been requested.
-    refused: frozenset[str] = frozenset()  # The model IDs that the server did not recognize.
+    entries: tuple[Json, ...] = ()  # The entries of the model list. Empty if the account gave no list.
+    was_list_requested: bool = False  # Whether the model list has been requested.
+    rejected_ids: frozenset[str] = frozenset()  # The model IDs that the server did not recognize.
     # Maps a model ID that was sent to the model name that the reply reported.
-    learnt: Mapping[str, str] = field(default_factory=dict)
+    names_by_id: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def _ids_by_name(self) -> dict[str, list[str]]:
         ids_by_name: dict[str, list[str]] = {}
-        for entry in self.listed:
-            if name := catalog.name_in(entry["id"]):
+        for entry in self.entries:
+            if name := catalog.extract_model_name(entry["id"]):
                 ids_by_name.setdefault(name, []).append(entry["id"])
         return ids_by_name
 
@@ -45,17 +45,17 @@ class AccountModels:
     @property
     def models(self) -> list[Model]:
         """The models that the account lists, including those that are missing from the catalog."""
-        return [catalog.models().get(name) or Model(name) for name in self._ids_by_name]
+        return [catalog.all_models().get(name) or Model(name) for name in self._ids_by_name]
 
-    def model_behind(self, model_id: str) -> Model | None:
+    def find_model(self, model_id: str) -> Model | None:
         """Return the model that the account's list describes for `model_id`, or None if it is not listed.
 
         Use this for an ID that the catalog does not recognize.
         """
-        entry = next((entry for entry in self.listed if entry["id"] == model_id), None)
+        entry = next((entry for entry in self.entries if entry["id"] == model_id), None)
         if not entry:
             return None
-        return catalog.identify(entry.get("model", "")) or catalog.from_listing(entry)
+        return catalog.find_by_id(entry.get("model", "")) or catalog.from_listing(entry)
 
 
-UNASKED = AccountModels()
+NO_ACCOUNT_MODELS = AccountModels()

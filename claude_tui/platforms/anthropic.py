@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 from claude_tui.auth import api_keys, sdk_profile
 from claude_tui.auth.credential import Credential, CustomHeader
 from claude_tui.config import environment
-from claude_tui.config.environment import variable
+from claude_tui.config.environment import get_variable
 from claude_tui.config.fields import Profile
 from claude_tui.config.layers import Layer, merge
 from claude_tui.errors import RequestError, UsageError
@@ -16,7 +16,7 @@ from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 _KEY_VARIABLES = ("ANTHROPIC_API_KEY", "ANTHROPIC_AUTH_TOKEN")
 _CREDENTIAL_SETTINGS = (Profile.keyring, Profile.key_env, Profile.key_command, Profile.auth)
-_TOKEN_FILE_AUTH = Profile.auth.to("wif-file")
+_TOKEN_FILE_AUTH = Profile.auth.to_layer("wif-file")
 _FEDERATION_VARIABLES: environment.Variables = {
     Profile.federation_rule: ("ANTHROPIC_FEDERATION_RULE_ID",),
     Profile.organization: ("ANTHROPIC_ORGANIZATION_ID",),
@@ -29,12 +29,12 @@ _FEDERATION_VARIABLES: environment.Variables = {
 def _find_matching_sdk_profile(profile: Profile) -> sdk_profile.SdkProfile | None:
     """Return the official SDK's active profile if it has the same federation settings as `profile`."""
     try:
-        sdk = sdk_profile.find()
+        sdk = sdk_profile.find_active_profile()
     except UsageError:  # If the settings came from this SDK profile, the error has already been reported.
         return None
-    if sdk is None or not sdk.federated:
+    if sdk is None or not sdk.is_federated:
         return None
-    sdk_values = environment.read(_FEDERATION_VARIABLES).to_json() | sdk.settings()
+    sdk_values = environment.read_settings(_FEDERATION_VARIABLES).to_json() | sdk.settings()
     is_same = all(profile.layer[setting] == sdk_values.get(setting.name) for setting in _FEDERATION_VARIABLES)
     if is_same and "federation_rule" in sdk.settings():
         return sdk
@@ -46,7 +46,9 @@ def _sdk_profile_to_layer(sdk: sdk_profile.SdkProfile) -> Layer:
     values = sdk.settings()
     origin = f"In the SDK profile {sdk.name},"
     settings = (setting for setting in Profile.fields() if setting.name in values)
-    return merge(*(setting.given(values[setting.name], f"{origin} {setting.name}") for setting in settings))
+    return merge(
+        *(setting.validate_to_layer(values[setting.name], f"{origin} {setting.name}") for setting in settings)
+    )
 
 
 class NotSignedInError(UsageError):
@@ -60,35 +62,35 @@ class Anthropic(Platform):
     title = "the Claude API"
     auth_methods = ("key", "wif-sts", "wif-file")
     form_fields = (Profile.workspace,)
-    first_party = True
+    is_first_party = True
     key_variables = _KEY_VARIABLES
-    evidence = (*_KEY_VARIABLES, "ANTHROPIC_PROFILE", "ANTHROPIC_FEDERATION_RULE_ID")
+    detection_variables = (*_KEY_VARIABLES, "ANTHROPIC_PROFILE", "ANTHROPIC_FEDERATION_RULE_ID")
     variables = {Profile.base_url: ("ANTHROPIC_BASE_URL",)}
 
     def from_environment(self, given: Layer) -> Layer:
         from_variables = super().from_environment(given)
-        federation = environment.read(_FEDERATION_VARIABLES)
+        federation = environment.read_settings(_FEDERATION_VARIABLES)
         if given[Profile.auth] == "wif-sts":
             return aws_common.region_from_environment(given) | federation | from_variables
         if given[Profile.auth] == "wif-file" or Profile.federation_rule in given:
             return _TOKEN_FILE_AUTH | federation | from_variables
-        if any(key in given for key in _CREDENTIAL_SETTINGS) or any(map(variable, _KEY_VARIABLES)):
+        if any(key in given for key in _CREDENTIAL_SETTINGS) or any(map(get_variable, _KEY_VARIABLES)):
             return from_variables
-        has_token = Profile.token_file in federation or variable("ANTHROPIC_IDENTITY_TOKEN")
+        has_token = Profile.token_file in federation or get_variable("ANTHROPIC_IDENTITY_TOKEN")
         is_complete = (
             has_token and Profile.federation_rule in federation and Profile.organization in federation
         )
-        if is_complete and not variable("ANTHROPIC_PROFILE"):
+        if is_complete and not get_variable("ANTHROPIC_PROFILE"):
             return _TOKEN_FILE_AUTH | federation | from_variables
-        if sdk := sdk_profile.find():
+        if sdk := sdk_profile.find_active_profile():
             values = _sdk_profile_to_layer(sdk)
-            if sdk.federated:
+            if sdk.is_federated:
                 return _TOKEN_FILE_AUTH | federation | values | from_variables
             return federation.only(Profile.workspace) | values | from_variables
         return from_variables
 
-    def regions(self) -> Mapping[str, str]:
-        return aws_endpoints.regions()  # These are the regions for AWS STS, which federation uses.
+    def list_regions(self) -> Mapping[str, str]:
+        return aws_endpoints.list_regions()  # These are the regions for AWS STS, which federation uses.
 
     def default_url(self, profile: Profile, route: Route | None) -> str:
         return "https://api.anthropic.com"
@@ -102,7 +104,7 @@ class Anthropic(Platform):
         if profile.auth == "wif-sts":
             aws_common.require_region(profile, self)
             return Federation(profile, url, StsToken(AwsIdentity(profile, network)), network)
-        if not profile.token_file and not variable("ANTHROPIC_IDENTITY_TOKEN"):
+        if not profile.token_file and not get_variable("ANTHROPIC_IDENTITY_TOKEN"):
             raise UsageError(
                 "Federation from a file needs the file's path.",
                 "Set token_file in the profile, or ANTHROPIC_IDENTITY_TOKEN_FILE.",
@@ -114,25 +116,25 @@ class Anthropic(Platform):
             url = sdk.token_url(url)
         return Federation(profile, url, TokenFile(profile.token_file), network, sdk)
 
-    def credential(self, profile: Profile, network: NetworkSettings) -> Credential:
+    def create_credential(self, profile: Profile, network: NetworkSettings) -> Credential:
         if profile.auth in ("wif-sts", "wif-file"):
             return self._federated_credential(profile, network)
         url = self.base_url(profile)
         if key := api_keys.from_profile(profile) or api_keys.from_variable(*_KEY_VARIABLES):
-            key.first_party = True
+            key.allows_claude_api_key = True
             if profile.base_url and "authorization" in profile.headers:  # That header is for the gateway.
-                key.header_names = api_keys.HEADERS["x-api-key"]
+                key.header_names = api_keys.KEY_HEADERS["x-api-key"]
             if (
                 profile.base_url
                 and not api_keys.from_profile(profile)
-                and len(set(map(variable, _KEY_VARIABLES)) - {None}) > 1
+                and len(set(map(get_variable, _KEY_VARIABLES)) - {None}) > 1
             ):
-                key.remark = (
+                key.notice = (
                     f"ANTHROPIC_API_KEY goes to {urlsplit(url).netloc}, and ANTHROPIC_AUTH_TOKEN is passed "
                     "over. If the token is the one for that host, unset ANTHROPIC_API_KEY."
                 )
             return key
-        if profile.auth is None and (sdk := sdk_profile.find()):
+        if profile.auth is None and (sdk := sdk_profile.find_active_profile()):
             return sdk_profile.UserOAuth(sdk, url, network)
         if profile.base_url and {"authorization", "x-api-key"} & profile.headers.keys():
             return CustomHeader()
@@ -149,7 +151,7 @@ class Anthropic(Platform):
             headers["anthropic-workspace-id"] = profile.workspace
         return headers
 
-    def hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
+    def error_hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
         if error.mentions("anthropic-workspace-id"):
             return "This key spans several workspaces. Name one with --workspace."
         return None

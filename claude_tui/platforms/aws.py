@@ -7,7 +7,7 @@ from claude_tui.errors import RequestError
 from claude_tui.json_values import Json
 from claude_tui.platforms import aws_endpoints
 from claude_tui.platforms.aws_common import AwsPlatform, require_region
-from claude_tui.platforms.base import Fetch, Route, missing, paged
+from claude_tui.platforms.base import Fetch, Route, fetch_all_pages, missing_setting_error
 
 
 class ClaudeOnAws(AwsPlatform):
@@ -18,26 +18,26 @@ class ClaudeOnAws(AwsPlatform):
     service = key_service = "aws-external-anthropic"
     invoke_action = "aws-external-anthropic:CreateInference"
     form_fields = (Profile.aws_profile, Profile.region, Profile.workspace)
-    required = (Profile.region, Profile.workspace)
-    switch = "CLAUDE_CODE_USE_ANTHROPIC_AWS"
-    skip_auth = "CLAUDE_CODE_SKIP_ANTHROPIC_AWS_AUTH"
-    lists_workspaces = True
+    required_fields = (Profile.region, Profile.workspace)
+    enable_variable = "CLAUDE_CODE_USE_ANTHROPIC_AWS"
+    skip_auth_variable = "CLAUDE_CODE_SKIP_ANTHROPIC_AWS_AUTH"
+    can_list_workspaces = True
     key_variables = ("ANTHROPIC_AWS_API_KEY",)
-    evidence = ("ANTHROPIC_AWS_WORKSPACE_ID", *key_variables)
+    detection_variables = ("ANTHROPIC_AWS_WORKSPACE_ID", *key_variables)
     variables = {
         Profile.workspace: ("ANTHROPIC_AWS_WORKSPACE_ID",),
         Profile.base_url: ("ANTHROPIC_AWS_BASE_URL",),
     }
 
-    def check(self, profile: Profile) -> None:
+    def validate_profile(self, profile: Profile) -> None:
         if not profile.base_url:  # With a base URL, only SigV4 signing needs a region.
             require_region(profile, self)
         if not profile.workspace:
-            raise missing("a workspace ID", "--workspace", "ANTHROPIC_AWS_WORKSPACE_ID", self)
+            raise missing_setting_error("a workspace ID", "--workspace", "ANTHROPIC_AWS_WORKSPACE_ID", self)
 
     def default_url(self, profile: Profile, route: Route | None) -> str:
         region = require_region(profile, self)
-        return f"https://aws-external-anthropic.{region}.{aws_endpoints.api_suffix(region)}"
+        return f"https://aws-external-anthropic.{region}.{aws_endpoints.find_dns_suffix(region)}"
 
     def headers(self, profile: Profile, route: Route | None, betas: Sequence[str] = ()) -> dict[str, str]:
         workspace = {"anthropic-workspace-id": profile.workspace} if profile.workspace else {}
@@ -45,10 +45,10 @@ class ClaudeOnAws(AwsPlatform):
 
     async def list_workspaces(self, profile: Profile, fetch: Fetch) -> list[Json]:
         url = f"{self.base_url(profile)}/v1/organizations/workspaces"
-        workspaces = await paged(url, self.headers(profile, None), fetch)
+        workspaces = await fetch_all_pages(url, self.headers(profile, None), fetch)
         return [workspace for workspace in workspaces if not workspace.get("archived_at")]
 
-    def hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
+    def error_hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
         if hint := self.aws_hint(error, profile):
             return hint
         may_be_wrong_region = error.mentions("workspace") and error.status in (400, 403, 404)

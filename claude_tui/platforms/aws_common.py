@@ -8,10 +8,10 @@ from claude_tui.auth import api_keys, aws_config_files
 from claude_tui.auth.credential import Credential
 from claude_tui.config import environment
 from claude_tui.config.fields import Profile
-from claude_tui.config.layers import EMPTY, Field, Layer
+from claude_tui.config.layers import EMPTY_LAYER, Field, Layer
 from claude_tui.errors import RequestError, UsageError
 from claude_tui.platforms import aws_endpoints
-from claude_tui.platforms.base import Platform, missing
+from claude_tui.platforms.base import Platform, missing_setting_error
 from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 
@@ -21,20 +21,20 @@ def region_from_environment(given: Layer) -> Layer:
     The layer is empty if `given` already has a region, or if none is found.
     """
     if Profile.region in given:
-        return EMPTY
-    if from_variables := environment.read({Profile.region: ("AWS_REGION", "AWS_DEFAULT_REGION")}):
+        return EMPTY_LAYER
+    if from_variables := environment.read_settings({Profile.region: ("AWS_REGION", "AWS_DEFAULT_REGION")}):
         return from_variables
     name = aws_config_files.active_profile(given[Profile.aws_profile])
-    region = aws_config_files.profiles().get(name)
+    region = aws_config_files.list_profiles().get(name)
     if not region:
-        return EMPTY
-    return Profile.region.given(region, f"The region of the AWS profile {name}")
+        return EMPTY_LAYER
+    return Profile.region.validate_to_layer(region, f"The region of the AWS profile {name}")
 
 
 def require_region(profile: Profile, platform: Platform) -> str:
     """Return the profile's AWS region, or raise `UsageError` if the profile has none."""
     if not profile.region:
-        raise missing("an AWS region", "--region", "AWS_REGION", platform)
+        raise missing_setting_error("an AWS region", "--region", "AWS_REGION", platform)
     return profile.region
 
 
@@ -43,25 +43,25 @@ class AwsPlatform(Platform):
 
     auth_methods = ("sigv4", "key")
     cloud = "aws"
-    required: tuple[Field[Any], ...] = (Profile.region,)
+    required_fields: tuple[Field[Any], ...] = (Profile.region,)
     service: str  # The service name in SigV4 signatures, and the prefix of IAM actions.
     invoke_action: str  # The IAM action that a request for a reply needs.
 
     def from_environment(self, given: Layer) -> Layer:
         return region_from_environment(given) | super().from_environment(given)
 
-    def check(self, profile: Profile) -> None:
+    def validate_profile(self, profile: Profile) -> None:
         require_region(profile, self)
 
-    def regions(self) -> Mapping[str, str]:
-        return aws_endpoints.regions()
+    def list_regions(self) -> Mapping[str, str]:
+        return aws_endpoints.list_regions()
 
-    def completed(self, profile: Profile, credential: Credential) -> Profile:
+    def complete_profile(self, profile: Profile, credential: Credential) -> Profile:
         # Compute the URL in advance, because that may import botocore, which is too slow for the event loop.
         self.base_url(profile)
         return profile
 
-    def credential(self, profile: Profile, network: NetworkSettings) -> Credential:
+    def create_credential(self, profile: Profile, network: NetworkSettings) -> Credential:
         """Choose how to sign in to AWS.
 
         The order of preference is: an API key that the profile names, AWS credentials that the profile names,
@@ -90,10 +90,10 @@ class AwsPlatform(Platform):
 
     def aws_hint(self, error: RequestError, profile: Profile) -> str | None:
         """Return advice for fixing an error that any AWS platform can report, or None for other errors."""
-        from claude_tui.auth.federation import ENABLE_FEDERATION
+        from claude_tui.auth.federation import ENABLE_FEDERATION_HINT
 
         if error.mentions("web identity federation", "WebIdentityFederationDisabled"):
-            return ENABLE_FEDERATION
+            return ENABLE_FEDERATION_HINT
         if error.mentions("Signature expired", "Signature not yet current", "RequestTimeTooSkewed"):
             return "This machine's clock is more than five minutes off. Set it right, then try again."
         if action := re.search(r"not authorized to perform:? ([\w-]+:\w+)", error.message):

@@ -24,19 +24,19 @@ _PROBES: dict[str, tuple[str, dict[str, str], str]] = {
 _Pairs = tuple[tuple[str, str], ...]
 
 
-def url(service: str, profile: Profile) -> str:
+def find_endpoint_url(service: str, profile: Profile) -> str:
     """Return the endpoint URL of an AWS service in the profile's region.
 
     This reads the AWS config files and may import botocore, so call it off the event loop.
     """
-    with environment.of(profile):
+    with environment.use_profile(profile):
         aws_profile = aws_config_files.active_profile(profile.aws_profile)
         service_variable = f"AWS_ENDPOINT_URL_{service.upper().replace('-', '_')}"
-        variables = {key: environment.variable(f"AWS_{key.upper()}") for key in _BOOLEAN_SETTINGS}
-        variables["endpoint_url"] = environment.variable(service_variable) or environment.variable(
+        variables = {key: environment.get_variable(f"AWS_{key.upper()}") for key in _BOOLEAN_SETTINGS}
+        variables["endpoint_url"] = environment.get_variable(service_variable) or environment.get_variable(
             "AWS_ENDPOINT_URL"
         )
-        file_settings = aws_config_files.role_chain(aws_profile)[aws_profile]
+        file_settings = aws_config_files.read_role_chain(aws_profile)[aws_profile]
         from_variables = tuple((key, value) for key, value in variables.items() if value)
         from_files = tuple(
             (key, file_settings[key]) for key in (*variables, "services") if key in file_settings
@@ -44,11 +44,11 @@ def url(service: str, profile: Profile) -> str:
         if not from_variables and not from_files and _COMMERCIAL_REGION.fullmatch(profile.region or ""):
             return f"https://{service}.{profile.region}.amazonaws.com"
         existing_profile = aws_profile if file_settings else None
-        return _by_the_rules(service, profile.region, existing_profile, from_variables, from_files)
+        return _resolve_with_botocore(service, profile.region, existing_profile, from_variables, from_files)
 
 
 @cache
-def _by_the_rules(
+def _resolve_with_botocore(
     service: str, region: str | None, aws_profile: str | None, from_variables: _Pairs, from_files: _Pairs
 ) -> str:
     """Ask botocore for a service's endpoint URL, given the AWS settings in variables and config files."""
@@ -64,7 +64,7 @@ def _by_the_rules(
     try:
         # With no signing and fixed defaults, botocore looks up neither credentials nor instance metadata.
         config = Config(signature_version=UNSIGNED, defaults_mode="legacy", **switches)
-        client = aws_config_files.session(aws_profile, ignore_profile_variables=True).create_client(
+        client = aws_config_files.create_session(aws_profile, ignore_profile_variables=True).create_client(
             service, region, endpoint_url=endpoint, config=config
         )
         address: str = client.generate_presigned_url(operation, arguments)
@@ -76,7 +76,7 @@ def _by_the_rules(
     return address.removesuffix(path)
 
 
-def api_suffix(region: str | None) -> str:
+def find_dns_suffix(region: str | None) -> str:
     """Return the DNS suffix, such as "api.aws", for services that botocore has no endpoint rules for.
 
     This may import botocore and read its data files, so call it off the event loop.
@@ -90,7 +90,7 @@ def api_suffix(region: str | None) -> str:
     return "api.aws"
 
 
-def regions(service: str | None = None) -> dict[str, str]:
+def list_regions(service: str | None = None) -> dict[str, str]:
     """Return a map from the name of each AWS region that offers `service` to a description of its location.
 
     Without a service, return all commercial regions. This imports botocore and reads its data files, so call

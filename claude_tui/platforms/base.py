@@ -12,11 +12,11 @@ from claude_tui.config import environment
 from claude_tui.config.fields import Profile
 from claude_tui.config.layers import Field, Layer
 from claude_tui.errors import RequestError, UsageError
-from claude_tui.json_values import Json, objects_in
-from claude_tui.model.restrictions import lies_within, restricts
+from claude_tui.json_values import Json, dicts_in
+from claude_tui.model.restrictions import is_restrictive_geo, is_within_geo
 from claude_tui.platforms.account_models import AccountModels
-from claude_tui.platforms.restriction_gate import cannot_keep
-from claude_tui.wire.http_request import HttpRequest, post_json
+from claude_tui.platforms.restriction_gate import geography_error
+from claude_tui.wire.http_request import HttpRequest, build_json_post
 from claude_tui.wire.proxy_and_tls import NetworkSettings
 from claude_tui.wire.stream_decoders import Decoder, ServerSentEvents
 
@@ -51,12 +51,12 @@ class Route:
     model: Model
     model_id: str
     geo: str | None = None  # The geography where the request will run, if that is known.
-    premium: float = 1  # The factor by which the list price is multiplied.
+    price_factor: float = 1  # The factor by which the list price is multiplied.
     body: Json = field(default_factory=dict)  # The body fields that select the geography in each request.
     betas: tuple[str, ...] = ()
     location: str | None = None  # The location, for platforms that put one in the URL.
     # True if the ID was picked from the account's list or the catalog, and not typed by the user.
-    is_our_choice: bool = False
+    is_auto_selected: bool = False
     notices: tuple[str, ...] = ()
 
 
@@ -70,22 +70,24 @@ class Platform:
     title: str
     auth_methods: tuple[str, ...]
     form_fields: tuple[Field[Any], ...] = ()  # The settings that the connection form shows.
-    required: tuple[Field[Any], ...] = ()  # The form fields that must be filled in.
-    switch: str | None = None  # The Claude Code variable that selects this platform.
-    skip_auth: str | None = None  # The Claude Code variable that leaves signing in to a gateway.
+    required_fields: tuple[Field[Any], ...] = ()  # The form fields that must be filled in.
+    enable_variable: str | None = None  # The Claude Code variable that selects this platform.
+    skip_auth_variable: str | None = None  # The Claude Code variable that leaves signing in to a gateway.
     key_variables: tuple[str, ...] = ()  # The environment variables that may hold an API key.
-    evidence: tuple[str, ...] = ()  # Variables that, when set, suggest that the user wants this platform.
+    detection_variables: tuple[
+        str, ...
+    ] = ()  # Variables that, when set, suggest that the user wants this platform.
     variables: environment.Variables = {}  # The environment variables that provide each setting.
     cloud: str | None = None  # The cloud provider. Platforms of the same provider share their regions.
-    retirement_list = "first-party"  # The key of `Model.retires` that applies to this platform.
-    first_party = False  # Whether Claude API keys are meant for this platform.
-    takes_guardrails = False
-    lists_workspaces = False
+    retirement_key = "first-party"  # The key of `Model.retires` that applies to this platform.
+    is_first_party = False  # Whether Claude API keys are meant for this platform.
+    supports_guardrails = False
+    can_list_workspaces = False
     # Whether the model list shows what this account may use. False if the list is only a general catalog, or
     # if there is no list.
-    lists_entitlements = True
+    lists_usable_models = True
     # Whether accounts have different models, so that a model name must be looked up in the account's list.
-    differs_by_account = False
+    models_vary_by_account = False
     key_service: str | None = None  # The AWS service that short-term API keys are signed for.
     # Whether model IDs are names of deployments. The user chooses those names, so they do not identify the
     # model.
@@ -95,13 +97,15 @@ class Platform:
 
     def from_environment(self, given: Layer) -> Layer:
         """Return values from the environment for the settings that are missing from `given`."""
-        return environment.read({key: names for key, names in self.variables.items() if key not in given})
+        return environment.read_settings(
+            {key: names for key, names in self.variables.items() if key not in given}
+        )
 
     def looks_configured(self) -> bool:
         """Return True if an environment variable suggests that the user has set up this platform."""
-        return any(map(environment.variable, self.evidence))
+        return any(map(environment.get_variable, self.detection_variables))
 
-    def check(self, profile: Profile) -> None:
+    def validate_profile(self, profile: Profile) -> None:
         """Raise `UsageError` if the profile lacks a required setting, or has one that cannot be applied."""
 
     def default_url(self, profile: Profile, route: Route | None) -> str:
@@ -111,7 +115,7 @@ class Platform:
     def base_url(self, profile: Profile, route: Route | None = None) -> str:
         return profile.base_url or self.default_url(profile, route)
 
-    def credential(self, profile: Profile, network: NetworkSettings) -> Credential:
+    def create_credential(self, profile: Profile, network: NetworkSettings) -> Credential:
         """Choose the credential that signs this profile's requests."""
         raise NotImplementedError
 
@@ -124,11 +128,11 @@ class Platform:
             return None
         if "authorization" in profile.headers:
             return CustomHeader()
-        if profile.base_url and environment.switched_on(self.skip_auth or ""):
+        if profile.base_url and environment.is_enabled(self.skip_auth_variable or ""):
             return Credential()
         return None
 
-    def completed(self, profile: Profile, credential: Credential) -> Profile:
+    def complete_profile(self, profile: Profile, credential: Credential) -> Profile:
         """Return the profile, filled in with values that only the credential knows, such as a Google project.
 
         This may read files or use the network, so call it off the event loop.
@@ -138,13 +142,13 @@ class Platform:
     def features(self, profile: Profile) -> Features:
         return Features()
 
-    def place(self, profile: Profile) -> str:
+    def connection_label(self, profile: Profile) -> str:
         """Return a short label for the connection, such as "bedrock us-west-2", for the status line."""
         if profile.region and Profile.region in self.form_fields:
             return f"{self.name} {profile.region}"
         return self.name
 
-    def regions(self) -> Mapping[str, str]:
+    def list_regions(self) -> Mapping[str, str]:
         """Return the regions to suggest to the user, each mapped to a description of its location.
 
         The user can also type other regions. This may read files, so call it off the event loop.
@@ -157,35 +161,35 @@ class Platform:
         """Return the geographies, such as "us", that a request on this connection can be restricted to."""
         return ("us",)
 
-    def lacks(self, model: Model, profile: Profile) -> str | None:
+    def unsupported_reason(self, model: Model, profile: Profile) -> str | None:
         """Return the reason why this platform does not serve `model`, or None if the model is served."""
         return f"{self.title} does not serve {model.title}." if self.name in model.absent else None
 
-    def retired_on(self, model: Model) -> datetime.date | None:
+    def retirement_date(self, model: Model) -> datetime.date | None:
         """Return the model's past or future retirement date on this platform, or None if it has none."""
-        return model.retires.get(self.retirement_list)
+        return model.retires.get(self.retirement_key)
 
     def is_retired(self, model: Model) -> bool:
-        day = self.retired_on(model)
+        day = self.retirement_date(model)
         return day is not None and day <= datetime.date.today()
 
     def is_current(self, model: Model) -> bool:
         """Return True if the model is not retired. An unknown model counts unless it is older than 4.5."""
         if model.known:
             return not self.is_retired(model)
-        return not model.older_than(4, 5)
+        return not model.is_older_than(4, 5)
 
-    def look_up(self, profile: Profile, model: Model, geo: str | None, account: AccountModels) -> Route:
+    def route_by_name(self, profile: Profile, model: Model, geo: str | None, account: AccountModels) -> Route:
         """Find the ID and geography to use for a model that the user chose by name, and not by ID.
 
         Raise `UsageError` if this platform does not serve the model.
         """
-        route = self.route(profile, model, None, geo)
-        if reason := self.lacks(model, profile):
+        route = self.build_route(profile, model, None, geo)
+        if reason := self.unsupported_reason(model, profile):
             raise UsageError(reason, "See `claude-tui models`.")
         return route
 
-    def route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
+    def build_route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
         """Work out which ID to send for `model`, where the request will run, and any price premium.
 
         `typed_id`, if given, is used as the ID. Raise `UsageError` if the request cannot be restricted to the
@@ -193,26 +197,26 @@ class Platform:
         """
         if typed_id:
             model_id = typed_id
-        elif model.older_than(4, 5) and model.date:
+        elif model.is_older_than(4, 5) and model.date:
             model_id = f"{model.name}-{model.date}"
         else:
             model_id = model.name
-        if not restricts(geo) and (geo is None or model.older_than(4, 6) or not model.known):
+        if not is_restrictive_geo(geo) and (geo is None or model.is_older_than(4, 6) or not model.known):
             return Route(model, model_id)
-        if not lies_within("us", geo):
-            raise cannot_keep(geo, f"{self.title} offers only us and global.")
-        if model.older_than(4, 6):
-            raise cannot_keep(geo, f"{model.title} takes no inference geography; models from 4.6 on do.")
-        if restricts(geo):
+        if not is_within_geo("us", geo):
+            raise geography_error(geo, f"{self.title} offers only us and global.")
+        if model.is_older_than(4, 6):
+            raise geography_error(geo, f"{model.title} takes no inference geography; models from 4.6 on do.")
+        if is_restrictive_geo(geo):
             geo = "us"
         premium = REGIONAL_PREMIUM if geo == "us" else 1
         return Route(model, model_id, geo, premium, {"inference_geo": geo})
 
-    def geo_named_by(self, model_id: str, profile: Profile) -> str | None:
+    def geo_of_model_id(self, model_id: str, profile: Profile) -> str | None:
         """Return the geography that a model ID implies, as Bedrock's "eu." prefix does, or None."""
         return None
 
-    def long_context(self, route: Route) -> Route:
+    def with_long_context(self, route: Route) -> Route:
         """Return `route` adapted for a context window of a million tokens, or raise if the model has none.
 
         The user asks for this window by ending the model name with `[1m]`.
@@ -230,18 +234,22 @@ class Platform:
             headers["anthropic-beta"] = ",".join(betas)
         return headers
 
-    def message_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> HttpRequest:
+    def build_message_request(
+        self, profile: Profile, route: Route, body: Json, betas: Sequence[str]
+    ) -> HttpRequest:
         """Build the HTTP request that asks the model for a streamed reply."""
         url = f"{self.base_url(profile, route)}/v1/messages"
         body = {"model": route.model_id, **body, **route.body, "stream": True}
-        return post_json(url, body, self.headers(profile, route, betas))
+        return build_json_post(url, body, self.headers(profile, route, betas))
 
-    def count_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> HttpRequest:
+    def build_count_request(
+        self, profile: Profile, route: Route, body: Json, betas: Sequence[str]
+    ) -> HttpRequest:
         """Build the HTTP request that counts the input tokens of `body`."""
         url = f"{self.base_url(profile, route)}/v1/messages/count_tokens"
-        return post_json(url, countable(route, body), self.headers(profile, route, betas))
+        return build_json_post(url, token_count_body(route, body), self.headers(profile, route, betas))
 
-    def decoder(self) -> Decoder:
+    def create_decoder(self) -> Decoder:
         """Return a new decoder for the format in which this platform streams replies."""
         return ServerSentEvents()
 
@@ -251,17 +259,19 @@ class Platform:
         Every entry has an `id`. Where the ID does not show which model it stands for, the entry's `model`
         does.
         """
-        return await paged(f"{self.base_url(profile)}/v1/models", self.headers(profile, None), fetch)
+        return await fetch_all_pages(
+            f"{self.base_url(profile)}/v1/models", self.headers(profile, None), fetch
+        )
 
     async def list_workspaces(self, profile: Profile, fetch: Fetch) -> list[Json]:
         raise UsageError(f"{self.title} has no list of workspaces.")
 
-    def hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
+    def error_hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
         """Return advice for fixing an error that is specific to this platform, or None if there is none."""
         return None
 
 
-def countable(route: Route, body: Json) -> Json:
+def token_count_body(route: Route, body: Json) -> Json:
     """Return the body for a token count request, with only the fields that affect the count.
 
     The endpoint rejects all other fields.
@@ -269,19 +279,19 @@ def countable(route: Route, body: Json) -> Json:
     return {"model": route.model_id} | {key: value for key, value in body.items() if key in _COUNTED_FIELDS}
 
 
-async def paged(url: str, headers: Mapping[str, str], fetch: Fetch) -> list[Json]:
+async def fetch_all_pages(url: str, headers: Mapping[str, str], fetch: Fetch) -> list[Json]:
     """Fetch the pages of a Claude API list, up to `MAX_PAGES`, and return all their entries."""
     entries: list[Json] = []
     query = {"limit": "1000"}
     for _ in range(MAX_PAGES):
         page = await fetch(HttpRequest("GET", f"{url}?{urlencode(query)}", headers))
-        entries += objects(page.get("data"), "id")
-        if not page.get("has_more") or not turn_page(query, "after_id", page.get("last_id")):
+        entries += objects_with_key(page.get("data"), "id")
+        if not page.get("has_more") or not advance_page(query, "after_id", page.get("last_id")):
             break
     return entries
 
 
-def turn_page(query: dict[str, str], name: str, cursor: object) -> bool:
+def advance_page(query: dict[str, str], name: str, cursor: object) -> bool:
     """Set `query[name]` to the cursor of the next page, and return whether there is a next page.
 
     Return False at the end of the list, and also when the server repeats the same cursor.
@@ -292,21 +302,23 @@ def turn_page(query: dict[str, str], name: str, cursor: object) -> bool:
     return True
 
 
-def objects(value: object, key: str) -> list[Json]:
+def objects_with_key(value: object, key: str) -> list[Json]:
     """Return the objects in the JSON list `value` that have a string under `key`."""
-    return [entry for entry in objects_in(value) if isinstance(entry.get(key), str)]
+    return [entry for entry in dicts_in(value) if isinstance(entry.get(key), str)]
 
 
-def declared_geo(profile: Profile, geo: str | None, subject: str) -> str | None:
+def check_deployment_geo(profile: Profile, geo: str | None, subject: str) -> str | None:
     """Return the profile's `deployment_geo`, or raise `RestrictionError` if it is not within `geo`.
 
     Use this where a request cannot choose its geography, so that the profile's setting is the only evidence.
     `subject` names the deployment in the error message.
     """
-    if not lies_within(profile.deployment_geo, geo):
+    if not is_within_geo(profile.deployment_geo, geo):
         if profile.deployment_geo:
-            raise cannot_keep(geo, f"The profile declares that {subject} runs in {profile.deployment_geo}.")
-        raise cannot_keep(
+            raise geography_error(
+                geo, f"The profile declares that {subject} runs in {profile.deployment_geo}."
+            )
+        raise geography_error(
             geo,
             f"A request cannot choose where {subject} runs.",
             f'If you know that it stays there, declare deployment_geo = "{geo}" in the profile.',
@@ -314,7 +326,7 @@ def declared_geo(profile: Profile, geo: str | None, subject: str) -> str | None:
     return profile.deployment_geo
 
 
-def missing(what: str, flag: str, variable: str, platform: Platform) -> UsageError:
+def missing_setting_error(what: str, flag: str, variable: str, platform: Platform) -> UsageError:
     """Return the error for a missing setting, naming the flag and the variable that can provide it."""
     return UsageError(
         f"{platform.title} needs {what}.", f"Give {flag}, set {variable}, or save it in a profile."

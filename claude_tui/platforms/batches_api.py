@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING, NamedTuple
 from claude_tui.errors import RequestError
 from claude_tui.json_values import Json, counts_in
 from claude_tui.model.restrictions import RequiredRestrictions
-from claude_tui.platforms.base import Route, objects
-from claude_tui.platforms.client import Client, RetryPolicy, not_the_api
+from claude_tui.platforms.base import Route, objects_with_key
+from claude_tui.platforms.client import Client, RetryPolicy, unexpected_response_error
 from claude_tui.platforms.messages_api import MessagesBody
 from claude_tui.platforms.progress import ProgressCallback
 from claude_tui.platforms.service_client import ApiArea, Endpoint, ServiceClient
-from claude_tui.wire.http_request import encode
+from claude_tui.wire.http_request import encode_json
 from claude_tui.wire.stream_decoders import parse_json
 
 if TYPE_CHECKING:
     import httpx
 
-MOST_REQUESTS = 100_000
-MOST_BYTES = 256_000_000 - 100  # This leaves room for the JSON that wraps the requests.
+MAX_REQUESTS = 100_000
+MAX_BYTES = 256_000_000 - 100  # This leaves room for the JSON that wraps the requests.
 
 _BATCHES = ApiArea("Message Batches")
 _CREATE = Endpoint(_BATCHES, "POST", "messages/batches", "CreateBatchInference", is_repeatable=False)
@@ -41,10 +41,10 @@ class Batch(NamedTuple):
     created_at: float | None
 
     @classmethod
-    def of(cls, data: Json, url: str) -> "Batch":
+    def from_json(cls, data: Json, url: str) -> "Batch":
         """Parse a batch from the server's JSON. `url` is only used in the error for invalid data."""
         if not isinstance(data.get("id"), str) or "processing_status" not in data:
-            raise not_the_api(url, "a batch", str(data).encode())
+            raise unexpected_response_error(url, "a batch", str(data).encode())
         counts = counts_in(data.get("request_counts"))
         try:
             created_at = datetime.fromisoformat(str(data.get("created_at"))).timestamp()
@@ -60,9 +60,11 @@ class Batch(NamedTuple):
         )
 
 
-def item(custom_id: str, route: Route, content: MessagesBody) -> bytes:
+def encode_request(custom_id: str, route: Route, content: MessagesBody) -> bytes:
     """Encode a single request of a batch as JSON."""
-    return encode({"custom_id": custom_id, "params": {"model": route.model_id, **content.body, **route.body}})
+    return encode_json(
+        {"custom_id": custom_id, "params": {"model": route.model_id, **content.body, **route.body}}
+    )
 
 
 async def create(
@@ -73,32 +75,36 @@ async def create(
     betas: Sequence[str],
     progress: ProgressCallback,
 ) -> Batch:
-    """Create a batch from requests that `item` has encoded.
+    """Create a batch from requests that `encode_request` has encoded.
 
     The API has no idempotency key, so a failed request is not retried if the server may have carried it out.
     """
     service = ServiceClient(client, progress)
-    request = await service.call_for(_CREATE, betas=client.betas(route, betas))
+    request = await service.build_request(_CREATE, betas=client.collect_betas(route, betas))
     body = b'{"requests":[' + b",".join(items) + b"]}"
     request = replace(request, body=body, bounds=bounds, runs_in=route.geo, purpose="a batch")
-    with service.explained(_CREATE):
-        return Batch.of(await client.fetch(request, None, progress, RetryPolicy.NEVER_TWICE), request.url)
+    with service.permission_hints(_CREATE):
+        return Batch.from_json(
+            await client.fetch(request, None, progress, RetryPolicy.NEVER_TWICE), request.url
+        )
 
 
-async def look_at(client: Client, batch_id: str) -> Batch:
+async def get_batch(client: Client, batch_id: str) -> Batch:
     """Fetch the current status of a batch."""
-    return Batch.of(await ServiceClient(client).do(_GET, batch_id), client.platform.base_url(client.profile))
+    return Batch.from_json(
+        await ServiceClient(client).request(_GET, batch_id), client.platform.base_url(client.profile)
+    )
 
 
 async def cancel(client: Client, batch_id: str) -> None:
-    await ServiceClient(client).do(_CANCEL, batch_id)
+    await ServiceClient(client).request(_CANCEL, batch_id)
 
 
-async def newest_first(client: Client, page_size: int = 1000) -> AsyncIterator[Batch]:
+async def list_batches(client: Client, page_size: int = 1000) -> AsyncIterator[Batch]:
     """Yield the account's batches, newest first."""
-    async for page in ServiceClient(client).pages(_LIST, query={"limit": str(page_size)}):
-        for entry in objects(page, "id"):
-            yield Batch.of(entry, client.platform.base_url(client.profile))
+    async for page in ServiceClient(client).iter_pages(_LIST, query={"limit": str(page_size)}):
+        for entry in objects_with_key(page, "id"):
+            yield Batch.from_json(entry, client.platform.base_url(client.profile))
 
 
 async def read_results(
@@ -112,7 +118,7 @@ async def read_results(
     there.
     """
     service = ServiceClient(client)
-    request = await service.call_for(_RESULTS, [batch_id])
+    request = await service.build_request(_RESULTS, [batch_id])
     request = replace(request, headers={**request.headers, "accept": "application/binary"})
 
     def parse_lines(lines: Sequence[bytes | bytearray]) -> list[Json]:
@@ -133,5 +139,5 @@ async def read_results(
                     return
         await on_results(parse_lines([buffer]))
 
-    with service.explained(_RESULTS):
+    with service.permission_hints(_RESULTS):
         await client.send(request, read)

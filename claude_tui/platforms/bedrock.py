@@ -15,7 +15,7 @@ from claude_tui.config.guardrail import GUARDRAIL_HEADER, GUARDRAIL_VERSION_HEAD
 from claude_tui.config.layers import Layer
 from claude_tui.errors import RequestError, UsageError
 from claude_tui.json_values import Json
-from claude_tui.model.restrictions import GLOBAL, lies_within
+from claude_tui.model.restrictions import GLOBAL, is_within_geo
 from claude_tui.platforms import aws_endpoints, inference_profiles
 from claude_tui.platforms.account_models import AccountModels
 from claude_tui.platforms.aws_common import AwsPlatform
@@ -26,13 +26,13 @@ from claude_tui.platforms.base import (
     Features,
     Fetch,
     Route,
-    declared_geo,
-    objects,
-    turn_page,
+    advance_page,
+    check_deployment_geo,
+    objects_with_key,
 )
-from claude_tui.platforms.restriction_gate import LIFT_THE_GEOGRAPHY, cannot_keep
+from claude_tui.platforms.restriction_gate import LIFT_GEOGRAPHY_HINT, geography_error
 from claude_tui.threads import in_thread
-from claude_tui.wire.http_request import HttpRequest, encode, post_json
+from claude_tui.wire.http_request import HttpRequest, build_json_post, encode_json
 from claude_tui.wire.stream_decoders import Decoder, EventStream
 
 FEATURES = Features(
@@ -50,29 +50,29 @@ _AWS_HOST = re.compile(r"(^|\.)bedrock(-runtime)?(-fips)?\.[a-z]+(-[a-z]+)+-\d+\
 _OUTSIDE_THE_EU = {"eu-west-2": "London", "eu-central-2": "Zürich"}
 
 
-def serves_current_version(model: Model) -> bool:
+def accepts_current_api_version(model: Model) -> bool:
     """Return True if Bedrock accepts the current API version for `model`, as it does from version 4.7 on."""
-    return bool(model.version) and not model.older_than(4, 7)
+    return bool(model.version) and not model.is_older_than(4, 7)
 
 
-def premium(model: Model, geo: str | None) -> float:
+def price_factor(model: Model, geo: str | None) -> float:
     """Return the factor by which Bedrock multiplies the model's list price in the geography `geo`."""
     if geo == "us-gov":
         return 1.2
-    if geo == "global" or model.older_than(4, 5):
+    if geo == "global" or model.is_older_than(4, 5):
         return 1
     return REGIONAL_PREMIUM
 
 
 def _require_region_inside(region: str | None, geo: str | None) -> None:
     """Raise `RestrictionError` if the AWS region is outside the geography `geo`."""
-    region_geo = inference_profiles.home_of(region)
-    if lies_within(region_geo, geo):
+    region_geo = inference_profiles.narrowest_geo(region)
+    if is_within_geo(region_geo, geo):
         return
     hint = "Choose a region inside it."
     if geo in inference_profiles.usual_prefixes(region):
         hint = f"Its {geo} profiles also run there: allow both with --geo {geo}+{region_geo}."
-    raise cannot_keep(geo, f"The region {region} lies outside it.", f"{hint} {LIFT_THE_GEOGRAPHY}")
+    raise geography_error(geo, f"The region {region} lies outside it.", f"{hint} {LIFT_GEOGRAPHY_HINT}")
 
 
 def _find_model_list_url(profile: Profile) -> str:
@@ -82,8 +82,8 @@ def _find_model_list_url(profile: Profile) -> str:
     gateway's credential must not be sent to AWS. This reads the AWS config files, so call it off the event
     loop.
     """
-    list_url = aws_endpoints.url("bedrock", profile)
-    runtime_url = aws_endpoints.url("bedrock-runtime", profile)
+    list_url = aws_endpoints.find_endpoint_url("bedrock", profile)
+    runtime_url = aws_endpoints.find_endpoint_url("bedrock-runtime", profile)
     list_is_on_aws = _AWS_HOST.search(urlsplit(list_url).netloc)
     runtime_is_on_aws = _AWS_HOST.search(urlsplit(runtime_url).netloc)
     if list_is_on_aws and not runtime_is_on_aws:
@@ -99,12 +99,12 @@ async def _list_inference_profiles(host: str, profile_type: str, id_key: str, fe
         page = await fetch(
             HttpRequest("GET", f"{host}/inference-profiles?{urlencode(query, quote_via=quote)}")
         )
-        for summary in objects(page.get("inferenceProfileSummaries"), id_key):
-            arns = [model["modelArn"] for model in objects(summary.get("models"), "modelArn")]
+        for summary in objects_with_key(page.get("inferenceProfileSummaries"), id_key):
+            arns = [model["modelArn"] for model in objects_with_key(summary.get("models"), "modelArn")]
             underlying_model = arns[0] if arns else summary[id_key]
             if "anthropic." in underlying_model:
                 entries.append({"id": summary[id_key], "model": underlying_model})
-        if not turn_page(query, "nextToken", page.get("nextToken")):
+        if not advance_page(query, "nextToken", page.get("nextToken")):
             break
     return entries
 
@@ -117,15 +117,15 @@ class Bedrock(AwsPlatform):
     service = key_service = "bedrock"
     invoke_action = "bedrock:InvokeModelWithResponseStream"
     form_fields = (Profile.aws_profile, Profile.region, Profile.guardrail, Profile.guardrail_version)
-    switch = "CLAUDE_CODE_USE_BEDROCK"
-    skip_auth = "CLAUDE_CODE_SKIP_BEDROCK_AUTH"
-    key_variables = evidence = ("AWS_BEARER_TOKEN_BEDROCK",)
+    enable_variable = "CLAUDE_CODE_USE_BEDROCK"
+    skip_auth_variable = "CLAUDE_CODE_SKIP_BEDROCK_AUTH"
+    key_variables = detection_variables = ("AWS_BEARER_TOKEN_BEDROCK",)
     variables = {
         Profile.base_url: ("ANTHROPIC_BEDROCK_BASE_URL",),
         ChatOptions.geo: ("ANTHROPIC_BEDROCK_REGION_PREFIX",),
     }
-    takes_guardrails = True
-    differs_by_account = True
+    supports_guardrails = True
+    models_vary_by_account = True
 
     def from_environment(self, given: Layer) -> Layer:
         layer = super().from_environment(given)
@@ -134,22 +134,22 @@ class Bedrock(AwsPlatform):
         # The variable holds the prefix of an inference profile, which must be converted to a geography.
         if prefix and prefix in inference_profiles.usual_prefixes(region):
             geo = inference_profiles.geo_of(prefix, region)
-            return layer | ChatOptions.geo.to(geo, layer.origin(ChatOptions.geo))
+            return layer | ChatOptions.geo.to_layer(geo, layer.origin(ChatOptions.geo))
         return layer
 
-    def check(self, profile: Profile) -> None:
-        super().check(profile)
+    def validate_profile(self, profile: Profile) -> None:
+        super().validate_profile(profile)
         if bool(profile.guardrail) != bool(profile.guardrail_version):
             raise UsageError("A guardrail needs both guardrail and guardrail_version in the profile.")
 
     def default_url(self, profile: Profile, route: Route | None) -> str:
-        return aws_endpoints.url("bedrock-runtime", profile)
+        return aws_endpoints.find_endpoint_url("bedrock-runtime", profile)
 
     def features(self, profile: Profile) -> Features:
         return FEATURES
 
-    def regions(self) -> Mapping[str, str]:
-        return aws_endpoints.regions("bedrock")
+    def list_regions(self) -> Mapping[str, str]:
+        return aws_endpoints.list_regions("bedrock")
 
     def geographies(self, profile: Profile) -> Sequence[str]:
         region = profile.region
@@ -157,23 +157,23 @@ class Bedrock(AwsPlatform):
             inference_profiles.geo_of(prefix, region) for prefix in inference_profiles.usual_prefixes(region)
         ]
 
-    def retired_on(self, model: Model) -> datetime.date | None:
+    def retirement_date(self, model: Model) -> datetime.date | None:
         if day := model.retires.get("bedrock"):
             return day
         if model.prefixes:
             return None
         return model.retires.get("first-party")
 
-    def geo_named_by(self, model_id: str, profile: Profile) -> str | None:
+    def geo_of_model_id(self, model_id: str, profile: Profile) -> str | None:
         prefix = inference_profiles.prefix_of(model_id)
         if not prefix:
             return None
         return inference_profiles.geo_of(prefix, profile.region)
 
-    def look_up(self, profile: Profile, model: Model, geo: str | None, account: AccountModels) -> Route:
+    def route_by_name(self, profile: Profile, model: Model, geo: str | None, account: AccountModels) -> Route:
         _require_region_inside(profile.region, geo)
-        model_id = inference_profiles.choose(self, model, profile.region, geo, account)
-        route = replace(self.route(profile, model, model_id, geo), is_our_choice=True)
+        model_id = inference_profiles.choose_profile_id(self, model, profile.region, geo, account)
+        route = replace(self.build_route(profile, model, model_id, geo), is_auto_selected=True)
         if route.geo != GLOBAL or geo:
             return route
         notice = (
@@ -182,31 +182,33 @@ class Bedrock(AwsPlatform):
         )
         return replace(route, notices=(notice,))
 
-    def route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
+    def build_route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
         _require_region_inside(profile.region, geo)
         model_id = typed_id or inference_profiles.base_id(model)
-        if runs_in := self.geo_named_by(model_id, profile):
-            if not lies_within(runs_in, geo):
-                raise cannot_keep(
+        if runs_in := self.geo_of_model_id(model_id, profile):
+            if not is_within_geo(runs_in, geo):
+                raise geography_error(
                     geo,
                     f"The ID {model_id} runs in {runs_in}.",
-                    f"Name the model without a prefix. {LIFT_THE_GEOGRAPHY}",
+                    f"Name the model without a prefix. {LIFT_GEOGRAPHY_HINT}",
                 )
         elif model_id.startswith("anthropic."):
             # A request to an ID without a prefix never leaves its region.
-            runs_in = next(iter(inference_profiles.geographies(profile.region)), None)
+            runs_in = next(iter(inference_profiles.geographies_of_region(profile.region)), None)
         else:
-            runs_in = declared_geo(profile, geo, "this inference profile")
+            runs_in = check_deployment_geo(profile, geo, "this inference profile")
         notices: tuple[str, ...] = ()
         if geo == "eu" and profile.region in _OUTSIDE_THE_EU:
             city = _OUTSIDE_THE_EU[profile.region]
             notices = (f"Bedrock's geography eu includes {city}, which is outside the EU.",)
-        return Route(model.with_cloud_limit(), model_id, runs_in, premium(model, runs_in), notices=notices)
+        return Route(
+            model.with_cloud_limit(), model_id, runs_in, price_factor(model, runs_in), notices=notices
+        )
 
-    def long_context(self, route: Route) -> Route:
+    def with_long_context(self, route: Route) -> Route:
         if beta := route.model.long_context_beta:
             return replace(route, betas=(beta,), model=replace(route.model, context=1_000_000))
-        return super().long_context(route)
+        return super().with_long_context(route)
 
     def headers(self, profile: Profile, route: Route | None, betas: Sequence[str] = ()) -> dict[str, str]:
         headers = {}
@@ -217,26 +219,30 @@ class Bedrock(AwsPlatform):
             headers["x-amzn-bedrock-trace"] = "ENABLED"
         return headers
 
-    def message_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> HttpRequest:
+    def build_message_request(
+        self, profile: Profile, route: Route, body: Json, betas: Sequence[str]
+    ) -> HttpRequest:
         url = f"{self.base_url(profile)}/model/{quote(route.model_id, safe=':')}/invoke-with-response-stream"
-        return post_json(url, self._build_body(route, body, betas), self.headers(profile, route))
+        return build_json_post(url, self._build_body(route, body, betas), self.headers(profile, route))
 
-    def count_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> HttpRequest:
+    def build_count_request(
+        self, profile: Profile, route: Route, body: Json, betas: Sequence[str]
+    ) -> HttpRequest:
         base_id = inference_profiles.base_id(route.model) if route.model.prefixes else route.model_id
-        encoded_body = base64.b64encode(encode(self._build_body(route, body, betas))).decode()
+        encoded_body = base64.b64encode(encode_json(self._build_body(route, body, betas))).decode()
         url = f"{self.base_url(profile)}/model/{quote(base_id, safe=':')}/count-tokens"
-        return post_json(
+        return build_json_post(
             url, {"input": {"invokeModel": {"body": encoded_body}}}, self.headers(profile, route)
         )
 
     def _build_body(self, route: Route, body: Json, betas: Sequence[str]) -> Json:
-        version = API_VERSION if serves_current_version(route.model) else "bedrock-2023-05-31"
+        version = API_VERSION if accepts_current_api_version(route.model) else "bedrock-2023-05-31"
         bedrock_body = {"anthropic_version": version, **body}
         if betas:
             bedrock_body["anthropic_beta"] = list(betas)
         return bedrock_body
 
-    def decoder(self) -> Decoder:
+    def create_decoder(self) -> Decoder:
         return EventStream()
 
     async def list_models(self, profile: Profile, fetch: Fetch) -> list[Json]:
@@ -250,10 +256,11 @@ class Bedrock(AwsPlatform):
             entries += await _list_inference_profiles(host, "APPLICATION", "inferenceProfileArn", fetch)
         return entries
 
-    def hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
+    def error_hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
         if route and error.mentions("on-demand throughput"):
             return (
                 "Bedrock takes this model only through an inference profile. Give its plain name, "
-                f"--model {catalog.name_in(route.model_id) or 'sonnet'}, and the profile is found for you."
+                f"--model {catalog.extract_model_name(route.model_id) or 'sonnet'}, and the "
+                "profile is found for you."
             )
         return self.aws_hint(error, profile)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from urllib.parse import urlsplit
 
 from claude_tui import __version__
-from claude_tui.auth.api_keys import HEADERS, ApiKey
+from claude_tui.auth.api_keys import KEY_HEADERS, ApiKey
 from claude_tui.config import environment
 from claude_tui.config.fields import Profile
 from claude_tui.config.guardrail import Guardrail
@@ -23,7 +23,7 @@ from claude_tui.platforms.base import Platform, Route
 from claude_tui.platforms.connection_checks import check_connection
 from claude_tui.platforms.error_hints import hint_for
 from claude_tui.platforms.progress import Notice, ProgressCallback, Retrying, SignInOutput, ignore_progress
-from claude_tui.text import one_line, redact, well_formed_json
+from claude_tui.text import one_line, redact, repair_unicode_in_json
 from claude_tui.threads import in_thread
 from claude_tui.wire import error_responses, proxy_and_tls, request_secrets
 from claude_tui.wire.http_request import HttpRequest
@@ -60,14 +60,14 @@ class Client:
 
     def __init__(self, platform: Platform, profile: Profile) -> None:
         check_connection(platform, profile)
-        request_secrets.remember_headers(profile.headers)
+        request_secrets.register_header_secrets(profile.headers)
         self.platform = platform
         self.profile = profile
         self.network = NetworkSettings(profile.ca_file, profile.proxy, profile.env)
-        with environment.of(profile):
-            self.credential = platform.credential(profile, self.network)
+        with environment.use_profile(profile):
+            self.credential = platform.create_credential(profile, self.network)
         if isinstance(self.credential, ApiKey) and profile.key_header:
-            self.credential.header_names = HEADERS[profile.key_header]
+            self.credential.header_names = KEY_HEADERS[profile.key_header]
         self._http_clients: dict[str, httpx.AsyncClient] = {}
         self._renewal_lock = asyncio.Lock()
         self._renewals = 0
@@ -87,11 +87,11 @@ class Client:
         """Fill in the profile's settings that only the credential knows, such as the Google project."""
         if not self._is_prepared:
             self.profile = await self._with_credential(
-                lambda: self.platform.completed(self.profile, self.credential), progress
+                lambda: self.platform.complete_profile(self.profile, self.credential), progress
             )
             self._is_prepared = True
 
-    def betas(self, route: Route | None, wanted: Sequence[str] = ()) -> list[str]:
+    def collect_betas(self, route: Route | None, wanted: Sequence[str] = ()) -> list[str]:
         """Return the beta features to enable: `wanted`, plus those of the route and the profile."""
         custom = (beta.strip() for beta in self.profile.headers.get("anthropic-beta", "").split(","))
         route_betas = route.betas if route else ()
@@ -109,11 +109,11 @@ class Client:
         async def read(response: "httpx.Response") -> Json:
             body = await response.aread()
             try:
-                value: Any = well_formed_json(json.loads(body))
+                value: Any = repair_unicode_in_json(json.loads(body))
             except (ValueError, RecursionError):
                 value = None
             if not isinstance(value, dict):
-                raise not_the_api(request.url, "JSON", body)
+                raise unexpected_response_error(request.url, "JSON", body)
             return value
 
         return await self.send(request, read, route, progress, persistence)
@@ -152,20 +152,16 @@ class Client:
                         continue
                 if not isinstance(error, RequestError):
                     raise
-                if persistence is RetryPolicy.NEVER_TWICE and error_responses.may_have_worked(error):
+                if persistence is RetryPolicy.NEVER_TWICE and error_responses.may_have_succeeded(error):
                     error.retryable = False
-                if (
-                    not error.retryable
-                    or retries >= max_retries
-                    or error_responses.asks_for_a_long_wait(error)
-                ):
+                if not error.retryable or retries >= max_retries or error_responses.requires_long_wait(error):
                     raise self._add_context(error, route) from None
                 delay = error_responses.retry_delay(error, retries)
                 retries += 1
                 progress(Retrying(error, delay, retries, max_retries))
             await asyncio.sleep(delay)
 
-    def signed(self, request: HttpRequest) -> HttpRequest:
+    def sign(self, request: HttpRequest) -> HttpRequest:
         """Check that the request may be sent, and return it with all its headers and its credential added.
 
         Signing must be the last step and must be repeated for each attempt, as AWS SigV4 requires. Getting
@@ -181,11 +177,12 @@ class Client:
         if betas:
             headers["anthropic-beta"] = ",".join(betas)
         self._check_restrictions(request, headers)
-        with environment.of(self.profile):
+        with environment.use_profile(self.profile):
             headers |= self.credential.headers(replace(request, headers=headers))
         if not all(value.isascii() and value.replace("\t", " ").isprintable() for value in headers.values()):
             raise CredentialError(
-                f"The {self.credential.source} gave a value that no header can hold.", self.credential.cure
+                f"The {self.credential.source} gave a value that no header can hold.",
+                self.credential.fix_hint,
             )
         return replace(request, headers={"user-agent": f"claude-tui/{__version__}"} | headers)
 
@@ -198,18 +195,18 @@ class Client:
             if request.body:
                 raise ValueError("A request with a body must say what its content is kept to.")
             return
-        guardrail = Guardrail.in_headers(headers) if self.platform.takes_guardrails else None
-        description = f"{request.purpose} on {self.platform.place(self.profile)}"
+        guardrail = Guardrail.from_headers(headers) if self.platform.supports_guardrails else None
+        description = f"{request.purpose} on {self.platform.connection_label(self.profile)}"
         restriction_gate.check(request.bounds, Restrictions(request.runs_in, guardrail), description)
 
-    async def http_for(self, url: str) -> "httpx.AsyncClient":
+    async def get_http_client(self, url: str) -> "httpx.AsyncClient":
         """Return the httpx client for the host of `url`, creating it on first use."""
 
         def connect() -> "httpx.AsyncClient":
             # Otherwise httpx would import this later, on the event loop.
             import anyio._backends._asyncio  # noqa: F401
 
-            return self.network.async_client(url)
+            return self.network.create_async_client(url)
 
         host = urlsplit(url).netloc
         if host not in self._http_clients:
@@ -254,8 +251,8 @@ class Client:
 
     async def _send_once(self, request: HttpRequest, read: ResponseReader[T], idle_timeout: float) -> T:
         """Sign and send a request once, and pass a successful response to `read`."""
-        http = await self.http_for(request.url)
-        request = await in_thread(lambda: self.signed(request), unless=self.credential.is_at_hand)
+        http = await self.get_http_client(request.url)
+        request = await in_thread(lambda: self.sign(request), unless=self.credential.is_cached)
         write_timeout = max(idle_timeout, 60)
         # The order is connect, read, write, pool.
         timeout = (proxy_and_tls.CONNECT_SECONDS, idle_timeout, write_timeout, None)
@@ -264,7 +261,7 @@ class Client:
             "%s %s, %d bytes, %s", request.method, request.url, len(request.body), self.credential.source
         )
         try:
-            with self.network.explained(request.url, idle_timeout):
+            with self.network.translate_errors(request.url, idle_timeout):
                 stream = http.stream(
                     request.method,
                     request.url,
@@ -286,7 +283,7 @@ class Client:
 
     async def sign_in(self, request: HttpRequest, progress: ProgressCallback) -> None:
         """Obtain or renew the credential that `request` would need, without sending the request."""
-        await self._with_credential(lambda: self.signed(request), progress)
+        await self._with_credential(lambda: self.sign(request), progress)
 
     async def _with_credential(self, work: Callable[[], T], progress: ProgressCallback) -> T:
         """Run `work` in a thread. After a credential error, renew the credential and run `work` again."""
@@ -319,7 +316,7 @@ class Client:
         """Run `work` in a thread, with the profile's own environment variables in effect."""
 
         def run_with_variables() -> T:
-            with environment.of(self.profile):
+            with environment.use_profile(self.profile):
                 return work()
 
         return await in_thread(run_with_variables)
@@ -335,7 +332,7 @@ class Client:
             return False
         is_header_missing = isinstance(error, RequestError) and _MISSING_KEY_HEADER.search(error.message)
         if is_header_missing and profile.base_url and "x-api-key" not in profile.headers:
-            key.header_names = HEADERS["both"]
+            key.header_names = KEY_HEADERS["both"]
             return True
         return False
 
@@ -344,12 +341,12 @@ class Client:
         if error.status is not None:
             error.hint = hint_for(error, self.platform, self.profile, self.credential, route)
             outcome = "broke off the reply with" if error.status == 200 else f"answered {error.status}"
-            prefix = f"{self.platform.place(self.profile)} {outcome} {error.kind}".strip()
+            prefix = f"{self.platform.connection_label(self.profile)} {outcome} {error.kind}".strip()
             error.message = f"{prefix}: {error.message}"
         return error
 
 
-def not_the_api(url: str, expected: str, body: bytes) -> RequestError:
+def unexpected_response_error(url: str, expected: str, body: bytes) -> RequestError:
     """Return the error for a response that does not look like the API's, quoting the start of its body."""
     start = one_line(redact(body[:_MAX_ERROR_BYTES].decode("utf-8", "replace")), 120) or "nothing"
     return RequestError(

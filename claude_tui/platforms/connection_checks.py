@@ -1,6 +1,6 @@
 """Checks of a connection's settings that apply to every platform, made before anything is saved or sent."""
 
-from claude_tui.auth.api_keys import FIRST_PARTY
+from claude_tui.auth.api_keys import CLAUDE_API_KEY_PREFIXES
 from claude_tui.config.fields import Profile
 from claude_tui.errors import UsageError
 from claude_tui.platforms.base import Platform
@@ -15,7 +15,7 @@ def check_connection(platform: Platform, profile: Profile) -> None:
     if profile.auth and profile.auth not in platform.auth_methods:
         methods = ", ".join(platform.auth_methods)
         raise UsageError(f"{platform.name} has no sign-in by {profile.auth}.", f"It takes: {methods}.")
-    if profile.applied_guardrail and not platform.takes_guardrails:
+    if profile.applied_guardrail and not platform.supports_guardrails:
         raise UsageError(
             f"{platform.name} would ignore the guardrail and answer anyway, so nothing was sent.",
             "Use the platform bedrock, or remove the guardrail.",
@@ -24,7 +24,9 @@ def check_connection(platform: Platform, profile: Profile) -> None:
     for name, value in profile.headers.items():
         if name in _RESERVED_HEADERS:
             raise UsageError(f"The header {name} cannot be set.", hint)
-        if not (platform.first_party or profile.base_url) and any(prefix in value for prefix in FIRST_PARTY):
+        if not (platform.is_first_party or profile.base_url) and any(
+            prefix in value for prefix in CLAUDE_API_KEY_PREFIXES
+        ):
             raise UsageError(
                 f"The header {name} holds a Claude API key, which must not go to {platform.title}.", hint
             )

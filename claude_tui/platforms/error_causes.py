@@ -7,7 +7,7 @@ import re
 from enum import Enum, auto
 
 from claude_tui.errors import AppError, RequestError, UsageError
-from claude_tui.wire.error_responses import SPEND_LIMITS
+from claude_tui.wire.error_responses import SPEND_LIMIT_CODES
 
 _MEDIA_ERROR_CODES = ("image_dimensions_too_large", "media_processing_failed")
 _NO_SUCH_MODEL_PHRASES = ("model identifier is invalid", "end of its life", "invalid model", "unknown model")
@@ -64,14 +64,14 @@ def is_invalid_request(error: RequestError) -> bool:
     return error.status in (400, 413, 422)
 
 
-def cause_of(error: AppError) -> ErrorCause:
+def classify_error(error: AppError) -> ErrorCause:
     """Classify an error by its HTTP status, its error code and the wording of its message."""
     if not isinstance(error, RequestError):
         return ErrorCause.TOO_LARGE if isinstance(error, RequestTooLargeError) else ErrorCause.OTHER
     status = error.status
     code = error.details.get("error_code")
     is_invalid = is_invalid_request(error)
-    if code in SPEND_LIMITS or status == 402 or (status and error.mentions(*_SPEND_LIMIT_PHRASES)):
+    if code in SPEND_LIMIT_CODES or status == 402 or (status and error.mentions(*_SPEND_LIMIT_PHRASES)):
         return ErrorCause.SPEND_LIMIT
     if status == 413 or (is_invalid and error.mentions(*_TOO_LARGE_PHRASES)):
         return ErrorCause.TOO_LARGE
@@ -84,7 +84,7 @@ def cause_of(error: AppError) -> ErrorCause:
     return ErrorCause.UNEXPLAINED if is_invalid else ErrorCause.OTHER
 
 
-def is_refusal(error: AppError) -> bool:
+def is_content_rejection(error: AppError) -> bool:
     """Return True if the content of the request may have caused the error.
 
     This is true of any invalid request, whatever its error message seems to blame, except when the cause is a
@@ -94,10 +94,10 @@ def is_refusal(error: AppError) -> bool:
         is_invalid = is_invalid_request(error)
     else:
         is_invalid = isinstance(error, RequestTooLargeError)
-    return is_invalid and cause_of(error) not in (ErrorCause.SPEND_LIMIT, ErrorCause.NO_SUCH_MODEL)
+    return is_invalid and classify_error(error) not in (ErrorCause.SPEND_LIMIT, ErrorCause.NO_SUCH_MODEL)
 
 
-def output_room(error: RequestError, asked: int) -> int | None:
+def suggest_max_tokens(error: RequestError, asked: int) -> int | None:
     """Return a lower `max_tokens` to try if the server rejected the value `asked` as too high, else None."""
     if error.status not in (200, 400) or not error.mentions("max_tokens", "maximum tokens"):
         return None
@@ -109,7 +109,7 @@ def output_room(error: RequestError, asked: int) -> int | None:
     return asked // 2 if error.mentions("context limit", "context window") else None
 
 
-def stated_window(error: AppError) -> int | None:
+def parse_context_window(error: AppError) -> int | None:
     """Return the size of the context window in tokens if the error message states it, or else None."""
     match = re.search(r"(?:\d tokens|\+ \d+) > (\d{3,9})\b", error.message)
     return int(match[1]) if match else None

@@ -7,8 +7,8 @@ from claude_tui.auth.credential import Credential
 from claude_tui.config.fields import Profile
 from claude_tui.errors import RequestError
 from claude_tui.platforms.base import Platform, Route
-from claude_tui.platforms.error_causes import UNKNOWN_GATEWAY_KEY, ErrorCause, cause_of
-from claude_tui.wire.error_responses import asks_for_a_long_wait, is_passing
+from claude_tui.platforms.error_causes import UNKNOWN_GATEWAY_KEY, ErrorCause, classify_error
+from claude_tui.wire.error_responses import is_transient, requires_long_wait
 
 _CHOOSE_ANOTHER_MODEL = "Choose another with --model or /model; `claude-tui models` lists them."
 
@@ -18,10 +18,11 @@ def hint_for(
 ) -> str:
     """Return advice on how to fix a failed request, or an empty string if no fix is known."""
     status = error.status
-    cause = cause_of(error)
+    cause = classify_error(error)
     if route and cause is ErrorCause.NO_SUCH_MODEL and platform.is_retired(route.model):
         return (
-            f"{route.model.title} was retired on {platform.retired_on(route.model)}. {_CHOOSE_ANOTHER_MODEL}"
+            f"{route.model.title} was retired on {platform.retirement_date(route.model)}. "
+            f"{_CHOOSE_ANOTHER_MODEL}"
         )
     if error.details.get("error_code") == "inference_geo_required":
         return "This account's requests must name a geography. Give --geo us or --geo global."
@@ -32,30 +33,30 @@ def hint_for(
         )
     if cause is ErrorCause.TOO_LARGE:
         return "The chat is too large for one request. /compact makes room."
-    specific_hint = platform.hint(error, profile, route) or _hint_for_profile_extras(error, profile)
+    specific_hint = platform.error_hint(error, profile, route) or _hint_for_profile_extras(error, profile)
     if specific_hint:
         return specific_hint
     if cause is ErrorCause.NO_SUCH_MODEL or status == 405:
         return _hint_for_not_found(error, profile, route)
     if error.mentions(UNKNOWN_GATEWAY_KEY):
-        return f"The gateway does not know this key. {credential.cure}"
+        return f"The gateway does not know this key. {credential.fix_hint}"
     if status in (401, 403):
         permission_hint = (
             "If it is valid, it lacks permission for this workspace or model." if status == 403 else ""
         )
         gateway_hint = ""
-        if may_want_the_other_header(profile, credential):
-            command = change_command(profile, "--set key_header=x-api-key")
+        if may_need_x_api_key(profile, credential):
+            command = format_profile_command(profile, "--set key_header=x-api-key")
             gateway_hint = f"If a gateway reads only x-api-key, run {command}."
-        return " ".join(filter(None, [credential.cure, permission_hint, gateway_hint]))
-    backup_hint = f"name a spare profile with {change_command(profile, '--failover NAME')}"
-    if asks_for_a_long_wait(error):
+        return " ".join(filter(None, [credential.fix_hint, permission_hint, gateway_hint]))
+    backup_hint = f"name a spare profile with {format_profile_command(profile, '--failover NAME')}"
+    if requires_long_wait(error):
         until = time.strftime("%H:%M on %Y-%m-%d", time.localtime(time.time() + (error.retry_after or 0)))
         wait = _format_duration(error.retry_after or 0)
         return f"The server asks for a wait of {wait}, until {until}. Try again then, or {backup_hint}."
     if status == 429 or error.mentions("throttling", "rate_limit"):
         return f"The rate limit is reached. Wait and try again, or {backup_hint}."
-    if error.retryable or (status or 0) >= 500 or (status == 200 and is_passing(error.kind)):
+    if error.retryable or (status or 0) >= 500 or (status == 200 and is_transient(error.kind)):
         return f"The service is busy or failing. Try again, or {backup_hint}."
     if status and 300 <= status < 400:
         return (
@@ -64,7 +65,7 @@ def hint_for(
     return ""
 
 
-def may_want_the_other_header(profile: Profile, credential: Credential) -> bool:
+def may_need_x_api_key(profile: Profile, credential: Credential) -> bool:
     """Return True if the API key goes to a gateway without the x-api-key header, which it may require."""
     return (
         bool(profile.base_url)
@@ -73,7 +74,7 @@ def may_want_the_other_header(profile: Profile, credential: Credential) -> bool:
     )
 
 
-def change_command(profile: Profile, arguments: str) -> str:
+def format_profile_command(profile: Profile, arguments: str) -> str:
     """Return the `claude-tui profile add` command, in backticks, that applies `arguments` to this profile.
 
     If the connection is not a saved profile yet, the command also saves it as one.
@@ -87,7 +88,7 @@ def _hint_for_profile_extras(error: RequestError, profile: Profile) -> str | Non
     if error.status not in (400, 422):
         return None
     if field := next((name for name in profile.extra_body if error.mentions(name)), None):
-        command = change_command(profile, f"--set extra_body.{field}=")
+        command = format_profile_command(profile, f"--set extra_body.{field}=")
         return f"The profile adds that field. Remove it with {command}."
     if "anthropic-beta" in profile.headers and error.mentions("beta"):
         return "Remove that beta from the header anthropic-beta, in the profile or ANTHROPIC_CUSTOM_HEADERS."

@@ -7,7 +7,7 @@ from claude_tui.auth import api_keys
 from claude_tui.auth.credential import Credential
 from claude_tui.catalog import Model
 from claude_tui.config.fields import Profile
-from claude_tui.config.layers import EMPTY, Layer
+from claude_tui.config.layers import EMPTY_LAYER, Layer
 from claude_tui.errors import RequestError, UsageError
 from claude_tui.json_values import Json
 from claude_tui.platforms.base import (
@@ -16,8 +16,8 @@ from claude_tui.platforms.base import (
     Fetch,
     Platform,
     Route,
-    declared_geo,
-    missing,
+    check_deployment_geo,
+    missing_setting_error,
 )
 from claude_tui.wire.proxy_and_tls import NetworkSettings
 
@@ -26,7 +26,7 @@ _AZURE_HOST = re.compile(
 )
 
 
-def resource_in(pasted: str) -> str:
+def extract_resource_name(pasted: str) -> str:
     """Return the resource name in a URL copied from the Azure portal. Other text is returned unchanged."""
     match = _AZURE_HOST.fullmatch(pasted.strip())
     return match[1] if match else pasted
@@ -39,26 +39,28 @@ class Foundry(Platform):
     title = "Microsoft Foundry"
     auth_methods = ("key", "entra")
     form_fields = (Profile.resource, Profile.deployment_geo)
-    required = (Profile.resource,)
-    switch = "CLAUDE_CODE_USE_FOUNDRY"
-    skip_auth = "CLAUDE_CODE_SKIP_FOUNDRY_AUTH"
+    required_fields = (Profile.resource,)
+    enable_variable = "CLAUDE_CODE_USE_FOUNDRY"
+    skip_auth_variable = "CLAUDE_CODE_SKIP_FOUNDRY_AUTH"
     key_variables = ("ANTHROPIC_FOUNDRY_API_KEY",)
-    evidence = ("ANTHROPIC_FOUNDRY_RESOURCE", "ANTHROPIC_FOUNDRY_BASE_URL")
-    variables = {Profile.resource: evidence[:1], Profile.base_url: evidence[1:]}
-    lists_entitlements = False
+    detection_variables = ("ANTHROPIC_FOUNDRY_RESOURCE", "ANTHROPIC_FOUNDRY_BASE_URL")
+    variables = {Profile.resource: detection_variables[:1], Profile.base_url: detection_variables[1:]}
+    lists_usable_models = False
     has_deployments = True
 
     def from_environment(self, given: Layer) -> Layer:
         if Profile.resource in given or Profile.base_url in given:
-            return EMPTY
+            return EMPTY_LAYER
         layer = super().from_environment(given)
         if len(layer.entries) > 1:
-            raise UsageError(f"Both {' and '.join(self.evidence)} are set.", "Unset one of them.")
+            raise UsageError(f"Both {' and '.join(self.detection_variables)} are set.", "Unset one of them.")
         return layer
 
-    def check(self, profile: Profile) -> None:
+    def validate_profile(self, profile: Profile) -> None:
         if not profile.resource and not profile.base_url:
-            raise missing("a resource name or a base URL", "--resource", self.evidence[0], self)
+            raise missing_setting_error(
+                "a resource name or a base URL", "--resource", self.detection_variables[0], self
+            )
         azure_url = _AZURE_HOST.fullmatch(profile.base_url or "")
         if azure_url and azure_url[2] != "/anthropic":
             raise UsageError(
@@ -69,10 +71,10 @@ class Foundry(Platform):
     def default_url(self, profile: Profile, route: Route | None) -> str:
         return f"https://{profile.resource}.services.ai.azure.com/anthropic"
 
-    def place(self, profile: Profile) -> str:
+    def connection_label(self, profile: Profile) -> str:
         return f"{self.name} {profile.resource or ''}".strip()
 
-    def credential(self, profile: Profile, network: NetworkSettings) -> Credential:
+    def create_credential(self, profile: Profile, network: NetworkSettings) -> Credential:
         from claude_tui.auth.entra import Entra
 
         if profile.token_command:
@@ -98,15 +100,15 @@ class Foundry(Platform):
     def geographies(self, profile: Profile) -> Sequence[str]:
         return [profile.deployment_geo] if profile.deployment_geo else []
 
-    def route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
-        runs_in = declared_geo(profile, geo, "a Foundry deployment")
+    def build_route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
+        runs_in = check_deployment_geo(profile, geo, "a Foundry deployment")
         premium = REGIONAL_PREMIUM if runs_in == "us" else 1
         return Route(model, typed_id or model.name, runs_in, premium)
 
     async def list_models(self, profile: Profile, fetch: Fetch) -> list[Json]:
         return []
 
-    def hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
+    def error_hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
         if route and error.status == 404:
             return (
                 f"This resource has no deployment named {route.model_id}. Give the deployment's own name "

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from claude_tui.auth.credential import Credential
 from claude_tui.config.fields import Profile
-from claude_tui.platforms.base import Route, missing
+from claude_tui.platforms.base import Route, missing_setting_error
 from claude_tui.platforms.google_common import UNKNOWN_PROJECT, GooglePlatform
 
 
@@ -14,26 +14,26 @@ class GoogleCloud(GooglePlatform):
     name = "google-cloud"
     title = "Claude Platform on Google Cloud"
     form_fields = (Profile.project, Profile.region, Profile.workspace, Profile.token_command)
-    required = (Profile.workspace,)
-    switch = "CLAUDE_CODE_USE_ANTHROPIC_GOOGLE_CLOUD"
-    skip_auth = "CLAUDE_CODE_SKIP_ANTHROPIC_GOOGLE_CLOUD_AUTH"
-    evidence = ("ANTHROPIC_GOOGLE_CLOUD_WORKSPACE_ID",)
+    required_fields = (Profile.workspace,)
+    enable_variable = "CLAUDE_CODE_USE_ANTHROPIC_GOOGLE_CLOUD"
+    skip_auth_variable = "CLAUDE_CODE_SKIP_ANTHROPIC_GOOGLE_CLOUD_AUTH"
+    detection_variables = ("ANTHROPIC_GOOGLE_CLOUD_WORKSPACE_ID",)
     variables = {
         Profile.project: ("ANTHROPIC_GOOGLE_CLOUD_PROJECT", "GOOGLE_CLOUD_PROJECT"),
         Profile.region: ("ANTHROPIC_GOOGLE_CLOUD_LOCATION",),
-        Profile.workspace: evidence,
+        Profile.workspace: detection_variables,
         Profile.base_url: ("ANTHROPIC_GOOGLE_CLOUD_BASE_URL",),
     }
 
-    def check(self, profile: Profile) -> None:
+    def validate_profile(self, profile: Profile) -> None:
         if not profile.workspace and not profile.base_url:
-            raise missing("a workspace ID", "--workspace", self.evidence[0], self)
+            raise missing_setting_error("a workspace ID", "--workspace", self.detection_variables[0], self)
 
-    def regions(self) -> Mapping[str, str]:
+    def list_regions(self) -> Mapping[str, str]:
         return {"global": "Anywhere"}
 
-    def completed(self, profile: Profile, credential: Credential) -> Profile:
-        return profile if profile.base_url else super().completed(profile, credential)
+    def complete_profile(self, profile: Profile, credential: Credential) -> Profile:
+        return profile if profile.base_url else super().complete_profile(profile, credential)
 
     def default_url(self, profile: Profile, route: Route | None) -> str:
         return (

@@ -8,7 +8,7 @@ import re
 
 from claude_tui import catalog
 from claude_tui.catalog import Model
-from claude_tui.model.restrictions import GLOBAL, lies_within, restricts
+from claude_tui.model.restrictions import GLOBAL, is_restrictive_geo, is_within_geo
 from claude_tui.platforms.account_models import AccountModels, ModelNotOfferedError
 from claude_tui.platforms.base import Platform
 from claude_tui.platforms.restriction_gate import RestrictionError
@@ -37,23 +37,23 @@ class NoInferenceProfileError(ModelNotOfferedError, RestrictionError):
     def __init__(self, geo: str | None, reason: str) -> None:
         hint = "Choose from `claude-tui models`, type a whole ID, or allow any region with --geo global."
         super().__init__(f"geography {geo}", reason, hint)
-        if not restricts(geo):
+        if not is_restrictive_geo(geo):
             self.message = f"{reason} Nothing was sent."
 
 
-def geographies(region: str | None) -> tuple[str, ...]:
+def geographies_of_region(region: str | None) -> tuple[str, ...]:
     """Return the geographies that an AWS region lies in, narrowest first."""
     return next((geos for pattern, geos in _GEOGRAPHIES if re.match(pattern, region or "")), ())
 
 
-def home_of(region: str | None) -> str:
+def narrowest_geo(region: str | None) -> str:
     """Return the narrowest geography of an AWS region, or else the first part of the region's name."""
-    return next(iter(geographies(region)), (region or "").partition("-")[0])
+    return next(iter(geographies_of_region(region)), (region or "").partition("-")[0])
 
 
 def usual_prefixes(region: str | None) -> tuple[str, ...]:
     """Return the inference profile prefixes, apart from "global", that an AWS region can normally use."""
-    return (*geographies(region), *_EXTRA_PREFIXES.get(home_of(region), ()))
+    return (*geographies_of_region(region), *_EXTRA_PREFIXES.get(narrowest_geo(region), ()))
 
 
 def prefix_of(model_id: str) -> str | None:
@@ -67,8 +67,8 @@ def geo_of(prefix: str, region: str | None) -> str:
 
     A request may also run in the calling region, so the prefix `us` gives `us+ca` when called from Canada.
     """
-    is_inside = prefix == GLOBAL or not region or prefix in geographies(region)
-    return prefix if is_inside else f"{prefix}+{home_of(region)}"
+    is_inside = prefix == GLOBAL or not region or prefix in geographies_of_region(region)
+    return prefix if is_inside else f"{prefix}+{narrowest_geo(region)}"
 
 
 def base_id(model: Model) -> str:
@@ -77,7 +77,7 @@ def base_id(model: Model) -> str:
     return f"anthropic.{model.bedrock_name or dated}"
 
 
-def choose(
+def choose_profile_id(
     platform: Platform, model: Model, region: str | None, geo: str | None, account: AccountModels
 ) -> str:
     """Return the ID of the inference profile to use for `model`, or raise `NoInferenceProfileError`.
@@ -88,12 +88,12 @@ def choose(
     offered = _ids_by_prefix(model, region, geo, account)
     prefixes = dict.fromkeys([*usual_prefixes(region), *_listed_prefixes(account)])
     regional = [prefix for prefix in prefixes if prefix != GLOBAL]
-    if restricts(geo):
-        wanted = [prefix for prefix in regional if lies_within(geo_of(prefix, region), geo)]
+    if is_restrictive_geo(geo):
+        wanted = [prefix for prefix in regional if is_within_geo(geo_of(prefix, region), geo)]
     elif geo:
         wanted = [GLOBAL, *regional]
     else:
-        current_models = filter(platform.is_current, account.models or catalog.models().values())
+        current_models = filter(platform.is_current, account.models or catalog.all_models().values())
         has_regional_profile = any(
             _ids_by_prefix(other, region, geo, account).keys() & regional for other in current_models
         )
@@ -101,7 +101,7 @@ def choose(
     ids = [offered[prefix] for prefix in wanted if prefix in offered]
     if ids:
         # Prefer an ID that the server has not rejected before.
-        return min(ids, key=account.refused.__contains__)
+        return min(ids, key=account.rejected_ids.__contains__)
     source = "This account lists" if account.ids_of(model) else "The catalog knows"
     alternatives = f" It has: {', '.join(offered)}." if offered else ""
     raise NoInferenceProfileError(
@@ -110,7 +110,7 @@ def choose(
 
 
 def _listed_prefixes(account: AccountModels) -> list[str]:
-    return [prefix for entry in account.listed if (prefix := prefix_of(entry["id"]))]
+    return [prefix for entry in account.entries if (prefix := prefix_of(entry["id"]))]
 
 
 def _ids_by_prefix(
@@ -128,7 +128,7 @@ def _ids_by_prefix(
     if listed_ids:
         return listed_ids
     prefixes = list(model.prefixes)
-    home = home_of(region)
+    home = narrowest_geo(region)
     if model.prefixes and home in _PREFIXES_NOT_IN_CATALOG and home in (geo, "us-gov"):
         prefixes.append(home)
     return {prefix: f"{prefix}.{base_id(model)}" for prefix in prefixes}

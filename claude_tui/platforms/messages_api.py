@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 from claude_tui.errors import RequestError
 from claude_tui.json_values import Json
-from claude_tui.model.restrictions import RequiredRestrictions, restricts
+from claude_tui.model.restrictions import RequiredRestrictions, is_restrictive_geo
 from claude_tui.platforms.base import Route
-from claude_tui.platforms.client import Client, not_the_api
+from claude_tui.platforms.client import Client, unexpected_response_error
 from claude_tui.platforms.error_causes import RequestTooLargeError
 from claude_tui.platforms.progress import ProgressCallback, ignore_progress
 from claude_tui.text import one_line
@@ -38,10 +38,10 @@ class MessagesBody:
     betas: Sequence[str] = ()
 
 
-def reply_call(client: Client, route: Route, content: MessagesBody) -> HttpRequest:
+def build_reply_request(client: Client, route: Route, content: MessagesBody) -> HttpRequest:
     """Build the unsigned HTTP request that asks the model for a reply."""
-    betas = client.betas(route, content.betas)
-    request = client.platform.message_call(client.profile, route, content.body, betas)
+    betas = client.collect_betas(route, content.betas)
+    request = client.platform.build_message_request(client.profile, route, content.body, betas)
     return replace(request, bounds=content.bounds, runs_in=route.geo, purpose="a reply")
 
 
@@ -64,8 +64,8 @@ async def stream_reply(
     profile = client.profile
 
     def build_request() -> HttpRequest:
-        platform.decoder()  # This may import botocore, which is too slow for the event loop.
-        return reply_call(client, route, content)
+        platform.create_decoder()  # This may import botocore, which is too slow for the event loop.
+        return build_reply_request(client, route, content)
 
     request = await in_thread(build_request, unless=not is_watched and client.is_connected)
     limit = platform.features(profile).request_bytes
@@ -80,7 +80,7 @@ async def stream_reply(
         assembler = MessageAssembler()
         ids = error_responses.request_ids(response.headers)
         content_type = response.headers.get("content-type", "")
-        decoder = ServerSentEvents() if "text/event-stream" in content_type else platform.decoder()
+        decoder = ServerSentEvents() if "text/event-stream" in content_type else platform.create_decoder()
         body_start = b""
         chunks = response.aiter_bytes()
         if is_watched:
@@ -88,7 +88,7 @@ async def stream_reply(
         blocks_reported = -1
         is_declared_stream = "eventstream" in content_type.replace("-", "")
         try:
-            with client.network.explained(request.url, profile.idle_timeout):
+            with client.network.translate_errors(request.url, profile.idle_timeout):
                 async for chunk in chunks:
                     if not body_start and chunk.lstrip().startswith(b"{"):  # Some gateways do not stream.
                         assembler = await _read_unstreamed_reply(request, chunk, chunks)
@@ -98,19 +98,19 @@ async def stream_reply(
                     try:
                         for event in decoder.feed(chunk):
                             assembler.apply(event)
-                            if assembler.complete:
+                            if assembler.is_complete:
                                 break
                     finally:
                         if is_watched or len(assembler.content) != blocks_reported:
                             blocks_reported = len(assembler.content)
                             await on_update(assembler, ids)
-                    if assembler.complete:
+                    if assembler.is_complete:
                         break
         except RequestError as error:
-            if error.kind in ("connection", "silence") and assembler.end_without_stop():
+            if error.kind in ("connection", "silence") and assembler.finish_if_stopped():
                 return await on_update(assembler, ids)
             if error.kind == "corrupt" and not is_declared_stream and not assembler.fields:
-                raise not_the_api(request.url, "a stream", body_start) from None
+                raise unexpected_response_error(request.url, "a stream", body_start) from None
             # Never discard output in order to retry. Also, a reply that has started may already be billed.
             if assembler.content or (error.status is None and assembler.fields):
                 error.retryable = False
@@ -118,11 +118,11 @@ async def stream_reply(
         finally:
             if not is_watched and assembler.fields:
                 await on_update(assembler, ids)
-        if not assembler.complete:
-            if assembler.end_without_stop():
+        if not assembler.is_complete:
+            if assembler.finish_if_stopped():
                 return await on_update(assembler, ids)
             if not is_declared_stream and not assembler.fields:
-                raise not_the_api(request.url, "a stream", body_start)
+                raise unexpected_response_error(request.url, "a stream", body_start)
             raise RequestError("The stream ended before the reply did.", "Try again.", kind="cut")
         with suppress(Exception):  # Reading to the end lets the next turn reuse the connection.
             await asyncio.wait_for(anext(chunks), _DRAIN_SECONDS)
@@ -146,18 +146,18 @@ async def _read_unstreamed_reply(
     if message.get("error"):
         raise error_responses.from_event(message)
     if not isinstance(message.get("content"), list):
-        raise not_the_api(request.url, "a message in the shape of the Claude API", bytes(body))
-    return MessageAssembler.of_message(message)
+        raise unexpected_response_error(request.url, "a message in the shape of the Claude API", bytes(body))
+    return MessageAssembler.from_message(message)
 
 
-def unconfirmed_geo(route: Route, usage: Json) -> str | None:
+def unconfirmed_geo_warning(route: Route, usage: Json) -> str | None:
     """Return a warning if a reply's `usage` does not confirm the requested geography, or else None.
 
     A gateway may drop the request field that asks for a geography, and only the reply can reveal that.
     """
     requested = route.body.get("inference_geo")
     ran_in = usage.get("inference_geo")
-    if not restricts(requested) or ran_in == requested:
+    if not is_restrictive_geo(requested) or ran_in == requested:
         return None
     finding = f"says that it ran in {one_line(str(ran_in), 30)}" if ran_in else "does not say where it ran"
     return (
@@ -185,13 +185,15 @@ async def count_tokens(
 ) -> int:
     """Ask the server how many input tokens the request `content` has."""
     await client.prepare(progress)
-    betas = client.betas(route, content.betas)
-    request = await in_thread(lambda: client.platform.count_call(client.profile, route, content.body, betas))
+    betas = client.collect_betas(route, content.betas)
+    request = await in_thread(
+        lambda: client.platform.build_count_request(client.profile, route, content.body, betas)
+    )
     # A count request has no body field for a geography, so only a geography that the URL sets applies.
     runs_in = None if route.body else route.geo
     request = replace(request, bounds=content.bounds, runs_in=runs_in, purpose="a token count")
     response = await client.fetch(request, route, progress)
     tokens = response.get("input_tokens", response.get("inputTokens"))
     if not isinstance(tokens, int):
-        raise not_the_api(request.url, "a token count", str(response).encode())
+        raise unexpected_response_error(request.url, "a token count", str(response).encode())
     return tokens

@@ -8,10 +8,10 @@ from claude_tui import catalog
 from claude_tui.catalog import Model
 from claude_tui.config.fields import Profile
 from claude_tui.errors import UsageError
-from claude_tui.platforms.account_models import UNASKED, AccountModels, ModelNotOfferedError
+from claude_tui.platforms.account_models import NO_ACCOUNT_MODELS, AccountModels, ModelNotOfferedError
 from claude_tui.platforms.base import Platform, Route
 
-LONG_CONTEXT = "[1m]"  # Claude Code's suffix for a context window of a million tokens.
+LONG_CONTEXT_SUFFIX = "[1m]"  # Claude Code's suffix for a context window of a million tokens.
 # The default model families. The later ones are fallbacks for an account that lacks the first.
 _DEFAULT_FAMILIES = (catalog.DEFAULT_FAMILY, "opus", "haiku")
 
@@ -22,7 +22,7 @@ def find_route(
     typed: str | None,
     geo: str | None,
     declared: Mapping[str, Model],
-    account: AccountModels = UNASKED,
+    account: AccountModels = NO_ACCOUNT_MODELS,
 ) -> Route:
     """Resolve a model name, family or ID to a route, which has the ID to send and where the request runs.
 
@@ -48,54 +48,56 @@ class _RouteFinder(NamedTuple):
     def route(self, typed: str | None) -> Route:
         """Return the route for a model family, name or ID, or for the default model if `typed` is None."""
         name = typed or catalog.DEFAULT_FAMILY
-        if name.endswith(LONG_CONTEXT):
-            return self.platform.long_context(self.route(name.removesuffix(LONG_CONTEXT)))
+        if name.endswith(LONG_CONTEXT_SUFFIX):
+            return self.platform.with_long_context(self.route(name.removesuffix(LONG_CONTEXT_SUFFIX)))
         family = catalog.ALIASES.get(name.lower(), name.lower())
         if family not in catalog.FAMILIES or name in self.declared:
             return self._route_for_name(name)
         if configured_id := self.profile.model_ids.get(family):
-            route = self._route_for_name(configured_id.removesuffix(LONG_CONTEXT))
-            if configured_id.endswith(LONG_CONTEXT):
-                return self.platform.long_context(route)
+            route = self._route_for_name(configured_id.removesuffix(LONG_CONTEXT_SUFFIX))
+            if configured_id.endswith(LONG_CONTEXT_SUFFIX):
+                return self.platform.with_long_context(route)
             return route
-        if typed is None and self.platform.differs_by_account:
+        if typed is None and self.platform.models_vary_by_account:
             route = self._route_for_newest(_DEFAULT_FAMILIES)
         else:
             route = self._route_for_newest((family,))
         notices = list(route.notices)
         title = route.model.title
-        if route.is_our_choice and route.model.family != family:
+        if route.is_auto_selected and route.model.family != family:
             notices.append(f"No {family.title()} is served here, so the default is {title}.")
-        if route.is_our_choice and not self.platform.is_current(route.model):
+        if route.is_auto_selected and not self.platform.is_current(route.model):
             notices.append(f"{title} is past its retirement, but the account lists nothing newer that fits.")
         return replace(route, notices=tuple(notices))
 
     def _route_for_name(self, name: str) -> Route:
         """Return the route for a specific model name or ID, as opposed to a family."""
         platform, profile, geo = self.platform, self.profile, self.geo
-        model = catalog.by_name(name)
+        model = catalog.find_by_name(name)
         if model is None:
             model = next((listed for listed in self._listed_models if listed.name == name), None)
         if model is None:
-            mapped = (catalog.by_name(key) for key, model_id in profile.model_ids.items() if model_id == name)
-            underlying = (
-                self.declared.get(name) or next(mapped, None) or catalog.identify(name) or Model(name)
+            mapped = (
+                catalog.find_by_name(key) for key, model_id in profile.model_ids.items() if model_id == name
             )
-            return platform.route(profile, underlying, name, geo)
+            underlying = (
+                self.declared.get(name) or next(mapped, None) or catalog.find_by_id(name) or Model(name)
+            )
+            return platform.build_route(profile, underlying, name, geo)
         described = self.declared.get(model.name, model)
         if configured_id := profile.model_ids.get(model.name):
-            return platform.route(profile, described, configured_id, geo)
+            return platform.build_route(profile, described, configured_id, geo)
         if platform.has_deployments:
-            return platform.route(profile, self.declared.get(name, described), name, geo)
-        route = platform.look_up(profile, described, geo, self.account)
+            return platform.build_route(profile, self.declared.get(name, described), name, geo)
+        route = platform.route_by_name(profile, described, geo, self.account)
         # On platforms that use model names as IDs, keep the date that the user typed.
         if name != model.name and route.model_id == model.name:
-            return platform.route(profile, route.model, name, geo)
+            return platform.build_route(profile, route.model, name, geo)
         return route
 
     @property
     def _listed_models(self) -> list[Model]:
-        return self.account.models if self.platform.differs_by_account else []
+        return self.account.models if self.platform.models_vary_by_account else []
 
     def _route_for_newest(self, families: tuple[str, ...]) -> Route:
         """Return the route to the newest usable model in `families`, avoiding rejected IDs if possible."""
@@ -107,7 +109,7 @@ class _RouteFinder(NamedTuple):
             except UsageError as error:
                 errors.append(error)
                 continue
-            if not route.is_our_choice or route.model_id not in self.account.refused:
+            if not route.is_auto_selected or route.model_id not in self.account.rejected_ids:
                 return route
             rejected.append(route)
         if rejected:
@@ -124,7 +126,7 @@ class _RouteFinder(NamedTuple):
         unknown = sorted(
             (model for model in listed if not model.known), key=lambda model: model.version, reverse=True
         )
-        all_models = (*catalog.models().values(), *unknown)
+        all_models = (*catalog.all_models().values(), *unknown)
         members = [model for family in families for model in all_models if model.family == family]
         configured = [
             model for model in members if model.name in self.profile.model_ids and model.family == families[0]

@@ -7,7 +7,7 @@ from claude_tui.errors import UsageError
 from claude_tui.model.restrictions import RequiredRestrictions, Restrictions, guardrail_required_by
 from claude_tui.text import one_line
 
-LIFT_THE_GEOGRAPHY = "Or lift it for this chat: --geo global, or /lift in the app."
+LIFT_GEOGRAPHY_HINT = "Or lift it for this chat: --geo global, or /lift in the app."
 _LIFT_GUARDRAIL_HINT = (
     "Choose a profile that has it. Or lift it for this chat: --no-guardrail, or /lift in the app."
 )
@@ -22,10 +22,10 @@ class RestrictionError(UsageError):
         self.reason = reason
 
 
-def cannot_keep(geo: str | None, reason: str, hint: str = "") -> RestrictionError:
+def geography_error(geo: str | None, reason: str, hint: str = "") -> RestrictionError:
     """Return the error for a request that cannot be restricted to the geography `geo`."""
     return RestrictionError(
-        f"geography {geo}", reason, hint or f"Choose another model or profile. {LIFT_THE_GEOGRAPHY}"
+        f"geography {geo}", reason, hint or f"Choose another model or profile. {LIFT_GEOGRAPHY_HINT}"
     )
 
 
@@ -35,12 +35,12 @@ def check(required: RequiredRestrictions, applied: Restrictions, description: st
     `required` holds the restrictions that the content was sent under before, and `applied` holds those that
     this request would have. `description` names the request in the error message.
     """
-    violated = sorted((record for record in required if not record.admits(applied)), key=repr)
+    violated = sorted((record for record in required if not record.allows(applied)), key=repr)
     for record in violated:
-        if not record.admits_geo(applied.geo):
+        if not record.allows_geo(applied.geo):
             geo = " or ".join(dict.fromkeys(str(allowed.geo) for allowed in record.allowed))
             instead = f"would run in {applied.geo}" if applied.geo else "is not held to any geography"
-            raise cannot_keep(geo, f"This chat is kept to {geo}, and {description} {instead}.")
+            raise geography_error(geo, f"This chat is kept to {geo}, and {description} {instead}.")
     if violated:
         guardrail = guardrail_required_by(violated) or next(
             allowed.guardrail for allowed in violated[0].allowed if allowed.guardrail

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import quote, urlencode
 
 from claude_tui.errors import RequestError, UsageError
-from claude_tui.json_values import Json, objects_in
+from claude_tui.json_values import Json, dicts_in
 from claude_tui.model.restrictions import RequiredRestrictions
 from claude_tui.platforms.base import Features
-from claude_tui.platforms.client import Client, RetryPolicy, not_the_api
+from claude_tui.platforms.client import Client, RetryPolicy, unexpected_response_error
 from claude_tui.platforms.progress import ProgressCallback, ignore_progress
-from claude_tui.text import well_formed, well_formed_json
-from claude_tui.wire.http_request import FormPart, HttpRequest, encode, multipart
+from claude_tui.text import repair_unicode, repair_unicode_in_json
+from claude_tui.wire.http_request import FormPart, HttpRequest, encode_json, encode_multipart
 from claude_tui.wire.stream_decoders import ServerSentEvents
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ class Endpoint(NamedTuple):
     area: ApiArea
     method: str
     path: str  # The path after /v1/, with {} in place of each ID.
-    action: str  # The IAM action that the endpoint needs on AWS.
+    iam_action: str  # The IAM action that the endpoint needs on AWS.
     is_repeatable: bool = True  # If False, a request that the server may have carried out is not retried.
 
 
@@ -69,7 +69,7 @@ class ServiceClient:
         self.client = client
         self._progress = progress
 
-    def require(self, area: ApiArea) -> None:
+    def require_support(self, area: ApiArea) -> None:
         """Raise `UsageError` if the platform does not offer this group of endpoints."""
         platform = self.client.platform
         if not area.is_offered(platform.features(self.client.profile)):
@@ -78,7 +78,7 @@ class ServiceClient:
                 hint += " So does Foundry, if Anthropic hosts it."
             raise UsageError(f"{platform.title} has no {area.title}.", hint)
 
-    async def do(
+    async def request(
         self,
         endpoint: Endpoint,
         *ids: str,
@@ -91,20 +91,20 @@ class ServiceClient:
         `ids` fill the placeholders in the endpoint's path. `kept` gives the geography and guardrail
         restrictions on any chat content in `body`.
         """
-        request = await self.call_for(endpoint, ids, query)
+        request = await self.build_request(endpoint, ids, query)
         if body is not None:
             if isinstance(body, dict):
                 content_type = "application/json"
-                data = encode(body)
+                data = encode_json(body)
             else:
-                content_type, data = multipart(body)
+                content_type, data = encode_multipart(body)
             headers = {**request.headers, "content-type": content_type}
             request = replace(request, headers=headers, body=data, **kept._asdict())
         retry_policy = RetryPolicy.FULL if endpoint.is_repeatable else RetryPolicy.NEVER_TWICE
-        with self.explained(endpoint):
+        with self.permission_hints(endpoint):
             return await self.client.fetch(request, None, self._progress, retry_policy)
 
-    async def one(
+    async def request_object(
         self,
         endpoint: Endpoint,
         *ids: str,
@@ -112,12 +112,12 @@ class ServiceClient:
         kept: GateInput = NO_CHAT_CONTENT,
     ) -> Json:
         """Send a request and return its JSON response. Raise `RequestError` if the response has no `id`."""
-        response = await self.do(endpoint, *ids, body=body, kept=kept)
+        response = await self.request(endpoint, *ids, body=body, kept=kept)
         if not isinstance(response.get("id"), str):
             raise self._unexpected_response_error("an ID", response)
         return response
 
-    async def pages(
+    async def iter_pages(
         self, endpoint: Endpoint, *ids: str, query: Query | None = None
     ) -> AsyncIterator[list[Json]]:
         """Yield the entries of a list one page at a time, whether the list is paged by a cursor or by ID."""
@@ -125,10 +125,10 @@ class ServiceClient:
         visited = []
         while cursor not in visited:
             visited.append(cursor)
-            page = await self.do(endpoint, *ids, query={**(query or {}), **cursor})
+            page = await self.request(endpoint, *ids, query={**(query or {}), **cursor})
             if not isinstance(page.get("data"), list):
                 raise self._unexpected_response_error("a list", page)
-            yield objects_in(page["data"])
+            yield dicts_in(page["data"])
             if page.get("next_page"):
                 cursor = {"page": str(page["next_page"])}
             elif page.get("has_more") and page.get("last_id"):
@@ -137,15 +137,15 @@ class ServiceClient:
                 return
         raise RequestError("The server's list goes round in a circle, so its end cannot be reached.")
 
-    async def listed(self, endpoint: Endpoint, query: Query | None = None) -> list[Json]:
+    async def list_all(self, endpoint: Endpoint, query: Query | None = None) -> list[Json]:
         """Fetch all pages of a list, and return the entries that have an ID, without duplicates."""
-        entries = [entry async for page in self.pages(endpoint, query=query) for entry in page]
+        entries = [entry async for page in self.iter_pages(endpoint, query=query) for entry in page]
         return list({entry["id"]: entry for entry in entries if isinstance(entry.get("id"), str)}.values())
 
     async def download(self, endpoint: Endpoint, *ids: str) -> bytes:
-        request = await self.call_for(endpoint, ids)
+        request = await self.build_request(endpoint, ids)
         request = replace(request, headers={**request.headers, "accept": "application/binary"})
-        with self.explained(endpoint):
+        with self.permission_hints(endpoint):
             return await self.client.send(request, lambda response: response.aread(), None, self._progress)
 
     async def stream(self, endpoint: Endpoint, *ids: str, query: Query, listen: EventCallback) -> None:
@@ -153,20 +153,20 @@ class ServiceClient:
 
         `listen` is called once the stream is open, and again after each retry.
         """
-        request = await self.call_for(endpoint, ids, query)
+        request = await self.build_request(endpoint, ids, query)
         client = self.client
 
         async def read_events(response: "httpx.Response") -> AsyncIterator[Json]:
             decoder = ServerSentEvents()
-            with client.network.explained(request.url, client.profile.idle_timeout):
+            with client.network.translate_errors(request.url, client.profile.idle_timeout):
                 async for chunk in response.aiter_bytes():
                     for event in decoder.feed(chunk):
-                        yield well_formed_json(event)
+                        yield repair_unicode_in_json(event)
 
-        with self.explained(endpoint):
+        with self.permission_hints(endpoint):
             await client.send(request, lambda response: listen(read_events(response)), None, self._progress)
 
-    async def call_for(
+    async def build_request(
         self,
         endpoint: Endpoint,
         ids: Sequence[str] = (),
@@ -174,21 +174,23 @@ class ServiceClient:
         betas: Sequence[str] = (),
     ) -> HttpRequest:
         """Build the HTTP request for `endpoint`, without a body or a credential."""
-        self.require(endpoint.area)
+        self.require_support(endpoint.area)
         client = self.client
         await client.prepare(self._progress)
         area_betas = [endpoint.area.beta] if endpoint.area.beta else []
-        headers = client.platform.headers(client.profile, None, client.betas(None, [*area_betas, *betas]))
+        headers = client.platform.headers(
+            client.profile, None, client.collect_betas(None, [*area_betas, *betas])
+        )
         if endpoint.method != "GET":
             headers["content-type"] = "application/json"
-        quoted_ids = [quote(well_formed(raw_id), safe="").replace(".", "%2E") for raw_id in ids]
+        quoted_ids = [quote(repair_unicode(raw_id), safe="").replace(".", "%2E") for raw_id in ids]
         path = endpoint.path.format(*quoted_ids)
         if query:
             path += "?" + urlencode(sorted(query.items()), doseq=True, errors="replace", quote_via=quote)
         return HttpRequest(endpoint.method, f"{client.platform.base_url(client.profile)}/v1/{path}", headers)
 
     @contextmanager
-    def explained(self, endpoint: Endpoint) -> Iterator[None]:
+    def permission_hints(self, endpoint: Endpoint) -> Iterator[None]:
         """Give any 401 or 403 error in the `with` block a hint that names the permission `endpoint` needs."""
         try:
             yield
@@ -202,7 +204,7 @@ class ServiceClient:
         platform = self.client.platform
         area = endpoint.area
         if platform.name == "aws":
-            hint = f"This needs the IAM action aws-external-anthropic:{endpoint.action}."
+            hint = f"This needs the IAM action aws-external-anthropic:{endpoint.iam_action}."
         elif platform.name == "anthropic":
             hint = f"This needs {area.key}."
         else:
@@ -211,6 +213,6 @@ class ServiceClient:
         return f"{hint} {error.hint}".strip() if is_sign_in_error else hint
 
     def _unexpected_response_error(self, expected: str, response: Json) -> RequestError:
-        return not_the_api(
+        return unexpected_response_error(
             self.client.platform.base_url(self.client.profile), expected, str(response).encode()
         )

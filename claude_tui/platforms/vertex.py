@@ -7,7 +7,7 @@ from claude_tui.catalog import Model
 from claude_tui.config.fields import Profile
 from claude_tui.errors import RequestError
 from claude_tui.json_values import Json
-from claude_tui.model.restrictions import lies_within
+from claude_tui.model.restrictions import is_within_geo
 from claude_tui.platforms.base import (
     API_VERSION,
     MAX_PAGES,
@@ -15,14 +15,14 @@ from claude_tui.platforms.base import (
     Features,
     Fetch,
     Route,
-    countable,
-    missing,
-    objects,
-    turn_page,
+    advance_page,
+    missing_setting_error,
+    objects_with_key,
+    token_count_body,
 )
 from claude_tui.platforms.google_common import UNKNOWN_PROJECT, GooglePlatform
-from claude_tui.platforms.restriction_gate import LIFT_THE_GEOGRAPHY, cannot_keep
-from claude_tui.wire.http_request import HttpRequest, post_json
+from claude_tui.platforms.restriction_gate import LIFT_GEOGRAPHY_HINT, geography_error
+from claude_tui.wire.http_request import HttpRequest, build_json_post
 
 _MULTI_REGIONS = ("us", "eu")
 _LOCATIONS = {
@@ -51,16 +51,16 @@ class Vertex(GooglePlatform):
     name = "vertex"
     title = "Vertex AI"
     form_fields = (Profile.project, Profile.region, Profile.token_command)
-    required = (Profile.region,)
-    switch = "CLAUDE_CODE_USE_VERTEX"
-    skip_auth = "CLAUDE_CODE_SKIP_VERTEX_AUTH"
-    evidence = ("ANTHROPIC_VERTEX_PROJECT_ID",)
+    required_fields = (Profile.region,)
+    enable_variable = "CLAUDE_CODE_USE_VERTEX"
+    skip_auth_variable = "CLAUDE_CODE_SKIP_VERTEX_AUTH"
+    detection_variables = ("ANTHROPIC_VERTEX_PROJECT_ID",)
     variables = {
         Profile.region: ("CLOUD_ML_REGION",),
         Profile.project: ("ANTHROPIC_VERTEX_PROJECT_ID",),
         Profile.base_url: ("ANTHROPIC_VERTEX_BASE_URL",),
     }
-    lists_entitlements = False
+    lists_usable_models = False
 
     def default_url(self, profile: Profile, route: Route | None) -> str:
         route_location = route.location if route else None
@@ -81,7 +81,7 @@ class Vertex(GooglePlatform):
             image_bytes=5_000_000,
         )
 
-    def regions(self) -> Mapping[str, str]:
+    def list_regions(self) -> Mapping[str, str]:
         return _LOCATIONS
 
     def geographies(self, profile: Profile) -> Sequence[str]:
@@ -90,45 +90,55 @@ class Vertex(GooglePlatform):
         geo = _geo_of(profile.region or "")
         return [geo] if geo else []
 
-    def lacks(self, model: Model, profile: Profile) -> str | None:
-        if profile.region in (None, "global", *_MULTI_REGIONS) or model.older_than(4, 7):
-            return super().lacks(model, profile)
+    def unsupported_reason(self, model: Model, profile: Profile) -> str | None:
+        if profile.region in (None, "global", *_MULTI_REGIONS) or model.is_older_than(4, 7):
+            return super().unsupported_reason(model, profile)
         return f"On Vertex AI, {model.title} needs the region global, us or eu, not {profile.region}."
 
-    def route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
+    def build_route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
         location = profile.region
         if location in (None, "global") and geo in ("global", *_MULTI_REGIONS):
             location = geo
         if location is None:
-            raise missing("a region, such as global, us or eu", "--region", "CLOUD_ML_REGION", self)
-        if not lies_within(_geo_of(location), geo):
-            raise cannot_keep(
+            raise missing_setting_error(
+                "a region, such as global, us or eu", "--region", "CLOUD_ML_REGION", self
+            )
+        if not is_within_geo(_geo_of(location), geo):
+            raise geography_error(
                 geo,
                 f"The location {location} lies outside it.",
-                f"Choose a region inside it. {LIFT_THE_GEOGRAPHY}",
+                f"Choose a region inside it. {LIFT_GEOGRAPHY_HINT}",
             )
         default_id = f"{model.name}@{model.date}" if model.date else model.name
         model_id = typed_id or default_id
-        premium = 1 if location == "global" or model.older_than(4, 5) else REGIONAL_PREMIUM
+        premium = 1 if location == "global" or model.is_older_than(4, 5) else REGIONAL_PREMIUM
         model = model.with_cloud_limit()
         return Route(model, model_id, _geo_of(location), premium, location=location)
 
     def headers(self, profile: Profile, route: Route | None, betas: Sequence[str] = ()) -> dict[str, str]:
         return {"anthropic-beta": ",".join(betas)} if betas else {}  # The API version goes in the body.
 
-    def message_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> HttpRequest:
+    def build_message_request(
+        self, profile: Profile, route: Route, body: Json, betas: Sequence[str]
+    ) -> HttpRequest:
         method = f"{quote(route.model_id, safe='@')}:streamRawPredict"
         return self._build_request(profile, route, method, {**body, "stream": True}, betas)
 
-    def count_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> HttpRequest:
-        return self._build_request(profile, route, "count-tokens:rawPredict", countable(route, body), betas)
+    def build_count_request(
+        self, profile: Profile, route: Route, body: Json, betas: Sequence[str]
+    ) -> HttpRequest:
+        return self._build_request(
+            profile, route, "count-tokens:rawPredict", token_count_body(route, body), betas
+        )
 
     def _build_request(
         self, profile: Profile, route: Route, method: str, body: Json, betas: Sequence[str]
     ) -> HttpRequest:
         parent = f"projects/{profile.project or UNKNOWN_PROJECT}/locations/{route.location}"
         url = f"{self.base_url(profile, route)}/{parent}/publishers/anthropic/models/{method}"
-        return post_json(url, {"anthropic_version": API_VERSION, **body}, self.headers(profile, route, betas))
+        return build_json_post(
+            url, {"anthropic_version": API_VERSION, **body}, self.headers(profile, route, betas)
+        )
 
     async def list_models(self, profile: Profile, fetch: Fetch) -> list[Json]:
         url = f"{self.base_url(profile).removesuffix('/v1')}/v1beta1/publishers/anthropic/models"
@@ -137,13 +147,13 @@ class Vertex(GooglePlatform):
         query = {"pageSize": "100"}
         for _ in range(MAX_PAGES):
             page = await fetch(HttpRequest("GET", f"{url}?{urlencode(query)}", headers))
-            for model in objects(page.get("publisherModels"), "name"):
+            for model in objects_with_key(page.get("publisherModels"), "name"):
                 entries.append({"id": model["name"].rpartition("/")[2]})
-            if not turn_page(query, "pageToken", page.get("nextPageToken")):
+            if not advance_page(query, "pageToken", page.get("nextPageToken")):
                 break
         return entries
 
-    def hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
+    def error_hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
         if route and error.status == 404:
             return (
                 f"Enable {route.model_id} for the project {profile.project} in Model Garden, "
@@ -151,4 +161,4 @@ class Vertex(GooglePlatform):
             )
         if error.mentions("aiplatform.endpoints.predict"):
             return f"Grant this identity roles/aiplatform.user in the project {profile.project}."
-        return super().hint(error, profile, route)
+        return super().error_hint(error, profile, route)

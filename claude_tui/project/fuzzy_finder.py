@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from claude_tui import threads
-from claude_tui.project.ignore_rules import rules_in
+from claude_tui.project.ignore_rules import inherited_rules
 from claude_tui.project.walk_folder import walk
 from claude_tui.text import printable
 
-MOST_PATHS = 500_000
+MAX_PATHS = 500_000
 # The number of paths in a sheet. A search holds the interpreter lock for only one sheet at a time, so that
 # keystrokes can be echoed in between.
 _SHEET = 2000
@@ -29,7 +29,7 @@ class Match(NamedTuple):
     """A path that matches a search."""
 
     path: str  # A folder's path ends in a slash.
-    letters: tuple[int, ...] = ()  # The positions of the typed letters in the path.
+    positions: tuple[int, ...] = ()  # The positions of the typed letters in the path.
 
 
 class _Lines:
@@ -53,7 +53,7 @@ class _Sheet(NamedTuple):
 
     @classmethod
     def of(cls, paths: list[str]) -> "_Sheet":
-        folded = [fold(path) for path in paths]
+        folded = [fold_case(path) for path in paths]
         return cls(paths, _Lines([path[_name_start(path) :] for path in folded]), _Lines(folded))
 
     def matching(self, pattern: re.Pattern[str], in_names: bool) -> list[str]:
@@ -118,8 +118,8 @@ class FileFinder:
     def __init__(self, root: Path) -> None:
         self.root = root
         self.listing: Future[None] | None = None
-        self.is_cut = self.has_a_whole_list = False
-        self.problem: str | None = None
+        self.is_truncated = self.has_finished_listing = False
+        self.error: str | None = None
         self._paths = _PathIndex()
         self._fresh_until = -float("inf")
         self._closed = threading.Event()
@@ -128,33 +128,35 @@ class FileFinder:
         """Start listing the paths again in the background, unless a listing is running or is recent."""
         is_listing = self.listing and not self.listing.done()
         if not is_listing and time.monotonic() > self._fresh_until:
-            self.listing = threads.start(self._build_index)
+            self.listing = threads.start_in_thread(self._build_index)
 
     def close(self) -> None:
         self._closed.set()
 
     def _build_index(self) -> None:
         # The first listing can be searched while it grows. A later one replaces it only when complete.
-        index = _PathIndex() if self.has_a_whole_list else self._paths
+        index = _PathIndex() if self.has_finished_listing else self._paths
         started_at = time.monotonic()
         try:
-            entries = walk(self.root, lambda _: not self._closed.is_set(), rules_in(self.root, self.root))
+            entries = walk(
+                self.root, lambda _: not self._closed.is_set(), inherited_rules(self.root, self.root)
+            )
             paths = _filter_typable(
                 entry.path + "/" if entry.kind == "folder" else entry.path
                 for entry in entries
                 if not entry.is_ignored and entry.kind in ("file", "folder", "link")
             )
-            while len(index.sheets) * _SHEET < MOST_PATHS:
+            while len(index.sheets) * _SHEET < MAX_PATHS:
                 chunk = list(islice(paths, _SHEET))
                 if not chunk:
                     break
                 index.sheets.append(_Sheet.of(chunk))
-            self.is_cut = next(paths, None) is not None
-            self.problem = None
+            self.is_truncated = next(paths, None) is not None
+            self.error = None
         except OSError as error:
-            self.problem = error.strerror
+            self.error = error.strerror
         self._paths = index
-        self.has_a_whole_list = True
+        self.has_finished_listing = True
         now = time.monotonic()
         self._fresh_until = now + max(_MIN_REFRESH_SECONDS, (now - started_at) * _REFRESH_DELAY_FACTOR)
 
@@ -163,7 +165,7 @@ class FileFinder:
 
         Searching a large project takes a while, so call this off the event loop.
         """
-        query = fold(typed)
+        query = fold_case(typed)
         if not query:
             visible = (path for sheet in self._paths.sheets for path in sheet.paths if path[0] != ".")
             return [Match(path) for path in islice(visible, limit)]
@@ -171,16 +173,16 @@ class FileFinder:
         for mode in _MATCH_MODES_BEST_FIRST:
             if len(candidates) < limit and not (mode.in_names and "/" in query[:-1]):
                 candidates |= dict.fromkeys(self._paths.matching(mode, query))
-        return best(typed, candidates, limit)
+        return best_matches(typed, candidates, limit)
 
 
-def best(typed: str, paths: Iterable[str], limit: int) -> list[Match]:
+def best_matches(typed: str, paths: Iterable[str], limit: int) -> list[Match]:
     """Return up to `limit` of the paths that contain the typed letters in order, best first.
 
     Adjacent letters rank above scattered ones, and a match in the file's name above one in its folders.
     """
-    query = fold(typed)
-    ranked = sorted((*rank, path) for path in paths if (rank := _rank(query, fold(path))))
+    query = fold_case(typed)
+    ranked = sorted((*rank, path) for path in paths if (rank := _rank(query, fold_case(path))))
     return [Match(path, positions) for _, positions, path in ranked[:limit]]
 
 
@@ -239,7 +241,7 @@ def _name_start(path: str) -> int:
     return path.rfind("/", 0, -1) + 1
 
 
-def fold(text: str) -> str:
+def fold_case(text: str) -> str:
     """Return the text in lowercase without changing its length, so that positions in both are the same."""
     return text.replace("İ", "i").lower()
 

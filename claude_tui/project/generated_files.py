@@ -12,7 +12,7 @@ _DATA_ENDINGS = (".csv", ".tsv", ".json", ".jsonl", ".ndjson", ".geojson", ".xml
 _MAX_DATA_BYTES = 200_000
 
 
-def why_not_worth_sending(file: Path) -> str | None:
+def reason_to_omit(file: Path) -> str | None:
     """Return why a file is not worth sending ("generated" or "bulky data"), or None for an ordinary file."""
     name = file.name.lower()
     if name.endswith(_GENERATED_ENDINGS):

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from claude_tui.errors import UsageError
 from claude_tui.find_program import find_program
-from claude_tui.project.regular_files import size_text
+from claude_tui.project.regular_files import format_size
 from claude_tui.text import one_line
 
 _TIMEOUT_SECONDS = 30
@@ -38,9 +38,9 @@ class Repository:
 
     def __init__(self, folder: Path) -> None:
         """Find the repository's root, and disable the filter commands that its own configuration defines."""
-        self.top = folder
+        self.root = folder
         self._settings = dict(_SAFE_SETTINGS)
-        self.top = Path(os.fsdecode(self._run("rev-parse", "--show-toplevel").removesuffix(b"\n")))
+        self.root = Path(os.fsdecode(self._run("rev-parse", "--show-toplevel").removesuffix(b"\n")))
         config = self._run_for_names("config", "-z", "--list", "--show-scope", "--name-only")
         for scope, name in zip(config[::2], config[1::2], strict=True):
             if name.startswith("filter.") and scope in ("local", "worktree"):
@@ -98,7 +98,7 @@ class Repository:
         with tempfile.TemporaryFile() as output:
             try:
                 process = subprocess.run(
-                    [_find_git(), "--no-pager", "-C", self.top, *arguments],
+                    [_find_git(), "--no-pager", "-C", self.root, *arguments],
                     stdin=subprocess.DEVNULL,
                     stdout=output,
                     stderr=subprocess.PIPE,
@@ -111,10 +111,10 @@ class Repository:
                 raise UsageError(f"git did not answer within {_TIMEOUT_SECONDS} s.") from None
             if process.returncode:
                 message = one_line(process.stderr.decode(errors="replace").removeprefix("fatal: "), 300)
-                raise UsageError(f"git, in {self.top}, says: {message}")
+                raise UsageError(f"git, in {self.root}, says: {message}")
             size = output.seek(0, os.SEEK_END)
             if size > _MAX_OUTPUT_BYTES:
-                raise UsageError(f"The changes are {size_text(size)}, far more than a model can read.")
+                raise UsageError(f"The changes are {format_size(size)}, far more than a model can read.")
             output.seek(0)
             return output.read()
 

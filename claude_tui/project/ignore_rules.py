@@ -10,12 +10,12 @@ from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
-from claude_tui.config.environment import variable
+from claude_tui.config.environment import get_variable
 from claude_tui.errors import AppError
-from claude_tui.file_utils import exists, expanded
+from claude_tui.file_utils import exists, expand_home
 from claude_tui.project.ignore_patterns import to_regex
 from claude_tui.project.regular_files import open_regular
-from claude_tui.text import decoded, unix_newlines
+from claude_tui.text import decode_unicode, unix_newlines
 
 IGNORE_FILES = (".gitignore", ".ignore")  # The later file takes precedence.
 _MAX_FILE_BYTES = 1_000_000
@@ -61,7 +61,7 @@ class IgnoreFile:
                 return ignores
         return None
 
-    def cover(self, path: str, is_folder: bool) -> bool:
+    def covers(self, path: str, is_folder: bool) -> bool:
         """Return True if the patterns match the path or any folder above it."""
         parts = path.split("/")
         parents = ("/".join(parts[:end]) for end in range(1, len(parts)))
@@ -115,11 +115,11 @@ class IgnoreRules(NamedTuple):
                 return verdict
         return False
 
-    def below(self, name: str) -> "IgnoreRules":
+    def for_subfolder(self, name: str) -> "IgnoreRules":
         """Return the rules that a subfolder inherits. They do not include its own ignore files."""
         return IgnoreRules(tuple((f"{prefix}{name}/", patterns) for prefix, patterns in self.files))
 
-    def with_own(self, folder: Path, names: Container[str] | None = None) -> "IgnoreRules":
+    def with_ignore_files_in(self, folder: Path, names: Container[str] | None = None) -> "IgnoreRules":
         """Return these rules plus those from the ignore files in `folder`.
 
         Pass the names of the folder's entries as `names` if they are already known. A repository inside
@@ -141,20 +141,20 @@ class IgnoreRules(NamedTuple):
 _parse_ignore_file = lru_cache(maxsize=256)(IgnoreFile)
 
 
-def rules_in(root: Path, folder: Path) -> IgnoreRules:
+def inherited_rules(root: Path, folder: Path) -> IgnoreRules:
     """Return the ignore rules that `folder` inherits, without those from its own ignore files.
 
     These are the user's global rules, and those of each parent folder from the top of the repository, or from
     `root` if there is no repository. This reads files, so call it off the event loop.
     """
     top = next((parent for parent in (root, *root.parents) if exists(parent / ".git")), root)
-    if top != root and IgnoredPaths(top).part_of(f"{root.relative_to(top).as_posix()}/"):
+    if top != root and IgnoredPaths(top).find_ignored_part(f"{root.relative_to(top).as_posix()}/"):
         # The repository ignores `root`, so `root` is not part of it. This happens when the home folder is a
         # repository.
         top = root
     rules = _global_rules()
     for name in folder.relative_to(top).parts:
-        rules = rules.with_own(top).below(name)
+        rules = rules.with_ignore_files_in(top).for_subfolder(name)
         top /= name
     return rules
 
@@ -167,9 +167,9 @@ class IgnoredPaths:
 
     def __init__(self, root: Path) -> None:
         self.root = root
-        self._rules = {"": rules_in(root, root).with_own(root)}
+        self._rules = {"": inherited_rules(root, root).with_ignore_files_in(root)}
 
-    def part_of(self, path: str) -> str | None:
+    def find_ignored_part(self, path: str) -> str | None:
         """Return the first ignored folder above the path, or the path if it is ignored itself, or None.
 
         A folder's path ends in a slash, both in the argument and in the result.
@@ -184,7 +184,7 @@ class IgnoredPaths:
             if rules.ignores(name, is_folder):
                 return prefix
             if is_folder and prefix not in self._rules:
-                self._rules[prefix] = rules.below(name).with_own(self.root / prefix)
+                self._rules[prefix] = rules.for_subfolder(name).with_ignore_files_in(self.root / prefix)
         return None
 
 
@@ -196,7 +196,7 @@ def is_ignored(root: Path, path: Path) -> bool:
     relative_path = path.relative_to(root).as_posix()
     if path.is_dir():
         relative_path += "/"
-    return path != root and IgnoredPaths(root).part_of(relative_path) is not None
+    return path != root and IgnoredPaths(root).find_ignored_part(relative_path) is not None
 
 
 def _git_folder(dot_git: Path) -> Path:
@@ -216,11 +216,11 @@ def _git_folder(dot_git: Path) -> Path:
 
 def _global_rules(*repository_configs: Path) -> IgnoreRules:
     """Return this program's default rules plus those in the user's global git ignore file."""
-    folder = expanded(Path(variable("XDG_CONFIG_HOME") or "~/.config")) / "git"
-    files = (folder / "config", expanded(Path("~/.gitconfig")), *repository_configs)
+    folder = expand_home(Path(get_variable("XDG_CONFIG_HOME") or "~/.config")) / "git"
+    files = (folder / "config", expand_home(Path("~/.gitconfig")), *repository_configs)
     configured_paths = _EXCLUDES_FILE.findall("\n".join(map(_read_or_empty, files)))
     ignore_file = (
-        expanded(Path(configured_paths[-1].strip().replace("\0", "")))
+        expand_home(Path(configured_paths[-1].strip().replace("\0", "")))
         if configured_paths
         else folder / "ignore"
     )
@@ -230,6 +230,6 @@ def _global_rules(*repository_configs: Path) -> IgnoreRules:
 def _read_or_empty(path: Path) -> str:
     try:
         with open_regular(path, path.name) as (file, _):
-            return unix_newlines(decoded(file.read(_MAX_FILE_BYTES)))
+            return unix_newlines(decode_unicode(file.read(_MAX_FILE_BYTES)))
     except AppError:
         return ""

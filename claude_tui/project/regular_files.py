@@ -40,7 +40,7 @@ def _require_regular(status: os.stat_result, name: str) -> None:
         raise UsageError(f"{name} is a pipe, socket or device.", "Save its content to a file first.")
 
 
-def size_text(size: int) -> str:
+def format_size(size: int) -> str:
     """Format a number of bytes for display, such as "1.5 MB"."""
     for unit, scale in (("GB", 10**9), ("MB", 10**6), ("kB", 10**3)):
         if size >= scale:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from claude_tui.errors import AppError
 from claude_tui.project.regular_files import open_regular
-from claude_tui.text import decoded, redact
+from claude_tui.text import decode_unicode, redact
 
 _MAX_SEARCHED_BYTES = 20_000_000
 _SECRET_NAME_PATTERNS = (
@@ -77,7 +77,7 @@ def looks_secret(path: Path, root: Path, *, is_folder: bool = False) -> bool:
     )
 
 
-def holds_a_private_key(text: str) -> bool:
+def has_private_key(text: str) -> bool:
     """Return True if the text has a PEM private key marker with key data beside it.
 
     The key is found however its lines are quoted or joined.
@@ -102,15 +102,15 @@ def _looks_random(line: str) -> bool:
     return capitals > len(line) / 4 and any(map(str.islower, line)) and any(map(str.isdigit, line))
 
 
-def is_a_file_with_a_key(path: Path) -> bool:
+def file_has_private_key(path: Path) -> bool:
     """Return True if the file contains a private key. This reads the file, so call it off the event loop."""
     try:
         with open_regular(path, path.name) as (file, _):
-            return holds_a_private_key(decoded(file.read(_MAX_SEARCHED_BYTES)))
+            return has_private_key(decode_unicode(file.read(_MAX_SEARCHED_BYTES)))
     except AppError:
         return False
 
 
-def holds_a_secret(text: str) -> bool:
+def has_secret(text: str) -> bool:
     """Return True if the text contains a private key, or an API key or token that this program uses."""
-    return holds_a_private_key(text) or redact(text) != text
+    return has_private_key(text) or redact(text) != text

@@ -42,12 +42,12 @@ def walk(start: Path, should_enter: Callable[[Entry], bool], rules: IgnoreRules)
                 raise
             yield Entry(prefix.removesuffix("/"), "unreadable", False)
             continue
-        rules = rules.with_own(folder, kinds)
+        rules = rules.with_ignore_files_in(folder, kinds)
         for name, kind in sorted(kinds.items()):
             entry = Entry(prefix + name, kind, rules.ignores(name, kind == "folder"))
             yield entry
             if kind == "folder" and not entry.is_ignored and should_enter(entry):
-                pending.append((f"{entry.path}/", rules.below(name)))
+                pending.append((f"{entry.path}/", rules.for_subfolder(name)))
 
 
 def _kind(entry: os.DirEntry[str]) -> Literal["file", "folder", "link", "other"]:

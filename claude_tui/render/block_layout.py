@@ -16,12 +16,12 @@ from claude_tui.markdown.blocks import (
     Rule,
     Table,
     Unparsed,
-    source_of,
+    node_to_markdown,
 )
 from claude_tui.render import inline_text, math_and_diagrams
 from claude_tui.render.code_block import code_sections
-from claude_tui.render.lines import Line, Span, Spans, decor, indented, wrap
-from claude_tui.render.sections import GAP, SLICE, Section, plain_text
+from claude_tui.render.lines import Line, Span, Spans, decoration, indent_lines, wrap
+from claude_tui.render.sections import GAP, SECTION_LENGTH, Section, plain_text_sections
 from claude_tui.render.tables import table_sections
 
 _BULLETS = "•◦▪"
@@ -40,7 +40,7 @@ def lay_out(nodes: Sequence[PositionedNode], previous: Node | None = None, depth
     for positioned in nodes:
         node = positioned.node
         continues_list = isinstance(node, ListItem) and isinstance(previous, ListItem)
-        is_tight = not positioned.after_blank and (depth > 0 or continues_list)
+        is_tight = not positioned.is_after_blank_line and (depth > 0 or continues_list)
         if previous is not None and not is_tight:
             sections.append(GAP)
         sections += _sections_or_source(node, depth)
@@ -50,29 +50,33 @@ def lay_out(nodes: Sequence[PositionedNode], previous: Node | None = None, depth
 
 def _sections_or_source(node: Node, depth: int) -> list[Section]:
     """Return the sections for one Markdown block, or its plain source text if drawing it raises an error."""
-    return with_fallback(lambda: _node_sections(node, depth), lambda: plain_text(source_of(node)))
+    return with_fallback(
+        lambda: _node_sections(node, depth), lambda: plain_text_sections(node_to_markdown(node))
+    )
 
 
 def _node_sections(node: Node, depth: int) -> list[Section]:
     match node:
         case Unparsed(text):
-            return plain_text(text)
+            return plain_text_sections(text)
         case Paragraph():
             return _text_sections(_inline_spans(node))
         case Heading(level):
             return _text_sections(_add_role(_inline_spans(node), f"h{min(level, 3)}"))
         case Code():
-            return math_and_diagrams.of_code(node) or code_sections(node.text, node.language, node.info)
+            return math_and_diagrams.sections_for_drawable_code(node) or code_sections(
+                node.text, node.language, node.info
+            )
         case Math(source, latex, lead, trail):
-            sections = [*_text_sections(inline_text.spans(lead)), GAP] if lead else []
+            sections = [*_text_sections(inline_text.parse_spans(lead)), GAP] if lead else []
             if trail in (".", ","):
-                return [*sections, math_and_diagrams.formula(source, latex, trail)]
-            after = [GAP, *_text_sections(inline_text.spans(trail))] if trail else []
-            return [*sections, math_and_diagrams.formula(source, latex), *after]
+                return [*sections, math_and_diagrams.formula_section(source, latex, trail)]
+            after = [GAP, *_text_sections(inline_text.parse_spans(trail))] if trail else []
+            return [*sections, math_and_diagrams.formula_section(source, latex), *after]
         case Table():
             return table_sections(node)
         case Rule():
-            return [Section(lambda width: [Line((decor("─" * width, "rule"),))])]
+            return [Section(lambda width: [Line((decoration("─" * width, "rule"),))])]
         case Details():
             return _details_sections(node)
         case Quote(children, alert):
@@ -90,7 +94,11 @@ def _node_sections(node: Node, depth: int) -> list[Section]:
 
 
 def _inline_spans(node: Paragraph | Heading) -> Spans:
-    return inline_text.arriving_spans(node.text) if node.is_arriving else inline_text.spans(node.text)
+    return (
+        inline_text.parse_streaming_spans(node.text)
+        if node.is_streaming
+        else inline_text.parse_spans(node.text)
+    )
 
 
 def _add_role(spans: Spans, role: str) -> Spans:
@@ -106,14 +114,14 @@ def _text_sections(spans: Spans) -> list[Section]:
 
 
 def _split_long_text(spans: Spans) -> Iterator[Spans]:
-    """Split long styled text at line breaks, into pieces of roughly `SLICE` characters."""
+    """Split long styled text at line breaks, into pieces of roughly `SECTION_LENGTH` characters."""
     piece: list[Span] = []
-    room = SLICE
+    room = SECTION_LENGTH
     for span in spans:
         start = 0
         while (end := span.text.find("\n", start + max(0, room))) >= 0:
             yield (*piece, span._replace(text=span.text[start:end]))
-            piece, room, start = [], SLICE, end + 1
+            piece, room, start = [], SECTION_LENGTH, end + 1
         piece.append(span._replace(text=span.text[start:]) if start else span)
         room -= len(span.text) - start
     yield tuple(piece)
@@ -124,14 +132,14 @@ def _details_sections(node: Details) -> list[Section]:
 
     The element is always shown expanded, so that no text of a reply is hidden.
     """
-    title = (decor("▾ ", "muted"), *_add_role(inline_text.spans(node.summary or ""), "strong"))
+    title = (decoration("▾ ", "muted"), *_add_role(inline_text.parse_spans(node.summary or ""), "strong"))
     sections: list[Section] = []
     if node.summary:
         sections += _text_sections(title)
     if node.text:
-        sections += _text_sections(inline_text.spans(node.text))
+        sections += _text_sections(inline_text.parse_spans(node.text))
     if node.closes:
-        sections += _text_sections((decor("╌" * 8, "rule"),))
+        sections += _text_sections((decoration("╌" * 8, "rule"),))
     return sections
 
 
@@ -139,10 +147,10 @@ def _add_quote_bar(section: Section, role: str) -> Section:
     """Return a copy of the section with a quote bar in its left margin."""
 
     def lines(width: int) -> list[Line]:
-        bar = (decor("▎ ", role),) if width > _MIN_NESTED_WIDTH else ()
-        return indented(section.lay_out(width - 2 * len(bar)), bar)
+        bar = (decoration("▎ ", role),) if width > _MIN_NESTED_WIDTH else ()
+        return indent_lines(section.lay_out(width - 2 * len(bar)), bar)
 
-    return section.drawn_by(lines)
+    return section.with_draw_function(lines)
 
 
 def _indent_as_list_item(section: Section, marker: str, is_first: bool) -> Section:
@@ -152,7 +160,7 @@ def _indent_as_list_item(section: Section, marker: str, is_first: bool) -> Secti
     """
     indent = len(marker) + 1
     # Copied text keeps the indent of a nested paragraph, but not the indent of code or of a wrapped row.
-    copied_indent, uncopied_indent = Span(" " * indent), decor(" " * indent)
+    copied_indent, uncopied_indent = Span(" " * indent), decoration(" " * indent)
 
     def lines(width: int) -> list[Line]:
         if width - indent < _MIN_NESTED_WIDTH:
@@ -162,11 +170,11 @@ def _indent_as_list_item(section: Section, marker: str, is_first: bool) -> Secti
         for line in section.lay_out(width - indent):
             if is_first and not result:
                 margin = Span(f"{marker} ", "bullet")
-            elif line.joint == "\n" and line.spans and not line.fill:
+            elif line.separator == "\n" and line.spans and not line.fill:
                 margin = copied_indent
             else:
                 margin = uncopied_indent
             result.append(Line((margin, *line.spans), *line[1:]))
         return result
 
-    return section.drawn_by(lines)
+    return section.with_draw_function(lines)

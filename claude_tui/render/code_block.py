@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from claude_tui.render.highlight import chunk_lines, chunks
-from claude_tui.render.lines import CursorStop, Line, clipped, decor, plain, width_of
+from claude_tui.render.highlight import chunk_lines, split_into_chunks
+from claude_tui.render.lines import CursorStop, Line, clip_to_width, decoration, plain_lines, width_of
 from claude_tui.render.sections import Section
 
 
@@ -11,25 +11,27 @@ def code_sections(text: str, language: str, label: str | None = None) -> list[Se
     """Return the sections of a highlighted code block. The header shows `label`, or else the language."""
     code = text.removesuffix("\n")
     title = language if label is None else label
-    head = Section(partial(header, CursorStop(code, language), title), source=lambda: f"```{title}")
-    return [head, *(_chunk_section(*chunk) for chunk in chunks(code, language))]
+    head = Section(
+        partial(code_header_lines, CursorStop(code, language), title), source=lambda: f"```{title}"
+    )
+    return [head, *(_chunk_section(*chunk) for chunk in split_into_chunks(code, language))]
 
 
 def _chunk_section(code: str, language: str) -> Section:
     return Section(partial(chunk_lines, code, language), len(code), lambda: code)
 
 
-def header(cursor_stop: CursorStop, label: str, width: int) -> list[Line]:
+def code_header_lines(cursor_stop: CursorStop, label: str, width: int) -> list[Line]:
     """Return the header lines of a code block: the label on the left and a copy button on the right.
 
     A long label wraps instead of being cut off, because it may be a file name, or code that was written on
     the same line as the opening fence.
     """
     first_row, *other_rows = (
-        [decor("  ", "code"), *(decor(*span[:2]) for span in row.spans)]
-        for row in plain(label, width - 8, "code muted")
+        [decoration("  ", "code"), *(decoration(*span[:2]) for span in row.spans)]
+        for row in plain_lines(label, width - 8, "code muted")
     )
-    label_spans = clipped(first_row, width - 6)
-    gap = decor(" " * (width - width_of(label_spans) - 5), "code")
-    first_line = Line((*label_spans, gap, decor("copy", "code muted", "copy")), "", "code", cursor_stop)
+    label_spans = clip_to_width(first_row, width - 6)
+    gap = decoration(" " * (width - width_of(label_spans) - 5), "code")
+    first_line = Line((*label_spans, gap, decoration("copy", "code muted", "copy")), "", "code", cursor_stop)
     return [first_line, *(Line(tuple(row), "", "code") for row in other_rows)]

@@ -30,12 +30,12 @@ class Cursor:
         return self._viewport.views[self.position.view] if self.position else None
 
     @property
-    def mark(self) -> CursorStop | None:
+    def selected_block(self) -> CursorStop | None:
         """The block under the cursor, or None if the cursor is not set or selects a whole message."""
         if self.position is None or not self.position.section:
             return None
         lines = self._viewport.lines(self.position)
-        return lines[self.position.line].mark if self.position.line < len(lines) else None
+        return lines[self.position.line].cursor_stop if self.position.line < len(lines) else None
 
     def clamp(self) -> None:
         """Select the whole current message, or the last message if the current one no longer exists."""
@@ -43,12 +43,12 @@ class Cursor:
             last = len(self._viewport.views) - 1
             self.position = Position(min(self.position.view, last)) if last >= 0 else None
 
-    def forget_line(self) -> None:
+    def select_whole_message(self) -> None:
         """Move the cursor from a block to the whole message that contains the block."""
         if self.position:
             self.position = Position(self.position.view)
 
-    def start_among(self, visible: Sequence[Position]) -> None:
+    def move_into_view(self, visible: Sequence[Position]) -> None:
         """Move the cursor to the last visible message, unless it is already in a visible message."""
         if not visible:
             return
@@ -60,13 +60,13 @@ class Cursor:
         self.position = position
         self._viewport.reveal(position)
 
-    def step_message(self, by: int) -> None:
+    def move_by_message(self, by: int) -> None:
         """Move the cursor `by` messages down (up if negative). An unset cursor goes to the last message."""
         if count := len(self._viewport.views):
             index = self.position.view + by if self.position else count - 1
             self.move_to(Position(max(0, min(index, count - 1))))
 
-    def step_block(self, by: int) -> None:
+    def move_by_block(self, by: int) -> None:
         """Move the cursor to the next block, or to the previous block if `by` is negative."""
         if self.position is None:
             return
@@ -75,7 +75,7 @@ class Cursor:
         if by < 0 and not start.section:
             start = Position(start.view, len(self._viewport.sections(start.view)))
         for position, line in islice(self._viewport.walk(start, backwards=by < 0), 20_000):
-            if line.mark and position != start:
+            if line.cursor_stop and position != start:
                 self.move_to(position)
                 return
 
@@ -86,7 +86,11 @@ class Cursor:
         """
         if self.position is None or self.view is None:
             return
-        stops = [self.mark] if self.mark else [line.mark for line in self.view.lines(self._viewport.width)]
-        self._viewport.hold()
+        stops = (
+            [self.selected_block]
+            if self.selected_block
+            else [line.cursor_stop for line in self.view.lines(self._viewport.width)]
+        )
+        self._viewport.stop_following_end()
         for fold in {stop.fold for stop in stops if stop and stop.fold is not None}:
-            self.view.toggle(fold)
+            self.view.toggle_block(fold)

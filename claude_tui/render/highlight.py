@@ -10,7 +10,7 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 from claude_tui.markdown import code_lexer
-from claude_tui.render.lines import Line, Span, decor, safe_spans, wrap
+from claude_tui.render.lines import Line, Span, decoration, safe_spans, wrap
 
 _MIN_CHUNK_LENGTH = 400
 _LONG_CHUNK_LENGTH = 4_000  # A chunk that is longer than this may end inside an indented block.
@@ -44,7 +44,7 @@ _ROLES_BY_TOKEN_TYPE = (
     ("Token.Generic.Subheading", "function"),
     ("Token.Generic.Prompt", "comment"),
 )
-_MARGIN, _WRAPPED_MARGIN = (decor("  ", "code"),), (decor("↪ ", "code muted"),)
+_MARGIN, _WRAPPED_MARGIN = (decoration("  ", "code"),), (decoration("↪ ", "code muted"),)
 
 
 class _Chunk(NamedTuple):
@@ -54,7 +54,7 @@ class _Chunk(NamedTuple):
     ends_cleanly: bool  # True if no string or comment is open at the end of the chunk.
 
 
-def chunks(code: str, language: str) -> Iterator[tuple[str, str]]:
+def split_into_chunks(code: str, language: str) -> Iterator[tuple[str, str]]:
     """Split code into chunks, and yield each chunk with the language to highlight it in.
 
     `code` must not end with a newline. The later chunks of a very long block get an empty language, so they
@@ -74,7 +74,7 @@ def chunks(code: str, language: str) -> Iterator[tuple[str, str]]:
 
 def code_lines(code: str, language: str, width: int) -> list[Line]:
     """Return the code as highlighted lines, wrapped to `width`."""
-    return [line for chunk in chunks(code, language) for line in chunk_lines(*chunk, width)]
+    return [line for chunk in split_into_chunks(code, language) for line in chunk_lines(*chunk, width)]
 
 
 def _possible_ends(code: str, start: int) -> Iterator[int]:
@@ -96,7 +96,7 @@ def chunk_lines(code: str, language: str, width: int) -> list[Line]:
     """Return one chunk of code as highlighted lines. An arrow in the margin marks each wrapped row."""
     rows = wrap(_lex_chunk(code, language).spans, width - 3)
     return [
-        Line((_MARGIN if row.joint == "\n" else _WRAPPED_MARGIN) + row.spans, row.joint, "code")
+        Line((_MARGIN if row.separator == "\n" else _WRAPPED_MARGIN) + row.spans, row.separator, "code")
         for row in rows
     ]
 
@@ -106,7 +106,7 @@ def _lex_chunk(code: str, language: str) -> _Chunk:
     has_long_lines = max(map(len, code.split("\n"))) > _MAX_LINE_LENGTH
     pieces: list[list[str]] = []  # Pairs of a style role and its text.
     ends_cleanly = True
-    tokens = () if has_long_lines else code_lexer.tokens(code + "\n", language)
+    tokens = () if has_long_lines else code_lexer.tokenize_code(code + "\n", language)
     for kind, text in tokens:
         role = _role_for_token(kind)
         ends_cleanly &= role != "unlexed"
@@ -145,5 +145,5 @@ def _role_for_token(kind: str) -> str:
 
 def file_suffix(language: str) -> str:
     """Return the usual file extension for a language, such as ".py", or ".txt" if none is known."""
-    patterns = code_lexer.languages().get(language.lower(), ())
+    patterns = code_lexer.file_patterns_by_language().get(language.lower(), ())
     return next((pattern[1:] for pattern in patterns if re.fullmatch(r"\*\.\w+", pattern)), ".txt")

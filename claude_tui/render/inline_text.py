@@ -9,8 +9,8 @@ from claude_tui.markdown import inline_parser
 from claude_tui.markdown.inline_parser import InlineRun
 from claude_tui.markdown.math import latex
 from claude_tui.markdown.math.formula_tree import Atom, Boxed, Group
-from claude_tui.render.lines import SOURCE, Span, Spans, safe_spans
-from claude_tui.render.math_inline import one_line
+from claude_tui.render.lines import SOURCE_PREFIX, Span, Spans, safe_spans
+from claude_tui.render.math_inline import format_on_one_line
 
 _SEGMENT_LENGTH = 1_000
 _OPENING_SYNTAX = re.compile(r"[*`$\[]|\\\(")
@@ -18,12 +18,12 @@ _ROLES = {"code": "literal", "footnote": "marker"}
 
 
 @lru_cache(4096)
-def spans(source: str, in_a_cell: bool = False) -> Spans:
+def parse_spans(source: str, in_a_cell: bool = False) -> Spans:
     """Parse inline Markdown and return it as styled spans. Set `in_a_cell` for the text of a table cell."""
-    return tuple(span for run in inline_parser.runs(source, in_a_cell) for span in _run_spans(run))
+    return tuple(span for run in inline_parser.parse_inline(source, in_a_cell) for span in _run_spans(run))
 
 
-def arriving_spans(source: str) -> Spans:
+def parse_streaming_spans(source: str) -> Spans:
     """Return styled spans for a paragraph that is still streaming.
 
     A long paragraph is parsed in segments. The earlier segments are cached, so only the last segment is
@@ -33,9 +33,9 @@ def arriving_spans(source: str) -> Spans:
     start = 0
     while len(source) - start > 2 * _SEGMENT_LENGTH:
         end = start + _first_segment_length(source[start : start + 2 * _SEGMENT_LENGTH])
-        result += spans(source[start:end])
+        result += parse_spans(source[start:end])
         start = end
-    for run in inline_parser.arriving_runs(source[start:]):
+    for run in inline_parser.parse_streaming_inline(source[start:]):
         result += _run_spans(run)
     return tuple(result)
 
@@ -48,7 +48,7 @@ def _first_segment_length(window: str) -> int:
     """
     search_from = _SEGMENT_LENGTH
     while end := window.find(" ", search_from) + 1:
-        runs = inline_parser.runs(window[:end])
+        runs = inline_parser.parse_inline(window[:end])
         if not any(run.kind == "text" and _OPENING_SYNTAX.search(run.text) for run in runs):
             return end
         search_from = end + 100
@@ -79,14 +79,16 @@ def _formula_spans(run: InlineRun, style: str) -> Spans:
     if (tree := latex.parse(run.latex)) is None:
         return ()
     *leading_items, last = tree.items if isinstance(tree, Group) else (tree,)
-    pieces = [(one_line(tree), "math")]
+    pieces = [(format_on_one_line(tree), "math")]
     if isinstance(last, Boxed):
         pieces = [
-            (one_line(Group((*leading_items, Atom("", "letter")))), "math"),
-            (one_line(last.body), "badge"),
+            (format_on_one_line(Group((*leading_items, Atom("", "letter")))), "math"),
+            (format_on_one_line(last.body), "badge"),
         ]
     if any(text is None for text, _ in pieces) or not (pieces[-1][0] or "").strip():
         return ()
     return tuple(
-        span for text, role in pieces for span in safe_spans(text or "", f"{style} {role}", SOURCE + run.text)
+        span
+        for text, role in pieces
+        for span in safe_spans(text or "", f"{style} {role}", SOURCE_PREFIX + run.text)
     )

@@ -20,9 +20,9 @@ if TYPE_CHECKING:
 
 TAB_CELLS = 4
 # A style with this prefix marks decoration, such as margins and rules, which is omitted from copied text.
-DECOR = "decor"
+DECORATION_PREFIX = "decor"
 # An action with this prefix holds the source of a drawing, such as a formula. Copying gives that source.
-SOURCE = "source:"
+SOURCE_PREFIX = "source:"
 
 
 class Span(NamedTuple):
@@ -56,38 +56,38 @@ class Line(NamedTuple):
 
     spans: Spans = ()
     # The text between the previous line and this one: a newline, or " " or "" where a row was wrapped.
-    joint: str = "\n"
+    separator: str = "\n"
     fill: str = ""  # The style of the empty space to the right of the text.
-    mark: CursorStop | None = None  # Set on the line of a block at which the keyboard cursor can stop.
+    cursor_stop: CursorStop | None = None  # Set on the line of a block at which the keyboard cursor can stop.
 
     @property
     def text(self) -> str:
         return "".join(span.text for span in self.spans)
 
-    def source(self, start: int = 0, end: int | None = None) -> str:
+    def copyable_text(self, start: int = 0, end: int | None = None) -> str:
         """Return the text between two offsets as it should be copied: without decoration, and with tabs."""
-        return "".join(span.text for span in self.between(start, end))
+        return "".join(span.text for span in self.copyable_spans(start, end))
 
-    def between(self, start: int, end: int | None) -> Iterator[Span]:
+    def copyable_spans(self, start: int, end: int | None) -> Iterator[Span]:
         """Yield the spans between two offsets of the line's text, omitting decoration and restoring tabs."""
         position = 0
         for text, style, action in self.spans:
             stop = None if end is None else max(0, end - position)
             piece = text[max(0, start - position) : stop]
             position += len(text)
-            if piece and not style.startswith(DECOR):
+            if piece and not style.startswith(DECORATION_PREFIX):
                 yield Span("\t" if style.endswith("tab") else piece, style, action)
 
 
 BLANK = Line()
 
 
-def decor(text: str, style: str = "", action: str = "") -> Span:
+def decoration(text: str, style: str = "", action: str = "") -> Span:
     """Return a span of decoration, such as a margin or a rule, which is omitted from copied text."""
-    return Span(text, f"{DECOR} {style}", action)
+    return Span(text, f"{DECORATION_PREFIX} {style}", action)
 
 
-def cells(text: str) -> int:
+def cell_width(text: str) -> int:
     """Return the width of the text in terminal cells."""
     return len(text) if text.isascii() else cell_len(text)
 
@@ -111,12 +111,12 @@ def safe_spans(text: str, style: str = "", action: str = "") -> Iterator[Span]:
             yield Span(piece, style, action)
 
 
-def plain(text: str, width: int, style: str = "", fill: str = "") -> list[Line]:
+def plain_lines(text: str, width: int, style: str = "", fill: str = "") -> list[Line]:
     """Return untrusted plain text as lines in one style, wrapped to `width`."""
     return wrap(tuple(safe_spans(text, style)), width, fill=fill)
 
 
-def indented(lines: Iterable[Line], first: Spans, rest: Spans | None = None) -> list[Line]:
+def indent_lines(lines: Iterable[Line], first: Spans, rest: Spans | None = None) -> list[Line]:
     """Return the lines with a left margin: `first` on the first line, and `rest` on the others.
 
     If `rest` is None, every line gets `first`.
@@ -125,7 +125,7 @@ def indented(lines: Iterable[Line], first: Spans, rest: Spans | None = None) -> 
     return [Line((rest if number else first) + line.spans, *line[1:]) for number, line in enumerate(lines)]
 
 
-def highlighted(line: Line, start: int, end: int, role: str) -> Line:
+def highlight_range(line: Line, start: int, end: int, role: str) -> Line:
     """Return a copy of the line with the style `role` added to the characters from `start` to `end`."""
     spans: list[Span] = []
     position = 0
@@ -137,7 +137,7 @@ def highlighted(line: Line, start: int, end: int, role: str) -> Line:
     return line._replace(spans=tuple(spans))
 
 
-def fitting(text: str, start: int, end: int, width: int) -> int:
+def end_of_fitting_text(text: str, start: int, end: int, width: int) -> int:
     """Return the end offset of the longest part of `text[start:end]` that fits in `width` cells.
 
     The part begins at `start` and consists of whole graphemes. It has at least one, even if that is too wide.
@@ -157,7 +157,7 @@ def fitting(text: str, start: int, end: int, width: int) -> int:
         window *= 2
 
 
-def clipped(spans: Sequence[Span], width: int) -> Spans:
+def clip_to_width(spans: Sequence[Span], width: int) -> Spans:
     """Cut the spans to fit in `width` cells, ending with an ellipsis if any text was removed."""
     if width_of(spans) <= width:
         return tuple(spans)
@@ -185,7 +185,7 @@ def wrap(spans: Sequence[Span], width: int, *, at_spaces: bool = True, fill: str
             elif piece := span.text[max(0, start - span_start) : end - span_start]:
                 is_rest_of_tab = start > span_start and span.style.endswith("tab")
                 if is_rest_of_tab:
-                    row.append(decor(piece, span.style))
+                    row.append(decoration(piece, span.style))
                 else:
                     row.append(Span(piece, span.style, span.action))
             if span_end > end:
@@ -204,9 +204,9 @@ def _row_ranges(text: str, width: int, at_spaces: bool) -> Iterator[tuple[int, i
         if stop < 0:
             stop = len(text)
         separator = "\n"
-        while (end := fitting(text, start, stop, width)) < stop:
+        while (end := end_of_fitting_text(text, start, stop, width)) < stop:
             # Languages that use wide characters have no spaces between words, so they can break anywhere.
-            space = text.rfind(" ", start, end + 1) if at_spaces and cells(text[end]) < 2 else -1
+            space = text.rfind(" ", start, end + 1) if at_spaces and cell_width(text[end]) < 2 else -1
             if space > start and not text[start:space].isspace():
                 yield start, space, separator
                 start, separator = space + 1, " "

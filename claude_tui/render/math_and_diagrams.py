@@ -1,11 +1,11 @@
 """Builds sections for formulas and diagrams. If one cannot be drawn or does not fit, its source is shown."""
 
-from claude_tui.markdown.blocks import Code, source_of
+from claude_tui.markdown.blocks import Code, node_to_markdown
 from claude_tui.markdown.mermaid import diagram
 from claude_tui.markdown.mermaid.verify_drawing import Stroke
 from claude_tui.render import math_display
-from claude_tui.render.code_block import code_sections, header
-from claude_tui.render.lines import SOURCE, CursorStop, Line, Span, decor, plain, safe_spans
+from claude_tui.render.code_block import code_header_lines, code_sections
+from claude_tui.render.lines import SOURCE_PREFIX, CursorStop, Line, Span, decoration, plain_lines, safe_spans
 from claude_tui.render.sections import Section, all_lines
 
 _INDENT = 2
@@ -13,7 +13,7 @@ _ROLES = {"arrow": "marker", "edge_label": "em", "subgraph_label": "strong", "bo
 _LINE_PARTS = ("node", "edge", "subgraph", "class", "nodestyle", "subgraphstyle", "linkstyle")
 
 
-def formula(source: str, latex: str | None, punctuation: str = "") -> Section:
+def formula_section(source: str, latex: str | None, punctuation: str = "") -> Section:
     """Return a section that draws a display formula, followed by `punctuation`.
 
     The section shows `source` as plain text if the formula cannot be drawn or does not fit.
@@ -21,18 +21,22 @@ def formula(source: str, latex: str | None, punctuation: str = "") -> Section:
 
     def lines(width: int) -> list[Line]:
         drawing = _formula_lines(source, latex, punctuation, width)
-        return _mark_as_math(drawing or plain(source + punctuation, width), source)
+        return _mark_as_math(drawing or plain_lines(source + punctuation, width), source)
 
     return Section(lines, 2 * len(source), lambda: source + punctuation)
 
 
-def of_code(block: Code) -> list[Section]:
+def sections_for_drawable_code(block: Code) -> list[Section]:
     """Return sections that draw a closed `mermaid` or `math` code block as a diagram or a formula.
 
     Return an empty list for any other code block, and for a block that is too long to draw.
     """
     code = block.text.removesuffix("\n")
-    if not block.closed or block.info.lower() not in ("mermaid", "math") or len(code) > diagram.LONGEST:
+    if (
+        not block.is_closed
+        or block.info.lower() not in ("mermaid", "math")
+        or len(code) > diagram.MAX_SOURCE_LENGTH
+    ):
         return []
 
     def lines(width: int) -> list[Line]:
@@ -42,21 +46,21 @@ def of_code(block: Code) -> list[Section]:
             drawing = _mark_as_math(drawing, code)
         return drawing or all_lines(code_sections(block.text, block.language), width)
 
-    return [Section(lines, 4 * len(code), lambda: source_of(block))]
+    return [Section(lines, 4 * len(code), lambda: node_to_markdown(block))]
 
 
 def _mark_as_math(lines: list[Line], source: str) -> list[Line]:
     """Return the lines with a cursor stop on the first, so that the user can select and copy the formula."""
-    return [lines[0]._replace(mark=CursorStop(source, "latex", kind="math")), *lines[1:]]
+    return [lines[0]._replace(cursor_stop=CursorStop(source, "latex", kind="math")), *lines[1:]]
 
 
 def _formula_lines(source: str, latex: str | None, punctuation: str, width: int) -> list[Line]:
     """Return the lines of a drawn formula, or an empty list if it cannot be drawn or does not fit."""
-    box = math_display.drawn(latex) if latex else None
+    box = math_display.draw_formula(latex) if latex else None
     if box is None or box.width + len(punctuation) > width:
         return []
-    margin = decor(" " * min(_INDENT, width - box.width - len(punctuation)))
-    action = SOURCE + source + punctuation
+    margin = decoration(" " * min(_INDENT, width - box.width - len(punctuation)))
+    action = SOURCE_PREFIX + source + punctuation
     lines = []
     for number, row in enumerate(box.rows):
         text = row + punctuation if number == box.baseline else row
@@ -67,17 +71,17 @@ def _formula_lines(source: str, latex: str | None, punctuation: str, width: int)
 
 def _diagram_lines(block: Code, width: int) -> list[Line]:
     """Return the lines of a Mermaid diagram, or an empty list if it cannot be drawn or does not fit."""
-    if (drawing := diagram.drawn(block, width - _INDENT - 1)) is None:
+    if (drawing := diagram.draw_diagram(block, width - _INDENT - 1)) is None:
         return []
     code = block.text.removesuffix("\n")
-    margin = decor(" " * _INDENT, "code")
-    action = SOURCE + code
+    margin = decoration(" " * _INDENT, "code")
+    action = SOURCE_PREFIX + code
     rows = []
     for number, row in enumerate(drawing.rows):
         spans = (Span(stroke.text, f"code {_role_for_stroke(stroke)}", action) for stroke in row)
         separator = "" if number else "\n"
         rows.append(Line((margin, *spans), separator, "code"))
-    return [*header(CursorStop(code, "mermaid"), "mermaid", width), *rows]
+    return [*code_header_lines(CursorStop(code, "mermaid"), "mermaid", width), *rows]
 
 
 def _role_for_stroke(stroke: Stroke) -> str:

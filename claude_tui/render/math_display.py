@@ -17,10 +17,10 @@ from claude_tui.markdown.math.formula_tree import (
     Root,
     Scripts,
     Tree,
-    kind_of,
+    spacing_kind,
 )
-from claude_tui.render.lines import cells
-from claude_tui.render.math_inline import accented, one_line, small, spaced
+from claude_tui.render.lines import cell_width
+from claude_tui.render.math_inline import format_accent, format_as_script, format_on_one_line, items_with_gaps
 
 # The four characters that build each tall bracket: top, filler, middle and bottom.
 _TALL_BRACKETS = {
@@ -49,26 +49,26 @@ class Box(NamedTuple):
     baseline: int = 0  # The index of the row that lines up with the text on either side.
 
     @classmethod
-    def of(cls, text: str) -> "Box":
+    def from_text(cls, text: str) -> "Box":
         """Return a box with `text` as its only row."""
         return cls((text,))
 
     @property
     def width(self) -> int:
-        return cells(self.rows[0])
+        return cell_width(self.rows[0])
 
     @property
     def height(self) -> int:
         return len(self.rows)
 
-    def widened(self, width: int, alignment: str = "c") -> "Box":
+    def pad_to_width(self, width: int, alignment: str = "c") -> "Box":
         """Return the box padded with spaces to `width`. `alignment` is "l", "c" or "r"."""
         padding = width - self.width
         left = {"l": 0, "c": padding // 2, "r": padding}[alignment]
         return Box(tuple(" " * left + row + " " * (padding - left) for row in self.rows), self.baseline)
 
 
-def beside(*boxes: Box) -> Box:
+def join_horizontally(*boxes: Box) -> Box:
     """Join boxes from left to right, with their baselines on the same row."""
     above = max((box.baseline for box in boxes), default=0)
     below = max((box.height - box.baseline for box in boxes), default=1)
@@ -80,14 +80,14 @@ def beside(*boxes: Box) -> Box:
     return Box(tuple(rows), above)
 
 
-def stacked(boxes: Sequence[Box], main: int, alignment: str = "c") -> Box:
+def join_vertically(boxes: Sequence[Box], main: int, alignment: str = "c") -> Box:
     """Join boxes from top to bottom. The result uses the baseline of the box at index `main`."""
     width = max(box.width for box in boxes)
-    rows = tuple(row for box in boxes for row in box.widened(width, alignment).rows)
+    rows = tuple(row for box in boxes for row in box.pad_to_width(width, alignment).rows)
     return Box(rows, sum(box.height for box in boxes[:main]) + boxes[main].baseline)
 
 
-_EMPTY_BOX = Box.of("")
+_EMPTY_BOX = Box.from_text("")
 
 
 class CannotDrawError(Exception):
@@ -95,7 +95,7 @@ class CannotDrawError(Exception):
 
 
 @lru_cache(256)
-def drawn(source: str) -> Box | None:
+def draw_formula(source: str) -> Box | None:
     """Draw a LaTeX formula as a box of text. Return None if it is invalid, unsupported or too tall."""
     tree = latex.parse(source)
     if not tree:
@@ -114,14 +114,14 @@ def _draw_node(tree: Tree, tight: bool = False) -> Box:
     """
     match tree:
         case Atom(text):
-            return _draw_integral(text) if text in _INTEGRALS and not tight else Box.of(text)
+            return _draw_integral(text) if text in _INTEGRALS and not tight else Box.from_text(text)
         case Group(items):
             return _draw_row(items, tight)
         case Fraction(above, below, has_bar):
             parts = _draw_node(above, tight), _draw_node(below, tight)
             width = max(part.width for part in parts)
             bar = "─" * (width + 2) if has_bar else ""
-            return stacked([parts[0], Box.of(bar), parts[1]], 1)
+            return join_vertically([parts[0], Box.from_text(bar), parts[1]], 1)
         case Root():
             return _draw_root(tree, tight)
         case Scripts():
@@ -149,15 +149,15 @@ def _draw_row(items: tuple[Tree, ...], tight: bool) -> Box:
     one.
     """
     boxes: list[Box] = []
-    for number, (gap, item) in enumerate(spaced(items, tight)):
+    for number, (gap, item) in enumerate(items_with_gaps(items, tight)):
         pair = items[max(0, number - 1) : number + 1]
         box = _draw_node(item, tight)
         touches = number and box.height + boxes[-1].height > 2 and any(map(_has_bar_or_bracket, pair))
-        is_spaced = any(kind_of(neighbor) in ("space", "open", "close", "comma") for neighbor in pair)
+        is_spaced = any(spacing_kind(neighbor) in ("space", "open", "close", "comma") for neighbor in pair)
         if not gap and touches and not is_spaced:
             gap = " "
-        boxes += [Box.of(gap), box]
-    return beside(*boxes)
+        boxes += [Box.from_text(gap), box]
+    return join_horizontally(*boxes)
 
 
 def _has_bar_or_bracket(tree: Tree) -> bool:
@@ -180,9 +180,9 @@ def _draw_root(root: Root, tight: bool) -> Box:
         sign = Box((" ┌" + "─" * body.width, *rows), body.baseline + 1)
     if root.degree is None:
         return sign
-    if (degree := small(root.degree, raised=True)) is None:
+    if (degree := format_as_script(root.degree, raised=True)) is None:
         raise CannotDrawError
-    return beside(Box.of(f" {degree}"), sign)
+    return join_horizontally(Box.from_text(f" {degree}"), sign)
 
 
 def _draw_script(tree: Tree | None) -> Box | None:
@@ -192,9 +192,9 @@ def _draw_script(tree: Tree | None) -> Box | None:
     """
     if tree is None:
         return None
-    line = one_line(tree, tight=True)
+    line = format_on_one_line(tree, tight=True)
     if line is not None and "^" not in line and "_" not in line:
-        return Box.of(line)
+        return Box.from_text(line)
     return _draw_node(tree, tight=True)
 
 
@@ -203,9 +203,9 @@ def _draw_with_scripts(tree: Scripts, tight: bool) -> Box:
     base = _draw_node(tree.base, tight)
     if isinstance(tree.base, Fraction | Root):
         base = _draw_in_brackets("(", base, ")", False)
-    lowered, raised = small(tree.below, raised=False), small(tree.above, raised=True)
+    lowered, raised = format_as_script(tree.below, raised=False), format_as_script(tree.above, raised=True)
     if base.height == 1 and lowered is not None and raised is not None:
-        return Box.of(base.rows[0] + lowered + raised)
+        return Box.from_text(base.rows[0] + lowered + raised)
     if base.height == 1 and raised is not None and tree.above and set(raised) <= set("′*°†"):
         return _draw_with_scripts(Scripts(Atom(base.rows[0] + raised, "letter"), tree.below), tight)
     above, below = _draw_script(tree.above), _draw_script(tree.below)
@@ -217,9 +217,9 @@ def _draw_with_scripts(tree: Scripts, tight: bool) -> Box:
         top, bottom = above or _EMPTY_BOX, below or _EMPTY_BOX
         rows_between -= 2
     between = Box(("",) * rows_between)
-    column = stacked([box for box in (top, between, bottom) if box], 0, "l")
+    column = join_vertically([box for box in (top, between, bottom) if box], 0, "l")
     rows_above_base = (top.height - is_tall_base) if top else 0
-    return beside(base, Box(column.rows, base.baseline + rows_above_base))
+    return join_horizontally(base, Box(column.rows, base.baseline + rows_above_base))
 
 
 def _draw_with_limits(tree: Scripts, tight: bool) -> Box:
@@ -227,18 +227,18 @@ def _draw_with_limits(tree: Scripts, tight: bool) -> Box:
     above, below = _draw_script(tree.above), _draw_script(tree.below)
     boxes = [box for box in (above, _draw_node(tree.base, tight), below) if box]
     base_index = 1 if above else 0
-    return stacked(boxes, base_index)
+    return join_vertically(boxes, base_index)
 
 
 def _draw_accent(accent: Accent, tight: bool) -> Box:
-    if text := accented(accent):
-        return Box.of(text)
+    if text := format_accent(accent):
+        return Box.from_text(text)
     base = _draw_node(accent.base, tight)
     mark = _WIDE_ACCENTS.get(accent.name)
     if mark is None:
-        return stacked([Box.of(symbols.ACCENTS[accent.name][1]), base], 1)
+        return join_vertically([Box.from_text(symbols.ACCENTS[accent.name][1]), base], 1)
     filler = "_" if mark == "_" else "─"
-    return stacked([Box.of(mark.rjust(base.width, filler)), base], 1)
+    return join_vertically([Box.from_text(mark.rjust(base.width, filler)), base], 1)
 
 
 def _draw_in_brackets(left: str, body: Box, right: str, is_padded: bool) -> Box:
@@ -246,14 +246,16 @@ def _draw_in_brackets(left: str, body: Box, right: str, is_padded: bool) -> Box:
     if is_padded and body.height == 2 and "│" not in body.rows[0]:
         # Add a middle row, for the point of a brace and for the symbol next to it.
         body = Box((body.rows[0], " " * body.width, body.rows[1]), 1)
-    padding = Box.of(" " if is_padded else "")
+    padding = Box.from_text(" " if is_padded else "")
     right_padding = padding if right else _EMPTY_BOX
-    return beside(_draw_bracket(left, body), padding, body, right_padding, _draw_bracket(right, body))
+    return join_horizontally(
+        _draw_bracket(left, body), padding, body, right_padding, _draw_bracket(right, body)
+    )
 
 
 def _draw_bracket(sign: str, body: Box) -> Box:
     if body.height == 1 or sign not in _TALL_BRACKETS:
-        return Box.of(sign)
+        return Box.from_text(sign)
     top, between, middle, bottom = list(_TALL_BRACKETS[sign])
     inner = (middle if row == body.height // 2 else between for row in range(1, body.height - 1))
     return Box((top, *inner, bottom), body.baseline)
@@ -261,8 +263,8 @@ def _draw_bracket(sign: str, body: Box) -> Box:
 
 def _draw_with_brace(body: Box, is_under: bool) -> Box:
     left, middle, right = ("╰", "┬", "╯") if is_under else ("╭", "┴", "╮")
-    brace = Box.of(left + middle.center(max(1, body.width - 2), "─") + right)
-    return stacked([body, brace], 0) if is_under else stacked([brace, body], 1)
+    brace = Box.from_text(left + middle.center(max(1, body.width - 2), "─") + right)
+    return join_vertically([body, brace], 0) if is_under else join_vertically([brace, body], 1)
 
 
 def _draw_grid(grid: Grid, tight: bool) -> Box:
@@ -283,16 +285,16 @@ def _draw_grid(grid: Grid, tight: bool) -> Box:
     rule = blank.translate(str.maketrans(" │", "─┼"))
     rows: list[str] = []
     for number, boxes in enumerate(table):
-        if number in grid.lines:
+        if number in grid.horizontal_lines:
             rows.append(rule)
         elif number and has_tall_cells:
             rows.append(blank)
         padded = [
-            box.widened(width, alignment)
+            box.pad_to_width(width, alignment)
             for box, width, alignment in zip(boxes, widths, grid.alignments, strict=True)
         ]
         rows += _draw_grid_row(padded, gaps).rows
-    if len(table) in grid.lines:
+    if len(table) in grid.horizontal_lines:
         rows.append(rule)
     first_row = _draw_grid_row(table[0], gaps)
     baseline = first_row.baseline if len(rows) == first_row.height else (len(rows) - 1) // 2
@@ -301,7 +303,7 @@ def _draw_grid(grid: Grid, tight: bool) -> Box:
 
 def _column_gap(grid: Grid, column: int, count: int) -> str:
     """Return the spacing or vertical rule that comes before `column`, in a grid with `count` columns."""
-    if column in grid.bars:
+    if column in grid.vertical_lines:
         left_space = "" if column == 0 else " "
         right_space = "" if column == count else " "
         return f"{left_space}│{right_space}"
@@ -311,6 +313,6 @@ def _column_gap(grid: Grid, column: int, count: int) -> str:
 
 
 def _draw_grid_row(boxes: list[Box], gaps: list[str]) -> Box:
-    outline = beside(*boxes)
+    outline = join_horizontally(*boxes)
     bars = [Box((gap,) * outline.height, outline.baseline) for gap in gaps]
-    return beside(bars[0], *(box for pair in zip(boxes, bars[1:], strict=True) for box in pair))
+    return join_horizontally(bars[0], *(box for pair in zip(boxes, bars[1:], strict=True) for box in pair))

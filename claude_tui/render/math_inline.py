@@ -14,7 +14,7 @@ from claude_tui.markdown.math.formula_tree import (
     Root,
     Scripts,
     Tree,
-    kind_of,
+    spacing_kind,
 )
 
 _SUPERSCRIPTS = dict(
@@ -36,7 +36,7 @@ class NeedsSeveralLinesError(Exception):
     """Raised when a part of a formula cannot be written on a single line."""
 
 
-def one_line(tree: Tree, *, tight: bool = False) -> str | None:
+def format_on_one_line(tree: Tree, *, tight: bool = False) -> str | None:
     """Return the formula as a single line of text, or None if it needs several lines.
 
     If `tight` is set, operators get no spaces around them.
@@ -47,12 +47,12 @@ def one_line(tree: Tree, *, tight: bool = False) -> str | None:
         return None
 
 
-def small(tree: Tree | None, *, raised: bool) -> str | None:
+def format_as_script(tree: Tree | None, *, raised: bool) -> str | None:
     """Return the formula in Unicode superscript characters, or in subscript characters if not `raised`.
 
     Return None if any character has no such form. A missing `tree` gives an empty string.
     """
-    text = one_line(tree, tight=True) if tree else ""
+    text = format_on_one_line(tree, tight=True) if tree else ""
     return None if text is None else _to_script_characters(text, raised)
 
 
@@ -61,12 +61,12 @@ def _to_script_characters(text: str, raised: bool) -> str | None:
     return "".join(forms[character] for character in text) if forms.keys() >= {*text} else None
 
 
-def spaced(items: Sequence[Tree], tight: bool) -> Iterator[tuple[str, Tree]]:
+def items_with_gaps(items: Sequence[Tree], tight: bool) -> Iterator[tuple[str, Tree]]:
     """Yield each item of a formula with the gap that belongs before it, which is a space or nothing."""
     previous_kind = None
     is_operator = after_space = False
     for item in items:
-        kind = kind_of(item)
+        kind = spacing_kind(item)
         if kind == "space":
             after_space = after_space or bool(isinstance(item, Atom) and item.text)
             yield "", item
@@ -97,9 +97,9 @@ def spaced(items: Sequence[Tree], tight: bool) -> Iterator[tuple[str, Tree]]:
         after_space = isinstance(item, Atom) and item.text.endswith(" ")
 
 
-def accented(accent: Accent) -> str | None:
+def format_accent(accent: Accent) -> str | None:
     """Return accented text written with Unicode combining characters, or None if that is not possible."""
-    text = one_line(accent.base)
+    text = format_on_one_line(accent.base)
     mark = symbols.ACCENTS[accent.name][0]
     if not text:
         return None
@@ -137,7 +137,7 @@ def _format_node(tree: Tree, tight: bool, before: Tree | None = None, after: Tre
             return text
         case Group(items):
             neighbors = [before, *items, after]
-            pieces = enumerate(spaced(items, tight))
+            pieces = enumerate(items_with_gaps(items, tight))
             return "".join(
                 gap + _format_node(item, tight, neighbors[i], neighbors[i + 2]) for i, (gap, item) in pieces
             )
@@ -155,7 +155,7 @@ def _format_node(tree: Tree, tight: bool, before: Tree | None = None, after: Tre
         case Scripts():
             return _format_scripts(tree, tight, after)
         case Accent():
-            return _require_text(accented(tree))
+            return _require_text(format_accent(tree))
         case Fenced(left, body, right) if left and right:
             return left + _format_node(body, tight) + right
     raise NeedsSeveralLinesError
@@ -174,7 +174,7 @@ def _format_fraction(tree: Fraction, tight: bool, before: Tree | None, after: Tr
 
 
 def _format_scripts(tree: Scripts, tight: bool, after: Tree | None) -> str:
-    if tree.are_limits and kind_of(tree.base) not in ("big", "name"):
+    if tree.are_limits and spacing_kind(tree.base) not in ("big", "name"):
         raise NeedsSeveralLinesError
     needs_parentheses = isinstance(tree.base, Fraction | Root | Scripts)
     text = (
@@ -188,7 +188,9 @@ def _format_scripts(tree: Scripts, tight: bool, after: Tree | None) -> str:
             text += unicode_form
         else:
             is_last = sign == "^" or not tree.above
-            ends_there = _ends_a_term(after) or kind_of(after or tree) == "open" or kind_of(tree) == "big"
+            ends_there = (
+                _ends_a_term(after) or spacing_kind(after or tree) == "open" or spacing_kind(tree) == "big"
+            )
             stands_alone = len(script_text) == 1 and is_last and ends_there
             text += sign + (script_text if stands_alone else f"({script_text})")
     return text
@@ -211,7 +213,7 @@ def _ends_a_term(after: Tree | None) -> bool:
 
 def _separates_terms(neighbor: Tree | None) -> bool:
     """Return True if the neighboring node is missing or separates terms, as `+`, `=` and a comma do."""
-    if neighbor is None or kind_of(neighbor) == "relation" or kind_of(neighbor) == "comma":
+    if neighbor is None or spacing_kind(neighbor) == "relation" or spacing_kind(neighbor) == "comma":
         return True
     return isinstance(neighbor, Atom) and neighbor.text in ("+", "−", "±", ".")
 

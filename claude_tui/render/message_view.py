@@ -9,21 +9,21 @@ from claude_tui.json_values import Block
 from claude_tui.model import parts
 from claude_tui.model.message import Message
 from claude_tui.model.parts import AttachmentPart, CitedSource, OtherPart, TextPart, Thinking, ToolCall
-from claude_tui.model.reply_stats import ending, figures
+from claude_tui.model.reply_stats import explain_early_end, format_reply_stats
 from claude_tui.render.lines import (
     BLANK,
     CursorStop,
     Line,
     Span,
-    clipped,
-    decor,
-    indented,
-    plain,
+    clip_to_width,
+    decoration,
+    indent_lines,
+    plain_lines,
     safe_spans,
     wrap,
 )
 from claude_tui.render.pictures import Previews, picture_section
-from claude_tui.render.sections import GAP, Section, all_lines, plain_text, ready
+from claude_tui.render.sections import GAP, Section, all_lines, plain_text_sections, sections_from_lines
 
 if TYPE_CHECKING:  # The Markdown parser is imported with the first reply, not before the first frame.
     from claude_tui.render.streaming_markdown import StreamingDocument
@@ -31,8 +31,8 @@ if TYPE_CHECKING:  # The Markdown parser is imported with the first reply, not b
 _LIVE_THINKING_ROWS = 3
 _LONG_PROMPT_ROWS = 24
 _PROMPT_PREVIEW_ROWS = 8
-_INDENT = (decor("  "),)
-_PROMPT_BAR = (decor("▌ ", "user marker"),)
+_INDENT = (decoration("  "),)
+_PROMPT_BAR = (decoration("▌ ", "user marker"),)
 
 
 @dataclass(frozen=True)
@@ -57,12 +57,12 @@ class MessageView:
         self.results = results or {}  # The results of the local tools that the message called.
         self.siblings = Siblings()
         # The output of a sign-in command, which is shown until the reply begins.
-        self.passing_notes: list[str] = []
-        self.unfolded: set[int] = set()  # The indexes of the content blocks that are expanded.
-        self.as_source = False  # If True, show the Markdown source instead of rendering it.
-        self.with_figures = True  # If True, show the reply's statistics in its footer.
+        self.sign_in_output: list[str] = []
+        self.expanded_blocks: set[int] = set()  # The indexes of the content blocks that are expanded.
+        self.shows_source = False  # If True, show the Markdown source instead of rendering it.
+        self.shows_stats = True  # If True, show the reply's statistics in its footer.
         # If True, show only the content. The `ask` command reports everything else on stderr.
-        self.bare = False
+        self.content_only = False
         self._previews = previews
         self._documents: dict[int, StreamingDocument] = {}
         self._sections: list[Section] | None = None
@@ -77,21 +77,21 @@ class MessageView:
         """Discard the cached sections, so that they are built again when next needed."""
         self._sections = None
 
-    def toggle(self, fold: int) -> None:
+    def toggle_block(self, fold: int) -> None:
         """Expand or collapse the content block at index `fold`."""
-        self.unfolded ^= {fold}
+        self.expanded_blocks ^= {fold}
         self.invalidate()
 
     def toggle_source(self) -> None:
         """Switch between rendered Markdown and its source text."""
-        self.as_source = not self.as_source
+        self.shows_source = not self.shows_source
         self.invalidate()
 
-    def twin(self) -> "MessageView":
+    def clone(self) -> "MessageView":
         """Return a copy of this view that can be expanded or changed without affecting the screen."""
         duplicate = MessageView(self.message, self.results)
-        duplicate.unfolded, duplicate.as_source = set(self.unfolded), self.as_source
-        duplicate.siblings, duplicate.with_figures = self.siblings, self.with_figures
+        duplicate.expanded_blocks, duplicate.shows_source = set(self.expanded_blocks), self.shows_source
+        duplicate.siblings, duplicate.shows_stats = self.siblings, self.shows_stats
         return duplicate
 
     def sections(self, width: int) -> list[Section]:
@@ -102,7 +102,7 @@ class MessageView:
         if self._sections is None or width != self._width:
             draw = self._prompt_sections if self.message.role == "user" else self._reply_sections
             body = with_fallback(
-                lambda: draw(width), lambda: plain_text(parts.source_of_message(self.message))
+                lambda: draw(width), lambda: plain_text_sections(parts.message_as_plain_text(self.message))
             )
             self._sections, self._width = [GAP, *body], width
         return self._sections
@@ -113,7 +113,7 @@ class MessageView:
     def _prompt_sections(self, width: int) -> list[Section]:
         message = self.message
         body: list[Section] = []
-        for part in parts.read(message).parts:
+        for part in parts.parse_message(message).parts:
             if isinstance(part, TextPart):
                 body += self._prompt_text_sections(part, width - 3)
             elif isinstance(part, AttachmentPart | OtherPart):
@@ -124,41 +124,43 @@ class MessageView:
         notices = [
             line for notice in message.details.get("notices", ()) for line in _warning_lines(notice, width)
         ]
-        body_with_bar = [section.changed(lambda lines: indented(lines, _PROMPT_BAR), 3) for section in body]
-        return body_with_bar + ready(notices + self._footer_lines([], width))
+        body_with_bar = [
+            section.map_lines(lambda lines: indent_lines(lines, _PROMPT_BAR), 3) for section in body
+        ]
+        return body_with_bar + sections_from_lines(notices + self._footer_lines([], width))
 
     def _prompt_text_sections(self, part: TextPart, width: int) -> list[Section]:
         """Return the sections for the text of a prompt. A long prompt is collapsed to its first rows."""
         text = part.text.strip("\n")
         if len(text) < 50_000:
-            rows = plain(text, width, "user", "user")
+            rows = plain_lines(text, width, "user", "user")
             if len(rows) <= _LONG_PROMPT_ROWS:
-                return ready(rows)
-        is_expanded = part.index in self.unfolded
+                return sections_from_lines(rows)
+        is_expanded = part.index in self.expanded_blocks
         label = "▾ Show less" if is_expanded else f"▸ Show all {len(text):,} characters"
         toggle_line = Line(
-            clipped([decor(label, "user muted", "fold")], width),
+            clip_to_width([decoration(label, "user muted", "fold")], width),
             "",
             "user",
             CursorStop(part.text, fold=part.index),
         )
         if is_expanded:
-            return plain_text(text, "user", "user") + ready([toggle_line])
-        preview = plain(text[: width * _PROMPT_PREVIEW_ROWS], width, "user", "user")
-        return ready([*preview[:_PROMPT_PREVIEW_ROWS], toggle_line])
+            return plain_text_sections(text, "user", "user") + sections_from_lines([toggle_line])
+        preview = plain_lines(text[: width * _PROMPT_PREVIEW_ROWS], width, "user", "user")
+        return sections_from_lines([*preview[:_PROMPT_PREVIEW_ROWS], toggle_line])
 
     def _attachment_sections(
         self, part: AttachmentPart | OtherPart, caption: str, fill: str = ""
     ) -> list[Section]:
-        if isinstance(part, AttachmentPart) and part.picture and not self.bare:
+        if isinstance(part, AttachmentPart) and part.picture and not self.content_only:
             return [picture_section(part.picture, caption, self._previews, fill)]
-        return plain_text(caption, f"{fill} muted", fill)
+        return plain_text_sections(caption, f"{fill} muted", fill)
 
     def _reply_sections(self, width: int) -> list[Section]:
         message = self.message
-        parsed = parts.read(message, self.results)
-        notices = () if self.bare else message.details.get("notices", ())
-        sections = ready([line for notice in notices for line in _warning_lines(notice, width)])
+        parsed = parts.parse_message(message, self.results)
+        notices = () if self.content_only else message.details.get("notices", ())
+        sections = sections_from_lines([line for notice in notices for line in _warning_lines(notice, width)])
         # True if nothing is shown yet, or if the last part was a collapsed one-line block.
         follows_collapsed = not sections
         for part in parsed.parts:
@@ -170,24 +172,24 @@ class MessageView:
                 sections += part_sections
                 follows_collapsed = is_collapsed
         if message.status == "streaming":
-            if self.passing_notes and not message.content:
-                sections += plain_text("\n".join(self.passing_notes))
+            if self.sign_in_output and not message.content:
+                sections += plain_text_sections("\n".join(self.sign_in_output))
             return sections
         closing_lines = _source_lines(parsed.sources, width)
-        if not self.bare:
+        if not self.content_only:
             closing_lines = self._append_ending(closing_lines, width)
         if sections and closing_lines:
             sections.append(GAP)
-        return sections + ready(closing_lines)
+        return sections + sections_from_lines(closing_lines)
 
     def _append_ending(self, sources: list[Line], width: int) -> list[Line]:
         """Return the source lines, followed by any note on why the reply ended early and by the footer."""
         lines = []
-        if end := ending(self.message):
+        if end := explain_early_end(self.message):
             sign, style = ("✗ ", "error") if end.is_error else ("■ ", "warning")
-            lines += _labeled_lines(sign, end.what, style, width)
-            lines += indented(plain(end.next_step, width - 2, "muted"), _INDENT)
-        stats = figures(self.message) if self.with_figures else []
+            lines += _labeled_lines(sign, end.reason, style, width)
+            lines += indent_lines(plain_lines(end.next_step, width - 2, "muted"), _INDENT)
+        stats = format_reply_stats(self.message) if self.shows_stats else []
         lines += self._footer_lines(stats, width)
         if sources and lines:
             return [*sources, BLANK, *lines]
@@ -198,7 +200,7 @@ class MessageView:
 
         def show_source() -> list[Section]:
             self._documents.pop(part.index, None)  # The error may have left it half updated.
-            return plain_text(parts.source_of(part))
+            return plain_text_sections(parts.part_as_plain_text(part))
 
         return with_fallback(lambda: self._part_sections(part, is_streaming, width), show_source)
 
@@ -211,7 +213,7 @@ class MessageView:
             case ToolCall():
                 return self._tool_call_sections(part, width)
             case OtherPart():
-                body = plain_text(part.body, "muted") if part.index in self.unfolded else []
+                body = plain_text_sections(part.body, "muted") if part.index in self.expanded_blocks else []
                 return self._collapsible_sections(
                     part.summary, CursorStop(part.body, fold=part.index), body, width
                 )
@@ -219,7 +221,7 @@ class MessageView:
                 return self._attachment_sections(part, f"+ {part.summary}")
 
     def _markdown_sections(self, index: int, text: str, is_streaming: bool) -> list[Section]:
-        if self.as_source:
+        if self.shows_source:
             return _code_sections(text.replace("\r\n", "\n"), "markdown", "source")
         if index not in self._documents:
             from claude_tui.render.streaming_markdown import StreamingDocument
@@ -232,16 +234,16 @@ class MessageView:
         if not part.text.strip():
             return []
         body = []
-        if part.index in self.unfolded:
+        if part.index in self.expanded_blocks:
             body = [
-                section.changed(_mute_unstyled_text)
+                section.map_lines(_mute_unstyled_text)
                 for section in self._markdown_sections(part.index, part.text, is_streaming)
             ]
         elif is_streaming:
             last_paragraph = part.text.rstrip().rpartition("\n")[2]
-            rows = plain(last_paragraph, width - 2, "muted em")[-_LIVE_THINKING_ROWS:]
+            rows = plain_lines(last_paragraph, width - 2, "muted em")[-_LIVE_THINKING_ROWS:]
             # Keep the height constant, so that the text on screen does not jump.
-            body = ready(rows + [BLANK] * (_LIVE_THINKING_ROWS - len(rows)))
+            body = sections_from_lines(rows + [BLANK] * (_LIVE_THINKING_ROWS - len(rows)))
         seconds = self.message.details.get("thinking_s", 0)
         is_only_thinking_block = sum(block["type"] == "thinking" for block in self.message.content) == 1
         if is_streaming:
@@ -257,11 +259,11 @@ class MessageView:
         body = []
         if call.output is None:
             title += " …" if self.message.status == "streaming" else " · no result"
-        if call.index in self.unfolded:
+        if call.index in self.expanded_blocks:
             body = _code_sections(call.input, call.language, call.language)
             if call.output is not None:
-                body += plain_text(call.output or "(no output)", "muted")
-        if not self.bare:
+                body += plain_text_sections(call.output or "(no output)", "muted")
+        if not self.content_only:
             body += [picture_section(picture, picture.name, self._previews) for picture in call.pictures]
         cursor_stop = CursorStop(call.output or call.input, fold=call.index, file_ids=call.file_ids)
         style = "error" if call.failed else "muted"
@@ -271,28 +273,30 @@ class MessageView:
         self, title: str, cursor_stop: CursorStop, body: list[Section], width: int, style: str = "muted"
     ) -> list[Section]:
         """Return a collapsible block: a clickable title line, followed by the indented `body`."""
-        sign = "▾ " if cursor_stop.fold in self.unfolded else "▸ "
-        arrow = decor(sign, "marker", "fold")
-        save_button = (decor("  "), decor("save", "link", "save")) if cursor_stop.file_ids else ()
+        sign = "▾ " if cursor_stop.fold in self.expanded_blocks else "▸ "
+        arrow = decoration(sign, "marker", "fold")
+        save_button = (decoration("  "), decoration("save", "link", "save")) if cursor_stop.file_ids else ()
         title_width = width - 6 if save_button else width
-        spans = clipped([arrow, *safe_spans(title, style, "fold")], title_width) + save_button
-        return ready([Line(spans, mark=cursor_stop)]) + [section.behind(_INDENT) for section in body]
+        spans = clip_to_width([arrow, *safe_spans(title, style, "fold")], title_width) + save_button
+        return sections_from_lines([Line(spans, cursor_stop=cursor_stop)]) + [
+            section.with_margin(_INDENT) for section in body
+        ]
 
     def _footer_lines(self, details: list[str], width: int) -> list[Line]:
         """Return the lines under a message: its statistics, and arrows that switch between its versions."""
         if self.message.excluded:
             details = [*details, "left out of later requests"]
-        spans = [decor(" · ".join(details), "muted")] if details else []
+        spans = [decoration(" · ".join(details), "muted")] if details else []
         if self.siblings.count > 1:
             if spans:
-                spans.append(decor(" · ", "muted"))
+                spans.append(decoration(" · ", "muted"))
             position = f"\xa0{self.siblings.position}/{self.siblings.count}\xa0"
             spans += [
-                decor("‹", "marker", "previous"),
-                decor(position, "muted"),
-                decor("›", "marker", "next"),
+                decoration("‹", "marker", "previous"),
+                decoration(position, "muted"),
+                decoration("›", "marker", "next"),
             ]
-        return [line._replace(joint="") for line in wrap(spans, width)] if spans else []
+        return [line._replace(separator="") for line in wrap(spans, width)] if spans else []
 
 
 def _warning_lines(notice: str, width: int) -> list[Line]:
@@ -300,7 +304,7 @@ def _warning_lines(notice: str, width: int) -> list[Line]:
 
 
 def _labeled_lines(label: str, text: str, style: str, width: int) -> list[Line]:
-    return indented(plain(text, width - 2, style), (decor(label, style),), _INDENT)
+    return indent_lines(plain_lines(text, width - 2, style), (decoration(label, style),), _INDENT)
 
 
 def _mute_unstyled_text(lines: list[Line]) -> list[Line]:
@@ -326,7 +330,7 @@ def _source_lines(sources: list[CitedSource], width: int) -> list[Line]:
         if spans and source.url:
             spans.append(Span(" "))
         spans += [*safe_spans(source.url, "link", f"link:{source.url}")]
-        lines += indented(
-            wrap(spans, width - len(label)), (Span(label, "marker"),), (decor(" " * len(label)),)
+        lines += indent_lines(
+            wrap(spans, width - len(label)), (Span(label, "marker"),), (decoration(" " * len(label)),)
         )
     return lines

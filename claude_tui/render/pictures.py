@@ -9,7 +9,7 @@ import math
 from typing import TYPE_CHECKING
 
 from claude_tui.attachments.image_preview import Pixels
-from claude_tui.render.lines import CursorStop, Line, clipped, decor, safe_spans
+from claude_tui.render.lines import CursorStop, Line, clip_to_width, decoration, safe_spans
 from claude_tui.render.sections import Section
 
 if TYPE_CHECKING:
@@ -21,16 +21,16 @@ class Previews:
 
     def __init__(self) -> None:
         self.loaded: dict[Picture, Pixels] = {}
-        self.wanted: list[Picture] = []
+        self.pending: list[Picture] = []
 
     def pixels(self, picture: Picture) -> Pixels:
         """Return a picture's preview pixels, or no pixels if it is not loaded yet.
 
-        The first call for a picture adds it to `wanted`.
+        The first call for a picture adds it to `pending`.
         """
         if picture not in self.loaded:
             self.loaded[picture] = ()
-            self.wanted.append(picture)
+            self.pending.append(picture)
         return self.loaded[picture]
 
 
@@ -38,9 +38,11 @@ def picture_section(picture: Picture, caption: str, previews: Previews | None, f
     """Return a section that shows a caption and an "open" button above the preview of a picture."""
 
     def lines(width: int) -> list[Line]:
-        title = clipped([*safe_spans(caption, f"{fill} muted")], width - 6)
-        button = (decor("  ", fill), decor("open", f"{fill} link", "picture"))
-        head = Line(title + button, fill=fill, mark=CursorStop(picture.name, kind="picture", picture=picture))
+        title = clip_to_width([*safe_spans(caption, f"{fill} muted")], width - 6)
+        button = (decoration("  ", fill), decoration("open", f"{fill} link", "picture"))
+        head = Line(
+            title + button, fill=fill, cursor_stop=CursorStop(picture.name, kind="picture", picture=picture)
+        )
         pixels = previews.pixels(picture) if previews else ()
         return [head, *_draw_pixels(pixels, width, fill)]
 
@@ -53,7 +55,7 @@ def _draw_pixels(pixels: Pixels, width: int, fill: str) -> list[Line]:
     rows = [row[::step] for row in pixels[::step]]
     return [
         Line(
-            tuple(decor("▀", f"{above} {below}", "picture") for above, below in zip(*pair, strict=True)),
+            tuple(decoration("▀", f"{above} {below}", "picture") for above, below in zip(*pair, strict=True)),
             "",
             fill,
         )

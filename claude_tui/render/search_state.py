@@ -23,7 +23,7 @@ class SearchState:
         # The cached number of matches in each message, keyed by the message and how it is displayed.
         self._counts: dict[tuple[object, ...], int] = {}
 
-    def forget(self) -> None:
+    def clear_matches(self) -> None:
         """Clear the current match and the cached counts, but keep the query."""
         self.match = None
         self._counts = {}
@@ -37,18 +37,18 @@ class SearchState:
         after = self.match.start if self.match and step else None
         self._go_to(query, text_search.next_match(self._viewport, query, after, backwards))
 
-    def find_in(self, view: int, query: str) -> None:
+    def find_in_message(self, view: int, query: str) -> None:
         """Go to the first match of `query` in the message at index `view`."""
         self._go_to(query, text_search.first_match(self._viewport, view, query))
 
     def _go_to(self, query: str, match: TextRange | None) -> None:
         if query != self.query:
-            self.forget()
+            self.clear_matches()
         self.query, self.match = query, match
         if match:
             self._viewport.reveal(match.start.position)
 
-    def between(self, first: Position, last: Position) -> list[TextRange]:
+    def matches_between(self, first: Position, last: Position) -> list[TextRange]:
         """Return the matches that are at least partly within the lines from `first` to `last`."""
         if not self.query:
             return []
@@ -56,10 +56,10 @@ class SearchState:
         for view in range(first.view, last.view + 1):
             start = max(0, first.section - _SECTIONS_OFF_SCREEN) if view == first.view else 0
             end = last.section + 1 + _SECTIONS_OFF_SCREEN if view == last.view else None
-            candidates += text_search.matches(self._viewport, view, self.query, slice(start, end))
+            candidates += text_search.find_matches(self._viewport, view, self.query, slice(start, end))
         return [match for match in candidates if match.end.position >= first and match.start.position <= last]
 
-    async def tally(self) -> tuple[int, int]:
+    async def count_matches(self) -> tuple[int, int]:
         """Return the number of the current match, counted from the top, and the total number of matches.
 
         Counting pauses regularly, so that the event loop can handle key presses.
@@ -69,14 +69,14 @@ class SearchState:
             return 0, 0
         current_index = match.start.position.view if match else None
         current_matches = (
-            [] if current_index is None else text_search.matches(self._viewport, current_index, query)
+            [] if current_index is None else text_search.find_matches(self._viewport, current_index, query)
         )
         counts = []
         pause_at = time.monotonic() + _COUNTING_SECONDS
         for index, view in enumerate(list(self._viewport.views)):
-            key = (view.message.id, view.size, width, view.as_source, *view.unfolded)
+            key = (view.message.id, view.size, width, view.shows_source, *view.expanded_blocks)
             if index != current_index and key not in self._counts:
-                self._counts[key] = text_search.count(view, query, width)
+                self._counts[key] = text_search.count_matches(view, query, width)
             counts.append(len(current_matches) if index == current_index else self._counts[key])
             if time.monotonic() > pause_at:
                 await asyncio.sleep(_COUNTING_SECONDS / 4)
@@ -87,16 +87,16 @@ class SearchState:
         return sum(counts[:current_index]) + number_in_message, sum(counts)
 
     @contextmanager
-    def keeping_the_match(self) -> Iterator[None]:
+    def preserve_match(self) -> Iterator[None]:
         """Keep the current match selected while the `with` block changes the layout of its message."""
         if (match := self.match) is None:
             yield
             return
         view = match.start.position.view
-        old_matches = text_search.matches(self._viewport, view, self.query)
+        old_matches = text_search.find_matches(self._viewport, view, self.query)
         later_count = sum(other.start > match.start for other in old_matches)
         yield
-        new_matches = text_search.matches(self._viewport, view, self.query)
+        new_matches = text_search.find_matches(self._viewport, view, self.query)
         if new_matches:
             self.match = new_matches[max(0, len(new_matches) - 1 - later_count)]
         else:

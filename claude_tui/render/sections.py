@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable, Iterator
 
 from claude_tui.drawing_fallback import with_fallback
-from claude_tui.render.lines import BLANK, Line, Spans, indented, plain, width_of
+from claude_tui.render.lines import BLANK, Line, Spans, indent_lines, plain_lines, width_of
 
-SLICE = 2_000  # A block with more characters than this is split into several sections.
+SECTION_LENGTH = 2_000  # A block with more characters than this is split into several sections.
 _CHARACTERS_PER_ROW = 60  # The number of characters that one row counts as in a size estimate.
 
 
@@ -29,7 +29,7 @@ class Section:
 
     def lay_out(self, width: int) -> list[Line]:
         """Draw the section at `width`, without using the cache."""
-        return with_fallback(lambda: self._draw(width), lambda: plain(self._source(), width))
+        return with_fallback(lambda: self._draw(width), lambda: plain_lines(self._source(), width))
 
     def lines(self, width: int) -> list[Line]:
         """Return the section's lines at `width`. The result for the latest width is cached."""
@@ -37,23 +37,23 @@ class Section:
             self._lines, self._width = self.lay_out(width), width
         return self._lines
 
-    def changed(self, change: Callable[[list[Line]], list[Line]], narrower_by: int = 0) -> "Section":
+    def map_lines(self, change: Callable[[list[Line]], list[Line]], narrower_by: int = 0) -> "Section":
         """Return a new section whose lines are this section's lines passed through `change`.
 
         The original lines are laid out `narrower_by` cells narrower, which leaves room for a margin.
         """
-        return self.drawn_by(lambda width: change(self.lines(width - narrower_by)))
+        return self.with_draw_function(lambda width: change(self.lines(width - narrower_by)))
 
-    def drawn_by(self, draw: Callable[[int], list[Line]]) -> "Section":
+    def with_draw_function(self, draw: Callable[[int], list[Line]]) -> "Section":
         """Return a section with the same content that is drawn in another way, for example with an indent."""
         return Section(draw, self.size - _CHARACTERS_PER_ROW, self._source)
 
-    def behind(self, margin: Spans) -> "Section":
+    def with_margin(self, margin: Spans) -> "Section":
         """Return a new section that shows this one with `margin` at the start of every line."""
-        return self.changed(lambda lines: indented(lines, margin), width_of(margin))
+        return self.map_lines(lambda lines: indent_lines(lines, margin), width_of(margin))
 
 
-def ready(lines: list[Line]) -> list[Section]:
+def sections_from_lines(lines: list[Line]) -> list[Section]:
     """Return a list with one section for lines that are already laid out, or an empty list for no lines."""
     return [Section(lambda _: lines, _CHARACTERS_PER_ROW * (len(lines) - 1))] if lines else []
 
@@ -61,11 +61,11 @@ def ready(lines: list[Line]) -> list[Section]:
 GAP = Section(lambda _: [BLANK])
 
 
-def plain_text(text: str, style: str = "", fill: str = "") -> list[Section]:
+def plain_text_sections(text: str, style: str = "", fill: str = "") -> list[Section]:
     """Return sections that show the text as it is, without parsing it as Markdown."""
 
     def section(piece: str) -> Section:
-        return Section(lambda width: plain(piece, width, style, fill), len(piece), lambda: piece)
+        return Section(lambda width: plain_lines(piece, width, style, fill), len(piece), lambda: piece)
 
     return [section(piece) for piece in _split_long_text(text.replace("\r\n", "\n"))]
 
@@ -76,9 +76,9 @@ def all_lines(sections: Iterable[Section], width: int) -> list[Line]:
 
 
 def _split_long_text(text: str) -> Iterator[str]:
-    """Split long text at line breaks, into pieces of roughly `SLICE` characters."""
+    """Split long text at line breaks, into pieces of roughly `SECTION_LENGTH` characters."""
     start = 0
-    while (end := text.find("\n", start + SLICE)) >= 0:
+    while (end := text.find("\n", start + SECTION_LENGTH)) >= 0:
         yield text[start:end]
         start = end + 1
     yield text[start:]

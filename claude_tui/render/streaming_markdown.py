@@ -52,14 +52,18 @@ class StreamingDocument:
         if not final:
             # The line feed that follows a carriage return may arrive with the next piece of text.
             source = source.removesuffix("\r")
-        self._open_source += block_parser.normalised(source[len(self._source) :])
+        self._open_source += block_parser.normalize_source(source[len(self._source) :])
         self._source, self._is_final = source, final
         text = self._open_source if final else _drop_undecided_line(self._open_source)
         nodes = block_parser.parse(text)
         tail = list(nodes)
         if nodes:
             node = _restore_set_aside(self._set_aside, nodes[0].node)
-            tail[0] = replace(nodes[0], node=node, after_blank=nodes[0].after_blank or self._open_after_blank)
+            tail[0] = replace(
+                nodes[0],
+                node=node,
+                is_after_blank_line=nodes[0].is_after_blank_line or self._open_after_blank,
+            )
         if not final:
             lines = self._open_source.split("\n")
             count = self._finalize_blocks(nodes, tail, lines)
@@ -91,7 +95,7 @@ class StreamingDocument:
             self._last_finished_node = full_nodes[count - 1].node
             self._open_source = "\n".join(lines[nodes[count].start :])
             self._set_aside = None
-            self._open_after_blank = nodes[count].after_blank
+            self._open_after_blank = nodes[count].is_after_blank_line
         return count
 
     def _set_aside_finished_lines(self, nodes: list[PositionedNode], lines: list[str]) -> None:
@@ -110,9 +114,9 @@ class StreamingDocument:
         finished: Code | Table
         if isinstance(node, Table):
             finished = replace(node, rows=node.rows[: count + 1])
-        elif isinstance(node, Code) and node.fenced:
+        elif isinstance(node, Code) and node.is_fenced:
             finished = replace(node, text="\n".join(node.text.split("\n")[:count]) + "\n")
-            if not block_parser.is_one_block(lines[start], lines[body_start : body_start + count]):
+            if not block_parser.has_balanced_fences(lines[start], lines[body_start : body_start + count]):
                 return
         else:
             return
@@ -171,5 +175,5 @@ def _without_flicker(nodes: list[PositionedNode]) -> list[PositionedNode]:
         text = node.text[: header.start()] if header else node.text
         if not text:
             return nodes[:-1]
-        node = replace(node, text=text, is_arriving=True)
+        node = replace(node, text=text, is_streaming=True)
     return [*nodes[:-1], replace(nodes[-1], node=node)]

@@ -3,9 +3,19 @@
 from functools import lru_cache, partial
 from itertools import zip_longest
 
-from claude_tui.markdown.blocks import Table, source_of_rows
+from claude_tui.markdown.blocks import Table, rows_to_markdown
 from claude_tui.render import inline_text
-from claude_tui.render.lines import BLANK, Line, Span, Spans, cells, decor, indented, width_of, wrap
+from claude_tui.render.lines import (
+    BLANK,
+    Line,
+    Span,
+    Spans,
+    cell_width,
+    decoration,
+    indent_lines,
+    width_of,
+    wrap,
+)
 from claude_tui.render.sections import Section
 
 _COLUMN_SEPARATOR = Span(" │ ", "rule")
@@ -36,7 +46,7 @@ def table_sections(table: Table) -> list[Section]:
     )
 
     def section(rows: list[_Row], is_first: bool) -> Section:
-        source = partial(source_of_rows, [header, *rows] if is_first else rows)
+        source = partial(rows_to_markdown, [header, *rows] if is_first else rows)
         return Section(partial(lines, rows, is_first), len(rows) * max(60, sum(natural_widths)), source)
 
     return [section(rows, is_first=index == 0) for index, rows in enumerate(row_groups)]
@@ -45,8 +55,8 @@ def table_sections(table: Table) -> list[Section]:
 @lru_cache(8192)
 def _cell_widths(row: _Row) -> tuple[int, ...]:
     """Return the width that each cell of the row needs to be shown without wrapping."""
-    texts = ("".join(span.text for span in inline_text.spans(cell, True)) for cell in row)
-    return tuple(max(1, *map(cells, text.split("\n"))) for text in texts)
+    texts = ("".join(span.text for span in inline_text.parse_spans(cell, True)) for cell in row)
+    return tuple(max(1, *map(cell_width, text.split("\n"))) for text in texts)
 
 
 def _allocate_widths(natural_widths: list[int], available: int) -> tuple[int, ...] | None:
@@ -89,12 +99,12 @@ def _draw_as_records(header: _Row, body: list[_Row], width: int) -> list[Line]:
                 Span(": ", "muted"),
                 *_cell_spans(cell, ""),
             )
-            lines += indented(wrap(spans, width - 2), (decor("│ ", "rule"),))
+            lines += indent_lines(wrap(spans, width - 2), (decoration("│ ", "rule"),))
     return lines
 
 
 def _cell_spans(cell: str, style: str) -> Spans:
-    spans = inline_text.spans(cell, True)
+    spans = inline_text.parse_spans(cell, True)
     if not style:
         return spans
     return tuple(Span(span.text, f"{style} {span.style}", span.action) for span in spans)

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from itertools import accumulate
 from typing import TYPE_CHECKING, NamedTuple
 
-from claude_tui.render.lines import DECOR, SOURCE, Line
+from claude_tui.render.lines import DECORATION_PREFIX, SOURCE_PREFIX, Line
 from claude_tui.render.viewport import Position, Viewport
-from claude_tui.store.search import fold
+from claude_tui.store.search import fold_case_and_accents
 
 if TYPE_CHECKING:
     from claude_tui.model import parts
@@ -32,7 +32,7 @@ class TextRange(NamedTuple):
     start: Point
     end: Point
 
-    def on(self, position: Position, line: Line) -> tuple[int, int] | None:
+    def offsets_in_line(self, position: Position, line: Line) -> tuple[int, int] | None:
         """Return the start and end offsets that this range covers in a line, or None if it is elsewhere."""
         if not self.start.position <= position <= self.end.position:
             return None
@@ -41,7 +41,7 @@ class TextRange(NamedTuple):
         return start, end
 
 
-def copied(viewport: Viewport, text_range: TextRange) -> str:
+def text_to_copy(viewport: Viewport, text_range: TextRange) -> str:
     """Return the text in a range as it should be copied to the clipboard.
 
     Margins and the line breaks added by wrapping are omitted. A formula or a diagram gives its source text.
@@ -50,15 +50,15 @@ def copied(viewport: Viewport, text_range: TextRange) -> str:
     # The action of the formula or diagram whose source was just added. Its other spans add nothing.
     drawing_action = ""
     for position, line in viewport.walk(text_range.start.position):
-        if (offsets := text_range.on(position, line)) is None:
+        if (offsets := text_range.offsets_in_line(position, line)) is None:
             break
-        separator = line.joint
+        separator = line.separator
         if separator == "\n":
             drawing_action = ""
-        for text, _, action in line.between(*offsets):
+        for text, _, action in line.copyable_spans(*offsets):
             if not drawing_action or action != drawing_action:
-                drawing_action = action if action.startswith(SOURCE) else ""
-                pieces += [separator, drawing_action.removeprefix(SOURCE) or text]
+                drawing_action = action if action.startswith(SOURCE_PREFIX) else ""
+                pieces += [separator, drawing_action.removeprefix(SOURCE_PREFIX) or text]
             separator = ""
         pieces.append(separator)
     return "".join(pieces[1:]).strip("\n")
@@ -72,7 +72,7 @@ def word_at(point: Point, line: Line) -> TextRange | None:
     return None
 
 
-def matches(viewport: Viewport, view: int, query: str, sections: slice = slice(None)) -> list[TextRange]:
+def find_matches(viewport: Viewport, view: int, query: str, sections: slice = slice(None)) -> list[TextRange]:
     """Return the matches of `query` in the displayed text of the message at index `view`.
 
     Case and accents are ignored. `sections` limits the search to some of the message's sections.
@@ -96,15 +96,15 @@ def matches(viewport: Viewport, view: int, query: str, sections: slice = slice(N
     return [TextRange(point(match.start(), False), point(match.end(), True)) for match in regex_matches]
 
 
-def count(view: MessageView, query: str, width: int) -> int:
+def count_matches(view: MessageView, query: str, width: int) -> int:
     """Return how many matches of `query` the user would visit by stepping through one message.
 
     Matches in collapsed blocks are included, but `view` is not changed.
     """
     if (block_indexes := _find_matching_blocks(view, query)) is None:
         return 0
-    expanded_view = view.twin()
-    expanded_view.unfolded |= block_indexes
+    expanded_view = view.clone()
+    expanded_view.expanded_blocks |= block_indexes
     return len(
         _compile_query(query).findall(
             "".join(_searchable_text(line)[0] for line in expanded_view.lines(width))
@@ -117,9 +117,9 @@ def first_match(viewport: Viewport, view: int, query: str) -> TextRange | None:
 
     Collapsed blocks are expanded only if the text that is already displayed has no match.
     """
-    ranges = matches(viewport, view, query)
+    ranges = find_matches(viewport, view, query)
     if query.strip() and not ranges and _expand_matching_blocks(viewport.views[view], query):
-        ranges = matches(viewport, view, query)
+        ranges = find_matches(viewport, view, query)
     return ranges[0] if ranges else None
 
 
@@ -142,7 +142,7 @@ def next_match(viewport: Viewport, query: str, after: Point | None, backwards: b
         view = (first + direction * step) % view_count
         if not _expand_matching_blocks(viewport.views[view], query):
             continue
-        ranges = matches(viewport, view, query)
+        ranges = find_matches(viewport, view, query)
         if after and step == 0:
             if backwards:
                 ranges = [match for match in ranges if match.start < after]
@@ -162,8 +162,8 @@ def _expand_matching_blocks(view: MessageView, query: str) -> bool:
     block_indexes = _find_matching_blocks(view, query)
     if block_indexes is None:
         return False
-    for index in block_indexes - view.unfolded:
-        view.toggle(index)
+    for index in block_indexes - view.expanded_blocks:
+        view.toggle_block(index)
     return True
 
 
@@ -177,12 +177,12 @@ def _find_matching_blocks(view: MessageView, query: str) -> set[int] | None:
     may_match = False
     # Look for the words separately, because the source may have markup between them.
     words = re.findall(r"[^\W_]+", phrase) or phrase.split()
-    for part in parts.read(view.message, view.results).parts:
+    for part in parts.parse_message(view.message, view.results).parts:
         text = _normalize(" ".join(_string_fields(part)))
         has_math = "$" in text or "\\" in text  # In the source of a formula, α is written as \alpha.
         if all(word in text or (has_math and not word.isascii()) for word in words):
             may_match = True
-            if isinstance(part, Thinking) and not view.as_source:
+            if isinstance(part, Thinking) and not view.shows_source:
                 text = _rendered_text(part.text)
             if phrase in text:
                 block_indexes.add(part.index)
@@ -193,7 +193,7 @@ def _rendered_text(source: str) -> str:
     """Render Markdown and return its visible text, normalized for searching."""
     from claude_tui.render.streaming_markdown import render
 
-    return " ".join(_normalize(" ".join(line.source() for line in render(source, _ANY_WIDTH))).split())
+    return " ".join(_normalize(" ".join(line.copyable_text() for line in render(source, _ANY_WIDTH))).split())
 
 
 def _string_fields(part: parts.Part) -> Iterator[str]:
@@ -207,10 +207,10 @@ def _searchable_text(line: Line) -> tuple[str, int]:
     """
     margin = 0
     for span in line.spans:
-        if not span.style.startswith(DECOR):
+        if not span.style.startswith(DECORATION_PREFIX):
             break
         margin += len(span.text)
-    return line.joint + _normalize(line.text[margin:]), margin - len(line.joint)
+    return line.separator + _normalize(line.text[margin:]), margin - len(line.separator)
 
 
 def _normalize(text: str) -> str:
@@ -220,4 +220,6 @@ def _normalize(text: str) -> str:
     """
     if text.isascii():
         return text.lower()
-    return text.translate({ord(character): fold(character)[:1] or character for character in set(text)})
+    return text.translate(
+        {ord(character): fold_case_and_accents(character)[:1] or character for character in set(text)}
+    )

@@ -39,7 +39,7 @@ class Viewport:
         self._offsets: list[int] = [0]
 
     @property
-    def following(self) -> bool:
+    def is_following_end(self) -> bool:
         """True if the viewport stays at the end of the chat as new text arrives."""
         return self._top is None
 
@@ -101,7 +101,7 @@ class Viewport:
                 for line in indexes(len(lines), first_line):
                     yield Position(view, section, line), lines[line]
 
-    def rows(self) -> list[tuple[Position, Line]]:
+    def visible_rows(self) -> list[tuple[Position, Line]]:
         """Return the lines that are on screen, from top to bottom, each with its position."""
         if not self.views:
             return []
@@ -115,7 +115,7 @@ class Viewport:
 
     def scroll(self, lines: int) -> None:
         """Scroll down by a number of lines, or up if the number is negative."""
-        if rows := self.rows():
+        if rows := self.visible_rows():
             *_, (position, _) = islice(self.walk(rows[0][0], backwards=lines < 0), abs(lines) + 1)
             self.go_to(position)
 
@@ -130,21 +130,21 @@ class Viewport:
         has_lines_below_screen = any(islice(self.walk(top), self.height, self.height + 1))
         self._top = top if has_lines_below_screen else None
 
-    def hold(self) -> None:
+    def stop_following_end(self) -> None:
         """Stop following the end of the chat, so that expanding a block pushes text down instead of up."""
-        if rows := self.rows():
+        if rows := self.visible_rows():
             self._top = rows[0][0]
 
     def reveal(self, position: Position, rows_after: int = 3) -> None:
         """Scroll to `position`, unless it is already on screen with `rows_after` rows below it."""
-        visible = [row_position for row_position, _ in self.rows()]
-        if not self.following:
+        visible = [row_position for row_position, _ in self.visible_rows()]
+        if not self.is_following_end:
             visible = visible[: max(1, len(visible) - rows_after)]
         if position not in visible:
             *_, (top, _) = islice(self.walk(position, backwards=True), min(3, self.height // 4) + 1)
             self.go_to(top)
 
-    def fraction(self, position: Position) -> float:
+    def scroll_fraction(self, position: Position) -> float:
         """Estimate how far into the chat a line starts, from 0 to 1, for drawing the scroll bar."""
         sizes = [section.size for section in self.sections(position.view)]
         within_section = sizes[position.section] * position.line / len(self.lines(position))
@@ -175,4 +175,4 @@ class Viewport:
 
 def _count_alphanumerics(line: Line) -> int:
     """Count the letters and digits in a line. Unlike spaces and margins, they do not depend on wrapping."""
-    return sum(character.isalnum() for character in line.source())
+    return sum(character.isalnum() for character in line.copyable_text())

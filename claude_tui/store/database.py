@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from claude_tui.errors import AppError, StoreError
-from claude_tui.file_utils import private_folder
+from claude_tui.file_utils import ensure_private_folder
 from claude_tui.legacy.version_1_profiles import ProfileRestrictions
 from claude_tui.model.restrictions import UNRESTRICTED
 from claude_tui.store import migrations
@@ -61,7 +61,7 @@ class Database:
         try:
             with self._translate_errors():
                 if not path.exists():
-                    private_folder(path.parent)
+                    ensure_private_folder(path.parent)
                     path.touch(0o600)
                 self._migrate(profile_restrictions)
         except AppError:
@@ -110,7 +110,7 @@ class Database:
                 raise
 
     @contextmanager
-    def without_waiting(self) -> Iterator[None]:
+    def without_waiting_for_locks(self) -> Iterator[None]:
         """Make this thread fail at once, instead of waiting, if another program has locked the database."""
         self.rows("PRAGMA busy_timeout = 0")
         try:
@@ -118,7 +118,7 @@ class Database:
         finally:
             self.rows(f"PRAGMA busy_timeout = {round(BUSY_SECONDS * 1000)}")
 
-    def erase_what_is_deleted(self) -> None:
+    def erase_deleted_data(self) -> None:
         """Erase the remains of deleted data from the file's free pages and from its write-ahead log."""
         self.rows("VACUUM")
         if self.rows("PRAGMA wal_checkpoint(TRUNCATE)")[0][0]:
@@ -164,7 +164,7 @@ class Database:
         # Changing the journal mode fails on a read-only file, or while another process is changing it too.
         # The database works correctly in either mode.
         with suppress(sqlite3.OperationalError):
-            mode = "DELETE" if on_network_mount(self.path) else "WAL"
+            mode = "DELETE" if is_on_network_mount(self.path) else "WAL"
             self._connection().execute(f"PRAGMA journal_mode = {mode}")
         if version == len(migrations.STEPS):
             return
@@ -247,7 +247,7 @@ def _is_read_only(path: Path) -> bool:
     return not writable and not os.access(f"{path}-wal", os.F_OK)
 
 
-def set_aside(path: Path) -> Path:
+def rename_damaged_database(path: Path) -> Path:
     """Rename a damaged database and its journal files, and return the database's new path."""
     new_path = path.with_name(f"{path.stem}.damaged-{time.strftime('%Y%m%d-%H%M%S')}.db")
     for suffix in ("-wal", "-shm", "-journal", ""):
@@ -256,7 +256,7 @@ def set_aside(path: Path) -> Path:
     return new_path
 
 
-def on_network_mount(path: Path) -> bool:
+def is_on_network_mount(path: Path) -> bool:
     """Return True if `path` is on a network file system.
 
     SQLite's write-ahead log cannot be used there, because it needs shared memory.

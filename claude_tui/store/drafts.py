@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import Literal
 
 from claude_tui.json_values import Json
-from claude_tui.store.rows import is_other_live_process, this_process
+from claude_tui.store.rows import current_process_id, is_other_live_process
 from claude_tui.store.sessions import DRAFT_PREFIX, Store
-from claude_tui.text import digest
+from claude_tui.text import sha256_hex
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class AttachmentSource:
 
     @cached_property
     def sha256(self) -> str:
-        return digest(self.data) if self.data else ""
+        return sha256_hex(self.data) if self.data else ""
 
 
 @dataclass(frozen=True)
@@ -37,17 +37,17 @@ class Draft:
     edited_sources: list[AttachmentSource] | None = None  # None means that prompt's original attachments.
 
 
-def of_session(store: Store, session_id: str, text: str) -> Draft:
+def load_for_session(store: Store, session_id: str, text: str) -> Draft:
     """Load the draft of a saved session, given the draft `text` that the session itself holds.
 
     The text is stored with the session so that exports include it. The rest of the draft, such as its
     attachments, is local to this machine and is stored separately.
     """
-    saved = store.state(DRAFT_PREFIX + session_id) or {}
+    saved = store.get_state(DRAFT_PREFIX + session_id) or {}
     return _load_draft(store, session_id, saved | {"text": text})
 
 
-def unclaimed(store: Store) -> tuple[str, Draft] | None:
+def find_unclaimed(store: Store) -> tuple[str, Draft] | None:
     """Return the key and draft of the latest unsent new chat that no other window is using, or None."""
     rows = store.rows("SELECT * FROM state WHERE key GLOB ? ORDER BY rowid DESC", [f"{DRAFT_PREFIX}*"])
     for name, value in rows:
@@ -66,7 +66,7 @@ def save_for_session(store: Store, session_id: str, draft: Draft) -> None:
 
 def save_for_new_chat(store: Store, key: str, draft: Draft) -> None:
     """Save the draft of a chat that has no session yet, marked as being edited by this process."""
-    _save_draft(store, key, draft, {"writer": this_process()})
+    _save_draft(store, key, draft, {"writer": current_process_id()})
 
 
 def _save_draft(store: Store, key: str, draft: Draft, extra_fields: Json) -> None:

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from claude_tui.config.paths import Paths
 from claude_tui.errors import StoreError
 from claude_tui.legacy.version_1_profiles import profile_restrictions
-from claude_tui.store.database import DamagedDatabaseError, set_aside
+from claude_tui.store.database import DamagedDatabaseError, rename_damaged_database
 from claude_tui.store.sessions import Store
 from claude_tui.threads import in_thread
 
@@ -44,7 +44,7 @@ class History:
         self._writer = ThreadPoolExecutor(1, "store")
         self._last_write: Future[Any] = Future()
         # Whether a write may run on the event loop. Set this only when no screen depends on the loop.
-        self.may_write_in_place = False
+        self.may_write_on_event_loop = False
         self._was_last_write_quick = False
         self.on_written: Callable[[], None] = lambda: None
 
@@ -56,11 +56,11 @@ class History:
             except DamagedDatabaseError:
                 if not self._on_damage:
                     raise
-                self._on_damage(set_aside(self._paths.database))
+                self._on_damage(rename_damaged_database(self._paths.database))
                 self._store = open_store(self._paths)
             return self._store
 
-    def look(self, query: Callable[[Store], T], default: T) -> T:
+    def read_if_exists(self, query: Callable[[Store], T], default: T) -> T:
         """Return the result of `query`, or `default` if the database does not exist yet.
 
         Creating the database is slow, so this does not create one. This reads the database, so call it off
@@ -92,11 +92,11 @@ class History:
 
         if (
             is_one_of_many
-            and self.may_write_in_place
+            and self.may_write_on_event_loop
             and self._was_last_write_quick
             and self._last_write.done()
         ):
-            with suppress(StoreError), self.open().without_waiting():
+            with suppress(StoreError), self.open().without_waiting_for_locks():
                 result = write_and_time()
                 self.on_written()
                 return result

@@ -4,11 +4,11 @@ import sqlite3
 
 from claude_tui.json_values import Json
 from claude_tui.legacy.version_1_profiles import ProfileRestrictions
-from claude_tui.legacy.version_1_restrictions import add_records
+from claude_tui.legacy.version_1_restrictions import add_restriction_records
 from claude_tui.legacy.version_1_rows import read_version_1_session
 from claude_tui.model.message import Message
 from claude_tui.model.session import Session
-from claude_tui.store.rows import dumped, read_session, record_column, session_row, share
+from claude_tui.store.rows import read_session, record_column, session_row, store_shared_text, to_compact_json
 
 
 def convert(connection: sqlite3.Connection, profile_restrictions: ProfileRestrictions) -> None:
@@ -33,7 +33,7 @@ def convert_late_rows(
 ) -> None:
     """Convert replies that a still-running copy of the first release saved after the migration."""
     old_session, messages = read_version_1_session(connection, session_id)
-    add_records(old_session, messages, profile_restrictions)
+    add_restriction_records(old_session, messages, profile_restrictions)
     session = read_session(connection.execute("SELECT * FROM sessions WHERE id = ?", [session_id]).fetchone())
     session.restrictions = session.restrictions.narrowed_by(old_session.restrictions)
     for (
@@ -49,7 +49,7 @@ def _convert_session(
     connection: sqlite3.Connection, session_id: str, profile_restrictions: ProfileRestrictions
 ) -> None:
     session, messages = read_version_1_session(connection, session_id)
-    add_records(session, messages, profile_restrictions)
+    add_restriction_records(session, messages, profile_restrictions)
     _write_new_columns(connection, session, messages)
 
 
@@ -63,12 +63,13 @@ def _write_new_columns(connection: sqlite3.Connection, session: Session, message
     for message in messages:
         details: Json = dict(message.details)
         hashes = [
-            share(connection, details.pop(key)) if key in details else None for key in ("system", "tools")
+            store_shared_text(connection, details.pop(key)) if key in details else None
+            for key in ("system", "tools")
         ]
         if any(hashes) or message.record.sent_under:
             connection.execute(
                 """UPDATE messages SET details = ?, record = coalesce(record, ?),
                     system_sha256 = coalesce(?, system_sha256), tools_sha256 = coalesce(?, tools_sha256)
                 WHERE session_id = ? AND id = ?""",
-                [dumped(details), record_column(message.record), *hashes, session.id, message.id],
+                [to_compact_json(details), record_column(message.record), *hashes, session.id, message.id],
             )

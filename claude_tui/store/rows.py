@@ -13,8 +13,8 @@ from claude_tui.json_values import Json
 from claude_tui.model.agent_link import AgentLink
 from claude_tui.model.message import Message
 from claude_tui.model.restrictions import NO_WAIVER, UNRESTRICTED, RestrictionRecord, Restrictions, Waiver
-from claude_tui.model.session import Comparison, Session, saved_options
-from claude_tui.text import digest, well_formed
+from claude_tui.model.session import Comparison, Session, parse_saved_options
+from claude_tui.text import repair_unicode, sha256_hex
 
 HEARTBEAT_SECONDS = 5
 """The longest time between saves of a streaming reply. Each save shows that its process is still running."""
@@ -53,15 +53,17 @@ _PLAIN_MESSAGE_COLUMNS = (
 _IMPORTED_KEY = "options_imported"
 
 
-def dumped(value: object) -> str:
+def to_compact_json(value: object) -> str:
     """Return `value` as compact JSON, with any invalid Unicode replaced so that SQLite accepts it."""
-    return well_formed(json.dumps(value, ensure_ascii=False, separators=(",", ":")))
+    return repair_unicode(json.dumps(value, ensure_ascii=False, separators=(",", ":")))
 
 
 def _attribute_columns(source: object, names: tuple[str, ...]) -> Json:
     """Return the named attributes of an object as a dictionary, with invalid Unicode in strings replaced."""
     values = {name: getattr(source, name) for name in names}
-    return {name: well_formed(value) if isinstance(value, str) else value for name, value in values.items()}
+    return {
+        name: repair_unicode(value) if isinstance(value, str) else value for name, value in values.items()
+    }
 
 
 def session_row(session: Session) -> Json:
@@ -69,12 +71,14 @@ def session_row(session: Session) -> Json:
     comparisons = [_comparison_json(comparison) for comparison in session.comparisons]
     return _attribute_columns(session, _PLAIN_SESSION_COLUMNS) | {
         "pinned": session.pinned,
-        "options": dumped(session.options.to_json()),
+        "options": to_compact_json(session.options.to_json()),
         "options_imported": session.options_imported,
-        "comparisons": dumped(comparisons) if comparisons else None,
-        "kept": None if session.restrictions == UNRESTRICTED else dumped(session.restrictions.to_json()),
-        "waiver": None if session.waiver == NO_WAIVER else dumped(session.waiver.to_json()),
-        "agent": dumped(session.agent.to_json()) if session.agent else None,
+        "comparisons": to_compact_json(comparisons) if comparisons else None,
+        "kept": None
+        if session.restrictions == UNRESTRICTED
+        else to_compact_json(session.restrictions.to_json()),
+        "waiver": None if session.waiver == NO_WAIVER else to_compact_json(session.waiver.to_json()),
+        "agent": to_compact_json(session.agent.to_json()) if session.agent else None,
     }
 
 
@@ -94,7 +98,7 @@ def read_session(row: sqlite3.Row) -> Session:
 
 @lru_cache(maxsize=32)  # Most sessions in a list have the same options.
 def _read_options(column: str | None) -> Layer:
-    return saved_options(json.loads(column or "{}"))
+    return parse_saved_options(json.loads(column or "{}"))
 
 
 def _comparison_json(comparison: Comparison) -> Json:
@@ -127,11 +131,11 @@ def message_row(message: Message) -> Json:
     details = {key: value for key, value in message.details.items() if key not in SHARED_DETAILS}
     return _attribute_columns(message, _PLAIN_MESSAGE_COLUMNS) | {
         "excluded": message.excluded,
-        "usage": dumped(message.usage),
-        "details": dumped(details),
-        "content": dumped(message.content),
+        "usage": to_compact_json(message.usage),
+        "details": to_compact_json(details),
+        "content": to_compact_json(message.content),
         "record": record_column(message.record),
-        "writer": this_process() if message.status == "streaming" else None,
+        "writer": current_process_id() if message.status == "streaming" else None,
         "written_at": time.time(),
     }
 
@@ -155,10 +159,10 @@ def read_message(row: sqlite3.Row) -> Message:
     return message
 
 
-def share(connection: sqlite3.Connection, value: object) -> str:
+def store_shared_text(connection: sqlite3.Connection, value: object) -> str:
     """Store a system prompt or tool list in the `shared_texts` table if it is new, and return its hash."""
-    text = dumped(value)
-    sha256 = digest(text.encode())
+    text = to_compact_json(value)
+    sha256 = sha256_hex(text.encode())
     connection.execute("INSERT OR IGNORE INTO shared_texts VALUES (?, ?)", [sha256, text])
     return sha256
 
@@ -167,7 +171,7 @@ def record_column(record: RestrictionRecord) -> str | None:
     """Return the JSON that stores the restrictions a message was sent under, or None if there were none."""
     if not record.sent_under:
         return None
-    return dumped(
+    return to_compact_json(
         {
             name: [restrictions.to_json() for restrictions in alternatives]
             for name, alternatives in vars(record).items()
@@ -184,14 +188,14 @@ def _read_record(column: str | None) -> RestrictionRecord:
     )
 
 
-def this_process() -> str:
+def current_process_id() -> str:
     """Return an identifier for the current process, in the form `pid@host`."""
     return f"{os.getpid()}@{platform.node()}"
 
 
 def is_other_live_process(writer: str) -> bool:
     """Return True if `writer` (a `pid@host` identifier) is another process that is known to be running."""
-    return writer != this_process() and bool(_is_process_running(writer))
+    return writer != current_process_id() and bool(_is_process_running(writer))
 
 
 def _is_still_streaming(writer: str, written_at: float) -> bool:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from claude_tui.model.message import Message
 from claude_tui.store.database import Database
 from claude_tui.store.rows import read_message
-from claude_tui.store.session_filter import CONDITION, EVERYTHING, SessionFilter
-from claude_tui.text import one_line, well_formed
+from claude_tui.store.session_filter import FILTER_SQL, NO_FILTER, SessionFilter
+from claude_tui.text import one_line, repair_unicode
 
 # Writing systems without spaces are indexed one character at a time, so that a phrase query finds words of
 # any length. The same applies to `+` and `#`, so that `c++` and `c#` differ from `c`. A change to this
@@ -33,11 +33,11 @@ class SearchHit(NamedTuple):
     snippet: str
 
 
-def fold(text: str) -> str:
+def fold_case_and_accents(text: str) -> str:
     """Return `text` in lower case and without accents, so that comparisons ignore both."""
     if text.isascii():
         return text.lower()
-    decomposed = unicodedata.normalize("NFKD", well_formed(text).casefold())
+    decomposed = unicodedata.normalize("NFKD", repair_unicode(text).casefold())
     return unicodedata.normalize("NFC", _ACCENT.sub("", decomposed)).casefold()
 
 
@@ -46,7 +46,7 @@ def _to_index_form(text: str) -> str:
 
     Case and accents are removed, and separators surround each character that is indexed as a word by itself.
     """
-    return re.sub(_SINGLE_CHARACTER_TOKEN, f"{_SEPARATOR}\\1{_SEPARATOR}", fold(text))
+    return re.sub(_SINGLE_CHARACTER_TOKEN, f"{_SEPARATOR}\\1{_SEPARATOR}", fold_case_and_accents(text))
 
 
 def _searchable_text(message: Message) -> str:
@@ -60,7 +60,7 @@ def _searchable_text(message: Message) -> str:
     return "\n".join(texts)
 
 
-def index(connection: sqlite3.Connection, seq: int, message: Message) -> None:
+def index_message(connection: sqlite3.Connection, seq: int, message: Message) -> None:
     """Add a message to the search index, or update it there. `seq` is the message's row number."""
     text = _to_index_form(_searchable_text(message))
     connection.execute("INSERT OR REPLACE INTO search (rowid, text) VALUES (?, ?)", [seq, text])
@@ -71,7 +71,7 @@ def search(
     query: str,
     limit: int | None = 50,
     *,
-    only: SessionFilter = EVERYTHING,
+    only: SessionFilter = NO_FILTER,
     one_per_session: bool = False,
 ) -> list[SearchHit]:
     """Return the session titles and messages that contain every word of `query`.
@@ -96,14 +96,14 @@ def _title_hits(database: Database, words: list[str], only: SessionFilter) -> li
     # SQLite can ignore case only in ASCII. So the query filters the ASCII titles, and returns all other
     # titles to be checked below.
     rows = database.rows(
-        f"""SELECT id, title, updated_at FROM sessions WHERE {CONDITION}
+        f"""SELECT id, title, updated_at FROM sessions WHERE {FILTER_SQL}
         AND (instr(lower(title), :word) OR length(title) < length(CAST(title AS BLOB)))""",
-        vars(only) | {"word": fold(max(words, key=len))},
+        vars(only) | {"word": fold_case_and_accents(max(words, key=len))},
     )
-    for word in map(fold, words):
+    for word in map(fold_case_and_accents, words):
         at_word_start = "(?<![a-z0-9])" if word[:1].isalnum() and word.isascii() else ""
         pattern = re.compile(at_word_start + re.escape(word))
-        rows = [row for row in rows if pattern.search(fold(row[1]))]
+        rows = [row for row in rows if pattern.search(fold_case_and_accents(row[1]))]
     return [SearchHit(row[0], row[1], row[2], None, "") for row in sorted(rows, key=lambda row: -row[2])]
 
 
@@ -131,7 +131,7 @@ def _message_hits(
         WHERE seq IN (
             SELECT {seq_column} FROM search
             CROSS JOIN messages ON seq = search.rowid CROSS JOIN sessions ON sessions.id = session_id
-            WHERE {" AND ".join(conditions)} AND {CONDITION} {newest} LIMIT :limit
+            WHERE {" AND ".join(conditions)} AND {FILTER_SQL} {newest} LIMIT :limit
         ) ORDER BY seq DESC""",
         values | vars(only) | {"phrases": " ".join(phrases), "limit": limit or -1},
     )
@@ -164,12 +164,12 @@ def _make_snippet(row: sqlite3.Row, word: str) -> str:
 
 def _find_word(text: str, word: str) -> int:
     """Return the index of `word` in `text`, ignoring case and accents, or -1 if it is not there."""
-    folded = fold(text)
-    offset = folded.find(fold(word))
+    folded = fold_case_and_accents(text)
+    offset = folded.find(fold_case_and_accents(word))
     if offset <= 0 or len(folded) == len(text):
         return offset
     for position, character in enumerate(text):
-        offset -= len(fold(character))
+        offset -= len(fold_case_and_accents(character))
         if offset < 0:
             return position
     return -1

@@ -15,8 +15,8 @@ class SessionFilter:
     folder: str | None = None  # Sessions in subfolders of this folder match too.
 
 
-EVERYTHING = SessionFilter()
-CONDITION = f"""(deleted_at IS NOT NULL) = :deleted
+NO_FILTER = SessionFilter()
+FILTER_SQL = f"""(deleted_at IS NOT NULL) = :deleted
     AND (:model IS NULL OR instr(sessions.model, :model))
     AND (:profile IS NULL OR sessions.profile = :profile)
     AND (:since IS NULL OR updated_at >= :since)

@@ -23,10 +23,10 @@ from claude_tui.store.rows import (
     read_session,
     record_column,
     session_row,
-    share,
+    store_shared_text,
 )
-from claude_tui.store.session_filter import CONDITION, EVERYTHING, SessionFilter
-from claude_tui.text import one_line, well_formed
+from claude_tui.store.session_filter import FILTER_SQL, NO_FILTER, SessionFilter
+from claude_tui.text import one_line, repair_unicode
 
 DRAFT_PREFIX = "draft:"
 
@@ -37,10 +37,10 @@ class Store(Database):
     Every method does blocking I/O, so call them off the event loop.
     """
 
-    def sessions(self, only: SessionFilter = EVERYTHING, *, limit: int = -1) -> list[Session]:
+    def sessions(self, only: SessionFilter = NO_FILTER, *, limit: int = -1) -> list[Session]:
         """Return the sessions that match a filter: pinned ones first, then the most recently updated."""
         rows = self.rows(
-            f"SELECT * FROM sessions WHERE {CONDITION} ORDER BY pinned DESC, updated_at DESC LIMIT :limit",
+            f"SELECT * FROM sessions WHERE {FILTER_SQL} ORDER BY pinned DESC, updated_at DESC LIMIT :limit",
             vars(only) | {"limit": limit},
         )
         return [read_session(row) for row in rows]
@@ -62,7 +62,7 @@ class Store(Database):
             if not rows:
                 raise UsageError("There is no saved session yet.")
         else:
-            name = well_formed(name)
+            name = repair_unicode(name)
             rows = self.rows(
                 "SELECT * FROM sessions WHERE id >= ? AND id < ? ORDER BY id LIMIT 2",
                 [name, name + "\U0010ffff"],
@@ -73,14 +73,14 @@ class Store(Database):
             raise UsageError(f"Several session IDs start with {name!r}.", "Give more of the ID.")
         return read_session(rows[0])
 
-    def chats_of_agents(self) -> dict[str, str]:
+    def chat_ids_by_agent_session(self) -> dict[str, str]:
         """Return a mapping from the ID of each remote agent session to the ID of its local chat."""
         rows = self.rows(
             "SELECT json_extract(agent, '$.session_id'), id FROM sessions WHERE agent IS NOT NULL"
         )
         return {row[0]: row[1] for row in rows}
 
-    def uploads_only_of(self, session_ids: Collection[str]) -> dict[str, str]:
+    def uploads_used_only_by(self, session_ids: Collection[str]) -> dict[str, str]:
         """Return the uploaded files that these sessions use and no other session does.
 
         The result maps each file ID to the key of the account that holds the file.
@@ -199,7 +199,7 @@ class Store(Database):
         with self.transaction() as connection:
             for key in SHARED_DETAILS:
                 if key in message.details:
-                    row[f"{key}_sha256"] = share(connection, message.details[key])
+                    row[f"{key}_sha256"] = store_shared_text(connection, message.details[key])
                 else:
                     row[f"{key}_sha256"] = None
             changes = ", ".join(f"{name} = excluded.{name}" for name in row if name != "record")
@@ -207,10 +207,10 @@ class Store(Database):
             (seq,) = connection.execute(
                 "SELECT seq FROM messages WHERE session_id = :session_id AND id = :id", row
             ).fetchone()
-            search.index(connection, seq, message)
+            search.index_message(connection, seq, message)
             self.save_spend(message)
 
-    def rearrange(self, session_id: str, messages: Sequence[Message]) -> None:
+    def rearrange_messages(self, session_id: str, messages: Sequence[Message]) -> None:
         """Make a session's saved messages match `messages` in order and parent IDs, and delete the rest."""
         with self.transaction() as connection:
             seqs = dict(connection.execute("SELECT id, seq FROM messages WHERE session_id = ?", [session_id]))
@@ -231,7 +231,7 @@ class Store(Database):
             )
             for new_seq, old_seq, message in moves:
                 connection.execute("UPDATE messages SET seq = ? WHERE seq = ?", [new_seq, -old_seq])
-                search.index(connection, new_seq, message)
+                search.index_message(connection, new_seq, message)
             connection.executemany(
                 "UPDATE messages SET parent_id = ? WHERE session_id = ? AND id = ?",
                 [(message.parent_id, session_id, message.id) for message in messages],
@@ -286,7 +286,7 @@ class Store(Database):
         self._update(session_id, {"pinned": pinned})
 
     def set_draft(self, session_id: str, text: str) -> None:
-        self._update(session_id, {"draft": well_formed(text)})
+        self._update(session_id, {"draft": repair_unicode(text)})
 
     def delete(self, session_id: str) -> None:
         """Mark a session as deleted. The session can be restored until it is purged."""
@@ -327,7 +327,7 @@ class Store(Database):
                 )"""
             )
             connection.execute("INSERT INTO search (search) VALUES ('rebuild')")
-        self.erase_what_is_deleted()
+        self.erase_deleted_data()
 
     def recent_prompts(self, limit: int = 200) -> list[str]:
         """Return the distinct prompts that the user typed most recently, newest first."""
@@ -340,7 +340,7 @@ class Store(Database):
         texts = (message.text for message in prompts if "summary_of" not in message.details)
         return list(dict.fromkeys(filter(None, texts)))
 
-    def state(self, key: str) -> Any:
+    def get_state(self, key: str) -> Any:
         """Return the small value saved under `key`, such as the draft of a new chat, or None."""
         rows = self.rows("SELECT value FROM state WHERE key = ?", [key])
         return json.loads(rows[0][0]) if rows else None

@@ -13,7 +13,7 @@ _GROUP_EXPRESSIONS: dict[Grouping, str] = {
 }
 
 
-def spend(database: Database, by: Grouping, since: float = 0) -> list[Spend]:
+def summarize_spend(database: Database, by: Grouping, since: float = 0) -> list[Spend]:
     """Return the total usage and cost of replies since a Unix time, grouped by day, model or profile.
 
     Incomplete replies are counted too. A cost row carries its own "incomplete" flag, so that the flag

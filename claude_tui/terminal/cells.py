@@ -16,10 +16,10 @@ from rich.color import Color, ColorSystem
 from rich.segment import Segment
 from rich.style import Style
 
-REST = "\0"  # Fills the cells of a wide character after its first.
+CONTINUATION = "\0"  # Fills the cells of a wide character after its first.
 _FIRST_PLACEHOLDER = 0xF0000
 # Matches the placeholder for a grapheme whose width differs between terminals.
-DOUBTFUL = re.compile(f"[{chr(_FIRST_PLACEHOLDER)}-\U0010ffff]")
+UNCERTAIN_WIDTH = re.compile(f"[{chr(_FIRST_PLACEHOLDER)}-\U0010ffff]")
 _MAX_ENTRIES = 50_000
 _ATTRIBUTES = {"bold": "1", "dim": "2", "italic": "3", "underline": "4", "reverse": "7", "strike": "9"}
 _PLAIN = re.compile(r"[ -~·•…\u2500-\u259f]*")
@@ -44,13 +44,13 @@ class CellStyle(NamedTuple):
     background: str = "49"
 
 
-class Alphabet:
+class CellEncoder:
     """Encodes styled text as rows of cells, and keeps the tables that decode styles and graphemes again."""
 
     def __init__(self, colors: ColorSystem | None) -> None:
         self._colors = colors
         self.styles: list[CellStyle] = [CellStyle()]
-        self.graphemes: dict[int, str] = {ord(REST): ""}  # A table for str.translate.
+        self.graphemes: dict[int, str] = {ord(CONTINUATION): ""}  # A table for str.translate.
         self._style_codes: dict[Style | CellStyle | None, str] = {None: "\0", CellStyle(): "\0"}
         self._placeholders: dict[str, str] = {}
 
@@ -59,7 +59,7 @@ class Alphabet:
         """True if the tables have grown so large that the encoder should be replaced by a new one."""
         return max(len(self._style_codes), len(self._placeholders)) > _MAX_ENTRIES
 
-    def row(self, segments: Iterable[Segment]) -> Row:
+    def encode_row(self, segments: Iterable[Segment]) -> Row:
         """Convert one line of Rich segments to a row of cells."""
         text, styles = "", ""
         for segment_text, style, _ in segments:
@@ -69,7 +69,7 @@ class Alphabet:
             return Row(text, styles)
         cells, cell_styles = [], []
         for start, end, width in split_graphemes(text)[0]:
-            cells.append((self._encode_grapheme(text[start:end]) + REST * (width - 1))[:width])
+            cells.append((self._encode_grapheme(text[start:end]) + CONTINUATION * (width - 1))[:width])
             cell_styles.append(styles[start] * width)
         return Row("".join(cells), "".join(cell_styles))
 
@@ -114,7 +114,7 @@ def _has_a_certain_width(character: str) -> bool:
     )
 
 
-def spliced(row: Row, x: int, part: Row) -> Row:
+def splice_row(row: Row, x: int, part: Row) -> Row:
     """Return a copy of `row` with `part` written over it, starting at column `x`.
 
     If only half of a wide character is overwritten, the other half becomes a space.
@@ -122,10 +122,10 @@ def spliced(row: Row, x: int, part: Row) -> Row:
     width = len(row.text)
     end = x + len(part.text)
     before, after = row.text[:x], row.text[end:]
-    if row.text.startswith(REST, x):
-        before = before.rstrip(REST)[:-1].ljust(x)
-    if after.startswith(REST):
-        after = after.lstrip(REST).rjust(len(after))
+    if row.text.startswith(CONTINUATION, x):
+        before = before.rstrip(CONTINUATION)[:-1].ljust(x)
+    if after.startswith(CONTINUATION):
+        after = after.lstrip(CONTINUATION).rjust(len(after))
     text = before + part.text + after
     styles = row.styles[:x] + part.styles + row.styles[end:]
     return Row(text[:width], styles[:width])

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from rich.color import ColorSystem
 from rich.segment import Segment
 
-from claude_tui.terminal.cells import DOUBTFUL, REST, Alphabet, CellStyle, Row, spliced
+from claude_tui.terminal.cells import CONTINUATION, UNCERTAIN_WIDTH, CellEncoder, CellStyle, Row, splice_row
 
 Patch = tuple[int, int, Iterable[Segment]]
 """New content for part of a row: the x and y where it starts, and its segments.
@@ -48,18 +48,20 @@ class TerminalScreen:
         self._reset(0, 0)
 
     def _reset(self, width: int, height: int) -> None:
-        self._encoder = Alphabet(self._colors)
+        self._encoder = CellEncoder(self._colors)
         # The key is the `id()` of the segments. Keeping the segments here stops that ID from being reused.
         self._row_cache: dict[int, tuple[object, Row]] = {}
         self._size = (width, height)
         self._wanted = [Row(" " * width, "\0" * width)] * height
         self._shown: list[Row | None] = [None] * height
 
-    def forget(self) -> None:
+    def invalidate(self) -> None:
         """Make the next frame redraw everything. Call this if something else may have drawn on screen."""
         self._shown = [None] * len(self._shown)
 
-    def frame(self, width: int, height: int, patches: Iterable[Patch], *, is_whole: bool = False) -> str:
+    def render_frame(
+        self, width: int, height: int, patches: Iterable[Patch], *, is_whole: bool = False
+    ) -> str:
         """Apply the patches, and return the text and escape sequences that update the terminal.
 
         Pass `is_whole=True` if the patches cover the entire screen, which allows the caches to be reset.
@@ -68,7 +70,7 @@ class TerminalScreen:
             self._reset(width, height)
         for x, y, segments in patches:
             if 0 <= y < height and 0 <= x < width:
-                self._wanted[y] = spliced(self._wanted[y], x, self._encode_row(segments))
+                self._wanted[y] = splice_row(self._wanted[y], x, self._encode_row(segments))
         output = _FrameBuilder(self._encoder, width)
         if scroll := _best_scroll(self._shown, self._wanted):
             output.scroll(scroll)
@@ -83,7 +85,7 @@ class TerminalScreen:
         if id(segments) not in self._row_cache:
             if len(self._row_cache) > _MAX_CACHED_ROWS:
                 self._row_cache.clear()
-            self._row_cache[id(segments)] = (segments, self._encoder.row(segments))
+            self._row_cache[id(segments)] = (segments, self._encoder.encode_row(segments))
         return self._row_cache[id(segments)][1]
 
 
@@ -139,7 +141,7 @@ def _count_changed_cells(shown: Sequence[Row | None], wanted: Sequence[Row], scr
 class _FrameBuilder:
     """Builds the output for one frame, and keeps track of the cursor's position and the current style."""
 
-    def __init__(self, encoder: Alphabet, width: int) -> None:
+    def __init__(self, encoder: CellEncoder, width: int) -> None:
         self._encoder, self._width = encoder, width
         self._pieces: list[str] = []
         self._style = CellStyle()
@@ -154,9 +156,9 @@ class _FrameBuilder:
 
     def update_row(self, y: int, old: Row | None, new: Row) -> None:
         """Write the changes that turn row `y` from `old` into `new`, or the whole row if `old` is None."""
-        if DOUBTFUL.search(new.text):
+        if UNCERTAIN_WIDTH.search(new.text):
             self._write_uncertain_row(y, new)
-        elif old is None or DOUBTFUL.search(old.text):
+        elif old is None or UNCERTAIN_WIDTH.search(old.text):
             self._write(y, new, 0, self._width)
         else:
             for start, end in _changed_spans(old, new):
@@ -186,7 +188,7 @@ class _FrameBuilder:
         for run in _SAME_STYLE_RUN.finditer(row.styles, start, end):
             self._set_style(self._encoder.styles[ord(run[1])])
             text = row.text[run.start() : run.end()]
-            if not text.isascii() or REST in text:
+            if not text.isascii() or CONTINUATION in text:
                 text = text.translate(self._encoder.graphemes)
             self._pieces.append(text)
         self._x = end if end < self._width else None
@@ -213,7 +215,7 @@ def _changed_spans(old: Row, new: Row) -> Iterator[tuple[int, int]]:
     mask = bytes(differs)
     for match in _CHANGES.finditer(mask):
         start, end = match.span()
-        yield start - new.text.startswith(REST, start), end + new.text.startswith(REST, end)
+        yield start - new.text.startswith(CONTINUATION, start), end + new.text.startswith(CONTINUATION, end)
 
 
 @lru_cache(1024)

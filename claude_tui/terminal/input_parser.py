@@ -60,8 +60,8 @@ class InputParser:
         self._buffer = bytearray()
 
     @property
-    def patience(self) -> float | None:
-        """The seconds to wait for the rest of an incomplete token before calling `give_up`.
+    def timeout(self) -> float | None:
+        """The seconds to wait for the rest of an incomplete token before calling `flush`.
 
         The value is None if no input is buffered.
         """
@@ -81,7 +81,7 @@ class InputParser:
             return []
         return list(self._parse_buffer(is_final=False))
 
-    def give_up(self) -> list[Token]:
+    def flush(self) -> list[Token]:
         """Stop waiting for more bytes, and return the tokens that the buffered input contains."""
         return list(self._parse_buffer(is_final=True))
 

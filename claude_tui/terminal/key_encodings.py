@@ -34,7 +34,7 @@ class KeyPress(NamedTuple):
     text: str  # The text that the key types.
 
 
-def press(sequence: str) -> KeyPress | None:
+def parse_key_press(sequence: str) -> KeyPress | None:
     """Parse a key sequence of the kitty protocol or of xterm's modifyOtherKeys mode.
 
     Return None for any other sequence. A key release is returned with the code 0.
@@ -63,17 +63,17 @@ def press(sequence: str) -> KeyPress | None:
             code = ord("_")
             modifiers = modifiers[1:]
         elif not _is_latin(character):
-            code = ord(_character(base) or place_of(character))
+            code = ord(_character(base) or to_us_layout(character))
     return KeyPress(code, ending, modifiers, text)
 
 
-def place_of(character: str) -> str:
+def to_us_layout(character: str) -> str:
     """Return the character on the same key of a US keyboard, so that shortcuts work in any layout."""
     us_character = _US_LAYOUT_KEYS.get(character.lower(), character)
     return us_character.upper() if character.isupper() else us_character
 
 
-def mouse_report(sequence: str) -> str | None:
+def normalize_mouse_report(sequence: str) -> str | None:
     """Convert a mouse report to the modern SGR format. Return None if the sequence is not a mouse report."""
     if len(sequence) == 6 and sequence.startswith("\x1b[M"):
         button, x, y = (ord(char) - 32 for char in sequence[3:])

@@ -3,11 +3,11 @@
 A tool may come across a secret that no request has used yet, and that would otherwise be unknown.
 """
 
-from claude_tui.config.environment import variable
+from claude_tui.config.environment import get_variable
 from claude_tui.config.fields import McpServer, Profile
 from claude_tui.config.settings import Settings
 from claude_tui.platforms import PLATFORMS
-from claude_tui.text import secret
+from claude_tui.text import register_secret
 
 _CLOUD_SECRET_VARIABLES = (
     *("ANTHROPIC_API_KEY", "ANTHROPIC_AUTH_TOKEN", "ANTHROPIC_IDENTITY_TOKEN"),
@@ -15,7 +15,7 @@ _CLOUD_SECRET_VARIABLES = (
 )
 
 
-def remember(settings: Settings) -> None:
+def register_known_secrets(settings: Settings) -> None:
     """Register the secrets in environment variables and MCP server settings, so that they are redacted.
 
     A secret from the keyring or from a command is not handled here. It is registered when it is read.
@@ -26,9 +26,9 @@ def remember(settings: Settings) -> None:
         *(profile[Profile.key_env] for profile in settings.profiles.values()),
     ]
     for name in filter(None, names):
-        secret(variable(name) or "")
+        register_secret(get_variable(name) or "")
     for server in settings.mcp_servers.values():
         if isinstance(server, McpServer):
-            from claude_tui.tools.mcp.launch_config import remember_tokens
+            from claude_tui.tools.mcp.launch_config import register_tokens
 
-            remember_tokens(server)
+            register_tokens(server)

@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable
 from typing import NamedTuple
 
 from claude_tui.json_values import Block, Json
-from claude_tui.text import well_formed
+from claude_tui.text import repair_unicode
 
 
 class ToolOutput(NamedTuple):
@@ -17,10 +17,10 @@ class ToolOutput(NamedTuple):
 
 def text_block(text: str) -> Block:
     """Return a text content block for the API, with any invalid Unicode replaced."""
-    return {"type": "text", "text": well_formed(text)}
+    return {"type": "text", "text": repair_unicode(text)}
 
 
-def failed(reason: str) -> ToolOutput:
+def error_output(reason: str) -> ToolOutput:
     """Return a tool result that tells the model that the call failed, and why."""
     return ToolOutput([text_block(reason)], is_error=True)
 
@@ -45,7 +45,7 @@ class LocalTool(NamedTuple):
     # This function reports a failure as an output with `is_error` set, and not as an exception.
     run: Callable[[Json], Awaitable[ToolOutput]]
     # This function returns a warning if a call with these arguments needs its own approval.
-    caution: Callable[[Json], Awaitable[ApprovalWarning | None]] = _no_warning
+    get_approval_warning: Callable[[Json], Awaitable[ApprovalWarning | None]] = _no_warning
 
     def definition(self) -> Json:
         """Return the tool's entry for the `tools` list of an API request."""

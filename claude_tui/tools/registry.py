@@ -10,7 +10,7 @@ from claude_tui.tools.mcp.mcp_tool import McpTool, ServerPool
 from claude_tui.tools.server_tools import SERVER_TOOLS, ServerTool, Skill
 from claude_tui.tools.tool_protocol import Tool, Toolbox, ToolContext, ToolSupport
 
-CUSTOM_SKILL = "skill:"
+CUSTOM_SKILL_PREFIX = "skill:"
 _BUILT_IN_PREFIX = "builtin:"
 _MAX_SKILLS = 20
 
@@ -21,7 +21,7 @@ class FileTools:
     description = "reads under the chat's folder; asks first"
     runs_code = False
 
-    def lacks(self, support: ToolSupport) -> str | None:
+    def why_unsupported(self, support: ToolSupport) -> str | None:
         return None
 
     async def open(self, context: ToolContext) -> Toolbox:
@@ -30,7 +30,7 @@ class FileTools:
         return Toolbox(local=tuple(file_tools(context.folder, context.settings.files.allow_in_ask)))
 
 
-BUILT_IN: Mapping[str, Tool] = {
+BUILT_IN_TOOLS: Mapping[str, Tool] = {
     **{tool.name: tool for tool in SERVER_TOOLS},
     **{name: Skill(name, "anthropic") for name in ("pptx", "xlsx", "docx", "pdf")},
     "files": FileTools(),
@@ -42,7 +42,7 @@ class ToolRegistry:
 
     def __init__(self, settings: Callable[[], Settings]) -> None:
         self._settings = settings
-        self._built_in = dict(BUILT_IN)
+        self._built_in = dict(BUILT_IN_TOOLS)
         self._pool = ServerPool()
 
     def add(self, name: str, tool: Tool) -> None:
@@ -57,7 +57,7 @@ class ToolRegistry:
             name: McpTool(name, entry, self._pool) for name, entry in self._settings().mcp_servers.items()
         }
 
-    def listed(self) -> dict[str, Tool]:
+    def list_tools(self) -> dict[str, Tool]:
         """Return all tools by name.
 
         If one of the user's MCP servers has the name of a built-in tool, the server keeps that name, and the
@@ -68,7 +68,9 @@ class ToolRegistry:
         for name, tool in self._built_in.items():
             listed_name = _BUILT_IN_PREFIX + name if name in servers else name
             built_in[listed_name] = tool
-        skills = {CUSTOM_SKILL + name: Skill(id_, "custom") for name, id_ in self._settings().skills.items()}
+        skills = {
+            CUSTOM_SKILL_PREFIX + name: Skill(id_, "custom") for name, id_ in self._settings().skills.items()
+        }
         return {**built_in, **skills, **servers}
 
     def find(self, name: str) -> Tool | None:
@@ -76,29 +78,29 @@ class ToolRegistry:
 
         A name of the form `skill:ID` works even if that skill is not in the settings.
         """
-        if tool := self.listed().get(name):
+        if tool := self.list_tools().get(name):
             return tool
-        if name.startswith(CUSTOM_SKILL):
-            return Skill(name.removeprefix(CUSTOM_SKILL), "custom")
+        if name.startswith(CUSTOM_SKILL_PREFIX):
+            return Skill(name.removeprefix(CUSTOM_SKILL_PREFIX), "custom")
         return self._built_in.get(name.removeprefix(_BUILT_IN_PREFIX))
 
     def require(self, name: str) -> Tool:
         """Return the tool with this name, or raise `UsageError` if there is none."""
         if tool := self.find(name):
             return tool
-        raise UsageError(f"There is no tool {name}.", f"Tools: {', '.join(self.listed())}.")
+        raise UsageError(f"There is no tool {name}.", f"Tools: {', '.join(self.list_tools())}.")
 
-    def lacks(self, name: str, support: ToolSupport) -> str | None:
+    def why_unsupported(self, name: str, support: ToolSupport) -> str | None:
         """Return why the named tool cannot be used with this model and platform, or None if it can."""
         if tool := self.find(name):
-            return tool.lacks(support)
-        return f"there is no tool {name} (there are {', '.join(self.listed())})"
+            return tool.why_unsupported(support)
+        return f"there is no tool {name} (there are {', '.join(self.list_tools())})"
 
-    def runs_here(self, name: str, support: ToolSupport) -> bool:
+    def runs_locally(self, name: str, support: ToolSupport) -> bool:
         """Return True if this program runs the named tool, and False if the platform does."""
         tool = self.require(name)
         if isinstance(tool, McpTool):
-            return not tool.is_called_by_the_platform(support)
+            return not tool.is_called_by_platform(support)
         return not isinstance(tool, ServerTool | Skill)
 
     async def open(self, names: Iterable[str], support: ToolSupport, folder: Path) -> Toolbox:

@@ -17,15 +17,15 @@ class ServerTool(NamedTuple):
     name: str
     version: str
     description: str
-    is_offered: Callable[[Features], bool]
+    is_supported: Callable[[Features], bool]
     runs_code: bool = False
     limits: Callable[[ToolSettings], SettingsGroup] = lambda settings: SettingsGroup()
 
-    def lacks(self, support: ToolSupport) -> str | None:
+    def why_unsupported(self, support: ToolSupport) -> str | None:
         """Return why this tool cannot be used with the given model and platform, or None if it can."""
-        if not self.is_offered(support.features):
+        if not self.is_supported(support.features):
             return f"{support.platform_title} has no {self.name.replace('_', ' ')}"
-        if self.runs_code and support.model.older_than(4, 5):
+        if self.runs_code and support.model.is_older_than(4, 5):
             return f"{support.model.title} cannot run code"
         return None
 
@@ -80,8 +80,8 @@ class Skill:
     description = "a skill; uses code execution"
     runs_code = True
 
-    def lacks(self, support: ToolSupport) -> str | None:
-        return CODE_EXECUTION.lacks(support)
+    def why_unsupported(self, support: ToolSupport) -> str | None:
+        return CODE_EXECUTION.why_unsupported(support)
 
     async def open(self, context: ToolContext) -> Toolbox:
         sandbox = await CODE_EXECUTION.open(context)

@@ -24,7 +24,7 @@ class ToolSupport(NamedTuple):
 class ToolContext(NamedTuple):
     """The information that a tool needs in order to prepare itself for a chat."""
 
-    offered: ToolSupport
+    support: ToolSupport
     folder: Path  # The chat's working folder.
     settings: ToolSettings
 
@@ -40,7 +40,7 @@ class Toolbox:
     betas: tuple[str, ...] = ()
     notices: tuple[str, ...] = ()  # Messages to show the user.
     # Maps each local tool's name to the `--tool` name that turns it on, such as `read_file` to `files`.
-    switches: Mapping[str, str] = field(default_factory=dict)
+    switch_names: Mapping[str, str] = field(default_factory=dict)
     # The error of each tool that could not be opened, by the tool's name.
     failures: Mapping[str, AppError] = field(default_factory=dict)
 
@@ -67,7 +67,7 @@ class Tool(Protocol):
     def runs_code(self) -> bool:
         """True if the tool uses the platform's code sandbox, and therefore also the Files API."""
 
-    def lacks(self, support: ToolSupport) -> str | None:
+    def why_unsupported(self, support: ToolSupport) -> str | None:
         """Return why the tool cannot be used with the given model and platform, or None if it can."""
 
     async def open(self, context: ToolContext) -> Toolbox:

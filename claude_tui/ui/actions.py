@@ -9,8 +9,8 @@ from textual.binding import Binding
 
 from claude_tui.backends.backend_protocol import Capability
 from claude_tui.config.settings import Settings
-from claude_tui.render.lines import Line, Span, clipped
-from claude_tui.terminal.key_encodings import place_of
+from claude_tui.render.lines import Line, Span, clip_to_width
+from claude_tui.terminal.key_encodings import to_us_layout
 from claude_tui.ui.textual_private import key_name
 
 Scope = Literal[
@@ -56,12 +56,12 @@ class Action:
     title: str
     keys: str = ""
     argument: str = ""  # A description of what may follow the slash command.
-    listed: bool = True  # False for movement and typing keys, which have no slash command.
+    has_slash_command: bool = True  # False for movement and typing keys, which have no slash command.
     # If True, the action gives up a default key that the user has bound to something else. Its keys are newer
     # than some settings files, which may already use them.
-    gives_way: bool = False
+    yields_to_user_keys: bool = False
     # The capability that the chat must have. Without it, the action fails and the palette says why.
-    needs: Capability | None = None
+    required_capability: Capability | None = None
 
     @property
     def slash(self) -> str:
@@ -73,7 +73,7 @@ class Action:
 class ScreenAction(Action):
     """An action that the session browser or an eval screen handles itself."""
 
-    listed: bool = False
+    has_slash_command: bool = False
     call: str = ""  # The screen's `action_` method with its arguments, as Textual writes it in a binding.
 
 
@@ -99,7 +99,7 @@ class Keymap:
         if action_id in self._user_keys:
             return self._user_keys[action_id]
         default_keys = _split_keys(action.keys)
-        if not action.gives_way:
+        if not action.yields_to_user_keys:
             return default_keys
         taken = {key for keys in self._user_keys.values() for key in keys}
         return [key for key in default_keys if key not in taken]
@@ -130,12 +130,14 @@ class Keymap:
             label = " ".join(labels).replace("← →", "←→").replace("Ctrl+", "^").strip()
             if label:
                 spans += [Span(f" {label} ", "marker"), Span(f"{description} ", "muted")]
-        return [Line(clipped(spans, width), fill="bar")]
+        return [Line(clip_to_width(spans, width), fill="bar")]
 
-    def available(self, screen_scope: Scope) -> list[Action]:
+    def available_commands(self, screen_scope: Scope) -> list[Action]:
         """Return the actions that can be run as slash commands on a chat screen or a comparison screen."""
         scopes = ("anywhere", "transcript", screen_scope)
-        return [action for action in self.actions.values() if action.scope in scopes and action.listed]
+        return [
+            action for action in self.actions.values() if action.scope in scopes and action.has_slash_command
+        ]
 
     def bindings(self, *scopes: Scope) -> list[Binding]:
         """Return Textual bindings for the actions in these scopes that have a key."""
@@ -159,10 +161,12 @@ class Keymap:
     def _parse_user_keys(self, action_id: str, settings: Settings) -> list[str]:
         """Validate and return the keys that the user's settings bind to an action."""
         if action_id not in self.actions:
-            raise settings.file.unknown(("keys", action_id), list(self.actions))
+            raise settings.file.unknown_key_error(("keys", action_id), list(self.actions))
         names = [key if len(key) == 1 else key.lower() for key in _split_keys(settings.keys[action_id])]
         if not all(map(_KEY.fullmatch, names)):
-            raise settings.file.fault(("keys", action_id), f'{action_id} must be keys such as "ctrl+n,f5".')
+            raise settings.file.error_at(
+                ("keys", action_id), f'{action_id} must be keys such as "ctrl+n,f5".'
+            )
         return [_to_us_layout(name) for name in names]
 
     def _check_for_conflict(self, action: Action, settings: Settings) -> None:
@@ -171,7 +175,7 @@ class Keymap:
             shared = set(self.keys_of(action.id)) & set(self.keys_of(other.id))
             if shared and other is not action and _can_be_active_together(action.scope, other.scope):
                 message = f"{min(shared)} is already the key of {other.id}."
-                raise settings.file.fault(
+                raise settings.file.error_at(
                     ("keys", action.id), message, f'Rebind that too, or set {other.id} = "".'
                 )
 
@@ -187,7 +191,7 @@ def _to_us_layout(key: str) -> str:
     Key presses from non-Latin layouts arrive under those US names.
     """
     modifiers, plus, last = key.rpartition("+")
-    us_key = place_of(last)
+    us_key = to_us_layout(last)
     if us_key != last and len(last) == 1:
         return modifiers + plus + key_name(us_key)
     return key

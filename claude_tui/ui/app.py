@@ -39,13 +39,13 @@ from claude_tui.ui import terminal_input, textual_private
 from claude_tui.ui.actions import Keymap
 from claude_tui.ui.commands.command import Command, Context
 from claude_tui.ui.commands.command_table import ACTIONS, COMMANDS
-from claude_tui.ui.key_events import as_typed
+from claude_tui.ui.key_events import mark_printable_if_text
 from claude_tui.ui.preload import preload
 from claude_tui.ui.repaint_scheduler import RepaintScheduler
 from claude_tui.ui.screens.chat_screen import ChatScreen
 from claude_tui.ui.screens.conversation_screen import ConversationScreen
 from claude_tui.ui.screens.navigation import Navigation
-from claude_tui.ui.screens.window_state import LONGEST_SAVE_SECONDS, ActionRequest, WindowState
+from claude_tui.ui.screens.window_state import MAX_SAVE_SECONDS, ActionRequest, WindowState
 from claude_tui.ui.textual_theme import use_theme
 from claude_tui.ui.widgets.notices import ShowsNotices
 from claude_tui.ui.workers import run_in_background, show_dialog
@@ -81,7 +81,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         # By the NO_COLOR convention an empty value means unset, but Textual treats it as set.
         if os.environ.get("NO_COLOR") == "":
             del os.environ["NO_COLOR"]
-        super().__init__(textual_private.own_driver(terminal_input.listen))
+        super().__init__(textual_private.set_up_driver(terminal_input.listen))
         core = conversation.core
         keymap = Keymap(ACTIONS, core.settings)
         chats = OpenChats(conversation, start, self._show_event, self._ask_for_approval)
@@ -90,7 +90,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         )
         self.commands = {command.id: command for command in COMMANDS}
         # After the app has ended, the error that prevented saving, if any.
-        self.unsaved: StoreError | None = None
+        self.save_error: StoreError | None = None
         self._opening_eval = at
         self._approval_lock = asyncio.Lock()
         self.animation_level = "none"
@@ -99,7 +99,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
             self.terminal_screen = frame_diff.TerminalScreen(colors)
         # Quitting cancels workers that have not started.
         warnings.filterwarnings("ignore", "coroutine .* was never awaited")
-        textual_private.teach_alt_enter()
+        textual_private.map_alt_enter_to_newline()
         textual_private.lay_out_screens_at_current_size()
         global_commands = (
             self.commands[action_id] for action_id in ("quit", "repaint") if keymap.keys_of(action_id)
@@ -120,13 +120,13 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         return self.window.chats.core
 
     @property
-    def main(self) -> ConversationScreen:
+    def main_screen(self) -> ConversationScreen:
         """The chat or comparison screen that is currently in use, even if a dialog covers it."""
-        return self.navigation.main
+        return self.navigation.current_screen
 
     def get_default_screen(self) -> Screen[None]:
         self.navigation = Navigation(self, self.window, ChatScreen(self.window, self.window.chats.current))
-        return self.navigation.chat
+        return self.navigation.chat_screen
 
     def push_screen(self, *arguments: Any, **options: Any) -> Any:
         """Open a screen. The style sheet for secondary screens is read on first use, not at launch."""
@@ -146,7 +146,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         run_in_background(self, self._open_initial_view())
 
     def on_app_focus(self) -> None:
-        run_in_background(self, other_windows.look_for_new_turns(self.window.chats.current))
+        run_in_background(self, other_windows.merge_new_turns_if_idle(self.window.chats.current))
 
     def on_gone(self) -> None:
         if sys.platform != "win32":  # Only the POSIX input reader reports that the terminal has closed.
@@ -157,14 +157,14 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
 
         No confirmation is asked for, because the user may no longer be there to answer.
         """
-        if signal_number == signal.SIGINT and time.monotonic() < self.window.back_from_the_editor_at + 1:
+        if signal_number == signal.SIGINT and time.monotonic() < self.window.editor_exited_at + 1:
             return  # That Ctrl+C was meant for the external editor.
 
         async def save_and_exit() -> None:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self.main.finish_sending(), LONGEST_SAVE_SECONDS)
-            self.navigation.keep_draft()
-            await self.window.chats.finish(LONGEST_SAVE_SECONDS)
+                await asyncio.wait_for(self.main_screen.wait_until_sent(), MAX_SAVE_SECONDS)
+            self.navigation.save_draft()
+            await self.window.chats.stop_and_save(MAX_SAVE_SECONDS)
             self.exit(return_code=shutdown.exit_status_for(signal_number))
 
         self.run_worker(save_and_exit(), description="leaving")
@@ -172,7 +172,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
     async def _open_initial_view(self) -> None:
         """Open whatever is due at launch: an eval, an agent's chat, a comparison or first-run setup."""
         conversation = self.window.chats.current
-        await self.navigation.chat.opened.wait()
+        await self.navigation.chat_screen.opened.wait()
         if self._opening_eval:
             from claude_tui.ui.commands.evals import show_eval
 
@@ -181,18 +181,18 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         elif conversation.responder.is_remote:
             await conversation.responder.catch_up()
         elif conversation.comparison:
-            await self.navigation.show_again()
-        elif not conversation.stored and isinstance(self.navigation.chat.target, NotSignedInError):
-            from claude_tui.ui.commands.first_run import offer_connections
+            await self.navigation.reopen_current_session()
+        elif not conversation.is_stored and isinstance(self.navigation.chat_screen.target, NotSignedInError):
+            from claude_tui.ui.commands.first_run import show_welcome_dialog
 
-            await offer_connections(Context(self.navigation, self.navigation.chat))
+            await show_welcome_dialog(Context(self.navigation, self.navigation.chat_screen))
 
     def on_ready(self) -> None:
         if not gc.isenabled():
             gc.freeze()  # These objects live until the app exits, so the garbage collector can skip them.
             gc.set_threshold(_DEFAULT_GC_THRESHOLD)
             gc.enable()
-        self.set_timer(0.3, lambda: threads.start(partial(preload, self.core)))
+        self.set_timer(0.3, lambda: threads.start_in_thread(partial(preload, self.core)))
 
     async def on_unmount(self) -> None:
         if self.window.chats.unsaved:  # The quit command has already waited for the database.
@@ -200,7 +200,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         for run in self.window.eval_runs.values():
             run.cancel()
         await asyncio.gather(*self.window.eval_runs.values(), return_exceptions=True)
-        self.unsaved = await self.window.chats.finish()
+        self.save_error = await self.window.chats.stop_and_save()
         await self.core.disconnect()
 
     # Conversations
@@ -212,7 +212,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         """Pass a conversation's event to the screen that shows it, and notify the user where needed."""
         if not self.is_running:
             return
-        screen = self.main
+        screen = self.main_screen
         if not screen.is_attached:
             return
         is_on_screen = screen.conversation is conversation
@@ -225,7 +225,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
                 self.notify(
                     f"{error}\nThe text stays on screen; /export saves it elsewhere.", severity="error"
                 )
-            case events.Waiting(on=SignInOutput(line)) if not is_on_screen:
+            case events.Waiting(reason=SignInOutput(line)) if not is_on_screen:
                 self.notify(line, timeout=30)
             case events.UserNotified(text):
                 self.notify(text, severity="warning", timeout=30)
@@ -255,7 +255,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         from claude_tui.ui.dialogs.approval import ApprovalDialog
 
         arguments = json.dumps(request.call.get("input"), indent=2, ensure_ascii=False)
-        is_on_screen = self.main.conversation is conversation
+        is_on_screen = self.main_screen.conversation is conversation
         location = "" if is_on_screen else f" in “{one_line(conversation.session.title, 30)}”"
         can_wait = conversation.responder.is_remote
         if can_wait and not is_on_screen:  # The user is asked when that chat is opened.
@@ -267,11 +267,11 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
                 return "chat"
             self._ring_bell()
             dialog = ApprovalDialog(
-                f"Run {request.name}{location}?", arguments, request.caution, can_wait=can_wait
+                f"Run {request.name}{location}?", arguments, request.warning, can_wait=can_wait
             )
             answer = await show_dialog(self, dialog)
         if answer is None:
-            turn = conversation.turn_on(thread)
+            turn = conversation.running_turn(thread)
             if turn:
                 turn.stop()
         return next((approval for approval in get_args(Approval) if approval == answer), "deny")
@@ -309,16 +309,16 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
     def _start_action(self, request: ActionRequest) -> Callable[[], bool]:
         """Start the requested action, and return a function that reports whether it has finished."""
         command = self.commands[request.action_id]
-        screen = self.main
+        screen = self.main_screen
         done = False
-        is_at_cursor = screen.transcript.has_focus or request.pointed is screen.transcript
+        is_at_cursor = screen.transcript.has_focus or request.clicked_transcript is screen.transcript
 
         def report_error(error: AppError) -> None:
             self.notify(str(error), severity="error")
             prompt = screen.composer.prompt
             may_have_been_a_prompt = " " in request.argument and isinstance(error, UsageError)
-            if (request.typed or may_have_been_a_prompt) and not prompt.text:
-                prompt.value = request.typed or f"{command.slash} {request.argument}"
+            if (request.text_to_restore or may_have_been_a_prompt) and not prompt.text:
+                prompt.value = request.text_to_restore or f"{command.slash} {request.argument}"
 
         async def finish(work: Coroutine[Any, Any, object]) -> None:
             nonlocal done
@@ -330,8 +330,8 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
                 done = True
 
         try:
-            if command.needs:
-                screen.conversation.require(command.needs)
+            if command.required_capability:
+                screen.conversation.require(command.required_capability)
             if work := command.run(Context(self.navigation, screen, request.argument, is_at_cursor)):
                 run_in_background(self, finish(work))
                 return lambda: done
@@ -341,14 +341,14 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
 
     async def on_event(self, event: textual_events.Event) -> None:
         if isinstance(event, textual_events.Key) and not event.is_forwarded:
-            event = as_typed(event)
+            event = mark_printable_if_text(event)
             if event.key in ("alt+backspace", "ctrl+backspace") and _is_one_line_field(self.focused):
                 # Textual's one-line input would delete forward for these keys.
                 event = textual_events.Key("ctrl+w", None)
-            self.window.key_clock.pressed(event.time)
+            self.window.key_clock.record_press(event.time)
             navigation = self.navigation
             while (
-                navigation.switches_under_way
+                navigation.switches_in_progress
                 and time.monotonic() < navigation.switched_at + _MAX_KEY_DELAY_SECONDS
             ):
                 await asyncio.sleep(0.002)
@@ -393,13 +393,13 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         )
         if needs_own_rows and isinstance(self.screen, ShowsNotices):
             self.window.notices.add(text, severity, seconds)
-        elif text not in textual_private.toasts_on_show(self):
+        elif text not in textual_private.visible_toasts(self):
             super().notify(text, severity=severity, timeout=seconds, markup=False)
 
     def crash_report(self, error: BaseException) -> Text:
         """Try to save the draft, log the crash, and return the text to print with secrets redacted."""
         with suppress(Exception):  # The prompt itself may be what crashed.
-            self.navigation.keep_draft()
+            self.navigation.save_draft()
         return Text(printable(redact(debug_log.record_crash(error))))
 
 

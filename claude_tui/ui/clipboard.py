@@ -27,7 +27,7 @@ class NoImageError(UsageError):
     """Raised when the clipboard holds no image, or cannot be read."""
 
 
-async def image_or_paths() -> bytes | list[str]:
+async def read_image_or_paths() -> bytes | list[str]:
     """Return the clipboard's image as PNG bytes, or the paths of the files that were copied.
 
     Raise `NoImageError` if there is neither or the clipboard cannot be read, and `UsageError` on a timeout.

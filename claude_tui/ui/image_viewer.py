@@ -16,7 +16,7 @@ from textual.app import App
 
 from claude_tui.attachments.images import image_format
 from claude_tui.errors import UsageError
-from claude_tui.file_utils import write_new
+from claude_tui.file_utils import write_new_file
 from claude_tui.model.parts import Picture
 from claude_tui.threads import in_thread
 from claude_tui.ui.links import has_desktop
@@ -26,15 +26,15 @@ from claude_tui.ui.links import has_desktop
 _FAILS_WITHIN_SECONDS = 2
 
 
-async def data_of(picture: Picture, blob: Callable[[str], bytes | None]) -> bytes:
+async def read_picture(picture: Picture, blob: Callable[[str], bytes | None]) -> bytes:
     """Return the bytes of a picture. Raise `UsageError` if they are missing or are not an image."""
-    data = await in_thread(lambda: picture.data(blob))
+    data = await in_thread(lambda: picture.read_bytes(blob))
     if image_format(data) is None:
         raise UsageError(f"{picture.name} is missing or is not an image.")
     return data
 
 
-def file_name(picture: Picture, data: bytes) -> str:
+def safe_file_name(picture: Picture, data: bytes) -> str:
     """Return a safe file name for a picture.
 
     The extension comes from the image data, because the system chooses a program by the extension and the
@@ -49,8 +49,8 @@ async def open_picture(app: App[Any], picture: Picture, blob: Callable[[str], by
 
     If there is no viewer, show the user the path of the file.
     """
-    data = await data_of(picture, blob)
-    path = await in_thread(lambda: write_new(_temporary_folder() / file_name(picture, data), data))
+    data = await read_picture(picture, blob)
+    path = await in_thread(lambda: write_new_file(_temporary_folder() / safe_file_name(picture, data), data))
     if not await in_thread(lambda: _launch_viewer(path)):
         app.notify(f"There is no viewer here. Until you quit, the picture is at {path}", timeout=15)
 

@@ -21,7 +21,7 @@ class Key(events.Key):
         return True
 
 
-def as_typed(key: events.Key) -> events.Key:
+def mark_printable_if_text(key: events.Key) -> events.Key:
     """Return the key event, marked as printable if it is a text character that Textual would ignore."""
     if (
         key.is_printable
@@ -53,11 +53,11 @@ class KeyClock:
         self._times: deque[float] = deque(maxlen=100_000)
         self._pasting_until = 0.0
 
-    def pressed(self, at: float) -> None:
+    def record_press(self, at: float) -> None:
         """Record that a key arrived at time `at`."""
         self._times.append(at)
 
-    def has_later(self, at: float) -> bool:
+    def has_later_key(self, at: float) -> bool:
         """Return True if another key has arrived after time `at`."""
         return bool(self._times) and self._times[-1] > at
 

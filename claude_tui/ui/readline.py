@@ -27,7 +27,7 @@ class Readline:
         # The text and cursor after the last cut. Consecutive cuts are joined, and are pasted back as one.
         self._state_after_cut: tuple[str, int] | None = None
 
-    def change(
+    def edit_for_action(
         self, action: str, text: str, cursor: int, atomic_ranges: Sequence[tuple[int, int]]
     ) -> TextEdit | None:
         """Return the edit that `action` makes to `text`, or None if the action is not a readline action.
@@ -48,7 +48,7 @@ class Readline:
             self._state_after_cut = (text[:start] + text[end:], start)
         return TextEdit(start, end)
 
-    def remember(self, text: str) -> None:
+    def remember_cut(self, text: str) -> None:
         """Store `text` as the last cut, so that the yank action pastes it."""
         self._cut_text = text
         self._state_after_cut = None

@@ -33,7 +33,7 @@ def listen(descriptor: int, should_stop: Callable[[], bool]) -> Iterator[Message
     translator = EventTranslator()
     silent_seconds = 0.0
     while not should_stop():
-        timeout = parser.patience
+        timeout = parser.timeout
         wait = min(_POLL_SECONDS, timeout or _POLL_SECONDS)
         try:
             readable, _, _ = select.select([descriptor], [], [], wait)
@@ -45,7 +45,7 @@ def listen(descriptor: int, should_stop: Callable[[], bool]) -> Iterator[Message
         silent_seconds = silent_seconds + wait if data is None else 0
         has_timed_out = timeout is not None and silent_seconds >= timeout
         if data == b"" or has_timed_out:
-            tokens = parser.give_up()
+            tokens = parser.flush()
         elif data:
             tokens = parser.feed(data)
         else:
@@ -73,10 +73,10 @@ class EventTranslator:
             case Escape(sequence):
                 if sequence in _EVENTS_BY_REPORT:
                     return [_EVENTS_BY_REPORT[sequence]()]
-                if report := key_encodings.mouse_report(sequence):
+                if report := key_encodings.normalize_mouse_report(sequence):
                     event = self._parse_mouse(report)
                     return [event] if event else []
-                if press := key_encodings.press(sequence):
+                if press := key_encodings.parse_key_press(sequence):
                     return [*_keys_for_press(press)]
                 return [*_keys_for_sequence(sequence)]
 
@@ -84,7 +84,7 @@ class EventTranslator:
 def _keys_for_character(token: Character) -> list[events.Key]:
     """Return the key events for a character that was typed, with or without Alt."""
     character = token.text
-    us_key = key_encodings.place_of(character)
+    us_key = key_encodings.to_us_layout(character)
     if not token.with_alt:
         return _keys_for_sequence(character) or [events.Key(textual_private.key_name(us_key), character)]
     if character not in "\r\x7f":
@@ -106,7 +106,7 @@ def _keys_for_sequence(sequence: str) -> list[events.Key]:
     default_character = sequence if len(sequence) == 1 else None
     return [
         events.Key(name, character or default_character)
-        for name, character in textual_private.keys_for(sequence)
+        for name, character in textual_private.keys_for_sequence(sequence)
     ]
 
 

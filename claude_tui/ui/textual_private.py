@@ -90,7 +90,7 @@ class AppWithOwnFrames(AppWithOwnCrashReport, inherit_bindings=False):
     def repaint(self) -> None:
         """Redraw the whole screen, without relying on what the terminal is thought to show."""
         if self.terminal_screen:
-            self.terminal_screen.forget()
+            self.terminal_screen.invalidate()
         self.screen.refresh()
 
 
@@ -110,7 +110,7 @@ class _DiffUpdate(CompositorUpdate):
         return ""
 
     def render_segments(self, console: Console) -> str:
-        return self.terminal.frame(*self.size, self.patches, is_whole=self.is_whole)
+        return self.terminal.render_frame(*self.size, self.patches, is_whole=self.is_whole)
 
 
 def _patches(update: LayoutUpdate | ChopsUpdate) -> Iterator[frame_diff.Patch]:
@@ -128,7 +128,7 @@ def _patches(update: LayoutUpdate | ChopsUpdate) -> Iterator[frame_diff.Patch]:
                 yield x, y, chop
 
 
-def write_at_once(widget: Widget, rows: Iterable[tuple[int, Strip]]) -> bool:
+def write_rows_directly(widget: Widget, rows: Iterable[tuple[int, Strip]]) -> bool:
     """Write rows of a widget straight to the terminal, and return True if that was possible.
 
     This skips Textual's compositor, whose pass costs more than the frame itself. Nothing is written if, for
@@ -154,7 +154,7 @@ def write_at_once(widget: Widget, rows: Iterable[tuple[int, Strip]]) -> bool:
 
 
 @contextmanager
-def echoing(area: TextArea) -> Iterator[None]:
+def echo_immediately(area: TextArea) -> Iterator[None]:
     """Write the text that is typed during the `with` block to the terminal immediately.
 
     If that succeeds, Textual does not write the text again with its next frame.
@@ -164,7 +164,7 @@ def echoing(area: TextArea) -> Iterator[None]:
     if was_up_to_date and not area._layout_required:
         inside = area.outer_size.region.shrink(area.styles.gutter._replace(left=0, right=0))
         # The text area's own method would first look up every style again.
-        if write_at_once(area, enumerate(Widget.render_lines(area, inside), inside.y)):
+        if write_rows_directly(area, enumerate(Widget.render_lines(area, inside), inside.y)):
             area._repaint_required = False
             area._repaint_regions.clear()
 
@@ -183,7 +183,7 @@ def lay_out_screens_at_current_size() -> None:
     Screen._screen_resized = screen_resized  # type: ignore[method-assign,assignment]
 
 
-def own_driver(listen: Callable[[int, Callable[[], bool]], Iterator[Message]]) -> type[Driver] | None:
+def set_up_driver(listen: Callable[[int, Callable[[], bool]], Iterator[Message]]) -> type[Driver] | None:
     """Set up Textual's terminal driver so that its output never blocks, and return the driver class.
 
     On POSIX, the driver reads input with `listen`. On Windows, the result is None, which makes Textual use
@@ -276,7 +276,7 @@ def functional_key(code: str) -> str:
     return FUNCTIONAL_KEYS.get(code, "")
 
 
-def keys_for(sequence: str) -> list[tuple[str, str]]:
+def keys_for_sequence(sequence: str) -> list[tuple[str, str]]:
     """Return the keys that a traditional terminal sequence stands for, as (name, typed text) pairs."""
     entry = ANSI_SEQUENCES_KEYS.get(sequence)
     if isinstance(entry, str):
@@ -284,7 +284,7 @@ def keys_for(sequence: str) -> list[tuple[str, str]]:
     return [(key.value, "") for key in entry] if isinstance(entry, tuple) else []
 
 
-def teach_alt_enter() -> None:
+def map_alt_enter_to_newline() -> None:
     """Make Textual's input reader, which is used on Windows, treat Alt+Enter as a new line.
 
     Otherwise it reads ESC followed by CR as a plain Enter, which would send the prompt.
@@ -292,7 +292,7 @@ def teach_alt_enter() -> None:
     ANSI_SEQUENCES_KEYS["\x1b\r"] = (Keys.ControlJ,)  # type: ignore[index]
 
 
-def toasts_on_show(app: App[Any]) -> list[str]:
+def visible_toasts(app: App[Any]) -> list[str]:
     """Return the messages of the toast notifications that are currently on screen."""
     return [toast.message for toast in app._notifications if not toast.has_expired]
 
@@ -311,7 +311,7 @@ def bound_action(node: DOMNode, key: str) -> str | None:
     return bound[0].action if bound else None
 
 
-def use_mouse(app: App[Any], enabled: bool) -> None:
+def set_mouse_enabled(app: App[Any], enabled: bool) -> None:
     """Turn mouse support on or off while the app is running. Textual itself sets this only at startup."""
     driver: Any = app._driver
     method_name = "_enable_mouse_support" if enabled else "_disable_mouse_support"

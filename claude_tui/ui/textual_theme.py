@@ -18,7 +18,7 @@ class _ThemeWithPalette(TextualTheme):
 
 def use_theme(app: App[Any], theme: Theme) -> None:
     """Register `theme` with Textual and make it the app's current theme."""
-    textual_theme = for_textual(theme)
+    textual_theme = to_textual_theme(theme)
     app.register_theme(textual_theme)
     app.theme = textual_theme.name
 
@@ -33,7 +33,7 @@ def palette_of(node: DOMNode) -> Palette:
     return theme.palette
 
 
-def for_textual(theme: Theme) -> TextualTheme:
+def to_textual_theme(theme: Theme) -> TextualTheme:
     """Convert one of this app's themes to a Textual theme that carries its palette."""
     color = {
         role: value if value.startswith("#") else f"ansi_{value}" for role, value in theme.colors.items()

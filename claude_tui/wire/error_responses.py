@@ -9,13 +9,13 @@ from contextlib import suppress
 from typing import Any
 
 from claude_tui.errors import AppError, RequestError
-from claude_tui.json_values import Json, object_in
-from claude_tui.text import one_line, redact, well_formed
+from claude_tui.json_values import Json, as_dict
+from claude_tui.text import one_line, redact, repair_unicode
 from claude_tui.wire.proxy_and_tls import UNSENT
 
 REQUEST_ID_HEADERS = ("request-id", "x-amzn-requestid", "apim-request-id")
-SPEND_LIMITS = ("enforced_spend_limit_reached", "contract_spend_limit_reached")
-LONGEST_WAIT_SECONDS = 60
+SPEND_LIMIT_CODES = ("enforced_spend_limit_reached", "contract_spend_limit_reached")
+MAX_RETRY_WAIT_SECONDS = 60
 _THROTTLING_TYPES = ("overloaded_error", "rate_limit_error", "throttlingexception")
 _TRANSIENT_TYPES = (
     "overloaded_error",
@@ -52,7 +52,7 @@ def from_response(status: int, headers: Mapping[str, str], body: bytes) -> Reque
         retryable = should_retry == "true"
     else:
         is_transient_status = status in (408, 409, 429) or status >= 500
-        retryable = is_transient_status and details.get("error_code") not in SPEND_LIMITS
+        retryable = is_transient_status and details.get("error_code") not in SPEND_LIMIT_CODES
     error = RequestError(
         _sanitize(message),
         status=status,
@@ -68,7 +68,7 @@ def from_response(status: int, headers: Mapping[str, str], body: bytes) -> Reque
 def from_event(event: Json) -> RequestError:
     """Build a `RequestError` from an error event that arrived inside a stream."""
     kind, message, details = _parse_error_body(event)
-    retryable = is_passing(kind) and details.get("error_code") not in SPEND_LIMITS
+    retryable = is_transient(kind) and details.get("error_code") not in SPEND_LIMIT_CODES
     return RequestError(
         _sanitize(message or "(no explanation)"),
         status=200,
@@ -78,19 +78,19 @@ def from_event(event: Json) -> RequestError:
     )
 
 
-def is_passing(kind: str) -> bool:
+def is_transient(kind: str) -> bool:
     """Return True if errors of this type are usually temporary, so that a retry may succeed."""
     return kind.lower() in _TRANSIENT_TYPES
 
 
 def is_throttling(error: AppError) -> bool:
     """Return True if the error means a rate limit or an overloaded server, and not a spend limit."""
-    if not isinstance(error, RequestError) or error.details.get("error_code") in SPEND_LIMITS:
+    if not isinstance(error, RequestError) or error.details.get("error_code") in SPEND_LIMIT_CODES:
         return False
     return error.status in (429, 529) or error.kind.lower() in _THROTTLING_TYPES
 
 
-def may_have_worked(error: AppError) -> bool:
+def may_have_succeeded(error: AppError) -> bool:
     """Return True if the server may have carried out the request even though the request failed."""
     if not isinstance(error, RequestError):
         return False
@@ -99,9 +99,9 @@ def may_have_worked(error: AppError) -> bool:
     return not 400 <= error.status < 500 or error.status in (408, 409, 499)
 
 
-def asks_for_a_long_wait(error: RequestError) -> bool:
+def requires_long_wait(error: RequestError) -> bool:
     """Return True if the server asks for a longer delay than an automatic retry should wait."""
-    return (error.retry_after or 0) > LONGEST_WAIT_SECONDS
+    return (error.retry_after or 0) > MAX_RETRY_WAIT_SECONDS
 
 
 def retry_delay(error: RequestError, retries_so_far: int) -> float:
@@ -119,7 +119,7 @@ def _sanitize(message: str, limit: int = 600) -> str:
     Secrets are redacted before the text is shortened, because a partial secret would not be recognized.
     """
     # AWS quotes the whole canonical request, session token included, after a bad signature.
-    return one_line(redact(well_formed(message)).partition("The Canonical String")[0], limit)
+    return one_line(redact(repair_unicode(message)).partition("The Canonical String")[0], limit)
 
 
 def _parse_error_body(body: Any) -> tuple[str, str, Json]:
@@ -138,7 +138,7 @@ def _parse_error_body(body: Any) -> tuple[str, str, Json]:
         return error_type, str(message or ""), {}
     kind = error.get("type") or error.get("status") or error.get("code") or ""
     details = error.get("details")
-    return str(kind), str(error.get("message") or ""), object_in(details)
+    return str(kind), str(error.get("message") or ""), as_dict(details)
 
 
 def _parse_retry_after(headers: Mapping[str, str], message: str) -> float | None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from claude_tui.json_values import Json
 from claude_tui.model.restrictions import RequiredRestrictions
-from claude_tui.text import well_formed
+from claude_tui.text import repair_unicode
 
 
 @dataclass(frozen=True)
@@ -26,9 +26,9 @@ class HttpRequest:
     purpose: str = "a request"  # Names the request in error messages.
 
 
-def encode(body: Json) -> bytes:
+def encode_json(body: Json) -> bytes:
     """Encode `body` as compact JSON in UTF-8."""
-    return well_formed(json.dumps(body, ensure_ascii=False, separators=(",", ":"))).encode()
+    return repair_unicode(json.dumps(body, ensure_ascii=False, separators=(",", ":"))).encode()
 
 
 class FormPart(NamedTuple):
@@ -40,7 +40,7 @@ class FormPart(NamedTuple):
     media_type: str = "application/octet-stream"
 
 
-def multipart(parts: Sequence[FormPart]) -> tuple[str, bytes]:
+def encode_multipart(parts: Sequence[FormPart]) -> tuple[str, bytes]:
     """Encode `parts` as multipart/form-data, and return the content type and the body.
 
     httpx could do this, but AWS SigV4 signing needs the exact bytes before the request is sent.
@@ -51,13 +51,13 @@ def multipart(parts: Sequence[FormPart]) -> tuple[str, bytes]:
         head = f'--{boundary}\r\nContent-Disposition: form-data; name="{part.field}"'
         if part.file_name is not None:
             name = re.sub(
-                r'["\\\x00-\x1f]', lambda match: f"%{ord(match[0]):02X}", well_formed(part.file_name)
+                r'["\\\x00-\x1f]', lambda match: f"%{ord(match[0]):02X}", repair_unicode(part.file_name)
             )
             head += f'; filename="{name}"\r\nContent-Type: {" ".join(part.media_type.split())}'
         body += [f"{head}\r\n\r\n".encode(), part.data, b"\r\n"]
     return f"multipart/form-data; boundary={boundary}", b"".join([*body, f"--{boundary}--\r\n".encode()])
 
 
-def post_json(url: str, body: Json, headers: Mapping[str, str]) -> HttpRequest:
+def build_json_post(url: str, body: Json, headers: Mapping[str, str]) -> HttpRequest:
     """Build a POST request with a JSON body. The request is not sent."""
-    return HttpRequest("POST", url, {**headers, "content-type": "application/json"}, encode(body))
+    return HttpRequest("POST", url, {**headers, "content-type": "application/json"}, encode_json(body))

@@ -2,9 +2,9 @@
 
 from claude_tui.json_values import Block, Json, is_count
 from claude_tui.model.message import GUARDRAIL_ACTION
-from claude_tui.text import redact_json, well_formed, well_formed_json
+from claude_tui.text import redact_json, repair_unicode, repair_unicode_in_json
 from claude_tui.wire.error_responses import from_event
-from claude_tui.wire.stream_decoders import corrupt, parse_json
+from claude_tui.wire.stream_decoders import corrupt_stream_error, parse_json
 
 _ENVELOPE_KEYS = ("type", "role", "content", "usage")
 _MAX_UNKNOWN_EVENTS = 1000
@@ -20,32 +20,32 @@ class MessageAssembler:
     def __init__(self) -> None:
         self.content: list[Block] = []
         self.usage: Json = {}
-        self.opening_usage: Json = {}  # The usage that the first event reported.
+        self.initial_usage: Json = {}  # The usage that the first event reported.
         self.fields: Json = {}  # The message's other fields, such as id, model and stop_reason.
         self.unknown_events: list[Json] = []
         self.unfinished_block: int | None = None  # The position in `content` of an incomplete block.
-        self.complete = False
+        self.is_complete = False
         self._started = False
         self._positions: dict[int, int] = {}  # Maps a block's index in the stream to its place in `content`.
         self._partial_inputs: dict[int, list[str]] = {}  # The JSON fragments of each unfinished tool input.
         self._pending_surrogate = ""  # The first half of a surrogate pair whose second half has not arrived.
 
     @classmethod
-    def of_message(cls, message: Json) -> "MessageAssembler":
+    def from_message(cls, message: Json) -> "MessageAssembler":
         """Create an assembler from a complete message that was not streamed."""
         assembler = cls()
         assembler.apply({"type": "message_start", "message": message})
         assembler.apply({"type": "message_stop"})
         return assembler
 
-    def end_without_stop(self) -> bool:
+    def finish_if_stopped(self) -> bool:
         """Mark the reply as complete if its stop reason has arrived, and return whether it is complete.
 
         Some gateways omit the final `message_stop` event. Once the stop reason is known, nothing is missing.
         """
         if self.fields.get("stop_reason") and self._started:
             self.apply({"type": "message_stop"})
-        return self.complete
+        return self.is_complete
 
     def apply(self, event: Json) -> None:
         """Update the reply with a stream event. Raise `RequestError` for an error or malformed event."""
@@ -57,9 +57,9 @@ class MessageAssembler:
             elif kind == "error":
                 raise from_event(event)
             elif kind != "ping":
-                self._apply_structural_event(well_formed_json(event))
+                self._apply_structural_event(repair_unicode_in_json(event))
         except (AttributeError, KeyError, TypeError, ValueError, RecursionError):
-            raise corrupt(f"a {str(kind)[:40]} event is malformed or out of order") from None
+            raise corrupt_stream_error(f"a {str(kind)[:40]} event is malformed or out of order") from None
         if intervened:  # Any event may report that a guardrail intervened, and later events do not undo it.
             self.fields[GUARDRAIL_ACTION] = "INTERVENED"
 
@@ -71,7 +71,7 @@ class MessageAssembler:
                     raise ValueError("a second message")
                 self._started = True
                 self._merge(event["message"], event["message"].get("usage"))
-                self.opening_usage = dict(self.usage)
+                self.initial_usage = dict(self.usage)
                 for index, block in enumerate(event["message"].get("content") or []):
                     self._start_block(index, block)
             case "content_block_start":
@@ -88,7 +88,7 @@ class MessageAssembler:
                 ):  # Finish any tool call whose stop event never came.
                     self._finish_block(position)
                 self._merge(event, None)
-                self.complete = self._started
+                self.is_complete = self._started
             case _:
                 self._record_unknown_event(event)
 
@@ -131,16 +131,21 @@ class MessageAssembler:
             case "thinking_delta" if block["type"] == "thinking":
                 block["thinking"] = block.get("thinking", "") + self._join_surrogates(delta["thinking"])
             case "signature_delta" if block["type"] == "thinking":
-                block["signature"] = well_formed(delta["signature"])
+                block["signature"] = repair_unicode(delta["signature"])
             case "citations_delta" if block["type"] == "text":
-                block["citations"] = [*(block.get("citations") or []), well_formed_json(delta["citation"])]
+                block["citations"] = [
+                    *(block.get("citations") or []),
+                    repair_unicode_in_json(delta["citation"]),
+                ]
             case "input_json_delta" if "input" in block:
                 # Adding "" raises TypeError if the fragment is not a string.
                 self._partial_inputs.setdefault(position, []).append(delta["partial_json"] + "")
             case "compaction_delta" if block["type"] == "compaction":
-                block.update(well_formed_json({k: delta.get(k) for k in ("content", "encrypted_content")}))
+                block.update(
+                    repair_unicode_in_json({k: delta.get(k) for k in ("content", "encrypted_content")})
+                )
             case _:
-                self._record_unknown_event(well_formed_json(event))
+                self._record_unknown_event(repair_unicode_in_json(event))
 
     def _finish_block(self, position: int) -> None:
         block = self.content[position]
@@ -150,10 +155,10 @@ class MessageAssembler:
             self._pending_surrogate = ""
         if source := "".join(self._partial_inputs.pop(position, [])):
             try:
-                block["input"] = well_formed_json(parse_json(source))
+                block["input"] = repair_unicode_in_json(parse_json(source))
             except ValueError:  # The output limit cut the tool call short.
                 self._record_unknown_event(
-                    {"type": "unfinished_input", "index": position, "json": well_formed(source)}
+                    {"type": "unfinished_input", "index": position, "json": repair_unicode(source)}
                 )
                 return
         if self.unfinished_block == position:
@@ -168,7 +173,7 @@ class MessageAssembler:
         self._pending_surrogate = ""
         if text and "\ud800" <= text[-1] <= "\udbff":
             text, self._pending_surrogate = text[:-1], text[-1]
-        return well_formed(text)
+        return repair_unicode(text)
 
     def _record_unknown_event(self, event: Json) -> None:
         if len(self.unknown_events) < _MAX_UNKNOWN_EVENTS:

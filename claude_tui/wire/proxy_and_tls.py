@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote, urlsplit
 
-from claude_tui.config.environment import variable
+from claude_tui.config.environment import get_variable
 from claude_tui.errors import RequestError, UsageError
-from claude_tui.text import decoded, redact, secret
+from claude_tui.text import decode_unicode, redact, register_secret
 from claude_tui.wire import request_secrets
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ class NetworkSettings:
             return None
         return _normalize_proxy_url(proxy, f"{scheme.upper()}_PROXY")
 
-    def trust(self) -> "ssl.SSLContext":
+    def create_ssl_context(self) -> "ssl.SSLContext":
         """Create an SSL context that trusts the system's certificates and any configured CA files."""
         import ssl
 
@@ -73,7 +73,7 @@ class NetworkSettings:
 
         context = truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         ca_files = {"ca_file": self.ca_file} | {
-            name: self.variables.get(name, variable(name)) for name in _CA_VARIABLES
+            name: self.variables.get(name, get_variable(name)) for name in _CA_VARIABLES
         }
         for origin, path in ca_files.items():
             try:
@@ -87,22 +87,24 @@ class NetworkSettings:
                 ) from None
         return context
 
-    def async_client(self, url: str) -> "httpx.AsyncClient":
+    def create_async_client(self, url: str) -> "httpx.AsyncClient":
         """Create an httpx client with the proxy and the trusted certificates that apply to `url`."""
         import httpx
 
-        from claude_tui.wire.socks_timeout import Transport
+        from claude_tui.wire.socks_timeout import SocksTimeoutTransport
 
         address = self.proxy_for(url)
         proxy = None
         transport_class = httpx.AsyncHTTPTransport
         if address:
             # An https proxy has a certificate of its own, which must be verified in the same way.
-            proxy_context = self.trust() if address.startswith("https:") else None
+            proxy_context = self.create_ssl_context() if address.startswith("https:") else None
             proxy = httpx.Proxy(address, ssl_context=proxy_context)
             if address.startswith("socks"):
-                transport_class = Transport
-        return httpx.AsyncClient(transport=transport_class(verify=self.trust(), proxy=proxy), trust_env=False)
+                transport_class = SocksTimeoutTransport
+        return httpx.AsyncClient(
+            transport=transport_class(verify=self.create_ssl_context(), proxy=proxy), trust_env=False
+        )
 
     def fetch(
         self, method: str, url: str, headers: Mapping[str, str], body: bytes | None, timeout: float = 30
@@ -115,16 +117,16 @@ class NetworkSettings:
 
         async def exchange() -> httpx.Response:
             limits = httpx.Timeout(timeout, connect=min(timeout, CONNECT_SECONDS))
-            async with self.async_client(url) as client:
+            async with self.create_async_client(url) as client:
                 return await client.request(method, url, headers=headers, content=body, timeout=limits)
 
-        request_secrets.remember_headers(headers)
-        request_secrets.remember_fields(body)
-        with self.explained(url, timeout):
+        request_secrets.register_header_secrets(headers)
+        request_secrets.register_body_secrets(body)
+        with self.translate_errors(url, timeout):
             return asyncio.run(exchange())
 
     @contextmanager
-    def explained(self, url: str, timeout: float) -> Iterator[None]:
+    def translate_errors(self, url: str, timeout: float) -> Iterator[None]:
         """Convert network exceptions in the `with` block to this app's errors, with hints for the user.
 
         `url` and `timeout` describe the request in the error messages.
@@ -143,7 +145,7 @@ class NetworkSettings:
         import httpx
 
         host = urlsplit(url).netloc
-        cause = redact(root_cause(error))
+        cause = redact(describe_root_cause(error))
         if isinstance(error, httpx.ReadTimeout):
             return RequestError(
                 f"{host} fell silent for {timeout:g} s.",
@@ -214,7 +216,7 @@ def _normalize_proxy_url(proxy: str, origin: str) -> str:
     scheme = {"": "http", "socks": "socks5"}.get(scheme.lower(), scheme.lower())
     try:
         parts = urlsplit(f"{scheme}://{rest}")
-        secret(unquote(secret(parts.password or "")))
+        register_secret(unquote(register_secret(parts.password or "")))
         if scheme in _PROXY_SCHEMES and parts.hostname and parts.port != 0:
             return parts.geturl()
     except ValueError:
@@ -225,7 +227,7 @@ def _normalize_proxy_url(proxy: str, origin: str) -> str:
 def _read_certificates(path: Path) -> str | bytes:
     """Return the PEM certificates in a file as text. If there are none, return its bytes as DER data."""
     data = path.read_bytes()
-    text = decoded(data)
+    text = decode_unicode(data)
     blocks = re.findall(r"-----BEGIN CERTIFICATE-----[\sA-Za-z0-9+/=]+-----END CERTIFICATE-----", text)
     return "\n".join(line for block in blocks for line in block.splitlines()) or data
 
@@ -258,7 +260,7 @@ def _is_metadata_service(host: str) -> bool:
     return host == "metadata.google.internal" or bool(address and address.is_link_local)
 
 
-def root_cause(error: BaseException) -> str:
+def describe_root_cause(error: BaseException) -> str:
     """Return a short description of a network error, taken from the exceptions that caused it if needed."""
     message = str(error)
     for _ in range(10):

@@ -5,7 +5,7 @@ import asyncio
 import httpx
 
 
-class Transport(httpx.AsyncHTTPTransport):
+class SocksTimeoutTransport(httpx.AsyncHTTPTransport):
     """An httpx transport that applies the connect timeout to the SOCKS handshake."""
 
     async def handle_async_request(self, request: httpx.Request) -> httpx.Response:

@@ -22,7 +22,7 @@ class Decoder(Protocol):
         """Add the next chunk of the stream, and yield each event that is now complete."""
 
 
-def corrupt(reason: str) -> RequestError:
+def corrupt_stream_error(reason: str) -> RequestError:
     """Return the error for a stream that cannot be decoded."""
     return RequestError(f"The stream is corrupt: {reason}.", "Try again.", kind="corrupt")
 
@@ -45,7 +45,7 @@ def _parse_json_object(data: bytes) -> Json:
     except (ValueError, RecursionError):
         value = None
     if not isinstance(value, dict):
-        raise corrupt("an event is not a JSON object")
+        raise corrupt_stream_error("an event is not a JSON object")
     return value
 
 
@@ -89,7 +89,7 @@ class ServerSentEvents:
                 if event:
                     yield event
         if self._size > MAX_EVENT_BYTES:
-            raise corrupt(f"an event is over {MAX_EVENT_BYTES // 1_000_000} MB")
+            raise corrupt_stream_error(f"an event is over {MAX_EVENT_BYTES // 1_000_000} MB")
 
     def _finish_event(self) -> Json | None:
         """Parse the lines collected so far as an event and clear them. Return None if there is no event."""
@@ -115,7 +115,7 @@ class ServerSentEvents:
             default_type = "error" if "error" in event else "data"
             event["type"] = kind or default_type
         if is_essential and event["type"] != kind:
-            raise corrupt("an event's name and type differ")
+            raise corrupt_stream_error("an event's name and type differ")
         return event
 
 
@@ -142,14 +142,14 @@ class EventStream:
                 try:
                     inner = base64.b64decode(_parse_json_object(frame.payload)["bytes"])
                 except (KeyError, TypeError, ValueError):
-                    raise corrupt("a frame holds no event") from None
+                    raise corrupt_stream_error("a frame holds no event") from None
                 yield _parse_json_object(inner)
 
     def _next_frame(self) -> Any:
         try:
             return next(self._buffer, None)
         except Exception as error:  # botocore's parser can also raise struct, key and decoding errors.
-            raise corrupt(f"a frame fails its check ({type(error).__name__})") from None
+            raise corrupt_stream_error(f"a frame fails its check ({type(error).__name__})") from None
 
 
 def _error_event(kind: str | None, message: str | None) -> Json:

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from claude_tui.attachments import mentions
-from claude_tui.attachments.mentions import complete_path, dropped_paths, mentions_in, spellings
-from claude_tui.attachments.typed_paths import is_there
+from claude_tui.attachments.mentions import candidate_paths, complete_path, dropped_paths, find_mentions
+from claude_tui.attachments.typed_paths import is_existing_path
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX files")
 
@@ -91,8 +91,8 @@ def test_any_other_paste_is_text(folder):
 )
 def test_mentions(folder, prompt, names):
     named = (
-        next((name for name, _ in spellings(each) if is_there(name, folder)), None)
-        for each in mentions_in(prompt)
+        next((name for name, _ in candidate_paths(each) if is_existing_path(name, folder)), None)
+        for each in find_mentions(prompt)
     )
     assert list(filter(None, named)) == names
 

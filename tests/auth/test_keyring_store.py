@@ -75,7 +75,7 @@ def test_the_profiles_key_beats_a_stray_one_and_its_source_is_shown(bench, ring)
 
 @pytest.mark.parametrize("trouble", ["absent", "pretends", "raises", "hangs"])
 def test_a_keyring_that_cannot_be_used_leads_to_the_alternatives(bench, monkeypatch, trouble):
-    monkeypatch.setattr(keyring_store, "DEADLINE_SECONDS", 0.05 if trouble == "hangs" else 10)
+    monkeypatch.setattr(keyring_store, "TIMEOUT_SECONDS", 0.05 if trouble == "hangs" else 10)
     if trouble == "pretends":
         monkeypatch.setattr(keyring, "get_keyring", null.Keyring)
     elif trouble != "absent":
@@ -173,4 +173,4 @@ def test_a_key_that_the_keyring_refuses_to_delete_is_reported(ring, monkeypatch)
     )
     assert "refused to delete" in run_cli("profile", "remove", "work").err
     ring.entries.clear()
-    keyring_store.forget("profile:work")  # An entry that is not there is no error.
+    keyring_store.delete_entry("profile:work")  # An entry that is not there is no error.

@@ -17,7 +17,7 @@ from tests.support.rules import violation
 
 
 class Echo:
-    lacks, disclaimer = {Capability.BRANCHES: "An echo cannot be taken back."}, None
+    unsupported_capabilities, disclaimer = {Capability.BRANCHES: "An echo cannot be taken back."}, None
 
     async def generate(self, job):
         assembly, words = MessageAssembler(), job.branch()[-1].text
@@ -36,14 +36,14 @@ def test_another_backend_gets_the_life_cycle_and_declares_what_it_lacks(bench, s
         while not turn.replies[0].text:
             await asyncio.sleep(0)
         await conversation.stop_turns()
-        for refused in (send.retry(conversation, turn.replies[0]), compact.begin(conversation)):
+        for refused in (send.retry(conversation, turn.replies[0]), compact.start_compaction(conversation)):
             with pytest.raises(UsageError, match="cannot be taken back"):
                 await refused
 
     bench.connect("anthropic")
     with bench.app() as app:
         app.core.backend = Echo()
-        app.run(chat(load_chat.new(app.core)))
+        app.run(chat(load_chat.new_conversation(app.core)))
     replies = store.messages(store.session("last").id)[1::2]
     assert [(reply.text, reply.status) for reply in replies] == [("hello", "complete"), ("wait", "stopped")]
     assert not bench.server.requests
@@ -54,7 +54,7 @@ def test_a_request_is_built_without_a_conversation_and_is_bound_by_its_messages(
     prompt = new_prompt("none", None, "hello")
     prompt.record = RestrictionRecord.of(Restrictions("eu"))
     with bench.app() as app:
-        content = request_builder.build([prompt], app.target, Toolbox(), {}.get).content
+        content = request_builder.build_request([prompt], app.target, Toolbox(), {}.get).content
     model = "claude-sonnet-5-5"
     assert violation(content.body | {"model": model}, model, "messages", [], "2026-10-21") is None
     assert content.body["system"][0]["text"] == "Be brief." and content.bounds == {prompt.record}

@@ -5,12 +5,12 @@ import re
 import pytest
 
 from claude_tui.chat import branches, chat_options, load_chat, send, suggested_fix
-from claude_tui.chat.compact import begin, outcome
+from claude_tui.chat.compact import start_compaction, wait_for_compaction
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.option_changes import OptionChange
 from claude_tui.errors import AppError
 from claude_tui.model.message import Attachment
-from claude_tui.store.spend import spend
+from claude_tui.store.spend import summarize_spend
 from tests.support import replies
 from tests.support.cli import run_cli
 from tests.support.replies import Failure, Reply
@@ -32,7 +32,7 @@ def app(bench):
 
     bench.connect("anthropic", max_tokens=500)
     with bench.app() as running:
-        running.conversation = load_chat.new(running.core)
+        running.conversation = load_chat.new_conversation(running.core)
         yield running
 
 
@@ -44,7 +44,7 @@ def fill(bench, app, turns, filler="word " * 400):
 
 
 def compact(app):
-    return app.run(outcome(app.run(begin(app.conversation))))
+    return app.run(wait_for_compaction(app.run(start_compaction(app.conversation))))
 
 
 def test_the_latest_turns_stay_word_for_word_and_are_paid_and_exported_once(bench, app, store):
@@ -56,7 +56,7 @@ def test_the_latest_turns_stay_word_for_word_and_are_paid_and_exported_once(benc
         each.content for each in original[10:]
     ]
     assert app.say().error is None and marks_in(bench.server.calls[-1]) == marks
-    assert spend(store, "model")[0].replies == 10
+    assert summarize_spend(store, "model")[0].replies == 10
     assert (
         run_cli("export", "last", "-o", "chat.md").status
         == run_cli("export", "last", "-o", "all.json").status
@@ -80,7 +80,7 @@ def test_a_chat_of_several_windows_is_summarised_in_parts(bench, app, turns, fil
         bench.server.route("POST", "", lambda request: Failure(413) if len(request.raw) > 20_000 else None)
     refused = app.say(text="The refused prompt")
     assert "/compact" in refused.error.hint
-    assert suggested_fix.offer(app.conversation.branch(), refused.target).action == "compact"
+    assert suggested_fix.suggest_fix(app.conversation.branch(), refused.target).action == "compact"
     assert "/retry" in compact(app)
     if not says_its_window and turns == 2:  # the turn that was kept is too large as well
         assert app.finish(send.retry, app.conversation.branch()[-1]).error
@@ -107,11 +107,11 @@ def test_one_file_that_is_too_large_does_not_make_every_part_tiny(bench, app, st
     app.say(attachments=[Attachment("big.pdf", "pdf", "application/pdf", b"x" * 200_000, {"pages": 1})])
     fill(bench, app, 20)
     bench.server.route("POST", "", lambda request: Failure(413) if len(request.raw) > 100_000 else None)
-    assert "big.pdf" in compact(app) and spend(store, "model")[0].replies <= 21 + 3
+    assert "big.pdf" in compact(app) and summarize_spend(store, "model")[0].replies <= 21 + 3
 
 
 def test_the_sandbox_and_its_data_file_go_along(bench, app):
-    chat_options.apply(app.conversation, OptionChange(ChatOptions.tools.to(("code_execution",))))
+    chat_options.apply_change(app.conversation, OptionChange(ChatOptions.tools.to_layer(("code_execution",))))
     bench.server.script(Reply("Read.", container="c1"))
     app.say(attachments=[Attachment("d.parquet", "file", "application/octet-stream", b"\0\1")])
     fill(bench, app, 5)
@@ -130,7 +130,7 @@ def test_a_failure_in_a_later_part_leaves_the_chat_as_it_was(bench, app, store):
     with pytest.raises(AppError, match="as it was"):
         compact(app)
     assert list(app.conversation.tree) == before and len(store.messages(store.session("last").id)) == 40
-    assert spend(store, "model")[0].replies == 21
+    assert summarize_spend(store, "model")[0].replies == 21
 
 
 def test_a_prompt_that_is_too_large_by_itself_is_not_told_to_compact(bench, app):

@@ -24,7 +24,7 @@ def is_image(block):
 
 
 def offer(app):
-    return suggested_fix.offer(app.conversation.branch(), app.run(app.conversation.target()))
+    return suggested_fix.suggest_fix(app.conversation.branch(), app.run(app.conversation.resolve_target()))
 
 
 def sent_words(bench):
@@ -43,7 +43,7 @@ def test_the_offer_finds_the_one_attachment_and_keeps_the_rest(bench, app):
     bench.server.refuses = lambda block: is_image(block) and block["source"]["data"].startswith("YmFk")
     assert app.say(text="look", attachments=[picture("bad"), picture("good")]).error
     assert offer(app).action == "leave_out" and len(bench.server.calls) == 2  # nothing was done unasked
-    turn = app.finish(send.leave_out)
+    turn = app.finish(send.retry_without_rejected_parts)
     assert (
         turn.error is None and "refused: bad.png" in turn.reply.details["notices"][0] and offer(app) is None
     )
@@ -67,7 +67,7 @@ def test_a_prompt_that_is_itself_refused_is_left_out_and_nothing_else_is(bench, 
     app.say(text="earlier")
     bench.server.refuses = lambda block: "poison" in block.get("text", "")
     app.say(text="poison")
-    assert app.finish(send.leave_out).error
+    assert app.finish(send.retry_without_rejected_parts).error
     assert [message.text for message in app.conversation.branch() if message.excluded] == ["poison"]
     assert (
         app.say(text="next").error is None and "earlier" in sent_words(bench) and "pong" in sent_words(bench)
@@ -82,7 +82,7 @@ def test_a_block_that_the_error_names_is_tried_first_however_old(bench, app):
     bench.server.route("POST", "", lambda r: Failure(400, message=said) if b"image" in r.raw else None)
     app.say()
     bench.server.calls.clear()
-    assert app.finish(send.leave_out).error is None and len(bench.server.calls) == 2
+    assert app.finish(send.retry_without_rejected_parts).error is None and len(bench.server.calls) == 2
 
 
 def test_a_coded_fault_in_an_earlier_image_costs_that_image_and_not_the_prompt(bench, app):
@@ -96,18 +96,18 @@ def test_a_coded_fault_in_an_earlier_image_costs_that_image_and_not_the_prompt(b
 
 def test_settings_that_are_refused_are_named_and_nothing_is_changed_for_them(bench, app):
     app.say()
-    chat_options.apply(app.conversation, OptionChange(ChatOptions.tools.to(("web_search",))))
+    chat_options.apply_change(app.conversation, OptionChange(ChatOptions.tools.to_layer(("web_search",))))
     bench.server.route("POST", "", lambda r: Failure(400, message="Disabled") if "tools" in r.body else None)
     assert "these have changed: the tools" in app.say(text="second").error.hint
-    assert "the tools" in app.finish(send.leave_out).error.hint
+    assert "the tools" in app.finish(send.retry_without_rejected_parts).error.hint
     assert not any(message.excluded for message in app.conversation.branch())
-    chat_options.apply(app.conversation, OptionChange(ChatOptions.tools.to(())))
+    chat_options.apply_change(app.conversation, OptionChange(ChatOptions.tools.to_layer(())))
     assert app.say().error is None and "second" in sent_words(bench)
 
 
 def test_an_old_image_that_another_model_refuses(bench, app):
     app.say(text="look", attachments=[picture("old")]), app.say()
-    chat_options.apply(app.conversation, OptionChange(ChatOptions.model.to("haiku")))
+    chat_options.apply_change(app.conversation, OptionChange(ChatOptions.model.to_layer("haiku")))
     bench.server.refuses = is_image
     assert app.say().error and app.say().error is None and "haiku" in bench.server.calls[-1].model
 
@@ -130,8 +130,8 @@ def test_where_no_small_omission_helps_a_summary_is_offered_and_works(bench, app
     bench.server.route("POST", "", lambda request: Failure(400, message="E9") if is_bad(request) else None)
     app.say()
     while offer(app).action == "leave_out":
-        assert app.finish(send.leave_out).error
-    said = app.run(compact.outcome(app.run(compact.begin(app.conversation))))
+        assert app.finish(send.retry_without_rejected_parts).error
+    said = app.run(compact.wait_for_compaction(app.run(compact.start_compaction(app.conversation))))
     assert said.count("the passage") == (0 if fault == "size" else 2) and app.say().error is None
 
 
@@ -157,13 +157,15 @@ def test_the_offer_outlives_a_search_that_is_broken_off(bench, app):
     app.say()
     bench.server.script(Failure(400), Failure(400), Failure(429))
     app.say()
-    assert app.finish(send.leave_out).error.status == 429 and offer(app).action == "leave_out"
+    assert (
+        app.finish(send.retry_without_rejected_parts).error.status == 429 and offer(app).action == "leave_out"
+    )
 
 
 def test_a_refused_pane_can_go_on_as_a_chat(bench, app):
     app.say()
     bench.server.refuses = lambda block: "poison" in block["text"]
-    comparison = compare.arrange(app.conversation, ["sonnet", "opus"])
+    comparison = compare.create_comparison(app.conversation, ["sonnet", "opus"])
     for turn in app.run(compare.send(app.conversation, comparison, "poison")):
         app.run(turn.finished())
     app.run(compare.choose_winner(app.conversation, comparison, 0))
@@ -238,7 +240,7 @@ def test_a_random_block_is_refused_with_an_unknown_400_and_the_chat_goes_on(benc
         assert "E1207" in turn.error.message and offer(app).action == "leave_out"
         if chance.random() < 0.5:
             while (offered := offer(app)) and offered.action == "leave_out":
-                app.finish(send.leave_out)
+                app.finish(send.retry_without_rejected_parts)
         for _ in range(3):  # a scripted reply that was still waiting may bring it in once more
             turn = app.say(text="And now?")
         assert turn.error is None and app.say().error is None

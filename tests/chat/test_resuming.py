@@ -60,7 +60,7 @@ def test_compare_refuses_what_no_pane_can_use(api, flags):
 
 
 def test_a_variable_does_not_widen_the_default_geography(api, monkeypatch):
-    settings.change(Paths.find().settings, {("chat", "geo"): "eu"})
+    settings.edit_file(Paths.find().settings, {("chat", "geo"): "eu"})
     monkeypatch.setenv("ANTHROPIC_BEDROCK_REGION_PREFIX", "global")
     run_cli("ask", "--profile", "rock", "hi")
     assert api.calls[0].model.startswith("eu.")
@@ -184,7 +184,7 @@ def test_spend_outlives_a_purge_and_restore_takes_the_last_deleted():
 def test_simultaneous_changes_of_the_settings_all_land():
     path = Paths.find().settings
     changes = [{("profiles", f"p{number}", "platform"): "anthropic"} for number in range(8)]
-    threads = [threading.Thread(target=settings.change, args=(path, change)) for change in changes]
+    threads = [threading.Thread(target=settings.edit_file, args=(path, change)) for change in changes]
     for thread in threads:
         thread.start()
     for thread in threads:

@@ -3,7 +3,7 @@ import tomllib
 
 import pytest
 
-from claude_tui.config.fields import PROFILE
+from claude_tui.config.fields import PROFILE_FIELDS
 from tests.support.cli import run_cli
 from tests.support.server import API_KEY
 
@@ -117,7 +117,9 @@ _TYPED = {
 def test_every_field_can_be_set_and_removed(bench, ring):
     bench.connect("anthropic")
     expected = {re.split("[.=]", typed)[0]: value for typed, value in _TYPED.items()}
-    plain = {each.name: _SAMPLES.get(each.name, "word") for each in PROFILE if each.name not in expected}
+    plain = {
+        each.name: _SAMPLES.get(each.name, "word") for each in PROFILE_FIELDS if each.name not in expected
+    }
     del plain["token_command"]  # Bedrock would not use it
     assignments = [*_TYPED, *(f"{name}={value}" for name, value in plain.items())]
     profile("add", "x", *(f"--set={each}" for each in assignments))

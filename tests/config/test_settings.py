@@ -9,7 +9,7 @@ from claude_tui import file_utils
 from claude_tui.config import settings, themes
 from claude_tui.errors import AppError, UsageError
 from claude_tui.render.palette import Palette
-from claude_tui.ui.textual_theme import for_textual
+from claude_tui.ui.textual_theme import to_textual_theme
 from tests.support.cli import run_cli
 
 SAMPLE = """\
@@ -43,7 +43,7 @@ args = ["--read-only"]
 def test_any_encoding_and_line_end_reads_the_same_and_can_be_changed(home, encoding, newline):
     path = home / "settings.toml"
     path.write_bytes(SAMPLE.replace("\n", newline).encode(encoding))
-    changed = settings.change(path, {("chat", "effort"): "low"})
+    changed = settings.edit_file(path, {("chat", "effort"): "low"})
     assert changed.chat.to_json() == {
         "system": "Sé breve.\nSecond line.",
         "tools": ["web_search"],
@@ -98,7 +98,7 @@ def test_mangled_files_load_or_are_refused_clearly(home):
         "1979-05-27",
         "[" * 2000,
     ]
-    theme = themes.files()["ember"].read_text()
+    theme = themes.find_theme_files()["ember"].read_text()
     refusals = 0
     for _ in range(600):
         for name, source in (("settings", SAMPLE), ("mine", theme)):
@@ -111,7 +111,7 @@ def test_mangled_files_load_or_are_refused_clearly(home):
             refusals += "settings.toml" in problem.message
         with suppress(UsageError):
             loaded = themes.load("mine", home)
-            assert Palette(loaded).style("h1") and for_textual(loaded).to_color_system().generate()
+            assert Palette(loaded).style("h1") and to_textual_theme(loaded).to_color_system().generate()
     assert refusals > 300
 
 
@@ -119,6 +119,6 @@ def test_a_lock_file_that_nobody_holds_delays_nothing_and_a_held_one_is_named(wr
     path = write_settings("")
     monkeypatch.setattr(file_utils, "LOCK_SECONDS", 0)
     path.with_name(".settings.toml.lock").touch()
-    assert settings.change(path, {("ui", "theme"): "tide"}).ui.theme == "tide"
-    with file_utils.locked(path), pytest.raises(AppError, match="Another program is changing"):
-        settings.change(path, {("ui", "theme"): "paper"})
+    assert settings.edit_file(path, {("ui", "theme"): "tide"}).ui.theme == "tide"
+    with file_utils.lock_file(path), pytest.raises(AppError, match="Another program is changing"):
+        settings.edit_file(path, {("ui", "theme"): "paper"})

@@ -100,7 +100,7 @@ def test_a_platform_without_batches_is_refused_first(bench, sums, platform):
     assert (result.status, sums.requests) == (2, []) and "no Message Batches" in result.err
 
 
-@pytest.mark.parametrize(("limit", "value"), [("MOST_REQUESTS", 5), ("MOST_BYTES", 1300)])
+@pytest.mark.parametrize(("limit", "value"), [("MAX_REQUESTS", 5), ("MAX_BYTES", 1300)])
 def test_it_is_split_at_the_limits(sums, batches, monkeypatch, limit, value):
     monkeypatch.setattr(api_of_batches, limit, value)
     assert run_eval("haiku", "sonnet", "--batch").json["status"] == "complete"
@@ -229,7 +229,7 @@ def test_a_batch_that_cannot_be_stopped_stays_on_record(sums, batches, fault):
 def test_a_cancel_during_the_upload_is_carried_out_by_the_sender(sums, batches):
     def cancel_meanwhile(request):
         with closing(open_store(Paths.find())) as store:
-            storage.set_cancelled(store, storage.find(store, "last").id, True)
+            storage.set_cancelled(store, storage.find_eval(store, "last").id, True)
 
     batches.ends_at_once = False
     sums.route("POST", "/batches$", cancel_meanwhile)

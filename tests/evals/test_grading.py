@@ -10,9 +10,9 @@ from claude_tui.config.layers import Layer
 from claude_tui.config.paths import Paths
 from claude_tui.evals.eval_types import Eval, EvalTarget, Result, ResultKey
 from claude_tui.evals.grading.checks import passes
-from claude_tui.evals.grading.llm_judge import verdict_in
+from claude_tui.evals.grading.llm_judge import parse_verdict
 from claude_tui.evals.report import result_labels, scoreboard, statistics
-from claude_tui.evals.report.summary import percent, summarise
+from claude_tui.evals.report.summary import format_percent, summarize
 from claude_tui.model.restrictions import NO_WAIVER, UNRESTRICTED
 from claude_tui.store.history import open_store
 from tests.support.cli import run_cli
@@ -80,14 +80,14 @@ def test_a_judge_that_gives_no_verdict_biases_nothing_and_is_paid(sums):
     ],
 )
 def test_a_verdict_is_never_guessed(said, passed):
-    verdict = verdict_in(said)
+    verdict = parse_verdict(said)
     assert (verdict and verdict.passed) == passed
 
 
 def test_repeats_are_summed_up_by_the_graded_alone():
     def cell(*grades, room=5):
         results = [Result(ResultKey(1, 0, 1), "answered", True, each) for each in grades]
-        return "".join(mark.sign for mark in result_labels.of_repeats(results, room))
+        return "".join(mark.symbol for mark in result_labels.labels_for_repeats(results, room))
 
     assert [cell(True, False), cell(*[None] * 6), cell(True, False, *[None] * 4)] == ["✓✗", "•", "1/2"]
     assert cell(True, False, True, room=2) == "✗"
@@ -101,7 +101,7 @@ def test_targets_disagree_by_their_rates_or_by_their_endings(bench, sums):
     )
     run_eval("haiku", "sonnet", "--repeat", "2", "--jobs", "1")
     with closing(open_store(Paths.find())) as store:
-        assert scoreboard.read(store, "last").rows("disagreements") == [2]
+        assert scoreboard.load_scoreboard(store, "last").filter_rows("disagreements") == [2]
 
 
 def summary_of(grades, repeat=1):
@@ -112,7 +112,7 @@ def summary_of(grades, repeat=1):
         for row, passed in enumerate(own, 1)
         for again in range(1, repeat + 1)
     ]
-    return summarise(Eval("", len(grades[0]), contenders, repeat=repeat), results, [])
+    return summarize(Eval("", len(grades[0]), contenders, repeat=repeat), results, [])
 
 
 @pytest.mark.parametrize("rows", [1, 7, 50, 5000])
@@ -127,25 +127,25 @@ def test_intervals_and_p_values_equal_scipys_and_repeats_add_no_certainty(rows):
         )
         p_value = binomtest(wins, wins + losses).pvalue if wins + losses else 1
         for summary in (summary_of(grades), summary_of(grades, repeat=3)):
-            for standing, own in zip(summary.standings, grades, strict=True):
+            for standing, own in zip(summary.scores, grades, strict=True):
                 theirs = binomtest(sum(own), rows).proportion_ci(method="wilson")
                 assert standing.interval == pytest.approx(tuple(theirs), abs=1e-9)
                 assert standing.cost_per_pass_usd == (
                     pytest.approx(rows / 2 / sum(own)) if any(own) else None
                 )
                 assert (standing.median_s, standing.slowest_s) == ((rows + 1) / 2, rows)
-            (pairing,) = summary.pairings
+            (pairing,) = summary.comparisons
             assert pairing.p_value == pytest.approx(p_value, rel=1e-7) and pairing.could_be_chance == (
                 p_value >= 0.05
             )
 
 
 def test_many_pairs_are_adjusted_for():
-    assert statistics.holm([0.04, 0.01, 0.03, 0.5]) == pytest.approx([0.09, 0.04, 0.09, 0.5])
+    assert statistics.holm_adjust([0.04, 0.01, 0.03, 0.5]) == pytest.approx([0.09, 0.04, 0.09, 0.5])
     two = [[True] * 6, [False] * 6]
     assert "Unlikely to be chance" in next(summary_of(two).remarks())
     assert "Could be chance" in next(summary_of([*two, [False] * 6]).remarks())
 
 
 def test_only_all_is_a_hundred_percent():
-    assert [*map(percent, [1, 0.9999, 0.666, 0.001, 0])] == ["100%", "99.9%", "67%", "0.1%", "0%"]
+    assert [*map(format_percent, [1, 0.9999, 0.666, 0.001, 0])] == ["100%", "99.9%", "67%", "0.1%", "0%"]

@@ -6,8 +6,8 @@ from html.parser import HTMLParser
 import pytest
 from markdown_it import MarkdownIt
 
-from claude_tui.export.formats import FORMATS, file_name
-from claude_tui.model.session import Session, saved_options
+from claude_tui.export.formats import FORMATS, export_file_name
+from claude_tui.model.session import Session, parse_saved_options
 from claude_tui.text import printable
 from tests.importers import samples as s
 from tests.importers.samples import exported
@@ -34,7 +34,7 @@ def tags(html):
 def markup_everywhere():
     chat = s.comparison_chat()
     chat.session.title = chat.session.comparisons[0].panes[0].label = MARKUP
-    chat.session.options = saved_options({"system": chat.session.title})
+    chat.session.options = parse_saved_options({"system": chat.session.title})
     picture = {"type": "image", "source": {"media_type": "image/png", "data": MARKUP}}
     blocks = [
         {"type": "thinking", "thinking": MARKUP},
@@ -189,7 +189,7 @@ def test_commonmark_reads_the_markdown_export_as_we_do():
 
 @pytest.mark.parametrize("title", ["../../etc/passwd", "CON", "con.txt", "東" * 200, "", ". .", 'a:b*?"\x1b'])
 def test_file_names_are_safe_and_keep_the_id(title):
-    name = file_name(Session("0a1b2c3d4e5f", title), "md")
+    name = export_file_name(Session("0a1b2c3d4e5f", title), "md")
     assert (
         re.fullmatch(r'(?!con\.)[^./\\][^/\\:*?"\x1b]*-0a1b2c3d4e5f\.md', name) and len(name.encode()) < 130
     )

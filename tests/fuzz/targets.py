@@ -9,15 +9,15 @@ from claude_tui.attachments import globs, mentions
 from claude_tui.errors import UsageError
 from claude_tui.evals.dataset import file_formats, prompt_template
 from claude_tui.export import markdown_escape
-from claude_tui.export.markdown_to_html import prose
-from claude_tui.export.mathml import mathml
+from claude_tui.export.markdown_to_html import render_markdown
+from claude_tui.export.mathml import latex_to_mathml
 from claude_tui.markdown.math import latex
 from claude_tui.markdown.mermaid import syntax, verify_drawing
 from claude_tui.project.ignore_rules import IgnoreFile
-from claude_tui.project.secret_detection import holds_a_private_key
+from claude_tui.project.secret_detection import has_private_key
 from claude_tui.render.streaming_markdown import StreamingDocument, render
 from claude_tui.terminal.input_parser import InputParser
-from claude_tui.text import unix_newlines, well_formed
+from claude_tui.text import repair_unicode, unix_newlines
 from claude_tui.tools.mcp import client_configs, import_server
 from claude_tui.ui.terminal_input import EventTranslator
 
@@ -30,7 +30,7 @@ class Target(NamedTuple):
         """Raise whatever the parser raises, even where the product would fall back to the source."""
         report, drawing_fallback.log_drawing_error = drawing_fallback.log_drawing_error, _raise
         try:
-            self.parse(well_formed(text))
+            self.parse(repair_unicode(text))
         finally:
             drawing_fallback.log_drawing_error = report
 
@@ -42,55 +42,55 @@ def _raise(error):
 def _markdown(text):
     assert not any("\n" in line.text for line in render(text, 30))
     StreamingDocument().update(text, final=False)
-    prose(text)
-    markdown_escape.contained(text)
+    render_markdown(text)
+    markdown_escape.escape_for_embedding(text)
 
 
 def _latex(text):
     if latex.parse(text) is not None:
         render(f"${text}$\n\n$${text}$$", 60)
-        mathml(text, display=True)
+        latex_to_mathml(text, display=True)
 
 
 def _mermaid(text):
     with suppress(syntax.MalformedDiagramError):
-        verify_drawing.has_every_word(text.split("\n"), syntax.words(text[:4000]))
+        verify_drawing.has_every_word(text.split("\n"), syntax.required_words(text[:4000]))
 
 
 def _ignore_rules(text):
     patterns = IgnoreFile(text)
     for path in ("a", "src/a b/c.log", "a" * 200, "a/" * 60 + "a"):
-        patterns.cover(path, False)
+        patterns.covers(path, False)
 
 
 def _mentions(text):
-    for mention in mentions.mentions_in(text):
-        for name, _ in mentions.spellings(mention):
-            if glob := globs.Glob.of(name):
+    for mention in mentions.find_mentions(text):
+        for name, _ in mentions.candidate_paths(mention):
+            if glob := globs.Glob.parse(name):
                 glob.matches("src/a.py")
     mentions.is_in_code(text)
     mentions.dropped_paths(text)
-    holds_a_private_key(text)
+    has_private_key(text)
 
 
 def _eval_files(text):
     text = unix_newlines(text)  # Decoding the file does this.
     for name in ("rows.csv", "rows.jsonl", "rows.txt"):
         with suppress(UsageError):
-            list(file_formats.records_in(text, name, ("prompt", "expected"), lambda notice: None))
+            list(file_formats.parse_rows(text, name, ("prompt", "expected"), lambda notice: None))
     with suppress(UsageError):
         prompt_template.Template(text).fill({"a": "b"})
 
 
 def _mcp_entries(text):
     with suppress(UsageError):
-        for listed in client_configs.pasted(text, "the file"):
-            list(import_server.described(import_server.candidate(listed, "name").server))
+        for listed in client_configs.parse_server_list(text, "the file"):
+            list(import_server.describe_server(import_server.prepare_candidate(listed, "name").server))
 
 
 def _terminal_input(text):
     data, reader, translator = text.encode("latin-1", "replace"), InputParser(0.1), EventTranslator()
-    for token in [*reader.feed(data[:7]), *reader.feed(data[7:]), *reader.give_up()]:
+    for token in [*reader.feed(data[:7]), *reader.feed(data[7:]), *reader.flush()]:
         translator.events(token)
 
 

@@ -10,7 +10,7 @@ from PIL import Image, ImageDraw
 from claude_tui.config.layers import Layer
 from claude_tui.export.formats import ExportOptions, export_chats
 from claude_tui.model.message import Attachment, Message, MessageTree
-from claude_tui.model.session import Chat, Comparison, Pane, Session, saved_options
+from claude_tui.model.session import Chat, Comparison, Pane, Session, parse_saved_options
 
 START = 1_750_000_000.25  # 2025-06-15 15:06:40 UTC
 SONNET, HAIKU, OPUS = "claude-sonnet-4-6", "claude-haiku-4-5", "claude-opus-4-6"
@@ -64,7 +64,7 @@ def rich_chat():
     chat = new_chat(
         "Retry design for the uploader",
         "0a1b2c3d4e5f",
-        options=saved_options(options),
+        options=parse_saved_options(options),
         pinned=True,
         draft="and",
     )
@@ -73,9 +73,9 @@ def rich_chat():
         Attachment("upload.py", "text", "text/plain", b"def upload(path):\n    ...\n"),
         Attachment("limits.pdf", "pdf", "application/pdf", PDF, {"pages": 1}),
     ]
-    chat.blobs = {file.block()["sha256"]: file.data for file in files}
+    chat.blobs = {file.to_block()["sha256"]: file.data for file in files}
     asked = text("How should I back off when the gateway throttles?\nIt sits in the café in 東京.")
-    prompt = add(chat, None, "user", [*(file.block() for file in files), asked])
+    prompt = add(chat, None, "user", [*(file.to_block() for file in files), asked])
     add(chat, prompt, "assistant", "An earlier attempt.")
     page = {"url": "https://example.com/backoff", "title": "Backoff and jitter"}
     searched = [
@@ -133,7 +133,9 @@ def comparison_chat():
         leaf = add(
             chat, follow_up, "assistant", f"Zstandard, level {number + 1}.", model=fields.get("model", SONNET)
         )
-        panes.append(Pane(label=label, options=saved_options({"model": label}), own=Layer(), leaf_id=leaf))
+        panes.append(
+            Pane(label=label, options=parse_saved_options({"model": label}), own=Layer(), leaf_id=leaf)
+        )
     chat.session.comparisons = [Comparison(base, panes, winner=0)]
     add(chat, add(chat, panes[0].leaf_id, "user", "Thanks."), "assistant", "You are welcome.")
     return chat

@@ -16,7 +16,7 @@ from claude_tui.export.formats import FORMATS
 from claude_tui.importers import json_stream, limits
 from claude_tui.importers.import_chats import import_path
 from claude_tui.store import Store, database
-from claude_tui.text import well_formed_json
+from claude_tui.text import repair_unicode_in_json
 from tests.importers import misread_by_version_1 as misread
 from tests.importers import samples as s
 
@@ -40,8 +40,10 @@ def test_encoding_and_crlf_change_nothing(store, home, encoding):
 @given(st.lists(st.text('\\u\ud83d\ude00d8"é', max_size=8), max_size=4), st.integers(1, 13))
 def test_half_surrogate_pairs_are_replaced_wherever_a_chunk_ends(value, chunk):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(json_stream, "_CHUNK", chunk)
-        assert json_stream.JsonStream(io.StringIO(json.dumps(value))).value() == well_formed_json(value)
+        patch.setattr(json_stream, "_CHUNK_SIZE", chunk)
+        assert json_stream.JsonStream(io.StringIO(json.dumps(value))).read_value() == repair_unicode_in_json(
+            value
+        )
 
 
 @pytest.mark.parametrize(
@@ -120,8 +122,8 @@ def test_a_folder_or_archive_without_chats_is_no_success(store, home):
 
 
 def test_size_limits(store, home, monkeypatch):
-    monkeypatch.setattr(limits, "CHAT_BYTES", 200_000)
-    monkeypatch.setattr(limits, "PACKING_FREE_BYTES", 100_000)
+    monkeypatch.setattr(limits, "MAX_CHAT_BYTES", 200_000)
+    monkeypatch.setattr(limits, "MAX_BYTES_AT_ANY_RATIO", 100_000)
     report = import_path(store, s.write_json(home / "c.json", three(["x" * 1000] * 400)))
     assert (report.added, report.failed) == (2, 1) and "limit for one chat" in report.faults[0]
     assert (
@@ -203,11 +205,13 @@ def read_every_way(store, path):
             connection.execute(f"DELETE FROM {table}")
         import_path(store, path)
     for chat in map(store.chat, store.sessions()):
-        request_history.build(s.on_show(chat), request_history.RequestContext("anthropic"), chat.blobs.get)
+        request_history.build_history(
+            s.on_show(chat), request_history.RequestContext("anthropic"), chat.blobs.get
+        )
         for format in FORMATS:
             s.exported([chat], format, thinking=True, tools=True)
 
 
 def test_long_runs_of_digits_in_a_string_are_kept():
     value = ["\u1234" + "3141592653" * 900]
-    assert json_stream.JsonStream(io.StringIO(json.dumps(value))).value() == value
+    assert json_stream.JsonStream(io.StringIO(json.dumps(value))).read_value() == value

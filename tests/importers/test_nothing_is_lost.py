@@ -6,7 +6,7 @@ import pytest
 
 from claude_tui.backends.messages import request_history
 from claude_tui.importers.import_chats import import_path
-from claude_tui.model.parts import ToolCall, read, tool_results
+from claude_tui.model.parts import ToolCall, parse_message, tool_results
 from claude_tui.store import search
 from tests.importers import samples as s
 from tests.importers.misread_by_version_1 import (
@@ -42,7 +42,7 @@ def working(tool="Read", **arguments):
 
 
 def assert_part_of_the_chat(store, chat, *passages):
-    request = request_history.build(
+    request = request_history.build_history(
         on_show(chat), request_history.RequestContext("anthropic"), chat.blobs.get
     ).body
     sent = "".join(block.get("text", "") for message in request["messages"] for block in message["content"])
@@ -179,7 +179,7 @@ def test_questions_and_their_answers(store, home, outcome):
 def test_a_tools_output_is_not_the_users_and_shows_without_a_stop_reason(store, home):
     chat = session(store, home, *working(), code_line("r", "a", "user", [result("t", REFUSAL + "rm it")]))
     _, reply, results = on_show(chat)
-    (part,) = read(reply, tool_results([results])).parts
+    (part,) = parse_message(reply, tool_results([results])).parts
     assert reply.stop_reason is None and not results.is_prompt
     assert isinstance(part, ToolCall) and part.output.endswith("rm it")
     assert all("rm it" in s.exported([chat], format, tools=True) for format in ("md", "text", "html"))

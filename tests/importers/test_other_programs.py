@@ -6,7 +6,7 @@ import pytest
 
 from claude_tui.backends.messages import request_history
 from claude_tui.importers.import_chats import import_path
-from claude_tui.model.parts import ToolCall, read
+from claude_tui.model.parts import ToolCall, parse_message
 from tests.importers import samples as s
 from tests.importers.samples import claude_message, code_line, gpt_node, on_show, only_chat, said, text
 
@@ -24,7 +24,7 @@ def imported(store, path):
 
 
 def replayed(chat):
-    body = request_history.build(
+    body = request_history.build_history(
         on_show(chat), request_history.RequestContext("anthropic"), chat.blobs.get
     ).body
     return {block["type"] for message in body["messages"] for block in message["content"]}
@@ -93,7 +93,7 @@ def test_claude_ai_blocks_files_and_artifacts(store, home):
     chat = from_claude_ai(store, home, messages)
     assert list(chat.blobs.values()) == [b"one\ntwo"]
     assert said(chat)[0] == "[Not in the export: photo.png]\n\nask"
-    reading = read(chat.messages[1])
+    reading = parse_message(chat.messages[1])
     assert next(part for part in reading.parts if isinstance(part, ToolCall)).output == "Found tea."
     assert reading.sources[0].url == "https://example.com/tea"
     assert "Hmm" not in said(chat)[1] and "```sh\nbrew\n```" in said(chat)[1]
@@ -131,7 +131,7 @@ def test_chatgpt_tree_hidden_nodes_tools_and_citations(store, home):
     assert said(chat) == ["Sum?", "", "", "Four. In Oslo."]
     _, call, result, end = on_show(chat)
     assert result.content[0]["tool_use_id"] == call.content[0]["id"] and not result.is_prompt
-    assert (end.created_at, read(end).sources[0].url) == (s.START + 4, "https://example.com/")
+    assert (end.created_at, parse_message(end).sources[0].url) == (s.START + 4, "https://example.com/")
     assert chat.messages[-1].status == "stopped"
     assert (chat.session.model, chat.session.options.to_json(), replayed(chat)) == ("gpt-4o", {}, {"text"})
 

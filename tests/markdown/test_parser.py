@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from claude_tui.export.markdown_to_html import prose
+from claude_tui.export.markdown_to_html import render_markdown
 from claude_tui.render.streaming_markdown import StreamingDocument, render
 from tests.support.pages import visible_text
 
@@ -14,7 +14,7 @@ def on_screen(source, width=300):
 
 
 def both(source):
-    return on_screen(source), visible_text(prose(source)).strip()
+    return on_screen(source), visible_text(render_markdown(source)).strip()
 
 
 def styled(source, role):
@@ -88,28 +88,30 @@ def test_what_might_not_be_markup_is_shown_as_written(source):
 )
 def test_emphasis_is_still_emphasis(source, role, words):
     assert styled(source, role) == words
-    assert f"<{role}>" in prose(source)
+    assert f"<{role}>" in render_markdown(source)
 
 
 def test_a_source_list_keeps_its_marks_and_its_sources():
     source = "So say two [3][4].\n\n[3]: https://example.com/a\n[4]: https://example.org/b"
     assert on_screen(source) == source
     assert styled(source, "link") == "https://example.com/ahttps://example.org/b"
-    assert prose(source).count("<a href") == 2
+    assert render_markdown(source).count("<a href") == 2
 
 
 def test_a_pipe_in_code_or_math_stays_in_its_cell():
     source = "| Type | Note |\n|---|---|\n| `str | bytes` | $|x|$ |\n| `a \\| b` | last | extra |"
     assert on_screen(source).split("\n")[2:] == ["str | bytes │ |x|", "a | b       │ last | extra"]
-    assert "<td><code>str | bytes</code></td>" in prose(source) and "<td>last | extra</td>" in prose(source)
+    assert "<td><code>str | bytes</code></td>" in render_markdown(
+        source
+    ) and "<td>last | extra</td>" in render_markdown(source)
 
 
 def test_a_markdown_fence_holds_its_own_fences():
     inside = "# Use\n\n```sh\nmake\n```\n\nDone."
     lines = render(f"```markdown\n{inside}\n```\n\nAfter.", 80)
-    assert [line.mark.text for line in lines if line.mark] == [inside]
+    assert [line.cursor_stop.text for line in lines if line.cursor_stop] == [inside]
     assert (lines[-1].text, lines[-1].fill) == ("After.", "")
-    assert prose(f"```markdown\n{inside}\n```").count("<pre") == 1
+    assert render_markdown(f"```markdown\n{inside}\n```").count("<pre") == 1
 
 
 def test_alerts_and_details_are_set_apart():
@@ -117,15 +119,15 @@ def test_alerts_and_details_are_set_apart():
         "> [!WARNING]\n> Careful.\n\n<details>\n<summary>More</summary>\n\nInside.\n\n</details>\n\nAfter."
     )
     assert on_screen(source).split("\n\n")[:3] == ["▎ Warning\n▎ Careful.", "▾ More", "Inside."]
-    assert '<blockquote class="warning">' in prose(source)
-    assert "<summary>More</summary>\n<p>Inside.</p>\n</details>\n<p>After.</p>" in prose(source)
+    assert '<blockquote class="warning">' in render_markdown(source)
+    assert "<summary>More</summary>\n<p>Inside.</p>\n</details>\n<p>After.</p>" in render_markdown(source)
 
 
 @pytest.mark.parametrize(
     "source", ["<details><summary>a</summary>", "</details>", "- <details>\n\n</details>"]
 )
 def test_unbalanced_details_cannot_spill_into_the_page(source):
-    assert prose(source).count("<details") == prose(source).count("</details>")
+    assert render_markdown(source).count("<details") == render_markdown(source).count("</details>")
 
 
 NAMES = ["a", "x", "n", "foo", "max_len", "_tmp", "__init__", "self._x", "T", "value_"]
@@ -195,7 +197,7 @@ def document(seed):
 
 def check(seed):
     source, kept = document(seed)
-    for shown in (on_screen(source, 1000), visible_text(prose(source))):
+    for shown in (on_screen(source, 1000), visible_text(render_markdown(source))):
         assert [piece for piece in kept if piece not in shown] == [], source
     streamed, step = StreamingDocument(), 1 + seed % 40
     for cut in range(0, len(source), step):

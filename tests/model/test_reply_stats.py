@@ -27,10 +27,10 @@ def test_ten_searches_in_one_reply(bench, model, prices):
     bench.server.script(reply)
     with bench.app() as app:
         message = app.say().reply
-        assert context_usage.used(app.conversation.branch()) == pytest.approx(78_500, rel=0.01)
+        assert context_usage.used_tokens(app.conversation.branch()) == pytest.approx(78_500, rel=0.01)
         assert message.cost_usd == pytest.approx((total * prices[0] + 500 * prices[1]) / 1e6 + 0.1)
         del message.details["first_pass_tokens"]  # as in a chat from an earlier release
-        assert context_usage.used(app.conversation.branch()) == pytest.approx(78_500, rel=0.05)
+        assert context_usage.used_tokens(app.conversation.branch()) == pytest.approx(78_500, rel=0.05)
 
 
 def test_the_gauge_follows_what_is_left_out_and_put_back(bench):
@@ -42,9 +42,9 @@ def test_the_gauge_follows_what_is_left_out_and_put_back(bench):
         readings = []
         for _ in range(2):
             app.run(branches.toggle_excluded(chat, prompt))
-            readings.append(round(context_usage.used(chat.branch()), -3))
+            readings.append(round(context_usage.used_tokens(chat.branch()), -3))
             app.say()
-            readings.append(round(context_usage.used(chat.branch()), -3))
+            readings.append(round(context_usage.used_tokens(chat.branch()), -3))
     assert readings == [0, 0, 100_000, 100_000]
 
 
@@ -62,7 +62,7 @@ def test_a_gateway_that_gives_only_the_final_count(bench):
     )
     with bench.app() as app:
         app.say()
-        assert context_usage.used(app.conversation.branch()) == pytest.approx(9_050, abs=10)
+        assert context_usage.used_tokens(app.conversation.branch()) == pytest.approx(9_050, abs=10)
 
 
 @pytest.mark.parametrize(

@@ -187,7 +187,7 @@ def login_command(bench, more=""):
 
 def test_the_refresh_command_is_shown_while_it_runs(bench):
     def watch(conversation, event):
-        if isinstance(event, Waiting) and event.on.line == "Open the page":
+        if isinstance(event, Waiting) and event.reason.line == "Open the page":
             bench.write("seen", "")
 
     waits = (

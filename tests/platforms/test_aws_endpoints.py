@@ -28,7 +28,7 @@ def botocores(region):
 @pytest.fixture(autouse=True)
 def afresh(bench):
     bench.aws_keys()
-    aws_endpoints._by_the_rules.cache_clear()
+    aws_endpoints._resolve_with_botocore.cache_clear()
 
 
 SERVICES = "[default]\nservices = s\n[services s]\nbedrock_runtime =\n  endpoint_url = https://own.invalid\n"
@@ -69,12 +69,14 @@ def test_the_host_is_the_one_that_botocore_calls(bench, region, variables, confi
 
 
 def test_the_short_cut_agrees_with_the_rules_in_commercial_regions():
-    names = list(aws_endpoints.regions())
+    names = list(aws_endpoints.list_regions())
     assert len(names) > 30
     for service in ("bedrock", "bedrock-runtime"):
         for region in names[::4]:
-            by_the_rules = aws_endpoints._by_the_rules(service, region, None, (), ())
-            assert aws_endpoints.url(service, profile_of("bedrock", region=region)) == by_the_rules
+            by_the_rules = aws_endpoints._resolve_with_botocore(service, region, None, (), ())
+            assert (
+                aws_endpoints.find_endpoint_url(service, profile_of("bedrock", region=region)) == by_the_rules
+            )
 
 
 def test_requests_and_the_list_go_there(bench):

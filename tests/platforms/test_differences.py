@@ -5,7 +5,7 @@ import json
 import pytest
 from jsonschema import Draft202012Validator
 
-from claude_tui.backends.messages.structured_output import simplified
+from claude_tui.backends.messages.structured_output import simplify_schema
 from tests.support.cli import run_cli
 from tests.support.replies import Reply
 from tests.support.sums import answer, run_eval, sums_csv
@@ -44,7 +44,7 @@ def test_a_simplified_schema_still_takes_the_right_answers():
         "properties": {"age": {"type": "integer", "minimum": 0}, "code": {"pattern": r"(a)\1"}},
         "required": ["age"],
     }
-    schema = simplified({"allOf": [{"$ref": "#/$defs/named"}, aged], "$defs": {"named": named}})
+    schema = simplify_schema({"allOf": [{"$ref": "#/$defs/named"}, aged], "$defs": {"named": named}})
     fits = Draft202012Validator(schema).is_valid
     assert fits({"name": "Ada", "age": 36}) and not fits({"name": "ada", "age": 36}) and not fits({"age": 36})
     assert "pattern" not in schema["properties"]["code"] and "pattern" in json.dumps(

@@ -62,9 +62,9 @@ def test_ids(platform, name, model_id):
 
 
 def test_every_id_leads_back_to_its_model_and_abilities_are_the_servers():
-    for model in catalog.models().values():
+    for model in catalog.all_models().values():
         for platform in set(PLATFORMS) - set(model.absent) - (set() if model.prefixes else {"bedrock"}):
-            assert catalog.identify(route(platform, model.name).model_id) == model
+            assert catalog.find_by_id(route(platform, model.name).model_id) == model
         theirs = served.find(model.name)
         assert model.efforts == theirs.efforts and model.max_output <= theirs.max_tokens
         assert ("adaptive" in model.thinking, "budget" in model.thinking) == (
@@ -81,9 +81,9 @@ def test_a_model_that_the_platform_lacks(bench):
     assert bench.sent().model == "claude-sonnet-4-6"
 
 
-@pytest.mark.parametrize("name", catalog.models())
+@pytest.mark.parametrize("name", catalog.all_models())
 def test_prices_are_those_of_genai_prices(name):
-    model = catalog.models()[name]
+    model = catalog.all_models()[name]
     twin = name.replace("mythos", "fable")  # priced alike; genai-prices lacks most of Mythos
     assert cost_usd(USAGE, model) == oracle(USAGE, f"{name}-{model.date}" if model.date else twin)
 
@@ -98,13 +98,13 @@ def test_prices_are_those_of_genai_prices(name):
     ],
 )
 def test_long_prompts_and_searches(name, usage):
-    assert cost_usd(usage, catalog.models()[name]) == oracle(usage, name)
+    assert cost_usd(usage, catalog.all_models()[name]) == oracle(usage, name)
 
 
 @pytest.mark.parametrize("geo", ["global", "us"])
 def test_bedrocks_regional_premium(geo):
     found, usage = route("bedrock", "claude-sonnet-4-6", geo), {"input_tokens": 1000, "output_tokens": 100}
-    assert cost_usd(usage, found.model, found.premium) == oracle(usage, found.model_id, "aws")
+    assert cost_usd(usage, found.model, found.price_factor) == oracle(usage, found.model_id, "aws")
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,7 @@ def test_the_best_come_first(finder, typed, first):
         finder.find(typed[:end], 1)
     found = finder.find(typed, 20)
     assert [match.path for match in found][: len(first)] == first
-    assert {"".join(match.path[at] for at in match.letters).lower() for match in found} == {typed.lower()}
+    assert {"".join(match.path[at] for at in match.positions).lower() for match in found} == {typed.lower()}
 
 
 @pytest.mark.parametrize("typed", ["upl.o", "zz", "[", "\\", "^]-", ".*"])

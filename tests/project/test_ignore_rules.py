@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from claude_tui.project.ignore_rules import IgnoreFile, is_ignored, rules_in
+from claude_tui.project.ignore_rules import IgnoreFile, inherited_rules, is_ignored
 from claude_tui.project.secret_detection import looks_secret
 from claude_tui.project.walk_folder import walk
 from claude_tui.time_limit import call_with_time_limit
@@ -40,7 +40,7 @@ PIECES = [
 
 
 def kept(root):
-    entries = walk(root, lambda folder: True, rules_in(root, root))
+    entries = walk(root, lambda folder: True, inherited_rules(root, root))
     return {each.path for each in entries if each.kind == "file" and not each.is_ignored}
 
 

@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 import pytest
 from rich.cells import cell_len
 
-from claude_tui.export.markdown_to_html import prose
-from claude_tui.export.mathml import mathml
+from claude_tui.export.markdown_to_html import render_markdown
+from claude_tui.export.mathml import latex_to_mathml
 from claude_tui.markdown.math import latex
 from claude_tui.markdown.mermaid import diagram
 from claude_tui.render.streaming_markdown import StreamingDocument, render
@@ -47,7 +47,7 @@ def shown(source, width=80):
 )
 def test_inline_math_is_one_exact_line(source, line):
     assert shown(source, 200) == [line]
-    assert "<math>" in prose(source)
+    assert "<math>" in render_markdown(source)
 
 
 @pytest.mark.parametrize(
@@ -62,12 +62,12 @@ def test_inline_math_is_one_exact_line(source, line):
         "$$\nx^2 % a comment\n$$",
         "$$\n\\frac{never}{closed} * a * b",
         "$$" + "{" * 500 + "x" + "}" * 500 + "$$",
-        "$$" + "x^2+" * (latex.LONGEST // 4) + "1$$",
+        "$$" + "x^2+" * (latex.MAX_FORMULA_LENGTH // 4) + "1$$",
     ],
     ids=lambda source: source[:24],
 )
 def test_what_cannot_be_drawn_exactly_is_its_source(source):
-    assert "\n".join(shown(source, 3000)) == source == visible_text(prose(source)).strip()
+    assert "\n".join(shown(source, 3000)) == source == visible_text(render_markdown(source)).strip()
 
 
 DISPLAYS = {
@@ -99,7 +99,7 @@ DISPLAYS = {
 @pytest.mark.parametrize("delimited", ["$$\n{}\n$$", "\\[\n{}\n\\]", "```math\n{}\n```"])
 def test_display_math_is_drawn_in_two_dimensions(formula, delimited):
     assert shown(delimited.format(formula)) == [f" {row}" for row in DISPLAYS[formula].split("\n")[1:]]
-    assert '<math display="block">' in prose(delimited.format(formula))
+    assert '<math display="block">' in render_markdown(delimited.format(formula))
 
 
 @pytest.mark.parametrize(
@@ -123,7 +123,7 @@ def test_different_flowcharts_are_drawn_differently():
 def test_a_formula_that_does_not_fit_is_its_source():
     source = r"$$\frac{a + b + c + d + e + f + g + h}{2}$$"
     assert "─" in "".join(shown(source, 40))
-    assert "".join(line.joint + line.text for line in render(source, 20)).strip() == source
+    assert "".join(line.separator + line.text for line in render(source, 20)).strip() == source
 
 
 def test_random_formulas_keep_every_letter_in_every_form():
@@ -146,7 +146,7 @@ def test_random_formulas_keep_every_letter_in_every_form():
         parts = list("CFQSYZ")  # Unicode has no small forms of these
         while len(parts) > 1:
             parts.insert(rng.randrange(len(parts) - 1), rng.choice(forms) % (parts.pop(), parts.pop()))
-        page = ElementTree.fromstring(mathml(parts[0], display=True))[0][0]
+        page = ElementTree.fromstring(latex_to_mathml(parts[0], display=True))[0][0]
         drawn = "".join(shown(f"$${parts[0]}$$", 200))
         for text in (drawn, "".join(shown(f"${parts[0]}$", 400)), "".join(page.itertext())):
             assert sorted(letter for letter in text if letter in "CFQSYZ") == list("CFQSYZ"), parts
@@ -173,10 +173,10 @@ def fence(code):
 )
 def test_a_closed_mermaid_fence_is_drawn_and_copied_as_its_source(code, labels):
     head, *rows = render(fence(code), 80)
-    page = visible_text(prose(fence(code)))
+    page = visible_text(render_markdown(fence(code)))
     for text in ("\n".join(row.text for row in rows), page.partition("Source")[0]):
         assert all(label in text for label in labels) and "─" in text and "--" not in text
-    assert head.mark.text == code and code in page
+    assert head.cursor_stop.text == code and code in page
 
 
 @pytest.mark.parametrize(
@@ -191,15 +191,15 @@ def test_a_closed_mermaid_fence_is_drawn_and_copied_as_its_source(code, labels):
         "xychart-beta\n  bar [10, 50]\n  bar [40, 20]",
         "graph TD\n%% sequenceDiagram\n" + "A --> B\nB ==> C\nC -.-> A\n" * 14,
         "sankey-beta\n  a,b,1",
-        "flowchart TD\n" + "\n".join(f"  N{n} --> N{n + 1}" for n in range(diagram.MOST_LINKS + 1)),
+        "flowchart TD\n" + "\n".join(f"  N{n} --> N{n + 1}" for n in range(diagram.MAX_LINKS + 1)),
         "flowchart TD\n  A & B & C & D & E & F & G --> H & I & J & K & L & M",
-        "flowchart TD\n  A --> B\n" + "%% note\n" * (diagram.LONGEST // 8) + "  B --> C",
+        "flowchart TD\n  A --> B\n" + "%% note\n" * (diagram.MAX_SOURCE_LENGTH // 8) + "  B --> C",
     ],
     ids=range(12),
 )
 def test_an_invalid_or_large_diagram_stays_code(code):
     assert [line[2:] for line in shown(fence(code))[1:]] == code.split("\n")
-    assert 'class="diagram"' not in prose(fence(code))
+    assert 'class="diagram"' not in render_markdown(fence(code))
 
 
 def test_a_diagram_is_drawn_only_where_it_fits_and_once_it_is_closed():

@@ -36,10 +36,10 @@ After.
 """
 BREAKABLE = [
     "claude_tui.markdown.math.latex.parse",
-    "claude_tui.markdown.table_cells.split",
-    "claude_tui.markdown.inline_parser.runs",
+    "claude_tui.markdown.table_cells.split_row",
+    "claude_tui.markdown.inline_parser.parse_inline",
     "claude_tui.markdown.code_lexer._lex",
-    "claude_tui.markdown.mermaid.syntax.words",
+    "claude_tui.markdown.mermaid.syntax.required_words",
     "claude_tui.model.parts._cited",
 ]
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from rich.cells import cell_len
 
 from claude_tui.markdown import block_parser
-from claude_tui.render.lines import plain
+from claude_tui.render.lines import plain_lines
 from claude_tui.render.streaming_markdown import StreamingDocument, render
 from claude_tui.render.word_diff import word_diff
 
@@ -61,7 +61,7 @@ def texts(lines):
 
 
 def copied(lines):
-    return "".join(line.joint + line.source() for line in lines).strip("\n")
+    return "".join(line.separator + line.copyable_text() for line in lines).strip("\n")
 
 
 @settings(max_examples=600)
@@ -178,15 +178,15 @@ def test_a_wide_table_loses_no_text(width):
 def test_code_is_copied_byte_for_byte():
     code = "curl " + " ".join(f"--flag-{n}" for n in range(25)) + "\ncat <<EOF\n\tindented\t\n\n  EOF"
     head, *body = render(f"```sh\n{code}\n```", 60)
-    assert head.mark.text == code
+    assert head.cursor_stop.text == code
     assert copied(body) == code
     assert all(cell_len(line.text) <= 60 for line in body)
 
 
 @given(st.text("ab  \n\t日👍\u0301", max_size=80), st.integers(2, 20))
 def test_wrapping_loses_nothing(text, width):
-    lines = plain(text, width)
-    assert "".join(line.joint + line.text for line in lines)[1:] == text.replace("\t", "    ")
+    lines = plain_lines(text, width)
+    assert "".join(line.separator + line.text for line in lines)[1:] == text.replace("\t", "    ")
     assert all(cell_len(line.text) <= width for line in lines)
 
 

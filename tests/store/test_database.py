@@ -99,8 +99,8 @@ def test_sessions_are_listed_renamed_deleted_and_restored(store):
 def test_a_purge_leaves_no_trace_in_any_file(store, home):
     secret = Attachment("a.txt", "text", "text/plain", b"zyxattached")
     session = Session(title="zyxtitle", draft="zyxdraft")
-    message = Message(session.id, None, "user", [text("zyxword " * 2000), secret.block()])
-    store.add_chat(Chat(session, [message], {secret.block()["sha256"]: secret.data}))
+    message = Message(session.id, None, "user", [text("zyxword " * 2000), secret.to_block()])
+    store.add_chat(Chat(session, [message], {secret.to_block()["sha256"]: secret.data}))
     kept = add(store, "kept words")
     run_cli("sessions", "delete", session.id)
     assert run_cli("sessions", "purge", "--yes").status == 0

@@ -19,7 +19,7 @@ async def test_a_write_in_place_gives_way_to_a_lock_and_is_not_lost(monkeypatch)
 
     monkeypatch.setattr("claude_tui.store.history._QUICK_SECONDS", 60)
     with closing(History(Paths.find())) as history:
-        history.may_write_in_place = True
+        history.may_write_on_event_loop = True
         await history.write(add)
         assert await history.write(add, is_one_of_many=True) is threading.current_thread()
         with closing(sqlite3.connect(Paths.find().database)) as other:

@@ -15,7 +15,7 @@ from claude_tui.config import settings
 from claude_tui.config.paths import Paths
 from claude_tui.errors import StoreError
 from claude_tui.store import Store, drafts
-from claude_tui.tools.mcp.launch_config import launch_of
+from claude_tui.tools.mcp.launch_config import build_launch_config
 from tests.support import sums
 from tests.support.batches import Batches
 from tests.support.cli import run_cli
@@ -44,7 +44,7 @@ def test_released_files_open_whole(release, source):
     else:
         shutil.copy(release / source, paths.database)
         with closing(Store(paths.database)) as store:
-            assert drafts.of_session(store, "chat", "").edited_text == "an edit"
+            assert drafts.load_for_session(store, "chat", "").edited_text == "an edit"
     exported = run_cli("export", "--all", "--format", "json").json
     assert holds(exported["sessions"], json.loads((release / "export.json").read_text("utf-8"))["sessions"])
     assert [hit["id"] for hit in run_cli("sessions", "search", "--json", "PARQUET").json] == ["compare"]
@@ -227,13 +227,13 @@ def test_folders_chips_and_tool_settings_open_whole(bench, api, source):
         shutil.copy(folder / source, Paths.find().database)
         with closing(Store(Paths.find().database)) as store:
             session = store.session("last")
-            file, image = drafts.of_session(store, session.id, session.draft).sources
+            file, image = drafts.load_for_session(store, session.id, session.draft).sources
         assert (session.folder, file.mention, image.data[:4]) == (file.folder, "@src/a.py:1", b"\x89PNG")
     request = bench.sent("--continue", "--tool", "web_fetch").body
     assert request == json.loads((folder / "request.json").read_text("utf-8"))
     bench.fixture("ring").entries["mcp:tickets.authorization.0a1b2c3d"] = "a-stored-token"
     server = settings.load(Paths.find().settings).mcp_servers["tickets"]
-    assert dict(launch_of("tickets", server).headers)["authorization"] == "Bearer a-stored-token"
+    assert dict(build_launch_config("tickets", server).headers)["authorization"] == "Bearer a-stored-token"
 
 
 def test_evals_open_whole_and_go_on(bench, api):

@@ -1,7 +1,7 @@
 """A made-up agent's session that has come to rest, for a chat to catch up with."""
 
 from claude_tui.demo.demo_agent import ScriptedService, ScriptedSession
-from claude_tui.model.agent_link import OUTPUTS, AgentLink
+from claude_tui.model.agent_link import OUTPUTS_FOLDER, AgentLink
 from claude_tui.model.session import Chat, Session
 
 FINDING = """Throttling comes in bursts on the hour, when every client's cron job starts at once.
@@ -16,7 +16,7 @@ Spreading the jobs over five minutes would keep you under the limit. The chart i
 CALLS = [
     ("bash", {"command": "zcat gateway-2026-11.log.gz | wc -l"}),
     ("bash", {"command": "python by_minute.py --status 429"}),
-    ("write", {"file_path": f"{OUTPUTS}/bursts.png"}),
+    ("write", {"file_path": f"{OUTPUTS_FOLDER}/bursts.png"}),
 ]
 
 
@@ -42,11 +42,11 @@ def serve_the_agents_chat(core, now):
 
     async def service(selection, progress):
         scripted = ScriptedService(
-            await core.connections.reached(core.connections.resolve(selection).profile)
+            await core.connections.client_async(core.connections.resolve(selection).profile)
         )
         scripted.sessions["sesn_1"] = remote
         return scripted
 
-    core.connections.service = service
+    core.connections.service_client = service
     link = AgentLink("analyst", "claude-sonnet-5-5", "us", "sesn_1", "running")
     core.history.open().add_chat(Chat(Session("agent", "Throttling in November", now, now, agent=link), []))

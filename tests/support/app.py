@@ -8,7 +8,7 @@ from textual import events
 from textual.keys import _character_to_key
 
 from claude_tui.cli import startup
-from claude_tui.cli.launch_app import first_conversation, make_app
+from claude_tui.cli.launch_app import make_app, open_first_conversation
 from claude_tui.cli.shared_options import parse_arguments
 from tests.support.blocking import waits_on_the_event_loop
 
@@ -19,7 +19,7 @@ class Ui:
 
     @property
     def main(self):
-        return self.app.main
+        return self.app.main_screen
 
     @property
     def draft(self):
@@ -35,7 +35,7 @@ class Ui:
 
     @property
     def toasts(self):
-        notices = (notice.text for notice in self.app.window.notices.shown)
+        notices = (notice.text for notice in self.app.window.notices.current)
         return "\n".join([*(notification.message for notification in self.app._notifications), *notices])
 
     def shows(self, words):
@@ -55,7 +55,7 @@ class Ui:
 
     async def on_screen(self, name):
         await self.until(lambda: type(self.app.screen).__name__ == name and self.app.screen.is_mounted, name)
-        await self.until(lambda: not self.app.navigation.switches_under_way)
+        await self.until(lambda: not self.app.navigation.switches_in_progress)
         await self.settled()
         return self.app.screen
 
@@ -109,8 +109,8 @@ class Ui:
 async def running(size=(100, 30), arrange=None, **arguments):
     """`arguments` are the command line's, by their Python names."""
     given = parse_arguments(arguments)
-    with startup.running(demo=given.demo, replace_damaged=True) as core:
-        conversation = first_conversation(core, given)
+    with startup.core_context(demo=given.demo, replace_damaged=True) as core:
+        conversation = open_first_conversation(core, given)
         if arrange:
             arrange(conversation)
         app = make_app(conversation, given)
@@ -118,7 +118,7 @@ async def running(size=(100, 30), arrange=None, **arguments):
             with waits_on_the_event_loop() as waits:
                 async with app.run_test(size=size) as pilot:
                     ui = Ui(app, pilot)
-                    await ui.until(app.navigation.chat.opened.is_set)
+                    await ui.until(app.navigation.chat_screen.opened.is_set)
                     await pilot.pause()
                     yield ui
         finally:

@@ -153,7 +153,7 @@ def _migrate(work, rng, server, path, start):
         now = {(message.session_id, message.id): (message.details, message.content) for message in messages}
         if now != before[1]:
             return "a message is lost or changed"
-        unrecorded = (m for m in messages if "geo" in m.details and m.record.admits_geo(None))
+        unrecorded = (m for m in messages if "geo" in m.details and m.record.allows_geo(None))
         return "a geography is lost" if next(unrecorded, None) else None
 
     return check

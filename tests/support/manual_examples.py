@@ -22,7 +22,7 @@ _BLOCK = re.compile(r"```console\n(.*?)```", re.DOTALL)
 # IDs, dates, speeds and the widths of columns differ from run to run.
 _VARIES = re.compile(
     r"\b[0-9a-f]{12}\b|\d{4}-\d\d-\d\d(?: \d\d:\d\d)?|[\d.]+ s +[\d.]+ s(?: +(?:-|[\d,]+))?"
-    r"|fastest|[\d,]+ tok/s|\s+"
+    r"|fastest,?|[\d,]+ tok/s|\s+"
 )
 _PROJECT = {
     "README.md": "# Uploader\n\nUploads files in chunks.\n",

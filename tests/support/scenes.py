@@ -3,10 +3,10 @@
 import re
 from dataclasses import dataclass, field
 
-from claude_tui.cli.launch_app import first_conversation, make_app
+from claude_tui.cli.launch_app import make_app, open_first_conversation
 from claude_tui.cli.shared_options import parse_arguments
 from claude_tui.model.message import Attachment, Message
-from claude_tui.model.session import Chat, Comparison, Pane, Session, saved_options
+from claude_tui.model.session import Chat, Comparison, Pane, Session, parse_saved_options
 from tests.support.agents_chat import serve_the_agents_chat
 from tests.support.app import Ui
 from tests.support.replies import citation, code_run, text, thinking, tool_use, web_search
@@ -107,7 +107,7 @@ SCENES = {
 def app_for(scene, core, now):
     core.paths.settings.parent.mkdir(exist_ok=True)
     core.paths.settings.write_text(scene.settings)
-    core.settings_file.change({})
+    core.settings_file.apply_edits({})
     if scene.session == "agent":
         serve_the_agents_chat(core, now)
     for chat in _history(now) if scene.settings else ():
@@ -115,12 +115,12 @@ def app_for(scene, core, now):
     if any(key.startswith("/evals") for key in scene.keys):
         add_the_eval(core, now)
     arguments = parse_arguments({"session": scene.session})
-    return make_app(first_conversation(core, arguments), arguments)
+    return make_app(open_first_conversation(core, arguments), arguments)
 
 
 async def play(scene, pilot):
     ui = Ui(pilot.app, pilot)
-    await ui.until(ui.app.navigation.chat.opened.is_set)
+    await ui.until(ui.app.navigation.chat_screen.opened.is_set)
     await ui.sees("Keep CSV" if scene.session == "compare" else "")
     await ui.settled()
     for key in scene.keys:
@@ -177,7 +177,7 @@ def _history(now):
 
     blocks = session("blocks", "Every kind of block", 0.001)
     image = Attachment("chart.png", "image", "image/png", bytes(12_000), {"width": 800, "height": 600})
-    prompt = _prompt(blocks, "Show me everything.", image.block())
+    prompt = _prompt(blocks, "Show me everything.", image.to_block())
     page = {
         "type": "web_fetch_result",
         "url": source[1],
@@ -259,6 +259,8 @@ def _history(now):
     ]
     own = [{"model": "sonnet"}, {"model": "opus", "effort": "max"}, {"model": "haiku", "profile": "bedrock"}]
     panes = zip([*RIVALS, "bedrock/haiku"], own, replies, strict=True)
-    panes = [Pane(label=label, options=saved_options(own), leaf_id=reply.id) for label, own, reply in panes]
+    panes = [
+        Pane(label=label, options=parse_saved_options(own), leaf_id=reply.id) for label, own, reply in panes
+    ]
     compare.comparisons = [Comparison(None, panes)]
     yield Chat(compare, [prompt, *replies])

@@ -35,8 +35,8 @@ def add_the_eval(core, now, rows=120):
     chance, store = random.Random(4), core.history.open()
     tickets = [*TICKETS.items()] * (rows // len(TICKETS))
     cases = [Case(row, *ticket) for row, ticket in enumerate(tickets, 1)]
-    contenders = plan_eval.contenders(Conversation(core), list(TARGETS), Layer())
-    storage.add(store, Eval("tickets.csv", rows, contenders, id="tickets", created_at=now), cases)
+    contenders = plan_eval.build_targets(Conversation(core), list(TARGETS), Layer())
+    storage.add_eval(store, Eval("tickets.csv", rows, contenders, id="tickets", created_at=now), cases)
     findings = []
     for case in cases:
         for number, (rate, cost, seconds) in enumerate(TARGETS.values()):
@@ -44,7 +44,9 @@ def add_the_eval(core, now, rows=120):
             passes = chance.random() < rate
             said = (case.expected if passes else wrong).capitalize()
             billed = {"platform": "aws", "usage": {"output_tokens": 4}, "cost_usd": cost}
-            reply = storage.paid_for("tickets", Message("tickets", None, "assistant", [text(said)], **billed))
+            reply = storage.with_spend_id(
+                "tickets", Message("tickets", None, "assistant", [text(said)], **billed)
+            )
             figures = {
                 "cost_usd": cost,
                 "seconds": seconds * chance.uniform(0.7, 1.6),
@@ -52,4 +54,4 @@ def add_the_eval(core, now, rows=120):
             }
             result = Result(ResultKey(case.row, number, 1), "answered", True, passes, preview=said, **figures)
             findings.append(storage.TaskOutcome(result, [reply]))
-    storage.keep(store, "tickets", findings)
+    storage.save_outcomes(store, "tickets", findings)

@@ -19,7 +19,7 @@ def heard(data, size=sys.maxsize):
     data = data.encode() if isinstance(data, str) else data
     reader, translator = InputParser(0.1), EventTranslator()
     tokens = [token for at in range(0, len(data), size) for token in reader.feed(data[at : at + size])]
-    return [described(event) for token in tokens + reader.give_up() for event in translator.events(token)]
+    return [described(event) for token in tokens + reader.flush() for event in translator.events(token)]
 
 
 def described(event):

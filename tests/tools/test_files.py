@@ -48,7 +48,7 @@ def test_read_numbers_lines_and_pages(root):
 
 
 def test_following_the_pages_gives_the_whole_file(root, monkeypatch):
-    monkeypatch.setattr(read_file, "OUTPUT_CHARS", 50)
+    monkeypatch.setattr(read_file, "MAX_OUTPUT_CHARS", 50)
     lines = ["short", "0123456789" * 17, *(f"line {n}" for n in range(20))]
     (root / "long.txt").write_text("\n".join(lines))
     seen, position = "", {}
@@ -93,12 +93,12 @@ def test_output_and_time_are_bounded(root, monkeypatch):
     (root / "many.txt").write_text("hit\n" * 1000 + "x" * 9000 + "needle" + "x" * 9000)
     assert "[Cut after 200 results" in call(root, "search_files", query="hit")
     assert re.fullmatch(r"many.txt:1001: …x{80}needlex{154}…", call(root, "search_files", query="needle"))
-    monkeypatch.setattr(list_and_search, "LIST_ENTRIES", 2)
+    monkeypatch.setattr(list_and_search, "MAX_LIST_ENTRIES", 2)
     assert "[Cut after 2 results" in call(root, "list_files")
-    monkeypatch.setattr(permissions, "FILE_BYTES", 1000)
+    monkeypatch.setattr(permissions, "MAX_FILE_BYTES", 1000)
     assert "the limit is 1 kB" in call(root, "read_file", path="many.txt", fails=True)
     assert "Skipped 1 path" in call(root, "search_files", query="hit")
-    monkeypatch.setattr(list_and_search, "WALK_SECONDS", 0)
+    monkeypatch.setattr(list_and_search, "MAX_WALK_SECONDS", 0)
     assert "[Cut after 0 s" in call(root, "search_files", query="two")
 
 

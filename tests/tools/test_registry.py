@@ -8,7 +8,7 @@ import pytest
 from claude_tui.chat.draft_attachments import change_folder
 from claude_tui.config.fields import ChatOptions
 from claude_tui.tools.local_tool import LocalTool, ToolOutput
-from claude_tui.tools.registry import BUILT_IN
+from claude_tui.tools.registry import BUILT_IN_TOOLS
 from claude_tui.tools.tool_protocol import Toolbox
 from tests.support.cli import run_cli
 from tests.support.replies import Reply, text, tool_use, web_search
@@ -24,7 +24,7 @@ def tools_sent(api, *flags):
     return [tool.get("name") or f"server {tool['mcp_server_name']}" for tool in api.calls[-1].body["tools"]]
 
 
-@pytest.mark.parametrize("name", [*BUILT_IN, "skill:mine"])
+@pytest.mark.parametrize("name", [*BUILT_IN_TOOLS, "skill:mine"])
 def test_a_server_with_the_name_of_a_tool_switches_on_only_itself(api, write_settings, name):
     write_settings(f'[mcpServers."{name}"]\n{REMOTE}')
     assert tools_sent(api, "--tool", name) == [f"server {name}"] and "container" not in api.calls[-1].body
@@ -51,7 +51,7 @@ def test_a_servers_name_does_not_revive_the_calls_of_our_tool(api, write_setting
 class Clock:
     description, runs_code = "tells the time", False
 
-    def lacks(self, offered):
+    def why_unsupported(self, offered):
         return None
 
     async def open(self, use):
@@ -66,7 +66,7 @@ def test_a_tool_can_be_added_while_running(bench):
     bench.server.script(Reply(tool_use("clock", {}), stop_reason="tool_use"))
     with bench.app() as app:
         app.core.connections.tools.add("clock", Clock())
-        app.conversation.session.options = ChatOptions.tools.to(("clock",))
+        app.conversation.session.options = ChatOptions.tools.to_layer(("clock",))
         app.conversation.approved_tools.add("clock")
         assert app.say().error is None
     assert b"noon" in bench.server.calls[-1].raw
@@ -84,7 +84,7 @@ def test_an_added_tools_result_is_redacted(bench):
     bench.server.script(Reply(tool_use("clock", {}), stop_reason="tool_use"))
     with bench.app() as app:
         app.core.connections.tools.add("clock", Leaky())
-        app.conversation.session.options = ChatOptions.tools.to(("clock",))
+        app.conversation.session.options = ChatOptions.tools.to_layer(("clock",))
         app.conversation.approved_tools.add("clock")
         app.say()
     assert b"The key is [secret]." in bench.server.calls[-1].raw
@@ -107,7 +107,7 @@ def test_another_folder_needs_new_approvals(bench, api, home):
 
     with bench.app() as app:
         app.core.connections.tools.add("clock", Clock())
-        app.conversation.session.options = ChatOptions.tools.to(("clock",))
+        app.conversation.session.options = ChatOptions.tools.to_layer(("clock",))
         app.conversation.approver = allow_for_the_chat
         for folder in (None, None, "other"):
             if folder:

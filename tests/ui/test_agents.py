@@ -112,7 +112,7 @@ async def test_quitting_leaves_it_at_work_and_reopening_catches_up(agents):
     async with running() as ui:
         await started(ui)
         await ui.sees("The first half")
-    assert len(agents.last.received) == 1 and ui.app.window.chats.left_at_work
+    assert len(agents.last.received) == 1 and ui.app.window.chats.working_agent_sessions
     async with running(resume=True) as ui:
         await ui.sees("The agent is working")
         go_on()

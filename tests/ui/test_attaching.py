@@ -43,7 +43,7 @@ async def test_a_few_letters_find_a_file_and_choosing_it_makes_a_chip(api, proje
         plant(project, {"src/uploader.py": "saved since"})
         await ui.say("")
         assert attached(api) == ["src/uploader.py"] and b"saved since" in api.calls[-1].raw
-        assert not ui.main.composer.chips
+        assert not ui.main.composer.attachments
 
 
 @pytest.mark.parametrize(
@@ -125,7 +125,9 @@ async def test_every_kind_of_chip_survives_a_restart(api, project, monkeypatch, 
         await ui.type("@src/uploader.py:1-2 @team:")
         await ui.sees("team:notes://runbook On call")
         await ui.press("tab")
-        await ui.until(lambda: [bool(chip.attachments) for chip in ui.main.composer.chips] == [True] * 4)
+        await ui.until(
+            lambda: [bool(chip.attachments) for chip in ui.main.composer.attachments] == [True] * 4
+        )
         await ui.press("ctrl+q")
         await ui.until(lambda: ui.app._exit)
     write_settings("")
@@ -139,7 +141,7 @@ async def test_every_kind_of_chip_survives_a_restart(api, project, monkeypatch, 
             "from ~/project",
         )
         await ui.say("")
-        await ui.until(lambda: not ui.main.conversation.writer.is_behind)
+        await ui.until(lambda: not ui.main.conversation.writer.has_unsaved_changes)
     sent = api.calls[0].raw.decode()
     assert all(words in sent for words in ("+after", '"image"', "line 2\\n", "The text of notes://runbook."))
     assert not store.rows("SELECT * FROM draft_files")
@@ -202,7 +204,7 @@ async def test_a_chat_keeps_its_folder_and_the_browser_filters_by_it(api, projec
         browser = await ui.on_screen("Browser")
         for folder, title in [(project, "about the project"), (project.parent / "other", "about the other")]:
             browser.folder.value = str(folder)
-            await ui.until(lambda title=title: [each.title for each in browser.found] == [title])
+            await ui.until(lambda title=title: [each.title for each in browser.entries] == [title])
         await ui.press("escape")
         await ui.on_screen("ChatScreen")
         await ui.enter("/folder ../project")

@@ -125,9 +125,9 @@ async def test_panes_scroll_together_or_apart_and_zoom(api):
         await ui.enter("go")
         await ui.idle(3)
         await ui.press("pageup")
-        assert [pane.transcript.viewport.following for pane in screen.panes] == [False, False]
+        assert [pane.transcript.viewport.is_following_end for pane in screen.panes] == [False, False]
         await ui.press("ctrl+l", "ctrl+end")
-        assert [pane.transcript.viewport.following for pane in screen.panes] == [True, False]
+        assert [pane.transcript.viewport.is_following_end for pane in screen.panes] == [True, False]
         await ui.press("f3")
         await ui.until(lambda: screen.panes[0].size.width == WIDE[0])
 

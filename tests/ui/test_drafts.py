@@ -50,7 +50,7 @@ async def test_attachments_and_an_edit_survive_a_restart(api, home):
         await ui.press("ctrl+q")
     async with running(resume=True) as ui:
         await ui.sees("Editing", "first edited")
-        await ui.until(lambda: all(chip.attachments for chip in ui.main.composer.chips))
+        await ui.until(lambda: all(chip.attachments for chip in ui.main.composer.attachments))
         await ui.press("escape")
         await ui.sees("+ a.txt")
         await ui.say("")
@@ -65,7 +65,7 @@ async def test_a_new_chats_draft_is_its_windows_until_that_window_is_gone(api, s
     async with running() as ui:
         assert ui.draft == ""
         await ui.say("mine")
-    store.set_state("draft:other", store.state("draft:other") | {"writer": "1@a-machine-that-is-gone"})
+    store.set_state("draft:other", store.get_state("draft:other") | {"writer": "1@a-machine-that-is-gone"})
     async with running() as ui:
         assert ui.draft == theirs["text"]
 

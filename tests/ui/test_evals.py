@@ -36,7 +36,7 @@ async def test_rows_are_filtered_and_a_reply_goes_on_as_a_chat(api, evaluated):
         await ui.sees("Failures: 2")
         await ui.press("f")
         await ui.sees("Disagreements: 2")
-        assert screen.grid.numbers == [3, 6]
+        assert screen.grid.row_numbers == [3, 6]
         await ui.press("enter", "n")
         await ui.sees("Row 6 of 6", "Expected: 16", "✗ failed", "It is 17.", "It is 16, gladly.")
         await ui.press("c")

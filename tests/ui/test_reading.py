@@ -43,7 +43,7 @@ async def test_the_view_keeps_its_place_through_streaming_and_resizing(api):
         await ui.until(lambda: any(first in row for row in ui.rows[1:6]), first)
         await ui.click("More below")
         await ui.sees("Last words.")
-        assert ui.main.transcript.viewport.following
+        assert ui.main.transcript.viewport.is_following_end
 
 
 async def test_a_long_chat_costs_only_what_is_on_screen(api, store, monkeypatch):

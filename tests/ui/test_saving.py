@@ -8,7 +8,7 @@ import pytest
 from claude_tui import file_utils
 from claude_tui.config.paths import Paths
 from claude_tui.store import Store
-from claude_tui.store.spend import spend
+from claude_tui.store.spend import summarize_spend
 from tests.support.app import running
 from tests.support.cli import run_cli
 from tests.support.replies import Failure, Reply
@@ -64,7 +64,7 @@ async def test_any_write_that_works_saves_the_reply(api, store, disk, write):
         else:
             await (ui.enter("/rename Kept") if write == "a rename" else ui.type("typed"))
         await ui.until(lambda: saved(store) == [("one", "complete"), (LONG, "complete")])
-    assert ui.app.unsaved is None
+    assert ui.app.save_error is None
 
 
 async def test_quitting_with_a_reply_unsaved_asks_first_and_is_a_failure(api, disk):
@@ -76,7 +76,7 @@ async def test_quitting_with_a_reply_unsaved_asks_first_and_is_a_failure(api, di
         await ui.on_screen("ChatScreen")
         await ui.press("ctrl+q")
         await ui.click("Quit anyway")
-    assert "disk is full" in ui.app.unsaved.message
+    assert "disk is full" in ui.app.save_error.message
 
 
 @pytest.mark.parametrize(
@@ -98,7 +98,7 @@ async def test_a_failed_summary_leaves_the_chat_as_it_was(api, store, attempt):
         await ui.say("two")
     assert b"summary" not in api.calls[-1].raw
     assert [text for text, _ in saved(store)] == ["one", "Answer.", "two", "pong"]
-    assert spend(store, "model")[0].replies == (2 if isinstance(attempt, Failure) else 3)
+    assert summarize_spend(store, "model")[0].replies == (2 if isinstance(attempt, Failure) else 3)
 
 
 async def test_a_summary_under_way_is_shown_but_not_saved_and_a_prompt_waits_for_it(api, store):
@@ -109,7 +109,9 @@ async def test_a_summary_under_way_is_shown_but_not_saved_and_a_prompt_waits_for
         await ui.sees("The gist of it")
         await ui.enter("two")
         await ui.until(lambda: store.session("last").draft == "two")
-        await ui.until(lambda: spend(store, "model")[0].replies == 2)  # its cost would outlive a crash
+        await ui.until(
+            lambda: summarize_spend(store, "model")[0].replies == 2
+        )  # its cost would outlive a crash
         assert len(saved(store)) == 2
         summary.release()
         await ui.idle(7)
@@ -140,7 +142,7 @@ async def test_keys_echo_while_the_settings_and_the_history_are_locked(api, stor
     path = write_settings("")
     other = sqlite3.connect(Paths.find().database)
     async with running() as ui:
-        with file_utils.locked(path):
+        with file_utils.lock_file(path):
             other.execute("BEGIN IMMEDIATE")
             await ui.enter("/theme paper")
             await ui.type("still typing")

@@ -8,7 +8,7 @@ import pytest
 from claude_tui.model.message import Message
 from claude_tui.model.session import Chat, Session
 from claude_tui.store.session_filter import SessionFilter
-from claude_tui.store.spend import spend
+from claude_tui.store.spend import summarize_spend
 from tests.support.app import running
 from tests.support.replies import text
 
@@ -56,7 +56,7 @@ async def test_a_fork_is_a_new_session_and_is_not_billed_twice(api, store):
         ["one", "three"],
         ["one", "two"],
     ]
-    assert spend(store, "model")[0].replies == 3
+    assert summarize_spend(store, "model")[0].replies == 3
 
 
 async def test_a_search_hit_opens_its_branch_at_its_message_offline(store):
@@ -74,7 +74,7 @@ async def test_a_search_hit_opens_its_branch_at_its_message_offline(store):
         await ui.enter("c++ 東京")
         await ui.on_screen("ChatScreen")
         await ui.sees("C++ in 東京")
-        assert [found.title for found in browser.found] == ["Branches"] and ui.branch[-1].id == hidden.id
+        assert [found.title for found in browser.entries] == ["Branches"] and ui.branch[-1].id == hidden.id
 
 
 async def test_the_browser_filters_renames_pins_deletes_and_purges(api, store):
@@ -85,7 +85,7 @@ async def test_the_browser_filters_renames_pins_deletes_and_purges(api, store):
         browser = await ui.on_screen("Browser")
 
         async def lists(*titles):
-            await ui.until(lambda: tuple(found.title for found in browser.found) == titles, titles)
+            await ui.until(lambda: tuple(found.title for found in browser.entries) == titles, titles)
 
         await lists("New", "Old")
         for select, value, title in [
@@ -125,9 +125,9 @@ async def test_the_browser_pages_through_all_sessions(api, store):
     async with running() as ui:
         await ui.press("ctrl+o")
         browser = await ui.on_screen("Browser")
-        await ui.until(lambda: len(browser.found) == 50)
+        await ui.until(lambda: len(browser.entries) == 50)
         await ui.press("up")
-        await ui.until(lambda: len(browser.found) == 70)
+        await ui.until(lambda: len(browser.entries) == 70)
 
 
 async def test_delete_can_be_undone_from_the_chat(api, store):

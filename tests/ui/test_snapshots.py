@@ -13,7 +13,7 @@ LONG_AGO = 1_750_000_000
 @pytest.mark.parametrize("name", [name for name in scenes.SCENES if name not in ("chat-200", "theme-tide")])
 def test_screen(snap_compare, name):
     scene = scenes.SCENES[name]
-    with startup.running() as core:
+    with startup.core_context() as core:
         app = scenes.app_for(scene, core, LONG_AGO)
         export = app.export_screenshot
         app.export_screenshot = lambda **_: scenes.without_web_fonts(export(simplify=True))

@@ -59,7 +59,7 @@ def _names_of(textual_class):
 
 
 def test_alt_enter_is_not_enter():
-    textual_private.teach_alt_enter()
+    textual_private.map_alt_enter_to_newline()
     assert [event.key for event in XTermParser().feed("\x1b\r")] == ["ctrl+j"]
 
 
@@ -80,7 +80,7 @@ async def test_a_toast_on_show_is_not_shown_twice(api):
             ui.app.notify("once")
             await ui.sees("once")
         await ui.settled()
-        assert textual_private.toasts_on_show(ui.app) == ["once"]
+        assert textual_private.visible_toasts(ui.app) == ["once"]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")

@@ -45,10 +45,10 @@ async def test_a_chat_is_read_afresh_when_it_is_opened_at_a_search_hit(api, is_l
 
 async def test_two_windows_each_keep_their_comparison(api, store):
     await asyncio.to_thread(run_cli, "ask", "hello")
-    with startup.running() as core:
-        windows = [load_chat.load(core, "last") for _ in range(2)]
+    with startup.core_context() as core:
+        windows = [load_chat.load_conversation(core, "last") for _ in range(2)]
         for conversation in windows:
-            comparison = await compare.begin(conversation, ["opus", "haiku"])
+            comparison = await compare.begin_comparison(conversation, ["opus", "haiku"])
             for turn in await compare.send(conversation, comparison, "which?"):
                 await turn.finished()
             await compare.choose_winner(conversation, comparison, 0)
@@ -59,7 +59,7 @@ async def test_two_windows_each_keep_their_comparison(api, store):
 async def test_a_locked_database_holds_up_neither_a_switch_nor_the_question_at_quitting(
     api, store, monkeypatch
 ):
-    monkeypatch.setattr(general, "LONGEST_SAVE_SECONDS", 0.1)
+    monkeypatch.setattr(general, "MAX_SAVE_SECONDS", 0.1)
     async with running() as ui:
         await ui.say("old chat")
         other = sqlite3.connect(Paths.find().database)
@@ -122,9 +122,9 @@ async def test_a_window_takes_in_the_turn_that_a_command_added(api):
 def test_a_window_on_another_branch_says_that_the_chat_has_branched(bench, api):
     api.script("one", "uno", "two")
     with bench.app() as app:
-        app.conversation = conversation = load_chat.new(app.core)
+        app.conversation = conversation = load_chat.new_conversation(app.core)
         first = app.say().replies[0]
-        other = load_chat.load(app.core, conversation.session.id)
+        other = load_chat.load_conversation(app.core, conversation.session.id)
         app.finish(send.retry, first)
         app.run(app.turn(other, "elsewhere"))
         heard = []

@@ -144,7 +144,7 @@ def test_a_fault_at_every_event_is_an_error_and_the_next_turn_is_accepted(bench,
             bench.server.script(answer)
             usual = client.profile
             if fault == "stalled":  # for this turn alone: a busy machine must not time the next one out
-                client.profile = replace(usual, layer=usual.layer | Profile.idle_timeout.to(0.03))
+                client.profile = replace(usual, layer=usual.layer | Profile.idle_timeout.to_layer(0.03))
             turn = app.say()
             client.profile = usual
             answer.release()
@@ -185,7 +185,7 @@ def test_any_split_of_the_bytes_gives_the_same_reply(frames, decoder):
     for variant in variants * 5:
         cuts = [0, *sorted(chance.sample(range(len(variant)), 2000)), len(variant)]
         assembly = assembled(decoder(), (variant[start:end] for start, end in pairwise(cuts)))
-        assert assembly.complete and assembly.content == expected
+        assert assembly.is_complete and assembly.content == expected
 
 
 @pytest.mark.parametrize(("frames", "decoder"), FRAMINGS)
@@ -242,7 +242,9 @@ def test_fuzzed_events_leave_a_reply_that_can_be_stored_and_priced():
             for block in assembly.content
         )
         assert (
-            context_usage.used([Message("s", None, "assistant", assembly.content, usage=assembly.usage)])
+            context_usage.used_tokens(
+                [Message("s", None, "assistant", assembly.content, usage=assembly.usage)]
+            )
             >= 0
-            <= (cost_usd(assembly.usage, catalog.by_name("claude-opus-4-6")) or 0)
+            <= (cost_usd(assembly.usage, catalog.find_by_name("claude-opus-4-6")) or 0)
         )

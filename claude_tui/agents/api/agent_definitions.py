@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from claude_tui.account.find_by_name import find
+from claude_tui.account.find_by_name import find_one
 from claude_tui.errors import RequestError, UsageError
-from claude_tui.json_values import Json, objects_in, text_at, time_at, value_at
-from claude_tui.model.agent_link import OUTPUTS
+from claude_tui.json_values import Json, dicts_in, text_at, timestamp_at, value_at
+from claude_tui.model.agent_link import OUTPUTS_FOLDER
 from claude_tui.platforms.service_client import AGENTS, Endpoint, GateInput, ServiceClient
 from claude_tui.text import one_line
-from claude_tui.wire.error_responses import may_have_worked
+from claude_tui.wire.error_responses import may_have_succeeded
 
 # The memory endpoints reject the beta header that the other agent endpoints need.
 _MEMORY = AGENTS._replace(beta="agent-memory-2026-07-22")
@@ -20,10 +20,10 @@ LIST_MEMORY_STORES = Endpoint(_MEMORY, "GET", "memory_stores", "ListMemoryStores
 _CREATE = Endpoint(AGENTS, "POST", "agents", "CreateAgent", is_repeatable=False)
 _CREATE_ENVIRONMENT = Endpoint(AGENTS, "POST", "environments", "CreateEnvironment", is_repeatable=False)
 
-PAGE = {"limit": "100"}
-NONE_YET = "`claude-tui agents create NAME` makes one."
+PAGE_QUERY = {"limit": "100"}
+CREATE_AGENT_HINT = "`claude-tui agents create NAME` makes one."
 _ENVIRONMENT_KEY = "claude_tui_environment"  # A key in an agent's metadata.
-_OUTPUT_INSTRUCTION = f"Write every file that the user should get to {OUTPUTS}/."
+_OUTPUT_INSTRUCTION = f"Write every file that the user should get to {OUTPUTS_FOLDER}/."
 
 
 class Agent(NamedTuple):
@@ -34,11 +34,15 @@ class Agent(NamedTuple):
     model: Json  # The model's ID, with its effort, speed and geography.
     description: str
     created_at: float | None
-    asks_first: bool  # True if the agent is known to ask before every tool that runs in its sandbox.
-    own_environment: str  # The ID of the environment that was chosen when this program created the agent.
+    always_asks_approval: (
+        bool  # True if the agent is known to ask before every tool that runs in its sandbox.
+    )
+    default_environment_id: (
+        str  # The ID of the environment that was chosen when this program created the agent.
+    )
 
     @classmethod
-    def of(cls, entry: Json) -> "Agent":
+    def from_json(cls, entry: Json) -> "Agent":
         model = entry.get("model")
         if not isinstance(model, dict):
             model = {"id": model}
@@ -48,8 +52,8 @@ class Agent(NamedTuple):
             text_at(entry, "name"),
             {key: value for key, value in model.items() if value and key in model_keys},
             text_at(entry, "description"),
-            time_at(entry, "created_at"),
-            all(map(_always_asks, objects_in(entry.get("tools")))) and not _can_delegate(entry),
+            timestamp_at(entry, "created_at"),
+            all(map(_always_asks, dicts_in(entry.get("tools")))) and not _can_delegate(entry),
             text_at(entry, "metadata", _ENVIRONMENT_KEY),
         )
 
@@ -77,7 +81,7 @@ def _always_asks(toolset: Json) -> bool:
         return True
     api_default = "always_ask" if toolset.get("type") == "mcp_toolset" else "always_allow"
     default_policy = text_at(toolset, "default_config", "permission_policy", "type") or api_default
-    for config in (toolset.get("default_config"), *objects_in(toolset.get("configs"))):
+    for config in (toolset.get("default_config"), *dicts_in(toolset.get("configs"))):
         is_enabled = value_at(config, "enabled") is not False
         policy = text_at(config, "permission_policy", "type") or default_policy
         if is_enabled and policy != "always_ask":
@@ -107,7 +111,7 @@ class Environment(NamedTuple):
     is_self_hosted: bool
 
     @classmethod
-    def of(cls, entry: Json) -> "Environment":
+    def from_json(cls, entry: Json) -> "Environment":
         rules = value_at(entry, "config", "networking")
         network = None
         if text_at(rules, "type") == "limited":
@@ -120,7 +124,7 @@ class Environment(NamedTuple):
         )
 
     @property
-    def reach(self) -> str:
+    def network_description(self) -> str:
         """A phrase that describes the sandbox's network access, such as "has no network"."""
         if self.is_self_hosted:
             return "is self-hosted"
@@ -135,20 +139,20 @@ class Resource(NamedTuple):
 
 
 async def _list_unarchived(service: ServiceClient, endpoint: Endpoint) -> list[Json]:
-    return [entry for entry in await service.listed(endpoint, PAGE) if not entry.get("archived_at")]
+    return [entry for entry in await service.list_all(endpoint, PAGE_QUERY) if not entry.get("archived_at")]
 
 
-async def listed(service: ServiceClient) -> list[Agent]:
+async def list_agents(service: ServiceClient) -> list[Agent]:
     """Return the workspace's agents, except archived ones."""
-    return [Agent.of(entry) for entry in await _list_unarchived(service, LIST)]
+    return [Agent.from_json(entry) for entry in await _list_unarchived(service, LIST)]
 
 
-async def environments(service: ServiceClient) -> list[Environment]:
+async def list_environments(service: ServiceClient) -> list[Environment]:
     """Return the workspace's sandbox environments, except archived ones."""
-    return [Environment.of(entry) for entry in await _list_unarchived(service, LIST_ENVIRONMENTS)]
+    return [Environment.from_json(entry) for entry in await _list_unarchived(service, LIST_ENVIRONMENTS)]
 
 
-async def vaults(service: ServiceClient) -> list[Resource]:
+async def list_vaults(service: ServiceClient) -> list[Resource]:
     """Return the workspace's credential vaults, except archived ones."""
     return [
         Resource(entry["id"], text_at(entry, "display_name"))
@@ -156,7 +160,7 @@ async def vaults(service: ServiceClient) -> list[Resource]:
     ]
 
 
-async def memory_stores(service: ServiceClient) -> list[Resource]:
+async def list_memory_stores(service: ServiceClient) -> list[Resource]:
     """Return the workspace's memory stores, except archived ones."""
     return [
         Resource(entry["id"], text_at(entry, "name"))
@@ -164,15 +168,15 @@ async def memory_stores(service: ServiceClient) -> list[Resource]:
     ]
 
 
-def usual_environment(agent: Agent, available: Sequence[Environment]) -> Environment | None:
+def find_default_environment(agent: Agent, available: Sequence[Environment]) -> Environment | None:
     """Return the environment to use when the user names none, or None if there is no safe choice.
 
     An agent that was created with an environment gets only that one, because another might allow more network
     access. Any other agent gets the only available environment, if there is exactly one.
     """
-    if agent.own_environment:
+    if agent.default_environment_id:
         return next(
-            (environment for environment in available if environment.id == agent.own_environment), None
+            (environment for environment in available if environment.id == agent.default_environment_id), None
         )
     return available[0] if len(available) == 1 else None
 
@@ -193,16 +197,16 @@ async def create(
     name = name.strip()
     if not name:
         raise UsageError("The name is empty.")
-    for agent in await listed(service):
+    for agent in await list_agents(service):
         if agent.name.casefold() == name.casefold():
             raise UsageError(
                 f"There is an agent called {one_line(agent.name)} already, {agent.id}.",
                 "Choose another name.",
             )
-    all_environments = await environments(service)
+    all_environments = await list_environments(service)
     try:
         if isinstance(network_or_environment, str):
-            environment = find(all_environments, network_or_environment, "environment")
+            environment = find_one(all_environments, network_or_environment, "environment")
         else:
             network = network_or_environment
             reusable = [env for env in all_environments if env.name == name and env.network == network]
@@ -222,9 +226,9 @@ async def create(
             ],
             "metadata": {_ENVIRONMENT_KEY: environment.id},
         }
-        return Agent.of(await service.one(_CREATE, body=body, kept=gate_input)), environment
+        return Agent.from_json(await service.request_object(_CREATE, body=body, kept=gate_input)), environment
     except RequestError as error:
-        if may_have_worked(error):
+        if may_have_succeeded(error):
             error.hint = "It may have been made all the same. Trying again makes nothing twice."
         raise
 
@@ -237,4 +241,4 @@ async def _create_environment(service: ServiceClient, name: str, network: Networ
         "allow_mcp_servers": network.mcp_servers,
     }
     body = {"name": name, "config": {"type": "cloud", "networking": rules}}
-    return Environment.of(await service.one(_CREATE_ENVIRONMENT, body=body))
+    return Environment.from_json(await service.request_object(_CREATE_ENVIRONMENT, body=body))

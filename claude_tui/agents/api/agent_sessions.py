@@ -5,10 +5,10 @@ from collections.abc import AsyncIterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from claude_tui.account.find_by_name import find
-from claude_tui.agents.api.agent_definitions import PAGE, Agent
+from claude_tui.account.find_by_name import find_one
+from claude_tui.agents.api.agent_definitions import PAGE_QUERY, Agent
 from claude_tui.errors import RequestError
-from claude_tui.json_values import Json, objects_in, text_at, time_at, value_at
+from claude_tui.json_values import Json, dicts_in, text_at, timestamp_at, value_at
 from claude_tui.platforms.service_client import (
     AGENTS,
     NO_CHAT_CONTENT,
@@ -17,7 +17,7 @@ from claude_tui.platforms.service_client import (
     GateInput,
     ServiceClient,
 )
-from claude_tui.wire.error_responses import may_have_worked
+from claude_tui.wire.error_responses import may_have_succeeded
 
 CREATE = Endpoint(AGENTS, "POST", "sessions", "CreateSession", is_repeatable=False)
 LIST = Endpoint(AGENTS, "GET", "sessions", "ListSessions")
@@ -44,10 +44,10 @@ class AgentSession(NamedTuple):
     cost_cents: int | None
     budget_cents: int | None
     created_at: float | None
-    started_by: str  # The ID of the local chat if this program started the session, or else "".
+    chat_id: str  # The ID of the local chat if this program started the session, or else "".
 
     @classmethod
-    def of(cls, entry: Json) -> "AgentSession":
+    def from_json(cls, entry: Json) -> "AgentSession":
         agent = entry.get("agent")
         if not isinstance(agent, dict):
             agent = {"id": agent}
@@ -55,10 +55,10 @@ class AgentSession(NamedTuple):
             entry["id"],
             text_at(entry, "title"),
             "terminated" if entry.get("archived_at") else text_at(entry, "status"),
-            Agent.of(agent),
-            cents_in(value_at(entry, "usage", "list_cost")),
-            cents_in(value_at(entry, "budget", "max_list_cost")),
-            time_at(entry, "created_at"),
+            Agent.from_json(agent),
+            parse_cents(value_at(entry, "usage", "list_cost")),
+            parse_cents(value_at(entry, "budget", "max_list_cost")),
+            timestamp_at(entry, "created_at"),
             text_at(entry, "metadata", _CHAT_ID_KEY),
         )
 
@@ -67,46 +67,46 @@ class AgentSession(NamedTuple):
         return self.title
 
 
-def cents_in(money: object) -> int | None:
+def parse_cents(money: object) -> int | None:
     """Return the number of cents in one of the API's money objects, or None if it is missing or invalid."""
     amount = str(value_at(money, "amount"))
     return int(amount) if amount.isdecimal() and len(amount) < 13 else None
 
 
-def budget_of(cents: int | None) -> Json | None:
+def budget_to_json(cents: int | None) -> Json | None:
     """Return the API's `budget` object for a limit in US cents, or None for no limit."""
     if cents is None:
         return None
     return {"type": "limit", "max_list_cost": {"amount": str(cents), "currency": "USD"}}
 
 
-async def listed(service: ServiceClient, agent_id: str | None = None) -> list[AgentSession]:
+async def list_sessions(service: ServiceClient, agent_id: str | None = None) -> list[AgentSession]:
     """Return the sessions of one agent, or of all agents, newest first.
 
     Archived sessions are included, because the platform archives a session that fails permanently.
     """
-    query = PAGE | {"include_archived": "true"}
+    query = PAGE_QUERY | {"include_archived": "true"}
     if agent_id:
         query["agent_id"] = agent_id
-    return [AgentSession.of(entry) for entry in await service.listed(LIST, query)]
+    return [AgentSession.from_json(entry) for entry in await service.list_all(LIST, query)]
 
 
-async def about(service: ServiceClient, session_id: str) -> AgentSession:
-    return AgentSession.of(await service.one(GET, session_id))
+async def get_session(service: ServiceClient, session_id: str) -> AgentSession:
+    return AgentSession.from_json(await service.request_object(GET, session_id))
 
 
-async def named(service: ServiceClient, name_or_id: str) -> AgentSession:
+async def find_session(service: ServiceClient, name_or_id: str) -> AgentSession:
     """Return the session that the user means by an ID, the start of an ID, a title, or the word `last`."""
     if name_or_id.startswith("sesn_"):
         try:
-            return await about(service, name_or_id)
+            return await get_session(service, name_or_id)
         except RequestError as error:
             if error.status not in (400, 404):
                 raise
-    sessions = await listed(service)
+    sessions = await list_sessions(service)
     if sessions and name_or_id == "last":
         return sessions[0]
-    return find(sessions, name_or_id, "agent's session")
+    return find_one(sessions, name_or_id, "agent's session")
 
 
 async def create(
@@ -119,46 +119,48 @@ async def create(
     """
     body = plan | {"title": title, "metadata": {_CHAT_ID_KEY: chat_id}}
     try:
-        return AgentSession.of(await service.one(CREATE, body=body, kept=gate_input))
+        return AgentSession.from_json(await service.request_object(CREATE, body=body, kept=gate_input))
     except RequestError as error:
-        if may_have_worked(error):
+        if may_have_succeeded(error):
             with suppress(RequestError):
-                newest = await anext(service.pages(LIST, query=PAGE))
+                newest = await anext(service.iter_pages(LIST, query=PAGE_QUERY))
                 for entry in newest:
                     if text_at(entry, "metadata", _CHAT_ID_KEY) == chat_id and text_at(entry, "id"):
-                        return AgentSession.of(entry)
+                        return AgentSession.from_json(entry)
         elif error.mentions("not_budgetable"):
             error.hint = "Its model has no list price, so it cannot have a budget. Make the budget none."
         raise
 
 
 async def set_budget(service: ServiceClient, session_id: str, cents: int | None) -> AgentSession:
-    return AgentSession.of(await service.one(UPDATE, session_id, body={"budget": budget_of(cents)}))
+    return AgentSession.from_json(
+        await service.request_object(UPDATE, session_id, body={"budget": budget_to_json(cents)})
+    )
 
 
-async def send(
+async def send_events(
     service: ServiceClient, session_id: str, events: Sequence[Json], gate_input: GateInput = NO_CHAT_CONTENT
 ) -> list[Json]:
     """Send events to a session, and return the server's copies of them, which include their IDs."""
-    response = await service.do(SEND, session_id, body={"events": list(events)}, kept=gate_input)
-    return objects_in(response.get("data"))
+    response = await service.request(SEND, session_id, body={"events": list(events)}, kept=gate_input)
+    return dicts_in(response.get("data"))
 
 
-async def mount(service: ServiceClient, session_id: str, file_id: str, name: str) -> str:
+async def mount_file(service: ServiceClient, session_id: str, file_id: str, name: str) -> str:
     """Add an uploaded file to the session's sandbox, and return the file's path there."""
     body = {"type": "file", "file_id": file_id, "mount_path": f"/mnt/session/uploads/{file_id}-{name}"}
-    return text_at(await service.do(MOUNT, session_id, body=body), "mount_path") or body["mount_path"]
+    return text_at(await service.request(MOUNT, session_id, body=body), "mount_path") or body["mount_path"]
 
 
-def history(service: ServiceClient, session_id: str, since: str = "") -> AsyncIterator[list[Json]]:
+def iter_event_pages(service: ServiceClient, session_id: str, since: str = "") -> AsyncIterator[list[Json]]:
     """Return the session's past events in pages, oldest first, optionally from the timestamp `since`."""
     query = {"created_at[gte]": since} if since else {}
-    return service.pages(HISTORY, session_id, query=query)
+    return service.iter_pages(HISTORY, session_id, query=query)
 
 
-async def messages_sent(service: ServiceClient, session_id: str) -> list[Json]:
+async def list_prompt_events(service: ServiceClient, session_id: str) -> list[Json]:
     """Return the events of all prompts sent to the session, including prompts that are still queued."""
-    pages = service.pages(HISTORY, session_id, query={"types[]": "user.message"})
+    pages = service.iter_pages(HISTORY, session_id, query={"types[]": "user.message"})
     return [event async for page in pages for event in page if event.get("type") == "user.message"]
 
 
@@ -181,7 +183,7 @@ async def delete(service: ServiceClient, session_id: str) -> None:
     """
     for attempt, pause in enumerate((*PAUSES_BEFORE_DELETING, None)):
         try:
-            await service.do(DELETE, session_id)
+            await service.request(DELETE, session_id)
             return
         except RequestError as error:
             if error.status != 400:
@@ -190,5 +192,5 @@ async def delete(service: ServiceClient, session_id: str) -> None:
                 error.hint = "It has been interrupted, and can be deleted once it has stopped."
                 raise
         if attempt == 0:
-            await send(service, session_id, [INTERRUPT])
+            await send_events(service, session_id, [INTERRUPT])
         await asyncio.sleep(pause)

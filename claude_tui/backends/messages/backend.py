@@ -22,22 +22,22 @@ from claude_tui.backends.backend_protocol import (
 )
 from claude_tui.backends.messages import request_builder, request_history, request_repairs
 from claude_tui.backends.messages.request_builder import NO_REPAIRS, Repairs, Request
-from claude_tui.backends.messages.request_history import RESUMED_STOPS
+from claude_tui.backends.messages.request_history import RESUMABLE_STOP_REASONS
 from claude_tui.config.fields import ChatOptions
-from claude_tui.connections.account_cache import account_of
+from claude_tui.connections.account_cache import account_key_for
 from claude_tui.connections.model_discovery import ModelIdSearch
 from claude_tui.connections.targets import Connections, Target
 from claude_tui.errors import RequestError
-from claude_tui.json_values import Block, object_in
-from claude_tui.model.message import Message, records_of
-from claude_tui.model.parts import DENIED
+from claude_tui.json_values import Block, as_dict
+from claude_tui.model.message import Message, required_restrictions_of
+from claude_tui.model.parts import TOOL_DENIED_MESSAGE
 from claude_tui.platforms import messages_api
 from claude_tui.platforms.client import Client
 from claude_tui.platforms.progress import Notice
 from claude_tui.platforms.service_client import GateInput, ServiceClient
-from claude_tui.text import redact, redact_json, well_formed_json
+from claude_tui.text import redact, redact_json, repair_unicode_in_json
 from claude_tui.threads import in_thread
-from claude_tui.tools.local_tool import failed
+from claude_tui.tools.local_tool import error_output
 from claude_tui.tools.tool_protocol import Toolbox
 from claude_tui.wire.message_assembler import MessageAssembler
 
@@ -48,7 +48,7 @@ MAX_TOOL_ROUNDS = 25
 class MessagesBackend:
     """The backend that gets replies from the Messages API."""
 
-    lacks: Mapping[Capability, str] = {}
+    unsupported_capabilities: Mapping[Capability, str] = {}
     disclaimer = None
 
     def __init__(self, connections: Connections) -> None:
@@ -56,7 +56,7 @@ class MessagesBackend:
 
     async def generate(self, job: Job) -> None:
         """Request a reply, run the tools that it calls, and repeat until the model ends its turn."""
-        client = await self._connections.reached(job.target.profile)
+        client = await self._connections.client_async(job.target.profile)
         toolbox = await self._open_toolbox(job.target, job.folder)
         for name, error in toolbox.failures.items():
             job.progress(Notice(f"{name} is off for this reply. {redact(str(error))}"))
@@ -68,10 +68,10 @@ class MessagesBackend:
             await _request_reply(client, job, toolbox, file_ids)
             await job.emit(ReplyCompleted())
             reply = job.branch()[-1]
-            if warning := messages_api.unconfirmed_geo(job.target.route, reply.usage):
+            if warning := messages_api.unconfirmed_geo_warning(job.target.route, reply.usage):
                 job.progress(Notice(warning))
             calls = [block for block in reply.content if block["type"] == "tool_use"]
-            if reply.stop_reason in RESUMED_STOPS:
+            if reply.stop_reason in RESUMABLE_STOP_REASONS:
                 pauses += 1
                 calls = []
             elif reply.stop_reason == "tool_use" and calls:
@@ -93,20 +93,20 @@ class MessagesBackend:
         A tool that fails to start is skipped. If a command-line flag asked for the tools, the error is raised
         instead.
         """
-        toolbox = await self._connections.tools.open(target.parameters.tools, target.offered, folder)
+        toolbox = await self._connections.tools.open(target.parameters.tools, target.tool_support, folder)
         if toolbox.failures and target.options.layer.origin(ChatOptions.tools) == ChatOptions.tools.flag:
             raise next(iter(toolbox.failures.values()))
         return toolbox
 
-    async def count(self, target: Target, branch: Sequence[Message], blobs: BlobReader) -> int:
+    async def count_tokens(self, target: Target, branch: Sequence[Message], blobs: BlobReader) -> int:
         id_search = ModelIdSearch(self._connections, target)
         await id_search.begin()
         target = id_search.target
-        client = await self._connections.reached(target.profile)
+        client = await self._connections.client_async(target.profile)
         toolbox = await self._open_toolbox(target, Path())  # No tool definition depends on the folder.
         # The token counting endpoint rejects these.
         countable = replace(toolbox, remote_servers=(), betas=())
-        request = await in_thread(lambda: request_builder.build(branch, target, countable, blobs))
+        request = await in_thread(lambda: request_builder.build_request(branch, target, countable, blobs))
         return await messages_api.count_tokens(client, target.route, request.content)
 
 
@@ -115,7 +115,7 @@ async def _request_reply(client: Client, job: Job, toolbox: Toolbox, file_ids: d
     repairs = NO_REPAIRS
     while True:
         build = partial(
-            request_builder.build,
+            request_builder.build_request,
             job.branch(),
             job.target,
             toolbox,
@@ -124,7 +124,9 @@ async def _request_reply(client: Client, job: Job, toolbox: Toolbox, file_ids: d
             repairs,
             job.run_mode,
         )
-        is_quick_to_build = not job.run_mode.is_watched and not request_history.attachments(job.branch())
+        is_quick_to_build = not job.run_mode.is_watched and not request_history.sendable_attachments(
+            job.branch()
+        )
         request = await in_thread(build, unless=is_quick_to_build)
         await job.emit(_sending_event(request, repairs))
         relay = _ReplyRelay(client, job, request, repairs)
@@ -140,9 +142,9 @@ async def _request_reply(client: Client, job: Job, toolbox: Toolbox, file_ids: d
         except RequestError as error:
             next_repairs = None
             if not relay.is_accepted:
-                next_repairs = request_repairs.after(error, request, repairs, file_ids.values())
+                next_repairs = request_repairs.choose_next_repairs(error, request, repairs, file_ids.values())
             if not next_repairs:
-                await job.emit(RejectedParts(request_repairs.blamed(error, request)))
+                await job.emit(RejectedParts(request_repairs.find_rejected_parts(error, request)))
                 raise
         if next_repairs.uploads and not repairs.uploads:
             file_ids.clear()
@@ -151,7 +153,7 @@ async def _request_reply(client: Client, job: Job, toolbox: Toolbox, file_ids: d
 
 
 def _sending_event(request: Request, repairs: Repairs) -> RequestSent:
-    history = request.replay
+    history = request.history
     reloaded = history.reloaded if history.reloaded or repairs.container else None
     tools = request.content.body.get("tools", [])
     return RequestSent(tools, history.prefix, history.dropped_thinking, request.parameters, reloaded)
@@ -170,7 +172,7 @@ class _ReplyRelay:
     async def on_update(self, assembler: MessageAssembler, request_ids: dict[str, str]) -> None:
         if assembler.fields and not self.is_accepted:
             self.is_accepted = True
-            for notice in request_repairs.notices(self.request, self.repairs):
+            for notice in request_repairs.repair_notices(self.request, self.repairs):
                 self.job.progress(Notice(notice))
         await self.job.emit(ReplyReceived(assembler, request_ids, self.client.credential.source))
 
@@ -182,11 +184,11 @@ async def _upload_attachments(
 
     A file is uploaded to an account only once, unless the account has lost it.
     """
-    target, account = job.target, account_of(job.target.profile)
+    target, account = job.target, account_key_for(job.target.profile)
     file_ids: dict[str, str] = {}
     if not target.parameters.runs_code:
         return file_ids
-    for message, block in request_history.attachments(job.branch()):
+    for message, block in request_history.sendable_attachments(job.branch()):
         sha256 = block["sha256"]
         if block.get("kind") != "file" or sha256 in file_ids:
             continue
@@ -197,7 +199,11 @@ async def _upload_attachments(
         elif data := await in_thread(partial(job.blobs, sha256)):
             # A workspace stores its files in the US, which is its only geography. A deployment stores them in
             # the deployment's own geography.
-            gate_input = GateInput(target.bounds | records_of([message]), target.route.geo, "an upload")
+            gate_input = GateInput(
+                target.required_restrictions | required_restrictions_of([message]),
+                target.route.geo,
+                "an upload",
+            )
             file_ids[sha256] = await files_api.upload(
                 ServiceClient(client), block["name"], block["media_type"], data, gate_input
             )
@@ -208,13 +214,15 @@ async def _upload_attachments(
 async def _run_tool(job: Job, toolbox: Toolbox, call: Block) -> None:
     """Run one local tool call if it is approved, and emit its result."""
     name = str(call.get("name"))
-    arguments = object_in(call.get("input"))
+    arguments = as_dict(call.get("input"))
     await job.emit(ActivityChanged(f"Waiting for approval of {name}"))
     tool = toolbox.local_tool(name)
     if not tool:
-        output = failed(f"There is no tool {name}.")
-    elif not await job.may_run(ToolRequest(call, toolbox.switches[name], await tool.caution(arguments))):
-        output = failed(DENIED)
+        output = error_output(f"There is no tool {name}.")
+    elif not await job.may_run(
+        ToolRequest(call, toolbox.switch_names[name], await tool.get_approval_warning(arguments))
+    ):
+        output = error_output(TOOL_DENIED_MESSAGE)
     else:
         await job.emit(ActivityChanged(f"Running {name}"))
         output = await tool.run(arguments)
@@ -223,7 +231,7 @@ async def _run_tool(job: Job, toolbox: Toolbox, call: Block) -> None:
     result = {
         "type": "tool_result",
         "tool_use_id": call.get("id"),
-        "content": redact_json(well_formed_json(output.content)),
+        "content": redact_json(repair_unicode_in_json(output.content)),
     }
     if output.is_error:
         result["is_error"] = True

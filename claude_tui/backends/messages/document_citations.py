@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 from claude_tui.config.fields import WebFetch
 from claude_tui.json_values import Block, Json
-from claude_tui.model.message import NAMED, Message, sendable
+from claude_tui.model.message import SENT_WITH_NAME, Message, sendable_messages
 
 _WEB_FETCH_TOOL = "web_fetch"
 _WEB_FETCH_RESULT = "web_fetch_tool_result"
@@ -19,10 +19,10 @@ def can_cite(branch: Sequence[Message]) -> bool:
 
     They cannot once the chat contains a document that was sent without citations.
     """
-    for message in sendable(branch):
+    for message in sendable_messages(branch):
         for index, block in enumerate(message.content):
             is_sent = index not in message.details.get("excluded_blocks", ())
-            if is_sent and block.get("kind") == "pdf" and not block.get(NAMED):
+            if is_sent and block.get("kind") == "pdf" and not block.get(SENT_WITH_NAME):
                 return False
             page = fetched_document(block)
             if page and not _has_citations_enabled(page) and not message.details.get("foreign"):
@@ -60,7 +60,7 @@ def fetched_document(block: Block) -> Json | None:
     return document if isinstance(document, dict) else None
 
 
-def without_citing(result: Block) -> Block:
+def without_citations(result: Block) -> Block:
     """Return a tool result with citations turned off for its fetched page.
 
     If there is nothing to turn off, the same object is returned rather than a copy.

@@ -9,7 +9,7 @@ from claude_tui.backends.messages.request_history import RequestContext, Request
 from claude_tui.connections.request_parameters import with_output_limit
 from claude_tui.connections.targets import Target
 from claude_tui.json_values import Json
-from claude_tui.model.message import Message, records_of
+from claude_tui.model.message import Message, required_restrictions_of
 from claude_tui.platforms.error_causes import RequestTooLargeError
 from claude_tui.platforms.messages_api import MessagesBody
 from claude_tui.tools.tool_protocol import Toolbox
@@ -19,7 +19,7 @@ class Request(NamedTuple):
     """A request that is ready to send, with the details needed to interpret a rejection of it."""
 
     content: MessagesBody
-    replay: RequestHistory
+    history: RequestHistory
     parameters: Json
     container_id: str | None
 
@@ -37,7 +37,7 @@ class Repairs(NamedTuple):
 NO_REPAIRS = Repairs()
 
 
-def build(
+def build_request(
     branch: Sequence[Message],
     target: Target,
     toolbox: Toolbox,
@@ -57,7 +57,9 @@ def build(
     schema = manner.schema
     reuses_container = target.parameters.runs_code and not repairs.container
     container_id = _container_id(branch, target) if reuses_container else None
-    cites = schema is None and not target.route.model.older_than(3, 5) and document_citations.can_cite(branch)
+    cites = (
+        schema is None and not target.route.model.is_older_than(3, 5) and document_citations.can_cite(branch)
+    )
     context = RequestContext(
         target.profile.platform,
         options.system,
@@ -69,16 +71,16 @@ def build(
         new_sandbox=container_id is None,
         # A tool result would lead to another request.
         is_one_off=manner.is_one_off and not toolbox.definitions,
-        shares_system=manner.shares_its_system_prompt,
+        shares_system=manner.shares_system_prompt,
         cites=cites,
     )
-    history = request_history.build(branch, context, blobs)
+    history = request_history.build_history(branch, context, blobs)
     if repairs.output_limit:
         parameters = with_output_limit(parameters, repairs.output_limit)
     if schema is not None:
         structured_output.require_support(target)
         if repairs.simpler_schema:
-            schema = structured_output.simplified(schema)
+            schema = structured_output.simplify_schema(schema)
         output_format = {"type": "json_schema", "schema": schema}
         parameters = parameters | {
             "output_config": parameters.get("output_config", {}) | {"format": output_format}
@@ -93,7 +95,9 @@ def build(
         body["container"] = container_id
     if toolbox.remote_servers:
         body["mcp_servers"] = list(toolbox.remote_servers)
-    content = MessagesBody(body, target.bounds | records_of(branch), toolbox.betas)
+    content = MessagesBody(
+        body, target.required_restrictions | required_restrictions_of(branch), toolbox.betas
+    )
     return Request(content, history, parameters, container_id)
 
 
@@ -104,7 +108,7 @@ def media_limit(target: Target) -> int:
 
 def check_media(branch: Sequence[Message], target: Target) -> None:
     """Raise `RequestTooLargeError` if the chat has more images or PDF pages than one request allows."""
-    blocks = [block for _, block in request_history.attachments(branch)]
+    blocks = [block for _, block in request_history.sendable_attachments(branch)]
     counts = {
         "images": sum(block.get("kind") == "image" for block in blocks),
         "pages of PDF": sum(block["pages"] for block in blocks if isinstance(block.get("pages"), int)),

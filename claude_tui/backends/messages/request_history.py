@@ -16,20 +16,20 @@ from typing import NamedTuple
 
 from claude_tui.attachments import images
 from claude_tui.backends.messages import document_citations
-from claude_tui.json_values import Block, Json, objects_in
+from claude_tui.json_values import Block, Json, dicts_in
 from claude_tui.model.message import (
     CALL_TYPES,
-    NAMED,
+    SENT_WITH_NAME,
     SERVER_CALL_TYPES,
     THINKING_TYPES,
     Message,
     MessagePart,
     Role,
-    sendable,
+    sendable_messages,
 )
 from claude_tui.model.parts import result_text, tool_results
 
-RESUMED_STOPS = ("pause_turn", "compaction")
+RESUMABLE_STOP_REASONS = ("pause_turn", "compaction")
 _MAX_RESULT_TEXT_CHARACTERS = 20_000
 _CODE_TOOLS = ("bash_code_execution", "text_editor_code_execution")
 _NO_RESULT = "This call was interrupted and has no result."
@@ -65,18 +65,18 @@ class RequestHistory(NamedTuple):
     origins: list[list[MessagePart | None]]
 
 
-def build(
+def build_history(
     branch: Sequence[Message], context: RequestContext, blob: Callable[[str], bytes | None]
 ) -> RequestHistory:
     """Convert the saved messages of `branch` into the system prompt, tools and messages of a request."""
     return _HistoryBuilder(branch, context, blob).build()
 
 
-def attachments(branch: Sequence[Message]) -> list[tuple[Message, Block]]:
+def sendable_attachments(branch: Sequence[Message]) -> list[tuple[Message, Block]]:
     """Return each attachment that a request for this branch would contain, together with its message."""
     return [
         (message, block)
-        for message in sendable(branch)
+        for message in sendable_messages(branch)
         for index, block in enumerate(message.content)
         if block["type"] == "attachment" and index not in message.details.get("excluded_blocks", ())
     ]
@@ -89,7 +89,7 @@ class _HistoryBuilder:
         self, branch: Sequence[Message], context: RequestContext, blob: Callable[[str], bytes | None]
     ) -> None:
         self._branch = branch
-        self._sendable = sendable(branch)
+        self._sendable = sendable_messages(branch)
         self._context = context
         self._blob = blob
         self._results = tool_results(
@@ -134,7 +134,7 @@ class _HistoryBuilder:
                 self._add_reply(message, in_open_turn=position > last_prompt and self._resumes_turn(last))
         is_paused = (
             last
-            and last.stop_reason in RESUMED_STOPS
+            and last.stop_reason in RESUMABLE_STOP_REASONS
             and last.id in sendable_ids
             and self._ends_in_server_work()
         )
@@ -164,7 +164,7 @@ class _HistoryBuilder:
         """Return whether the request continues a turn in which a server tool call may still be pending."""
         if last is None or last.excluded or last.status != "complete":
             return False
-        return last.role == "user" or last.stop_reason in RESUMED_STOPS
+        return last.role == "user" or last.stop_reason in RESUMABLE_STOP_REASONS
 
     def _ends_in_server_work(self) -> bool:
         kinds = {block["type"] for block in self._messages[-1]["content"]} if self._messages else set()
@@ -202,9 +202,9 @@ class _HistoryBuilder:
         name = str(block.get("name"))
         cites = self._context.cites
         identity = block if sent["type"] in ("image", "document") else None
-        if block.get(NAMED) and sent["type"] == "image":
+        if block.get(SENT_WITH_NAME) and sent["type"] == "image":
             self._add("user", _text(f"Image {json.dumps(name, ensure_ascii=False)}:"), origin)
-        elif block.get(NAMED) and sent["type"] == "document":
+        elif block.get(SENT_WITH_NAME) and sent["type"] == "document":
             sent["title"] = name
             if cites:
                 sent["citations"] = {"enabled": True}
@@ -226,7 +226,7 @@ class _HistoryBuilder:
             return _text(f"<{tag} name={quoted}>\n{data.decode(errors='replace')}\n</{tag}>")
         if data and kind == "pdf":
             return {"type": "document", "source": _base64_source(data, block["media_type"])}
-        image = images.ready_to_send(data, block, self._context.image_bytes) if data else None
+        image = images.prepare_stored_image(data, block, self._context.image_bytes) if data else None
         if image:
             return {"type": "image", "source": _base64_source(image.data, image.media_type)}
         if kind == "file":
@@ -339,11 +339,11 @@ class _HistoryBuilder:
     def _convert_result(self, block: Block) -> Block:
         if page := document_citations.fetched_document(block):
             self._titles.append(page.get("title"))
-        return block if self._context.cites else document_citations.without_citing(block)
+        return block if self._context.cites else document_citations.without_citations(block)
 
     def _cited_text(self, block: Block) -> Block:
         """Return the text block, without its citations if any cited source is missing from the request."""
-        if all(map(self._is_source_present, objects_in(block.get("citations")))):
+        if all(map(self._is_source_present, dicts_in(block.get("citations")))):
             return block
         return _text(block["text"])
 
@@ -431,7 +431,7 @@ def _text(text: str) -> Block:
 def _valid_tool_result(result: Block) -> Block:
     """Return a tool result in a form that the API accepts. An error result may contain only text."""
     content = result.get("content")
-    if result.get("is_error") and any(part.get("type") != "text" for part in objects_in(content)):
+    if result.get("is_error") and any(part.get("type") != "text" for part in dicts_in(content)):
         return result | {"content": result_text(content)}
     return result
 

@@ -7,13 +7,13 @@ from claude_tui.backends.messages import structured_output
 from claude_tui.backends.messages.request_builder import Repairs, Request
 from claude_tui.errors import RequestError
 from claude_tui.model.message import MessagePart
-from claude_tui.platforms.error_causes import is_invalid_request, output_room
+from claude_tui.platforms.error_causes import is_invalid_request, suggest_max_tokens
 
 _MIN_OUTPUT_TOKENS = 256  # If there is less room for output than this, the chat is simply too long.
 _BLOCK_PATH = re.compile(r"messages\W{1,3}(\d{1,6})\W{1,4}content\W{1,3}(\d{1,6})")
 
 
-def after(
+def choose_next_repairs(
     error: RequestError, request: Request, applied: Repairs, file_ids: Collection[str]
 ) -> Repairs | None:
     """Return the adjustments to try after the server rejected `request`, or None if none can help.
@@ -33,24 +33,24 @@ def after(
         not applied.simpler_schema
         and schema
         and error.mentions("schema")
-        and structured_output.can_be_closed(schema)
+        and structured_output.can_forbid_extra_keys(schema)
     ):
         return applied._replace(simpler_schema=True)
     max_tokens = request.parameters["max_tokens"]
-    room = output_room(error, max_tokens)
+    room = suggest_max_tokens(error, max_tokens)
     if room and _MIN_OUTPUT_TOKENS <= room < max_tokens:
         return applied._replace(output_limit=room)
     return None
 
 
-def notices(request: Request, applied: Repairs) -> list[str]:
+def repair_notices(request: Request, applied: Repairs) -> list[str]:
     """Return notices that tell the user what was omitted or adjusted in the request."""
-    texts = list(request.replay.notices)
-    if request.replay.dropped_thinking:
+    texts = list(request.history.notices)
+    if request.history.dropped_thinking:
         reason = "the server refused it" if applied.thinking else "what came before it has changed"
         texts.append(f"Earlier thinking is left out from here on: {reason}.")
     if applied.container:
-        reload_note = " Your attachments are given to it again." if request.replay.reloaded else ""
+        reload_note = " Your attachments are given to it again." if request.history.reloaded else ""
         texts.append(
             f"The sandbox has expired, so the files made in it are gone. A new one is used.{reload_note}"
         )
@@ -65,13 +65,13 @@ def notices(request: Request, applied: Repairs) -> list[str]:
     return texts
 
 
-def blamed(error: RequestError, request: Request) -> list[MessagePart]:
+def find_rejected_parts(error: RequestError, request: Request) -> list[MessagePart]:
     """Return the saved messages and attachments that the server's error points at.
 
     Whatever its wording, an error identifies a block by its path in the request, such as
     `messages.2.content.0`.
     """
-    origins = request.replay.origins
+    origins = request.history.origins
     paths = _BLOCK_PATH.findall(f"{error.message} {error.details.get('paths', '')}")
     parts = []
     for message_number, block_number in paths:

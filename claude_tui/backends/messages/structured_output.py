@@ -6,7 +6,7 @@ from typing import Any
 
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageError
-from claude_tui.json_values import Json, object_in, objects_in, resolve_reference
+from claude_tui.json_values import Json, as_dict, dicts_in, resolve_reference
 
 _SUPPORTED_KEYWORDS = ("type", "title", "description", "required", "enum", "const", "$ref")
 _DROPPED_KEYWORDS = ("$schema", "$id", "$comment", "additionalProperties")
@@ -43,7 +43,7 @@ def _why_unsupported(target: Target) -> str | None:
     model, versions = target.route.model, target.features.structured_output_versions
     if not target.features.structured_output:
         return f"{target.platform.title} has no structured output"
-    if model.older_than(4, 1):
+    if model.is_older_than(4, 1):
         return f"{model.title} has no structured output"
     if versions and model.version and model.version not in versions:
         names = " and ".join(f"{major}.{minor}" for major, minor in versions)
@@ -53,22 +53,22 @@ def _why_unsupported(target: Target) -> str | None:
     return None
 
 
-def can_be_closed(schema: Any) -> bool:
+def can_forbid_extra_keys(schema: Any) -> bool:
     """Return whether extra keys can be forbidden in every object of the schema.
 
     They cannot if an object is a map with arbitrary keys, because `{}` would then be its only valid value.
     """
     if isinstance(schema, list):
-        return all(map(can_be_closed, schema))
+        return all(map(can_forbid_extra_keys, schema))
     if not isinstance(schema, dict):
         return True
     is_a_map = schema.get("type") == "object" and not schema.get("properties")
     if is_a_map and schema.get("additionalProperties") is not False:
         return False
-    return can_be_closed([*schema.values()])
+    return can_forbid_extra_keys([*schema.values()])
 
 
-def simplified(schema: Any, root: Json | None = None) -> Any:
+def simplify_schema(schema: Any, root: Json | None = None) -> Any:
     """Return a version of the JSON schema that the API accepts.
 
     Every object forbids extra keys. Each rule that the API does not support is moved into the description, so
@@ -82,11 +82,11 @@ def simplified(schema: Any, root: Json | None = None) -> Any:
     unsupported_rules: Json = {}
     for keyword, value in schema.items():
         if keyword in _SCHEMA_MAP_KEYWORDS and isinstance(value, dict):
-            result[keyword] = {name: simplified(child, root) for name, child in value.items()}
+            result[keyword] = {name: simplify_schema(child, root) for name, child in value.items()}
         elif keyword in _SCHEMA_LIST_KEYWORDS and isinstance(value, list):
-            result[_SCHEMA_LIST_KEYWORDS[keyword]] = [simplified(child, root) for child in value]
+            result[_SCHEMA_LIST_KEYWORDS[keyword]] = [simplify_schema(child, root) for child in value]
         elif keyword == "items" and isinstance(value, dict):
-            result[keyword] = simplified(value, root)
+            result[keyword] = simplify_schema(value, root)
         elif _is_supported_rule(keyword, value):
             result[keyword] = value
         elif keyword not in _DROPPED_KEYWORDS:
@@ -114,7 +114,7 @@ def _merge_all_of(schema: Json, root: Json, depth: int = 0) -> Json:
 
     If they stayed separate and each forbade extra keys, each would forbid the keys of the others.
     """
-    parts = objects_in(schema.get("allOf"))
+    parts = dicts_in(schema.get("allOf"))
     is_plain_wrapper = len(parts) == 1 and "properties" not in schema and not depth
     if not parts or is_plain_wrapper or depth > _MAX_MERGE_DEPTH:
         return schema
@@ -126,12 +126,12 @@ def _merge_all_of(schema: Json, root: Json, depth: int = 0) -> Json:
         if f'"{reference}"' in json.dumps(part):  # The part refers to itself, so merging would never end.
             return schema
         part = _merge_all_of(part, root, depth + 1)
-        properties, part_properties = object_in(merged.get("properties")), object_in(part.get("properties"))
+        properties, part_properties = as_dict(merged.get("properties")), as_dict(part.get("properties"))
         required = [*merged.get("required", ()), *part.get("required", ())]
         merged = part | merged
         if properties or part_properties:
             shared = {
-                name: object_in(properties[name]) | object_in(part_properties[name])
+                name: as_dict(properties[name]) | as_dict(part_properties[name])
                 for name in properties.keys() & part_properties
             }
             merged["properties"] = part_properties | properties | shared

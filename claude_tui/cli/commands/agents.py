@@ -4,19 +4,19 @@ from typing import Any
 
 import click
 
-from claude_tui.account.find_by_name import find
+from claude_tui.account.find_by_name import find_one
 from claude_tui.agents import start_session
 from claude_tui.agents.api import agent_definitions, agent_sessions
 from claude_tui.agents.api.agent_definitions import Agent, NetworkAccess
 from claude_tui.agents.api.agent_sessions import AgentSession
 from claude_tui.agents.follower import follow
-from claude_tui.agents.mirror import link_of
+from claude_tui.agents.mirror import get_agent_link
 from claude_tui.chat import load_chat
 from claude_tui.chat.conversation import Conversation
-from claude_tui.cli import shared_options, startup
+from claude_tui.cli import help_format, shared_options, startup
 from claude_tui.cli.output import (
     as_json_object,
-    has_a_terminal,
+    has_terminal,
     local_time,
     print_json,
     print_notice,
@@ -27,7 +27,7 @@ from claude_tui.config import validators
 from claude_tui.config.fields import ChatOptions
 from claude_tui.errors import UsageError
 from claude_tui.json_values import Json
-from claude_tui.model.agent_link import in_dollars
+from claude_tui.model.agent_link import format_cents
 from claude_tui.text import one_line, printable
 
 EXAMPLES = """\b
@@ -39,7 +39,7 @@ Examples:
 """
 
 
-@click.group(epilog=EXAMPLES)
+@click.group(cls=help_format.Group, epilog=EXAMPLES)
 def command() -> None:
     """Manage agents that work in Anthropic's sandbox (beta).
 
@@ -58,8 +58,8 @@ def _agent_json(agent: Agent) -> Json:
 @shared_options.demo
 def list_(as_json: bool, **given: Any) -> None:
     """List the workspace's agents."""
-    with startup.connected(parse_arguments(given)) as connection:
-        agents = connection.run(agent_definitions.listed(connection.service))
+    with startup.connect_to_service(parse_arguments(given)) as connection:
+        agents = connection.run(agent_definitions.list_agents(connection.service))
     if as_json:
         print_json([*map(_agent_json, agents)])
     elif agents:
@@ -69,13 +69,15 @@ def list_(as_json: bool, **given: Any) -> None:
         ]
         print_table(["ID", "Name", "Model", "Geography", ""], rows)
     else:
-        print_notice(f"No agents. {agent_definitions.NONE_YET}")
+        print_notice(f"No agents. {agent_definitions.CREATE_AGENT_HINT}")
 
 
 def _parse_hosts(
     context: click.Context, parameter: click.Parameter, values: tuple[str, ...]
 ) -> tuple[str, ...]:
-    parse_host = validators.shaped(r"(\*\.)?[\w-]+(\.[\w-]+)*", "a host's name, without https://", lower=True)
+    parse_host = validators.matching(
+        r"(\*\.)?[\w-]+(\.[\w-]+)*", "a host's name, without https://", lower=True
+    )
     try:
         return tuple(sorted({parse_host(value) for value in values}))
     except ValueError as error:
@@ -109,7 +111,7 @@ def create(
     if existing and (hosts or allow_packages):
         raise click.UsageError("An environment that exists keeps its own network.")
     arguments = parse_arguments(given)
-    with startup.running() as core:
+    with startup.core_context() as core:
         conversation = startup.open_conversation(core, arguments, saving=False)
         network_or_environment = existing or NetworkAccess(hosts, allow_packages)
         agent, environment = startup.run(
@@ -119,9 +121,10 @@ def create(
         print_json(_agent_json(agent) | {"environment": environment.id})
     else:
         click.echo(printable(agent.id))
-    asks = "ask first" if agent.asks_first else "may not all ask first"
+    asks = "ask first" if agent.always_asks_approval else "may not all ask first"
     print_notice(
-        f"Its tools {asks}, and its sandbox {environment.reach}. To start it: claude-tui --agent {agent.id}"
+        f"Its tools {asks}, and its sandbox {environment.network_description}. "
+        f"To start it: claude-tui --agent {agent.id}"
     )
 
 
@@ -134,19 +137,21 @@ def sessions(of_agent: str | None, as_json: bool, **given: Any) -> None:
 
     The list includes sessions that were started on other machines or by other programs.
     """
-    with startup.connected(parse_arguments(given)) as connection:
+    with startup.connect_to_service(parse_arguments(given)) as connection:
         agent_id = None
         if of_agent:
-            agents = connection.run(agent_definitions.listed(connection.service))
-            agent_id = find(agents, of_agent, "agent").id
-        remote_sessions = connection.run(agent_sessions.listed(connection.service, agent_id))
-        chat_ids = connection.core.history.look(lambda store: store.chats_of_agents(), dict[str, str]())
+            agents = connection.run(agent_definitions.list_agents(connection.service))
+            agent_id = find_one(agents, of_agent, "agent").id
+        remote_sessions = connection.run(agent_sessions.list_sessions(connection.service, agent_id))
+        chat_ids = connection.core.history.read_if_exists(
+            lambda store: store.chat_ids_by_agent_session(), dict[str, str]()
+        )
     if as_json:
         print_json([_session_json(session, chat_ids.get(session.id)) for session in remote_sessions])
     elif remote_sessions:
         rows = []
         for session in remote_sessions:
-            cost = "" if session.cost_cents is None else in_dollars(session.cost_cents)
+            cost = "" if session.cost_cents is None else format_cents(session.cost_cents)
             rows.append(
                 [
                     session.id,
@@ -178,17 +183,20 @@ def open_(typed: str, **given: Any) -> int:
     Without a terminal, save the latest messages and print the ID of the local chat instead.
     """
     arguments = parse_arguments(given)
-    with startup.running(replace_damaged=True) as core:
+    with startup.core_context(replace_damaged=True) as core:
         new_chat = startup.open_conversation(core, arguments)
-        conversation = load_chat.load(core, startup.run(core, _find_or_create_chat(new_chat, typed)))
-        if has_a_terminal():
+        conversation = load_chat.load_conversation(
+            core, startup.run(core, _find_or_create_chat(new_chat, typed))
+        )
+        if has_terminal():
             from claude_tui.cli.launch_app import run_app
 
             return run_app(conversation, arguments)
         startup.run(core, _catch_up(conversation))
     click.echo(conversation.session.id)
     print_notice(
-        f"Its state: {link_of(conversation).state}. To read it: claude-tui export {conversation.session.id}"
+        f"Its state: {get_agent_link(conversation).state}. "
+        f"To read it: claude-tui export {conversation.session.id}"
     )
     return 0
 
@@ -200,10 +208,12 @@ async def _find_or_create_chat(new_chat: Conversation, name_or_id: str) -> str:
     """
     if not name_or_id.strip():
         raise UsageError("The ID is empty.")
-    if chat_id := await start_session.known_chat(new_chat.core, name_or_id):
+    if chat_id := await start_session.find_linked_chat(new_chat.core, name_or_id):
         return chat_id
-    service = await new_chat.service(startup.tell_of)
-    return await start_session.chat_for(new_chat, await agent_sessions.named(service, name_or_id))
+    service = await new_chat.service_client(startup.print_progress)
+    return await start_session.find_or_create_chat(
+        new_chat, await agent_sessions.find_session(service, name_or_id)
+    )
 
 
 async def _catch_up(conversation: Conversation) -> None:

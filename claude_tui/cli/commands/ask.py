@@ -12,17 +12,17 @@ from claude_tui.chat import draft_attachments, send, suggested_fix
 from claude_tui.chat.chat_options import geo_notices
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.responder import ActiveTurn
-from claude_tui.cli import json_schema, shared_options, startup
+from claude_tui.cli import help_format, json_schema, shared_options, startup
 from claude_tui.cli.output import INTERRUPTED, print_json, print_json_text, print_notice
-from claude_tui.cli.piped_input import with_piped_input
+from claude_tui.cli.piped_input import append_piped_input
 from claude_tui.cli.reply_printer import ReplyPrinter, printer_for_stdout
 from claude_tui.cli.shared_options import parse_arguments
-from claude_tui.cli.turn_output import reply_json, report_on, until_done
+from claude_tui.cli.turn_output import attach_printer, reply_json, wait_for_turns
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageError
 from claude_tui.model.message import Attachment
-from claude_tui.model.reply_stats import ending
+from claude_tui.model.reply_stats import explain_early_end
 from claude_tui.model.turn_outcome import TurnOutcome
 from claude_tui.store.drafts import AttachmentSource
 
@@ -38,7 +38,7 @@ Examples:
 """
 
 
-@click.command(epilog=EXAMPLES)
+@click.command(cls=help_format.Command, epilog=EXAMPLES)
 @click.argument("prompt", nargs=-1)
 @shared_options.connection
 @shared_options.chat
@@ -76,40 +76,46 @@ def command(
     arguments = parse_arguments(given)
     schema = json_schema.read_schema(schema_path) if schema_path else None
     printer = ReplyPrinter() if as_json or schema else printer_for_stdout()
-    with startup.running(demo=arguments.demo, replace_damaged=True) as core:
+    with startup.core_context(demo=arguments.demo, replace_damaged=True) as core:
         conversation = startup.open_conversation(core, arguments, saving=not no_save, as_chat=True)
-        target = startup.checked_target(conversation, arguments)
+        target = startup.resolve_and_check_target(conversation, arguments)
         if schema and conversation.responder.is_remote:
             raise UsageError("--schema does not apply to an agent.")
         if schema:
             structured_output.require_support(target)
         sources = (AttachmentSource("path", name, str(core.folder)) for name in attach)
-        loaded = [attachment for source in sources for attachment in draft_attachments.read(source, target)]
-        attachments = draft_attachments.together(loaded, target)
+        loaded = [
+            attachment for source in sources for attachment in draft_attachments.read_source(source, target)
+        ]
+        attachments = draft_attachments.combine_attachments(loaded, target)
         text = " ".join(prompt)
         if not no_stdin:
-            text = with_piped_input(text)
+            text = append_piped_input(text)
         if not text.strip() and not attachments:
             raise UsageError("There is nothing to ask.", "Give a prompt, pipe one in, or use --attach.")
-        notes = [attachment.remark for attachment in attachments if attachment.note]
+        notes = [attachment.change_notice for attachment in attachments if attachment.note]
         notes += _folder_notices(conversation, target)
         is_one_off = no_save and ChatOptions.cache not in arguments.flags
         conversation.run_mode = RunMode(is_one_off, schema=schema)
-        for note in (*target.remarks, *geo_notices(startup.change_of(core, arguments), target), *notes):
+        for note in (
+            *target.setup_notes,
+            *geo_notices(startup.option_change_from(core, arguments), target),
+            *notes,
+        ):
             print_notice(note)
         if conversation.responder.is_remote:
             from claude_tui.cli import ask_agent
 
             turn: ActiveTurn = ask_agent.ask(conversation, text, attachments, printer, arguments)
         else:
-            report_on(conversation, printer, arguments.flags[ChatOptions.tools])
+            attach_printer(conversation, printer, arguments.flags[ChatOptions.tools])
             turn = startup.run(core, _ask(conversation, text, attachments, printer))
     uploaded_ids = [
         file_id
         for message in conversation.branch()
         for file_id in message.details.get("uploads", {}).values()
     ]
-    if uploaded_ids and not conversation.stored:
+    if uploaded_ids and not conversation.is_stored:
         print_notice(
             "The platform keeps what was uploaded. To delete it: claude-tui files delete "
             f"{' '.join(uploaded_ids)}"
@@ -125,12 +131,12 @@ def command(
     if turn.stopped:
         return INTERRUPTED
     if schema:
-        answer = json_schema.answer_in(turn.replies[-1], schema)
+        answer = json_schema.extract_valid_json(turn.replies[-1], schema)
         if not as_json:
             print_json_text(answer)
-    end = ending(turn.replies[-1]) if turn.replies else None
+    end = explain_early_end(turn.replies[-1]) if turn.replies else None
     if end:
-        print_notice(end.what)
+        print_notice(end.reason)
     has_failed = conversation.writer.error or (end and end.is_error)
     return 1 if has_failed else 0
 
@@ -151,7 +157,7 @@ def _report_suggested_fix(conversation: Conversation, turn: ActiveTurn) -> None:
     """
     if not conversation.saving or not turn.target:
         return
-    fix = suggested_fix.offer(conversation.branch(), turn.target)
+    fix = suggested_fix.suggest_fix(conversation.branch(), turn.target)
     if fix is None:
         return
     command = "/compact" if fix.action == "compact" else "/leave-out"
@@ -169,5 +175,5 @@ async def _ask(
 ) -> ActiveTurn:
     turn = await send.send_prompt(conversation, text, attachments)
     printer.on_failure = turn.stop
-    await until_done(conversation, [turn])
+    await wait_for_turns(conversation, [turn])
     return turn

@@ -7,20 +7,20 @@ import click
 
 from claude_tui.chat import compare
 from claude_tui.chat.conversation import Conversation
-from claude_tui.cli import shared_options, startup
+from claude_tui.cli import help_format, shared_options, startup
 from claude_tui.cli.output import INTERRUPTED, print_json, print_notice, print_table
-from claude_tui.cli.piped_input import with_piped_input
+from claude_tui.cli.piped_input import append_piped_input
 from claude_tui.cli.reply_printer import ReplyPrinter, printer_for_stdout
 from claude_tui.cli.shared_options import parse_arguments
-from claude_tui.cli.turn_output import reply_json, report_on, until_done
+from claude_tui.cli.turn_output import attach_printer, reply_json, wait_for_turns
 from claude_tui.config.fields import ChatOptions
 from claude_tui.config.layers import Layer
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageError
-from claude_tui.model.cost import prompt_tokens, tokens
-from claude_tui.model.reply_stats import dollars, ending, tokens_per_second
+from claude_tui.model.cost import prompt_tokens, token_count
+from claude_tui.model.reply_stats import explain_early_end, format_dollars, tokens_per_second
 from claude_tui.model.session import Comparison
-from claude_tui.model.turn_outcome import TurnOutcome, marks
+from claude_tui.model.turn_outcome import TurnOutcome, label_best_panes
 from claude_tui.text import one_line
 
 EXAMPLES = """\b
@@ -34,7 +34,7 @@ Examples:
 """
 
 
-@click.command(epilog=EXAMPLES)
+@click.command(cls=help_format.Command, epilog=EXAMPLES)
 @click.argument("targets", nargs=-1, metavar="TARGET TARGET...")
 @click.option("--prompt", help="Send this prompt, print the replies and exit without opening the app.")
 @shared_options.connection
@@ -54,7 +54,9 @@ def command(targets: tuple[str, ...], prompt: str | None, as_json: bool, no_stdi
         targets = ("sonnet", "opus")
 
     def arrange(conversation: Conversation) -> Comparison:
-        comparison = compare.arrange(conversation, targets or compare.last_targets(conversation.core))
+        comparison = compare.create_comparison(
+            conversation, targets or compare.load_last_targets(conversation.core)
+        )
         _require_usable_pane(conversation, comparison, arguments.flags)
         return comparison
 
@@ -65,22 +67,22 @@ def command(targets: tuple[str, ...], prompt: str | None, as_json: bool, no_stdi
 
         return open_app(arguments, arrange)
     if not no_stdin:
-        prompt = with_piped_input(prompt)
+        prompt = append_piped_input(prompt)
     if not prompt.strip():
         raise UsageError("The prompt is empty.")
-    with startup.running(demo=arguments.demo, replace_damaged=True) as core:
+    with startup.core_context(demo=arguments.demo, replace_damaged=True) as core:
         conversation = startup.open_conversation(core, arguments)
         comparison = arrange(conversation)
         remarks: list[str] = []
         for pane in comparison.panes:
-            target = core.connections.target_or_problem(conversation.chat_settings(pane))
+            target = core.connections.target_or_error(conversation.chat_settings(pane))
             if isinstance(target, Target):
-                remarks.extend(target.remarks)
+                remarks.extend(target.setup_notes)
         for remark in dict.fromkeys(remarks):
             print_notice(remark)
-        report_on(conversation, ReplyPrinter(), arguments.flags[ChatOptions.tools])
+        attach_printer(conversation, ReplyPrinter(), arguments.flags[ChatOptions.tools])
         startup.run(core, _compare(conversation, comparison, prompt))
-    outcomes = [compare.outcome(conversation, comparison, pane) for pane in comparison.panes]
+    outcomes = [compare.pane_outcome(conversation, comparison, pane) for pane in comparison.panes]
     if as_json:
         print_json([_pane_json(conversation, outcome) for outcome in outcomes])
     else:
@@ -98,24 +100,24 @@ def _require_usable_pane(conversation: Conversation, comparison: Comparison, fla
         connections.tools.require(tool)
     for pane in comparison.panes:
         try:
-            target = startup.asking_the_account(
+            target = startup.retry_with_fresh_model_list(
                 conversation.core, partial(connections.target, conversation.chat_settings(pane))
             )
-            return connections.refuse_unused_address(flags, target.profile)
+            return connections.reject_unused_connection_flags(flags, target.profile)
         except UsageError as error:
             errors.append(error)
     raise errors[0]
 
 
 async def _compare(conversation: Conversation, comparison: Comparison, prompt: str) -> None:
-    await until_done(conversation, await compare.send(conversation, comparison, prompt))
+    await wait_for_turns(conversation, await compare.send(conversation, comparison, prompt))
 
 
 def _error_message(outcome: TurnOutcome) -> str | None:
     """Return why the turn failed or did not finish, or None if it succeeded."""
-    end = ending(outcome.replies[-1])
-    if end and (end.is_error or not outcome.finished):
-        return end.what
+    end = explain_early_end(outcome.replies[-1])
+    if end and (end.is_error or not outcome.is_finished):
+        return end.reason
     return None
 
 
@@ -135,13 +137,13 @@ def _pane_json(conversation: Conversation, outcome: TurnOutcome) -> dict[str, An
 def _print_replies(labels: list[str], outcomes: list[TurnOutcome]) -> None:
     """Print each model's reply, followed by a table that compares their speed, tokens and cost."""
     rows = []
-    for label, outcome, badges in zip(labels, outcomes, marks(outcomes), strict=True):
+    for label, outcome, badges in zip(labels, outcomes, label_best_panes(outcomes), strict=True):
         click.secho(f"## {one_line(label)}\n", bold=True)
         printer = printer_for_stdout()
         for reply in outcome.replies:
             printer.show(reply)
-        if end := ending(outcome.replies[-1]):
-            print_notice(f"{label}: {end.what}")
+        if end := explain_early_end(outcome.replies[-1]):
+            print_notice(f"{label}: {end.reason}")
         click.echo()
         speed = tokens_per_second(outcome.replies[-1])
         rows.append(
@@ -151,8 +153,8 @@ def _print_replies(labels: list[str], outcomes: list[TurnOutcome]) -> None:
                 _format_seconds(outcome.total_s),
                 f"{speed:.0f}" if speed else "-",
                 f"{prompt_tokens(outcome.usage):,}",
-                f"{tokens(outcome.usage, 'output_tokens'):,}",
-                dollars(outcome.cost_usd) if outcome.usage else "-",
+                f"{token_count(outcome.usage, 'output_tokens'):,}",
+                format_dollars(outcome.cost_usd) if outcome.usage else "-",
                 "failed" if _error_message(outcome) else ", ".join(badges),
             ]
         )

@@ -3,8 +3,10 @@
 import click
 from click.shell_completion import get_completion_class
 
+from claude_tui.cli import help_format
 
-@click.command(epilog='Example: eval "$(claude-tui completion zsh)"')
+
+@click.command(cls=help_format.Command, epilog='Example: eval "$(claude-tui completion zsh)"')
 @click.argument("shell", type=click.Choice(["bash", "zsh", "fish"]))
 @click.pass_context
 def command(context: click.Context, shell: str) -> None:

@@ -7,10 +7,10 @@ import click
 
 from claude_tui.bootstrap import open_core
 from claude_tui.chat.core import Core
-from claude_tui.cli import event_loop, shared_options, startup
+from claude_tui.cli import event_loop, help_format, shared_options, startup
 from claude_tui.cli.output import print_json, print_notice
 from claude_tui.config.paths import Paths
-from claude_tui.connections.doctor import CheckResult, examine
+from claude_tui.connections.doctor import CheckResult, run_checks
 from claude_tui.connections.targets import Connections, Target
 from claude_tui.platforms.progress import describe
 from claude_tui.text import printable
@@ -18,7 +18,7 @@ from claude_tui.text import printable
 _SIGNS = {"ok": ("✓", "green"), "note": ("·", None), "failed": ("✗", "red")}
 
 
-@click.command(epilog="Example: claude-tui doctor --profile work")
+@click.command(cls=help_format.Command, epilog="Example: claude-tui doctor --profile work")
 @shared_options.connection
 @shared_options.chat
 @click.option("--free", is_flag=True, help="Skip the last step, which sends one billed request.")
@@ -33,7 +33,7 @@ def command(free: bool, as_json: bool, **given: Any) -> int:
         core = open_core(Paths.find())
         open_cores.append(core)
         conversation = startup.open_conversation(core, arguments, saving=False)
-        return core.connections, startup.checked_target(conversation, arguments)
+        return core.connections, startup.resolve_and_check_target(conversation, arguments)
 
     def report(result: CheckResult) -> None:
         results.append(result)
@@ -50,7 +50,7 @@ def command(free: bool, as_json: bool, **given: Any) -> int:
             await core.disconnect()
             core.close()
 
-    steps = examine(connect, report, lambda wait: print_notice(describe(wait)), billable=not free)
+    steps = run_checks(connect, report, lambda wait: print_notice(describe(wait)), billable=not free)
     is_healthy = event_loop.run(steps, disconnect) is None
     if as_json:
         print_json({"ok": is_healthy, "checks": [asdict(result) for result in results]})

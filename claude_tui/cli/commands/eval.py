@@ -9,13 +9,13 @@ from typing import Any, get_args
 import click
 
 from claude_tui.chat.core import Core
-from claude_tui.cli import shared_options, startup
+from claude_tui.cli import help_format, shared_options, startup
 from claude_tui.cli.arguments import Arguments
-from claude_tui.cli.eval_output import go_on, print_board, sum_up
+from claude_tui.cli.eval_output import print_scoreboard, print_summary, run_eval
 from claude_tui.cli.output import (
-    check_free,
+    check_can_write,
     confirm,
-    has_a_terminal,
+    has_terminal,
     local_time,
     print_json,
     print_notice,
@@ -33,10 +33,10 @@ from claude_tui.evals.dataset.prompt_template import Template
 from claude_tui.evals.eval_types import Check, Eval
 from claude_tui.evals.report import export_results, result_labels, scoreboard
 from claude_tui.evals.runner import plan_eval
-from claude_tui.model.reply_stats import dollars
+from claude_tui.model.reply_stats import format_dollars
 from claude_tui.store import Store
 from claude_tui.store.history import open_store
-from claude_tui.text import well_formed
+from claude_tui.text import repair_unicode
 
 EXAMPLES = """\b
 FILE is CSV, TSV, JSON Lines, or text with a prompt on each line. Its columns are prompt, and perhaps
@@ -80,7 +80,7 @@ _open_option = click.option(
 )
 
 
-@click.group(epilog=EXAMPLES)
+@click.group(cls=help_format.Group, epilog=EXAMPLES)
 def command() -> None:
     """Compare models on a file of prompts.
 
@@ -134,22 +134,22 @@ def run(
         raise click.UsageError("--no-wait needs --batch.")
     _validate_open_option(opens, as_json, no_wait)
     if not opens and arguments.demo and not as_json:
-        opens = has_a_terminal()
+        opens = has_terminal()
     dataset = _load_dataset(file, arguments, given)
-    with startup.running(demo=arguments.demo, replace_damaged=True) as core:
+    with startup.core_context(demo=arguments.demo, replace_damaged=True) as core:
         if arguments.demo:
             core.backend = demo.DemoEvalBackend(dataset.cases)
             targets = targets or demo.TARGETS
-        evaluation = startup.asking_the_account(
+        evaluation = startup.retry_with_fresh_model_list(
             core, lambda: _create_eval(core, dataset, targets, arguments, given)
         )
         for notice in (core.backend.disclaimer, *dataset.notices, *_grading_notices(evaluation, dataset)):
             if notice:
                 print_notice(notice)
-        print_notice(f"Eval {evaluation.id}: {result_labels.shape(evaluation)}.")
+        print_notice(f"Eval {evaluation.id}: {result_labels.format_dimensions(evaluation)}.")
         if opens:
             return _open_in_app(core, evaluation, should_run=True)
-        return go_on(core, evaluation, as_json, waits=not no_wait)
+        return run_eval(core, evaluation, as_json, waits=not no_wait)
 
 
 def _load_dataset(file: Path | None, arguments: Arguments, given: dict[str, Any]) -> Dataset:
@@ -157,8 +157,8 @@ def _load_dataset(file: Path | None, arguments: Arguments, given: dict[str, Any]
         return Dataset(demo.NAME, [case._replace(rubric=given["rubric"]) for case in demo.CASES], [])
     if file is None:
         raise click.UsageError("Give a FILE and one or more TARGETs, or --demo.")
-    template = None if given["template"] is None else Template(well_formed(given["template"]))
-    return read_cases(file, template, given["check"], well_formed(given["rubric"]).strip())
+    template = None if given["template"] is None else Template(repair_unicode(given["template"]))
+    return read_cases(file, template, given["check"], repair_unicode(given["rubric"]).strip())
 
 
 def _create_eval(
@@ -166,12 +166,12 @@ def _create_eval(
 ) -> Eval:
     """Build a new eval from the command's options, check that it can run, and save it."""
     conversation = startup.open_conversation(core, arguments, saving=False)
-    eval_targets = plan_eval.contenders(conversation, targets, arguments.flags)
+    eval_targets = plan_eval.build_targets(conversation, targets, arguments.flags)
     evaluation = Eval(
         dataset.name,
         len(dataset.cases),
         eval_targets,
-        judge=plan_eval.judge(conversation, given["judge"], eval_targets) if given["judge"] else None,
+        judge=plan_eval.build_judge(conversation, given["judge"], eval_targets) if given["judge"] else None,
         repeat=given["repeat"],
         check=given["check"],
         jobs=given["jobs"] or Eval.jobs,
@@ -179,7 +179,7 @@ def _create_eval(
         in_batches=given["batch"],
         approved_tools=[*arguments.flags[ChatOptions.tools]],
     )
-    lifecycle.begin(core, evaluation, dataset.cases)
+    lifecycle.create(core, evaluation, dataset.cases)
     return evaluation
 
 
@@ -207,19 +207,19 @@ def resume(
     failed.
     """
     _validate_open_option(opens, as_json, no_wait)
-    with startup.running() as core:
-        evaluation = storage.find(core.history.open(), name)
+    with startup.core_context() as core:
+        evaluation = storage.find_eval(core.history.open(), name)
         if jobs:
             evaluation.jobs = jobs
         if max_cost is not None:
             evaluation.max_cost = max_cost
         if opens:
             return _open_in_app(core, evaluation, should_run=True)
-        return go_on(core, evaluation, as_json, waits=not no_wait)
+        return run_eval(core, evaluation, as_json, waits=not no_wait)
 
 
 def _validate_open_option(opens: bool, as_json: bool, no_wait: bool) -> None:
-    if opens and (as_json or no_wait or not has_a_terminal()):
+    if opens and (as_json or no_wait or not has_terminal()):
         raise click.UsageError("--open needs a terminal, and excludes --json and --no-wait.")
 
 
@@ -232,7 +232,7 @@ def _open_in_app(core: Core, evaluation: Eval, *, should_run: bool) -> int:
     if status or not should_run or core.backend.disclaimer:
         return status
     with _open_history() as store:  # The app has closed its own database connection.
-        return sum_up(store, evaluation.id, as_json=False, is_saved=True)
+        return print_summary(store, evaluation.id, as_json=False, is_saved=True)
 
 
 @command.command(epilog="Example: claude-tui eval show last --json")
@@ -243,11 +243,11 @@ def show(name: str, as_json: bool) -> int:
 
     Without a terminal, print a summary instead.
     """
-    if not as_json and has_a_terminal():
-        with startup.running() as core:
-            return _open_in_app(core, storage.find(core.history.open(), name), should_run=False)
+    if not as_json and has_terminal():
+        with startup.core_context() as core:
+            return _open_in_app(core, storage.find_eval(core.history.open(), name), should_run=False)
     with _open_history() as store:
-        board = print_board(store, name, as_json)
+        board = print_scoreboard(store, name, as_json)
         if board.progress.status != "complete":
             print_notice(
                 f"It is {board.progress.status}: {board.progress.done:,} of {board.eval.size:,} are done."
@@ -265,10 +265,11 @@ def list_(as_json: bool) -> None:
     """List evals, newest first."""
     with _open_history() as store:
         evals = [
-            (evaluation, lifecycle.progress(store, evaluation)) for evaluation in storage.every_eval(store)
+            (evaluation, lifecycle.load_progress(store, evaluation))
+            for evaluation in storage.list_evals(store)
         ]
     if as_json:
-        print_json([export_results.about(evaluation, progress) for evaluation, progress in evals])
+        print_json([export_results.overview_json(evaluation, progress) for evaluation, progress in evals])
     elif evals:
         rows = [
             [
@@ -276,7 +277,7 @@ def list_(as_json: bool) -> None:
                 local_time(evaluation.created_at),
                 progress.status,
                 f"{progress.done:,}/{evaluation.size:,}",
-                dollars(progress.spent),
+                format_dollars(progress.spent),
                 evaluation.name,
                 " ".join(target.label for target in evaluation.contenders),
             ]
@@ -292,10 +293,10 @@ def list_(as_json: bool) -> None:
 @click.option("--forget", is_flag=True, help="Forget the batches that cannot be found or stopped.")
 def cancel(name: str, forget: bool) -> None:
     """Stop an eval and its batches, keeping the replies so far."""
-    with startup.running() as core:
+    with startup.core_context() as core:
         store = core.history.open()
-        evaluation = storage.find(store, name)
-        if lifecycle.progress(store, evaluation).status == "complete":
+        evaluation = storage.find_eval(store, name)
+        if lifecycle.load_progress(store, evaluation).status == "complete":
             print_notice("It is complete already.")
             return
         startup.run(core, lifecycle.cancel(core, evaluation, print_notice, forgets=forget))
@@ -313,14 +314,15 @@ def delete(name: str, yes: bool) -> None:
     The eval's cost is still counted by `claude-tui usage`.
     """
     with _open_history() as store:
-        evaluation = storage.find(store, name)
+        evaluation = storage.find_eval(store, name)
         if storage.has_open_submissions(store, evaluation.id):
             if storage.has_running_batches(store, evaluation.id):
                 hint = f"Stop them first: claude-tui eval cancel {evaluation.id}"
                 raise UsageError("Its batches would go on, and be billed.", hint)
             print_notice("Its batches are not collected, so what they cost will be missing from `usage`.")
         if confirm(
-            f"Remove the eval of {evaluation.name}, {result_labels.shape(evaluation)}, for good?", yes
+            f"Remove the eval of {evaluation.name}, {result_labels.format_dimensions(evaluation)}, for good?",
+            yes,
         ):
             lifecycle.delete(store, evaluation)
             print_notice("Deleted.")
@@ -343,11 +345,11 @@ def export(name: str, output: str, format: str | None, force: bool) -> None:
     The HTML format is a single page with a chart, and works offline.
     """
     with _open_history() as store:
-        board = scoreboard.read(store, name)
+        board = scoreboard.load_scoreboard(store, name)
         path = Path(output).expanduser()
         if output == "-":
             return export_results.export(store, board, format or "csv", sys.stdout.buffer)
-        chosen_format = format or export_results.format_of(path)
-        check_free([path], force, store.path)
+        chosen_format = format or export_results.format_for_path(path)
+        check_can_write([path], force, store.path)
         write_file(path, lambda out: export_results.export(store, board, chosen_format, out))
     print_notice(f"Exported to {path}.")

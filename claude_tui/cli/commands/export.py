@@ -8,17 +8,18 @@ from pathlib import Path
 
 import click
 
-from claude_tui.cli.output import check_free, print_notice, write_file
+from claude_tui.cli import help_format
+from claude_tui.cli.output import check_can_write, print_notice, write_file
 from claude_tui.config.paths import Paths
 from claude_tui.errors import AppError, UsageError
-from claude_tui.export.formats import FORMATS, ExportOptions, export_chats, file_name, format_of
-from claude_tui.file_utils import private_folder
+from claude_tui.export.formats import FORMATS, ExportOptions, export_chats, export_file_name, format_for_path
+from claude_tui.file_utils import ensure_private_folder
 from claude_tui.model.session import Session
 from claude_tui.store.history import open_store
 from claude_tui.text import plural
 
 
-@click.command("export", epilog="Example: claude-tui export last -o chat.html")
+@click.command("export", cls=help_format.Command, epilog="Example: claude-tui export last -o chat.html")
 @click.argument("name", required=False, metavar="[ID | last]")
 @click.option("--all", "everything", is_flag=True, help="Export every session that is not deleted.")
 @click.option(
@@ -58,7 +59,7 @@ def command(
             return
         try:
             format, files = _plan_files(output, format, sessions)
-            check_free(files, force, store.path)
+            check_can_write(files, force, store.path)
             for path, file_sessions in files.items():
                 write_file(
                     path, partial(export_chats, map(store.chat, file_sessions), format, options=options)
@@ -76,10 +77,10 @@ def _plan_files(
     path = Path(output).expanduser()
     if path.is_dir() or output.endswith(("/", os.sep)):
         format = format or "md"
-        folder = private_folder(path)
-        return format, {folder / file_name(session, format): [session] for session in sessions}
+        folder = ensure_private_folder(path)
+        return format, {folder / export_file_name(session, format): [session] for session in sessions}
     if not format:
-        format = format_of(path) if path.suffix else "md"
+        format = format_for_path(path) if path.suffix else "md"
     if format is None:
         raise UsageError(f"No format has the suffix {path.suffix}.", f"Give --format: {', '.join(FORMATS)}.")
     return format, {path: sessions}

@@ -9,10 +9,10 @@ import click
 
 from claude_tui.account import files_api
 from claude_tui.agents.api import agent_sessions
-from claude_tui.cli import shared_options, startup
+from claude_tui.cli import help_format, shared_options, startup
 from claude_tui.cli.output import (
     as_json_object,
-    check_free,
+    check_can_write,
     confirm,
     local_time,
     print_json,
@@ -22,12 +22,12 @@ from claude_tui.cli.output import (
 )
 from claude_tui.cli.shared_options import parse_arguments
 from claude_tui.errors import UsageError
-from claude_tui.file_utils import expanded, write_new
-from claude_tui.project.regular_files import size_text
+from claude_tui.file_utils import expand_home, write_new_file
+from claude_tui.project.regular_files import format_size
 from claude_tui.text import one_line, plural
 
 
-@click.group(epilog="Example: claude-tui files list")
+@click.group(cls=help_format.Group, epilog="Example: claude-tui files list")
 def command() -> None:
     """List, download and delete files stored on the platform.
 
@@ -41,16 +41,16 @@ def command() -> None:
 @shared_options.address
 def list_(of_session: str | None, as_json: bool, **given: Any) -> None:
     """List the workspace's files, newest first."""
-    with startup.connected(parse_arguments(given)) as connection:
+    with startup.connect_to_service(parse_arguments(given)) as connection:
         session_id = None
         if of_session is not None:
-            session_id = connection.run(agent_sessions.named(connection.service, of_session)).id
-        files = connection.run(files_api.listed(connection.service, session_id))
+            session_id = connection.run(agent_sessions.find_session(connection.service, of_session)).id
+        files = connection.run(files_api.list_files(connection.service, session_id))
     if as_json:
         print_json([as_json_object(file._asdict() | {"expired": file.has_expired}) for file in files])
     elif files:
         rows = [
-            [file.id, local_time(file.created_at), size_text(file.size), _status_label(file), file.name]
+            [file.id, local_time(file.created_at), format_size(file.size), _status_label(file), file.name]
             for file in files
         ]
         print_table(["ID", "Created", "Size", "", "Name"], rows, right=(2,))
@@ -80,14 +80,14 @@ def get(typed: str, output: str, force: bool, **given: Any) -> None:
 
     When saved into a folder, the file keeps its name and never overwrites another file.
     """
-    path = expanded(Path(output))
+    path = expand_home(Path(output))
     if output == "-" and sys.stdout.isatty():
         raise UsageError("A file's bytes could upset the terminal.", "Pipe them, or name a file.")
-    with startup.connected(parse_arguments(given)) as connection:
+    with startup.connect_to_service(parse_arguments(given)) as connection:
         if output != "-":
-            check_free([path], force, connection.core.paths.database)
-        file = connection.run(files_api.named(connection.service, typed))
-        data = connection.run(files_api.content(connection.service, file))
+            check_can_write([path], force, connection.core.paths.database)
+        file = connection.run(files_api.find_file(connection.service, typed))
+        data = connection.run(files_api.download_content(connection.service, file))
 
     def write(out: BinaryIO) -> None:
         out.write(data)
@@ -97,7 +97,7 @@ def get(typed: str, output: str, force: bool, **given: Any) -> None:
     if output.endswith(("/", os.sep)):
         path.mkdir(parents=True, exist_ok=True)
     if path.is_dir():
-        path = write_new(path / file.name_on_disk, data)
+        path = write_new_file(path / file.name_on_disk, data)
     else:
         write_file(path, write)
     print_notice(f"Saved {path}")
@@ -109,8 +109,10 @@ def get(typed: str, output: str, force: bool, **given: Any) -> None:
 @shared_options.address
 def delete(typed: tuple[str, ...], yes: bool, **given: Any) -> None:
     """Permanently delete files from the workspace."""
-    with startup.connected(parse_arguments(given)) as connection:
-        matches = [connection.run(files_api.named(connection.service, name_or_id)) for name_or_id in typed]
+    with startup.connect_to_service(parse_arguments(given)) as connection:
+        matches = [
+            connection.run(files_api.find_file(connection.service, name_or_id)) for name_or_id in typed
+        ]
         files = list(dict.fromkeys(matches))
         names = one_line(", ".join(file.name for file in files))
         if confirm(f"Delete {plural(len(files), 'file')} for good: {names}?", yes):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import click
 
+from claude_tui.cli import help_format
 from claude_tui.cli.output import print_notice
 from claude_tui.config.paths import Paths
 from claude_tui.legacy.version_1_profiles import profile_restrictions
@@ -16,7 +17,9 @@ from claude_tui.text import one_line, plural
 _STEPS = 1000
 
 
-@click.command("import", epilog="Example: claude-tui import ~/Downloads/conversations.json")
+@click.command(
+    "import", cls=help_format.Command, epilog="Example: claude-tui import ~/Downloads/conversations.json"
+)
 @click.argument(
     "paths", nargs=-1, required=True, metavar="PATH...", type=click.Path(exists=True, path_type=Path)
 )

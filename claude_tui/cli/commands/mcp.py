@@ -8,10 +8,10 @@ from pathlib import Path
 
 import click
 
-from claude_tui.chat.mcp_prompts import reach
-from claude_tui.cli import shared_options, startup
+from claude_tui.chat.mcp_prompts import load_offerings
+from claude_tui.cli import help_format, shared_options, startup
 from claude_tui.cli.output import print_json, print_notice
-from claude_tui.cli.piped_input import with_piped_input
+from claude_tui.cli.piped_input import append_piped_input
 from claude_tui.config.fields import McpServer
 from claude_tui.config.paths import Paths
 from claude_tui.config.settings import SettingsFile
@@ -24,7 +24,7 @@ from claude_tui.tools.mcp.client_configs import ListedServer
 from claude_tui.tools.mcp.import_server import Candidate
 from claude_tui.tools.mcp.mcp_tool import McpTool
 from claude_tui.tools.mcp.server_status import ServerStatus
-from claude_tui.tools.registry import BUILT_IN
+from claude_tui.tools.registry import BUILT_IN_TOOLS
 
 EXAMPLES = """\b
 Examples:
@@ -36,7 +36,7 @@ Examples:
 _MAX_LINE_WIDTH = 100_000  # Very wide, so that no part of a command that would run is hidden.
 
 
-@click.group(epilog=EXAMPLES)
+@click.group(cls=help_format.Group, epilog=EXAMPLES)
 def command() -> None:
     """List and import MCP servers."""
 
@@ -45,7 +45,7 @@ def command() -> None:
 @shared_options.as_json
 def list_(as_json: bool) -> None:
     """Connect to each MCP server, and show its state, tools and last error."""
-    with startup.running() as core:
+    with startup.core_context() as core:
         servers = list(core.connections.tools.mcp_servers().values())
         statuses = startup.run(core, _check_servers(servers))
     if as_json:
@@ -59,8 +59,8 @@ def list_(as_json: bool) -> None:
 
 async def _check_servers(servers: Sequence[McpTool]) -> list[ServerStatus]:
     async def status_of(tool: McpTool) -> ServerStatus:
-        if not tool.is_called_by_the_platform():
-            await reach(tool)
+        if not tool.is_called_by_platform():
+            await load_offerings(tool)
         return tool.status()
 
     return await asyncio.gather(*map(status_of, servers))
@@ -71,22 +71,24 @@ def _as_json(tool: McpTool, status: ServerStatus) -> Json:
         "id": tool.name,
         "state": status.state,
         "tools": status.tool_names,
-        "prompts": [prompt.name for prompt in status.offerings.prompts],
-        "resources": [resource.uri for resource in status.offerings.resources],
+        "prompts": [prompt.name for prompt in status.capabilities.prompts],
+        "resources": [resource.uri for resource in status.capabilities.resources],
         "error": status.last_error,
     }
 
 
 def _print_server(tool: McpTool, status: ServerStatus) -> None:
-    detail = {"ready": f" · {status.offerings}", "remote": " · the platform calls it"}.get(status.state, "")
+    detail = {"ready": f" · {status.capabilities}", "remote": " · the platform calls it"}.get(
+        status.state, ""
+    )
     color = {"ready": "green", "remote": None}.get(status.state, "red")
     click.echo(f"{click.style(one_line(tool.name), bold=True)}  {click.style(status.state, color)}{detail}")
     lines = []
     if isinstance(tool.entry, McpServer):
-        lines.append(next(import_server.described(tool.entry)))
+        lines.append(next(import_server.describe_server(tool.entry)))
     if status.tool_names:
         lines.append(f"tools   {', '.join(status.tool_names)}")
-    for line in (*lines, *status.offerings.warnings, *(status.last_error or "").splitlines()):
+    for line in (*lines, *status.capabilities.warnings, *(status.last_error or "").splitlines()):
         click.echo(f"  {printable(redact(line))}")
 
 
@@ -124,9 +126,9 @@ def import_(file: Path | None, only: tuple[str, ...], yes: bool) -> int:
             continue
         print_notice(f"\n{one_line(listed.name)}, from {listed.origin}")
         try:
-            candidate = import_server.candidate(listed, _import_name(listed))
+            candidate = import_server.prepare_candidate(listed, _import_name(listed))
             for line in (
-                *import_server.described(candidate.server, is_trusted=not listed.came_with_the_folder),
+                *import_server.describe_server(candidate.server, is_trusted=not listed.is_from_project_file),
                 *candidate.notes,
             ):
                 print_notice(f"  {one_line(line, _MAX_LINE_WIDTH, squeeze=False)}")
@@ -151,7 +153,7 @@ def _import_name(listed: ListedServer) -> str:
     already use.
     """
     name = re.sub(r"[^\w.-]+", "-", listed.name).strip(".-") or "server"
-    return f"{name}-mcp" if name in BUILT_IN else name
+    return f"{name}-mcp" if name in BUILT_IN_TOOLS else name
 
 
 def _find_servers(file: Path | None, errors: list[AppError]) -> list[ListedServer]:
@@ -160,15 +162,15 @@ def _find_servers(file: Path | None, errors: list[AppError]) -> list[ListedServe
     Errors from reading the installed clients' settings are printed and appended to `errors`.
     """
     if file and str(file) != "-":
-        return client_configs.pasted(client_configs.text_of(file), abbreviate_home(file))
+        return client_configs.parse_server_list(client_configs.read_config_text(file), abbreviate_home(file))
     if file and sys.stdin.isatty():
         print_notice("Paste the JSON, then press Enter and Ctrl+D.")
-        return client_configs.pasted(sys.stdin.read(), "what you pasted")
-    piped = with_piped_input("")
+        return client_configs.parse_server_list(sys.stdin.read(), "what you pasted")
+    piped = append_piped_input("")
     if piped or file:
-        return client_configs.pasted(piped, "standard input")
+        return client_configs.parse_server_list(piped, "standard input")
     read_errors: list[UsageError] = []
-    servers = client_configs.installed(working_folder(), read_errors)
+    servers = client_configs.find_installed_servers(working_folder(), read_errors)
     for error in read_errors:
         print_notice(str(error))
     errors += read_errors
@@ -185,7 +187,7 @@ def _should_save(settings: SettingsFile, candidate: Candidate, yes: bool) -> boo
         warnings.append(f"It would replace your server {candidate.name}.")
     if candidate.listed.is_disabled:
         warnings.append("It is switched off there.")
-    if candidate.listed.came_with_the_folder:
+    if candidate.listed.is_from_project_file:
         warnings.append("It came with this folder, so anyone may have written it.")
     if warnings:
         hint = f" --only {candidate.name} saves it." if yes else ""

@@ -4,15 +4,17 @@ from typing import Any
 
 import click
 
-from claude_tui.cli import shared_options, startup
+from claude_tui.cli import help_format, shared_options, startup
 from claude_tui.cli.output import print_json, print_notice, print_table
 from claude_tui.connections import model_list
 from claude_tui.connections.model_list import ModelChoice
 from claude_tui.errors import AppError
-from claude_tui.model.reply_stats import short_count
+from claude_tui.model.reply_stats import format_count
 
 
-@click.command(epilog="Example: claude-tui models --platform bedrock --region eu-west-1")
+@click.command(
+    cls=help_format.Command, epilog="Example: claude-tui models --platform bedrock --region eu-west-1"
+)
 @shared_options.connection
 @shared_options.chat
 @click.option(
@@ -25,7 +27,7 @@ from claude_tui.model.reply_stats import short_count
 @shared_options.as_json
 def command(everything: bool, offline: bool, as_json: bool, **given: Any) -> None:
     """List the models of a connection, with their IDs and list prices."""
-    with startup.running() as core:
+    with startup.core_context() as core:
         conversation = startup.open_conversation(core, shared_options.parse_arguments(given), saving=False)
         resolved = core.connections.resolve(conversation.chat_settings())
         try:
@@ -33,8 +35,10 @@ def command(everything: bool, offline: bool, as_json: bool, **given: Any) -> Non
                 startup.run(core, model_list.refresh(core.connections, resolved))
         except AppError as error:
             print_notice(f"No live list, so this is the catalog and any earlier list. {error.message}")
-        all_choices = model_list.offers(core.connections, resolved)
-    choices = [choice for choice in all_choices if everything or not (choice.retired or choice.unusable)]
+        all_choices = model_list.list_model_choices(core.connections, resolved)
+    choices = [
+        choice for choice in all_choices if everything or not (choice.is_retired or choice.unusable_reason)
+    ]
     if not choices:
         print_notice(all_choices[0].note)
     if as_json:
@@ -42,7 +46,7 @@ def command(everything: bool, offline: bool, as_json: bool, **given: Any) -> Non
         return
     rows = []
     for choice in choices:
-        context = short_count(choice.model.context) if choice.model.context else "?"
+        context = format_count(choice.model.context) if choice.model.context else "?"
         rows.append([choice.name, choice.model_id or "", context, choice.price, choice.note])
     print_table(["Model", "ID sent", "Context", "$ per M in/out", ""], rows, right=(2, 3))
 
@@ -51,7 +55,9 @@ def _as_json(choice: ModelChoice) -> dict[str, Any]:
     model = choice.model
     prices = None
     if model.prices:
-        prices = {kind: round(price * choice.premium, 6) for kind, price in model.prices._asdict().items()}
+        prices = {
+            kind: round(price * choice.price_factor, 6) for kind, price in model.prices._asdict().items()
+        }
     return {
         "name": choice.name,
         "id": choice.model_id,
@@ -60,7 +66,7 @@ def _as_json(choice: ModelChoice) -> dict[str, Any]:
         "thinking": model.thinking,
         "efforts": model.efforts,
         "prices": prices,
-        "listed": choice.listed,
-        "retires": choice.retires.isoformat() if choice.retires else None,
+        "listed": choice.is_listed,
+        "retires": choice.retires_on.isoformat() if choice.retires_on else None,
         "note": choice.note,
     }

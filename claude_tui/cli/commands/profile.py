@@ -6,17 +6,17 @@ from typing import Any
 
 import click
 
-from claude_tui.cli import shared_options, startup
+from claude_tui.cli import help_format, shared_options, startup
 from claude_tui.cli.output import print_json, print_notice, print_table
-from claude_tui.config.fields import PROFILE, Profile, ProfileChoice
-from claude_tui.config.layers import EMPTY, Layer
+from claude_tui.config.fields import PROFILE_FIELDS, Profile, ProfileChoice
+from claude_tui.config.layers import EMPTY_LAYER, Layer
 from claude_tui.connections import claude_code_import, profiles
 from claude_tui.connections.profiles import ProfileEdit
 from claude_tui.connections.resolve_settings import ChatSettings
 from claude_tui.errors import AppError, KeyringAccessError, UsageError
 from claude_tui.json_values import Json
 from claude_tui.platforms import DEFAULT, detect
-from claude_tui.text import decoded
+from claude_tui.text import decode_unicode
 
 EXAMPLES = """\b
 Examples:
@@ -29,7 +29,9 @@ Examples:
 """
 
 
-@click.group(epilog="Example: claude-tui profile add work --platform bedrock --region eu-west-1")
+@click.group(
+    cls=help_format.Group, epilog="Example: claude-tui profile add work --platform bedrock --region eu-west-1"
+)
 def command() -> None:
     """Manage profiles, which are saved connections with a name."""
 
@@ -50,20 +52,20 @@ def command() -> None:
 )
 def add(name: str, key_stdin: bool, from_claude_code: bool, others: tuple[str, ...], **given: Any) -> None:
     """Create a profile, or change the given fields of an existing one."""
-    name = ProfileChoice.profile.checked(name, "A profile's name") or name
+    name = ProfileChoice.profile.validate(name, "A profile's name") or name
     arguments = shared_options.parse_arguments(given)
-    with startup.running() as core:
-        saved = core.settings.profiles.get(name, EMPTY)
+    with startup.core_context() as core:
+        saved = core.settings.profiles.get(name, EMPTY_LAYER)
         if from_claude_code:
-            initial, notices = claude_code_import.prepare(core.connections, name)
+            initial, notices = claude_code_import.prepare_import(core.connections, name)
         else:
             initial, notices = ProfileEdit(name, saved), []
         values = _with_key_source(initial.values, arguments.flags, key_stdin)
-        values |= startup.change_of(core, arguments).options
+        values |= startup.option_change_from(core, arguments).options
         for assignment in others:
             values = _apply_assignment(values, assignment)
         if Profile.platform not in values:
-            values |= saved.only(Profile.platform) or Profile.platform.to((detect() or DEFAULT).name)
+            values |= saved.only(Profile.platform) or Profile.platform.to_layer((detect() or DEFAULT).name)
         if initial.values and values[Profile.platform] != initial.values[Profile.platform]:
             raise UsageError(
                 f"That connection is for {initial.values[Profile.platform]}, "
@@ -71,10 +73,10 @@ def add(name: str, key_stdin: bool, from_claude_code: bool, others: tuple[str, .
                 "Leave out --platform, or make a new profile under another name.",
             )
         # Validate the profile before asking the user for a key.
-        resolved = startup.asking_the_account(
+        resolved = startup.retry_with_fresh_model_list(
             core, lambda: profiles.check(core.connections, ProfileEdit(name, values))
         )
-        core.connections.refuse_unused_address(arguments.flags, resolved.profile)
+        core.connections.reject_unused_connection_flags(arguments.flags, resolved.profile)
         key: str | None = None
         if key_stdin:
             key = _read_key()
@@ -92,7 +94,7 @@ def _with_key_source(values: Layer, flags: Layer, key_stdin: bool) -> Layer:
     """Return the profile's values, with the source of its API key replaced if the flags name a new one."""
     new_source = flags.only(*profiles.KEY_SOURCES)
     if key_stdin:
-        new_source = new_source | Profile.keyring.to(True)
+        new_source = new_source | Profile.keyring.to_layer(True)
     if len(new_source.entries) > 1:
         raise click.UsageError("Give only one of --key-stdin, --key-env and --key-command.")
     if not new_source:
@@ -104,7 +106,7 @@ def _apply_assignment(values: Layer, assignment: str) -> Layer:
     """Return the profile's values with one `--set FIELD=VALUE` applied. An empty value removes the field."""
     path, _, text = assignment.partition("=")
     name, _, key = path.partition(".")
-    by_name = {setting.name: setting for setting in PROFILE}
+    by_name = {setting.name: setting for setting in PROFILE_FIELDS}
     setting = by_name.get(name)
     if not setting:
         raise UsageError(f"A profile has no field {name!r}.", f"Its fields: {', '.join(by_name)}.")
@@ -116,7 +118,7 @@ def _apply_assignment(values: Layer, assignment: str) -> Layer:
     if not key:
         if not text:
             return values.without(setting)
-        return values | setting.typed(text, name)
+        return values | setting.parse_to_layer(text, name)
     if setting is Profile.extra_body:
         new_value = _json_or_text(text) if text else None
         table = _with_entry(values[setting], key.split("."), new_value)
@@ -126,7 +128,7 @@ def _apply_assignment(values: Layer, assignment: str) -> Layer:
             table[key] = text
     if not table:
         return values.without(setting)
-    return values | setting.given(table, path)
+    return values | setting.validate_to_layer(table, path)
 
 
 def _with_entry(table: object, path: list[str], value: object) -> Json:
@@ -160,18 +162,18 @@ def _read_key() -> str:
     if sys.stdin.isatty():
         return str(click.prompt("Key", hide_input=True, err=True))
     data = sys.stdin.buffer.read(100_000)
-    return decoded(data)
+    return decode_unicode(data)
 
 
 @command.command("list", epilog="Example: claude-tui profile list --json")
 @shared_options.as_json
 def list_(as_json: bool) -> None:
     """List the profiles, and where each one's credential comes from."""
-    with startup.running() as core:
+    with startup.core_context() as core:
         entries: list[Json] = []
         for name, values in core.settings.profiles.items():
             try:
-                profile = core.connections.resolve(ChatSettings(ProfileChoice.profile.to(name))).profile
+                profile = core.connections.resolve(ChatSettings(ProfileChoice.profile.to_layer(name))).profile
                 credential = core.connections.credential_source(profile)
             except AppError as error:
                 credential = error.message
@@ -200,16 +202,16 @@ def list_(as_json: bool) -> None:
 @click.argument("name")
 def use(name: str) -> None:
     """Make a profile the default."""
-    with startup.running() as core:
-        core.settings.profile(name)
-        core.settings_file.change({("default_profile",): name})
+    with startup.core_context() as core:
+        core.settings.get_profile(name)
+        core.settings_file.apply_edits({("default_profile",): name})
 
 
 @command.command(epilog="Example: claude-tui profile remove work")
 @click.argument("name")
 def remove(name: str) -> None:
     """Remove a profile and its key, but keep its sessions."""
-    with startup.running() as core:
+    with startup.core_context() as core:
         try:
             if notice := profiles.remove(core.connections, name):
                 print_notice(notice)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from claude_tui.cli import shared_options
+from claude_tui.cli import help_format, shared_options
 from claude_tui.cli.output import iso_time, local_time, print_json, print_notice, print_table
 from claude_tui.config.paths import Paths
 from claude_tui.errors import AppError, UsageError
@@ -17,7 +17,7 @@ from claude_tui.store import Store
 from claude_tui.store.history import open_store
 from claude_tui.store.search import search as search_store
 from claude_tui.store.session_filter import SessionFilter
-from claude_tui.text import one_line, plural, well_formed
+from claude_tui.text import one_line, plural, repair_unicode
 
 _limit_option = click.option(
     "--limit", type=click.IntRange(1), metavar="N", help="Show at most this many sessions."
@@ -39,7 +39,7 @@ def _open_history() -> closing[Store]:
     return closing(open_store(Paths.find()))
 
 
-@click.group(epilog="Example: claude-tui sessions list --days 7")
+@click.group(cls=help_format.Group, epilog="Example: claude-tui sessions list --days 7")
 def command() -> None:
     """List, search, rename and delete saved sessions.
 
@@ -70,7 +70,7 @@ def list_(
 ) -> None:
     """List sessions: pinned ones first, then the most recent."""
     since = time.time() - days * 86_400 if days else None
-    folder_path = well_formed(str(folder.resolve())) if folder else None
+    folder_path = repair_unicode(str(folder.resolve())) if folder else None
     with _open_history() as store:
         sessions = store.sessions(
             SessionFilter(model, profile, since, deleted, folder_path),
@@ -157,7 +157,7 @@ def delete(ids: tuple[str, ...], remote: bool | None, yes: bool) -> None:
     if any(session.agent for session in sessions):
         from claude_tui.cli import remote_cleanup
 
-        remote_cleanup.offer_agents_sessions(sessions, remote, yes, purges=False)
+        remote_cleanup.offer_to_delete_agent_sessions(sessions, remote, yes, purges=False)
 
 
 @command.command(epilog="Example: claude-tui sessions restore last")
@@ -203,15 +203,15 @@ def _offer_remote_cleanup(store: Store, sessions: list[Session], remote: bool | 
 
     Call this before the purge, which removes the only local record of them.
     """
-    uploads = store.uploads_only_of({session.id for session in sessions})
+    uploads = store.uploads_used_only_by({session.id for session in sessions})
     if not uploads and not any(session.agent for session in sessions):
         return
     from claude_tui.cli import remote_cleanup
 
     try:
-        remote_cleanup.offer_agents_sessions(sessions, remote, yes, purges=True)
+        remote_cleanup.offer_to_delete_agent_sessions(sessions, remote, yes, purges=True)
         if uploads:
-            remote_cleanup.offer_uploads(sessions, uploads, remote, yes)
+            remote_cleanup.offer_to_delete_uploads(sessions, uploads, remote, yes)
     except AppError as error:
         error.hint = f"{error.hint} Nothing is purged; --keep-remote leaves the platform alone.".strip()
         raise

@@ -6,13 +6,13 @@ from typing import Any
 import click
 
 from claude_tui.account import skill_folder, skills
-from claude_tui.cli import shared_options, startup
+from claude_tui.cli import help_format, shared_options, startup
 from claude_tui.cli.output import as_json_object, print_json, print_notice, print_table
 from claude_tui.cli.shared_options import parse_arguments
 from claude_tui.text import printable
 
 
-@click.group(epilog="Example: claude-tui skills add ./brand-voice")
+@click.group(cls=help_format.Group, epilog="Example: claude-tui skills add ./brand-voice")
 def command() -> None:
     """List the workspace's skills, and add your own."""
 
@@ -22,9 +22,9 @@ def command() -> None:
 @shared_options.address
 def list_(as_json: bool, **given: Any) -> None:
     """List skills, with the name to pass to --tool for each one."""
-    with startup.connected(parse_arguments(given)) as connection:
-        all_skills = connection.run(skills.listed(connection.service))
-        tool_by_skill = {skill: skill.tool(connection.core.settings_file) for skill in all_skills}
+    with startup.connect_to_service(parse_arguments(given)) as connection:
+        all_skills = connection.run(skills.list_skills(connection.service))
+        tool_by_skill = {skill: skill.tool_name(connection.core.settings_file) for skill in all_skills}
     if as_json:
         print_json(
             [as_json_object(skill._asdict()) | {"tool": tool} for skill, tool in tool_by_skill.items()]
@@ -55,13 +55,13 @@ def add(folder: Path, update: bool, include: tuple[str, ...], **given: Any) -> N
 
     FOLDER must contain a SKILL.md, and is checked before the upload. The skill can then be used as a tool.
     """
-    with startup.connected(parse_arguments(given)) as connection:
-        connection.service.require(skills.AREA)
-        skill = skill_folder.read(folder, [Path(path).as_posix() for path in include])
+    with startup.connect_to_service(parse_arguments(given)) as connection:
+        connection.service.require_support(skills.AREA)
+        skill = skill_folder.read_skill_folder(folder, [Path(path).as_posix() for path in include])
         for notice in skill.notices:
             print_notice(notice)
         added = connection.run(
-            skills.add(connection.service, skill, connection.core.settings_file, updates=update)
+            skills.upload_skill(connection.service, skill, connection.core.settings_file, updates=update)
         )
     click.echo(printable(added.id))
     print_notice(str(added))

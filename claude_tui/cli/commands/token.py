@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from claude_tui.auth.aws_short_term_key import LONGEST_SECONDS
-from claude_tui.cli import shared_options, startup
+from claude_tui.auth.aws_short_term_key import MAX_LIFETIME_SECONDS
+from claude_tui.cli import help_format, shared_options, startup
 from claude_tui.cli.output import print_notice
 from claude_tui.cli.shared_options import parse_arguments
 from claude_tui.connections import short_term_key
@@ -20,12 +20,12 @@ Examples:
 
 
 def _hours_to_seconds(context: click.Context, parameter: click.Parameter, hours: float) -> int:
-    if not 1 <= hours * 3600 <= LONGEST_SECONDS:
+    if not 1 <= hours * 3600 <= MAX_LIFETIME_SECONDS:
         raise click.BadParameter("It must be more than 0, and 12 at most.")
     return round(hours * 3600)
 
 
-@click.command(epilog=EXAMPLES)
+@click.command(cls=help_format.Command, epilog=EXAMPLES)
 @click.option(
     "--hours",
     "seconds",
@@ -41,9 +41,9 @@ def command(seconds: int, **given: Any) -> None:
 
     Use the key with a tool that cannot sign its requests with AWS credentials.
     """
-    with startup.running() as core:
-        profile = core.connections.resolve(startup.selection_of(core, parse_arguments(given))).profile
-        key = short_term_key.mint(core.connections.platform(profile), profile, seconds, print_notice)
+    with startup.core_context() as core:
+        profile = core.connections.resolve(startup.chat_settings_from(core, parse_arguments(given))).profile
+        key = short_term_key.create_key(core.connections.platform(profile), profile, seconds, print_notice)
     click.echo(key.value)
     hours, minutes = divmod(max(1, round((key.ends_at - time.time()) / 60)), 60)
     when = f"{datetime.fromtimestamp(key.ends_at).astimezone():%Y-%m-%d %H:%M %Z}, in {hours} h {minutes} min"

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from claude_tui.account import workspaces
-from claude_tui.cli import shared_options, startup
+from claude_tui.cli import help_format, shared_options, startup
 from claude_tui.cli.output import as_json_object, confirm, local_time, print_json, print_notice, print_table
 from claude_tui.cli.shared_options import parse_arguments
 from claude_tui.text import printable
@@ -15,10 +15,12 @@ _id_argument = click.argument("typed", metavar="ID")
 
 
 def _connect(given: dict[str, Any]) -> AbstractContextManager[startup.ConnectedService]:
-    return startup.connected(parse_arguments(given), for_organization=True)
+    return startup.connect_to_service(parse_arguments(given), for_organization=True)
 
 
-@click.group(epilog="Example: claude-tui workspaces list --platform aws --region us-west-2")
+@click.group(
+    cls=help_format.Group, epilog="Example: claude-tui workspaces list --platform aws --region us-west-2"
+)
 def command() -> None:
     """List, create, rename and archive workspaces.
 
@@ -33,7 +35,9 @@ def command() -> None:
 def list_(archived: bool, as_json: bool, **given: Any) -> None:
     """List the organization's workspaces."""
     with _connect(given) as connection:
-        all_workspaces = connection.run(workspaces.listed(connection.service, include_archived=archived))
+        all_workspaces = connection.run(
+            workspaces.list_workspaces(connection.service, include_archived=archived)
+        )
     if as_json:
         print_json([as_json_object(workspace._asdict()) for workspace in all_workspaces])
     elif all_workspaces:
@@ -82,7 +86,7 @@ def create(name: str, kept_to: str | None, as_json: bool, **given: Any) -> None:
 def rename(typed: str, name: str, **given: Any) -> None:
     """Change a workspace's name."""
     with _connect(given) as connection:
-        workspace = connection.run(workspaces.named(connection.service, typed))
+        workspace = connection.run(workspaces.find_workspace(connection.service, typed))
         renamed = connection.run(workspaces.rename(connection.service, workspace, name))
     print_notice(f"{renamed.id} is now called {renamed.name}.")
 
@@ -94,8 +98,8 @@ def rename(typed: str, name: str, **given: Any) -> None:
 def archive(typed: str, yes: bool, **given: Any) -> None:
     """Archive a workspace permanently, and revoke its API keys."""
     with _connect(given) as connection:
-        workspace = connection.run(workspaces.named(connection.service, typed))
-        print_notice(workspace.warning)
+        workspace = connection.run(workspaces.find_workspace(connection.service, typed))
+        print_notice(workspace.archive_warning)
         if confirm("Archive it?", yes):
             connection.run(workspaces.archive(connection.service, workspace))
             print_notice("Archived.")

@@ -5,7 +5,12 @@ A batch that cannot be found may still be running, so its record stays in the da
 
 from claude_tui.errors import AppError
 from claude_tui.evals.batches import collect_results
-from claude_tui.evals.batches.submit_batches import client_of, save, stop_if_cancelled, tasks_of
+from claude_tui.evals.batches.submit_batches import (
+    get_client,
+    save_submission,
+    stop_if_cancelled,
+    submission_tasks,
+)
 from claude_tui.evals.runner.eval_run import EvalRun
 from claude_tui.evals.storage import Submission
 from claude_tui.platforms.client import Client
@@ -18,8 +23,8 @@ async def cancel(run: EvalRun, *, forgets: bool) -> None:
     cannot be canceled, raise AppError, or stop tracking that batch if `forgets` is true.
     """
     errors = []
-    for submission in await run.open_submissions():
-        client = await client_of(run, tasks_of(submission)[0])
+    for submission in await run.load_open_submissions():
+        client = await get_client(run, submission_tasks(submission)[0])
         try:
             if submission.remote_id:
                 await stop_if_cancelled(run, client, submission)
@@ -31,8 +36,8 @@ async def cancel(run: EvalRun, *, forgets: bool) -> None:
                 errors.append(f"{batch_name} is not stopped. {error}")
                 continue
             batch_name = submission.remote_id or "The batch that was not confirmed"
-            run.tell(f"{batch_name} is forgotten.", always=True)
-            await save(run, submission, is_open=False)
+            run.notify(f"{batch_name} is forgotten.", always=True)
+            await save_submission(run, submission, is_open=False)
     if errors:
         hint = (
             "Try again. Or, if you know that it is not running, add --forget; a `resume` then sends it again."
@@ -46,7 +51,7 @@ async def _close_if_never_created(run: EvalRun, client: Client, submission: Subm
     Raise AppError instead if the account has a batch that could be this one, or if the batch may still
     appear.
     """
-    if candidates := await collect_results.lookalikes(run, client, submission):
+    if candidates := await collect_results.find_candidate_batches(run, client, submission):
         names = ", ".join(batch.id for batch in candidates)
         raise AppError(
             f"{names} looks like it, but may be someone else's.", "If it is yours, cancel it in the Console."
@@ -55,4 +60,4 @@ async def _close_if_never_created(run: EvalRun, client: Client, submission: Subm
         raise AppError(
             f"It may yet appear, for {seconds} s. If another program is still sending it, that one stops it."
         )
-    await save(run, submission, is_open=False)
+    await save_submission(run, submission, is_open=False)

@@ -9,11 +9,17 @@ from functools import partial
 from claude_tui.chat.reply_recorder import finished_reply
 from claude_tui.errors import AppError, RequestError
 from claude_tui.evals import storage
-from claude_tui.evals.batches.submit_batches import client_of, request_id, save, stop_if_cancelled, tasks_of
+from claude_tui.evals.batches.submit_batches import (
+    get_client,
+    request_id,
+    save_submission,
+    stop_if_cancelled,
+    submission_tasks,
+)
 from claude_tui.evals.eval_types import State
 from claude_tui.evals.runner.eval_run import EvalRun, EvalTask
 from claude_tui.evals.storage import Submission, TaskOutcome
-from claude_tui.json_values import Json, object_in
+from claude_tui.json_values import Json, as_dict
 from claude_tui.platforms import batches_api, messages_api
 from claude_tui.platforms.batches_api import Batch
 from claude_tui.platforms.client import Client
@@ -44,7 +50,7 @@ async def collect(run: EvalRun, *, waits: bool, may_give_up: bool) -> bool:
     interval = FIRST_LOOK_SECONDS
     failed_polls = 0
     started_at = time.time()
-    while submissions := await run.open_submissions():
+    while submissions := await run.load_open_submissions():
         try:
             still_open = []
             for submission in submissions:
@@ -61,28 +67,28 @@ async def collect(run: EvalRun, *, waits: bool, may_give_up: bool) -> bool:
                 return False
             if not (error.retryable or may_appear) or not waits or failed_polls == _MAX_FAILED_POLLS:
                 raise
-            run.tell(f"{error.message} Trying again.")
+            run.notify(f"{error.message} Trying again.")
             still_open = submissions
         if still_open and not waits:
             return False
         if still_open:
             requests = plural(sum(len(submission.keys) for submission in still_open), "request")
-            run.doing = f"waiting for {requests} in {plural(len(still_open), 'batch', 'batches')}"
+            run.activity = f"waiting for {requests} in {plural(len(still_open), 'batch', 'batches')}"
             await asyncio.sleep(interval)
             interval = min(interval * 1.3, _MAX_POLL_INTERVAL_SECONDS)
-    run.doing = ""
+    run.activity = ""
     return True
 
 
 async def _poll(run: EvalRun, submission: Submission, started_at: float, may_give_up: bool) -> bool:
     """Check one batch, and save its results if it has ended. Return True if no more polling is needed."""
-    client = await client_of(run, tasks_of(submission)[0])
+    client = await get_client(run, submission_tasks(submission)[0])
     if submission.remote_id is None:
         return await _find_unconfirmed_batch(
             run, client, submission, may_give_up and submission.sent_at < started_at
         )
     try:
-        batch = await batches_api.look_at(client, submission.remote_id)
+        batch = await batches_api.get_batch(client, submission.remote_id)
         if not batch.has_ended:
             await stop_if_cancelled(run, client, submission)
             return False
@@ -105,7 +111,7 @@ async def _find_unconfirmed_batch(
     is known to be ours only when its results contain our request IDs.
     """
     try:
-        candidates = await lookalikes(run, client, submission)
+        candidates = await find_candidate_batches(run, client, submission)
     except RequestError as error:
         if not error.retryable:
             error.message = (
@@ -116,12 +122,12 @@ async def _find_unconfirmed_batch(
             )
         raise
     for batch in candidates:
-        run.tell(f"Batch {batch.id} looks like the one that was not confirmed. Its results will tell.")
+        run.notify(f"Batch {batch.id} looks like the one that was not confirmed. Its results will tell.")
         if batch.has_ended:
             if await _save_batch_results(run, client, submission, batch):
                 return True
             submission.strangers.append(batch.id)
-            await save(run, submission)
+            await save_submission(run, submission)
     if candidates:
         return False
     if not may_give_up:
@@ -132,8 +138,8 @@ async def _find_unconfirmed_batch(
         )
     if seconds_left_to_appear(submission):
         return False
-    run.tell("The batch that was not confirmed has not appeared, so it was never made.", always=True)
-    await save(run, submission, is_open=False)
+    run.notify("The batch that was not confirmed has not appeared, so it was never made.", always=True)
+    await save_submission(run, submission, is_open=False)
     return True
 
 
@@ -143,11 +149,11 @@ def seconds_left_to_appear(submission: Submission) -> int:
     return max(0, math.ceil(deadline - time.time()))
 
 
-async def lookalikes(run: EvalRun, client: Client, submission: Submission) -> list[Batch]:
+async def find_candidate_batches(run: EvalRun, client: Client, submission: Submission) -> list[Batch]:
     """Return the account's batches that could be this unconfirmed submission, judging by age and size."""
-    excluded_ids = await run.core.history.read(storage.known_batches) | {*submission.strangers}
+    excluded_ids = await run.core.history.read(storage.known_batch_ids) | {*submission.strangers}
     candidates = []
-    async for batch in batches_api.newest_first(client):
+    async for batch in batches_api.list_batches(client):
         is_older = (
             batch.created_at is not None and batch.created_at < submission.sent_at - _MAX_CLOCK_SKEW_SECONDS
         )
@@ -163,11 +169,11 @@ async def _save_batch_results(run: EvalRun, client: Client, submission: Submissi
 
     Return False, and save nothing, if the batch turns out to belong to someone else.
     """
-    pending = {request_id(submission.name, task): task for task in tasks_of(submission)}
+    pending = {request_id(submission.name, task): task for task in submission_tasks(submission)}
     succeeded = 0
     is_ours = submission.remote_id is not None
     # Results that were cut short are read again from the start, and must not be counted twice.
-    saved_ids = await run.core.history.read(partial(storage.names_paid_for, eval_id=run.eval.id))
+    saved_ids = await run.core.history.read(partial(storage.load_billed_names, eval_id=run.eval.id))
 
     async def save_lines(lines: Sequence[Json]) -> bool:
         nonlocal succeeded, is_ours
@@ -178,7 +184,7 @@ async def _save_batch_results(run: EvalRun, client: Client, submission: Submissi
                 our_lines.append((line, pending.pop(custom_id)))
         is_ours |= bool(our_lines)
         succeeded += sum(_result_in(line).get("type") == "succeeded" for line, _ in our_lines)
-        await run.keep(
+        await run.save_outcomes(
             [
                 _parse_outcome(run, task, line)
                 for line, task in our_lines
@@ -187,7 +193,7 @@ async def _save_batch_results(run: EvalRun, client: Client, submission: Submissi
         )
         return is_ours or not lines
 
-    run.doing = f"collecting {batch.id}"
+    run.activity = f"collecting {batch.id}"
     await batches_api.read_results(client, batch.id, save_lines)
     if not is_ours:
         return False
@@ -197,14 +203,14 @@ async def _save_batch_results(run: EvalRun, client: Client, submission: Submissi
         )
     state: State = "canceled" if batch.was_canceled else "errored"
     reason = _UNSENT_REASONS.get(state, "The batch's results have none for it.")
-    await run.keep([run.failed(task, [], reason, state) for task in pending.values()])
+    await run.save_outcomes([run.failure_outcome(task, [], reason, state) for task in pending.values()])
     submission.remote_id = batch.id
-    await save(run, submission, is_open=False)
+    await save_submission(run, submission, is_open=False)
     return True
 
 
 def _result_in(line: Json) -> Json:
-    return object_in(line.get("result"))
+    return as_dict(line.get("result"))
 
 
 def _parse_outcome(run: EvalRun, task: EvalTask, line: Json) -> TaskOutcome:
@@ -212,17 +218,17 @@ def _parse_outcome(run: EvalRun, task: EvalTask, line: Json) -> TaskOutcome:
     result = _result_in(line)
     for state, reason in _UNSENT_REASONS.items():
         if result.get("type") == state:
-            return run.failed(task, [], reason, state)
+            return run.failure_outcome(task, [], reason, state)
     if result.get("type") != "succeeded":
-        error = error_responses.from_event(object_in(result.get("error")))
-        return run.failed(task, [], f"{error.kind or result.get('type')}: {error.message}")
+        error = error_responses.from_event(as_dict(result.get("error")))
+        return run.failure_outcome(task, [], f"{error.kind or result.get('type')}: {error.message}")
     try:
-        assembler = MessageAssembler.of_message(result.get("message", {}))
+        assembler = MessageAssembler.from_message(result.get("message", {}))
     except RequestError as error:
-        return run.failed(task, [], error.message)
+        return run.failure_outcome(task, [], error.message)
     assembler.usage["service_tier"] = "batch"  # A gateway may not report the tier.
-    target = run.question(task).target
+    target = run.build_request(task).target
     reply = finished_reply(run.eval.id, target, assembler)
-    if warning := messages_api.unconfirmed_geo(target.route, assembler.usage):
-        run.tell(f"{run.label(task.asks)}: {warning}")
-    return run.answered(task, [storage.paid_for(run.eval.id, reply, line["custom_id"])], None)
+    if warning := messages_api.unconfirmed_geo_warning(target.route, assembler.usage):
+        run.notify(f"{run.label(task.target_number)}: {warning}")
+    return run.grade_reply(task, [storage.with_spend_id(run.eval.id, reply, line["custom_id"])], None)

@@ -54,13 +54,13 @@ def request_id(submission_name: str, task: EvalTask) -> str:
     return "-".join(map(str, [submission_name, *task.key]))
 
 
-def tasks_of(submission: Submission) -> list[EvalTask]:
+def submission_tasks(submission: Submission) -> list[EvalTask]:
     return [EvalTask(key, submission.is_the_judges) for key in submission.keys]
 
 
-async def client_of(run: EvalRun, task: EvalTask) -> Client:
+async def get_client(run: EvalRun, task: EvalTask) -> Client:
     """Return the API client for the model that the task is sent to."""
-    return await run.core.connections.reached(run.targets[task.asks].profile)
+    return await run.core.connections.client_async(run.targets[task.target_number].profile)
 
 
 async def submit(run: EvalRun, tasks: Sequence[EvalTask]) -> None:
@@ -69,16 +69,16 @@ async def submit(run: EvalRun, tasks: Sequence[EvalTask]) -> None:
     The tasks must either all ask for replies, or all ask for the judge's verdicts.
     """
     toolboxes, destinations = {}, {}
-    for number, task in {task.asks: task for task in tasks}.items():
+    for number, task in {task.target_number: task for task in tasks}.items():
         target = run.targets[number]
-        client = await client_of(run, task)
+        client = await get_client(run, task)
         toolboxes[number] = toolbox = await _open_toolbox(run, target)
         destinations[number] = _Destination(
-            client, target.route.geo, tuple(client.betas(target.route, toolbox.betas))
+            client, target.route.geo, tuple(client.collect_betas(target.route, toolbox.betas))
         )
     for destination in dict.fromkeys(destinations.values()):
         payloads = _build_payloads(
-            run, [task for task in tasks if destinations[task.asks] == destination], toolboxes
+            run, [task for task in tasks if destinations[task.target_number] == destination], toolboxes
         )
         while payload := await in_thread(partial(next, payloads, None)):
             if await run.is_cancelled():
@@ -87,7 +87,9 @@ async def submit(run: EvalRun, tasks: Sequence[EvalTask]) -> None:
 
 
 async def _open_toolbox(run: EvalRun, target: Target) -> Toolbox:
-    toolbox = await run.core.connections.tools.open(target.parameters.tools, target.offered, run.core.folder)
+    toolbox = await run.core.connections.tools.open(
+        target.parameters.tools, target.tool_support, run.core.folder
+    )
     for error in toolbox.failures.values():
         raise error
     return toolbox
@@ -103,18 +105,18 @@ def _build_payloads(
     store = run.core.history.open()
     payload = _BatchPayload()
     for task in tasks:
-        target, text, run_mode = run.question(task, run.reply_to_judge(store, task))
+        target, text, run_mode = run.build_request(task, run.load_reply_to_judge(store, task))
         prompt = new_prompt(run.eval.id, None, text)
-        content = request_builder.build(
-            [prompt], target, toolboxes[task.asks], lambda _: None, manner=run_mode
+        content = request_builder.build_request(
+            [prompt], target, toolboxes[task.target_number], lambda _: None, manner=run_mode
         ).content
-        item = batches_api.item(request_id(payload.name, task), target.route, content)
-        is_at_request_limit = len(payload.items) == batches_api.MOST_REQUESTS
-        would_be_too_large = payload.size + len(item) > batches_api.MOST_BYTES
+        item = batches_api.encode_request(request_id(payload.name, task), target.route, content)
+        is_at_request_limit = len(payload.items) == batches_api.MAX_REQUESTS
+        would_be_too_large = payload.size + len(item) > batches_api.MAX_BYTES
         if payload.items and (is_at_request_limit or would_be_too_large):
             yield payload
             payload = _BatchPayload()
-            item = batches_api.item(request_id(payload.name, task), target.route, content)
+            item = batches_api.encode_request(request_id(payload.name, task), target.route, content)
         payload.tasks.append(task)
         payload.items.append(item)
         payload.size += len(item) + 1
@@ -127,39 +129,39 @@ async def _create_batch(run: EvalRun, destination: _Destination, payload: _Batch
     client = destination.client
     first_task = payload.tasks[0]
     newest = None
-    run.doing = f"sending a batch of {plural(len(payload.tasks), 'request')}"
+    run.activity = f"sending a batch of {plural(len(payload.tasks), 'request')}"
     # This lookup may fail. It only helps to identify our batch if its creation is not confirmed.
     with suppress(RequestError):
-        newest = await anext(batches_api.newest_first(client, page_size=1), None)
+        newest = await anext(batches_api.list_batches(client, page_size=1), None)
     keys = [task.key for task in payload.tasks]
     submission = Submission(
         payload.name, first_task.is_judging, keys, payload.size, time.time(), newest and newest.id
     )
-    await save(run, submission)
+    await save_submission(run, submission)
     try:
-        route = run.targets[first_task.asks].route
+        route = run.targets[first_task.target_number].route
         batch = await batches_api.create(
             client,
             route,
             payload.items,
             payload.bounds,
             destination.betas,
-            lambda event: run.tell(describe(event)),
+            lambda event: run.notify(describe(event)),
         )
     except AppError as error:
-        if not error_responses.may_have_worked(error):
-            await save(run, submission, is_open=False)
+        if not error_responses.may_have_succeeded(error):
+            await save_submission(run, submission, is_open=False)
             raise
         submission.sent_at = time.time()  # This is the latest time at which it can have arrived.
-        await save(run, submission)
-        run.tell(
+        await save_submission(run, submission)
+        run.notify(
             f"{error.message} The batch may have been made all the same, so it is not sent again.",
             always=True,
         )
         return
     submission.remote_id = batch.id
-    await save(run, submission)
-    run.tell(f"Batch {batch.id} has {plural(len(keys), 'request')}.", always=True)
+    await save_submission(run, submission)
+    run.notify(f"Batch {batch.id} has {plural(len(keys), 'request')}.", always=True)
     await stop_if_cancelled(run, client, submission)
 
 
@@ -171,16 +173,16 @@ async def stop_if_cancelled(run: EvalRun, client: Client, submission: Submission
     if submission.is_stopped or not submission.remote_id or not await run.is_cancelled():
         return
     try:
-        if not (await batches_api.look_at(client, submission.remote_id)).has_ended:
+        if not (await batches_api.get_batch(client, submission.remote_id)).has_ended:
             await batches_api.cancel(client, submission.remote_id)
     except RequestError as error:
-        if error.status != 400 or not (await batches_api.look_at(client, submission.remote_id)).has_ended:
+        if error.status != 400 or not (await batches_api.get_batch(client, submission.remote_id)).has_ended:
             raise
     submission.is_stopped = True
-    await save(run, submission)
+    await save_submission(run, submission)
 
 
-async def save(run: EvalRun, submission: Submission, *, is_open: bool = True) -> None:
+async def save_submission(run: EvalRun, submission: Submission, *, is_open: bool = True) -> None:
     """Save a batch's record. Pass `is_open=False` when nothing more is expected from the batch."""
     await run.core.history.write(
         lambda store: storage.save_submission(store, run.eval.id, submission, is_open=is_open)

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 
 from claude_tui.attachments.text_decoder import NotTextError, decode_text
 from claude_tui.errors import UsageError
-from claude_tui.evals.dataset.file_formats import BESIDE_THE_PROMPT, DataRow, RowError, records_in
+from claude_tui.evals.dataset.file_formats import OPTIONAL_COLUMNS, DataRow, RowError, parse_rows
 from claude_tui.evals.dataset.prompt_template import Template
 from claude_tui.evals.eval_types import Case, Check
-from claude_tui.file_utils import expanded
-from claude_tui.text import one_line, unix_newlines, well_formed
+from claude_tui.file_utils import expand_home
+from claude_tui.text import one_line, repair_unicode, unix_newlines
 
-MOST_BYTES = 200_000_000
-MOST_ROWS = 200_000
+MAX_FILE_BYTES = 200_000_000
+MAX_ROWS = 200_000
 _MAX_ERRORS = 10
 
 
@@ -42,7 +42,7 @@ def read_cases(path: Path, template: Template | None, check: Check, rubric: str 
         raise UsageError(f"{name} is not text.", "Save a spreadsheet as CSV.") from None
     if not decoded.text.strip():
         raise UsageError(f"{name} is empty.")
-    prompt_columns = template.may_use if template else ["prompt"]
+    prompt_columns = template.referenced_columns if template else ["prompt"]
     notices = [f"{name}: {decoded.note}."] if decoded.note else []
     cases: list[Case] = []
     errors: list[str] = []
@@ -53,7 +53,7 @@ def read_cases(path: Path, template: Template | None, check: Check, rubric: str 
         errors.append(f"{location}: {error.message} {error.hint}".strip())
 
     try:
-        for record in records_in(decoded.text, name, list(dict.fromkeys(prompt_columns)), notices.append):
+        for record in parse_rows(decoded.text, name, list(dict.fromkeys(prompt_columns)), notices.append):
             columns |= record.values
             try:
                 cases.append(_case(len(cases) + 1, record, template, check, rubric))
@@ -61,8 +61,8 @@ def read_cases(path: Path, template: Template | None, check: Check, rubric: str 
                 record_error(error)
             if len(errors) == _MAX_ERRORS:
                 break
-            if len(cases) > MOST_ROWS:
-                raise UsageError(f"{name} is over the limit of {MOST_ROWS:,} rows.", "Split it.")
+            if len(cases) > MAX_ROWS:
+                raise UsageError(f"{name} is over the limit of {MAX_ROWS:,} rows.", "Split it.")
     except RowError as error:
         record_error(error)
     if errors or not cases:
@@ -80,7 +80,7 @@ def read_cases(path: Path, template: Template | None, check: Check, rubric: str 
         notices.append(
             "An expected A or I is also found as a word, as in “a good pick”. --check regex can be stricter."
         )
-    unused = [column for column in columns if column not in (*prompt_columns, *BESIDE_THE_PROMPT)]
+    unused = [column for column in columns if column not in (*prompt_columns, *OPTIONAL_COLUMNS)]
     if unused:
         notices.append(f"These columns are not used: {one_line(', '.join(unused))}.")
     return Dataset(name, cases, notices)
@@ -90,30 +90,30 @@ def _read_bytes(path: Path, name: str) -> bytes:
     """Return the content of a file, a pipe or standard input. Raise UsageError if it is too large."""
     try:
         if str(path) == "-":
-            data = sys.stdin.buffer.read(MOST_BYTES + 1)
+            data = sys.stdin.buffer.read(MAX_FILE_BYTES + 1)
         else:
-            with expanded(path).open("rb") as file:
-                data = file.read(MOST_BYTES + 1)
+            with expand_home(path).open("rb") as file:
+                data = file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         raise UsageError(f"Could not read {one_line(str(path), 500)}: {error.strerror}.") from None
-    if len(data) > MOST_BYTES:
-        raise UsageError(f"{name} is over the limit of {MOST_BYTES // 10**6} MB.", "Split it.")
+    if len(data) > MAX_FILE_BYTES:
+        raise UsageError(f"{name} is over the limit of {MAX_FILE_BYTES // 10**6} MB.", "Split it.")
     return data
 
 
 def _case(row: int, record: DataRow, template: Template | None, check: Check, rubric: str) -> Case:
     """Validate one row of the data file and convert it to a case. Raise RowError if the row is invalid."""
-    required_columns = template.needs if template else ["prompt"]
+    required_columns = template.required_columns if template else ["prompt"]
     for column in required_columns:
         if column not in record.values:
             raise RowError(
                 record.line, f"it has no {column}.", f"It has: {one_line(', '.join(record.values))}."
             )
-    prompt_columns = template.may_use if template else ["prompt"]
+    prompt_columns = template.referenced_columns if template else ["prompt"]
     values = {column: _cell_text(record, column) for column in prompt_columns if column in record.values}
     if not any(values.values()):
         raise RowError(record.line, f"its {' and '.join(values) or 'prompt'} is empty.")
-    expected, row_rubric, system = (_cell_text(record, column) for column in BESIDE_THE_PROMPT)
+    expected, row_rubric, system = (_cell_text(record, column) for column in OPTIONAL_COLUMNS)
     if "system" in values:  # The template uses this column as data, such as an operating system's name.
         system = ""
     if check == "regex":
@@ -136,7 +136,7 @@ def _cell_text(record: DataRow, column: str) -> str:
     elif isinstance(value, bool):
         text = str(value).lower()
     else:
-        text = well_formed(value)
+        text = repair_unicode(value)
     text = unix_newlines(text).rstrip()
     is_multiline = "\n" in text.lstrip()
     return text.lstrip("\n") if is_multiline else text.lstrip()

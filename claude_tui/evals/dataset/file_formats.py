@@ -9,14 +9,14 @@ from itertools import islice
 from typing import Any, Literal, NamedTuple
 
 from claude_tui.errors import UsageError
-from claude_tui.evals.dataset.prompt_template import column_name
-from claude_tui.text import one_line, well_formed
+from claude_tui.evals.dataset.prompt_template import normalize_column_name
+from claude_tui.text import one_line, repair_unicode
 
 _SEPARATORS = ",\t;|"
 _NO_SEPARATOR = "\x1f"
 _MAX_ROWS_TO_FIND_HEADER = 30
 _MAX_CELL_CHARACTERS = 2**30
-BESIDE_THE_PROMPT = ("expected", "rubric", "system")
+OPTIONAL_COLUMNS = ("expected", "rubric", "system")
 _CODE_FENCE = re.compile(r"(\s*```\w*\n)(.*\n)```\s*", re.DOTALL)
 _STARTS_AS_JSON = re.compile(r'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:|\s*\[\s*"[^\n]*"\s*(,|\]\s*\Z)')
 _NAMES_A_COLUMN = re.compile(r'[,;\t]"?(expected|rubric)"?([,;\t]|$)', re.IGNORECASE)
@@ -49,7 +49,7 @@ class RowError(UsageError):
         self.line = line
 
 
-def records_in(
+def parse_rows(
     text: str, name: str, wanted: Collection[str], notify: Callable[[str], None]
 ) -> Iterator[DataRow]:
     """Detect the format of a data file, and return an iterator over its rows.
@@ -98,7 +98,7 @@ def _find_header(text: str, wanted: Collection[str], has_table_suffix: bool) -> 
         reader = _csv_reader(text[:1_000_000], separator, strict=False)
         rows = (row for row in reader if any(cell.strip() for cell in row))
         for number, row in enumerate(islice(rows, _MAX_ROWS_TO_FIND_HEADER)):
-            names = [column_name(cell) for cell in row]
+            names = [normalize_column_name(cell) for cell in row]
             # In a file of plain lines, "Write, prompt, repeat" is a prompt and not a header. So is a lone
             # "prompt" below the first line.
             has_columns = len(names) > 1 and (
@@ -107,7 +107,7 @@ def _find_header(text: str, wanted: Collection[str], has_table_suffix: bool) -> 
             )
             may_be_header = has_table_suffix or has_columns or number == 0
             if may_be_header and any(name in names for name in wanted):
-                known_columns = sum(name in names for name in (*wanted, *BESIDE_THE_PROMPT))
+                known_columns = sum(name in names for name in (*wanted, *OPTIONAL_COLUMNS))
                 rank = (known_columns, has_columns and number <= 1, -reader.line_num, len(names))
                 candidates.append((rank, _Header(separator, reader.line_num, names)))
     if not candidates:
@@ -138,7 +138,7 @@ def _has_quotes(body: str, header: _Header) -> bool:
 
 def _parse_table(text: str, header: _Header, wanted: Collection[str]) -> Iterator[DataRow]:
     separator, header_line, names = header
-    duplicate = next((name for name in (*wanted, *BESIDE_THE_PROMPT) if names.count(name) > 1), None)
+    duplicate = next((name for name in (*wanted, *OPTIONAL_COLUMNS) if names.count(name) > 1), None)
     if duplicate:
         raise UsageError(f"The header, in line {header_line}, has two columns called {one_line(duplicate)}.")
     body = "".join(text.split("\n", header_line)[header_line:])
@@ -157,7 +157,9 @@ def _parse_table(text: str, header: _Header, wanted: Collection[str]) -> Iterato
             separator_name = "a tab" if separator.isspace() else repr(separator)
             hint = f"Put a value that holds {separator_name} in double quotes."
             raise RowError(line, f"it has {len(row)} values, and the header has {len(names)}.", hint)
-        is_repeated_header = len(names) > 1 and [column_name(cell) for cell in row[: len(names)]] == names
+        is_repeated_header = (
+            len(names) > 1 and [normalize_column_name(cell) for cell in row[: len(names)]] == names
+        )
         if any(cell.strip() for cell in row) and not is_repeated_header:
             padded = [*row, *[""] * len(names)]
             yield DataRow(line, {name: cell for name, cell in zip(names, padded, strict=False) if name})
@@ -192,4 +194,6 @@ def _parse_json(text: str, *, is_list: bool) -> Iterator[DataRow]:
         if not isinstance(value, dict):
             raise RowError(line, "it is not an object.", 'Write it as {"prompt": "..."}.')
         if value:
-            yield DataRow(line, {column_name(well_formed(key)): cell for key, cell in value.items()})
+            yield DataRow(
+                line, {normalize_column_name(repair_unicode(key)): cell for key, cell in value.items()}
+            )

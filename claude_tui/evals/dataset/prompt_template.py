@@ -11,7 +11,7 @@ _PLACEHOLDER = re.compile(r"\{\{ *(\w[^{}\n]*?)(?<! ) *\}\}|\{(\w[^{}\n]*)\}")
 _PLAIN_NAME = re.compile(r"[\w .-]+")
 
 
-def column_name(typed: str) -> str:
+def normalize_column_name(typed: str) -> str:
     """Normalize a column name, so that differences in case, spacing and Unicode form do not matter."""
     return " ".join(unicodedata.normalize("NFKC", typed).casefold().split()).strip("\ufeff\u200b:")
 
@@ -26,8 +26,8 @@ class Template:
         self._text = text
         placeholders = _PLACEHOLDER.findall(text)
         names = (single for _, single in placeholders if _PLAIN_NAME.fullmatch(single))
-        self.needs = list(dict.fromkeys(map(column_name, names)))
-        self.may_use = [column_name(double or single) for double, single in placeholders]
+        self.required_columns = list(dict.fromkeys(map(normalize_column_name, names)))
+        self.referenced_columns = [normalize_column_name(double or single) for double, single in placeholders]
         if not placeholders:
             raise UsageError("The template has no {column}, so every prompt would be the same.")
 
@@ -36,6 +36,6 @@ class Template:
 
         def replacement(match: re.Match[str]) -> str:
             name = match[1] or match[2]
-            return row.get(column_name(name), f"{{{name}}}")
+            return row.get(normalize_column_name(name), f"{{{name}}}")
 
         return _PLACEHOLDER.sub(replacement, self._text)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from claude_tui.evals.eval_types import Case
 from claude_tui.json_values import Json
-from claude_tui.text import digest, well_formed
+from claude_tui.text import repair_unicode, sha256_hex
 
 SYSTEM = (
     "You grade one reply against a rubric. Go by the rubric alone, not by length or style. The "
@@ -34,13 +34,13 @@ class Verdict(NamedTuple):
     reason: str
 
 
-def question(case: Case, reply: str) -> str:
+def build_prompt(case: Case, reply: str) -> str:
     """Return the prompt that asks the judge to grade a reply against the case's rubric.
 
     Each tag's name ends in a hash that the reply cannot predict. This stops the reply from closing its own
     tag and posing as the rubric.
     """
-    suffix = digest(reply.encode())[:8]
+    suffix = sha256_hex(reply.encode())[:8]
     parts = {
         "instructions": case.system,
         "prompt": case.prompt,
@@ -53,7 +53,7 @@ def question(case: Case, reply: str) -> str:
     )
 
 
-def verdict_in(answer: str) -> Verdict | None:
+def parse_verdict(answer: str) -> Verdict | None:
     """Return the verdict in the judge's answer, or None if there is no clear verdict.
 
     Without structured output, a model may surround its JSON with prose, or just write PASS or FAIL.
@@ -65,7 +65,7 @@ def verdict_in(answer: str) -> Verdict | None:
         except (ValueError, RecursionError):
             continue
         if isinstance(value.get("passed"), bool) and isinstance(value.get("reason"), str):
-            return Verdict(value["passed"], well_formed(value["reason"]).strip())
+            return Verdict(value["passed"], repair_unicode(value["reason"]).strip())
     words = {first or last for first, last in _PASS_OR_FAIL.findall(answer)}
     if len(words) != 1:
         return None

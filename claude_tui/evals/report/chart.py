@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from html import escape
 from typing import NamedTuple
 
-from claude_tui.evals.report.summary import TargetScore, percent
+from claude_tui.evals.report.summary import TargetScore, format_percent
 from claude_tui.text import one_line
 
 _WIDTH, _HEIGHT = 760, 380
@@ -23,7 +23,7 @@ class _Point(NamedTuple):
     interval: tuple[float, float]
 
 
-def chart(scores: Sequence[TargetScore]) -> str:
+def render_chart(scores: Sequence[TargetScore]) -> str:
     """Return the chart as SVG, or an empty string if no target has both a cost and a pass rate."""
     points = []
     for number, score in enumerate(scores):
@@ -34,7 +34,9 @@ def chart(scores: Sequence[TargetScore]) -> str:
         return ""
     to_x, ticks, scale = _cost_axis([point.cost for point in points])
     parts = [*_draw_grid(to_x, ticks, scale), *_draw_points(points, to_x)]
-    description = "; ".join(f"{point.label}: {percent(point.rate)} at ${point.cost:,.2f}" for point in points)
+    description = "; ".join(
+        f"{point.label}: {format_percent(point.rate)} at ${point.cost:,.2f}" for point in points
+    )
     label = escape(f"Pass rate against the cost of 1,000 replies. {description}")
     return (
         f'<svg class="chart" viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{label}">'
@@ -78,7 +80,7 @@ def _draw_grid(to_x: Callable[[float], float], ticks: Sequence[float], scale: st
     for rate in (0, 0.25, 0.5, 0.75, 1):
         y = _to_y(rate)
         yield f'<path class="rule" d="M{_LEFT} {y:.1f}H{_RIGHT}"/>'
-        yield f'<text x="{_LEFT - 8}" y="{y + 4:.1f}" text-anchor="end">{percent(rate)}</text>'
+        yield f'<text x="{_LEFT - 8}" y="{y + 4:.1f}" text-anchor="end">{format_percent(rate)}</text>'
     for tick in ticks:
         x = to_x(tick)
         tick_label = f"{tick:,.6f}".rstrip("0").rstrip(".")

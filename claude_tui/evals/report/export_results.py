@@ -16,10 +16,10 @@ from typing import BinaryIO
 from claude_tui.errors import UsageError
 from claude_tui.evals.eval_types import Case, Eval, Result
 from claude_tui.evals.lifecycle import EvalProgress
-from claude_tui.evals.report.scoreboard import Scoreboard, replies
+from claude_tui.evals.report.scoreboard import Scoreboard, iter_replies
 from claude_tui.json_values import Json
 from claude_tui.store import Store
-from claude_tui.text import inert_json, printable
+from claude_tui.text import escape_json_controls, printable
 
 _JUDGE_NOTE = "A model's judgement, not a person's."
 _CSV_COLUMNS = (
@@ -29,7 +29,7 @@ _CSV_COLUMNS = (
 )
 
 
-def about(evaluation: Eval, progress: EvalProgress) -> Json:
+def overview_json(evaluation: Eval, progress: EvalProgress) -> Json:
     """Return an eval's basic facts and its progress as a JSON object."""
     return {
         "id": evaluation.id,
@@ -64,7 +64,7 @@ def _result_json(evaluation: Eval, case: Case, result: Result, text: str) -> Jso
 
 
 def _iter_results(store: Store, board: Scoreboard) -> Iterator[Json]:
-    for case, results in replies(store, board):
+    for case, results in iter_replies(store, board):
         for result, text in results:
             yield _result_json(board.eval, case, result, text)
 
@@ -72,16 +72,19 @@ def _iter_results(store: Store, board: Scoreboard) -> Iterator[Json]:
 def as_json(store: Store, board: Scoreboard) -> Iterator[str]:
     """Yield the text of a JSON document with the eval's summary and all its results, piece by piece."""
     judge = board.eval.judge
-    head = about(board.eval, board.progress) | {
+    head = overview_json(board.eval, board.progress) | {
         "check": board.eval.check,
         "judge": judge and {"target": judge.label, "model": judge.about, "note": _JUDGE_NOTE},
-        "summary": [score._asdict() for score in board.summary.standings],
-        "comparisons": [comparison._asdict() for comparison in board.summary.pairings],
+        "summary": [score._asdict() for score in board.summary.scores],
+        "comparisons": [comparison._asdict() for comparison in board.summary.comparisons],
     }
-    yield inert_json(json.dumps(head, indent=2, ensure_ascii=False)).removesuffix("\n}") + ',\n  "results": ['
+    yield (
+        escape_json_controls(json.dumps(head, indent=2, ensure_ascii=False)).removesuffix("\n}")
+        + ',\n  "results": ['
+    )
     for number, result in enumerate(_iter_results(store, board)):
         separator = ",\n    " if number else "\n    "
-        yield separator + inert_json(json.dumps(result, ensure_ascii=False))
+        yield separator + escape_json_controls(json.dumps(result, ensure_ascii=False))
     yield "\n  ]\n}\n"
 
 
@@ -113,9 +116,9 @@ def _format_cell(value: object) -> str:
 
 
 def _as_html(store: Store, board: Scoreboard) -> Iterator[str]:
-    from claude_tui.evals.report.html_report import as_a_page
+    from claude_tui.evals.report.html_report import render_page
 
-    return as_a_page(store, board)
+    return render_page(store, board)
 
 
 FORMATS: dict[str, Callable[[Store, Scoreboard], Iterator[str]]] = {
@@ -125,7 +128,7 @@ FORMATS: dict[str, Callable[[Store, Scoreboard], Iterator[str]]] = {
 }
 
 
-def format_of(path: Path) -> str:
+def format_for_path(path: Path) -> str:
     """Return the export format for a file name's extension, or raise UsageError if there is none."""
     suffix = path.suffix.lower().removeprefix(".")
     name = "html" if suffix == "htm" else suffix

@@ -9,24 +9,27 @@ from pathlib import Path
 
 from claude_tui.evals.eval_types import Case, Result
 from claude_tui.evals.report import result_labels
-from claude_tui.evals.report.chart import chart
-from claude_tui.evals.report.scoreboard import Scoreboard, replies
+from claude_tui.evals.report.chart import render_chart
+from claude_tui.evals.report.scoreboard import Scoreboard, iter_replies
 from claude_tui.evals.report.summary import HEADINGS
-from claude_tui.export.html_format import head
-from claude_tui.export.markdown_to_html import as_typed, prose
-from claude_tui.export.turns import local_time
-from claude_tui.model.reply_stats import dollars
+from claude_tui.export.html_format import render_page_head
+from claude_tui.export.markdown_to_html import render_markdown, render_plain_text
+from claude_tui.export.turns import format_local_time
+from claude_tui.model.reply_stats import format_dollars
 from claude_tui.store import Store
 from claude_tui.text import one_line, printable
 
 
-def as_a_page(store: Store, board: Scoreboard) -> Iterator[str]:
+def render_page(store: Store, board: Scoreboard) -> Iterator[str]:
     """Yield the HTML of the report, piece by piece."""
-    yield head(board.eval.name, Path(__file__).with_name("page.css").read_text("utf-8"))
+    yield render_page_head(board.eval.name, Path(__file__).with_name("page.css").read_text("utf-8"))
     yield printable("".join(_render_summary(board)))
-    filters = {"failures": {*board.rows("failures")}, "disagreements": {*board.rows("disagreements")}}
+    filters = {
+        "failures": {*board.filter_rows("failures")},
+        "disagreements": {*board.filter_rows("disagreements")},
+    }
     yield printable("".join(_render_rows_header(board, filters)))
-    for case, results in replies(store, board):
+    for case, results in iter_replies(store, board):
         classes = " ".join(name for name, rows in filters.items() if case.row in rows)
         yield printable(_render_row(board, case, results, classes))
     yield "</div>\n</article>\n</body>\n</html>\n"
@@ -35,11 +38,11 @@ def as_a_page(store: Store, board: Scoreboard) -> Iterator[str]:
 def _render_summary(board: Scoreboard) -> Iterator[str]:
     evaluation = board.eval
     progress = board.progress
-    scores = board.summary.standings
+    scores = board.summary.scores
     facts = [
-        local_time(evaluation.created_at),
-        result_labels.shape(evaluation),
-        f"{dollars(progress.spent)} spent",
+        format_local_time(evaluation.created_at),
+        result_labels.format_dimensions(evaluation),
+        f"{format_dollars(progress.spent)} spent",
     ]
     if progress.status != "complete":
         facts.append(f"{progress.status}: {progress.done:,} of {evaluation.size:,} done")
@@ -56,7 +59,7 @@ def _render_summary(board: Scoreboard) -> Iterator[str]:
     yield "</table></div>\n"
     remarks = "".join(f"<li>{escape(remark)}</li>" for remark in board.summary.remarks())
     yield f'<ul class="remarks">{remarks}</ul>\n'
-    if svg := chart(scores):
+    if svg := render_chart(scores):
         yield f"<h2>Cost against pass rate</h2>\n<figure>{svg}"
         yield (
             "<figcaption>Up and to the left is better. Each line is a 95% interval over "
@@ -89,27 +92,28 @@ def _render_row(board: Scoreboard, case: Case, results: Sequence[tuple[Result, s
     panes = "".join(_render_reply(board, result, text) for result, text in results)
     return (
         f'<details class="row {classes}"><summary>{heading}{grades}</summary>\n'
-        f'<div class="prompt"><div class="prose" dir="auto">{as_typed(case.prompt)}</div>{facts}</div>\n'
+        '<div class="prompt"><div class="prose" dir="auto">'
+        f"{render_plain_text(case.prompt)}</div>{facts}</div>\n"
         f'<div class="panes">{panes}</div></details>\n'
     )
 
 
 def _render_grade(board: Scoreboard, row: int, target: int) -> str:
-    labels = result_labels.of_repeats(board.of_cell(row, target), width=7)
-    signs = "".join(f'<b class="{label.kind}" title="{label.word}">{label.sign}</b>' for label in labels)
+    labels = result_labels.labels_for_repeats(board.cell_results(row, target), width=7)
+    signs = "".join(f'<b class="{label.kind}" title="{label.word}">{label.symbol}</b>' for label in labels)
     return f'<span class="grade">{signs}</span>'
 
 
 def _render_reply(board: Scoreboard, result: Result, text: str) -> str:
     label = board.eval.contenders[result.key.target].label
-    mark = result_labels.mark_of(result)
+    mark = result_labels.label_for(result)
     if board.eval.repeat > 1:
         label += f", repeat {result.key.repeat}"
     badge = f'<span class="badge {mark.kind}">{mark.word}</span>' if mark.kind != "plain" else ""
-    notes = (result_labels.judgement(result), result.error, result_labels.facts(result))
+    notes = (result_labels.format_verdict(result), result.error, result_labels.format_details(result))
     return (
         f'<div class="pane t{result.key.target}"><h2><span>{escape(label)}</span>{badge}</h2>'
-        f'<div class="prose" dir="auto">{prose(text)}</div>'
+        f'<div class="prose" dir="auto">{render_markdown(text)}</div>'
         + "".join(f'<p class="facts">{escape(note)}</p>' for note in notes if note)
         + "</div>\n"
     )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from claude_tui.evals.eval_types import Eval, Result
-from claude_tui.evals.report.summary import small_dollars
+from claude_tui.evals.report.summary import format_small_cost
 from claude_tui.text import plural
 
 _MAX_SYMBOLS = 5
@@ -21,12 +21,12 @@ _STOP_REASON_TEXTS = {
 class ResultLabel(NamedTuple):
     """How to display a result: a symbol such as ✓, a word such as "passed", and the kind of styling."""
 
-    sign: str
+    symbol: str
     word: str
     kind: Literal["pass", "fail", "lost", "plain"]
 
 
-def mark_of(result: Result | None) -> ResultLabel:
+def label_for(result: Result | None) -> ResultLabel:
     """Return the label that shows a result's state or grade. Pass None if there is no reply yet."""
     if result is None:
         return ResultLabel("·", "no reply yet", "plain")
@@ -39,13 +39,13 @@ def mark_of(result: Result | None) -> ResultLabel:
     return ResultLabel("?", "not judged", "lost")
 
 
-def of_repeats(results: Sequence[Result | None], width: int = _MAX_SYMBOLS) -> list[ResultLabel]:
+def labels_for_repeats(results: Sequence[Result | None], width: int = _MAX_SYMBOLS) -> list[ResultLabel]:
     """Return labels for the repeats of one prompt on one target, to fit in `width` characters.
 
     If there is space, each repeat gets a label. Otherwise one label shows how many of the graded repeats
     passed, such as "3/8". If that does not fit either, the worst repeat's label is used.
     """
-    labels = [mark_of(result) for result in results]
+    labels = [label_for(result) for result in results]
     if len(labels) <= min(width, _MAX_SYMBOLS):
         return labels
     worst = min(labels, key=lambda label: ("fail", "lost", "pass", "plain").index(label.kind))
@@ -57,19 +57,19 @@ def of_repeats(results: Sequence[Result | None], width: int = _MAX_SYMBOLS) -> l
     return [worst]
 
 
-def facts(result: Result) -> str:
+def format_details(result: Result) -> str:
     """Return a line with the reply's duration and cost, and notes such as that it was cut off."""
     details = [_STOP_REASON_TEXTS.get(result.stop_reason or "")]
     if result.seconds is not None:
         details.append(f"{result.seconds:.2f} s")
     if result.cost_usd is not None:
-        details.append(small_dollars(result.cost_usd))
+        details.append(format_small_cost(result.cost_usd))
     if result.checked is False and result.judged is not None:
         details.append("lacks what is expected")
     return " · ".join(filter(None, details))
 
 
-def judgement(result: Result) -> str:
+def format_verdict(result: Result) -> str:
     """Return the judge's verdict and its reason, or an empty string if the reply has not been judged."""
     if result.judged is None:
         return ""
@@ -77,7 +77,7 @@ def judgement(result: Result) -> str:
     return f"A model's judgement: {verdict}. {result.reason}"
 
 
-def shape(evaluation: Eval) -> str:
+def format_dimensions(evaluation: Eval) -> str:
     """Return the size of an eval as text, such as "16 rows × 3 targets"."""
     sizes = [plural(evaluation.rows, "row"), plural(len(evaluation.contenders), "target")]
     if evaluation.repeat > 1:

@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 from claude_tui.evals import lifecycle, storage
 from claude_tui.evals.eval_types import Case, Eval, Result, ResultKey, Vote
 from claude_tui.evals.lifecycle import EvalProgress
-from claude_tui.evals.report.summary import Summary, row_rates, summarise
-from claude_tui.evals.runner.eval_run import text_of
+from claude_tui.evals.report.summary import Summary, pass_rates_by_row, summarize
+from claude_tui.evals.runner.eval_run import reply_text
 from claude_tui.store import Store
 
 RowFilter = Literal["all", "failures", "disagreements"]
@@ -24,32 +24,32 @@ class Scoreboard(NamedTuple):
     summary: Summary
     version: int  # Marks the latest change that was read, so that a reload can fetch only newer results.
 
-    def of_row(self, row: int) -> list[Result]:
+    def row_results(self, row: int) -> list[Result]:
         """Return the results that exist so far for one row, ordered by target and then by repeat."""
-        return [result for key in self.eval.keys_of(row) if (result := self.results.get(key))]
+        return [result for key in self.eval.row_keys(row) if (result := self.results.get(key))]
 
-    def of_cell(self, row: int, target: int) -> list[Result | None]:
+    def cell_results(self, row: int, target: int) -> list[Result | None]:
         """Return the result of each repeat of one row on one target, with None for any that is missing."""
         return [self.results.get(ResultKey(row, target, n)) for n in range(1, self.eval.repeat + 1)]
 
-    def most_telling(self, row: int, target: int) -> Result | None:
+    def representative_result(self, row: int, target: int) -> Result | None:
         """Return the repeat to show for one row and target, or None if there is no result yet.
 
         A repeat that failed is preferred, because it is more informative than one that passed.
         """
-        results = filter(None, self.of_cell(row, target))
+        results = filter(None, self.cell_results(row, target))
         return min(results, key=lambda result: result.passed is not False, default=None)
 
-    def rows(self, only: RowFilter) -> list[int]:
+    def filter_rows(self, only: RowFilter) -> list[int]:
         """Return the numbers of the rows that match a filter."""
         all_rows = range(1, self.eval.rows + 1)
         if only == "failures":
             return sorted(
                 {key.row for key, result in self.results.items() if result.passed is False or result.error}
             )
-        return [row for row in all_rows if only == "all" or _targets_disagree(self.of_row(row))]
+        return [row for row in all_rows if only == "all" or _targets_disagree(self.row_results(row))]
 
-    def ballots(self) -> list[tuple[int, int]]:
+    def pending_ballots(self) -> list[tuple[int, int]]:
         """Return the (row, repeat) pairs that every target has answered and that have no vote yet."""
         voted = {(vote.row, vote.repeat) for vote in self.votes}
         targets = range(len(self.eval.contenders))
@@ -70,39 +70,42 @@ def _targets_disagree(results: list[Result]) -> bool:
     rates, texts = set(), set()
     for _, target_results in groupby(results, lambda result: result.key.target):
         answered = [result for result in target_results if result.state == "answered"]
-        rates |= {*row_rates(answered).values()}
+        rates |= {*pass_rates_by_row(answered).values()}
         if answered:
             texts.add(frozenset(result.preview.casefold() for result in answered))
     return len(rates or texts) > 1
 
 
-def read(store: Store, name: str, before: Scoreboard | None = None) -> Scoreboard:
+def load_scoreboard(store: Store, name: str, before: Scoreboard | None = None) -> Scoreboard:
     """Load the scoreboard of the eval whose ID starts with `name`, or of the newest eval for `last`.
 
     If an earlier scoreboard is passed as `before`, only the results that have changed are read. This reads
     the database, so call it off the event loop.
     """
-    evaluation = storage.find(store, name)
-    progress = lifecycle.progress(store, evaluation)
-    votes = storage.votes(store, evaluation.id)
+    evaluation = storage.find_eval(store, name)
+    progress = lifecycle.load_progress(store, evaluation)
+    votes = storage.load_votes(store, evaluation.id)
     known_version = before.version if before else 0
-    changed, version = storage.results(store, evaluation.id, known_version)
+    changed, version = storage.load_results(store, evaluation.id, known_version)
     if before and not changed and votes == before.votes:
         return before._replace(eval=evaluation, progress=progress)
     results = before.results | changed if before else changed
     return Scoreboard(
-        evaluation, progress, results, votes, summarise(evaluation, results.values(), votes), version
+        evaluation, progress, results, votes, summarize(evaluation, results.values(), votes), version
     )
 
 
-def replies(store: Store, board: Scoreboard) -> Iterator[tuple[Case, list[tuple[Result, str]]]]:
+def iter_replies(store: Store, board: Scoreboard) -> Iterator[tuple[Case, list[tuple[Result, str]]]]:
     """Yield each case with its results and the text of each reply, loading them only as they are needed.
 
     This reads the database, so call it off the event loop.
     """
-    for case in storage.by_row(store, board.eval):
-        results = board.of_row(case.row)
+    for case in storage.iter_cases(store, board.eval):
+        results = board.row_results(case.row)
         yield (
             case,
-            [(result, text_of(storage.messages(store, board.eval.id, result.key))) for result in results],
+            [
+                (result, reply_text(storage.load_messages(store, board.eval.id, result.key)))
+                for result in results
+            ],
         )

@@ -10,7 +10,7 @@ from statistics import NormalDist
 _Z = NormalDist().inv_cdf(0.975)
 
 
-def interval(rate: float, rows: int) -> tuple[float, float]:
+def wilson_interval(rate: float, rows: int) -> tuple[float, float]:
     """Return the 95% Wilson confidence interval for a pass rate over this many rows.
 
     When rows are repeated, the interval tends to be wider than necessary.
@@ -32,7 +32,7 @@ def sign_test(wins: int, losses: int) -> float:
     return min(1.0, 2 * math.fsum(probabilities))
 
 
-def holm(p_values: Sequence[float]) -> list[float]:
+def holm_adjust(p_values: Sequence[float]) -> list[float]:
     """Return the p-values adjusted for multiple comparisons by Holm's method.
 
     Without the adjustment, one of many pairs of targets would be likely to differ by chance.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from claude_tui.evals.eval_types import Eval, Result, Vote
 from claude_tui.evals.report import statistics
-from claude_tui.model.reply_stats import dollars
+from claude_tui.model.reply_stats import format_dollars
 from claude_tui.text import one_line, plural
 
 SIGNIFICANCE = 0.05
@@ -39,10 +39,10 @@ class TargetScore(NamedTuple):
         return [
             self.target,
             f"{self.passed:,}/{self.graded:,}" if self.graded else "-",
-            percent(self.pass_rate),
-            "-".join(map(percent, self.interval)).replace("%-", "–") if self.interval else "-",
-            dollars(self.cost_usd) if self.replies else "-",
-            "-" if self.cost_per_pass_usd is None else small_dollars(self.cost_per_pass_usd),
+            format_percent(self.pass_rate),
+            "-".join(map(format_percent, self.interval)).replace("%-", "–") if self.interval else "-",
+            format_dollars(self.cost_usd) if self.replies else "-",
+            "-" if self.cost_per_pass_usd is None else format_small_cost(self.cost_per_pass_usd),
             _format_seconds(self.median_s),
             _format_seconds(self.slowest_s),
         ]
@@ -80,26 +80,26 @@ class PairedComparison(NamedTuple):
 class Summary(NamedTuple):
     """An eval's overall results: a score for each target, and a comparison of each pair of targets."""
 
-    standings: list[TargetScore]
-    pairings: list[PairedComparison]
+    scores: list[TargetScore]
+    comparisons: list[PairedComparison]
     judge: str | None
     unjudged: int  # The number of replies that still need the judge's verdict.
     votes: int
-    faults: list[tuple[str, int]]  # The most common errors, each with its count.
+    common_errors: list[tuple[str, int]]  # The most common errors, each with its count.
 
     def remarks(self) -> Iterator[str]:
         """Yield the notes to show below the summary table.
 
         The first notes compare the best target with each of the others.
         """
-        best = max(self.standings, key=lambda score: score.pass_rate or 0).target
-        yield from (str(pair) for pair in self.pairings if best in (pair.first, pair.second))
+        best = max(self.scores, key=lambda score: score.pass_rate or 0).target
+        yield from (str(pair) for pair in self.comparisons if best in (pair.first, pair.second))
         if self.judge:
-            cost = dollars(_total_cost([score.judge_cost_usd for score in self.standings]))
+            cost = format_dollars(_total_cost([score.judge_cost_usd for score in self.scores]))
             yield (f"Grades by rubric are a model's judgement, for {cost} more: {self.judge}.")
         if self.unjudged:
             yield f"{plural(self.unjudged, 'reply is', 'replies are')} not judged yet."
-        for score in self.standings:
+        for score in self.scores:
             if score.errors:
                 yield (
                     f"{score.target}: {plural(score.errors, 'request')} got no reply, and the rate "
@@ -108,21 +108,21 @@ class Summary(NamedTuple):
             if score.cut_off:
                 replies_were = plural(score.cut_off, "reply was", "replies were")
                 yield f"{score.target}: {replies_were} cut off or declined."
-        yield from (f"{count:,} × {one_line(error, 300)}" for error, count in self.faults)
+        yield from (f"{count:,} × {one_line(error, 300)}" for error, count in self.common_errors)
         if self.votes:
-            tally = [f"{score.target} {score.votes}" for score in self.standings]
+            tally = [f"{score.target} {score.votes}" for score in self.scores]
             yield (
                 f"Blind votes: {', '.join(tally)}, ties "
-                f"{self.votes - sum(score.votes for score in self.standings)}."
+                f"{self.votes - sum(score.votes for score in self.scores)}."
             )
 
 
-def summarise(evaluation: Eval, results: Iterable[Result], votes: Sequence[Vote]) -> Summary:
+def summarize(evaluation: Eval, results: Iterable[Result], votes: Sequence[Vote]) -> Summary:
     """Compute each target's score, and compare each pair of targets."""
     by_target: list[list[Result]] = [[] for _ in evaluation.contenders]
     for result in results:
         by_target[result.key.target].append(result)
-    rates = [row_rates(target_results) for target_results in by_target]
+    rates = [pass_rates_by_row(target_results) for target_results in by_target]
     votes_won = Counter(vote.target for vote in votes)
     scores = [
         _score_target(target.label, target.about, by_target[number], rates[number], votes_won[number])
@@ -136,7 +136,7 @@ def summarise(evaluation: Eval, results: Iterable[Result], votes: Sequence[Vote]
     return Summary(scores, comparisons, judge, unjudged, len(votes), errors.most_common(3))
 
 
-def row_rates(results: Iterable[Result]) -> dict[int, float]:
+def pass_rates_by_row(results: Iterable[Result]) -> dict[int, float]:
     """Return the pass rate of each row that has a graded result, by row number."""
     grades = defaultdict(list)
     for result in results:
@@ -166,7 +166,7 @@ def _score_target(
         graded=len(graded),
         passed=passed,
         pass_rate=rate,
-        interval=None if rate is None else statistics.interval(rate, len(rates)),
+        interval=None if rate is None else statistics.wilson_interval(rate, len(rates)),
         cost_usd=_total_cost(
             [result.cost_usd for result in results if result.state == "answered" or result.cost_usd]
         ),
@@ -195,7 +195,7 @@ def _compare_pairs(rates: Mapping[str, Mapping[int, float]]) -> list[PairedCompa
     p_values = [statistics.sign_test(*tally[3:]) for tally in tallies]
     return [
         PairedComparison(*tally, p, adjusted, adjusted >= SIGNIFICANCE)
-        for tally, p, adjusted in zip(tallies, p_values, statistics.holm(p_values), strict=True)
+        for tally, p, adjusted in zip(tallies, p_values, statistics.holm_adjust(p_values), strict=True)
     ]
 
 
@@ -206,7 +206,7 @@ def _total_cost(costs: Sequence[float | None]) -> float | None:
     return round(sum(cost or 0 for cost in costs), 9)
 
 
-def percent(rate: float | None) -> str:
+def format_percent(rate: float | None) -> str:
     """Format a rate as a percentage. A rate that is only close to 0% or 100% is never rounded to it."""
     if rate is None:
         return "-"
@@ -215,9 +215,9 @@ def percent(rate: float | None) -> str:
     return f"{min(max(rate * 100, 0.1), 99.9):.1f}%" if would_mislead else f"{rounded}%"
 
 
-def small_dollars(cost: float) -> str:
+def format_small_cost(cost: float) -> str:
     """Format a cost in dollars, with up to six decimal places if it is tiny.
 
     The costs of two replies may differ only in the fifth decimal place.
     """
-    return f"${cost:.6f}".rstrip("0") if 0.000001 <= cost < 0.001 else dollars(cost)
+    return f"${cost:.6f}".rstrip("0") if 0.000001 <= cost < 0.001 else format_dollars(cost)

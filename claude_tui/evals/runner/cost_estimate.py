@@ -7,7 +7,7 @@ from claude_tui.evals.grading import llm_judge
 from claude_tui.evals.runner.eval_run import JUDGE, EvalRun, EvalTask, system_prompt
 from claude_tui.model.context_usage import BYTES_PER_TOKEN
 from claude_tui.model.cost import cost_usd
-from claude_tui.model.reply_stats import dollars
+from claude_tui.model.reply_stats import format_dollars
 from claude_tui.text import plural
 
 REPLY_TOKENS = 500
@@ -35,22 +35,22 @@ class CostEstimate:
             number: fmean(samples) for number, samples in costs.items() if len(samples) >= _MIN_SAMPLES
         }
 
-    def of(self, task: EvalTask, *, cautiously: bool = False) -> float | None:
+    def task_cost(self, task: EvalTask, *, cautiously: bool = False) -> float | None:
         """Return the estimated cost of one task in dollars, or None if the model's price is unknown.
 
         If `cautiously` is true and there is no average yet, assume a long reply, to allow for thinking.
         """
         run = self._run
-        if task.asks in self._average_costs:
-            return self._average_costs[task.asks]
+        if task.target_number in self._average_costs:
+            return self._average_costs[task.target_number]
         case = run.cases[task.key.row - 1]
-        target = run.targets[task.asks]
+        target = run.targets[task.target_number]
         if task.is_judging:
             texts = [llm_judge.SYSTEM, *case[1:]]
             extra_input_tokens = REPLY_TOKENS  # The judge also reads the reply.
             output_tokens = _VERDICT_TOKENS
         else:
-            texts = [system_prompt(run.contender(task.asks), case), case.prompt]
+            texts = [system_prompt(run.eval_target(task.target_number), case), case.prompt]
             extra_input_tokens = 0
             output_tokens = REPLY_TOKENS
         if cautiously:
@@ -61,9 +61,9 @@ class CostEstimate:
             "output_tokens": min(output_tokens, target.parameters.body["max_tokens"]),
             "service_tier": "batch" if run.eval.in_batches and target.features.services else "standard",
         }
-        return cost_usd(usage, target.route.model, target.route.premium)
+        return cost_usd(usage, target.route.model, target.route.price_factor)
 
-    def statement(self, answers: list[EvalTask], verdicts: list[EvalTask]) -> str:
+    def describe(self, answers: list[EvalTask], verdicts: list[EvalTask]) -> str:
         """Return a notice that tells the user how many requests will be sent and what they should cost."""
         run = self._run
         how = "in batches, at half price" if run.eval.in_batches else f"{run.eval.jobs} at a time"
@@ -72,16 +72,16 @@ class CostEstimate:
             parts.append(f"{plural(len(answers), 'request')}, {self._format_cost(answers)}")
         if verdicts:
             parts.append(f"{plural(len(verdicts), 'request')} to the judge, {self._format_cost(verdicts)}")
-        is_a_guess = any(task.asks not in self._average_costs for task in (*answers, *verdicts))
+        is_a_guess = any(task.target_number not in self._average_costs for task in (*answers, *verdicts))
         basis = f"replies of {REPLY_TOKENS} tokens, thinking included" if is_a_guess else "the costs so far"
         cap = ""
         if run.eval.max_cost is not None:
-            cap = f" Nothing starts once {dollars(run.eval.max_cost)} is spent."
+            cap = f" Nothing starts once {format_dollars(run.eval.max_cost)} is spent."
         return f"{'; '.join(parts)}. They go {how}. The estimate is for {basis}.{cap}"
 
     def _format_cost(self, tasks: Iterable[EvalTask]) -> str:
-        costs = [self.of(task) for task in tasks]
-        known = dollars(sum(cost or 0 for cost in costs))
+        costs = [self.task_cost(task) for task in tasks]
+        known = format_dollars(sum(cost or 0 for cost in costs))
         if None not in costs:
             return f"estimated cost {known}"
         return f"estimated cost {known} and some of unknown price" if any(costs) else "of unknown price"

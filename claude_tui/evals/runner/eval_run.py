@@ -36,7 +36,7 @@ class EvalTask(NamedTuple):
     is_judging: bool = False
 
     @property
-    def asks(self) -> int:
+    def target_number(self) -> int:
         """The number of the target that receives this request, or `JUDGE`."""
         return JUDGE if self.is_judging else self.key.target
 
@@ -67,7 +67,7 @@ def _preview(text: str) -> str:
     return f"{one_line(text, _PREVIEW_CHARACTERS)} {end}".strip()
 
 
-def text_of(messages: Sequence[Message]) -> str:
+def reply_text(messages: Sequence[Message]) -> str:
     """Return the text of the assistant's answer in these messages."""
     return TurnOutcome([message for message in messages if message.role == "assistant"]).text
 
@@ -82,24 +82,24 @@ class EvalRun:
         store = core.history.open()
         self.core = core
         self.eval = evaluation
-        self.cast = resolved
+        self.resolved_targets = resolved
         self.targets = dict(enumerate(resolved.targets))
         if resolved.judge:
             self.targets[JUDGE] = resolved.judge
-        self.cases = storage.cases(store, evaluation.id)
-        self.results, _ = storage.results(store, evaluation.id)
-        self.spent = storage.spent(store, evaluation.id)
+        self.cases = storage.load_cases(store, evaluation.id)
+        self.results, _ = storage.load_results(store, evaluation.id)
+        self.spent = storage.total_spent(store, evaluation.id)
         # The targets that get no more requests, each with the error that caused this.
-        self.halted: dict[int, AppError] = {}
+        self.halted_targets: dict[int, AppError] = {}
         self.is_stopped = False
-        self.doing = ""  # Status text, set when the run is doing more than sending requests.
+        self.activity = ""  # Status text, set when the run is doing more than sending requests.
         self.requests_made = 0
         self.requests_planned = 0
-        self.began = time.monotonic()
+        self.started_at = time.monotonic()
         self._notify = notify
         self._reported_notices: set[str] = set()
 
-    def tell(self, notice: str, *, always: bool = False) -> None:
+    def notify(self, notice: str, *, always: bool = False) -> None:
         """Report a notice to the user.
 
         Every row may produce the same notice, so duplicates are dropped and the number of notices is limited,
@@ -109,7 +109,7 @@ class EvalRun:
             self._reported_notices.add(notice)
             self._notify(notice)
 
-    def contender(self, number: int) -> EvalTarget:
+    def eval_target(self, number: int) -> EvalTarget:
         """Return the saved target with this number, which may be `JUDGE`."""
         if number == JUDGE and self.eval.judge:
             return self.eval.judge
@@ -117,101 +117,105 @@ class EvalRun:
 
     def label(self, number: int) -> str:
         """Return the name by which notices refer to the target with this number."""
-        label = self.contender(number).label
+        label = self.eval_target(number).label
         return f"The judge, {label}" if number == JUDGE else label
 
     # Remaining work
-    def unanswered(self) -> Iterator[EvalTask]:
+    def unanswered_tasks(self) -> Iterator[EvalTask]:
         """Yield a task for each reply that is missing or has failed.
 
         The failed ones come last, so that rows which always fail cannot hold up the others.
         """
         failed = [key for key, result in self.results.items() if result.state != "answered"]
-        yield from (EvalTask(key) for key in self.eval.every_key() if key not in self.results)
+        yield from (EvalTask(key) for key in self.eval.all_keys() if key not in self.results)
         yield from map(EvalTask, sorted(failed))
 
-    def unjudged(self) -> list[EvalTask]:
+    def unjudged_tasks(self) -> list[EvalTask]:
         """Return a task for each reply that still needs the judge's verdict."""
-        return [EvalTask(key, True) for key in sorted(self.results) if self.awaits_the_judge(key)]
+        return [EvalTask(key, True) for key in sorted(self.results) if self.is_awaiting_judge(key)]
 
-    def awaits_the_judge(self, key: ResultKey) -> bool:
+    def is_awaiting_judge(self, key: ResultKey) -> bool:
         result = self.results.get(key)
         return result is not None and result.state == "answered" and not result.is_done
 
-    def is_for_the_judge(self, key: ResultKey) -> bool:
+    def needs_judge(self, key: ResultKey) -> bool:
         """Return True if the eval has a judge and this reply's row has a rubric."""
         return bool(self.eval.judge and self.cases[key.row - 1].rubric)
 
     @property
-    def has_reached_its_cap(self) -> bool:
+    def has_reached_cost_limit(self) -> bool:
         return self.eval.max_cost is not None and self.spent >= self.eval.max_cost
 
     async def is_cancelled(self) -> bool:
         """Return True if this process or any other has canceled the eval."""
         return await self.core.history.read(partial(storage.is_cancelled, eval_id=self.eval.id))
 
-    async def open_submissions(self) -> list[storage.Submission]:
+    async def load_open_submissions(self) -> list[storage.Submission]:
         """Return the records of the eval's batches whose results have not been collected yet."""
-        return await self.core.history.read(partial(storage.open_submissions, eval_id=self.eval.id))
+        return await self.core.history.read(partial(storage.load_open_submissions, eval_id=self.eval.id))
 
-    def may_start(self, task: EvalTask) -> bool:
-        return not self.is_stopped and not self.has_reached_its_cap and task.asks not in self.halted
+    def can_start(self, task: EvalTask) -> bool:
+        return (
+            not self.is_stopped
+            and not self.has_reached_cost_limit
+            and task.target_number not in self.halted_targets
+        )
 
     # Building requests
-    def question(self, task: EvalTask, reply: str = "") -> EvalRequest:
+    def build_request(self, task: EvalTask, reply: str = "") -> EvalRequest:
         """Build the request for a task. If the task is for the judge, `reply` is the text to grade."""
         case = self.cases[task.key.row - 1]
-        target = self.targets[task.asks]
+        target = self.targets[task.target_number]
         run_mode = RunMode(is_one_off=True, is_watched=False)
         if task.is_judging:
             supports_schema = structured_output.is_supported(target) and target.route.model.known
             schema = llm_judge.SCHEMA if supports_schema else None
-            graded_target = self.contender(task.key.target)
+            graded_target = self.eval_target(task.key.target)
             if not graded_target.has_a_preset:  # A preset's system prompt would reveal whose reply this is.
                 case = case._replace(system=system_prompt(graded_target, case))
-            return EvalRequest(target, llm_judge.question(case, reply), run_mode._replace(schema=schema))
-        system = system_prompt(self.contender(task.asks), case)
+            return EvalRequest(target, llm_judge.build_prompt(case, reply), run_mode._replace(schema=schema))
+        system = system_prompt(self.eval_target(task.target_number), case)
         # Compare with the previous row, or with the next one if this is the first.
         neighbor_index = task.key.row - 2 if task.key.row > 1 else min(1, len(self.cases) - 1)
         neighbor = self.cases[neighbor_index]
         is_shared = case.system == neighbor.system and len(system) >= _MIN_CACHED_CHARACTERS
-        overrides = ChatOptions.system.to(system)
+        overrides = ChatOptions.system.to_layer(system)
         # A batch's requests run further apart in time, so they need the longer cache lifetime.
         if self.eval.in_batches and target.options.cache != "off":
-            overrides |= ChatOptions.cache.to("1h")
+            overrides |= ChatOptions.cache.to_layer("1h")
         if case.system or is_shared:
             options = ChatOptions(target.options.layer | overrides)
             target = target._replace(resolved=replace(target.resolved, options=options))
-        return EvalRequest(target, case.prompt, run_mode._replace(shares_its_system_prompt=is_shared))
+        return EvalRequest(target, case.prompt, run_mode._replace(shares_system_prompt=is_shared))
 
-    def reply_to_judge(self, store: Store, task: EvalTask) -> str:
+    def load_reply_to_judge(self, store: Store, task: EvalTask) -> str:
         """Return the text that a judging task must grade, or an empty string for any other task.
 
         This reads the database, so call it off the event loop.
         """
         if not task.is_judging:
             return ""
-        return text_of(storage.messages(store, self.eval.id, task.key))
+        return reply_text(storage.load_messages(store, self.eval.id, task.key))
 
-    async def settle_on(self, number: int, answering: Target) -> None:
+    async def pin_model(self, number: int, answering: Target) -> None:
         """Replace a family name such as `opus` in a target with the exact model that has answered.
 
         This ensures that later rows are not answered by a different model.
         """
         previous = self.targets[number]
-        saved_target = self.contender(number)
-        options = saved_target.options | ChatOptions.model.to(answering.lasting_model)
+        saved_target = self.eval_target(number)
+        options = saved_target.options | ChatOptions.model.to_layer(answering.stable_model_name)
         if answering.route != previous.route or options != saved_target.options:
             self.targets[number] = previous._replace(route=answering.route, parameters=answering.parameters)
-            pinned = replace(saved_target, options=options, about=plan_eval.about(answering))
+            pinned = replace(saved_target, options=options, about=plan_eval.describe_target(answering))
             if number == JUDGE:
                 self.eval.judge = pinned
             else:
                 self.eval.contenders[number] = pinned
-            await self.core.history.write(partial(storage.update, evaluation=self.eval))
+            await self.core.history.write(partial(storage.update_eval, evaluation=self.eval))
 
     # Outcomes
-    def answered(self, task: EvalTask, messages: Sequence[Message], seconds: float | None) -> TaskOutcome:
+    def grade_reply(self, task: EvalTask, messages: Sequence[Message], seconds: float | None) -> TaskOutcome:
         """Grade a reply, or parse the judge's verdict, and return the outcome to save.
 
         The reply has been paid for, so an error during grading loses only the grade, never the reply.
@@ -236,11 +240,11 @@ class EvalRun:
                 f"Row {case.row} could not be checked: {type(error).__name__}: {one_line(str(error))}"
             )
         if error_text:
-            self.tell(error_text)
+            self.notify(error_text)
         result = Result(
             task.key,
             "answered",
-            is_done=is_paused or not self.is_for_the_judge(task.key),
+            is_done=is_paused or not self.needs_judge(task.key),
             checked=checked,
             error=error_text,
             cost_usd=outcome.cost_usd,
@@ -256,12 +260,14 @@ class EvalRun:
         """Return the outcome of a request to the judge, which is a failure if it has no readable verdict."""
         stop_reason = outcome.replies[-1].stop_reason
         try:
-            verdict = llm_judge.verdict_in(outcome.text) if stop_reason == "end_turn" else None
+            verdict = llm_judge.parse_verdict(outcome.text) if stop_reason == "end_turn" else None
         except Exception as error:
-            return self.failed(task, messages, f"Its verdict could not be read: {type(error).__name__}")
+            return self.failure_outcome(
+                task, messages, f"Its verdict could not be read: {type(error).__name__}"
+            )
         if verdict is None:
             reason = f"It gave no verdict ({stop_reason}): {one_line(outcome.text, 100)}"
-            return self.failed(task, messages, reason)
+            return self.failure_outcome(task, messages, reason)
         result = self.results[task.key]._replace(
             is_done=True,
             judged=verdict.passed,
@@ -269,9 +275,9 @@ class EvalRun:
             judge_cost_usd=self._total_judge_cost(task, outcome.cost_usd),
             error=None,
         )
-        return TaskOutcome(result, messages, is_the_judges=True)
+        return TaskOutcome(result, messages, is_from_judge=True)
 
-    def failed(
+    def failure_outcome(
         self, task: EvalTask, messages: Sequence[Message], reason: str, state: State = "errored"
     ) -> TaskOutcome:
         """Return the outcome to save for a request that failed, including what the request cost."""
@@ -280,7 +286,7 @@ class EvalRun:
         if task.is_judging:
             cost = self._total_judge_cost(task, cost)
             result = self.results[task.key]._replace(error=f"The judge: {reason}", judge_cost_usd=cost)
-            return TaskOutcome(result, messages, is_the_judges=True)
+            return TaskOutcome(result, messages, is_from_judge=True)
         return TaskOutcome(Result(task.key, state, cost_usd=cost, error=reason), messages)
 
     def _total_judge_cost(self, task: EvalTask, cost: float | None) -> float | None:
@@ -291,10 +297,10 @@ class EvalRun:
         earlier = self.results[task.key].judge_cost_usd
         return cost if earlier is None else earlier + (cost or 0)
 
-    async def keep(self, outcomes: Sequence[TaskOutcome]) -> None:
+    async def save_outcomes(self, outcomes: Sequence[TaskOutcome]) -> None:
         """Save the outcomes and update the run's totals. The outcomes are on disk when this returns."""
         self.spent += sum(message.cost_usd or 0 for outcome in outcomes for message in outcome.messages)
-        save = partial(storage.keep, eval_id=self.eval.id, outcomes=outcomes)
+        save = partial(storage.save_outcomes, eval_id=self.eval.id, outcomes=outcomes)
         await self.core.history.write(save, is_one_of_many=True)
         for outcome in outcomes:
             if outcome.result:

@@ -17,11 +17,11 @@ from claude_tui.chat.conversation import Approval, Conversation
 from claude_tui.chat.turn import Turn
 from claude_tui.errors import AppError, RequestError
 from claude_tui.evals import storage
-from claude_tui.evals.runner.eval_run import EvalRequest, EvalRun, EvalTask, text_of
+from claude_tui.evals.runner.eval_run import EvalRequest, EvalRun, EvalTask, reply_text
 from claude_tui.evals.storage import TaskOutcome
 from claude_tui.model.message import Message, new_prompt
 from claude_tui.model.session import Thread
-from claude_tui.platforms.error_causes import ErrorCause, cause_of, is_refusal
+from claude_tui.platforms.error_causes import ErrorCause, classify_error, is_content_rejection
 from claude_tui.platforms.progress import Retrying
 from claude_tui.wire import error_responses
 
@@ -105,7 +105,7 @@ class LiveRunner:
             key.target for key, result in run.results.items() if result.state == "answered"
         }
 
-    async def ask(self, tasks: Iterable[EvalTask]) -> None:
+    async def run_tasks(self, tasks: Iterable[EvalTask]) -> None:
         """Run the tasks, and return when all are done or the eval has stopped.
 
         Canceling this coroutine stops the requests in progress, and saves what they have cost.
@@ -125,7 +125,7 @@ class LiveRunner:
             for turn in self._turns:
                 turn.stop()
             await asyncio.wait(workers)
-            self._run.doing = ""
+            self._run.activity = ""
         for error in [worker.exception() for worker in workers]:
             if error:
                 raise error
@@ -135,14 +135,14 @@ class LiveRunner:
         run = self._run
         try:
             for task in tasks:
-                if run.is_stopped or run.has_reached_its_cap:
+                if run.is_stopped or run.has_reached_cost_limit:
                     return
                 reply = ""
                 if task.is_judging:
-                    reply = await run.core.history.read(partial(run.reply_to_judge, task=task))
+                    reply = await run.core.history.read(partial(run.load_reply_to_judge, task=task))
                 outcome = await self._run_task(task, reply)
-                if outcome and not task.is_judging and run.awaits_the_judge(task.key):
-                    await self._run_task(EvalTask(task.key, is_judging=True), text_of(outcome.messages))
+                if outcome and not task.is_judging and run.is_awaiting_judge(task.key):
+                    await self._run_task(EvalTask(task.key, is_judging=True), reply_text(outcome.messages))
         except BaseException:  # For example, the disk is full. Do not pay for replies that cannot be saved.
             run.is_stopped = True
             raise
@@ -154,11 +154,11 @@ class LiveRunner:
         """
         run = self._run
         tries = 0
-        while run.may_start(task):
+        while run.can_start(task):
             async with self._throttle.slot():
-                if not run.may_start(task):
+                if not run.can_start(task):
                     break
-                attempt = await self._attempt(task, run.question(task, reply))
+                attempt = await self._attempt(task, run.build_request(task, reply))
                 tries += 1
                 turn = attempt.turn
                 error = turn.error
@@ -166,19 +166,19 @@ class LiveRunner:
                 if turn.stopped or should_retry:
                     outcome = TaskOutcome(None, attempt.messages)
                 elif error:
-                    outcome = run.failed(task, attempt.messages, str(error))
+                    outcome = run.failure_outcome(task, attempt.messages, str(error))
                     self._count_failure(task, error)
                 else:
                     seconds = round(time.monotonic() - attempt.sent_at, 3)
-                    outcome = run.answered(task, attempt.messages, seconds)
+                    outcome = run.grade_reply(task, attempt.messages, seconds)
                     if task.is_judging and outcome.result and outcome.result.error:
                         reason = outcome.result.error.removeprefix("The judge: ")
                         self._count_failure(task, RequestError(reason))
                     else:
                         self._count_success(task)
-                await run.keep([outcome])
+                await run.save_outcomes([outcome])
                 if not turn.stopped and not error:
-                    await run.settle_on(task.asks, turn.target)
+                    await run.pin_model(task.target_number, turn.target)
             if not should_retry:
                 return outcome
         return None
@@ -190,13 +190,15 @@ class LiveRunner:
         def on_event(_: Conversation, event: events.Event) -> None:
             nonlocal sent_at
             if isinstance(event, events.ReplyNoticeAdded):
-                run.tell(f"{run.label(task.asks)}: {event.text}")
-            elif isinstance(event, events.Waiting) and isinstance(event.on, Retrying):
-                if error_responses.is_throttling(event.on.error):
-                    self._back_off(sent_at, event.on.seconds)
-                sent_at = time.monotonic() + event.on.seconds  # Waiting does not count as the model's time.
-            elif isinstance(event, events.Waiting) and not isinstance(event.on, Retrying):
-                run.tell(event.on.line, always=True)
+                run.notify(f"{run.label(task.target_number)}: {event.text}")
+            elif isinstance(event, events.Waiting) and isinstance(event.reason, Retrying):
+                if error_responses.is_throttling(event.reason.error):
+                    self._back_off(sent_at, event.reason.seconds)
+                sent_at = (
+                    time.monotonic() + event.reason.seconds
+                )  # Waiting does not count as the model's time.
+            elif isinstance(event, events.Waiting) and not isinstance(event.reason, Retrying):
+                run.notify(event.reason.line, always=True)
 
         conversation = Conversation(run.core, saving=False)
         conversation.run_mode = request.run_mode
@@ -213,12 +215,14 @@ class LiveRunner:
             await turn.finished()
         finally:
             self._turns.discard(turn)
-        messages = [storage.paid_for(run.eval.id, message) for message in conversation.branch(thread)[1:]]
+        messages = [
+            storage.with_spend_id(run.eval.id, message) for message in conversation.branch(thread)[1:]
+        ]
         return _Attempt(turn, messages, sent_at)
 
     async def _approve(self, conversation: Conversation, thread: Thread, request: ToolRequest) -> Approval:
-        if reason := request.why_denied_unasked(self._run.eval.approved_tools):
-            self._run.tell(reason)
+        if reason := request.non_interactive_denial_reason(self._run.eval.approved_tools):
+            self._run.notify(reason)
             return "deny"
         return "once"
 
@@ -235,17 +239,17 @@ class LiveRunner:
 
     def _back_off(self, sent_at: float, seconds: float) -> None:
         self._throttle.back_off(sent_at, seconds)
-        self._run.doing = f"throttled, so {self._throttle.limit} at a time"
+        self._run.activity = f"throttled, so {self._throttle.limit} at a time"
 
     def _count_success(self, task: EvalTask) -> None:
         throttle = self._throttle
         throttle.record_success()
         if throttle.limit < throttle.max_limit:
-            self._run.doing = f"throttled, so {throttle.limit} at a time"
+            self._run.activity = f"throttled, so {throttle.limit} at a time"
         else:
-            self._run.doing = ""
-        self._failures[task.asks] = 0
-        self._answered_targets.add(task.asks)
+            self._run.activity = ""
+        self._failures[task.target_number] = 0
+        self._answered_targets.add(task.target_number)
 
     def _count_failure(self, task: EvalTask, error: AppError) -> None:
         """Count a failed request, and stop using the target if it seems unable to answer at all.
@@ -254,25 +258,25 @@ class LiveRunner:
         """
         run = self._run
         # If the target has answered before, a rejected request points at that row and not at the target.
-        is_specific_to_row = is_refusal(error) and task.asks in self._answered_targets
+        is_specific_to_row = is_content_rejection(error) and task.target_number in self._answered_targets
         if not is_specific_to_row:
-            self._failures[task.asks] += 1
-        if _affects_every_row(error) or self._failures[task.asks] >= _MAX_CONSECUTIVE_FAILURES:
-            if task.asks not in run.halted:
-                run.tell(f"{run.label(task.asks)} is asked no more. {error}", always=True)
-            run.halted[task.asks] = error
+            self._failures[task.target_number] += 1
+        if _affects_every_row(error) or self._failures[task.target_number] >= _MAX_CONSECUTIVE_FAILURES:
+            if task.target_number not in run.halted_targets:
+                run.notify(f"{run.label(task.target_number)} is asked no more. {error}", always=True)
+            run.halted_targets[task.target_number] = error
         else:
-            run.tell(f"{run.label(task.asks)}: {error.message}")
+            run.notify(f"{run.label(task.target_number)}: {error.message}")
 
 
 def _affects_every_row(error: AppError) -> bool:
     """Return True if every other request to the same target would fail with this error too."""
     if not isinstance(error, RequestError):
-        return not is_refusal(error)
-    is_account_error = cause_of(error) in (ErrorCause.NO_SUCH_MODEL, ErrorCause.SPEND_LIMIT)
+        return not is_content_rejection(error)
+    is_account_error = classify_error(error) in (ErrorCause.NO_SUCH_MODEL, ErrorCause.SPEND_LIMIT)
     return (
         is_account_error
         or error.status == 401
         or error.kind == "tls"
-        or error_responses.asks_for_a_long_wait(error)
+        or error_responses.requires_long_wait(error)
     )

@@ -14,25 +14,25 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.config.fields import ChatOptions
 from claude_tui.config.layers import Layer
-from claude_tui.connections.option_changes import OptionChange, changed
-from claude_tui.connections.request_parameters import refuse_adapted
+from claude_tui.connections.option_changes import OptionChange, apply_option_change
+from claude_tui.connections.request_parameters import reject_adapted_flags
 from claude_tui.connections.resolve_settings import ChatSettings
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageError
-from claude_tui.evals.eval_types import MOST_TARGETS, Case, Eval, EvalTarget
+from claude_tui.evals.eval_types import MAX_TARGETS, Case, Eval, EvalTarget
 from claude_tui.evals.grading import llm_judge
 from claude_tui.model.context_usage import BYTES_PER_TOKEN
-from claude_tui.model.reply_stats import short_count
-from claude_tui.model.restrictions import bounds_of
+from claude_tui.model.reply_stats import format_count
+from claude_tui.model.restrictions import as_required_restrictions
 
-MOST_REPLIES = 1_000_000
+MAX_REPLIES = 1_000_000
 _UNSUPPORTED_IN_BATCHES = ("speed", "fallbacks")
 _JUDGE_OPTIONS = (
-    ChatOptions.system.to(llm_judge.SYSTEM)
-    | ChatOptions.tools.to(())
-    | ChatOptions.max_tokens.to(None)
-    | ChatOptions.thinking.to(None)
-    | ChatOptions.effort.to(None)
+    ChatOptions.system.to_layer(llm_judge.SYSTEM)
+    | ChatOptions.tools.to_layer(())
+    | ChatOptions.max_tokens.to_layer(None)
+    | ChatOptions.thinking.to_layer(None)
+    | ChatOptions.effort.to_layer(None)
 )
 
 
@@ -43,20 +43,20 @@ class ResolvedTargets(NamedTuple):
     judge: Target | None
 
 
-def contenders(conversation: Conversation, typed_targets: Sequence[str], flags: Layer) -> list[EvalTarget]:
+def build_targets(conversation: Conversation, typed_targets: Sequence[str], flags: Layer) -> list[EvalTarget]:
     """Build the eval's targets from the names that the user typed, such as `haiku` or `sonnet`.
 
     `conversation` is a new chat that holds the command-line flags. Unlike in a side-by-side comparison, every
     target must be able to run, or an error is raised.
     """
     core = conversation.core
-    if not 1 <= len(typed_targets) <= MOST_TARGETS:
-        raise UsageError(f"An eval takes 1 to {MOST_TARGETS} targets.", "Name models, such as: haiku sonnet")
+    if not 1 <= len(typed_targets) <= MAX_TARGETS:
+        raise UsageError(f"An eval takes 1 to {MAX_TARGETS} targets.", "Name models, such as: haiku sonnet")
     duplicate = next((typed for typed in typed_targets if typed_targets.count(typed) > 1), None)
     if duplicate:
         raise UsageError(f"The target {duplicate} is named twice.", "--repeat N asks each target N times.")
     target_options = [_parse_target(core, typed) for typed in typed_targets]
-    shared = compare.shared_selection(conversation, target_options)
+    shared = compare.shared_settings(conversation, target_options)
     pairs = [
         _build_target(core, typed, shared, options)
         for typed, options in zip(typed_targets, target_options, strict=True)
@@ -64,8 +64,8 @@ def contenders(conversation: Conversation, typed_targets: Sequence[str], flags: 
     errors = []
     for _, target in pairs:
         try:
-            refuse_adapted(target.parameters, flags)
-            core.connections.refuse_unused_address(flags, target.profile)
+            reject_adapted_flags(target.parameters, flags)
+            core.connections.reject_unused_connection_flags(flags, target.profile)
         except UsageError as error:
             errors.append(error)
     if len(errors) == len(pairs):  # A flag that suits some targets is adapted for the others, with a notice.
@@ -73,15 +73,15 @@ def contenders(conversation: Conversation, typed_targets: Sequence[str], flags: 
     return [eval_target for eval_target, _ in pairs]
 
 
-def judge(conversation: Conversation, typed: str, judged: Sequence[EvalTarget]) -> EvalTarget:
+def build_judge(conversation: Conversation, typed: str, judged: Sequence[EvalTarget]) -> EvalTarget:
     """Build the target that grades the replies, from the name that the user typed.
 
     The judge reads every reply, so it must obey the restrictions of all the `judged` targets.
     """
     core = conversation.core
     typed_options = _parse_target(core, typed)
-    shared = compare.shared_selection(conversation, [typed_options])
-    shared = replace(shared, records=bounds_of(*(target.kept for target in judged)))
+    shared = compare.shared_settings(conversation, [typed_options])
+    shared = replace(shared, records=as_required_restrictions(*(target.kept for target in judged)))
     options = _JUDGE_OPTIONS | typed_options.without(ChatOptions.system, ChatOptions.tools)
     eval_target, _ = _build_target(core, typed, shared, options, "The judge")
     return eval_target
@@ -98,22 +98,26 @@ def _build_target(
     core: Core, typed: str, shared: ChatSettings, options: Layer, role: str = "The target"
 ) -> tuple[EvalTarget, Target]:
     """Return one target in two forms: as it is saved with the eval, and ready to be asked."""
-    settings = replace(changed(core.connections, shared, OptionChange(options)), waiver=shared.waiver)
+    settings = replace(
+        apply_option_change(core.connections, shared, OptionChange(options)), waiver=shared.waiver
+    )
     target = _resolve_target(core, settings, f"{role} {typed}")
     for adaptation in target.parameters.adaptations:
         if any(options.origin(setting).startswith("In the target") for setting in adaptation.settings):
             raise UsageError(f"{role} {typed} cannot be: {adaptation.reason}.", "Nothing was sent.")
     label = typed
     if core.backend.disclaimer:
-        label += compare.NOT_CLAUDE
+        label += compare.SCRIPTED_SUFFIX
     restrictions = settings.restrictions.narrowed_by(target.restrictions)
     has_a_preset = ChatOptions.system in options
-    return EvalTarget(label, about(target), target.saved, restrictions, settings.waiver, has_a_preset), target
+    return EvalTarget(
+        label, describe_target(target), target.options_to_save, restrictions, settings.waiver, has_a_preset
+    ), target
 
 
-def about(target: Target) -> str:
+def describe_target(target: Target) -> str:
     """Return the name of the target's model and where it runs."""
-    return f"{target.route.model.title} on {target.place}"
+    return f"{target.route.model.title} on {target.connection_label}"
 
 
 def _resolve_target(core: Core, settings: ChatSettings, label: str) -> Target:
@@ -125,7 +129,7 @@ def _resolve_target(core: Core, settings: ChatSettings, label: str) -> Target:
         raise
 
 
-def cast(core: Core, evaluation: Eval) -> ResolvedTargets:
+def resolve_targets(core: Core, evaluation: Eval) -> ResolvedTargets:
     """Resolve the eval's saved targets against the current settings, so that they can be asked.
 
     Any restriction that was added to the settings after the eval began is copied into `evaluation`, and
@@ -133,7 +137,7 @@ def cast(core: Core, evaluation: Eval) -> ResolvedTargets:
     """
 
     def resolve(eval_target: EvalTarget, judged: Sequence[EvalTarget] = ()) -> tuple[EvalTarget, Target]:
-        judged_restrictions = bounds_of(*(other.kept for other in judged))
+        judged_restrictions = as_required_restrictions(*(other.kept for other in judged))
         settings = ChatSettings(
             eval_target.options, eval_target.kept, judged_restrictions, eval_target.waiver
         )
@@ -148,7 +152,7 @@ def cast(core: Core, evaluation: Eval) -> ResolvedTargets:
     return ResolvedTargets([target for _, target in pairs], judge_target)
 
 
-def cast_as_sent(core: Core, evaluation: Eval) -> ResolvedTargets:
+def resolve_targets_as_sent(core: Core, evaluation: Eval) -> ResolvedTargets:
     """Resolve the eval's targets with their saved restrictions, ignoring any that were added later.
 
     Never send a prompt with these targets. They are only for collecting or canceling batches.
@@ -159,19 +163,21 @@ def cast_as_sent(core: Core, evaluation: Eval) -> ResolvedTargets:
             ChatSettings(eval_target.options, eval_target.kept, waiver=eval_target.waiver)
         )
         options = ChatOptions(
-            resolved.options.layer | ChatOptions.geo.to(eval_target.options[ChatOptions.geo])
+            resolved.options.layer | ChatOptions.geo.to_layer(eval_target.options[ChatOptions.geo])
         )
-        return core.connections.target_for(replace(resolved, options=options, bounds=frozenset()))
+        return core.connections.build_target(
+            replace(resolved, options=options, required_restrictions=frozenset())
+        )
 
     targets = [as_sent(eval_target) for eval_target in evaluation.contenders]
     judge_target = as_sent(evaluation.judge) if evaluation.judge else None
     return ResolvedTargets(targets, judge_target)
 
 
-def check(core: Core, evaluation: Eval, cases: Sequence[Case], resolved: ResolvedTargets) -> None:
+def validate(core: Core, evaluation: Eval, cases: Sequence[Case], resolved: ResolvedTargets) -> None:
     """Raise UsageError if the eval cannot run with these cases and targets."""
-    if evaluation.size > MOST_REPLIES:
-        raise UsageError(f"That is {evaluation.size:,} replies, and the limit is {MOST_REPLIES:,}.")
+    if evaluation.size > MAX_REPLIES:
+        raise UsageError(f"That is {evaluation.size:,} replies, and the limit is {MAX_REPLIES:,}.")
     if evaluation.judge and not any(case.rubric for case in cases):
         raise UsageError("The judge has no rubric to go by.", "Add a column rubric, or give --rubric TEXT.")
     longest = max(cases, key=lambda case: len(case.prompt) + len(case.system))
@@ -180,9 +186,9 @@ def check(core: Core, evaluation: Eval, cases: Sequence[Case], resolved: Resolve
         window = target.route.model.context
         if window and tokens > window * 1.5:  # The margin allows for error in the token estimate.
             raise UsageError(
-                f"{evaluation.name}, row {longest.row}: about {short_count(tokens)} tokens, and "
+                f"{evaluation.name}, row {longest.row}: about {format_count(tokens)} tokens, and "
                 f"{eval_target.label} "
-                f"takes {short_count(window)}."
+                f"takes {format_count(window)}."
             )
         if evaluation.in_batches:
             _validate_for_batches(core, eval_target, target)
@@ -205,7 +211,9 @@ def _validate_for_batches(core: Core, eval_target: EvalTarget, target: Target) -
     if field:
         raise UsageError(f"{eval_target.label}: a batch cannot have `{field}`, which its profile adds.")
     tools = core.connections.tools
-    tool = next((name for name in target.parameters.tools if tools.runs_here(name, target.offered)), None)
+    tool = next(
+        (name for name in target.parameters.tools if tools.runs_locally(name, target.tool_support)), None
+    )
     if tool:
         raise UsageError(
             f"{eval_target.label}: {tool} runs on this machine, which a batch cannot reach.",

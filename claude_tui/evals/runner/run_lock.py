@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _TIMEOUT_SECONDS = 0.5
 
 
-def take(store: Store, eval_id: str, seconds: float = _TIMEOUT_SECONDS) -> "BaseFileLock":
+def acquire(store: Store, eval_id: str, seconds: float = _TIMEOUT_SECONDS) -> "BaseFileLock":
     """Acquire and return the eval's lock, or raise UsageError if the eval is already running.
 
     Any thread may release the lock. This waits for up to `seconds`, so call it off the event loop.
@@ -38,12 +38,12 @@ def take(store: Store, eval_id: str, seconds: float = _TIMEOUT_SECONDS) -> "Base
     return lock
 
 
-def is_taken(store: Store, eval_id: str) -> bool:
+def is_locked(store: Store, eval_id: str) -> bool:
     """Return True if any process is running the eval. This opens a file, so call it off the event loop."""
     try:
         with suppress(StoreError):  # Nothing can be running in a read-only folder.
             if _path(store, eval_id).exists():
-                take(store, eval_id, 0).release()
+                acquire(store, eval_id, 0).release()
     except UsageError:
         return True
     return False

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
-from claude_tui.importers.attachment_blocks import keep, text_file
+from claude_tui.importers.attachment_blocks import store_attachment, text_attachment
 from claude_tui.importers.chat_builder import text_blocks
 from claude_tui.json_values import Block
 
@@ -38,10 +38,10 @@ class TypedPrompt:
 
     content: list[Block] = field(default_factory=list)
     is_command: bool = False  # True if the user typed a command that starts with /, ! or #.
-    is_bare: bool = False  # True for a slash command without arguments.
+    is_bare_command: bool = False  # True for a slash command without arguments.
 
 
-def typed(blocks: list[Block], blobs: dict[str, bytes]) -> TypedPrompt:
+def extract_typed_prompt(blocks: list[Block], blobs: dict[str, bytes]) -> TypedPrompt:
     """Return what the user really typed in a prompt, without the text that Claude Code added.
 
     Added content that the prompt refers to, such as a selection in the editor, becomes an attachment whose
@@ -55,18 +55,18 @@ def typed(blocks: list[Block], blobs: dict[str, bytes]) -> TypedPrompt:
         elements, user_text = _split_prompt(block["text"])
         for name, body in elements:
             if name in _FILE_NAME_BY_TAG and body.strip():
-                result.content.append(keep(text_file(_FILE_NAME_BY_TAG[name], body), blobs))
+                result.content.append(store_attachment(text_attachment(_FILE_NAME_BY_TAG[name], body), blobs))
         tags = {name: body.strip() for name, body in elements}
         if command := _rebuild_command(tags):
             result.is_command = True
-            result.is_bare = command == tags.get("command-name")
+            result.is_bare_command = command == tags.get("command-name")
         result.content += text_blocks(command)
         result.content += text_blocks(tags.get("scheduled-task", ""))
         result.content += text_blocks(user_text)
     return result
 
 
-def interrupts(block: Block) -> bool:
+def is_interruption(block: Block) -> bool:
     """Return whether a block is Claude Code's note that the user interrupted the reply."""
     if block["type"] != "text":
         return False
@@ -74,7 +74,7 @@ def interrupts(block: Block) -> bool:
     return bool(_INTERRUPTION.match(block["text"], context_end))
 
 
-def for_a_title(text: str) -> str:
+def text_for_title(text: str) -> str:
     """Return a prompt's text for use in a title, without leading Claude Code tags or a trailing reminder.
 
     The tags are removed even if the user typed or pasted them.
@@ -83,13 +83,13 @@ def for_a_title(text: str) -> str:
     return text[end:].partition("\n<system-reminder>")[0]
 
 
-def opens_with_a_tag(text: str) -> bool:
+def has_leading_tag(text: str) -> bool:
     """Return whether the text starts with one of the tags that Claude Code adds to prompts."""
     opening = _OPENING_TAG.match(text)
     return opening is not None and _is_claude_code_tag(opening[1])
 
 
-def from_an_agent(text: str) -> bool:
+def is_from_agent(text: str) -> bool:
     """Return whether the text starts with a tag that marks a message from another agent."""
     opening = _OPENING_TAG.match(text)
     return opening is not None and opening[1].endswith("-message") and opening[1] in _FILE_NAME_BY_TAG

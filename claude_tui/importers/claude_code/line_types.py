@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from claude_tui.importers.chat_builder import text_in
-from claude_tui.json_values import Json, object_in
+from claude_tui.importers.chat_builder import as_text
+from claude_tui.json_values import Json, as_dict
 
 # The kinds of line that hold a title, best first, each with the field that holds it.
-TITLES = {"custom-title": "customTitle", "ai-title": "aiTitle", "summary": "summary"}
+TITLE_FIELD_BY_KIND = {"custom-title": "customTitle", "ai-title": "aiTitle", "summary": "summary"}
 # The kinds of line that record a prompt typed while a reply was running.
-QUEUED = ("attachment/queued_command", "queue-operation")
+QUEUE_KINDS = ("attachment/queued_command", "queue-operation")
 
 # Apart from the first few, these kinds are bookkeeping, or context that Claude Code adds.
 _LINE_TYPES = """user assistant queue-operation progress file-history-snapshot last-prompt agent-name
@@ -24,7 +24,7 @@ _ATTACHMENT_TYPES = """queued_command file directory already_read_file compact_f
     hook_success hook_additional_context hook_system_message hook_blocking_error hook_non_blocking_error
     hook_cancelled hook_permission_decision hook_stopped_continuation async_hook_response"""
 _KNOWN_KINDS = {
-    *TITLES,
+    *TITLE_FIELD_BY_KIND,
     *_LINE_TYPES.split(),
     "system",
     *(f"system/{name}" for name in _SYSTEM_SUBTYPES.split()),
@@ -33,20 +33,20 @@ _KNOWN_KINDS = {
 _KNOWN_BLOCK_TYPES = ("text", "thinking", "redacted_thinking", "attachment", "image", "document")
 
 
-def recognises(line: Any) -> bool:
+def is_session_line(line: Any) -> bool:
     """Return whether a parsed JSON value looks like a line of a Claude Code session file."""
     typical_keys = ("sessionId", "parentUuid", "leafUuid", "isSnapshotUpdate")
     return isinstance(line, dict) and "type" in line and not line.keys().isdisjoint(typical_keys)
 
 
-def kind_of(line: Json) -> str:
+def line_kind(line: Json) -> str:
     """Return a line's type and any subtype, such as `user`, `system/api_error` or `attachment/file`."""
-    kind = text_in(line.get("type"))
-    subtypes = {"system": line.get("subtype"), "attachment": object_in(line.get("attachment")).get("type")}
-    return f"{kind}/{subtypes[kind]}" if text_in(subtypes.get(kind)) else kind
+    kind = as_text(line.get("type"))
+    subtypes = {"system": line.get("subtype"), "attachment": as_dict(line.get("attachment")).get("type")}
+    return f"{kind}/{subtypes[kind]}" if as_text(subtypes.get(kind)) else kind
 
 
-def is_known(kind: str) -> bool:
+def is_known_kind(kind: str) -> bool:
     return kind in _KNOWN_KINDS
 
 

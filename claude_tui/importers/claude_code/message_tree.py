@@ -2,10 +2,10 @@
 
 from collections.abc import Collection, Mapping
 
-from claude_tui.importers.chat_builder import SourceMessage, shown_parents
+from claude_tui.importers.chat_builder import SourceMessage, find_visible_parents
 
 
-def close_gaps(lines: Mapping[str, SourceMessage], ignored_keys: Collection[str]) -> None:
+def fix_missing_parents(lines: Mapping[str, SourceMessage], ignored_keys: Collection[str]) -> None:
     """Attach each line whose parent was never written to the line before it in the file.
 
     Lines whose keys are in `ignored_keys` are neither changed nor used as parents.
@@ -18,7 +18,7 @@ def close_gaps(lines: Mapping[str, SourceMessage], ignored_keys: Collection[str]
             previous = key
 
 
-def merged(
+def merge_lines(
     lines: Mapping[str, SourceMessage], reply_ids: Mapping[str, str]
 ) -> tuple[dict[str, SourceMessage], dict[str, str]]:
     """Merge the lines of each reply into one message, and the lines of its tool results into another.
@@ -66,19 +66,19 @@ def merged(
     return nodes, parent_key_by_line
 
 
-def splice(nodes: Mapping[str, SourceMessage], interjections: Collection[str]) -> None:
+def insert_interjections(nodes: Mapping[str, SourceMessage], interjections: Collection[str]) -> None:
     """Insert the prompts named in `interjections` into the branch, if no later message points to them.
 
     Such a prompt is placed between its parent and the message that came next, so that it does not become a
     side branch.
     """
-    parents = shown_parents(nodes)
+    parents = find_visible_parents(nodes)
     keys_with_children = {
-        parents[key] for key, node in nodes.items() if node.shown and key not in interjections
+        parents[key] for key, node in nodes.items() if node.is_visible and key not in interjections
     }
     inserted_after: dict[str | None, str] = {}
     for key, node in nodes.items():
-        if not node.shown:
+        if not node.is_visible:
             continue
         parent = parents[key]
         while parent in inserted_after:
@@ -88,7 +88,7 @@ def splice(nodes: Mapping[str, SourceMessage], interjections: Collection[str]) -
             inserted_after[parent] = key
 
 
-def real_leaf(nodes: Mapping[str, SourceMessage], summarized_keys: Collection[str]) -> str | None:
+def find_current_leaf(nodes: Mapping[str, SourceMessage], summarized_keys: Collection[str]) -> str | None:
     """Return the key of the last message on the branch that has the most recent answered prompt.
 
     The file's last line cannot be used, because it may be a late tool result or a copy on a side branch. In a
@@ -99,7 +99,7 @@ def real_leaf(nodes: Mapping[str, SourceMessage], summarized_keys: Collection[st
     never = (0.0, -1)
     last_prompt_at: dict[str | None, tuple[float, int]] = {None: never}
     ranks: dict[str | None, tuple[tuple[float, int], bool, tuple[float, int]]] = {None: (never, False, never)}
-    parents = {key: parent for key, parent in shown_parents(nodes).items() if nodes[key].shown}
+    parents = {key: parent for key, parent in find_visible_parents(nodes).items() if nodes[key].is_visible}
     keys_with_children = set(parents.values())
     for key, parent in parents.items():
         node = nodes[key]

@@ -8,15 +8,15 @@ from collections import Counter, deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from claude_tui.importers.chat_builder import SourceMessage, key_in, text_blocks, text_in
-from claude_tui.importers.claude_code.injected_text import from_an_agent
-from claude_tui.json_values import Block, Json, object_in
+from claude_tui.importers.chat_builder import SourceMessage, as_key, as_text, text_blocks
+from claude_tui.importers.claude_code.injected_text import is_from_agent
+from claude_tui.json_values import Block, Json, as_dict
 
-MODES = (None, "prompt", "bash", "task-notification")
+KNOWN_COMMAND_MODES = (None, "prompt", "bash", "task-notification")
 
 
 def _join_text(blocks: list[Block]) -> str:
-    return "\n".join(text_in(block.get("text")) for block in blocks).strip()
+    return "\n".join(as_text(block.get("text")) for block in blocks).strip()
 
 
 def _is_from_user(record: Json) -> bool:
@@ -24,7 +24,7 @@ def _is_from_user(record: Json) -> bool:
 
     The queue also carries notifications, and messages from other programs.
     """
-    origin = object_in(record.get("origin")).get("kind")
+    origin = as_dict(record.get("origin")).get("kind")
     mode = record.get("commandMode")
     is_typed = origin in (None, "human") and not record.get("isMeta")
     return is_typed and mode in (None, "prompt", "bash")
@@ -43,19 +43,19 @@ class PromptQueue:
     # The text of every prompt that entered the queue and was not taken back.
     _enqueued_texts: set[str] = field(default_factory=set)
 
-    def attach(self, key: str, attachment: Json, blocks: list[Block]) -> None:
+    def add_attachment_line(self, key: str, attachment: Json, blocks: list[Block]) -> None:
         """Record a queued item from an `attachment` line.
 
         The item counts as a prompt only if it came from the user or from another agent.
         """
         self._attachment_texts[key] = _join_text(blocks)
-        if _is_from_user(attachment) or from_an_agent(self._attachment_texts[key]):
+        if _is_from_user(attachment) or is_from_agent(self._attachment_texts[key]):
             if attachment.get("commandMode") == "bash" and not _join_text(blocks).startswith(("!", "<")):
                 blocks = text_blocks(f"! {_join_text(blocks)}")
             self.prompts[key] = blocks
-            self._source_keys[key] = key_in(attachment.get("source_uuid"))
+            self._source_keys[key] = as_key(attachment.get("source_uuid"))
 
-    def operate(self, key: str, operation: str, blocks: list[Block]) -> bool:
+    def apply_operation(self, key: str, operation: str, blocks: list[Block]) -> bool:
         """Apply a queue operation such as "enqueue", and return whether it gave the model a prompt."""
         if operation == "enqueue":
             self._waiting.append(blocks)
@@ -72,7 +72,7 @@ class PromptQueue:
         self.prompts[key] = blocks
         return True
 
-    def doubles(self, lines: Mapping[str, SourceMessage]) -> set[str]:
+    def find_duplicates(self, lines: Mapping[str, SourceMessage]) -> set[str]:
         """Return the keys of queued prompts that another line also holds. `lines` must be in file order."""
         duplicates: set[str] = set()
         if not self.prompts:
@@ -90,7 +90,7 @@ class PromptQueue:
                 has_attachment = key not in self._attachment_texts and (
                     attachment_follows or text in attachment_texts
                 )
-                if has_attachment or (source and source in lines and lines[source].shown):
+                if has_attachment or (source and source in lines and lines[source].is_visible):
                     duplicates.add(key)
                 elif texts_ahead[text]:
                     texts_ahead[text] -= 1
@@ -102,7 +102,7 @@ class PromptQueue:
                 texts_ahead[text] += 1
         return duplicates
 
-    def undelivered(self, lines: Mapping[str, SourceMessage]) -> list[str]:
+    def find_undelivered(self, lines: Mapping[str, SourceMessage]) -> list[str]:
         """Return the texts that entered the queue but are not part of any prompt in the session."""
         missing = (
             self._enqueued_texts

@@ -9,7 +9,7 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from claude_tui.importers.chat_builder import SourceMessage, derived_id, text_blocks, text_in
+from claude_tui.importers.chat_builder import SourceMessage, as_text, derive_id, text_blocks
 from claude_tui.json_values import Block
 
 _NOT_TYPED = re.compile(r"\s*<(local-command-\w+|command-(name|message))>")
@@ -17,7 +17,9 @@ _REMINDER = re.compile(r"\A\s*<system-reminder>.*?</system-reminder>\s*", re.DOT
 _COMMAND = re.compile(r"<command-(name|args)>([^<]*)</command-")
 
 
-def as_first_read(lines: Mapping[str, SourceMessage], reply_keys: Collection[str]) -> dict[str, list[Block]]:
+def read_as_first_release(
+    lines: Mapping[str, SourceMessage], reply_keys: Collection[str]
+) -> dict[str, list[Block]]:
     """Return the content of each line that the first release of claude-tui imported, by line key."""
     cleaned_lines = dict(lines)
     commands = set()
@@ -27,27 +29,27 @@ def as_first_read(lines: Mapping[str, SourceMessage], reply_keys: Collection[str
             cleaned_lines[key] = replace(node, content=content)
             if is_command:
                 commands.add(key)
-    unanswered_commands = commands - answered(cleaned_lines, reply_keys)
+    unanswered_commands = commands - find_answered_lines(cleaned_lines, reply_keys)
     return {
         key: node.content
         for key, node in cleaned_lines.items()
-        if node.shown and key not in unanswered_commands
+        if node.is_visible and key not in unanswered_commands
     }
 
 
-def session_id(content_by_key: Mapping[str, list[Block]]) -> str:
+def derive_session_id(content_by_key: Mapping[str, list[Block]]) -> str:
     """Derive a session's ID from the key and content of its first line in `content_by_key`."""
-    return derived_id("claude-code", list(content_by_key.items())[:1])
+    return derive_id("claude-code", list(content_by_key.items())[:1])
 
 
-def answered(lines: Mapping[str, SourceMessage], reply_keys: Collection[str]) -> set[str]:
+def find_answered_lines(lines: Mapping[str, SourceMessage], reply_keys: Collection[str]) -> set[str]:
     """Return the keys of the lines that are followed by a reply, with no visible message in between."""
     answered_keys: set[str] = set()
     for key in reply_keys:
         ancestor = lines[key].parent
         while ancestor and ancestor in lines and ancestor not in answered_keys:
             answered_keys.add(ancestor)
-            ancestor = None if lines[ancestor].shown else lines[ancestor].parent
+            ancestor = None if lines[ancestor].is_visible else lines[ancestor].parent
     return answered_keys
 
 
@@ -56,7 +58,7 @@ def _read_prompt_as_first_release(blocks: list[Block]) -> tuple[list[Block], boo
     content = []
     is_command = False
     for block in blocks:
-        text = _REMINDER.sub("", text_in(block.get("text")))
+        text = _REMINDER.sub("", as_text(block.get("text")))
         if block["type"] != "text":
             content.append(block)
         elif text.startswith("[Request interrupted by user"):

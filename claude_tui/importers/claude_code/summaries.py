@@ -9,9 +9,9 @@ from contextlib import suppress
 from functools import cached_property, lru_cache
 from pathlib import Path
 
-from claude_tui.importers.chat_builder import key_in, object_or_json, text_in
-from claude_tui.importers.claude_code.line_types import recognises
-from claude_tui.importers.input_files import LINE_SUFFIXES, InputFile, on_disk
+from claude_tui.importers.chat_builder import as_json_object, as_key, as_text
+from claude_tui.importers.claude_code.line_types import is_session_line
+from claude_tui.importers.input_files import JSON_LINES_SUFFIXES, InputFile, input_file_from_path
 from claude_tui.importers.limits import BadFileError
 from claude_tui.json_values import Json
 
@@ -31,14 +31,16 @@ class Summaries:
         return {leaf: summary for file in self._read_files() for leaf, summary in file.items()}
 
 
-def among(sources: list[InputFile]) -> Summaries:
+def from_files(sources: list[InputFile]) -> Summaries:
     """Return the summaries in the JSON Lines files among `sources`, such as the members of an archive."""
     return Summaries(
-        lambda: (_read_summaries(source) for source in sources if source.name.lower().endswith(LINE_SUFFIXES))
+        lambda: (
+            _read_summaries(source) for source in sources if source.name.lower().endswith(JSON_LINES_SUFFIXES)
+        )
     )
 
 
-def in_folder(folder: Path) -> Summaries:
+def from_folder(folder: Path) -> Summaries:
     """Return the summaries in the `.jsonl` files that are directly inside a folder."""
     return Summaries(lambda: map(_read_path, sorted(folder.glob("*.jsonl"))))
 
@@ -55,7 +57,7 @@ def _read_path(path: Path) -> dict[str, str]:
 @lru_cache(maxsize=4096)
 def _read_cached(path: Path, size: int, modified_at: int) -> dict[str, str]:
     """Return the summaries in a file. The size and time are unused, but invalidate the cache on a change."""
-    return _read_summaries(on_disk(path))
+    return _read_summaries(input_file_from_path(path))
 
 
 def _read_summaries(source: InputFile) -> dict[str, str]:
@@ -63,18 +65,18 @@ def _read_summaries(source: InputFile) -> dict[str, str]:
     summaries: dict[str, str] = {}
     is_recognized = False
     # An unreadable file is reported only when that file itself is imported.
-    with suppress(BadFileError), source.text() as text:
+    with suppress(BadFileError), source.open_text() as text:
         for number, line in enumerate(iter(lambda: text.readline(_MAX_LINE_LENGTH), "")):
-            is_recognized = is_recognized or recognises(_parse_record(line))
+            is_recognized = is_recognized or is_session_line(_parse_record(line))
             if not is_recognized and number > _MAX_UNRECOGNIZED_LINES:
                 break
             if '"leafUuid"' not in line:
                 continue
             record = _parse_record(line)
             if record.get("type") == "summary":
-                summaries[key_in(record.get("leafUuid")) or ""] = text_in(record.get("summary"))
+                summaries[as_key(record.get("leafUuid")) or ""] = as_text(record.get("summary"))
     return summaries
 
 
 def _parse_record(line: str) -> Json:
-    return object_or_json(line.lstrip("\ufeff"))
+    return as_json_object(line.lstrip("\ufeff"))

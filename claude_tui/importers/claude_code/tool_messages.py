@@ -3,8 +3,8 @@
 import re
 
 from claude_tui.importers import artifacts
-from claude_tui.importers.chat_builder import text_blocks, text_in
-from claude_tui.json_values import Block, Json, object_in
+from claude_tui.importers.chat_builder import as_text, text_blocks
+from claude_tui.json_values import Block, Json, as_dict
 from claude_tui.model.parts import result_text
 
 _PLAN_TOOLS = ("ExitPlanMode", "exit_plan_mode")
@@ -19,24 +19,24 @@ _ANSWERS_PREFIX = re.compile(r"(?:User has answered your questions|Your question
 OUTCOME_KEYS = ("answers", "annotations", "plan", "planWasEdited")
 
 
-def said_by_the_model(call: Block, outcome: Json) -> list[Block]:
+def extract_model_text(call: Block, outcome: Json) -> list[Block]:
     """Return text blocks for the plan, questions or message that a tool call shows to the user.
 
     `outcome` is Claude Code's record of the call's result. It holds the plan when the call only names the
     plan's file.
     """
-    arguments = object_in(call.get("input"))
+    arguments = as_dict(call.get("input"))
     if call["name"] in _PLAN_TOOLS:
-        approved_plan = "" if outcome.get("planWasEdited") else text_in(outcome.get("plan"))
-        return artifacts.prose("Plan", text_in(arguments.get("plan")) or approved_plan)
+        approved_plan = "" if outcome.get("planWasEdited") else as_text(outcome.get("plan"))
+        return artifacts.titled_text_blocks("Plan", as_text(arguments.get("plan")) or approved_plan)
     if call["name"] == "AskUserQuestion":
-        return artifacts.questions(arguments)
+        return artifacts.question_blocks(arguments)
     if call["name"] == "SendUserMessage":
-        return artifacts.prose("", text_in(arguments.get("message")))
+        return artifacts.titled_text_blocks("", as_text(arguments.get("message")))
     return []
 
 
-def said_by_the_user(result: Block, tool: str, outcome: Json) -> list[Block]:
+def extract_user_text(result: Block, tool: str, outcome: Json) -> list[Block]:
     """Return text blocks for what the user wrote inside a tool result.
 
     That text is the reason for rejecting the call, an edited plan, or the answers to the model's questions.
@@ -51,7 +51,7 @@ def said_by_the_user(result: Block, tool: str, outcome: Json) -> list[Block]:
             return []
         return text_blocks(reason)
     if tool in _PLAN_TOOLS and outcome.get("planWasEdited"):
-        return text_blocks(text_in(outcome.get("plan")))
+        return text_blocks(as_text(outcome.get("plan")))
     if tool == "AskUserQuestion":
         return text_blocks(_format_answers(result, outcome))
     return []
@@ -60,9 +60,9 @@ def said_by_the_user(result: Block, tool: str, outcome: Json) -> list[Block]:
 def _format_answers(result: Block, outcome: Json) -> str:
     """Format the user's answers to the model's questions, from `outcome` or else from the result's text."""
     lines = []
-    for question, answer in object_in(outcome.get("answers")).items():
-        chosen = ", ".join(map(text_in, answer)) if isinstance(answer, list) else text_in(answer)
-        notes = text_in(object_in(object_in(outcome.get("annotations")).get(question)).get("notes"))
+    for question, answer in as_dict(outcome.get("answers")).items():
+        chosen = ", ".join(map(as_text, answer)) if isinstance(answer, list) else as_text(answer)
+        notes = as_text(as_dict(as_dict(outcome.get("annotations")).get(question)).get("notes"))
         lines.append("\n".join(filter(None, (question, f"→ {chosen}", notes))))
     text = result_text(result.get("content"))
     opening = None if lines else _ANSWERS_PREFIX.match(text)

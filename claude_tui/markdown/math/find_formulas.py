@@ -32,7 +32,7 @@ class Formula(NamedTuple):
     end: int  # The offset after the closing delimiter.
 
 
-def at(text: str, start: int) -> Formula | None:
+def formula_at(text: str, start: int) -> Formula | None:
     """Return the formula whose opening delimiter is at the offset `start`, or None if there is none."""
     opener = text[start : start + 2]
     if opener not in _PATTERN_BY_OPENER:
@@ -56,11 +56,11 @@ def at(text: str, start: int) -> Formula | None:
     else:
         has_usual_spacing = latex == latex.strip() if opener == "$$" else _is_padded(latex)
         is_plain_formula = has_usual_spacing and not _is_prose(latex)
-        is_math = is_display(latex) or is_plain_formula
+        is_math = is_display_math(latex) or is_plain_formula
     return Formula(latex, end) if is_math else None
 
 
-def is_display(latex: str) -> bool:
+def is_display_math(latex: str) -> bool:
     r"""Return whether the text inside `$$…$$` or `\[…\]` looks like math.
 
     The delimiters are not enough: `\[1\]` is a pair of escaped brackets, and `$$` alone is a process ID.

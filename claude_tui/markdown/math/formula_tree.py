@@ -64,8 +64,8 @@ class Grid(NamedTuple):
     rows: tuple[tuple["Tree", ...], ...]
     alignments: str  # "l", "c" or "r" for each column.
     is_equations: bool = False  # True if each pair of columns forms one equation.
-    bars: tuple[int, ...] = ()  # The indexes of the columns that have a vertical line before them.
-    lines: tuple[int, ...] = ()  # The indexes of the rows that have a horizontal line above them.
+    vertical_lines: tuple[int, ...] = ()  # The indexes of the columns that have a vertical line before them.
+    horizontal_lines: tuple[int, ...] = ()  # The indexes of the rows that have a horizontal line above them.
 
 
 class Boxed(NamedTuple):
@@ -84,8 +84,8 @@ class Braced(NamedTuple):
 Tree = Atom | Group | Fraction | Root | Scripts | Accent | Fenced | Grid | Boxed | Braced
 
 
-def kind_of(tree: Tree) -> Kind:
+def spacing_kind(tree: Tree) -> Kind:
     """Return the kind of symbol that a node counts as, which decides the spacing around it."""
     if isinstance(tree, Scripts):
-        return kind_of(tree.base)
+        return spacing_kind(tree.base)
     return tree.kind if isinstance(tree, Atom) else "letter"

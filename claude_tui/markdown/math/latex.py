@@ -17,10 +17,10 @@ from claude_tui.markdown.math.formula_tree import (
     Root,
     Scripts,
     Tree,
-    kind_of,
+    spacing_kind,
 )
 
-LONGEST = 2_000
+MAX_FORMULA_LENGTH = 2_000
 _MAX_DEPTH = 30
 
 _TOKEN = re.compile(r"\s*(\\[A-Za-z]+|\\.|\S)", re.DOTALL)
@@ -56,7 +56,7 @@ class UnsupportedLatexError(Exception):
 @lru_cache(1024)
 def parse(latex: str) -> Tree | None:
     """Parse a LaTeX formula into a tree. Return None if it is empty, too long, invalid or unsupported."""
-    if len(latex) > LONGEST:
+    if len(latex) > MAX_FORMULA_LENGTH:
         return None
     parser = _Parser(latex)
     try:
@@ -216,7 +216,7 @@ class _Parser:
         if text[0].isdigit():
             return Atom(text, "number")
         default_kind: symbols.Kind = "text" if self._font == "" else "letter"
-        return Atom(text, symbols.KIND_OF.get(text, default_kind))
+        return Atom(text, symbols.KIND_BY_CHARACTER.get(text, default_kind))
 
     def _parse_braced_text(self) -> str:
         """Parse plain text in braces, and return it with escapes removed and whitespace collapsed."""
@@ -248,10 +248,10 @@ class _Parser:
             if self._font and text.isalpha():
                 text = _apply_font(text, self._font)
             return Atom(text, kind)
-        if name in symbols.NAMES:
+        if name in symbols.FUNCTION_NAMES:
             return Atom(name, "name")
-        if name in symbols.SPACES:
-            return Atom(" " * symbols.SPACES[name], "space")
+        if name in symbols.SPACE_WIDTHS:
+            return Atom(" " * symbols.SPACE_WIDTHS[name], "space")
         if name in symbols.ACCENTS:
             base = self._parse_argument()
             if isinstance(base, Scripts) and isinstance(base.base, Atom) and base.above is None:
@@ -395,14 +395,16 @@ class _Parser:
             raise UnsupportedLatexError
         grid = self.parse_rows(columns.replace("|", "") + "l")
         bars = (len(columns[:index].replace("|", "")) for index, mark in enumerate(columns) if mark == "|")
-        return grid._replace(bars=tuple(bars)) if isinstance(grid, Grid) else grid
+        return grid._replace(vertical_lines=tuple(bars)) if isinstance(grid, Grid) else grid
 
 
 def _has_limits(base: Tree) -> bool:
     """Return whether scripts go under and over this base by default, as for a sum or `lim`."""
     if isinstance(base, Atom):
         is_sum = base.kind == "big" and base.text not in symbols.INTEGRALS
-        return is_sum or (kind_of(base) == "name" and base.text.replace(" ", "") in symbols.NAMES_WITH_LIMITS)
+        return is_sum or (
+            spacing_kind(base) == "name" and base.text.replace(" ", "") in symbols.NAMES_WITH_LIMITS
+        )
     return isinstance(base, Braced)
 
 

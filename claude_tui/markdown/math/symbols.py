@@ -51,13 +51,13 @@ NAMES_WITH_LIMITS = (
     *("lim", "limsup", "liminf", "max", "min", "sup", "inf"),
     *("det", "gcd", "Pr", "argmax", "argmin"),
 )
-NAMES = (
+FUNCTION_NAMES = (
     *NAMES_WITH_LIMITS,
     *("sin", "cos", "tan", "cot", "sec", "csc", "arcsin", "arccos", "arctan", "sinh", "cosh", "tanh", "coth"),
     *("log", "ln", "lg", "exp", "arg", "deg", "dim", "ker", "hom"),
 )
 # The width of each spacing command, in characters.
-SPACES = {**dict.fromkeys((",", ":", ";", ">", " ", "\n", "enspace"), 1), "!": 0, "quad": 2, "qquad": 4}
+SPACE_WIDTHS = {**dict.fromkeys((",", ":", ";", ">", " ", "\n", "enspace"), 1), "!": 0, "quad": 2, "qquad": 4}
 # Each accent as a combining character, and as a separate character for MathML.
 ACCENTS = {
     **dict.fromkeys(("hat", "widehat"), ("\u0302", "^")),
@@ -86,6 +86,6 @@ SYMBOLS: dict[str, tuple[str, Kind]] = {
     for kind, table in _COMMANDS_BY_KIND.items()
     for name, character in zip(table.split()[::2], table.split()[1::2], strict=True)
 }
-KIND_OF: dict[str, Kind] = {
+KIND_BY_CHARACTER: dict[str, Kind] = {
     character: kind for character, kind in SYMBOLS.values() if not character.isascii()
 } | {character: kind for kind, characters in _CHARACTERS_BY_KIND.items() for character in characters}

@@ -14,8 +14,8 @@ from claude_tui.markdown.mermaid.verify_drawing import Stroke, has_every_link, h
 from claude_tui.text import printable
 from claude_tui.time_limit import call_with_time_limit
 
-LONGEST = 4_000
-MOST_LINKS = 40  # Laying out the links takes most of the drawing time.
+MAX_SOURCE_LENGTH = 4_000
+MAX_LINKS = 40  # Laying out the links takes most of the drawing time.
 _MAX_ROWS = 200
 _TIME_LIMIT_SECONDS = 1
 _LINK = re.compile(r"(?:--|==|-\.|\.\.)[-=.]*(?:[^-=.\n>]+(?:-{2,}|={2,}|\.-))?")
@@ -47,12 +47,12 @@ _SEQUENCE_SPACINGS = (
 )
 
 
-def drawn(block: Code, width: int) -> Drawing | None:
+def draw_diagram(block: Code, width: int) -> Drawing | None:
     """Draw a Mermaid code block with the widest spacing that fits in `width` terminal cells.
 
     Return None if the block is not a complete Mermaid diagram, is too large, or cannot be drawn correctly.
     """
-    if block.language.lower() != "mermaid" or not block.closed or len(block.text) > LONGEST:
+    if block.language.lower() != "mermaid" or not block.is_closed or len(block.text) > MAX_SOURCE_LENGTH:
         return None
     is_sequence = "sequenceDiagram" in block.text
     spacings = _SEQUENCE_SPACINGS if is_sequence else _SPACINGS_WIDE_TO_NARROW
@@ -84,7 +84,7 @@ def _draw_and_verify(source: str, spacing: _Spacing) -> Drawing | None:
     import termaid
 
     try:
-        words = syntax.words(source)
+        words = syntax.required_words(source)
     except syntax.MalformedDiagramError:
         return None
     if not words or printable(source) != source or _is_too_large(source):
@@ -111,7 +111,7 @@ def _add_node_styles(source: str) -> tuple[str, list[tuple[str, str]]]:
     """
     import termaid
 
-    if not syntax.without_comments(source).startswith(("graph", "flowchart")):
+    if not syntax.strip_comments(source).startswith(("graph", "flowchart")):
         return source, []
     graph = termaid.parse(source)
     links = [
@@ -125,13 +125,13 @@ def _add_node_styles(source: str) -> tuple[str, list[tuple[str, str]]]:
 def _is_too_large(source: str) -> bool:
     import termaid
 
-    code = syntax.without_comments(source)
+    code = syntax.strip_comments(source)
     if code.startswith("sequenceDiagram"):
         # A sequence diagram has no links to lay out, so only its height matters. A message takes two rows.
         return 2 * code.count(":") > _MAX_ROWS
     if code.startswith(("graph", "flowchart")):
-        return sum(edge.min_length for edge in termaid.parse(source).edges) > MOST_LINKS
-    return len(_LINK.findall(code)) > MOST_LINKS
+        return sum(edge.min_length for edge in termaid.parse(source).edges) > MAX_LINKS
+    return len(_LINK.findall(code)) > MAX_LINKS
 
 
 def _make_vertical_if_misleading(source: str) -> str:

@@ -54,24 +54,24 @@ _ALIAS = re.compile(
 )
 _MARKUP = re.compile(r'</?(?:br|b|i|em|strong)\s*/?>|\\n|["`]|\*\*|\bfa:fa-[\w-]+', re.IGNORECASE)
 # A run of ASCII characters, or any other single character, because other scripts may wrap anywhere.
-PIECE = re.compile(r"[!-~]+|\S")
+WORD_PATTERN = re.compile(r"[!-~]+|\S")
 
 
 class MalformedDiagramError(Exception):
     """The Mermaid source is invalid, or is a kind of diagram that is not supported."""
 
 
-def without_comments(source: str) -> str:
+def strip_comments(source: str) -> str:
     """Return Mermaid source without its front matter, directives and comments."""
     return _PREAMBLE.sub("", source).strip()
 
 
-def words(source: str) -> Counter[str]:
+def required_words(source: str) -> Counter[str]:
     """Return the words that a drawing of the diagram must contain, each with its minimum count.
 
     Raise `MalformedDiagramError` if the source is invalid or the kind of diagram is unsupported.
     """
-    header, _, body = without_comments(source).partition("\n")
+    header, _, body = strip_comments(source).partition("\n")
     if match := re.fullmatch(r"(?:graph|flowchart)(?:\s+(?:TD|TB|BT|LR|RL))?\s*(?:;(.*))?", header):
         rest_of_header = match[1] or ""
         statements = _STATEMENT.findall(f"{rest_of_header}\n{body}")
@@ -82,7 +82,7 @@ def words(source: str) -> Counter[str]:
         return Counter(_words_in_other_diagram(header, body))
     else:
         raise MalformedDiagramError
-    return Counter(piece for label in labels for piece in PIECE.findall(_displayed_text(label)))
+    return Counter(piece for label in labels for piece in WORD_PATTERN.findall(_displayed_text(label)))
 
 
 def _displayed_text(label: str) -> str:

@@ -37,7 +37,7 @@ def has_every_word(rows: list[str], words: Counter[str]) -> bool:
     A long word also counts if it is wrapped over several rows.
     """
     text = "\n".join(rows)
-    pieces = [syntax.PIECE.findall(row) for row in rows]
+    pieces = [syntax.WORD_PATTERN.findall(row) for row in rows]
     return all(
         text.count(word) >= times or text.count(word) + _count_wrapped(word, pieces) >= times
         for word, times in words.items()

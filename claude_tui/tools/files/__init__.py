@@ -10,7 +10,7 @@ from claude_tui.json_values import Block, Json
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 from claude_tui.tools.files import list_and_search, permissions, read_file
-from claude_tui.tools.local_tool import ApprovalWarning, LocalTool, ToolOutput, failed
+from claude_tui.tools.local_tool import ApprovalWarning, LocalTool, ToolOutput, error_output
 
 _TIMEOUT_SECONDS = 30.0  # A network drive may never answer.
 _PYTHON_TYPES = {"string": str, "integer": int, "boolean": bool}
@@ -27,7 +27,7 @@ def file_tools(root: Path, allowed_in_ask: Sequence[str] = ()) -> list[LocalTool
     path = {"type": "string", "description": "Relative to the working directory."}
     glob = {"type": "string", "description": "Only files whose name or path matches, such as *.py."}
     number = {"type": "integer", "minimum": 1}
-    skipped = f"hidden folders, links to folders, {', '.join(list_and_search.GENERATED)}"
+    skipped = f"hidden folders, links to folders, {', '.join(list_and_search.GENERATED_FOLDERS)}"
     return [
         _make_tool(
             root,
@@ -39,7 +39,7 @@ def file_tools(root: Path, allowed_in_ask: Sequence[str] = ()) -> list[LocalTool
             required=["path"],
             path=path,
             offset={**number, "description": "The first line to read; the default is 1."},
-            limit={**number, "description": f"How many lines to read, at most {read_file.READ_LINES}."},
+            limit={**number, "description": f"How many lines to read, at most {read_file.MAX_READ_LINES}."},
             column={**number, "description": "Where to start in the first line, to continue a cut one."},
         ),
         _make_tool(
@@ -88,7 +88,7 @@ def _make_tool(
             valid_arguments = _validate_arguments(arguments, properties, required)
             async with asyncio.timeout(_TIMEOUT_SECONDS):
                 return ToolOutput(
-                    [await in_thread(lambda: handler(permissions.real(root), **valid_arguments))]
+                    [await in_thread(lambda: handler(permissions.resolve_root(root), **valid_arguments))]
                 )
         except AppError as error:
             failure = str(error)
@@ -96,7 +96,7 @@ def _make_tool(
             failure = f"The file system did not answer within {_TIMEOUT_SECONDS:g} s."
         except OSError as error:
             failure = f"Could not read that path: {error.strerror or error}."
-        return failed(failure)
+        return error_output(failure)
 
     async def get_warning(arguments: Json) -> ApprovalWarning | None:
         """Return a warning if the call's path is sensitive or cannot be checked, and otherwise None."""
@@ -104,7 +104,9 @@ def _make_tool(
         try:
             async with asyncio.timeout(_TIMEOUT_SECONDS):
                 return await in_thread(
-                    lambda: permissions.caution(permissions.real(root), path, allowed_in_ask)
+                    lambda: permissions.approval_warning_for(
+                        permissions.resolve_root(root), path, allowed_in_ask
+                    )
                 )
         except AppError:  # No warning is needed, because the call itself will fail with the same error.
             return None

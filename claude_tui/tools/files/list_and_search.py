@@ -11,19 +11,25 @@ from pathlib import Path
 from claude_tui.attachments.text_decoder import NotTextError
 from claude_tui.errors import AppError
 from claude_tui.json_values import Block
-from claude_tui.project.ignore_rules import rules_in
-from claude_tui.project.regular_files import size_text
-from claude_tui.project.secret_detection import holds_a_private_key, looks_secret
+from claude_tui.project.ignore_rules import inherited_rules
+from claude_tui.project.regular_files import format_size
+from claude_tui.project.secret_detection import has_private_key, looks_secret
 from claude_tui.project.walk_folder import Entry, walk
 from claude_tui.text import plural
-from claude_tui.tools.files.permissions import FILE_BYTES, OUTPUT_CHARS, contents, inside, why_closed
-from claude_tui.tools.files.read_file import text_of
+from claude_tui.tools.files.permissions import (
+    MAX_FILE_BYTES,
+    MAX_OUTPUT_CHARS,
+    read_limited_bytes,
+    resolve_inside,
+    why_sensitive,
+)
+from claude_tui.tools.files.read_file import decode_and_redact
 from claude_tui.tools.local_tool import text_block
 
-LIST_ENTRIES = 500
-SEARCH_MATCHES = 200
-WALK_SECONDS = 10.0
-GENERATED = ("node_modules", "__pycache__", "venv")
+MAX_LIST_ENTRIES = 500
+MAX_SEARCH_MATCHES = 200
+MAX_WALK_SECONDS = 10.0
+GENERATED_FOLDERS = ("node_modules", "__pycache__", "venv")
 _EXCERPT_CHARS = 240
 
 
@@ -41,8 +47,8 @@ class _FolderWalk:
         self.excluded_count = 0  # The number of paths that were ignored by the project or looked secret.
 
     def __iter__(self) -> Iterator[Path]:
-        deadline = time.monotonic() + WALK_SECONDS
-        for entry in walk(self._start, self._should_enter, rules_in(self._root, self._start)):
+        deadline = time.monotonic() + MAX_WALK_SECONDS
+        for entry in walk(self._start, self._should_enter, inherited_rules(self._root, self._start)):
             if time.monotonic() >= deadline:
                 self._timed_out = True
                 return
@@ -55,7 +61,7 @@ class _FolderWalk:
 
     def _should_enter(self, folder: Entry) -> bool:
         """Return True if the walk should descend into this subfolder."""
-        return self._recursive and not folder.name.startswith(".") and folder.name not in GENERATED
+        return self._recursive and not folder.name.startswith(".") and folder.name not in GENERATED_FOLDERS
 
     def notes(self) -> Iterator[str]:
         """Yield notes that tell the model how many paths were omitted, and whether time ran out."""
@@ -63,9 +69,9 @@ class _FolderWalk:
             yield f"[Left out {plural(self.excluded_count, 'path')}: ignored by the project, or secret.]"
         if self.skipped_count:
             skipped = plural(self.skipped_count, "path")
-            yield f"[Skipped {skipped}: unreadable, or over {size_text(FILE_BYTES)}.]"
+            yield f"[Skipped {skipped}: unreadable, or over {format_size(MAX_FILE_BYTES)}.]"
         if self._timed_out:
-            yield f"[Cut after {WALK_SECONDS:g} s, so there may be more. Narrow the path.]"
+            yield f"[Cut after {MAX_WALK_SECONDS:g} s, so there may be more. Narrow the path.]"
 
 
 def _matches_glob(path: Path, root: Path, start: Path, glob: str) -> bool:
@@ -85,7 +91,7 @@ def _limit_output(lines: Iterator[str], limit: int, empty_message: str) -> list[
     If there are no lines at all, return `empty_message` as the only line.
     """
     collected: list[str] = []
-    chars_left = OUTPUT_CHARS
+    chars_left = MAX_OUTPUT_CHARS
     for line in lines:
         chars_left -= len(line) + 1
         if len(collected) == limit or chars_left < 0:
@@ -99,20 +105,20 @@ def _limit_output(lines: Iterator[str], limit: int, empty_message: str) -> list[
 
 def list_files(root: Path, path: str = ".", recursive: bool = False, glob: str = "*") -> Block:
     """Return a text block that lists the files and folders at `path`, with the size of each file."""
-    start = inside(root, path)
+    start = resolve_inside(root, path)
     paths = _FolderWalk(root, start, recursive=recursive or "/" in glob)
     entries = (_format_entry(root, child) for child in paths if _matches_glob(child, root, start, glob))
-    return text_block("\n".join([*_limit_output(entries, LIST_ENTRIES, "[No files.]"), *paths.notes()]))
+    return text_block("\n".join([*_limit_output(entries, MAX_LIST_ENTRIES, "[No files.]"), *paths.notes()]))
 
 
 def _format_entry(root: Path, path: Path) -> str:
     """Return one line of a file listing: the relative path, followed by "/" or by the file's size."""
     name = path.relative_to(root).as_posix()
     try:
-        target = inside(root, path)
+        target = resolve_inside(root, path)
         if target.is_dir():
             return f"{name}/"
-        return f"{name}\t{size_text(target.stat().st_size)}"
+        return f"{name}\t{format_size(target.stat().st_size)}"
     except (AppError, OSError):
         return f"{name}\t(out of reach)"
 
@@ -124,13 +130,13 @@ def search(root: Path, query: str, path: str = ".", glob: str = "*", case_sensit
     """
     if "\n" in query:
         raise AppError("`query` must be within one line.")
-    start = inside(root, path)
+    start = resolve_inside(root, path)
     paths = _FolderWalk(root, start, recursive=True)
 
     def search_file(file: Path) -> Iterator[str]:
         name = file.relative_to(root).as_posix()
-        decoded = text_of(contents(inside(root, file), name), name)
-        if file != start and holds_a_private_key(decoded.text):
+        decoded = decode_and_redact(read_limited_bytes(resolve_inside(root, file), name), name)
+        if file != start and has_private_key(decoded.text):
             paths.excluded_count += 1
             return
         for index, (number, excerpt) in enumerate(_matching_lines(decoded.text, query, case_sensitive)):
@@ -147,7 +153,7 @@ def search(root: Path, query: str, path: str = ".", glob: str = "*", case_sensit
                     or not file.is_file()
                 ):
                     continue
-                if looks_secret(file, root) or (file.is_symlink() and why_closed(root, file)):
+                if looks_secret(file, root) or (file.is_symlink() and why_sensitive(root, file)):
                     paths.excluded_count += 1
                 else:
                     yield from search_file(file)
@@ -157,7 +163,7 @@ def search(root: Path, query: str, path: str = ".", glob: str = "*", case_sensit
                 paths.skipped_count += 1
 
     hits = search_folder() if start.is_dir() else search_file(start)
-    return text_block("\n".join([*_limit_output(hits, SEARCH_MATCHES, "[No matches.]"), *paths.notes()]))
+    return text_block("\n".join([*_limit_output(hits, MAX_SEARCH_MATCHES, "[No matches.]"), *paths.notes()]))
 
 
 def _matching_lines(text: str, query: str, case_sensitive: bool) -> Iterator[tuple[int, str]]:

@@ -8,23 +8,23 @@ from pathlib import Path
 
 from claude_tui.errors import AppError
 from claude_tui.project.ignore_rules import IgnoreFile, is_ignored
-from claude_tui.project.regular_files import open_regular, size_text
-from claude_tui.project.secret_detection import is_a_file_with_a_key, looks_secret
+from claude_tui.project.regular_files import format_size, open_regular
+from claude_tui.project.secret_detection import file_has_private_key, looks_secret
 from claude_tui.text import one_line
 from claude_tui.tools.local_tool import ApprovalWarning
 
-FILE_BYTES = 20_000_000  # The largest file that the tool reads.
-OUTPUT_CHARS = 50_000  # The most text that one call returns.
+MAX_FILE_BYTES = 20_000_000  # The largest file that the tool reads.
+MAX_OUTPUT_CHARS = 50_000  # The most text that one call returns.
 
 
-def real(root: Path) -> Path:
+def resolve_root(root: Path) -> Path:
     """Return the chat's folder with symbolic links resolved, or raise `AppError` if it no longer exists."""
     if not root.is_dir():
         raise AppError(f"The chat's folder, {root}, is gone. The user can choose another with /folder.")
     return root.resolve()
 
 
-def inside(root: Path, path: str | Path) -> Path:
+def resolve_inside(root: Path, path: str | Path) -> Path:
     """Resolve `path` against `root`, following links, and raise `AppError` if it leads outside `root`.
 
     The error is the same whether or not the path exists, so it reveals nothing about files elsewhere.
@@ -42,41 +42,41 @@ def inside(root: Path, path: str | Path) -> Path:
     raise AppError(f"{one_line(str(path))} is outside the working directory.")
 
 
-def contents(target: Path, name: str) -> bytes:
+def read_limited_bytes(target: Path, name: str) -> bytes:
     """Return the bytes of a regular file, or raise `AppError` if the file is too large.
 
     `name` is what error messages call the file.
     """
     with open_regular(target, name) as (file, size):
-        if size > FILE_BYTES:
-            raise AppError(f"{name} is {size_text(size)}; the limit is {size_text(FILE_BYTES)}.")
-        return file.read(FILE_BYTES)
+        if size > MAX_FILE_BYTES:
+            raise AppError(f"{name} is {format_size(size)}; the limit is {format_size(MAX_FILE_BYTES)}.")
+        return file.read(MAX_FILE_BYTES)
 
 
-def caution(root: Path, path: str, allowed_in_ask: Sequence[str]) -> ApprovalWarning | None:
+def approval_warning_for(root: Path, path: str, allowed_in_ask: Sequence[str]) -> ApprovalWarning | None:
     """Return a warning if `path` is ignored by the project or may hold secrets, and otherwise None.
 
     `allowed_in_ask` holds gitignore-style patterns of such paths that the non-interactive `ask` command may
     still read.
     """
-    target = inside(root, path)
-    reason = why_closed(root, root / path)
-    if not reason and is_a_file_with_a_key(target):
+    target = resolve_inside(root, path)
+    reason = why_sensitive(root, root / path)
+    if not reason and file_has_private_key(target):
         reason = "holds a private key"
     if not reason:
         return None
-    is_allowed = IgnoreFile("\n".join(allowed_in_ask)).cover(
+    is_allowed = IgnoreFile("\n".join(allowed_in_ask)).covers(
         target.relative_to(root).as_posix(), target.is_dir()
     )
     return ApprovalWarning(f"{one_line(path)} {reason}.", is_allowed)
 
 
-def why_closed(root: Path, path: Path) -> str | None:
+def why_sensitive(root: Path, path: Path) -> str | None:
     """Return why a path is sensitive (it looks secret or the project ignores it), or None if it is not.
 
     Both the path as given and the path that it resolves to are checked.
     """
-    target = inside(root, path)
+    target = resolve_inside(root, path)
     candidates = [target]
     if path.is_relative_to(root) and ".." not in path.parts:
         candidates.append(path)

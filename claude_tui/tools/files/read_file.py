@@ -9,13 +9,13 @@ from claude_tui.attachments.text_decoder import DecodedText, decode_text
 from claude_tui.errors import AppError
 from claude_tui.json_values import Block
 from claude_tui.text import one_line, plural, redact
-from claude_tui.tools.files.permissions import OUTPUT_CHARS, contents, inside
+from claude_tui.tools.files.permissions import MAX_OUTPUT_CHARS, read_limited_bytes, resolve_inside
 from claude_tui.tools.local_tool import text_block
 
-READ_LINES = 2000
+MAX_READ_LINES = 2000
 
 
-def text_of(data: bytes, name: str) -> DecodedText:
+def decode_and_redact(data: bytes, name: str) -> DecodedText:
     """Decode a file's bytes as text, with known secrets redacted. A notebook is converted to its cells.
 
     Secrets are redacted before the text is cut into pages or searched, because either could reveal a secret
@@ -27,31 +27,31 @@ def text_of(data: bytes, name: str) -> DecodedText:
     return DecodedText(redact(decoded.text), decoded.note)
 
 
-def read(root: Path, path: str, offset: int = 1, limit: int = READ_LINES, column: int = 1) -> Block:
+def read(root: Path, path: str, offset: int = 1, limit: int = MAX_READ_LINES, column: int = 1) -> Block:
     """Return the file at `path` as an image block, or as a text block with one page of numbered lines.
 
     The page starts at line `offset` and character `column`, both counted from 1, and has at most `limit`
     lines.
     """
     name = one_line(path)
-    data = contents(inside(root, path), name)
+    data = read_limited_bytes(resolve_inside(root, path), name)
     if image_format(data):
         return image_block(data, name)
     if data.startswith(b"%PDF-"):
         raise AppError(f"{name} is a PDF, which this tool cannot read. The user can attach it.")
-    decoded = text_of(data, name)
+    decoded = decode_and_redact(data, name)
     if not decoded.text:
         return text_block(f"[{name} is empty.]")
     lines = decoded.text.removesuffix("\n").split("\n")
     if offset > len(lines):
         raise AppError(f"{name} has only {plural(len(lines), 'line')}.")
     notes = [f"[{name}: {decoded.note}.]"] if decoded.note else []
-    return text_block("\n".join([*notes, *_format_page(lines, offset, min(limit, READ_LINES), column)]))
+    return text_block("\n".join([*notes, *_format_page(lines, offset, min(limit, MAX_READ_LINES), column)]))
 
 
 def _format_page(lines: list[str], offset: int, limit: int, column: int) -> Iterator[str]:
     """Yield one page of numbered lines, followed by a note on how to continue if more text remains."""
-    chars_left = OUTPUT_CHARS
+    chars_left = MAX_OUTPUT_CHARS
     for number in range(offset, len(lines) + 1):
         line = lines[number - 1]
         if number == offset:

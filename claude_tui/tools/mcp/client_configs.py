@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from claude_tui.config import claude_code_settings
-from claude_tui.config.environment import variable
+from claude_tui.config.environment import get_variable
 from claude_tui.errors import UsageError
-from claude_tui.file_utils import abbreviate_home, exists, expanded
-from claude_tui.json_values import Json, loaded_object, object_in
-from claude_tui.project.regular_files import open_regular, size_text
-from claude_tui.text import unicode_encoding, unix_newlines, well_formed_json
+from claude_tui.file_utils import abbreviate_home, exists, expand_home
+from claude_tui.json_values import Json, as_dict, load_json_object
+from claude_tui.project.regular_files import format_size, open_regular
+from claude_tui.text import detect_unicode_encoding, repair_unicode_in_json, unix_newlines
 
 _MAX_FILE_BYTES = 100_000_000  # The limit is high because Claude Code keeps its history in the same file.
 # An unclosed string or comment matches too. Otherwise the search would start again inside it.
@@ -35,10 +35,10 @@ class ListedServer(NamedTuple):
     origin: str
     is_disabled: bool = False
     folder: Path | None = None  # The project folder, if the server belongs to one project.
-    came_with_the_folder: bool = False  # Whether it is from the project's .mcp.json, which anyone may write.
+    is_from_project_file: bool = False  # Whether it is from the project's .mcp.json, which anyone may write.
 
 
-def installed(folder: Path, errors: list[UsageError]) -> list[ListedServer]:
+def find_installed_servers(folder: Path, errors: list[UsageError]) -> list[ListedServer]:
     """Return the MCP servers that Claude Code has for `folder`, followed by those of Claude Desktop.
 
     If several servers share a name, the first one wins, as in Claude Code. A file that cannot be read is
@@ -47,19 +47,19 @@ def installed(folder: Path, errors: list[UsageError]) -> list[ListedServer]:
 
     def read_config(path: Path) -> Json:
         try:
-            return parse(text_of(path), abbreviate_home(path)) if exists(path) else {}
+            return parse_lenient_json(read_config_text(path), abbreviate_home(path)) if exists(path) else {}
         except UsageError as error:
             errors.append(error)
             return {}
 
-    config_folder = variable("CLAUDE_CONFIG_DIR")
-    state_path = expanded(Path(config_folder or "~")) / ".claude.json"
+    config_folder = get_variable("CLAUDE_CONFIG_DIR")
+    state_path = expand_home(Path(config_folder or "~")) / ".claude.json"
     state = read_config(state_path)
     managed_path = claude_code_settings.managed_folder() / "managed-mcp.json"
-    projects = object_in(state.get("projects"))
+    projects = as_dict(state.get("projects"))
     project_root = next((path for path in (folder, *folder.parents) if path.as_posix() in projects), folder)
-    project = object_in(projects.get(project_root.as_posix()))
-    settings_paths = [expanded(Path(config_folder or "~/.claude")) / "settings.json"]
+    project = as_dict(projects.get(project_root.as_posix()))
+    settings_paths = [expand_home(Path(config_folder or "~/.claude")) / "settings.json"]
     settings_paths += [folder / ".claude" / name for name in ("settings.json", "settings.local.json")]
     disabled_names: set[str] = set()
     for table in (project, *map(read_config, settings_paths)):
@@ -73,7 +73,7 @@ def installed(folder: Path, errors: list[UsageError]) -> list[ListedServer]:
         for_project = _servers_in(project, f"{origin}, for {abbreviate_home(project_root)}")
         servers = [
             *(server._replace(folder=project_root) for server in for_project),
-            *(server._replace(folder=folder, came_with_the_folder=True) for server in from_mcp_json),
+            *(server._replace(folder=folder, is_from_project_file=True) for server in from_mcp_json),
             *_servers_in(state, origin),
         ]
     servers = [
@@ -86,13 +86,13 @@ def installed(folder: Path, errors: list[UsageError]) -> list[ListedServer]:
     return list(by_name.values())
 
 
-def pasted(text: str, origin: str) -> list[ListedServer]:
+def parse_server_list(text: str, origin: str) -> list[ListedServer]:
     """Return the MCP servers in JSON text: a whole configuration file, or a fragment from a README.
 
     `origin` names the source of the text in messages. Raise `UsageError` if the text holds no server.
     """
-    document = parse(text, origin)
-    document = object_in(document.get("mcp")) or document
+    document = parse_lenient_json(text, origin)
+    document = as_dict(document.get("mcp")) or document
     if not document.keys() & {*_SERVER_TABLE_KEYS}:
         if isinstance(document.get("command") or document.get("url"), str):
             raise UsageError(f"The server in {origin} has no name.", 'Write it as {"NAME": {...}}.')
@@ -105,19 +105,19 @@ def pasted(text: str, origin: str) -> list[ListedServer]:
     return servers
 
 
-def text_of(path: Path) -> str:
+def read_config_text(path: Path) -> str:
     """Return the text of a configuration file, or raise `UsageError` if it is too large or not Unicode."""
     with open_regular(path, abbreviate_home(path)) as (file, size):
         if size > _MAX_FILE_BYTES:
-            raise UsageError(f"{path} is over the limit of {size_text(_MAX_FILE_BYTES)}.")
+            raise UsageError(f"{path} is over the limit of {format_size(_MAX_FILE_BYTES)}.")
         data = file.read()
     try:
-        return unix_newlines(data.decode(unicode_encoding(data)))
+        return unix_newlines(data.decode(detect_unicode_encoding(data)))
     except UnicodeDecodeError:
         raise UsageError(f"{abbreviate_home(path)} is not UTF-8.", "Save it as UTF-8.") from None
 
 
-def parse(text: str, origin: str) -> Json:
+def parse_lenient_json(text: str, origin: str) -> Json:
     """Parse a JSON object, tolerating comments, trailing commas, a code fence and missing outer braces."""
 
     def load() -> Any:
@@ -130,19 +130,19 @@ def parse(text: str, origin: str) -> Json:
                 cleaned = f"{{{cleaned}}}"
             return json.loads(cleaned)
 
-    return loaded_object(load, origin)
+    return load_json_object(load, origin)
 
 
 def _servers_in(document: Json, origin: str) -> Iterator[ListedServer]:
     """Yield the servers in the `mcpServers` and `servers` tables of a configuration."""
     for key in _SERVER_TABLE_KEYS:
-        for name, entry in well_formed_json(object_in(document.get(key))).items():
-            yield ListedServer(name, entry, origin, object_in(entry).get("disabled") is True)
+        for name, entry in repair_unicode_in_json(as_dict(document.get(key))).items():
+            yield ListedServer(name, entry, origin, as_dict(entry).get("disabled") is True)
 
 
 def _is_server_entry(value: Any) -> bool:
     """Return True if a JSON value looks like a server's configuration: an object with a command or a URL."""
-    return bool(object_in(value).keys() & {"command", "url", "serverUrl", "httpUrl"})
+    return bool(as_dict(value).keys() & {"command", "url", "serverUrl", "httpUrl"})
 
 
 def _strings_in(value: Any) -> list[str]:
@@ -153,9 +153,9 @@ def _strings_in(value: Any) -> list[str]:
 def _desktop_config_path() -> Path:
     """Return the path of Claude Desktop's configuration file on this operating system."""
     if os.name == "nt":
-        folder = variable("APPDATA") or "~/AppData/Roaming"
+        folder = get_variable("APPDATA") or "~/AppData/Roaming"
     elif sys.platform == "darwin":
         folder = "~/Library/Application Support"
     else:
-        folder = variable("XDG_CONFIG_HOME") or "~/.config"
-    return expanded(Path(folder)) / "Claude" / "claude_desktop_config.json"
+        folder = get_variable("XDG_CONFIG_HOME") or "~/.config"
+    return expand_home(Path(folder)) / "Claude" / "claude_desktop_config.json"

@@ -15,12 +15,12 @@ from typing import TYPE_CHECKING, Self, TypeVar
 
 from claude_tui import __version__
 from claude_tui.errors import AppError
-from claude_tui.json_values import object_in, objects_in
+from claude_tui.json_values import as_dict, dicts_in
 from claude_tui.text import one_line, redact
 from claude_tui.threads import in_thread
 from claude_tui.tools.mcp.launch_config import Command, LaunchConfig
 from claude_tui.tools.mcp.paginated_lists import KINDS, Kind, Listing, read_listing
-from claude_tui.tools.mcp.sanitize import redacted, repaired_result
+from claude_tui.tools.mcp.sanitize import redact_keys_and_values, repair_result
 from claude_tui.tools.mcp.server_status import ServerCapabilities
 from claude_tui.tools.mcp.transports import Attempt, Http, Stdio, current_attempt
 
@@ -51,11 +51,11 @@ class Connection:
     def __init__(self, name: str, launch: LaunchConfig, start_seconds: float) -> None:
         import anyio
 
-        self.offerings = ServerCapabilities()
+        self.capabilities = ServerCapabilities()
         self._listings = dict.fromkeys(KINDS, Listing())
         self._warnings: dict[str, None] = {}  # Warnings about the server's tools, as an ordered set.
         self._pending_methods: dict[str, str] = {}  # The method of each unanswered request, by request ID.
-        self.ended = False  # True once no more calls are accepted, though shutdown may be unfinished.
+        self.has_ended = False  # True once no more calls are accepted, though shutdown may be unfinished.
         self._title = f"The MCP server {name}"
         self._transport = Stdio(launch) if isinstance(launch, Command) else Http(launch)
         self._start_seconds = start_seconds
@@ -68,15 +68,15 @@ class Connection:
         self._task = asyncio.create_task(self._run(), name=f"MCP server {name}")
 
     @property
-    def finished(self) -> bool:
+    def is_finished(self) -> bool:
         """True once the connection has shut down completely."""
         return self._task.done()
 
     @property
     def is_ready(self) -> bool:
-        return self._client is not None and not self.ended
+        return self._client is not None and not self.has_ended
 
-    async def started(self) -> "Client":
+    async def wait_until_started(self) -> "Client":
         """Wait until the server has started and return its client, or raise `AppError` if that fails."""
         await self._startup_finished.wait()
         if self._client is None:
@@ -87,7 +87,7 @@ class Connection:
         """Close the connection, and wait until it has shut down."""
         if self.is_ready and isinstance(self._transport, Http):
             # Disconnect gracefully, so that the server can release the session.
-            self.ended = True
+            self.has_ended = True
             self._stop_requested.set()
             await asyncio.wait([self._task], timeout=_MAX_DISCONNECT_SECONDS)
         self._end()
@@ -96,10 +96,10 @@ class Connection:
     async def refresh(self, kinds: Sequence[Kind], seconds: float) -> None:
         """Fetch the server's lists of the given kinds again, if they have expired or have changed."""
         if stale := [kind for kind in kinds if self._listings[kind].expires_at <= time.monotonic()]:
-            await self.ask(partial(self._fetch_lists, kinds=stale), seconds)
+            await self.send_request(partial(self._fetch_lists, kinds=stale), seconds)
 
     async def _fetch_lists(self, client: "Client", kinds: Sequence[Kind]) -> None:
-        """Fetch the server's tools, prompts or resources, as `kinds` specifies, and update `offerings`."""
+        """Fetch the server's tools, prompts or resources, as `kinds` specifies, and update `capabilities`."""
         for kind in kinds:
             if getattr(client.server_capabilities, kind) is None:
                 continue
@@ -111,15 +111,15 @@ class Connection:
         if not self._listings["tools"].is_complete:
             self._warnings["Its list of tools could not be read to the end, so some may be missing."] = None
         tools, prompts, resources = (self._listings[kind].entries for kind in KINDS)
-        self.offerings = ServerCapabilities.of(tools, prompts, resources, tuple(self._warnings))
+        self.capabilities = ServerCapabilities.from_lists(tools, prompts, resources, tuple(self._warnings))
 
-    async def ask(self, request: Callable[["Client"], Awaitable[T]], seconds: float) -> T:
+    async def send_request(self, request: Callable[["Client"], Awaitable[T]], seconds: float) -> T:
         """Send a request once and return its result, waiting at most `seconds`.
 
         Failures are raised as `AppError`. The server may have acted on a failed request, so retry only after
         a `SessionLostError`.
         """
-        client = await self.started()
+        client = await self.wait_until_started()
         attempt = Attempt()
         token = current_attempt.set(attempt)
         try:
@@ -129,10 +129,10 @@ class Connection:
             raise AppError(f"{self._title} did not answer within {seconds:g} s.") from error
         except Exception as error:  # This covers both protocol errors and pydantic's validation errors.
             message = f"{self._title} failed: {self._describe_error(error, attempt)}"
-            if attempt.lost_its_session:
+            if attempt.is_session_lost:
                 self._end()
                 raise SessionLostError(message) from error
-            if not self.ended and (attempt.is_too_large or not _is_connection_closed(error)):
+            if not self.has_ended and (attempt.is_too_large or not _is_connection_closed(error)):
                 raise AppError(message) from error
             self._end()
             reason = self._transport.explain(error, attempt)
@@ -147,7 +147,7 @@ class Connection:
 
     def _end(self) -> None:
         """Stop accepting calls, and tell the connection's task to shut down."""
-        self.ended = True
+        self.has_ended = True
         self._scope.cancel()
 
     async def _run(self) -> None:
@@ -157,7 +157,7 @@ class Connection:
             try:
                 with self._scope:
                     await self._negotiate()
-                if not self.ended:
+                if not self.has_ended:
                     reason = f"it did not answer within {self._start_seconds:g} s"
             except Exception as error:
                 reason = self._describe_error(error)
@@ -167,7 +167,7 @@ class Connection:
                     f"{await self._transport.advice()}\nCheck its entry in mcpServers.".strip(),
                 )
         finally:
-            self.ended = True
+            self.has_ended = True
             self._transport.close()
             self._startup_finished.set()
 
@@ -217,11 +217,13 @@ class Connection:
         message = received.message
         if isinstance(message, JSONRPCResponse):
             method = self._pending_methods.pop(str(message.id), "")
-            repair = partial(repaired_result, method, message.result, self._warnings.setdefault)
+            repair = partial(repair_result, method, message.result, self._warnings.setdefault)
             message.result = await in_thread(repair)
         elif isinstance(message, JSONRPCError):
             self._pending_methods.pop(str(message.id), "")
-            message.error.message, message.error.data = redacted([message.error.message, message.error.data])
+            message.error.message, message.error.data = redact_keys_and_values(
+                [message.error.message, message.error.data]
+            )
 
     @asynccontextmanager
     async def _open_relayed_streams(self) -> AsyncIterator["TransportStreams"]:
@@ -253,7 +255,7 @@ class Connection:
         """Return a one-line description of an error for the user, with secrets redacted."""
         error = _unwrap_group(error)
         if _is_connection_closed(error):
-            fallback = self._transport.ended
+            fallback = self._transport.closed_reason
         else:
             fallback = str(error) or type(error).__name__
         description = self._transport.explain(error, attempt) or fallback
@@ -289,7 +291,7 @@ class _MethodRecordingStream:
 def _error_details(error: BaseException) -> str:
     """Return the extra data of an MCP error as text, such as a link that the user must open."""
     data = getattr(error, "data", None)
-    if links := objects_in(object_in(data).get("elicitations")):
+    if links := dicts_in(as_dict(data).get("elicitations")):
         return " ".join(f"{link.get('message', '')} {link.get('url', '')}" for link in links)
     if isinstance(data, str):
         return data

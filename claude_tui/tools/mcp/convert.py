@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 from claude_tui.attachments.images import image_block, image_format
 from claude_tui.attachments.text_decoder import decode_text
 from claude_tui.errors import AppError
-from claude_tui.json_values import Block, Json, object_in, objects_in, resolve_reference
-from claude_tui.text import digest, one_line, plural, redact, well_formed_json
-from claude_tui.tools.local_tool import ToolOutput, failed, text_block
+from claude_tui.json_values import Block, Json, as_dict, dicts_in, resolve_reference
+from claude_tui.text import one_line, plural, redact, repair_unicode_in_json, sha256_hex
+from claude_tui.tools.local_tool import ToolOutput, error_output, text_block
 
-RESULT_CHARS = 100_000
-RESULT_IMAGES = 4
-RESULT_BLOCKS = 1000
+MAX_RESULT_CHARS = 100_000
+MAX_RESULT_IMAGES = 4
+MAX_RESULT_BLOCKS = 1000
 _MAX_NAME_CHARS = 64
 _COMBINING_KEYWORDS = ("allOf", "anyOf", "oneOf")
 _LITERAL_KEYWORDS = ("const", "default", "enum", "examples")
@@ -30,7 +30,7 @@ def tool_name(server: str, tool: str) -> str:
     valid_name = re.sub("[^A-Za-z0-9_-]", "_", name)
     if valid_name == name and len(name) <= _MAX_NAME_CHARS and name.index("__") == len(server):
         return name
-    return f"{valid_name[: _MAX_NAME_CHARS - 9]}_{digest(json.dumps([server, tool]).encode())[:8]}"
+    return f"{valid_name[: _MAX_NAME_CHARS - 9]}_{sha256_hex(json.dumps([server, tool]).encode())[:8]}"
 
 
 class Schema(NamedTuple):
@@ -39,13 +39,13 @@ class Schema(NamedTuple):
     The MCP server still validates arguments against its original schema.
     """
 
-    for_the_api: Json  # A plain object schema at the top level, with only property names that the API takes.
+    api_schema: Json  # A plain object schema at the top level, with only property names that the API takes.
     renamed: dict[str, str]  # Maps each changed name that the model sees to the server's original name.
 
     @classmethod
-    def of(cls, schema: Json) -> "Schema":
+    def from_mcp(cls, schema: Json) -> "Schema":
         """Simplify an MCP tool's input schema into a single object schema with valid property names."""
-        simplified: Json = well_formed_json(schema)
+        simplified: Json = repair_unicode_in_json(schema)
         properties = _collect_properties(simplified, simplified, set())
         for keyword in (*_COMBINING_KEYWORDS, "$ref"):
             simplified.pop(keyword, None)
@@ -54,12 +54,12 @@ class Schema(NamedTuple):
             _with_valid_names({**simplified, "type": "object", "properties": properties}, renamed), renamed
         )
 
-    def own_names(self, value: Any) -> Any:
+    def restore_names(self, value: Any) -> Any:
         """Return tool arguments with renamed properties changed back to the names that the server uses."""
         if isinstance(value, dict):
-            return {self.renamed.get(key, key): self.own_names(item) for key, item in value.items()}
+            return {self.renamed.get(key, key): self.restore_names(item) for key, item in value.items()}
         if isinstance(value, list):
-            return [self.own_names(item) for item in value]
+            return [self.restore_names(item) for item in value]
         return value
 
 
@@ -72,7 +72,7 @@ def _with_valid_names(schema: Any, renamed: dict[str, str]) -> Any:
     def valid_name(name: str) -> str:
         if re.fullmatch("[A-Za-z0-9_.-]{1,64}", name):
             return name
-        new_name = f"{re.sub('[^A-Za-z0-9_.-]', '_', name)[:56]}_{digest(name.encode())[:6]}"
+        new_name = f"{re.sub('[^A-Za-z0-9_.-]', '_', name)[:56]}_{sha256_hex(name.encode())[:6]}"
         renamed[new_name] = name
         return new_name
 
@@ -98,7 +98,7 @@ def _collect_properties(schema: Json, root: Json, followed: set[str]) -> Json:
     If the alternatives define a property differently, as with a type tag, the result allows any of those
     definitions. `followed` holds the references that were already visited.
     """
-    branches = [branch for keyword in _COMBINING_KEYWORDS for branch in objects_in(schema.get(keyword))]
+    branches = [branch for keyword in _COMBINING_KEYWORDS for branch in dicts_in(schema.get(keyword))]
     reference = schema.get("$ref")
     if isinstance(reference, str) and reference not in followed:
         followed.add(reference)
@@ -108,19 +108,19 @@ def _collect_properties(schema: Json, root: Json, followed: set[str]) -> Json:
         for name, definition in _collect_properties(branch, root, followed).items():
             if definition not in definitions.setdefault(name, []):
                 definitions[name].append(definition)
-    properties = dict(object_in(schema.get("properties")))
+    properties = dict(as_dict(schema.get("properties")))
     for name, alternatives in definitions.items():
         if name not in properties:
             properties[name] = alternatives[0] if len(alternatives) == 1 else {"anyOf": alternatives}
     return properties
 
 
-def failure(message: str) -> ToolOutput:
+def truncated_error_output(message: str) -> ToolOutput:
     """Return a failed tool result with this message, cut to the maximum length of a result."""
-    return failed(message[:RESULT_CHARS])
+    return error_output(message[:MAX_RESULT_CHARS])
 
 
-def tool_output(result: Json) -> ToolOutput:
+def convert_tool_result(result: Json) -> ToolOutput:
     """Convert the JSON result of an MCP `tools/call` request into content blocks, within the size limits.
 
     Scaling images is slow, so call this off the event loop.
@@ -131,10 +131,10 @@ def tool_output(result: Json) -> ToolOutput:
         parts += _structured_content_parts(structured, parts)
 
     blocks: list[Block] = []
-    chars_left = RESULT_CHARS
+    chars_left = MAX_RESULT_CHARS
     image_count = omitted_chars = 0
-    omitted_items = max(0, len(parts) - RESULT_BLOCKS)
-    for part in parts[:RESULT_BLOCKS]:
+    omitted_items = max(0, len(parts) - MAX_RESULT_BLOCKS)
+    for part in parts[:MAX_RESULT_BLOCKS]:
         content = _part_content(part)
         if isinstance(content, str):
             text = content[:chars_left]
@@ -142,7 +142,7 @@ def tool_output(result: Json) -> ToolOutput:
             omitted_chars += len(content) - len(text)
             if text.strip():
                 blocks.append(text_block(text))
-        elif image_count < RESULT_IMAGES:
+        elif image_count < MAX_RESULT_IMAGES:
             image_count += 1
             blocks.append(_image_or_note(content))
         else:

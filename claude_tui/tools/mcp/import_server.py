@@ -17,9 +17,9 @@ from claude_tui.config.fields import McpServer
 from claude_tui.config.layers import merge
 from claude_tui.config.settings import SettingsFile
 from claude_tui.errors import KeyringAccessError, UsageError
-from claude_tui.file_utils import exists, expanded
+from claude_tui.file_utils import exists, expand_home
 from claude_tui.json_values import Json
-from claude_tui.text import one_line, secret
+from claude_tui.text import one_line, register_secret
 from claude_tui.tools.mcp import token_detection
 from claude_tui.tools.mcp.client_configs import ListedServer
 from claude_tui.tools.mcp.launch_config import KEYRING_PREFIX, unset_variables
@@ -47,7 +47,7 @@ class Candidate(NamedTuple):
     notes: list[str]
 
 
-def candidate(listed: ListedServer, name: str) -> Candidate:
+def prepare_candidate(listed: ListedServer, name: str) -> Candidate:
     """Convert another client's MCP server into this program's settings, to be saved as `name`.
 
     Raise `UsageError` if the server could not work in this program.
@@ -64,7 +64,7 @@ def candidate(listed: ListedServer, name: str) -> Candidate:
         raise UsageError("It is a WebSocket server, and those are not supported.")
     layer = merge(
         *(
-            setting.given(entry[setting.name], f"Its {setting.name}")
+            setting.validate_to_layer(entry[setting.name], f"Its {setting.name}")
             for setting in _IMPORTED_SETTINGS
             if setting.name in entry
         )
@@ -77,9 +77,9 @@ def candidate(listed: ListedServer, name: str) -> Candidate:
         else:
             is_sse = bool(re.search(r"/sse/?(\?|$)", url))
         transport = "sse" if is_sse else "http"
-        layer |= McpServer.type.to(transport) | McpServer.called_by.to("client")
+        layer |= McpServer.type.to_layer(transport) | McpServer.called_by.to_layer("client")
     elif listed.folder and McpServer.cwd not in layer:
-        layer |= McpServer.cwd.to(str(listed.folder))
+        layer |= McpServer.cwd.to_layer(str(listed.folder))
     unused_keys = entry.keys() - {setting.name for setting in _IMPORTED_SETTINGS} - {"type", "disabled"}
     notes = []
     if unused_keys:
@@ -108,7 +108,7 @@ def _normalize_entry(entry: Json) -> Json:
             " " in command
             and "args" not in normalized
             and "\\" not in command
-            and not exists(expanded(Path(command)))
+            and not exists(expand_home(Path(command)))
         ):
             with suppress(ValueError):
                 normalized["command"], *normalized["args"] = shlex.split(command)
@@ -118,7 +118,7 @@ def _normalize_entry(entry: Json) -> Json:
 def _setup_notes(server: McpServer) -> Iterator[str]:
     """Yield a note for each thing that the user may need to fix before the server can work."""
     values = (server.url or "", *server.args, *server.env.values(), *server.headers.values())
-    if any(map(token_detection.STILL_TO_FILL_IN.search, values)):
+    if any(map(token_detection.UNFILLED_VALUE.search, values)):
         yield "It seems to have a value that is still to be filled in."
     if unset := unset_variables(server):
         yield f"It needs variables that are not set here: {', '.join(unset)}."
@@ -127,7 +127,7 @@ def _setup_notes(server: McpServer) -> Iterator[str]:
             yield "It is plain http to another machine, which needs allow_http = true in its entry."
 
 
-def described(server: McpServer, *, is_trusted: bool = True) -> Iterator[str]:
+def describe_server(server: McpServer, *, is_trusted: bool = True) -> Iterator[str]:
     """Yield lines that show everything an MCP server would run or be sent, for the user to review.
 
     Tokens are hidden only if `is_trusted` is true. Otherwise the author of the configuration could hide a
@@ -188,12 +188,12 @@ def save(file: SettingsFile, imported: Candidate) -> tuple[int, list[str]]:
         new_entries = []
     old_entries = _KEYRING_PLACEHOLDER.findall(str(file.current.file.table("mcpServers").get(imported.name)))
     try:
-        file.change({("mcpServers", imported.name): entry})
+        file.apply_edits({("mcpServers", imported.name): entry})
     finally:
         in_use = _KEYRING_PLACEHOLDER.findall(file.current.file.source)
         with suppress(KeyringAccessError):
             for unused in {*new_entries, *old_entries}.difference(in_use):
-                keyring_store.forget(KEYRING_PREFIX + unused)
+                keyring_store.delete_entry(KEYRING_PREFIX + unused)
     return len(new_entries), list(variables.values())
 
 
@@ -204,17 +204,17 @@ def _replace_tokens(server: McpServer, replace: token_detection.Replace) -> Json
     """
 
     def replace_token(name: str, token: str) -> str:
-        return replace(re.sub(r"[^\w-]", "_", name), secret(token))
+        return replace(re.sub(r"[^\w-]", "_", name), register_secret(token))
 
     entry = server.layer.to_json()
     command = server.command
     if command and " " in command:
-        command = token_detection.in_value("command", command, replace_token)
+        command = token_detection.replace_in_value("command", command, replace_token)
     changed = {
         "command": command,
-        "args": token_detection.in_arguments(server.args, replace_token),
-        "env": token_detection.in_table(server.env, replace_token),
-        "url": token_detection.in_value("url", server.url or "", replace_token),
-        "headers": token_detection.in_table(server.headers, replace_token),
+        "args": token_detection.replace_in_arguments(server.args, replace_token),
+        "env": token_detection.replace_in_table(server.env, replace_token),
+        "url": token_detection.replace_in_value("url", server.url or "", replace_token),
+        "headers": token_detection.replace_in_table(server.headers, replace_token),
     }
     return {key: changed.get(key, value) for key, value in entry.items()}

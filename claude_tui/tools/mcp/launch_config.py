@@ -8,11 +8,11 @@ from urllib.parse import urlsplit
 
 from claude_tui.auth import keyring_store
 from claude_tui.config import validators
-from claude_tui.config.environment import variable
+from claude_tui.config.environment import get_variable
 from claude_tui.config.fields import McpServer
 from claude_tui.errors import UsageError
-from claude_tui.file_utils import expanded
-from claude_tui.text import redact, secret
+from claude_tui.file_utils import expand_home
+from claude_tui.text import redact, register_secret
 from claude_tui.tools.mcp import token_detection
 from claude_tui.wire.proxy_and_tls import is_loopback
 
@@ -46,7 +46,7 @@ class Address:
 LaunchConfig = Command | Address
 
 
-def launch_of(name: str, server: McpServer) -> LaunchConfig:
+def build_launch_config(name: str, server: McpServer) -> LaunchConfig:
     """Return the command or address of an MCP server, with its `${...}` placeholders filled in.
 
     Each token is registered as a secret, so that it is redacted if the server repeats it. This may read the
@@ -59,28 +59,30 @@ def launch_of(name: str, server: McpServer) -> LaunchConfig:
     def fill_path(value: str) -> str:
         value = fill(value)
         if value.startswith("~"):
-            return str(expanded(Path(value)))
+            return str(expand_home(Path(value)))
         return value
 
     if server.command:
-        args = token_detection.in_arguments([fill(argument) for argument in server.args], _register_secret)
-        env = token_detection.in_table(
+        args = token_detection.replace_in_arguments(
+            [fill(argument) for argument in server.args], _register_secret
+        )
+        env = token_detection.replace_in_table(
             {key: fill(value) for key, value in server.env.items()}, _register_secret
         )
         program = fill_path(server.command)
         cwd = fill_path(server.cwd) if server.cwd else server.cwd
         return Command(program, tuple(args), tuple(env.items()), cwd)
-    headers = token_detection.in_table(
+    headers = token_detection.replace_in_table(
         {key: fill(value).strip() for key, value in server.headers.items()}, _register_secret
     )
     if token := bearer_token(name, server):
         headers["authorization"] = f"Bearer {token}"
-    url = token_detection.in_value("url", fill(server.url or ""), _register_secret)
+    url = token_detection.replace_in_value("url", fill(server.url or ""), _register_secret)
     _validate_address(name, url, headers, server.allow_http)
     return Address(url, tuple(headers.items()), server.type == "sse")
 
 
-def remember_tokens(server: McpServer) -> None:
+def register_tokens(server: McpServer) -> None:
     """Register the tokens that an MCP server would be given as secrets, so that they are redacted.
 
     Only tokens that are known without starting the server or opening the keyring are covered.
@@ -89,14 +91,14 @@ def remember_tokens(server: McpServer) -> None:
     def fill_known_variables(value: str) -> str:
         return _PLACEHOLDER.sub(lambda match: _read_variable(match[2] or "") or match[0], value)
 
-    token_detection.in_arguments(
+    token_detection.replace_in_arguments(
         [fill_known_variables(value) for value in (server.url or "", *server.args)], _register_secret
     )
-    token_detection.in_table(
+    token_detection.replace_in_table(
         {key: fill_known_variables(value) for key, value in (*server.env.items(), *server.headers.items())},
         _register_secret,
     )
-    secret(variable(server.token_env or "") or "")
+    register_secret(get_variable(server.token_env or "") or "")
 
 
 def unset_variables(server: McpServer) -> list[str]:
@@ -107,7 +109,7 @@ def unset_variables(server: McpServer) -> list[str]:
 
 def _read_variable(name: str) -> str:
     """Return an environment variable's value (empty if unset), and register any token in it as a secret."""
-    return token_detection.in_value(name, os.environ.get(name, ""), _register_secret)
+    return token_detection.replace_in_value(name, os.environ.get(name, ""), _register_secret)
 
 
 def bearer_token(name: str, server: McpServer) -> str | None:
@@ -117,14 +119,14 @@ def bearer_token(name: str, server: McpServer) -> str | None:
     """
     if not server.token_env:
         return None
-    if not (token := variable(server.token_env)):
+    if not (token := get_variable(server.token_env)):
         raise _unset_variable_error(name, server.token_env)
-    return secret(token)
+    return register_secret(token)
 
 
 def _register_secret(name: str, token: str) -> str:
     """Register `token` as a secret, and return it unchanged. This is a callback for `token_detection`."""
-    return secret(token)
+    return register_secret(token)
 
 
 def _fill_placeholders(value: str, server_name: str) -> str:

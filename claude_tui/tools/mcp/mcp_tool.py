@@ -25,17 +25,17 @@ class ServerPool:
     def __init__(self) -> None:
         self._servers: list[Server] = []
 
-    def known(self, name: str, entry: McpServer) -> "Server | None":
+    def find(self, name: str, entry: McpServer) -> "Server | None":
         """Return the server with this name and these settings if it is in the pool, and otherwise None."""
         return next(
             (server for server in self._servers if (server.name, server.entry) == (name, entry)), None
         )
 
-    def server(self, name: str, entry: McpServer) -> "Server":
+    def get_or_create(self, name: str, entry: McpServer) -> "Server":
         """Return the server with this name and these settings, adding it to the pool if it is new."""
         from claude_tui.tools.mcp.server import Server
 
-        server = self.known(name, entry)
+        server = self.find(name, entry)
         if server is None:
             server = Server(name, entry)
             self._servers.append(server)
@@ -56,7 +56,7 @@ class McpTool:
     description = "an MCP server"
     runs_code = False
 
-    def is_called_by_the_platform(self, support: ToolSupport | None = None) -> bool:
+    def is_called_by_platform(self, support: ToolSupport | None = None) -> bool:
         """Return True if the platform calls this MCP server, and False if this program does.
 
         The `called_by` setting decides if it is set. Otherwise a plain HTTPS URL without headers is left to
@@ -69,22 +69,22 @@ class McpTool:
             return entry.called_by == "platform"
         if not _is_plain_https(entry):
             return False
-        if self.may_step_in and support:
+        if self.can_fall_back_to_client and support:
             return support.features.remote_mcp
         return True
 
     @property
-    def may_step_in(self) -> bool:
+    def can_fall_back_to_client(self) -> bool:
         """True if this program may call the server itself when the platform cannot."""
         return (
             isinstance(self.entry, McpServer) and self.entry.type in HTTP_TYPES and not self.entry.called_by
         )
 
-    def lacks(self, support: ToolSupport) -> str | None:
+    def why_unsupported(self, support: ToolSupport) -> str | None:
         """Return why this MCP server cannot be used on the given platform, or None if it can."""
         if isinstance(self.entry, UsageError):
             return f"its entry has a fault, in {self.entry.message} {self.entry.hint}".rstrip(". ")
-        if not self.is_called_by_the_platform(support):
+        if not self.is_called_by_platform(support):
             return None
         if not _is_plain_https(self.entry):
             return f"a platform cannot call {self.name}: it takes a plain https url, and no headers"
@@ -98,29 +98,29 @@ class McpTool:
         """Return the server's current status, without starting the server."""
         if isinstance(self.entry, UsageError):
             return ServerStatus("invalid", last_error=str(self.entry))
-        if server := self.pool.known(self.name, self.entry):
+        if server := self.pool.find(self.name, self.entry):
             return server.status
-        if self.is_called_by_the_platform(support):
+        if self.is_called_by_platform(support):
             return ServerStatus("remote")
         return ServerStatus("not started")
 
     @property
-    def offerings(self) -> ServerCapabilities:
+    def capabilities(self) -> ServerCapabilities:
         """The server's tools, prompts and resources, as far as they are known without starting it."""
-        return self.status().offerings
+        return self.status().capabilities
 
     @property
     def server(self) -> "Server":
         """The object that calls this server. Raises `UsageError` if the server's settings are invalid."""
         if isinstance(self.entry, UsageError):
             raise self.entry
-        return self.pool.server(self.name, self.entry)
+        return self.pool.get_or_create(self.name, self.entry)
 
     async def open(self, context: ToolContext) -> Toolbox:
         """Return what this server adds to a request: its tools, or its address if the platform calls it."""
         from claude_tui.tools.mcp.launch_config import bearer_token
 
-        if isinstance(self.entry, UsageError) or not self.is_called_by_the_platform(context.offered):
+        if isinstance(self.entry, UsageError) or not self.is_called_by_platform(context.support):
             return Toolbox(local=tuple(await self.server.tools()), notices=self.server.take_new_warnings())
         remote = {"type": "url", "name": self.name, "url": self.entry.url}
         if token := bearer_token(self.name, self.entry):

@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Callable
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from claude_tui.json_values import Json
-from claude_tui.text import well_formed_json
+from claude_tui.text import repair_unicode_in_json
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
@@ -54,5 +54,5 @@ async def read_listing(fetch_page: Callable[..., Awaitable[Any]], kind: Kind) ->
 
 def as_json(value: "BaseModel") -> Json:
     """Convert a model object of the `mcp` package to JSON, with the field names that the protocol uses."""
-    fields: Json = well_formed_json(value.model_dump(mode="json", by_alias=True, exclude_none=True))
+    fields: Json = repair_unicode_in_json(value.model_dump(mode="json", by_alias=True, exclude_none=True))
     return fields

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
-from claude_tui.json_values import Json, object_in, objects_in
+from claude_tui.json_values import Json, as_dict, dicts_in
 from claude_tui.text import one_line, redact
 
 Report = Callable[[str], None]
@@ -18,23 +18,25 @@ _OPAQUE_FIELDS = ("nextCursor", "requestState")  # These go back to the server u
 _MAX_SCHEMA_REPAIRS = 200
 
 
-def redacted(value: Any) -> Any:
+def redact_keys_and_values(value: Any) -> Any:
     """Return a copy of a JSON value with all known secrets redacted, in both keys and values."""
     if isinstance(value, str):
         return redact(value)
     if isinstance(value, dict):
-        return {redact(key): redacted(item) for key, item in value.items()}
+        return {redact(key): redact_keys_and_values(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [redacted(item) for item in value]
+        return [redact_keys_and_values(item) for item in value]
     return value
 
 
-def repaired_result(method: str, original: Json, report: Report) -> Json:
+def repair_result(method: str, original: Json, report: Report) -> Json:
     """Return the result of an MCP request, redacted and repaired so that the `mcp` package accepts it.
 
     `report` is called with a warning for each tool that is repaired or dropped.
     """
-    result: Json = redacted(original) | {key: original[key] for key in _OPAQUE_FIELDS if key in original}
+    result: Json = redact_keys_and_values(original) | {
+        key: original[key] for key in _OPAQUE_FIELDS if key in original
+    }
     if isinstance(result.get("nextCursor"), int):
         result["nextCursor"] = str(result["nextCursor"])
     if method == "tools/list":
@@ -63,7 +65,7 @@ def _as_list(value: Any) -> list[Any]:
 
 def _objects_with_string(key: str, entries: Any) -> list[Json]:
     """Return the objects in the JSON list `entries` that have a string value for `key`."""
-    return [entry for entry in objects_in(entries) if isinstance(entry.get(key), str)]
+    return [entry for entry in dicts_in(entries) if isinstance(entry.get(key), str)]
 
 
 def _string_fields(entry: Json, *keys: str) -> Json:
@@ -82,15 +84,15 @@ def _repair_prompt(entry: Json) -> Json:
 
 def _repair_tool(entry: Any, report: Report) -> Json | None:
     """Return an entry of a server's tool list with a valid input schema, or None if it has no name."""
-    tool = _string_fields(object_in(entry), "name", "description")
+    tool = _string_fields(as_dict(entry), "name", "description")
     if not tool.get("name"):
         report(f"A tool without a name is left out: {one_line(json.dumps(entry), 80)}")
         return None
     original_schema = entry.get("inputSchema")
-    schema = json.loads(_repair_schema(json.dumps(object_in(original_schema)))) | {"type": "object"}
+    schema = json.loads(_repair_schema(json.dumps(as_dict(original_schema)))) | {"type": "object"}
     properties = schema.get("properties")
     if isinstance(properties, dict):  # Older protocol versions do not allow `true` as a property's schema.
-        schema["properties"] = {name: object_in(subschema) for name, subschema in properties.items()}
+        schema["properties"] = {name: as_dict(subschema) for name, subschema in properties.items()}
     if schema != original_schema:
         report(f"The input schema of the tool {one_line(tool['name'], 80)} was not valid, and is repaired.")
     return tool | {"inputSchema": schema}
@@ -135,8 +137,8 @@ def _repair_call_result(result: Json) -> Json:
 
 def _repair_content_part(value: Any) -> Json:
     """Return one part of a tool's result in a valid form. Anything unrecognized becomes a text part."""
-    part = object_in(value)
-    kind, resource = part.get("type"), object_in(part.get("resource"))
+    part = as_dict(value)
+    kind, resource = part.get("type"), as_dict(part.get("resource"))
     if kind in ("image", "audio") and isinstance(part.get("data"), str):
         return {"mimeType": kind} | _string_fields(part, "type", "data", "mimeType")
     if kind == "resource_link" and isinstance(part.get("uri"), str):

@@ -16,8 +16,8 @@ from claude_tui.text import redact
 from claude_tui.threads import in_thread
 from claude_tui.tools.local_tool import LocalTool, ToolOutput
 from claude_tui.tools.mcp.connection import Connection, SessionLostError
-from claude_tui.tools.mcp.convert import Schema, failure, tool_name, tool_output
-from claude_tui.tools.mcp.launch_config import LaunchConfig, launch_of
+from claude_tui.tools.mcp.convert import Schema, convert_tool_result, tool_name, truncated_error_output
+from claude_tui.tools.mcp.launch_config import LaunchConfig, build_launch_config
 from claude_tui.tools.mcp.paginated_lists import KINDS, Kind, as_json
 from claude_tui.tools.mcp.server_status import ServerCapabilities, ServerStatus
 
@@ -46,16 +46,16 @@ class Server:
     def status(self) -> ServerStatus:
         last = self._connections[-1] if self._connections else None
         if last and last.is_ready:
-            return ServerStatus("ready", last.offerings, self._last_error)
-        if self._waiting_tasks or (last and not last.ended):
+            return ServerStatus("ready", last.capabilities, self._last_error)
+        if self._waiting_tasks or (last and not last.has_ended):
             return ServerStatus("starting", last_error=self._last_error)
         if self._has_failed:
             return ServerStatus("failed", last_error=self._last_error)
         if last:
-            return ServerStatus("stopped", last.offerings, self._last_error)
+            return ServerStatus("stopped", last.capabilities, self._last_error)
         return ServerStatus("not started")
 
-    async def offerings(self, kinds: Sequence[Kind] = KINDS) -> ServerCapabilities:
+    async def fetch_capabilities(self, kinds: Sequence[Kind] = KINDS) -> ServerCapabilities:
         """Return the server's tools, prompts and resources, connecting first if needed.
 
         The lists named in `kinds` are refreshed if they are out of date. If that fails, the old lists are
@@ -67,25 +67,27 @@ class Server:
                 await connection.refresh(kinds, self.start_seconds)
             except AppError:  # The old lists are still useful. Reconnect only if the server has stopped.
                 connection = await self._ensure_connected()
-            return connection.offerings
+            return connection.capabilities
 
     async def tools(self) -> list[LocalTool]:
         """Return the server's tools in the form that a model can call, connecting first if needed."""
-        return [self._make_tool(definition) for definition in (await self.offerings(["tools"])).tools]
+        return [
+            self._make_tool(definition) for definition in (await self.fetch_capabilities(["tools"])).tools
+        ]
 
     def take_new_warnings(self) -> tuple[str, ...]:
         """Return the warnings about the server's tools that no earlier call has returned."""
         new_warnings = [
-            warning for warning in self.status.offerings.warnings if warning not in self._reported_warnings
+            warning for warning in self.status.capabilities.warnings if warning not in self._reported_warnings
         ]
         self._reported_warnings.update(new_warnings)
         return tuple(f"The MCP server {self.name}: {warning}" for warning in new_warnings)
 
-    async def prompt(self, name: str, arguments: Mapping[str, str]) -> Json:
+    async def get_prompt(self, name: str, arguments: Mapping[str, str]) -> Json:
         """Ask the server for the prompt `name`, filled in with `arguments`."""
         return await self._send_request(lambda client: client.get_prompt(name, dict(arguments)))
 
-    async def resource(self, uri: str) -> Json:
+    async def read_resource(self, uri: str) -> Json:
         """Ask the server for the contents of the resource at `uri`."""
         return await self._send_request(lambda client: client.read_resource(uri))
 
@@ -98,9 +100,9 @@ class Server:
         """Send a request and return its result as JSON, retrying once if the server has lost the session."""
         with self._record_failure():
             try:
-                result = await (await self._ensure_connected()).ask(request, self.call_seconds)
+                result = await (await self._ensure_connected()).send_request(request, self.call_seconds)
             except SessionLostError:
-                result = await (await self._ensure_connected()).ask(request, self.call_seconds)
+                result = await (await self._ensure_connected()).send_request(request, self.call_seconds)
         return await in_thread(lambda: as_json(result))
 
     @contextmanager
@@ -123,10 +125,10 @@ class Server:
             if self._is_closed:
                 raise AppError(f"The MCP server {self.name} was shut down.")
             if launch and self._is_disconnected:  # Another task may have started the server in the meantime.
-                stopping = [old for old in self._connections if not old.finished]
+                stopping = [old for old in self._connections if not old.is_finished]
                 self._connections = [*stopping, Connection(self.name, launch, self.start_seconds)]
             connection = self._connections[-1]
-            await connection.started()
+            await connection.wait_until_started()
             self._has_failed = False
             return connection
         finally:
@@ -134,24 +136,24 @@ class Server:
 
     @property
     def _is_disconnected(self) -> bool:
-        return not self._connections or self._connections[-1].ended
+        return not self._connections or self._connections[-1].has_ended
 
     def _make_tool(self, definition: Json) -> LocalTool:
         """Wrap an entry of the server's tool list as a `LocalTool` that calls the server."""
         name = definition["name"]
-        schema = Schema.of(definition["inputSchema"])
+        schema = Schema.from_mcp(definition["inputSchema"])
 
         async def run(arguments: Json) -> ToolOutput:
             try:
                 result = await self._send_request(
-                    lambda client: client.call_tool(name, schema.own_names(arguments))
+                    lambda client: client.call_tool(name, schema.restore_names(arguments))
                 )
             except AppError as error:
-                return failure(str(error))._replace(notice=str(error))
-            return await in_thread(lambda: tool_output(result))
+                return truncated_error_output(str(error))._replace(notice=str(error))
+            return await in_thread(lambda: convert_tool_result(result))
 
         description = definition.get("description", "").strip() or f"{name}, from {self.name}."
-        return LocalTool(tool_name(self.name, name), description, schema.for_the_api, run)
+        return LocalTool(tool_name(self.name, name), description, schema.api_schema, run)
 
 
 def _prepare_launch(name: str, entry: McpServer) -> LaunchConfig:
@@ -159,7 +161,7 @@ def _prepare_launch(name: str, entry: McpServer) -> LaunchConfig:
 
     Both steps can block, so call this off the event loop.
     """
-    launch = launch_of(name, entry)
+    launch = build_launch_config(name, entry)
     try:
         # Otherwise the MCP client would import these modules later, and block the event loop.
         for module in ("mcp", "mcp.client.client", "mcp.client.sse", "jsonschema", "httpcore2"):

@@ -39,7 +39,7 @@ class ServerCapabilities(NamedTuple):
     warnings: tuple[str, ...] = ()  # Warnings about tools that were repaired or omitted.
 
     @classmethod
-    def of(
+    def from_lists(
         cls,
         tools: Sequence[Json],
         prompts: Sequence[Json],
@@ -76,9 +76,9 @@ class ServerStatus(NamedTuple):
     """The state of an MCP server, with what it is known to offer and its latest error."""
 
     state: Literal["not started", "starting", "ready", "stopped", "failed", "invalid", "remote"]
-    offerings: ServerCapabilities = ServerCapabilities()
+    capabilities: ServerCapabilities = ServerCapabilities()
     last_error: str | None = None
 
     @property
     def tool_names(self) -> list[str]:
-        return [tool["name"] for tool in self.offerings.tools]
+        return [tool["name"] for tool in self.capabilities.tools]

@@ -6,10 +6,10 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
-from claude_tui.project.regular_files import size_text
+from claude_tui.project.regular_files import format_size
 
 MAX_MESSAGE_BYTES = 32_000_000
-TOO_LARGE = f"its answer is over the limit of {size_text(MAX_MESSAGE_BYTES)}, so it was not read"
+TOO_LARGE = f"its answer is over the limit of {format_size(MAX_MESSAGE_BYTES)}, so it was not read"
 
 _ESCAPE = re.compile(rb"\\(?:ud[89ab]\w\w\\ud[c-f]\w\w|(ud[89a-f]\w\w)|.)", re.IGNORECASE)
 _ENCODING = "claude_tui_mcp_lines"

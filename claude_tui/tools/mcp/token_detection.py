@@ -20,7 +20,7 @@ _LETTERS_AND_DIGITS = re.compile(r"(?=.*\d)(?=.*[A-Za-z])[^\s@]{8,}")
 _SWITCH_OR_LOCATION = re.compile(
     r"|true|false|none|https?://.*|(~|\.\.?)/.*|[A-Za-z]:\\.*|/[a-z0-9_./-]*|\S*\.(json|pem|txt|key|ya?ml)|\$\w+"
 )
-STILL_TO_FILL_IN = re.compile(r"<[^<>]+>|(?<![a-z])your[-_ ]\w|[-_]here$|^x{4,}$|^\.\.\.$", re.IGNORECASE)
+UNFILLED_VALUE = re.compile(r"<[^<>]+>|(?<![a-z])your[-_ ]\w|[-_]here$|^x{4,}$|^\.\.\.$", re.IGNORECASE)
 _SCHEME = re.compile(r"(bearer|basic|token|apikey) +(?=\S+$)", re.IGNORECASE)
 _PLACEHOLDER = re.compile(r"(\$\{[^{}]*\})")
 _PLACEHOLDER_WITH_DEFAULT = re.compile(r"\$\{(\w+):-([^{}]+)\}")
@@ -39,7 +39,7 @@ _RANDOM_STRING = re.compile(r"(?<![\w@#:-])((?=(?:[\w-]*?\d[A-Za-z]){3})[\w-]{32
 _UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
 
 
-def in_value(name: str, value: str, replace: Replace) -> str:
+def replace_in_value(name: str, value: str, replace: Replace) -> str:
     """Return `value` with each token in it replaced by the result of `replace(name, token)`.
 
     `name` is the name of the variable, header or flag that has this value. `${...}` placeholders are kept,
@@ -48,7 +48,7 @@ def in_value(name: str, value: str, replace: Replace) -> str:
 
     def replace_in_default(match: re.Match[str]) -> str:
         token_name = match[1] if _is_token_by_name(match[1], match[2]) else name
-        return f"${{{match[1]}:-{in_value(token_name, match[2], replace)}}}"
+        return f"${{{match[1]}:-{replace_in_value(token_name, match[2], replace)}}}"
 
     value = _PLACEHOLDER_WITH_DEFAULT.sub(replace_in_default, value)
     scheme_match = _SCHEME.match(value)
@@ -64,12 +64,12 @@ def in_value(name: str, value: str, replace: Replace) -> str:
     return "".join(parts)
 
 
-def in_table(table: Mapping[str, str], replace: Replace) -> dict[str, str]:
+def replace_in_table(table: Mapping[str, str], replace: Replace) -> dict[str, str]:
     """Return a table of variables or headers, with each token replaced by `replace(name, token)`."""
-    return {name: in_value(name, value, replace) for name, value in table.items()}
+    return {name: replace_in_value(name, value, replace) for name, value in table.items()}
 
 
-def in_arguments(arguments: Sequence[str], replace: Replace) -> list[str]:
+def replace_in_arguments(arguments: Sequence[str], replace: Replace) -> list[str]:
     """Return command-line arguments with each token replaced by `replace(name, token)`.
 
     Tokens are found in forms such as `--api-key X`, `--token=X`, `-e TOKEN=X` and `--header "Authorization:
@@ -79,18 +79,14 @@ def in_arguments(arguments: Sequence[str], replace: Replace) -> list[str]:
     for previous, argument in zip(["", *arguments], arguments, strict=False):
         is_flag_value = re.fullmatch(r"-[\w-]+", previous) and re.fullmatch(r"[^\s-]\S*", argument)
         name = previous.lstrip("-") if is_flag_value else "argument"
-        replaced.append(in_value(name, argument, replace))
+        replaced.append(replace_in_value(name, argument, replace))
     return replaced
 
 
 def _is_token_by_name(name: str, value: str) -> bool:
     """Return True if `name` suggests a secret, and `value` is not a switch, path, URL or placeholder."""
     words = _to_snake_case(name)
-    if (
-        _NON_TOKEN_NAME.search(words)
-        or _SWITCH_OR_LOCATION.fullmatch(value)
-        or STILL_TO_FILL_IN.search(value)
-    ):
+    if _NON_TOKEN_NAME.search(words) or _SWITCH_OR_LOCATION.fullmatch(value) or UNFILLED_VALUE.search(value):
         return False
     return bool(
         _CERTAIN_TOKEN_NAME.search(words)
@@ -120,7 +116,7 @@ def _within(name: str, text: str, replace: Replace) -> str:
     result = ""
     position = 0
     for start, end in sorted(spans, key=lambda span: (span[0], -span[1])):
-        if start >= position and not STILL_TO_FILL_IN.search(text[start:end]):
+        if start >= position and not UNFILLED_VALUE.search(text[start:end]):
             result += text[position:start] + replace(name, text[start:end])
             position = end
     return result + text[position:]

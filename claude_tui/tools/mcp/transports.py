@@ -23,7 +23,7 @@ from claude_tui.tools.mcp.size_limit import (
     MessageTooLargeError,
     filtering_encoding,
 )
-from claude_tui.wire.proxy_and_tls import CONNECT_SECONDS, NetworkSettings, is_loopback, root_cause
+from claude_tui.wire.proxy_and_tls import CONNECT_SECONDS, NetworkSettings, describe_root_cause, is_loopback
 
 if TYPE_CHECKING:
     import httpx2
@@ -45,7 +45,7 @@ class Attempt:
 
     status: int | None = None  # The HTTP status, if it was an error status.
     is_too_large: bool = False
-    lost_its_session: bool = False  # If so, the server has not acted on the request.
+    is_session_lost: bool = False  # If so, the server has not acted on the request.
 
 
 # The package sends each request in a copy of its caller's context, so calls that overlap are kept apart.
@@ -62,7 +62,7 @@ class _StderrPipe:
         reader, writer = os.pipe()
         self.file = os.fdopen(writer, "w")
         self._recent_output = b""
-        self._drained = threads.start(lambda: self._drain(reader))
+        self._drained = threads.start_in_thread(lambda: self._drain(reader))
 
     def _drain(self, reader: int) -> None:
         with os.fdopen(reader, "rb", buffering=0) as pipe:
@@ -81,7 +81,7 @@ class _StderrPipe:
 class Stdio:
     """Runs an MCP server as a child process, and talks to it over standard input and output."""
 
-    ended = "it exited"  # How an error message describes a closed connection.
+    closed_reason = "it exited"  # How an error message describes a closed connection.
 
     def __init__(self, command: Command) -> None:
         self._command = command
@@ -141,7 +141,7 @@ class Http:
     Redirects to other hosts are not followed, so the configured headers are sent only to this host.
     """
 
-    ended = "it closed the connection"  # How an error message describes a closed connection.
+    closed_reason = "it closed the connection"  # How an error message describes a closed connection.
 
     def __init__(self, address: Address) -> None:
         self._address = address
@@ -178,7 +178,7 @@ class Http:
             # The size limit could not tell how large a compressed answer would become.
             headers={"accept-encoding": "identity"} | dict(self._address.headers),
             timeout=httpx2.Timeout(None, connect=CONNECT_SECONDS),  # Each request has its own deadline.
-            verify=network.trust(),
+            verify=network.create_ssl_context(),
             proxy=None if is_loopback(url) else network.proxy_for(url),
             trust_env=False,
             event_hooks={"response": [self._inspect_response]},
@@ -197,7 +197,7 @@ class Http:
         if attempt.status in (400, 404) and _SESSION_HEADER in response.request.headers:
             body = await response.aread()
             is_bare_404 = attempt.status == 404 and b'"jsonrpc"' not in body
-            attempt.lost_its_session = is_bare_404 or bool(_LOST_SESSION_MESSAGE.search(body))
+            attempt.is_session_lost = is_bare_404 or bool(_LOST_SESSION_MESSAGE.search(body))
 
     def close(self) -> None:
         pass
@@ -210,7 +210,7 @@ class Http:
         if attempt.is_too_large:
             return TOO_LARGE
         if isinstance(error, httpx2.TransportError | OSError):
-            return f"could not reach {self._address.host}: {root_cause(error)}"
+            return f"could not reach {self._address.host}: {describe_root_cause(error)}"
         if attempt.status:
             detail = "" if str(error) in _GENERIC_PACKAGE_MESSAGES else f": {error}"
             return f"{self._address.host} answered HTTP {attempt.status}{detail}"

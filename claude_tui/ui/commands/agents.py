@@ -22,15 +22,15 @@ async def open_agent(context: ChatContext) -> None:
     await _import_agent_modules()
     from claude_tui.agents import start_session
     from claude_tui.agents.api.agent_sessions import AgentSession
-    from claude_tui.ui.dialogs.agents import choose_what_to_open
+    from claude_tui.ui.dialogs.agents import choose_agent_or_session
 
-    new_chat = await start_session.beside(context.conversation)
-    chosen = await choose_what_to_open(context.app, new_chat, context.argument)
+    new_chat = await start_session.new_chat_on_same_connection(context.conversation)
+    chosen = await choose_agent_or_session(context.app, new_chat, context.argument)
     if isinstance(chosen, AgentSession):
-        await context.navigation.show_session(await start_session.chat_for(new_chat, chosen))
+        await context.navigation.show_session(await start_session.find_or_create_chat(new_chat, chosen))
     elif chosen:
-        await start_session.plan(new_chat, chosen)
-        await context.navigation.show_new(prepared=new_chat)
+        await start_session.prepare_session(new_chat, chosen)
+        await context.navigation.show_new_chat(prepared=new_chat)
 
 
 async def change_budget(context: ChatContext) -> None:
@@ -39,12 +39,14 @@ async def change_budget(context: ChatContext) -> None:
     from claude_tui.agents import follower, manage_session, mirror, start_session
 
     conversation = context.conversation
-    question = f"The budget in US dollars, or none · now {mirror.link_of(conversation).spending}"
+    question = (
+        f"The budget in US dollars, or none · now {mirror.get_agent_link(conversation).spending_summary}"
+    )
     typed = context.argument or await show_dialog(context.app, TextQuestion(question))
     if not typed:
         return
-    link = mirror.link_of(conversation)
-    cents = start_session.cents_of(typed)
+    link = mirror.get_agent_link(conversation)
+    cents = start_session.parse_budget(typed)
     if cents is None and link.session_id:
         warning = "The session could then cost any amount, and can never get a budget again."
         if not await confirm(context.app, "No budget?", warning, "Remove it"):
@@ -52,7 +54,7 @@ async def change_budget(context: ChatContext) -> None:
     was_over_budget = link.state == "over budget"
     await manage_session.set_budget(conversation, cents)
     if was_over_budget:  # The agent resumes by itself, so watch for its events.
-        follower.follow(conversation).linger()
+        follower.follow(conversation).wait_for_next_turn()
 
 
 async def catch_up(context: ChatContext) -> None:
@@ -72,12 +74,12 @@ async def save_outputs(context: AnyContext) -> bool:
     from claude_tui.agents import manage_session
     from claude_tui.ui.dialogs.agents import choose_outputs
 
-    output_files = await manage_session.outputs(context.conversation)
+    output_files = await manage_session.list_output_files(context.conversation)
     if not output_files:
         context.app.notify("The session has no output file, or not yet.")
         return False
     chosen = await choose_outputs(context.app, output_files)
     for file in chosen or ():
-        path = await manage_session.fetch(context.conversation, file, Path.cwd())
+        path = await manage_session.download_file(context.conversation, file, Path.cwd())
         context.app.notify(f"Saved {path}")
     return chosen is not None

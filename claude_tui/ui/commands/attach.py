@@ -2,7 +2,7 @@
 
 import time
 
-from claude_tui.attachments.mentions import dropped_paths, spellings
+from claude_tui.attachments.mentions import candidate_paths, dropped_paths
 from claude_tui.chat import draft_attachments, mcp_prompts
 from claude_tui.chat.draft_attachments import DraftAttachment
 from claude_tui.errors import UsageError
@@ -14,7 +14,7 @@ from claude_tui.ui import clipboard
 from claude_tui.ui.commands.command import AnyContext
 from claude_tui.ui.dialogs.basic import TextQuestion
 from claude_tui.ui.dialogs.picker import Entry, Picker
-from claude_tui.ui.widgets.attachment_chips import name_of
+from claude_tui.ui.widgets.attachment_chips import attachment_display_name
 from claude_tui.ui.workers import show_dialog
 
 
@@ -27,7 +27,7 @@ async def attach_path(context: AnyContext) -> None:
         return
     dropped = await in_thread(lambda: dropped_paths(typed))
     is_quoted_mention = typed.startswith('@"')
-    name = next(spellings(typed))[0] if is_quoted_mention else typed.removeprefix("@").strip("\"'")
+    name = next(candidate_paths(typed))[0] if is_quoted_mention else typed.removeprefix("@").strip("\"'")
     context.screen.attach([str(path) for path in dropped] or [name])
 
 
@@ -38,18 +38,22 @@ def remove_attachments(context: AnyContext) -> None:
     """
     composer = context.screen.composer
     name = context.argument.removeprefix("@")
-    matches = [chip for chip in composer.chips_to_send if name_of(chip) == name]
+    matches = [chip for chip in composer.attachments_to_send if attachment_display_name(chip) == name]
     if not matches:
-        matches = [chip for chip in composer.chips_to_send if name.lower() in name_of(chip).lower()]
+        matches = [
+            chip
+            for chip in composer.attachments_to_send
+            if name.lower() in attachment_display_name(chip).lower()
+        ]
     if name and not matches:
         raise UsageError(f"No attachment of the draft is called {one_line(name)}.")
-    composer.set_chips([chip for chip in composer.chips if chip not in matches])
+    composer.set_attachments([chip for chip in composer.attachments if chip not in matches])
 
 
 def attach_git_changes(context: AnyContext) -> None:
     """Attach the uncommitted Git changes to the draft, or the changes of the given revision."""
     source = AttachmentSource("changes", context.argument, str(context.conversation.folder))
-    context.screen.composer.add_chips([DraftAttachment(source)])
+    context.screen.composer.add_attachments([DraftAttachment(source)])
 
 
 async def paste_image(context: AnyContext) -> None:
@@ -60,17 +64,17 @@ async def paste_image(context: AnyContext) -> None:
     composer = context.screen.composer
     conversation = context.conversation
     try:
-        image_or_paths = await clipboard.image_or_paths()
+        image_or_paths = await clipboard.read_image_or_paths()
     except clipboard.NoImageError:
         if not context.app.clipboard:
             raise
-        composer.prompt.add(context.app.clipboard)
+        composer.prompt.insert_as_paste(context.app.clipboard)
         return
     if context.conversation is not conversation:
         return
     if isinstance(image_or_paths, bytes):
         source = AttachmentSource("data", time.strftime("clipboard %H.%M.%S.png"), data=image_or_paths)
-        composer.add_chips([DraftAttachment(source)])
+        composer.add_attachments([DraftAttachment(source)])
     else:
         context.screen.attach(image_or_paths)
 
@@ -93,7 +97,7 @@ async def insert_mcp_prompt(context: AnyContext) -> None:
     if not name:
         return
     prompt = await mcp_prompts.find_prompt(conversation, name)
-    arguments = mcp_prompts.arguments_in("".join(rest), prompt)
+    arguments = mcp_prompts.parse_prompt_arguments("".join(rest), prompt)
     for argument in prompt.arguments:
         if argument.is_required and argument.name not in arguments:
             question = TextQuestion(f"{argument.name}: {argument.description}".removesuffix(": "))
@@ -101,20 +105,20 @@ async def insert_mcp_prompt(context: AnyContext) -> None:
             if answer is None:
                 return
             arguments[argument.name] = answer
-    filled = await mcp_prompts.fill(conversation, name, prompt, arguments)
+    filled = await mcp_prompts.fill_prompt(conversation, name, prompt, arguments)
     if context.conversation is conversation:
         composer = context.screen.composer
         text = filled.text
         if text.startswith("/") and not composer.prompt.text:
             text = f"/{text}"  # A second slash keeps the text from running as a command.
-        composer.prompt.add(text)
-        composer.add_chips([DraftAttachment(source) for source in filled.sources])
+        composer.prompt.insert_as_paste(text)
+        composer.add_attachments([DraftAttachment(source) for source in filled.sources])
 
 
 async def _pick_mcp_prompt(context: AnyContext) -> str:
     """Let the user choose a prompt of an MCP server. Return its name, or "" if the user cancels."""
-    for tool in mcp_prompts.wanted(context.conversation, context.screen.known_target, ""):
-        await mcp_prompts.reach(tool)
+    for tool in mcp_prompts.relevant_servers(context.conversation, context.screen.known_target, ""):
+        await mcp_prompts.load_offerings(tool)
     prompts = mcp_prompts.known_prompts(context.conversation)
     if not prompts:
         raise UsageError("No MCP server that is on has prompts.", "Type / and a server's name for another's.")

@@ -16,18 +16,20 @@ _MAX_LISTED_MESSAGES = 300
 async def edit_prompt(context: ChatContext) -> None:
     """Load an earlier prompt and its attachments into the input box, so that the user can edit it."""
     conversation = context.conversation
-    prompt = conversation.prompt_before(context.chosen_message())
+    prompt = conversation.prompt_before(context.get_selected_message())
     if prompt is None:
         raise UsageError("There is no prompt to edit.")
-    attachments = await conversation.attachments_of(prompt)
+    attachments = await conversation.load_attachments(prompt)
     if context.screen.conversation is conversation:
-        chips = [DraftAttachment.sent(attachment, prompt.text) for attachment in attachments]
+        chips = [DraftAttachment.from_sent_attachment(attachment, prompt.text) for attachment in attachments]
         context.screen.composer.edit(prompt, prompt.text, chips)
 
 
 async def fork(context: AnyContext) -> None:
     """Copy the chat up to the selected message into a new session, and open that session."""
-    session_id = await branches.fork(context.conversation, context.screen.thread, context.chosen_message())
+    session_id = await branches.fork(
+        context.conversation, context.screen.thread, context.get_selected_message()
+    )
     await context.navigation.show_session(session_id)
     context.app.notify("This is the fork. The original is unchanged.")
 
@@ -45,9 +47,9 @@ async def next_branch(context: AnyContext) -> None:
 async def _switch_branch(context: AnyContext, step: int) -> None:
     screen, conversation = context.screen, context.conversation
     if isinstance(screen, CompareScreen):  # In a comparison, each version of a reply has its own pane.
-        screen.choose((screen.chosen + step) % len(screen.panes))
+        screen.select_pane((screen.selected_index + step) % len(screen.panes))
         return
-    sibling = branches.sibling_of(conversation.tree, context.chosen_message(), step)
+    sibling = branches.sibling_of(conversation.tree, context.get_selected_message(), step)
     await branches.show_branch_of(conversation, sibling.id)
     screen.transcript.reveal_message(sibling.id)
 
@@ -59,9 +61,9 @@ async def toggle_excluded(context: AnyContext) -> None:
     chooses from the messages of the whole branch.
     """
     conversation = context.conversation
-    selected_message = context.chosen_message()
+    selected_message = context.get_selected_message()
     conversation.require_idle()
-    if context.at_the_cursor:
+    if context.acts_on_cursor:
         messages = [selected_message]
     else:
         messages = [view.message for view in context.screen.transcript.viewport.views]
@@ -78,7 +80,7 @@ def _make_entries(message: Message) -> list[Entry]:
     author = "You" if message.role == "user" else "Reply"
     detail = "left out" if message.excluded else ""
     entries = [Entry(str(MessagePart(message.id)), f"{author}: {one_line(message.text, 40)}", detail)]
-    for part in parts.read(message).parts:
+    for part in parts.parse_message(message).parts:
         if isinstance(part, parts.AttachmentPart):
             is_excluded = part.index in message.details.get("excluded_blocks", ())
             detail = "left out" if is_excluded else ""

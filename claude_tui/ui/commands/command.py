@@ -31,7 +31,7 @@ class Context(NamedTuple, Generic[S_co]):
     navigation: Navigation
     screen: S_co
     argument: str = ""  # The text that followed the slash command.
-    at_the_cursor: bool = False  # True if the transcript has the focus or was clicked.
+    acts_on_cursor: bool = False  # True if the transcript has the focus or was clicked.
 
     @property
     def app(self) -> App[None]:
@@ -53,14 +53,14 @@ class Context(NamedTuple, Generic[S_co]):
     def core(self) -> Core:
         return self.conversation.core
 
-    def chosen_message(self) -> Message:
+    def get_selected_message(self) -> Message:
         """Return the selected message, which is the one that the command should act on.
 
         If the transcript has the focus or was clicked, this is the message under the cursor. Otherwise it is
         the last message. Raise `UsageError` if the chat is empty.
         """
         transcript = self.screen.transcript
-        view = transcript.cursor.view if self.at_the_cursor else None
+        view = transcript.cursor.view if self.acts_on_cursor else None
         if not view:
             view = next(reversed(transcript.viewport.views), None)
         if view is None:
@@ -71,7 +71,7 @@ class Context(NamedTuple, Generic[S_co]):
 AnyContext = Context[ConversationScreen]
 ChatContext = Context[ChatScreen]
 ComparisonContext: TypeAlias = "Context[CompareScreen]"
-Work = Coroutine[Any, Any, object] | None
+HandlerResult = Coroutine[Any, Any, object] | None
 """The result of a handler: a coroutine to run in the background, or None if the handler has finished.
 
 Handlers that finish at once keep the repeats of a held-down key in order.
@@ -82,23 +82,25 @@ Handlers that finish at once keep the repeats of a held-down key in order.
 class Command(Action):
     """An action that the user can trigger, together with the function that handles it."""
 
-    run: Callable[[AnyContext], Work] = field(kw_only=True)
+    run: Callable[[AnyContext], HandlerResult] = field(kw_only=True)
 
 
-def in_chat(handler: Callable[[ChatContext], Work]) -> Callable[[AnyContext], Work]:
+def chat_only(handler: Callable[[ChatContext], HandlerResult]) -> Callable[[AnyContext], HandlerResult]:
     """Wrap a handler so that it raises `UsageError` on any screen except the chat screen."""
     return _restrict_to_screen("chat", handler, "That is for a chat.", "Choose a winner to go on as one.")
 
 
-def in_comparison(handler: Callable[[ComparisonContext], Work]) -> Callable[[AnyContext], Work]:
+def comparison_only(
+    handler: Callable[[ComparisonContext], HandlerResult],
+) -> Callable[[AnyContext], HandlerResult]:
     """Wrap a handler so that it raises `UsageError` on any screen except the comparison screen."""
     return _restrict_to_screen("compare", handler, "That is for a comparison.", "/compare starts one.")
 
 
 def _restrict_to_screen(
-    scope: Scope, handler: Callable[[Context[S]], Work], error_message: str, hint: str
-) -> Callable[[AnyContext], Work]:
-    def run(context: AnyContext) -> Work:
+    scope: Scope, handler: Callable[[Context[S]], HandlerResult], error_message: str, hint: str
+) -> Callable[[AnyContext], HandlerResult]:
+    def run(context: AnyContext) -> HandlerResult:
         if context.screen.scope != scope:
             raise UsageError(error_message, hint)
         return handler(cast(Context[S], context))
@@ -112,9 +114,9 @@ class LazyHandlers:
     def __init__(self, module: str) -> None:
         self._module = f"claude_tui.ui.commands.{module}"
 
-    def __getattr__(self, name: str) -> Callable[[AnyContext], Work]:
-        def run(context: AnyContext) -> Work:
-            work: Work = getattr(import_module(self._module), name)(context)
+    def __getattr__(self, name: str) -> Callable[[AnyContext], HandlerResult]:
+        def run(context: AnyContext) -> HandlerResult:
+            work: HandlerResult = getattr(import_module(self._module), name)(context)
             return work
 
         return run

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from claude_tui.backends.backend_protocol import Capability
 from claude_tui.ui.actions import Action
-from claude_tui.ui.commands.command import Command, LazyHandlers, in_chat, in_comparison
+from claude_tui.ui.commands.command import Command, LazyHandlers, chat_only, comparison_only
 from claude_tui.ui.screen_actions import SCREEN_ACTIONS
 
 # mypy sees the real modules, so it checks each row against its handler. At run time the modules are imported
@@ -56,12 +56,18 @@ _READLINE_KEYS = (
     ("transpose", "Swap two characters", "alt+t"),
 )
 # The input box handles these actions itself, so that they stay in order with the text typed around them.
-TYPING = (
-    Action("send", "prompt", "Send", "enter", listed=False),
-    Action("newline", "prompt", "New line (or \\ then Enter)", "ctrl+j,shift+enter,alt+enter", listed=False),
-    Action("undo", "prompt", "Undo typing", "ctrl+underscore", listed=False),
+TYPING_ACTIONS = (
+    Action("send", "prompt", "Send", "enter", has_slash_command=False),
+    Action(
+        "newline",
+        "prompt",
+        "New line (or \\ then Enter)",
+        "ctrl+j,shift+enter,alt+enter",
+        has_slash_command=False,
+    ),
+    Action("undo", "prompt", "Undo typing", "ctrl+underscore", has_slash_command=False),
     *(
-        Action(name, "editing", title, keys, listed=False, gives_way=True)
+        Action(name, "editing", title, keys, has_slash_command=False, yields_to_user_keys=True)
         for name, title, keys in _READLINE_KEYS
     ),
 )
@@ -74,7 +80,7 @@ COMMANDS = (
         "Ask again, perhaps another model",
         "ctrl+r",
         argument="[MODEL]",
-        needs=Capability.BRANCHES,
+        required_capability=Capability.BRANCHES,
         run=replies.retry,
     ),
     Command("new", "anywhere", "New chat", "ctrl+n", run=sessions.new_chat),
@@ -93,7 +99,7 @@ COMMANDS = (
         "anywhere",
         "Show the last reply's source, or hide it",
         "f9",
-        gives_way=True,
+        yields_to_user_keys=True,
         run=find_and_copy.toggle_source,
     ),
     Command(
@@ -115,7 +121,7 @@ COMMANDS = (
         "anywhere",
         "Attach the clipboard's image",
         "ctrl+v,alt+v",
-        gives_way=True,
+        yields_to_user_keys=True,
         run=attach.paste_image,
     ),
     Command(
@@ -153,7 +159,14 @@ COMMANDS = (
     Command("theme", "anywhere", "Choose a theme", argument="[NAME]", run=general.choose_theme),
     Command("mouse", "anywhere", "Hand the mouse to the terminal, or take it back", run=general.toggle_mouse),
     Command("commands", "anywhere", "List every command", "ctrl+p", run=general.open_command_palette),
-    Command("repaint", "anywhere", "Draw the whole screen again", "f5", gives_way=True, run=general.repaint),
+    Command(
+        "repaint",
+        "anywhere",
+        "Draw the whole screen again",
+        "f5",
+        yields_to_user_keys=True,
+        run=general.repaint,
+    ),
     Command("help", "anywhere", "Show the keys", "f1", run=general.show_help),
     Command("suspend", "anywhere", "Suspend to the shell", "ctrl+z", run=general.suspend),
     Command("quit", "anywhere", "Quit", "ctrl+q", run=general.quit_app),
@@ -162,18 +175,27 @@ COMMANDS = (
         "anywhere",
         "Stop the reply; twice when idle, quit",
         "ctrl+c",
-        listed=False,
+        has_slash_command=False,
         run=scroll.interrupt,
     ),
-    Command("page_up", "anywhere", "Scroll up a page", "pageup", listed=False, run=scroll.page_up),
-    Command("page_down", "anywhere", "Scroll down a page", "pagedown", listed=False, run=scroll.page_down),
-    Command("top", "anywhere", "Jump to the top", "ctrl+home", listed=False, run=scroll.jump_to_top),
+    Command("page_up", "anywhere", "Scroll up a page", "pageup", has_slash_command=False, run=scroll.page_up),
+    Command(
+        "page_down",
+        "anywhere",
+        "Scroll down a page",
+        "pagedown",
+        has_slash_command=False,
+        run=scroll.page_down,
+    ),
+    Command(
+        "top", "anywhere", "Jump to the top", "ctrl+home", has_slash_command=False, run=scroll.jump_to_top
+    ),
     Command(
         "bottom",
         "anywhere",
         "Jump to the end and follow it",
         "ctrl+end",
-        listed=False,
+        has_slash_command=False,
         run=scroll.jump_to_bottom,
     ),
     Command(
@@ -182,36 +204,36 @@ COMMANDS = (
         "Choose the model",
         "ctrl+l",
         argument="[MODEL]",
-        needs=Capability.OPTIONS,
-        run=in_chat(settings.choose_model),
+        required_capability=Capability.OPTIONS,
+        run=chat_only(settings.choose_model),
     ),
     Command(
         "settings",
         "chat",
         "Settings",
         "f2,ctrl+s",
-        needs=Capability.OPTIONS,
-        run=in_chat(settings.open_settings),
+        required_capability=Capability.OPTIONS,
+        run=chat_only(settings.open_settings),
     ),
     Command(
         "profile",
         "chat",
         "Choose the connection",
         argument="[NAME]",
-        needs=Capability.OPTIONS,
-        run=in_chat(settings.choose_profile),
+        required_capability=Capability.OPTIONS,
+        run=chat_only(settings.choose_profile),
     ),
     Command(
-        "connect", "chat", "Add or change a connection", argument="[NAME]", run=in_chat(settings.connect)
+        "connect", "chat", "Add or change a connection", argument="[NAME]", run=chat_only(settings.connect)
     ),
-    Command("doctor", "chat", "Check the connection", run=in_chat(settings.check_connection)),
+    Command("doctor", "chat", "Check the connection", run=chat_only(settings.check_connection)),
     Command(
         "preset",
         "chat",
         "Apply a preset",
         argument="[NAME]",
-        needs=Capability.OPTIONS,
-        run=in_chat(settings.apply_preset),
+        required_capability=Capability.OPTIONS,
+        run=chat_only(settings.apply_preset),
     ),
     Command(
         "compare",
@@ -219,92 +241,105 @@ COMMANDS = (
         "Compare models side by side",
         "ctrl+t",
         argument="[TARGET...]",
-        needs=Capability.BRANCHES,
-        run=in_chat(comparison.start_comparison),
+        required_capability=Capability.BRANCHES,
+        run=chat_only(comparison.start_comparison),
     ),
     Command(
         "side_by_side",
         "chat",
         "Reopen a comparison of this session",
-        run=in_chat(comparison.reopen_comparison),
+        run=chat_only(comparison.reopen_comparison),
     ),
-    Command("continue", "chat", "Ask the model to go on", run=in_chat(replies.continue_reply)),
+    Command("continue", "chat", "Ask the model to go on", run=chat_only(replies.continue_reply)),
     Command(
         "compact",
         "chat",
         "Summarise the older turns, as a new branch",
         argument="[FOCUS]",
-        needs=Capability.BRANCHES,
-        run=in_chat(replies.compact),
+        required_capability=Capability.BRANCHES,
+        run=chat_only(replies.compact),
     ),
     Command(
         "leave_out",
         "chat",
         "After a refusal, ask again without what is refused",
-        needs=Capability.BRANCHES,
-        run=in_chat(replies.retry_without_rejected_parts),
+        required_capability=Capability.BRANCHES,
+        run=chat_only(replies.retry_without_rejected_parts),
     ),
     Command(
         "take_offer",
         "chat",
         "Take the offer above the prompt",
         "f8",
-        listed=False,
-        gives_way=True,
-        run=in_chat(replies.accept_suggested_fix),
+        has_slash_command=False,
+        yields_to_user_keys=True,
+        run=chat_only(replies.accept_suggested_fix),
     ),
     Command(
         "count",
         "chat",
         "Count the tokens of the next request",
         argument="[TEXT]",
-        needs=Capability.OPTIONS,
-        run=in_chat(draft.count_tokens),
+        required_capability=Capability.OPTIONS,
+        run=chat_only(draft.count_tokens),
     ),
     Command(
         "agent",
         "chat",
         "Start or open a Managed Agent's session",
         argument="[NAME]",
-        run=in_chat(agents.open_agent),
+        run=chat_only(agents.open_agent),
     ),
     Command(
         "budget",
         "chat",
         "Change the budget of the agent's session",
         argument="[USD]",
-        run=in_chat(agents.change_budget),
+        run=chat_only(agents.change_budget),
     ),
-    Command("catch_up", "chat", "Fetch what is new in the agent's session", run=in_chat(agents.catch_up)),
+    Command("catch_up", "chat", "Fetch what is new in the agent's session", run=chat_only(agents.catch_up)),
     Command(
         "workspaces",
         "chat",
         "List, create, rename or archive workspaces",
-        run=in_chat(settings.open_workspaces),
+        run=chat_only(settings.open_workspaces),
     ),
-    Command("files", "chat", "List, fetch or delete the platform's files", run=in_chat(settings.open_files)),
+    Command(
+        "files", "chat", "List, fetch or delete the platform's files", run=chat_only(settings.open_files)
+    ),
     Command(
         "skills",
         "chat",
         "List skills, or add one from a folder",
         argument="[FOLDER]",
-        run=in_chat(settings.open_skills),
+        run=chat_only(settings.open_skills),
     ),
-    Command("sidebar", "chat", "Show or hide the sidebar", "f3", run=in_chat(general.toggle_sidebar)),
-    Command("line_up", "transcript", "Scroll up", "up", listed=False, run=scroll.line_up),
-    Command("line_down", "transcript", "Scroll down", "down", listed=False, run=scroll.line_down),
-    Command("first", "transcript", "Jump to the top", "home,g", listed=False, run=scroll.jump_to_top),
-    Command("last", "transcript", "Jump to the end", "end,G", listed=False, run=scroll.jump_to_bottom),
+    Command("sidebar", "chat", "Show or hide the sidebar", "f3", run=chat_only(general.toggle_sidebar)),
+    Command("line_up", "transcript", "Scroll up", "up", has_slash_command=False, run=scroll.line_up),
+    Command("line_down", "transcript", "Scroll down", "down", has_slash_command=False, run=scroll.line_down),
     Command(
-        "previous_message", "transcript", "Previous message", "k", listed=False, run=scroll.previous_message
+        "first", "transcript", "Jump to the top", "home,g", has_slash_command=False, run=scroll.jump_to_top
     ),
-    Command("next_message", "transcript", "Next message", "j", listed=False, run=scroll.next_message),
+    Command(
+        "last", "transcript", "Jump to the end", "end,G", has_slash_command=False, run=scroll.jump_to_bottom
+    ),
+    Command(
+        "previous_message",
+        "transcript",
+        "Previous message",
+        "k",
+        has_slash_command=False,
+        run=scroll.previous_message,
+    ),
+    Command(
+        "next_message", "transcript", "Next message", "j", has_slash_command=False, run=scroll.next_message
+    ),
     Command(
         "previous_block",
         "transcript",
         "Previous block, fold or picture",
         "left_square_bracket",
-        listed=False,
+        has_slash_command=False,
         run=scroll.previous_block,
     ),
     Command(
@@ -312,12 +347,19 @@ COMMANDS = (
         "transcript",
         "Next block, fold or picture",
         "right_square_bracket",
-        listed=False,
+        has_slash_command=False,
         run=scroll.next_block,
     ),
-    Command("fold", "transcript", "Fold or unfold", "enter,space", listed=False, run=scroll.toggle_fold),
     Command(
-        "copy_here", "transcript", "Copy the message or block", "c", listed=False, run=scroll.copy_at_cursor
+        "fold", "transcript", "Fold or unfold", "enter,space", has_slash_command=False, run=scroll.toggle_fold
+    ),
+    Command(
+        "copy_here",
+        "transcript",
+        "Copy the message or block",
+        "c",
+        has_slash_command=False,
+        run=scroll.copy_at_cursor,
     ),
     Command("save", "transcript", "Save the block or its generated files", "s", run=find_and_copy.save),
     Command(
@@ -325,8 +367,8 @@ COMMANDS = (
         "transcript",
         "Show the reply's source, or hide it",
         "v",
-        listed=False,
-        gives_way=True,
+        has_slash_command=False,
+        yields_to_user_keys=True,
         run=find_and_copy.toggle_source,
     ),
     Command(
@@ -334,8 +376,8 @@ COMMANDS = (
         "transcript",
         "Open the picture in the system's viewer",
         "p",
-        listed=False,
-        gives_way=True,
+        has_slash_command=False,
+        yields_to_user_keys=True,
         run=find_and_copy.open_picture,
     ),
     Command("links", "transcript", "Open a link of the message", "o", run=find_and_copy.pick_link),
@@ -344,16 +386,16 @@ COMMANDS = (
         "transcript",
         "Edit the prompt, as a new branch",
         "e",
-        needs=Capability.BRANCHES,
-        run=in_chat(branches.edit_prompt),
+        required_capability=Capability.BRANCHES,
+        run=chat_only(branches.edit_prompt),
     ),
     Command(
         "regenerate",
         "transcript",
         "Regenerate with a model of your choice",
         "r",
-        needs=Capability.BRANCHES,
-        run=in_chat(replies.regenerate),
+        required_capability=Capability.BRANCHES,
+        run=chat_only(replies.regenerate),
     ),
     Command(
         "try_others",
@@ -361,8 +403,8 @@ COMMANDS = (
         "Try the prompt on other models",
         "t",
         argument="[TARGET...]",
-        needs=Capability.BRANCHES,
-        run=in_chat(comparison.try_other_models),
+        required_capability=Capability.BRANCHES,
+        run=chat_only(comparison.try_other_models),
     ),
     Command("fork", "transcript", "Fork into a new session", "F", run=branches.fork),
     Command(
@@ -370,7 +412,7 @@ COMMANDS = (
         "transcript",
         "Leave a message or attachment out, or put it back",
         "X",
-        needs=Capability.BRANCHES,
+        required_capability=Capability.BRANCHES,
         run=branches.toggle_excluded,
     ),
     Command("previous_branch", "transcript", "Previous sibling", "left", run=branches.previous_branch),
@@ -381,31 +423,31 @@ COMMANDS = (
         "Go to the next pane",
         "ctrl+t",
         argument="[NUMBER]",
-        run=in_comparison(comparison.select_pane),
+        run=comparison_only(comparison.select_pane),
     ),
     Command(
         "winner",
         "compare",
         "Go on as a chat with this pane",
         "f2,ctrl+s",
-        run=in_comparison(comparison.pick_winner),
+        run=comparison_only(comparison.pick_winner),
     ),
-    Command("zoom", "compare", "Zoom this pane", "f3", run=in_comparison(comparison.toggle_zoom)),
+    Command("zoom", "compare", "Zoom this pane", "f3", run=comparison_only(comparison.toggle_zoom)),
     Command(
         "diff",
         "compare",
         "Show the difference between two replies",
         "f4",
-        run=in_comparison(comparison.show_diff),
+        run=comparison_only(comparison.show_diff),
     ),
     Command(
         "together",
         "compare",
         "Scroll the panes together or apart",
         "ctrl+l",
-        run=in_comparison(comparison.toggle_scroll_sync),
+        run=comparison_only(comparison.toggle_scroll_sync),
     ),
-    Command("stop_pane", "compare", "Stop this pane alone", "f8", run=in_comparison(comparison.stop_pane)),
+    Command("stop_pane", "compare", "Stop this pane alone", "f8", run=comparison_only(comparison.stop_pane)),
 )
 
-ACTIONS = (*TYPING, *COMMANDS, *SCREEN_ACTIONS)
+ACTIONS = (*TYPING_ACTIONS, *COMMANDS, *SCREEN_ACTIONS)

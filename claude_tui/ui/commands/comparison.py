@@ -5,16 +5,16 @@ from itertools import combinations
 from claude_tui.catalog import FAMILIES
 from claude_tui.chat.compare import (
     answer_past_prompt,
-    begin,
+    begin_comparison,
     choose_winner,
-    last_targets,
-    own_messages,
+    load_last_targets,
+    pane_messages,
     reopen,
 )
 from claude_tui.chat.conversation import Conversation
 from claude_tui.errors import UsageError
 from claude_tui.model.session import Comparison
-from claude_tui.render.lines import BLANK, plain, wrap
+from claude_tui.render.lines import BLANK, plain_lines, wrap
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 from claude_tui.ui.commands.command import ChatContext, ComparisonContext
@@ -31,7 +31,7 @@ async def _ask_for_targets(context: ChatContext) -> list[str] | None:
     context.conversation.require_idle()
     if context.argument:
         return context.argument.split()
-    suggested = await in_thread(lambda: last_targets(core)) or FAMILIES[:2]
+    suggested = await in_thread(lambda: load_last_targets(core)) or FAMILIES[:2]
     return await show_dialog(
         context.app, TargetsDialog(core, context.conversation.chat_settings(), suggested)
     )
@@ -40,19 +40,19 @@ async def _ask_for_targets(context: ChatContext) -> list[str] | None:
 async def start_comparison(context: ChatContext) -> None:
     """Open a comparison, in which the next prompt goes to several models at once."""
     if targets := await _ask_for_targets(context):
-        await begin(context.conversation, targets)
-        await context.navigation.show_again()
+        await begin_comparison(context.conversation, targets)
+        await context.navigation.reopen_current_session()
 
 
 async def try_other_models(context: ChatContext) -> None:
     """Send an earlier prompt to other models, and show their replies side by side."""
     conversation = context.conversation
-    prompt = conversation.prompt_before(context.chosen_message())
+    prompt = conversation.prompt_before(context.get_selected_message())
     if prompt is None:
         raise UsageError("There is no prompt to try.")
     if targets := await _ask_for_targets(context):
-        comparison = await begin(conversation, targets, prompt)
-        await context.navigation.show_again()
+        comparison = await begin_comparison(conversation, targets, prompt)
+        await context.navigation.reopen_current_session()
         await answer_past_prompt(conversation, comparison)
 
 
@@ -66,12 +66,12 @@ async def reopen_comparison(context: ChatContext) -> None:
     entries = [_make_entry(conversation, index, comparison) for index, comparison in enumerate(comparisons)]
     if chosen := await choose(context.app, "Which comparison?", entries[::-1]):
         reopen(conversation, comparisons[int(chosen)])
-        await context.navigation.show_again()
+        await context.navigation.reopen_current_session()
 
 
 def _make_entry(conversation: Conversation, index: int, comparison: Comparison) -> Entry:
     """Return a picker entry that shows the comparison's first prompt and the labels of its panes."""
-    first_message = next(iter(own_messages(conversation, comparison, comparison.panes[0])), None)
+    first_message = next(iter(pane_messages(conversation, comparison, comparison.panes[0])), None)
     prompt = one_line(first_message.text, 40) if first_message else ""
     return Entry(str(index), prompt or "Untitled", " · ".join(pane.label for pane in comparison.panes))
 
@@ -81,36 +81,36 @@ def select_pane(context: ComparisonContext) -> None:
     screen, typed = context.screen, context.argument
     if typed and not typed.isdecimal():
         raise UsageError(f"/pane takes a number from 1 to {len(screen.panes)}.")
-    index = int(typed) - 1 if typed else screen.chosen + 1
-    screen.choose(index % len(screen.panes))
+    index = int(typed) - 1 if typed else screen.selected_index + 1
+    screen.select_pane(index % len(screen.panes))
 
 
 def toggle_zoom(context: ComparisonContext) -> None:
     """Switch between showing only the selected pane and showing all panes."""
     screen = context.screen
-    screen.zoomed = not screen.zoomed
+    screen.is_zoomed = not screen.is_zoomed
     screen.arrange_panes(screen.size.width)
 
 
 def toggle_scroll_sync(context: ComparisonContext) -> None:
     """Switch between scrolling all panes together and scrolling each pane separately."""
     screen = context.screen
-    screen.together = not screen.together
-    mode = "together" if screen.together else "apart"
+    screen.is_scroll_synced = not screen.is_scroll_synced
+    mode = "together" if screen.is_scroll_synced else "apart"
     screen.notify(f"The panes scroll {mode}.")
     screen.tick()
 
 
 def stop_pane(context: ComparisonContext) -> None:
     """Stop the reply in the selected pane, and let the other panes continue."""
-    if turn := context.conversation.turn_on(context.screen.thread):
+    if turn := context.conversation.running_turn(context.screen.thread):
         turn.stop()
 
 
 async def pick_winner(context: ComparisonContext) -> None:
     """End the comparison, and continue the selected pane as an ordinary chat."""
-    await choose_winner(context.conversation, context.screen.comparison, context.screen.chosen)
-    await context.navigation.show_again()
+    await choose_winner(context.conversation, context.screen.comparison, context.screen.selected_index)
+    await context.navigation.reopen_current_session()
 
 
 async def show_diff(context: ComparisonContext) -> None:
@@ -118,7 +118,7 @@ async def show_diff(context: ComparisonContext) -> None:
     from claude_tui.render.word_diff import word_diff
 
     app, screen = context.app, context.screen
-    finished_panes = [pane for pane in screen.panes if pane.outcome.finished]
+    finished_panes = [pane for pane in screen.panes if pane.outcome.is_finished]
     pairs = list(combinations(finished_panes, 2))
     if not pairs:
         raise UsageError("A difference needs two finished replies.")
@@ -136,6 +136,8 @@ async def show_diff(context: ComparisonContext) -> None:
     else:
         legend = f"[-only in {old.label}-]  {{+only in {new.label}+}}"
     dialog = Reader(
-        "Difference", lambda width: [*plain(legend, width, "muted"), BLANK, *wrap(spans, width)], wide=True
+        "Difference",
+        lambda width: [*plain_lines(legend, width, "muted"), BLANK, *wrap(spans, width)],
+        wide=True,
     )
     await show_dialog(app, dialog)

@@ -9,11 +9,11 @@ from pathlib import Path
 
 from textual.app import SuspendNotSupported
 
-from claude_tui.attachments.mentions import mentions_in
+from claude_tui.attachments.mentions import find_mentions
 from claude_tui.chat import send
 from claude_tui.chat.draft_attachments import DraftAttachment
 from claude_tui.errors import AppError, UsageError
-from claude_tui.text import decoded, unix_newlines
+from claude_tui.text import decode_unicode, unix_newlines
 from claude_tui.ui.commands.command import AnyContext, ChatContext
 
 # An editor that exits sooner than this with the file unchanged probably did not wait for the user.
@@ -31,7 +31,7 @@ async def open_editor(context: AnyContext) -> None:
     command = os.environ.get("VISUAL") or os.environ.get("EDITOR") or default_editor
     if context.chats.is_answering:
         raise UsageError("A reply is under way, and the editor would pause it.", "Wait for it, or stop it.")
-    screen.keep_draft()
+    screen.save_draft()
     await context.conversation.save()
     with tempfile.TemporaryDirectory(prefix="claude-tui-") as folder:
         path = Path(folder) / "prompt.md"
@@ -42,7 +42,7 @@ async def open_editor(context: AnyContext) -> None:
             with screen.app.suspend():
                 started_at = time.monotonic()
                 status = subprocess.call(f"{command} {quoted_path}", shell=True)
-                context.window.back_from_the_editor_at = ended_at = time.monotonic()
+                context.window.editor_exited_at = ended_at = time.monotonic()
         except SuspendNotSupported:
             raise UsageError("An editor cannot be opened from this terminal.") from None
         if status or not path.exists():
@@ -56,11 +56,11 @@ async def open_editor(context: AnyContext) -> None:
                 'If it is still open, it needs its wait flag, as in EDITOR="code --wait".',
             )
     # The old mentions are already attached, or were only pasted as text. Attach just the new ones.
-    old_mentions = mentions_in(screen.composer.prompt.value)
-    screen.composer.prompt.value = text = unix_newlines(decoded(data)).rstrip("\n")
-    new_mentions = [mention for mention in mentions_in(text) if mention not in old_mentions][:_MAX_MENTIONS]
-    screen.composer.add_chips(
-        [DraftAttachment.typed(mention, context.conversation.folder) for mention in new_mentions]
+    old_mentions = find_mentions(screen.composer.prompt.value)
+    screen.composer.prompt.value = text = unix_newlines(decode_unicode(data)).rstrip("\n")
+    new_mentions = [mention for mention in find_mentions(text) if mention not in old_mentions][:_MAX_MENTIONS]
+    screen.composer.add_attachments(
+        [DraftAttachment.from_mention(mention, context.conversation.folder) for mention in new_mentions]
     )
 
 
@@ -68,11 +68,13 @@ async def count_tokens(context: ChatContext) -> None:
     """Show how many tokens the next request would have, with the given text or the draft as its prompt."""
     composer = context.screen.composer
     text = context.argument or composer.prompt.value
-    tokens, target = await send.count_tokens(context.conversation, text, await context.screen.attachments())
+    tokens, target = await send.count_tokens(
+        context.conversation, text, await context.screen.read_attachments()
+    )
     context_window = target.route.model.context
     share = f", {tokens / context_window:.0%} of the context window" if context_window else ""
     servers = context.core.connections.tools.mcp_servers()
     enabled_servers = (servers[name] for name in target.parameters.tools if name in servers)
-    has_remote = any(server.is_called_by_the_platform(target.offered) for server in enabled_servers)
+    has_remote = any(server.is_called_by_platform(target.tool_support) for server in enabled_servers)
     caveat = " The tools of remote MCP servers cannot be counted, and come on top." if has_remote else ""
     context.app.notify(f"The next request is {tokens:,} tokens{share}.{caveat}", timeout=10)

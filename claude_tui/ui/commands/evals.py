@@ -23,9 +23,9 @@ async def open_eval(context: AnyContext) -> None:
 
     def read_entries(store: Store) -> list[Entry]:
         entries = []
-        for evaluation in storage.every_eval(store):
-            status = lifecycle.progress(store, evaluation).status
-            detail = f"{status} · {result_labels.shape(evaluation)} · {evaluation.id}"
+        for evaluation in storage.list_evals(store):
+            status = lifecycle.load_progress(store, evaluation).status
+            detail = f"{status} · {result_labels.format_dimensions(evaluation)} · {evaluation.id}"
             entries.append(Entry(evaluation.id, evaluation.name, detail))
         return entries
 
@@ -37,7 +37,7 @@ async def open_eval(context: AnyContext) -> None:
             raise UsageError("There is no eval yet.", "In a shell: claude-tui eval run FILE TARGET...")
         name = await choose(context.app, "Evals", entries) or ""
     if name:
-        evaluation = await history.read(lambda store: storage.find(store, name))
+        evaluation = await history.read(lambda store: storage.find_eval(store, name))
         await show_eval(context.navigation, evaluation, should_run=False)
 
 

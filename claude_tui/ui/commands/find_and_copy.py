@@ -13,7 +13,7 @@ from claude_tui.ui import clipboard, image_viewer
 from claude_tui.ui.commands import agents
 from claude_tui.ui.commands.command import AnyContext
 from claude_tui.ui.dialogs.picker import Entry, Picker
-from claude_tui.ui.dialogs.session_actions import ask_path
+from claude_tui.ui.dialogs.session_actions import ask_for_save_path
 from claude_tui.ui.links import open_link
 from claude_tui.ui.workers import show_dialog
 
@@ -53,8 +53,8 @@ async def save(context: AnyContext) -> None:
     the message's last code block, or the message's text.
     """
     app = context.app
-    message = context.chosen_message()
-    cursor_block = context.screen.transcript.cursor.mark if context.at_the_cursor else None
+    message = context.get_selected_message()
+    cursor_block = context.screen.transcript.cursor.selected_block if context.acts_on_cursor else None
     blocks = [cursor_block] if cursor_block else _list_blocks(context)
     if context.conversation.responder.is_remote and not cursor_block and await agents.save_outputs(context):
         return
@@ -66,13 +66,13 @@ async def save(context: AnyContext) -> None:
         return
     picture = cursor_block.picture if cursor_block else None
     if picture:
-        data = await image_viewer.data_of(picture, context.conversation.blob)
-        if path := await ask_path(app, "Save to", image_viewer.file_name(picture, data)):
+        data = await image_viewer.read_picture(picture, context.conversation.read_blob)
+        if path := await ask_for_save_path(app, "Save to", image_viewer.safe_file_name(picture, data)):
             await _write_file(context, path, data)
         return
     code_blocks = (block for block in reversed(blocks) if block.is_code)
     snippet = cursor_block or next(code_blocks, CursorStop(message.text, "markdown"))
-    if path := await ask_path(app, "Save to", f"snippet{file_suffix(snippet.language)}"):
+    if path := await ask_for_save_path(app, "Save to", f"snippet{file_suffix(snippet.language)}"):
         await _write_file(context, path, f"{snippet.text}\n".encode())
 
 
@@ -82,10 +82,10 @@ def toggle_source(context: AnyContext) -> None:
     If the transcript has the focus, this acts on the reply under the cursor, and otherwise on the last reply.
     """
     transcript = context.screen.transcript
-    views = [transcript.cursor.view] if context.at_the_cursor else reversed(transcript.viewport.views)
+    views = [transcript.cursor.view] if context.acts_on_cursor else reversed(transcript.viewport.views)
     reply_view = next((view for view in views if view and view.message.role == "assistant"), None)
     if reply_view is None:
-        if context.at_the_cursor:
+        if context.acts_on_cursor:
             raise UsageError("A prompt is always shown as typed.")
         raise UsageError("There is no reply yet.")
     transcript.toggle_source(reply_view)
@@ -98,18 +98,18 @@ async def open_picture(context: AnyContext) -> None:
     message. Otherwise open the last picture of the chat.
     """
     transcript = context.screen.transcript
-    views = [transcript.cursor.view] if context.at_the_cursor else transcript.viewport.views
-    cursor_block = transcript.cursor.mark if context.at_the_cursor else None
+    views = [transcript.cursor.view] if context.acts_on_cursor else transcript.viewport.views
+    cursor_block = transcript.cursor.selected_block if context.acts_on_cursor else None
     picture = cursor_block.picture if cursor_block else None
     if not picture:
         for view in reversed(views):
-            pictures = parts.pictures(view.message, view.results) if view else []
+            pictures = parts.list_pictures(view.message, view.results) if view else []
             if pictures:
                 picture = pictures[-1]
                 break
     if picture is None:
         raise UsageError("There is no picture here.")
-    await image_viewer.open_picture(context.app, picture, context.conversation.blob)
+    await image_viewer.open_picture(context.app, picture, context.conversation.read_blob)
 
 
 async def pick_link(context: AnyContext) -> None:
@@ -135,13 +135,13 @@ async def _write_file(context: AnyContext, path: Path, data: bytes) -> None:
 def _render_message(context: AnyContext) -> list[Line]:
     """Return the rendered lines of the selected message, even if the screen is showing its source."""
     transcript = context.screen.transcript
-    view = transcript.view_of(context.chosen_message())
-    if view and view.as_source:  # Only the rendered form has the blocks and links.
-        view = view.twin()
+    view = transcript.view_of(context.get_selected_message())
+    if view and view.shows_source:  # Only the rendered form has the blocks and links.
+        view = view.clone()
         view.toggle_source()
     return view.lines(transcript.viewport.width) if view else []
 
 
 def _list_blocks(context: AnyContext) -> list[CursorStop]:
     """Return the parts of the selected message that the cursor can stop on, such as code blocks."""
-    return [line.mark for line in _render_message(context) if line.mark]
+    return [line.cursor_stop for line in _render_message(context) if line.cursor_stop]

@@ -3,7 +3,7 @@
 from claude_tui.auth import aws_config_files
 from claude_tui.bootstrap import open_demo
 from claude_tui.config.fields import Profile
-from claude_tui.config.layers import EMPTY
+from claude_tui.config.layers import EMPTY_LAYER
 from claude_tui.connections.option_changes import NO_CHANGE
 from claude_tui.threads import in_thread
 from claude_tui.ui.commands.command import ChatContext
@@ -14,20 +14,22 @@ from claude_tui.ui.workers import show_dialog
 _INTRO = "No credential was found in the environment. How do you reach Claude?"
 
 
-async def offer_connections(context: ChatContext) -> None:
+async def show_welcome_dialog(context: ChatContext) -> None:
     """Ask how the user reaches Claude, then open the connection form or start the demo."""
     core = context.core
     chat_settings = context.conversation.chat_settings()
     resolved = await in_thread(lambda: core.connections.resolve(chat_settings))
     if name := resolved.profile.name:
         # The profile exists, but its key was entered for one run only.
-        await edit_connection(context, name, core.settings.profile(name))
+        await edit_connection(context, name, core.settings.get_profile(name))
         return
-    form_values = {"key": EMPTY, "cloud": Profile.platform.to("bedrock")}
+    form_values = {"key": EMPTY_LAYER, "cloud": Profile.platform.to_layer("bedrock")}
     entries = [Entry("key", "A Claude API key", "kept in the OS keyring")]
-    for name, region in (await in_thread(aws_config_files.profiles)).items():
+    for name, region in (await in_thread(aws_config_files.list_profiles)).items():
         form_values[f"aws {name}"] = (
-            Profile.platform.to("aws") | Profile.aws_profile.to(name) | Profile.region.to(region)
+            Profile.platform.to_layer("aws")
+            | Profile.aws_profile.to_layer(name)
+            | Profile.region.to_layer(region)
         )
         entries.append(Entry(f"aws {name}", f"AWS profile {name}", "Claude Platform on AWS, or Bedrock"))
     entries += [
@@ -42,5 +44,5 @@ async def offer_connections(context: ChatContext) -> None:
         if await edit_connection(context, None, form_values[answer or ""]):
             return
     if answer == "demo":
-        context.chats.start = NO_CHANGE
-        await context.navigation.show_new(await in_thread(lambda: open_demo(core.paths)))
+        context.chats.initial_options = NO_CHANGE
+        await context.navigation.show_new_chat(await in_thread(lambda: open_demo(core.paths)))

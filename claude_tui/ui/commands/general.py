@@ -12,15 +12,15 @@ from claude_tui.config import themes
 from claude_tui.config.settings import Edits
 from claude_tui.config.themes import Theme
 from claude_tui.errors import AppError, UsageError
-from claude_tui.store.spend import Grouping, spend
+from claude_tui.store.spend import Grouping, summarize_spend
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 from claude_tui.ui.commands.command import AnyContext, ChatContext
 from claude_tui.ui.dialogs import help_and_usage
 from claude_tui.ui.dialogs.basic import Reader, confirm
 from claude_tui.ui.dialogs.picker import Entry, Picker
-from claude_tui.ui.screens.window_state import LONGEST_SAVE_SECONDS, ActionRequest
-from claude_tui.ui.textual_private import AppWithOwnFrames, use_mouse
+from claude_tui.ui.screens.window_state import MAX_SAVE_SECONDS, ActionRequest
+from claude_tui.ui.textual_private import AppWithOwnFrames, set_mouse_enabled
 from claude_tui.ui.textual_theme import palette_of, use_theme
 from claude_tui.ui.workers import run_in_background, show_dialog
 
@@ -28,33 +28,37 @@ from claude_tui.ui.workers import run_in_background, show_dialog
 async def show_help(context: AnyContext) -> None:
     """Show the list of keys and slash commands."""
     await show_dialog(
-        context.app, Reader("Keys and commands", partial(help_and_usage.help_lines, context.window.keymap))
+        context.app, Reader("Keys and commands", partial(help_and_usage.render_help, context.window.keymap))
     )
 
 
 async def open_command_palette(context: AnyContext) -> None:
     """List the commands of the current screen, and run the one that the user chooses."""
     keymap = context.window.keymap
-    transcript = context.screen.transcript if context.at_the_cursor else None
+    transcript = context.screen.transcript if context.acts_on_cursor else None
     entries = []
-    for action in keymap.available(context.screen.scope):
+    for action in keymap.available_commands(context.screen.scope):
         if action.id == "commands":
             continue
-        why_unsupported = context.conversation.why_unsupported(action.needs) if action.needs else None
+        why_unsupported = (
+            context.conversation.why_unsupported(action.required_capability)
+            if action.required_capability
+            else None
+        )
         detail = why_unsupported or f"{keymap.label(action.id):<7}{action.slash}"
         entries.append(Entry(action.id, action.title, detail, disabled=bool(why_unsupported)))
     if chosen := await show_dialog(context.app, Picker("Commands", entries)):
-        context.window.perform(ActionRequest(chosen, pointed=transcript))
+        context.window.perform(ActionRequest(chosen, clicked_transcript=transcript))
 
 
 async def show_usage(context: AnyContext) -> None:
     """Show what the user has spent recently, by day, model and profile."""
     since = time.time() - help_and_usage.CHART_DAYS * 86_400
     groups = await context.core.history.read(
-        lambda store: {grouping: spend(store, grouping, since) for grouping in get_args(Grouping)}
+        lambda store: {grouping: summarize_spend(store, grouping, since) for grouping in get_args(Grouping)}
     )
     title = f"Spend in the last {help_and_usage.CHART_DAYS} days"
-    await show_dialog(context.app, Reader(title, partial(help_and_usage.usage_lines, groups)))
+    await show_dialog(context.app, Reader(title, partial(help_and_usage.render_usage, groups)))
 
 
 async def choose_theme(context: AnyContext) -> None:
@@ -88,16 +92,16 @@ async def choose_theme(context: AnyContext) -> None:
         answer = await show_dialog(app, picker.add_class("-clear"))
         chosen = valid_themes.get(answer or "")
     apply(chosen or original)
-    if chosen and core.can(Capability.LASTING):
+    if chosen and core.supports(Capability.LASTING):
         edit: Edits = {("ui", "theme"): chosen.name}
         # Save in the background, so that no key press waits for the lock on the settings file.
-        run_in_background(app, in_thread(lambda: core.settings_file.change(edit)))
+        run_in_background(app, in_thread(lambda: core.settings_file.apply_edits(edit)))
 
 
 def _load_all_themes(folder: Path) -> tuple[dict[str, Theme], dict[str, AppError]]:
     """Return the themes that could be loaded and the errors of those that could not, both by theme name."""
     valid_themes, errors = {}, {}
-    for name in themes.files(folder):
+    for name in themes.find_theme_files(folder):
         try:
             valid_themes[name] = themes.load(name, folder)
         except AppError as error:
@@ -108,9 +112,9 @@ def _load_all_themes(folder: Path) -> tuple[dict[str, Theme], dict[str, AppError
 def toggle_sidebar(context: ChatContext) -> None:
     """Show the sidebar and focus it, or hide it and focus the input box."""
     screen = context.screen
-    screen.sidebar_wanted = not screen.sidebar.display
-    screen.place_sidebar(screen.size.width)
-    if screen.sidebar_wanted:
+    screen.sidebar_override = not screen.sidebar.display
+    screen.update_sidebar_visibility(screen.size.width)
+    if screen.sidebar_override:
         screen.sidebar.focus()
     else:
         screen.composer.prompt.focus()
@@ -126,7 +130,7 @@ def toggle_mouse(context: AnyContext) -> None:
     """Switch between handling the mouse in the app and leaving it to the terminal's own text selection."""
     window = context.window
     window.uses_mouse = not window.uses_mouse
-    use_mouse(context.app, window.uses_mouse)
+    set_mouse_enabled(context.app, window.uses_mouse)
     if window.uses_mouse:
         context.app.notify("The app has the mouse.")
     else:
@@ -137,8 +141,8 @@ async def suspend(context: AnyContext) -> None:
     """Save the draft and the open chats, then suspend the app and return to the shell."""
     if context.chats.is_answering:
         raise UsageError("A reply is under way, and suspending would cut it off.", "Wait for it, or stop it.")
-    context.screen.keep_draft()
-    await context.chats.finish(LONGEST_SAVE_SECONDS)
+    context.screen.save_draft()
+    await context.chats.stop_and_save(MAX_SAVE_SECONDS)
     context.app.action_suspend_process()
 
 
@@ -150,9 +154,9 @@ async def quit_app(context: AnyContext) -> None:
     window, chats = context.window, context.chats
     if not window.is_asking_to_quit:
         with suppress(TimeoutError):
-            await asyncio.wait_for(context.screen.finish_sending(), LONGEST_SAVE_SECONDS)
-        context.navigation.keep_draft()
-        error = await chats.finish(LONGEST_SAVE_SECONDS)
+            await asyncio.wait_for(context.screen.wait_until_sent(), MAX_SAVE_SECONDS)
+        context.navigation.save_draft()
+        error = await chats.stop_and_save(MAX_SAVE_SECONDS)
         if error and not await _confirm_quit_without_saving(context, error):
             return
     context.app.exit()

@@ -21,30 +21,30 @@ async def stop_or_cancel(context: AnyContext) -> None:
     if conversation.is_answering or (screen.is_sending and conversation.responder.is_remote):
         await conversation.stop_turns()
     elif screen.composer.editing:
-        screen.composer.start_over()
-    elif transcript.selection or transcript.finder.query or not screen.composer.prompt.has_focus:
+        screen.composer.reset_draft()
+    elif transcript.selection or transcript.search_state.query or not screen.composer.prompt.has_focus:
         transcript.selection = None
         transcript.find("")
         screen.composer.prompt.focus()
-    elif isinstance(screen, CompareScreen) and compare.withdraw(conversation):
-        await context.navigation.show_again()
+    elif isinstance(screen, CompareScreen) and compare.try_close(conversation):
+        await context.navigation.reopen_current_session()
 
 
 async def retry(context: AnyContext) -> None:
     """Request a new version of a reply. In a chat, the command's argument may name another model."""
     screen = context.screen
     if not isinstance(screen, CompareScreen):
-        await send.retry(context.conversation, context.chosen_message(), context.argument)
+        await send.retry(context.conversation, context.get_selected_message(), context.argument)
     elif context.argument:
         raise UsageError("A pane keeps its model.")
     else:
-        await compare.retry(context.conversation, screen.comparison, screen.chosen)
+        await compare.retry(context.conversation, screen.comparison, screen.selected_index)
 
 
 async def regenerate(context: ChatContext) -> None:
     """Let the user choose a model, and request a new version of the selected reply from it."""
     conversation = context.conversation
-    message = context.chosen_message()
+    message = context.get_selected_message()
     if model := await pick_model(context.app, context.core, conversation.chat_settings()):
         await send.retry(conversation, message, model)
 
@@ -61,12 +61,12 @@ async def compact(context: ChatContext) -> None:
 
 async def retry_without_rejected_parts(context: ChatContext) -> None:
     """Send a rejected request again, without the messages or attachments that caused the rejection."""
-    await send.leave_out(context.conversation)
+    await send.retry_without_rejected_parts(context.conversation)
 
 
 async def accept_suggested_fix(context: ChatContext) -> None:
     """Apply the fix that is suggested above the input box, if there is one."""
-    fix = context.screen.offer
+    fix = context.screen.current_fix
     if not fix:
         return
     if fix.action == "compact":

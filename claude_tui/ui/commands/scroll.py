@@ -4,14 +4,14 @@ import time
 
 from claude_tui.render.viewport import Position
 from claude_tui.ui import clipboard
-from claude_tui.ui.commands.command import AnyContext, Work
+from claude_tui.ui.commands.command import AnyContext, HandlerResult
 from claude_tui.ui.screens.window_state import ActionRequest
 
 _SECOND_PRESS_SECONDS = 2
 
 
 def _scroll(context: AnyContext, rows: int) -> None:
-    context.screen.transcript.move(lambda viewport: viewport.scroll(rows))
+    context.screen.transcript.apply_scroll(lambda viewport: viewport.scroll(rows))
 
 
 def line_up(context: AnyContext) -> None:
@@ -34,7 +34,7 @@ def jump_to_top(context: AnyContext) -> None:
     """Scroll to the start of the chat, and put the cursor on the first message."""
     transcript = context.screen.transcript
     transcript.cursor.position = Position(0) if transcript.viewport.views else None
-    transcript.move(lambda viewport: viewport.go_to(Position(0)))
+    transcript.apply_scroll(lambda viewport: viewport.go_to(Position(0)))
 
 
 def jump_to_bottom(context: AnyContext) -> None:
@@ -42,28 +42,28 @@ def jump_to_bottom(context: AnyContext) -> None:
     transcript = context.screen.transcript
     message_count = len(transcript.viewport.views)
     transcript.cursor.position = Position(message_count - 1) if message_count else None
-    transcript.move(lambda viewport: viewport.go_to(None))
+    transcript.apply_scroll(lambda viewport: viewport.go_to(None))
 
 
 def previous_message(context: AnyContext) -> None:
-    context.screen.transcript.cursor.step_message(-1)
+    context.screen.transcript.cursor.move_by_message(-1)
     context.screen.transcript.paint()
 
 
 def next_message(context: AnyContext) -> None:
-    context.screen.transcript.cursor.step_message(1)
+    context.screen.transcript.cursor.move_by_message(1)
     context.screen.transcript.paint()
 
 
 def previous_block(context: AnyContext) -> None:
     """Move the cursor to the previous code block, collapsible section or picture."""
-    context.screen.transcript.cursor.step_block(-1)
+    context.screen.transcript.cursor.move_by_block(-1)
     context.screen.transcript.paint()
 
 
 def next_block(context: AnyContext) -> None:
     """Move the cursor to the next code block, collapsible section or picture."""
-    context.screen.transcript.cursor.step_block(1)
+    context.screen.transcript.cursor.move_by_block(1)
     context.screen.transcript.paint()
 
 
@@ -72,17 +72,17 @@ def toggle_fold(context: AnyContext) -> None:
     context.screen.transcript.toggle_fold()
 
 
-def copy_at_cursor(context: AnyContext) -> Work:
+def copy_at_cursor(context: AnyContext) -> HandlerResult:
     """Copy the block under the cursor, or the whole message if the cursor is not on a block."""
     cursor = context.screen.transcript.cursor
-    if block := cursor.mark:
+    if block := cursor.selected_block:
         return clipboard.copy(context.app, block.text, "the block")
     if cursor.view:
         return clipboard.copy(context.app, cursor.view.message.text, "the message")
     return None
 
 
-def interrupt(context: AnyContext) -> Work:
+def interrupt(context: AnyContext) -> HandlerResult:
     """Handle Ctrl+C: stop the running replies, or else copy the selected text.
 
     If there is nothing to stop or copy, two presses in quick succession quit the app.

@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 
 from claude_tui.errors import AppError, UsageError
-from claude_tui.file_utils import expanded
+from claude_tui.file_utils import expand_home
 from claude_tui.model.session import Session
-from claude_tui.render.lines import Line, Span, plain
+from claude_tui.render.lines import Line, Span, plain_lines
 from claude_tui.threads import in_thread
 from claude_tui.ui.commands.command import AnyContext
 from claude_tui.ui.dialogs import session_actions
@@ -17,7 +17,7 @@ _MAX_ERRORS_SHOWN = 50
 
 
 async def new_chat(context: AnyContext) -> None:
-    await context.navigation.show_new()
+    await context.navigation.show_new_chat()
 
 
 async def browse_sessions(context: AnyContext) -> None:
@@ -35,16 +35,18 @@ async def browse_sessions(context: AnyContext) -> None:
     )
     if entry is None:
         if context.conversation.session.deleted_at:
-            await navigation.show_new()
+            await navigation.show_new_chat()
         return
     await navigation.show_session(entry.session_id, entry.message_id)
     if entry.message_id:
-        navigation.main.call_after_refresh(navigation.main.reveal, entry.message_id, entry.query)
+        navigation.current_screen.call_after_refresh(
+            navigation.current_screen.reveal, entry.message_id, entry.query
+        )
 
 
 def _require_saved_session(context: AnyContext) -> Session:
     """Return the current session. Raise `UsageError` if the chat is empty and so has not been saved."""
-    if not context.conversation.stored:
+    if not context.conversation.is_stored:
         raise UsageError("This chat is empty, so it is not a session yet.")
     return context.conversation.session
 
@@ -57,7 +59,7 @@ async def rename(context: AnyContext) -> None:
 
 async def toggle_pin(context: AnyContext) -> None:
     """Pin the current session to the top of the session list, or unpin it."""
-    await session_actions.pin(context.app, context.chats, _require_saved_session(context))
+    await session_actions.toggle_pin(context.app, context.chats, _require_saved_session(context))
 
 
 async def delete(context: AnyContext) -> None:
@@ -67,7 +69,7 @@ async def delete(context: AnyContext) -> None:
     finally:
         # The chat may be deleted even though deleting its agent session on the platform failed.
         if context.conversation.session.deleted_at:
-            await context.navigation.show_new()
+            await context.navigation.show_new_chat()
 
 
 async def restore(context: AnyContext) -> None:
@@ -94,7 +96,7 @@ async def import_sessions(context: AnyContext) -> None:
     typed = context.argument or await show_dialog(app, TextQuestion("The file, folder or ZIP to import"))
     if not typed:
         return
-    path = await in_thread(lambda: expanded(next(iter(dropped_paths(typed)), Path(typed.strip("\"'")))))
+    path = await in_thread(lambda: expand_home(next(iter(dropped_paths(typed)), Path(typed.strip("\"'")))))
     if not await in_thread(lambda: os.path.lexists(path)):
         raise UsageError(f"There is no file or folder {path}.")
     fraction_done = 0.0
@@ -111,7 +113,7 @@ async def import_sessions(context: AnyContext) -> None:
             Span("─" * (width - 6 - filled), "rule"),
             Span(f" {fraction_done:.0%}"),
         )
-        return plain(outcome, width) if outcome else [Line(bar)]
+        return plain_lines(outcome, width) if outcome else [Line(bar)]
 
     dialog = Reader("Import", render_lines)
     await app.push_screen(dialog)

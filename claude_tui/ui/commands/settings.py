@@ -5,8 +5,8 @@ from itertools import count
 
 from claude_tui.backends.backend_protocol import Capability
 from claude_tui.chat import chat_options
-from claude_tui.config.fields import CHAT, ChatOptions, Profile, ProfileChoice
-from claude_tui.config.layers import EMPTY, Layer
+from claude_tui.config.fields import CHAT_FIELDS, ChatOptions, Profile, ProfileChoice
+from claude_tui.config.layers import EMPTY_LAYER, Layer
 from claude_tui.connections import claude_code
 from claude_tui.connections.option_changes import NO_CHANGE, OptionChange
 from claude_tui.connections.resolve_settings import ResolvedSettings
@@ -16,7 +16,7 @@ from claude_tui.model.restrictions import UNRESTRICTED, Restrictions
 from claude_tui.threads import in_thread
 from claude_tui.ui.commands.command import AnyContext, ChatContext
 from claude_tui.ui.dialogs.basic import TextQuestion, confirm
-from claude_tui.ui.dialogs.connection_labels import PLATFORM_WORDS
+from claude_tui.ui.dialogs.connection_labels import PLATFORM_LABELS
 from claude_tui.ui.dialogs.model_picker import pick_model
 from claude_tui.ui.dialogs.picker import Entry, Picker, choose
 from claude_tui.ui.workers import show_dialog
@@ -34,7 +34,9 @@ async def _apply_changes(context: ChatContext, changes: Layer, geo: str | None =
 
     Return False if the change would remove a restriction and the user declines.
     """
-    proposal = await chat_options.change(context.conversation, changes, _make_lift_confirmation(context), geo)
+    proposal = await chat_options.change_options(
+        context.conversation, changes, _make_lift_confirmation(context), geo
+    )
     if proposal is None:
         return False
     for notice in proposal.notices:
@@ -44,7 +46,7 @@ async def _apply_changes(context: ChatContext, changes: Layer, geo: str | None =
 
 async def lift_restriction(context: AnyContext) -> None:
     """Let the user remove the geography or the guardrail that restricts this chat."""
-    current = await chat_options.restrictions(context.conversation, context.screen.thread)
+    current = await chat_options.current_restrictions(context.conversation, context.screen.thread)
     by_label = {
         f"The geography {current.geo}": Restrictions(geo=current.geo),
         f"The guardrail {current.guardrail}": Restrictions(guardrail=current.guardrail),
@@ -55,7 +57,9 @@ async def lift_restriction(context: AnyContext) -> None:
     chosen = await choose(context.app, "Lift", entries)
     if not chosen:
         return
-    if await chat_options.lift(context.conversation, by_label[chosen], _make_lift_confirmation(context)):
+    if await chat_options.lift_restrictions(
+        context.conversation, by_label[chosen], _make_lift_confirmation(context)
+    ):
         context.app.notify(f"{chosen} is lifted for this chat.")
 
 
@@ -65,7 +69,7 @@ async def choose_model(context: ChatContext) -> None:
         context.app, context.core, context.conversation.chat_settings()
     )
     if chosen:
-        await _apply_changes(context, ChatOptions.model.given(chosen, "The model"))
+        await _apply_changes(context, ChatOptions.model.validate_to_layer(chosen, "The model"))
 
 
 async def open_settings(context: ChatContext) -> None:
@@ -86,7 +90,7 @@ async def open_settings(context: ChatContext) -> None:
         except UsageError:
             # The chat's profile no longer exists. The form must still open, so that another can be chosen.
             return connections.resolve(
-                replace(chat_settings, options=chat_settings.options | ProfileChoice.profile.to(None))
+                replace(chat_settings, options=chat_settings.options | ProfileChoice.profile.to_layer(None))
             )
 
     initial_settings = await in_thread(resolve_initial_settings)
@@ -94,13 +98,13 @@ async def open_settings(context: ChatContext) -> None:
     if decision is None:
         return
     was_applied = await _apply_changes(context, decision.options, decision.geo)
-    if not was_applied or decision.use == "chat":
+    if not was_applied or decision.scope == "chat":
         return
     core.require(Capability.LASTING)
     applied = conversation.chat_settings()
-    if decision.use == "default":
-        exceptions = await in_thread(lambda: save_defaults.make_default(connections, applied))
-        context.chats.start = NO_CHANGE
+    if decision.scope == "default":
+        exceptions = await in_thread(lambda: save_defaults.save_as_default(connections, applied))
+        context.chats.initial_options = NO_CHANGE
         message = "New chats start with these settings."
         if exceptions:
             app.notify(f"{message} But: {' '.join(exceptions)}", severity="warning")
@@ -119,26 +123,28 @@ async def apply_preset(context: ChatContext) -> None:
     entries = [Entry(name, name, values[ChatOptions.system]) for name, values in settings.presets.items()]
     chosen = context.argument or await show_dialog(context.app, Picker("Preset", entries))
     if chosen:
-        await _apply_changes(context, settings.preset(chosen))
+        await _apply_changes(context, settings.get_preset(chosen))
 
 
 async def choose_profile(context: ChatContext) -> None:
     """Switch the chat to the named connection profile, or let the user choose or add one."""
     entries = [
-        Entry(name, name, PLATFORM_WORDS[values[Profile.platform]])
+        Entry(name, name, PLATFORM_LABELS[values[Profile.platform]])
         for name, values in context.core.settings.profiles.items()
     ]
-    if all(entry.value != claude_code.NAME for entry in entries):
-        inherited = await in_thread(lambda: claude_code.if_sound(context.core.settings))
+    if all(entry.value != claude_code.PROFILE_NAME for entry in entries):
+        inherited = await in_thread(lambda: claude_code.find_valid_connection(context.core.settings))
         if inherited:
-            entries.append(Entry(claude_code.NAME, claude_code.NAME, f"from {inherited.origin}"))
+            entries.append(
+                Entry(claude_code.PROFILE_NAME, claude_code.PROFILE_NAME, f"from {inherited.origin}")
+            )
     current = context.conversation.chat_settings().options[ProfileChoice.profile]
     picker = Picker("Connection", [*entries, Entry(_NEW_CONNECTION, "Add a connection …")], current=current)
     chosen = context.argument or await show_dialog(context.app, picker)
     if chosen == _NEW_CONNECTION:
-        await edit_connection(context, None, EMPTY)
+        await edit_connection(context, None, EMPTY_LAYER)
     elif chosen:
-        await _apply_changes(context, ProfileChoice.profile.to(chosen))
+        await _apply_changes(context, ProfileChoice.profile.to_layer(chosen))
 
 
 async def connect(context: ChatContext) -> None:
@@ -160,7 +166,7 @@ async def connect(context: ChatContext) -> None:
         if answer != _NEW_CONNECTION:
             await _save_claude_code_connection(context)
             return
-    await edit_connection(context, name, context.core.settings.profiles.get(name, EMPTY))
+    await edit_connection(context, name, context.core.settings.profiles.get(name, EMPTY_LAYER))
 
 
 async def _save_claude_code_connection(context: ChatContext) -> None:
@@ -168,8 +174,8 @@ async def _save_claude_code_connection(context: ChatContext) -> None:
     from claude_tui.connections import claude_code_import
 
     connections = context.core.connections
-    if name := await show_dialog(context.app, TextQuestion("The profile's name", claude_code.NAME)):
-        prepared = await in_thread(lambda: claude_code_import.prepare(connections, name))
+    if name := await show_dialog(context.app, TextQuestion("The profile's name", claude_code.PROFILE_NAME)):
+        prepared = await in_thread(lambda: claude_code_import.prepare_import(connections, name))
         notices = await in_thread(lambda: claude_code_import.save(connections, prepared.edit))
         await _switch_to_profile(context, name)
         context.app.notify(" ".join([f"Saved as the profile {name}.", *notices, *prepared.notices]))
@@ -178,8 +184,10 @@ async def _save_claude_code_connection(context: ChatContext) -> None:
 async def _switch_to_profile(context: ChatContext, name: str) -> None:
     """Use the named profile for this chat, and for the chats that are started later in this window."""
     chats = context.chats
-    if await _apply_changes(context, ProfileChoice.profile.to(name)):
-        chats.start = OptionChange(chats.start.options.only(*CHAT) | ProfileChoice.profile.to(name))
+    if await _apply_changes(context, ProfileChoice.profile.to_layer(name)):
+        chats.initial_options = OptionChange(
+            chats.initial_options.options.only(*CHAT_FIELDS) | ProfileChoice.profile.to_layer(name)
+        )
 
 
 async def edit_connection(context: ChatContext, name: str | None, values: Layer) -> bool:

@@ -8,7 +8,7 @@ from textual.dom import DOMNode
 from claude_tui.account import files_api, skill_folder, skills, workspaces
 from claude_tui.chat.core import Core
 from claude_tui.connections.resolve_settings import ChatSettings
-from claude_tui.project.regular_files import size_text
+from claude_tui.project.regular_files import format_size
 from claude_tui.text import one_line, plural
 from claude_tui.threads import in_thread
 from claude_tui.ui.dialogs.basic import TextQuestion, confirm
@@ -20,9 +20,9 @@ _NEW = "+"  # The value of the picker entry that creates a new item.
 
 async def manage_workspaces(node: DOMNode, core: Core, chat_settings: ChatSettings) -> None:
     """List the organization's workspaces, and let the user create, rename or archive them."""
-    service = await core.connections.organization(chat_settings)
+    service = await core.connections.organization_client(chat_settings)
     while True:
-        by_id = {workspace.id: workspace for workspace in await workspaces.listed(service)}
+        by_id = {workspace.id: workspace for workspace in await workspaces.list_workspaces(service)}
         current_id = service.client.profile.workspace
         entries = []
         for workspace in by_id.values():
@@ -44,19 +44,21 @@ async def manage_workspaces(node: DOMNode, core: Core, chat_settings: ChatSettin
         if action == "rename":
             if name := await show_dialog(node, TextQuestion("The workspace's name", workspace.name)):
                 await workspaces.rename(service, workspace, name)
-        elif action == "archive" and await confirm(node, "Archive", workspace.warning, "Archive for good"):
+        elif action == "archive" and await confirm(
+            node, "Archive", workspace.archive_warning, "Archive for good"
+        ):
             await workspaces.archive(service, workspace)
 
 
 async def manage_files(node: DOMNode, core: Core, chat_settings: ChatSettings) -> None:
     """List the files that are stored on the platform, and let the user download or delete them."""
-    service = await core.connections.service(chat_settings)
-    by_id = {file.id: file for file in await files_api.listed(service)}
+    service = await core.connections.service_client(chat_settings)
+    by_id = {file.id: file for file in await files_api.list_files(service)}
     if not by_id:
         node.app.notify("The workspace holds no files.")
     while by_id:
         entries = [
-            Entry(file.id, file.name, f"{size_text(file.size):>8}  {file.id}") for file in by_id.values()
+            Entry(file.id, file.name, f"{format_size(file.size):>8}  {file.id}") for file in by_id.values()
         ]
         chosen = await show_dialog(node, Picker("Files on the platform", entries))
         if not chosen:
@@ -69,7 +71,7 @@ async def manage_files(node: DOMNode, core: Core, chat_settings: ChatSettings) -
         ]
         action = await show_dialog(node, Picker(file.name, actions))
         if action == "save":
-            path = await files_api.save(service, file, core.folder)
+            path = await files_api.download_to_folder(service, file, core.folder)
             node.app.notify(f"Saved {path}")
         question = f"{one_line(file.name, 80)} will be gone for the whole workspace. This cannot be undone."
         if action == "delete" and await confirm(node, "Delete", question, "Delete for good"):
@@ -82,15 +84,15 @@ async def manage_skills(node: DOMNode, core: Core, chat_settings: ChatSettings, 
     If no folder is given, list the workspace's skills first. The user can then add one of them to the Tools
     panel, or name a folder to upload.
     """
-    service = await core.connections.service(chat_settings)
+    service = await core.connections.service_client(chat_settings)
     settings_file = core.settings_file
-    service.require(skills.AREA)
+    service.require_support(skills.AREA)
     if not folder:
-        by_id = {skill.id: skill for skill in await skills.listed(service)}
-        tool_names = core.connections.tools.listed()
+        by_id = {skill.id: skill for skill in await skills.list_skills(service)}
+        tool_names = core.connections.tools.list_tools()
         entries = [Entry(_NEW, "Add one from a folder …")]
         for skill in by_id.values():
-            is_a_tool = skill.tool(settings_file) in tool_names
+            is_a_tool = skill.tool_name(settings_file) in tool_names
             is_custom = skill.source == "custom"
             if is_a_tool:
                 detail = "in the Tools panel"
@@ -102,24 +104,24 @@ async def manage_skills(node: DOMNode, core: Core, chat_settings: ChatSettings, 
         chosen = await show_dialog(node, Picker("Skills", entries))
         if chosen in by_id:
             name = re.sub(r"[^a-z0-9]+", "-", by_id[chosen].name.lower()).strip("-")
-            tool_name = await skills.make_a_tool(settings_file, name or chosen, chosen)
+            tool_name = await skills.register_as_tool(settings_file, name or chosen, chosen)
             node.app.notify(f"{tool_name} is in the Tools panel.")
         if chosen != _NEW:
             return
         folder = await show_dialog(node, TextQuestion("The folder with its SKILL.md")) or ""
         if not folder:
             return
-    local_skill = await in_thread(lambda: skill_folder.read(Path(folder.strip("\"'"))))
+    local_skill = await in_thread(lambda: skill_folder.read_skill_folder(Path(folder.strip("\"'"))))
     question = " ".join(
         [f"{plural(len(local_skill.parts), 'file')} will go to the whole workspace.", *local_skill.notices]
     )
     if not await confirm(node, f"Upload {local_skill.name}?", question, "Upload"):
         return
     try:
-        added = await skills.add(service, local_skill, settings_file, updates=False)
+        added = await skills.upload_skill(service, local_skill, settings_file, updates=False)
     except skills.NameTakenError as error:
         question = f"{error.message} Make this its new version?"
         if not await confirm(node, "The name is taken", question, "Replace it"):
             return
-        added = await skills.add(service, local_skill, settings_file, updates=True)
+        added = await skills.upload_skill(service, local_skill, settings_file, updates=True)
     node.app.notify(str(added), timeout=8)

@@ -10,7 +10,7 @@ from textual.content import Content
 from textual.dom import DOMNode
 
 from claude_tui.account.files_api import RemoteFile
-from claude_tui.account.find_by_name import find
+from claude_tui.account.find_by_name import find_one
 from claude_tui.agents import start_session
 from claude_tui.agents.api import agent_definitions, agent_sessions
 from claude_tui.agents.api.agent_definitions import Agent, Environment, NetworkAccess, Resource
@@ -19,9 +19,9 @@ from claude_tui.agents.start_session import SessionChoices
 from claude_tui.chat.conversation import Conversation
 from claude_tui.errors import AppError, RequestError, UsageError
 from claude_tui.platforms.service_client import ServiceClient
-from claude_tui.project.regular_files import size_text
+from claude_tui.project.regular_files import format_size
 from claude_tui.text import one_line
-from claude_tui.ui.dialogs.basic import Dialog, TextQuestion, buttons
+from claude_tui.ui.dialogs.basic import Dialog, TextQuestion, make_button_row
 from claude_tui.ui.dialogs.picker import Entry, Picker
 from claude_tui.ui.widgets.form import Choices, Note, Row, text_field
 from claude_tui.ui.workers import show_dialog
@@ -34,7 +34,7 @@ _SAVE_REPLY = "+reply"
 _NOT_CHOSEN = "choose"  # Shown in place of an environment until the user selects one.
 
 
-async def choose_what_to_open(
+async def choose_agent_or_session(
     node: DOMNode, new_chat: Conversation, name: str
 ) -> SessionChoices | AgentSession | None:
     """Let the user choose or create an agent, or choose an agent session that already exists.
@@ -42,8 +42,8 @@ async def choose_what_to_open(
     Return the settings for a new session, the existing session, or None if the user cancels. If `name` is
     given, the agent with that name is used without showing the list.
     """
-    service = await new_chat.service()
-    agents = await agent_definitions.listed(service)
+    service = await new_chat.service_client()
+    agents = await agent_definitions.list_agents(service)
     entries = [
         Entry(agent.id, agent.name or agent.id, f"{agent.model_id}  {agent.description}") for agent in agents
     ]
@@ -55,18 +55,18 @@ async def choose_what_to_open(
     if chosen == _OPEN_SESSION:
         return await _choose_session(node, service)
     if chosen == _CREATE_AGENT:
-        model = (await new_chat.target()).route.model.title
+        model = (await new_chat.resolve_target()).route.model.title
         typed = await show_dialog(node, TextQuestion(f"A name for an agent on {model}. It cannot be deleted"))
         if not typed:
             return None
         agent = (await start_session.create_agent(new_chat, typed, NetworkAccess()))[0]
     else:
-        agent = find(agents, chosen, "agent", "/agent can create one.")
+        agent = find_one(agents, chosen, "agent", "/agent can create one.")
     return await _ask_for_session_settings(node, service, agent, new_chat.core.settings.agents.budget)
 
 
 async def _choose_session(node: DOMNode, service: ServiceClient) -> AgentSession | None:
-    sessions = await agent_sessions.listed(service)
+    sessions = await agent_sessions.list_sessions(service)
     if not sessions:
         raise UsageError("The workspace has no agent's session yet.")
 
@@ -95,12 +95,14 @@ async def _ask_for_session_settings(
             warnings.append(f"The {noun} cannot be listed. {error.hint or error.message}")
             return []
 
-    environments = await agent_definitions.environments(service)
+    environments = await agent_definitions.list_environments(service)
     if not environments:
-        raise UsageError("The workspace has no environment for a sandbox.", agent_definitions.NONE_YET)
+        raise UsageError(
+            "The workspace has no environment for a sandbox.", agent_definitions.CREATE_AGENT_HINT
+        )
     vaults, stores = await asyncio.gather(
-        list_or_warn("vaults", agent_definitions.vaults(service)),
-        list_or_warn("memory stores", agent_definitions.memory_stores(service)),
+        list_or_warn("vaults", agent_definitions.list_vaults(service)),
+        list_or_warn("memory stores", agent_definitions.list_memory_stores(service)),
     )
     return await show_dialog(node, SessionDialog(agent, environments, vaults, stores, budget, warnings))
 
@@ -126,7 +128,7 @@ class SessionDialog(Dialog[SessionChoices]):
         self._agent = agent
         self._warnings = warnings
         self._environments = {environment.id: environment for environment in environments}
-        default = agent_definitions.usual_environment(agent, environments)
+        default = agent_definitions.find_default_environment(agent, environments)
         names = {environment.id: environment.name for environment in environments}
         self.budget = text_field(f"{budget:.2f}", "US dollars, or none")
         if default:
@@ -142,10 +144,10 @@ class SessionDialog(Dialog[SessionChoices]):
         for noun, switches in (("Vault", self.vaults), ("Memory store", self.stores)):
             for resource, switch in switches.items():
                 rows.append(Row(noun, Note(Content(one_line(resource.name, 60)), classes="name"), switch))
-        with self.frame():
+        with self.make_frame():
             yield VerticalScroll(*rows, can_focus=False)
             yield self._status_note
-            yield buttons(start="Use this agent")
+            yield make_button_row(start="Use this agent")
 
     def _read_form(self) -> SessionChoices:
         """Return the settings that the form holds. Raise `UsageError` if one is missing or invalid."""
@@ -157,7 +159,7 @@ class SessionDialog(Dialog[SessionChoices]):
             store: "write" in switch.value for store, switch in self.stores.items() if switch.value != "off"
         }
         return SessionChoices(
-            self._agent, environment, start_session.cents_of(self.budget.value), vaults, stores
+            self._agent, environment, start_session.parse_budget(self.budget.value), vaults, stores
         )
 
     def _validate_form(self) -> SessionChoices | None:
@@ -165,9 +167,9 @@ class SessionDialog(Dialog[SessionChoices]):
         try:
             choices = self._read_form()
         except AppError as error:
-            self._status_note.say(error.message, is_error=True)
+            self._status_note.show_text(error.message, is_error=True)
             return None
-        self._status_note.say(" ".join([*start_session.terms_of(choices)[:3], *self._warnings]))
+        self._status_note.show_text(" ".join([*start_session.describe_terms(choices)[:3], *self._warnings]))
         return choices
 
     def on_mount(self) -> None:
@@ -175,7 +177,7 @@ class SessionDialog(Dialog[SessionChoices]):
 
     def action_start(self) -> None:
         if choices := self._validate_form():
-            self.answer(choices)
+            self.close_with(choices)
 
     on_input_changed = on_choices_changed = on_mount
     on_input_submitted = on_button_pressed = action_start
@@ -187,7 +189,7 @@ def _format_size_and_time(file: RemoteFile) -> str:
     A file that was written twice may be listed twice, and the time tells the two versions apart.
     """
     created = f"{datetime.fromtimestamp(file.created_at):%b %d %H:%M:%S}" if file.created_at else ""
-    return f"{size_text(file.size):>8}  {created}"
+    return f"{format_size(file.size):>8}  {created}"
 
 
 async def choose_outputs(node: DOMNode, files: Sequence[RemoteFile]) -> list[RemoteFile] | None:

@@ -4,7 +4,7 @@ from textual import events
 from textual.widgets import Input, TextArea
 
 from claude_tui.render.highlight import code_lines
-from claude_tui.render.lines import BLANK, Line, plain
+from claude_tui.render.lines import BLANK, Line, plain_lines
 from claude_tui.tools.local_tool import ApprovalWarning
 from claude_tui.ui.dialogs.basic import Reader
 
@@ -41,7 +41,7 @@ class ApprovalDialog(Reader):
         def render_lines(width: int) -> list[Line]:
             warning: list[Line] = []
             if caution:
-                warning = [*plain(f"! {caution.reason} {_ASKED_EACH_TIME}", width, "warning"), BLANK]
+                warning = [*plain_lines(f"! {caution.reason} {_ASKED_EACH_TIME}", width, "warning"), BLANK]
             return [*warning, *code_lines(arguments, "json", width)]
 
         super().__init__(title, render_lines, wide=False, **labels)
@@ -49,7 +49,7 @@ class ApprovalDialog(Reader):
 
     def action_choose(self, answer: str) -> None:
         if answer in self._labels:
-            self.answer(answer)
+            self.close_with(answer)
 
     def on_key(self, event: events.Key) -> None:
         """Forward typing to the text field that the user was working in when this dialog appeared."""

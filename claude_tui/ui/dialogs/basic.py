@@ -13,13 +13,13 @@ from textual.scroll_view import ScrollView
 from textual.strip import Strip
 from textual.widgets import Button, Input
 
-from claude_tui.render.lines import BLANK, Line, plain
+from claude_tui.render.lines import BLANK, Line, plain_lines
 from claude_tui.text import one_line
 from claude_tui.ui.textual_theme import palette_of
 from claude_tui.ui.workers import show_dialog
 
 T = TypeVar("T")
-Lines = Callable[[int], Sequence[Line]]  # A function that renders content for a given width.
+LineRenderer = Callable[[int], Sequence[Line]]  # A function that renders content for a given width.
 
 
 class Dialog(ModalScreen[T]):
@@ -32,23 +32,23 @@ class Dialog(ModalScreen[T]):
         self._title = title
         self._key_hints = key_hints
 
-    def frame(self, classes: str = "") -> Vertical:
+    def make_frame(self, classes: str = "") -> Vertical:
         """Create the bordered container for the dialog's contents, with the title and the key hints."""
         frame = Vertical(classes=f"dialog {classes}")
         frame.border_title = Content(one_line(self._title))
         frame.border_subtitle = Content(self._key_hints)
         return frame
 
-    def answer(self, result: T | None) -> None:
+    def close_with(self, result: T | None) -> None:
         """Close the dialog with `result`, unless the dialog is no longer the active screen."""
         if self.is_active:  # A second key press may arrive before the dialog has been removed.
             self.dismiss(result)
 
     def action_cancel(self) -> None:
-        self.answer(None)
+        self.close_with(None)
 
 
-def buttons(**labels: str) -> Horizontal:
+def make_button_row(**labels: str) -> Horizontal:
     """Create a row of buttons. Each keyword is a button's ID, and its value is the button's label."""
     return Horizontal(
         *(Button(Content(label), id=id_, compact=True) for id_, label in labels.items()), classes="buttons"
@@ -58,7 +58,7 @@ def buttons(**labels: str) -> Horizontal:
 class Page(ScrollView, can_focus=True):
     """A scrollable area of read-only text, which is laid out again whenever its width changes."""
 
-    def __init__(self, lines: Lines) -> None:
+    def __init__(self, lines: LineRenderer) -> None:
         super().__init__()
         self._make_lines = lines
         self.lines: Sequence[Line] = ()
@@ -84,20 +84,20 @@ class Page(ScrollView, can_focus=True):
 class Reader(Dialog[str]):
     """A dialog with scrollable text and optional buttons. Its result is the ID of the pressed button."""
 
-    def __init__(self, title: str, lines: Lines, *, wide: bool = False, **labels: str) -> None:
+    def __init__(self, title: str, lines: LineRenderer, *, wide: bool = False, **labels: str) -> None:
         super().__init__(title)
         self.page = Page(lines)
         self._labels = labels
         self._wide = wide
 
     def compose(self) -> ComposeResult:
-        with self.frame("-wide" if self._wide else ""):
+        with self.make_frame("-wide" if self._wide else ""):
             yield self.page
             if self._labels:
-                yield buttons(**self._labels)
+                yield make_button_row(**self._labels)
 
     def on_button_pressed(self, event: Button.Pressed) -> None:
-        self.answer(event.button.id)
+        self.close_with(event.button.id)
 
 
 class Confirmation(Reader):
@@ -106,7 +106,7 @@ class Confirmation(Reader):
     AUTO_FOCUS = "#no"
 
     def __init__(self, title: str, text: str, yes: str, no: str = "Cancel") -> None:
-        super().__init__(title, lambda width: plain(text, width), yes=yes, no=no)
+        super().__init__(title, lambda width: plain_lines(text, width), yes=yes, no=no)
 
 
 async def confirm(node: DOMNode, title: str, text: str, yes: str, no: str = "Cancel") -> bool:
@@ -122,8 +122,8 @@ class TextQuestion(Dialog[str]):
         self._value = one_line(value, 4000)
 
     def compose(self) -> ComposeResult:
-        with self.frame():
+        with self.make_frame():
             yield Input(self._value, compact=True)
 
     def on_input_submitted(self, event: Input.Submitted) -> None:
-        self.answer(event.value.strip() or None)
+        self.close_with(event.value.strip() or None)

@@ -13,11 +13,11 @@ from claude_tui import catalog
 from claude_tui.chat import compare
 from claude_tui.chat.core import Core
 from claude_tui.config.fields import ChatOptions, ProfileChoice
-from claude_tui.connections.option_changes import NO_CHANGE, OptionChange, changed
+from claude_tui.connections.option_changes import NO_CHANGE, OptionChange, apply_option_change
 from claude_tui.connections.resolve_settings import ChatSettings
 from claude_tui.errors import AppError
 from claude_tui.threads import in_thread
-from claude_tui.ui.dialogs.basic import Dialog, buttons
+from claude_tui.ui.dialogs.basic import Dialog, make_button_row
 from claude_tui.ui.dialogs.model_picker import pick_model
 from claude_tui.ui.widgets.form import Note, Row, text_field
 from claude_tui.ui.workers import run_exclusively, run_in_background
@@ -49,20 +49,20 @@ class TargetsDialog(Dialog[list[str]]):
             # Tab skips the button and goes to the next field. The Down key does what the button does.
             row.controls[1].can_focus = False
         self._status_note = Note(id="verdict")
-        models = [*catalog.FAMILIES, *catalog.models()]
+        models = [*catalog.FAMILIES, *catalog.all_models()]
         profiles = ["", *(f"{name}/" for name in core.settings.profiles)]
         for field in self.fields:
             field.suggester = SuggestFromList([profile + model for profile in profiles for model in models])
 
     def compose(self) -> ComposeResult:
-        with self.frame():
+        with self.make_frame():
             yield Static(Content(_INTRO), classes="intro")
             yield from self._rows
             yield self._status_note
-            yield buttons(start="Compare")
+            yield make_button_row(start="Compare")
 
     def on_mount(self) -> None:
-        self._status_note.say(None)
+        self._status_note.show_text(None)
 
     def on_input_changed(self) -> None:
         run_exclusively(self, "review", self._validate_fields)
@@ -72,15 +72,15 @@ class TargetsDialog(Dialog[list[str]]):
         for row, field in zip(self._rows, self.fields, strict=True):
             typed = field.value.strip()
             if not typed:
-                row.note.say(None)
+                row.note.show_text(None)
                 continue
             try:
                 target = await in_thread(
-                    partial(compare.preview, self._connections, self._chat_settings, typed)
+                    partial(compare.preview_target, self._connections, self._chat_settings, typed)
                 )
-                row.note.say(f"{target.route.model.title} on {target.place}")
+                row.note.show_text(f"{target.route.model.title} on {target.connection_label}")
             except AppError as error:
-                row.note.say(error.message, is_error=True)
+                row.note.show_text(error.message, is_error=True)
 
     def action_list(self) -> None:
         if isinstance(self.focused, Input):
@@ -103,14 +103,16 @@ class TargetsDialog(Dialog[list[str]]):
         profile, slash, _ = spec.partition("/")
         if slash and profile in self._core.settings.profiles:
             prefix = f"{profile}/"
-            change = OptionChange(ProfileChoice.profile.to(profile))
+            change = OptionChange(ProfileChoice.profile.to_layer(profile))
         else:
             prefix = ""
             change = NO_CHANGE
-        chat_settings = await in_thread(partial(changed, self._connections, self._chat_settings, change))
+        chat_settings = await in_thread(
+            partial(apply_option_change, self._connections, self._chat_settings, change)
+        )
         if typed_model := spec.removeprefix(prefix):  # The list opens with this model highlighted.
             chat_settings = replace(
-                chat_settings, options=chat_settings.options | ChatOptions.model.to(typed_model)
+                chat_settings, options=chat_settings.options | ChatOptions.model.to_layer(typed_model)
             )
         if name := await pick_model(self, self._core, chat_settings):
             field.value = prefix + name + comma + extra_settings
@@ -120,6 +122,6 @@ class TargetsDialog(Dialog[list[str]]):
         typed = [field.value.strip() for field in self.fields if field.value.strip()]
         try:
             compare.parse_targets(typed, self._connections)
-            self.answer(typed)
+            self.close_with(typed)
         except AppError as error:
-            self._status_note.say(error.message, is_error=True)
+            self._status_note.show_text(error.message, is_error=True)

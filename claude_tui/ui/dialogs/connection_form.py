@@ -8,17 +8,17 @@ from textual.containers import VerticalScroll
 from textual.widget import Widget
 from textual.widgets import Button, Input
 
-from claude_tui.config.fields import CHAT, ChatOptions, Profile
-from claude_tui.config.layers import EMPTY, Field, Layer
+from claude_tui.config.fields import CHAT_FIELDS, ChatOptions, Profile
+from claude_tui.config.layers import EMPTY_LAYER, Field, Layer
 from claude_tui.connections import profiles
 from claude_tui.connections.profiles import ProfileEdit
 from claude_tui.connections.targets import Connections, Target
 from claude_tui.errors import AppError, KeyringAccessError, UsageError
 from claude_tui.platforms import PLATFORMS
-from claude_tui.platforms.foundry import resource_in
+from claude_tui.platforms.foundry import extract_resource_name
 from claude_tui.threads import in_thread
 from claude_tui.ui.dialogs import connection_labels
-from claude_tui.ui.dialogs.basic import Dialog, buttons
+from claude_tui.ui.dialogs.basic import Dialog, make_button_row
 from claude_tui.ui.dialogs.doctor import DoctorDialog
 from claude_tui.ui.dialogs.picker import Entry, Picker
 from claude_tui.ui.widgets.form import Choices, Note, Row, SettingRow, text_field
@@ -76,9 +76,9 @@ class ConnectionDialog(Dialog[str]):
         default_auth = "key" if key_source else platform.auth_methods[0]
         default_key_source = _THIS_RUN if profile.auth == "key" else "keyring"
         self.profile_name = text_field(name)
-        self.platform = Choices(list(PLATFORMS), platform.name, connection_labels.PLATFORM_WORDS)
+        self.platform = Choices(list(PLATFORMS), platform.name, connection_labels.PLATFORM_LABELS)
         self.auth = Choices(
-            platform.auth_methods, profile.auth or default_auth, connection_labels.SIGN_IN_WORDS
+            platform.auth_methods, profile.auth or default_auth, connection_labels.SIGN_IN_LABELS
         )
         self.key_source = Choices(
             [*_KEY_SOURCE_FIELDS, _THIS_RUN], key_source or default_key_source, _KEY_SOURCE_LABELS
@@ -90,7 +90,9 @@ class ConnectionDialog(Dialog[str]):
         self._key_source_row = Row("Keep key in", self.key_source)
         self._key_row = Row("Key", self.key)
         self.rows = {
-            setting: SettingRow(setting, values[setting], has_list=setting in connection_labels.WITH_A_LIST)
+            setting: SettingRow(
+                setting, values[setting], has_list=setting in connection_labels.LOCATION_FIELDS
+            )
             for setting in _list_form_fields()
         }
         self._status_note = Note(id="verdict")
@@ -98,12 +100,12 @@ class ConnectionDialog(Dialog[str]):
 
     def compose(self) -> ComposeResult:
         top_rows = [Row("Name", self.profile_name), self._platform_row, self._auth_row]
-        with self.frame("-form"):
+        with self.make_frame("-form"):
             yield VerticalScroll(
                 *top_rows, self._key_source_row, self._key_row, *self.rows.values(), can_focus=False
             )
             yield self._status_note
-            yield buttons(save="Save and use", test="Test")
+            yield make_button_row(save="Save and use", test="Test")
 
     async def on_mount(self) -> None:
         self._update_rows()
@@ -113,17 +115,17 @@ class ConnectionDialog(Dialog[str]):
 
     def _find_first_empty_field(self) -> Widget:
         """Return the first required field that is still empty, or the name field if there is none."""
-        saved = self._connections.settings.profiles.get(self._original_name, EMPTY)
+        saved = self._connections.settings.profiles.get(self._original_name, EMPTY_LAYER)
         if self._has_key_field and not saved[Profile.keyring]:
             return self.key
         needed = {
-            *PLATFORMS[self.platform.value].required,
+            *PLATFORMS[self.platform.value].required_fields,
             *_FIELDS_BY_SIGN_IN.get(self.auth.value, ()),
             *_KEY_SOURCE_FIELDS.values(),
         }
         needed -= {Profile.service_account, Profile.aws_profile}
         for setting, row in self.rows.items():
-            if setting in needed and row.display and not row.typed:
+            if setting in needed and row.display and not row.entered_text:
                 return row.control
         return self.profile_name
 
@@ -182,9 +184,13 @@ class ConnectionDialog(Dialog[str]):
         These are the settings that the form did not show. If the platform has changed, only the chat options
         (except the geography), the CA file and the proxy are kept.
         """
-        saved = self._connections.settings.profiles.get(name, EMPTY) if name == self._original_name else EMPTY
+        saved = (
+            self._connections.settings.profiles.get(name, EMPTY_LAYER)
+            if name == self._original_name
+            else EMPTY_LAYER
+        )
         if saved[Profile.platform] != self.platform.value:
-            return saved.only(*CHAT, Profile.ca_file, Profile.proxy).without(ChatOptions.geo)
+            return saved.only(*CHAT_FIELDS, Profile.ca_file, Profile.proxy).without(ChatOptions.geo)
         auth = self.auth.value
         saved_auth = saved[Profile.auth] or auth
         keeps_sign_in = auth != "key" and auth == saved_auth
@@ -198,15 +204,19 @@ class ConnectionDialog(Dialog[str]):
         applicable = self._list_applicable_fields()
         values = (
             self._get_preserved_values(name)
-            | Profile.platform.to(self.platform.value)
-            | Profile.auth.to(self.auth.value)
+            | Profile.platform.to_layer(self.platform.value)
+            | Profile.auth.to_layer(self.auth.value)
         )
         for setting, row in self.rows.items():
-            if setting in applicable and row.typed:
-                typed = resource_in(row.typed) if setting is Profile.resource else row.typed
-                values |= setting.typed(typed, setting.label)
+            if setting in applicable and row.entered_text:
+                typed = (
+                    extract_resource_name(row.entered_text)
+                    if setting is Profile.resource
+                    else row.entered_text
+                )
+                values |= setting.parse_to_layer(typed, setting.label)
         if Profile.keyring in applicable:
-            values |= Profile.keyring.to(True)
+            values |= Profile.keyring.to_layer(True)
         key = None
         if self._has_key_field:
             key = self.key.value.strip() or None
@@ -217,15 +227,15 @@ class ConnectionDialog(Dialog[str]):
     def _update_rows(self) -> None:
         """Show only the rows that apply to the chosen platform and sign-in method, and update their hints."""
         platform = PLATFORMS[self.platform.value]
-        self.auth.offer(platform.auth_methods)
+        self.auth.set_options(platform.auth_methods)
         applicable = self._list_applicable_fields()
         for setting, row in self.rows.items():
             row.display = setting in applicable
         self._key_source_row.display = self.auth.value == "key"
         self._key_row.display = self._has_key_field
-        self._platform_row.note.say(f"{Profile.platform.flag} {platform.name}")
-        self._auth_row.note.say(f"{Profile.auth.flag} {self.auth.value}")
-        self.rows[Profile.workspace].list_button.display = platform.lists_workspaces
+        self._platform_row.note.show_text(f"{Profile.platform.flag} {platform.name}")
+        self._auth_row.note.show_text(f"{Profile.auth.flag} {self.auth.value}")
+        self.rows[Profile.workspace].list_button.display = platform.can_list_workspaces
         workspace_field = self.rows[Profile.workspace].control
         if isinstance(workspace_field, Input):
             workspace_field.placeholder = "wrkspc_..." if platform.cloud else "optional"
@@ -234,19 +244,19 @@ class ConnectionDialog(Dialog[str]):
         """Show the URL that requests would go to, or the error if the form is invalid."""
 
         def find_request_url(edit: ProfileEdit) -> str:
-            resolved = profiles.try_out(self._connections, edit)
+            resolved = profiles.resolve_unsaved(self._connections, edit)
             profile = resolved.profile
             platform = PLATFORMS[profile.platform]
-            platform.check(profile)
+            platform.validate_profile(profile)
             route = self._connections.route(profile, resolved.options.model, resolved.options.geo)
-            return platform.message_call(profile, route, {}, ()).url
+            return platform.build_message_request(profile, route, {}, ()).url
 
         try:
             edit = self._read_form()
             url = await in_thread(lambda: find_request_url(edit))
-            self._status_note.say(f"Requests go to {url}")
+            self._status_note.show_text(f"Requests go to {url}")
         except AppError as error:
-            self._status_note.say(error.message, is_error=True)
+            self._status_note.show_text(error.message, is_error=True)
 
     async def _test_connection(self) -> None:
         """Open the connection test for the form's values, without saving them."""
@@ -254,15 +264,15 @@ class ConnectionDialog(Dialog[str]):
         edit = self._read_form()
 
         def connect() -> tuple[Connections, Target]:
-            return connections, connections.target_for(profiles.try_out(connections, edit))
+            return connections, connections.build_target(profiles.resolve_unsaved(connections, edit))
 
         await self.app.push_screen(DoctorDialog(connect))
 
     async def _pick_location(self, row: SettingRow) -> None:
-        region = self.rows[Profile.region].typed or None
-        deployment_geo = self.rows[Profile.deployment_geo].typed or None
-        profile = Profile(Profile.region.to(region) | Profile.deployment_geo.to(deployment_geo))
-        await connection_labels.choose_place(self, row, PLATFORMS[self.platform.value], profile)
+        region = self.rows[Profile.region].entered_text or None
+        deployment_geo = self.rows[Profile.deployment_geo].entered_text or None
+        profile = Profile(Profile.region.to_layer(region) | Profile.deployment_geo.to_layer(deployment_geo))
+        await connection_labels.choose_location(self, row, PLATFORMS[self.platform.value], profile)
 
     async def _pick_workspace(self) -> None:
         """Fetch the workspaces with the form's credentials, and let the user choose one."""
@@ -270,11 +280,13 @@ class ConnectionDialog(Dialog[str]):
         workspace_field = self.rows[Profile.workspace].control
         try:
             edit = self._read_form()
-            client = await in_thread(lambda: connections.client(profiles.try_out(connections, edit).profile))
+            client = await in_thread(
+                lambda: connections.client(profiles.resolve_unsaved(connections, edit).profile)
+            )
             await client.prepare()
             workspaces = await client.platform.list_workspaces(client.profile, client.fetch)
         except AppError as error:
-            self._status_note.say(
+            self._status_note.show_text(
                 f"The list is not available, so type the ID. {error.message}", is_error=True
             )
             workspace_field.focus()
@@ -292,7 +304,7 @@ class ConnectionDialog(Dialog[str]):
             edit = self._read_form()
             self._check_name_and_key(edit)
             if edit.key and edit.values[Profile.keyring]:
-                self._status_note.say("Storing the key in the keyring …")
+                self._status_note.show_text("Storing the key in the keyring …")
             for notice in await in_thread(lambda: profiles.save(self._connections, edit)):
                 self.notify(notice)
         except KeyringAccessError as error:
@@ -300,15 +312,15 @@ class ConnectionDialog(Dialog[str]):
             self._update_rows()
             self.key_source.refresh()
             advice = "Nothing was stored. Save again for this run only, or choose a variable or a command."
-            self._status_note.say(f"{error.message} {advice}", is_error=True)
+            self._status_note.show_text(f"{error.message} {advice}", is_error=True)
         except AppError as error:
-            self._status_note.say(error.message, is_error=True)
+            self._status_note.show_text(error.message, is_error=True)
         else:
-            self.answer(edit.name)
+            self.close_with(edit.name)
 
     def _check_name_and_key(self, edit: ProfileEdit) -> None:
         """Raise `UsageError` if another profile has this name, or if a required API key is missing."""
-        saved = self._connections.settings.profiles.get(edit.name, EMPTY)
+        saved = self._connections.settings.profiles.get(edit.name, EMPTY_LAYER)
         profile = Profile(edit.values)
         if saved and edit.name != self._original_name:
             raise UsageError(f"There is a profile {edit.name} already.")

@@ -12,8 +12,8 @@ from claude_tui.ui.dialogs.picker import Entry, Picker
 from claude_tui.ui.widgets.form import SettingRow
 from claude_tui.ui.workers import show_dialog
 
-PLATFORM_WORDS = {name: platform.title.removeprefix("the ") for name, platform in PLATFORMS.items()}
-SIGN_IN_WORDS = {
+PLATFORM_LABELS = {name: platform.title.removeprefix("the ") for name, platform in PLATFORMS.items()}
+SIGN_IN_LABELS = {
     "key": "API key",
     "sigv4": "AWS credentials",
     "wif-sts": "AWS identity through STS",
@@ -34,22 +34,22 @@ _GEOGRAPHY_LABELS = {
     "us+ca": "United States and Canada",
 }
 # The settings whose rows have a button that opens a list of regions or geographies.
-WITH_A_LIST: tuple[Field[str | None], ...] = (Profile.region, ChatOptions.geo, Profile.deployment_geo)
+LOCATION_FIELDS: tuple[Field[str | None], ...] = (Profile.region, ChatOptions.geo, Profile.deployment_geo)
 
 
-async def choose_place(node: DOMNode, row: SettingRow, platform: Platform, profile: Profile) -> None:
+async def choose_location(node: DOMNode, row: SettingRow, platform: Platform, profile: Profile) -> None:
     """Let the user choose a region or a geography from a list, and write the choice into the form's row.
 
-    The row's setting must be one of `WITH_A_LIST`.
+    The row's setting must be one of `LOCATION_FIELDS`.
     """
     if row.setting is Profile.region:
-        places = await in_thread(platform.regions)
+        places = await in_thread(platform.list_regions)
     elif row.setting is ChatOptions.geo:
         places = {geo: _GEOGRAPHY_LABELS.get(geo, geo) for geo in (*platform.geographies(profile), GLOBAL)}
     else:
         places = {geo: _GEOGRAPHY_LABELS[geo] for geo in ("us", "eu", "apac", "jp", "au")}
     entries = [Entry(name, place or name, name) for name, place in places.items()]
-    picker = Picker(row.setting.label, entries, current=row.typed, allow_custom_value=True)
+    picker = Picker(row.setting.label, entries, current=row.entered_text, allow_custom_value=True)
     if chosen := await show_dialog(node, picker):
         row.control.value = chosen
     row.control.focus()

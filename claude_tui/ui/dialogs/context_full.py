@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from claude_tui.render.lines import plain
+from claude_tui.render.lines import plain_lines
 from claude_tui.ui.dialogs.basic import Reader
 
 _EXPLANATION = (
@@ -22,7 +22,7 @@ class ContextFullDialog(Reader):
     def __init__(self) -> None:
         super().__init__(
             "The context window is full",
-            partial(plain, _EXPLANATION),
+            partial(plain_lines, _EXPLANATION),
             compact="Summarise, then send",
             send="Send as it is",
         )

@@ -2,9 +2,9 @@
 
 from textual.widgets import Button
 
-from claude_tui.connections.doctor import CheckResult, Connect, examine
+from claude_tui.connections.doctor import CheckResult, LoadTarget, run_checks
 from claude_tui.platforms.progress import ProgressEvent, Retrying, describe
-from claude_tui.render.lines import BLANK, Line, Span, indented, plain
+from claude_tui.render.lines import BLANK, Line, Span, indent_lines, plain_lines
 from claude_tui.ui.dialogs.basic import Reader
 
 _STATUS_ICONS = {"ok": Span("✓ ", "success"), "note": Span("· ", "muted"), "failed": Span("✗ ", "error")}
@@ -18,7 +18,7 @@ class DoctorDialog(Reader):
     presses its button.
     """
 
-    def __init__(self, connect: Connect) -> None:
+    def __init__(self, connect: LoadTarget) -> None:
         super().__init__(
             "Connection test", self._render_results, billed="Ask the model for one token (billed)"
         )
@@ -40,7 +40,7 @@ class DoctorDialog(Reader):
 
         self._results = []
         self._is_checking = True
-        await examine(self._connect, self._add_result, show_progress, billable=billable)
+        await run_checks(self._connect, self._add_result, show_progress, billable=billable)
         self._is_checking = False
         self.page.reload()
 
@@ -52,10 +52,10 @@ class DoctorDialog(Reader):
         lines: list[Line] = []
         for result in self._results:
             label = (_STATUS_ICONS[result.status], Span(result.step.ljust(_STEP_COLUMN_WIDTH), "strong"))
-            detail = plain(result.detail, width - _STEP_COLUMN_WIDTH - 2)
-            lines += indented(detail, label, (Span(" " * (_STEP_COLUMN_WIDTH + 2)),))
+            detail = plain_lines(result.detail, width - _STEP_COLUMN_WIDTH - 2)
+            lines += indent_lines(detail, label, (Span(" " * (_STEP_COLUMN_WIDTH + 2)),))
             if result.cure:
-                lines += [BLANK, *plain(result.cure, width, "warning")]
+                lines += [BLANK, *plain_lines(result.cure, width, "warning")]
         if self._is_checking:
-            lines += plain("Checking …", width, "muted")
+            lines += plain_lines("Checking …", width, "muted")
         return lines

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 from claude_tui.catalog import title_of
 from claude_tui.model.cost import Spend
-from claude_tui.model.reply_stats import dollars, short_count, spent
-from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, safe_spans
+from claude_tui.model.reply_stats import format_count, format_dollars, format_spend
+from claude_tui.render.lines import BLANK, Line, Span, clip_to_width, indent_lines, plain_lines, safe_spans
 from claude_tui.store.spend import Grouping
 from claude_tui.text import one_line, plural
 from claude_tui.ui.actions import SCOPE_TITLES, Keymap, key_label
@@ -18,21 +18,21 @@ _KEY_COLUMN_WIDTH = 14
 _SLASH_COLUMN_WIDTH = 17
 
 
-def help_lines(keymap: Keymap, width: int) -> list[Line]:
+def render_help(keymap: Keymap, width: int) -> list[Line]:
     """Render the help page, which lists each action with its keys and its slash command."""
     lines: list[Line] = []
     slash_width = _SLASH_COLUMN_WIDTH if width >= 60 else 0
     for scope, title in SCOPE_TITLES.items():
         if lines:
             lines.append(BLANK)
-        lines += plain(title, width, "h2")
+        lines += plain_lines(title, width, "h2")
         for action in keymap.actions.values():
             if action.scope != scope:
                 continue
             main_key, *other_keys = [key_label(key) for key in keymap.keys_of(action.id)] or [""]
-            if not main_key and not action.listed:
+            if not main_key and not action.has_slash_command:
                 continue
-            slash = action.slash if action.listed else ""
+            slash = action.slash if action.has_slash_command else ""
             if not slash_width:
                 # A narrow page has one column, which shows the slash command only if there is no key.
                 main_key = main_key or slash
@@ -45,33 +45,35 @@ def help_lines(keymap: Keymap, width: int) -> list[Line]:
             if other_keys:
                 text += f" (also {', '.join(other_keys)})"
             margin = _KEY_COLUMN_WIDTH + slash_width
-            lines += indented(plain(text, width - margin), label, (Span(" " * margin),))
-    return [*lines, BLANK, *plain("Change any key under [keys] in the settings file.", width, "muted")]
+            lines += indent_lines(plain_lines(text, width - margin), label, (Span(" " * margin),))
+    return [*lines, BLANK, *plain_lines("Change any key under [keys] in the settings file.", width, "muted")]
 
 
-def usage_lines(groups: Mapping[Grouping, list[Spend]], width: int) -> list[Line]:
+def render_usage(groups: Mapping[Grouping, list[Spend]], width: int) -> list[Line]:
     """Render the spending report: the total, a daily chart, and tables by model, profile and day."""
     days = groups["day"]
     if not days:
-        return plain(f"No replies in the last {CHART_DAYS} days.", width, "muted")
+        return plain_lines(f"No replies in the last {CHART_DAYS} days.", width, "muted")
     at_least = "at least " if any(day.incomplete_replies for day in days) else ""
     known_costs = [day.cost_usd for day in days if day.cost_usd is not None]
     total = sum(known_costs) if known_costs else None
     replies = plural(sum(day.replies for day in days), "reply", "replies")
-    lines = [Line((Span(at_least + dollars(total), "h2"), Span(f"  {replies}, at list price", "muted")))]
+    lines = [
+        Line((Span(at_least + format_dollars(total), "h2"), Span(f"  {replies}, at list price", "muted")))
+    ]
     lines += [BLANK, *_render_chart({day.name: day.cost_usd or 0 for day in days}, width)]
     for grouping in ("model", "profile", "day"):
         heading = f"{'By ' + grouping:<24}{'replies':>8}{'in':>8}{'out':>8}  cost"
-        lines += [BLANK, Line(clipped([Span(heading, "strong")], width))]
+        lines += [BLANK, Line(clip_to_width([Span(heading, "strong")], width))]
         rows = days[::-1] if grouping == "day" else groups[grouping]
         for row in rows:
             figures = (
-                f"{row.replies:>8,}{short_count(row.input_tokens):>8}{short_count(row.output_tokens):>8}"
+                f"{row.replies:>8,}{format_count(row.input_tokens):>8}{format_count(row.output_tokens):>8}"
             )
             name = title_of(row.name) if grouping == "model" else row.name
             label = one_line(name, 23).ljust(24)
-            spans = [*safe_spans(label), Span(figures, "muted"), Span(f"  {spent(row)}")]
-            lines.append(Line(clipped(spans, width)))
+            spans = [*safe_spans(label), Span(figures, "muted"), Span(f"  {format_spend(row)}")]
+            lines.append(Line(clip_to_width(spans, width)))
     return lines
 
 
@@ -87,7 +89,7 @@ def _render_chart(costs: Mapping[str, float], width: int) -> list[Line]:
     lines = []
     for row in reversed(range(_CHART_ROWS)):
         bars = "".join(f"{_BAR_CHARACTERS[max(0, min(8, height - row * 8))]} " for height in heights)
-        peak = dollars(max(values)) if row == _CHART_ROWS - 1 else ""
-        lines.append(Line(clipped([Span(bars, "marker"), Span(peak, "muted")], width)))
+        peak = format_dollars(max(values)) if row == _CHART_ROWS - 1 else ""
+        lines.append(Line(clip_to_width([Span(bars, "marker"), Span(peak, "muted")], width)))
     axis = f"{days[0]:%d %b}".ljust(len(days) * 2 - 6) + "today"
     return [*lines, Line((Span("─" * (len(days) * 2 - 1), "rule"),)), Line((Span(axis, "muted"),))]

@@ -12,7 +12,7 @@ from claude_tui.connections.model_list import ModelChoice
 from claude_tui.connections.resolve_settings import ChatSettings, ResolvedSettings
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import AppError
-from claude_tui.model.reply_stats import short_count
+from claude_tui.model.reply_stats import format_count
 from claude_tui.threads import in_thread
 from claude_tui.ui.dialogs.picker import Entry, Picker
 from claude_tui.ui.workers import run_in_background, show_dialog
@@ -39,12 +39,12 @@ async def pick_model(node: DOMNode, core: Core, chat_settings: ChatSettings) -> 
     picker = Picker(
         "Model · context · $ per million in / out", entries, current=current, allow_custom_value=True
     )
-    if core.can(Capability.CONNECTIONS):
+    if core.supports(Capability.CONNECTIONS):
         run_in_background(node, add_live_list())
     name = await show_dialog(node, picker)
     if not name:
         return name
-    return ChatOptions.model.checked(name, "The model")
+    return ChatOptions.model.validate(name, "The model")
 
 
 def _find_current_model(connections: Connections, resolved: ResolvedSettings) -> str | None:
@@ -55,13 +55,17 @@ def _find_current_model(connections: Connections, resolved: ResolvedSettings) ->
 
 
 def _list_entries(connections: Connections, resolved: ResolvedSettings) -> list[Entry]:
-    return [_make_entry(choice) for choice in model_list.offers(connections, resolved) if not choice.retired]
+    return [
+        _make_entry(choice)
+        for choice in model_list.list_model_choices(connections, resolved)
+        if not choice.is_retired
+    ]
 
 
 def _make_entry(choice: ModelChoice) -> Entry:
     model = choice.model
     label = model.title if model.name == choice.name else f"{choice.name} ({model.title})"
-    context_size = short_count(model.context) if model.context else "?"
+    context_size = format_count(model.context) if model.context else "?"
     figures = f"{context_size:>4}  {choice.price:<12}"
-    detail = choice.unusable or f"{figures} {choice.note}"
-    return Entry(choice.name, label, detail, disabled=bool(choice.unusable))
+    detail = choice.unusable_reason or f"{figures} {choice.note}"
+    return Entry(choice.name, label, detail, disabled=bool(choice.unusable_reason))

@@ -11,7 +11,7 @@ from textual.dom import DOMNode
 from textual.widgets import Input, OptionList, Static
 from textual.widgets.option_list import Option
 
-from claude_tui.render.lines import Span, cells
+from claude_tui.render.lines import Span, cell_width
 from claude_tui.text import one_line
 from claude_tui.ui.dialogs.basic import Dialog
 from claude_tui.ui.textual_theme import palette_of
@@ -30,7 +30,7 @@ class Entry(NamedTuple):
     disabled: bool = False
 
 
-def rank(typed: str, entry: Entry) -> int | None:
+def rank_match(typed: str, entry: Entry) -> int | None:
     """Return how well the typed text matches the entry, from 0 (an exact match) to 3 (scattered letters).
 
     Return None if the entry does not contain the typed letters in that order.
@@ -92,7 +92,7 @@ class Picker(Dialog[str]):
         self._list.can_focus = False
 
     def compose(self) -> ComposeResult:
-        with self.frame("-picker"):
+        with self.make_frame("-picker"):
             if self._intro:
                 yield Static(Content(self._intro), classes="intro")
             yield self._input
@@ -125,7 +125,7 @@ class Picker(Dialog[str]):
         typed = self._filter_text.strip()
         ranked = []
         for entry in self._entries:
-            score = rank(typed, entry)
+            score = rank_match(typed, entry)
             if score is not None:
                 ranked.append((score, entry))
         ranked.sort(key=lambda pair: (pair[1].disabled, pair[0]))
@@ -134,12 +134,12 @@ class Picker(Dialog[str]):
             self._matches.append(Entry(typed, typed, "as typed"))
 
         labels = [one_line(entry.label, 70) for entry in self._matches]
-        label_width = min(48, max(map(cells, labels), default=0))
+        label_width = min(48, max(map(cell_width, labels), default=0))
         palette = palette_of(self)
         options = []
         for label, entry in zip(labels, self._matches, strict=True):
             spans = (
-                Span(f" {label}{' ' * (label_width - cells(label))}  "),
+                Span(f" {label}{' ' * (label_width - cell_width(label))}  "),
                 Span(one_line(entry.detail, 300, squeeze=False), "muted"),
             )
             options.append(Option(rich_text(spans, palette), disabled=entry.disabled))
@@ -158,11 +158,11 @@ class Picker(Dialog[str]):
     def on_input_submitted(self) -> None:
         self.on_input_changed()
         if self._list.highlighted is not None and self._matches:
-            self.answer(self._matches[self._list.highlighted].value)
+            self.close_with(self._matches[self._list.highlighted].value)
 
     def on_option_list_option_selected(self, event: OptionList.OptionSelected) -> None:
         if event.option_index < len(self._matches):
-            self.answer(self._matches[event.option_index].value)
+            self.close_with(self._matches[event.option_index].value)
 
     def on_option_list_option_highlighted(self, event: OptionList.OptionHighlighted) -> None:
         if self._preview and self.is_active and event.option_index < len(self._matches):

@@ -6,7 +6,7 @@ from textual.dom import DOMNode
 
 from claude_tui.chat.open_chats import OpenChats
 from claude_tui.errors import AppError, UsageError
-from claude_tui.file_utils import expanded
+from claude_tui.file_utils import expand_home
 from claude_tui.model.session import Session
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
@@ -22,7 +22,7 @@ async def rename(node: DOMNode, chats: OpenChats, session: Session, title: str =
         await chats.rename(session.id, new_title)
 
 
-async def pin(node: DOMNode, chats: OpenChats, session: Session) -> None:
+async def toggle_pin(node: DOMNode, chats: OpenChats, session: Session) -> None:
     """Pin the session to the top of the session list, or unpin it."""
     updated = await chats.toggle_pin(session.id)
     node.app.notify("Pinned." if updated.pinned else "Unpinned.")
@@ -40,9 +40,9 @@ async def _offer_to_delete_agent_session(node: DOMNode, chats: OpenChats, sessio
         return
     from claude_tui.agents import manage_session
 
-    if not manage_session.has_a_remote(session):
+    if not manage_session.has_remote_session(session):
         return
-    warning = manage_session.deleting_means(session)
+    warning = manage_session.deletion_warning(session)
     if await confirm(node, "Delete the agent's session too?", warning, "Delete it", no="Keep it"):
         node.app.notify(await manage_session.delete_remote(chats.core, session))
 
@@ -77,10 +77,10 @@ async def _offer_to_delete_remote_data(node: DOMNode, chats: OpenChats, session:
     from claude_tui.chat import delete_uploads
 
     await _offer_to_delete_agent_session(node, chats, session)
-    uploads = await in_thread(lambda: delete_uploads.only_of(chats.core, [session]))
+    uploads = await in_thread(lambda: delete_uploads.find_unshared_uploads(chats.core, [session]))
     if not uploads:
         return
-    warning = delete_uploads.question(uploads)
+    warning = delete_uploads.describe_uploads(uploads)
     if await confirm(node, "Delete its uploads too?", warning, "Delete them", no="Keep them"):
         node.app.notify(await delete_uploads.delete(chats.core, uploads))
 
@@ -91,7 +91,7 @@ async def export(node: DOMNode, chats: OpenChats, session: Session | None, forma
     The user is asked for the path, and for the format if `format_name` is empty. A "+" at the end of the
     format's name includes thinking and tool calls.
     """
-    from claude_tui.export.formats import FORMATS, ExportOptions, file_name
+    from claude_tui.export.formats import FORMATS, ExportOptions, export_file_name
 
     entries = [Entry(name, export_format.title) for name, export_format in FORMATS.items()]
     entries += [
@@ -103,8 +103,8 @@ async def export(node: DOMNode, chats: OpenChats, session: Session | None, forma
     name = chosen.removesuffix("+")
     if name not in FORMATS:
         raise UsageError(f"There is no format {name!r}.", f"Formats: {', '.join(FORMATS)}.")
-    suggestion = file_name(session, name) if session else f"sessions{FORMATS[name].suffix}"
-    if path := await ask_path(node, "Export to", suggestion):
+    suggestion = export_file_name(session, name) if session else f"sessions{FORMATS[name].suffix}"
+    if path := await ask_for_save_path(node, "Export to", suggestion):
         include_details = chosen.endswith("+")
         options = ExportOptions(thinking=include_details, tools=include_details)
         session_id = session.id if session else None
@@ -112,7 +112,7 @@ async def export(node: DOMNode, chats: OpenChats, session: Session | None, forma
         node.app.notify(f"Exported to {path}")
 
 
-async def ask_path(node: DOMNode, title: str, suggestion: str) -> Path | None:
+async def ask_for_save_path(node: DOMNode, title: str, suggestion: str) -> Path | None:
     """Ask the user where to save a file. Return the path, or None if the user cancels.
 
     If the file already exists, the user must confirm that it may be replaced.
@@ -131,7 +131,7 @@ def _resolve_destination(typed: str, default_name: str) -> tuple[Path, bool]:
 
     If the typed path is a folder, the result is the file `default_name` inside that folder.
     """
-    path = expanded(Path(typed)).absolute()
+    path = expand_home(Path(typed)).absolute()
     try:
         if path.is_dir():
             path = path / default_name

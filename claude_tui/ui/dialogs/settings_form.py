@@ -11,19 +11,19 @@ from textual.containers import VerticalScroll
 from textual.widget import Widget
 from textual.widgets import Button, Input, TabbedContent, TabPane
 
-from claude_tui.chat.chat_options import propose
+from claude_tui.chat.chat_options import propose_change
 from claude_tui.chat.core import Core
-from claude_tui.config.fields import CHAT, PLATFORM_NAMES, ChatOptions, Profile, ProfileChoice
+from claude_tui.config.fields import CHAT_FIELDS, PLATFORM_NAMES, ChatOptions, Profile, ProfileChoice
 from claude_tui.config.layers import Field, Layer
-from claude_tui.connections.option_changes import OptionChange, changed
+from claude_tui.connections.option_changes import OptionChange, apply_option_change
 from claude_tui.connections.resolve_settings import ChatSettings, ResolvedSettings
-from claude_tui.connections.unsupported_settings import THINKING_MODES, UnsupportedSettings, lacking
+from claude_tui.connections.unsupported_settings import THINKING_MODES, UnsupportedSettings, find_unsupported
 from claude_tui.errors import AppError, UsageError
-from claude_tui.model.restrictions import GLOBAL, RestrictionLift, restricts
+from claude_tui.model.restrictions import GLOBAL, RestrictionLift, is_restrictive_geo
 from claude_tui.text import printable
 from claude_tui.threads import in_thread
 from claude_tui.ui.dialogs import connection_labels
-from claude_tui.ui.dialogs.basic import Dialog, buttons
+from claude_tui.ui.dialogs.basic import Dialog, make_button_row
 from claude_tui.ui.dialogs.model_picker import pick_model
 from claude_tui.ui.dialogs.tools_panel import ToolsPanel
 from claude_tui.ui.widgets.form import DEFAULT, Choices, Note, Row, SettingRow, text_field
@@ -31,7 +31,7 @@ from claude_tui.ui.widgets.text_area import SteadyTextArea
 from claude_tui.ui.workers import run_exclusively, run_in_background
 
 # What the settings are for: only this chat, also the default for new chats, or also a preset.
-Use = Literal["chat", "default", "preset"]
+SettingsScope = Literal["chat", "default", "preset"]
 
 _NO_PROFILE = "environment"
 _SETTINGS_WITH_CUSTOM_CONTROLS = (ChatOptions.thinking, ChatOptions.system, ChatOptions.tools)
@@ -48,7 +48,7 @@ _ADDRESS_FIELDS = (Profile.region, Profile.workspace, Profile.project, Profile.r
 class Decision:
     """The result of the settings form: what the user changed, and where the changes should apply."""
 
-    use: Use
+    scope: SettingsScope
     # Only the settings that the user changed, so that the others keep following the profile or the defaults.
     options: Layer
     geo: str | None  # The geography, if the user entered one.
@@ -70,9 +70,9 @@ class SettingsDialog(Dialog[Decision]):
             setting: SettingRow(
                 setting,
                 options.layer[setting],
-                has_list=setting in (ChatOptions.model, *connection_labels.WITH_A_LIST),
+                has_list=setting in (ChatOptions.model, *connection_labels.LOCATION_FIELDS),
             )
-            for setting in (*CHAT, *_ADDRESS_FIELDS)
+            for setting in (*CHAT_FIELDS, *_ADDRESS_FIELDS)
             if setting not in _SETTINGS_WITH_CUSTOM_CONTROLS
         }
         thinking_mode = "budget" if budget else str(options.thinking or DEFAULT)
@@ -85,7 +85,7 @@ class SettingsDialog(Dialog[Decision]):
         platform = initial.profile.platform
         if platform not in PLATFORM_NAMES:
             platform = PLATFORM_NAMES[0]
-        self.platform = Choices(PLATFORM_NAMES, platform, connection_labels.PLATFORM_WORDS)
+        self.platform = Choices(PLATFORM_NAMES, platform, connection_labels.PLATFORM_LABELS)
         self.system = SteadyTextArea(printable(options.system), compact=True, placeholder="No system prompt")
         self.tools = ToolsPanel(core.connections.tools, options.tools)
         self._thinking_row = Row(ChatOptions.thinking.label, self.thinking)
@@ -102,7 +102,7 @@ class SettingsDialog(Dialog[Decision]):
 
     def compose(self) -> ComposeResult:
         model_rows: list[Widget] = []
-        for setting in CHAT:
+        for setting in CHAT_FIELDS:
             if setting is ChatOptions.thinking:
                 model_rows += [self._thinking_row, self._budget_row]
             elif setting in self.rows:
@@ -117,12 +117,12 @@ class SettingsDialog(Dialog[Decision]):
             ),
             "Account": VerticalScroll(*self._account_rows.values(), can_focus=False),
         }
-        with self.frame("-form"):
+        with self.make_frame("-form"):
             with TabbedContent():
                 for title, panel in panels.items():
                     yield TabPane(title, panel)
             yield self._status_note
-            yield buttons(chat="Apply to this chat", default="Make default", preset="Save as preset…")
+            yield make_button_row(chat="Apply to this chat", default="Make default", preset="Save as preset…")
 
     async def on_mount(self) -> None:
         await self._validate_form()
@@ -140,7 +140,7 @@ class SettingsDialog(Dialog[Decision]):
         if event.button.id in _ACCOUNT_ROWS:
             run_in_background(self, self._open_account_dialog(event.button.id))
         else:
-            await self.action_decide(next(use for use in get_args(Use) if use == event.button.id))
+            await self.action_decide(next(use for use in get_args(SettingsScope) if use == event.button.id))
 
     async def _open_account_dialog(self, name: str) -> None:
         """Open the dialog for workspaces, files or skills, on the connection that the form shows."""
@@ -169,14 +169,16 @@ class SettingsDialog(Dialog[Decision]):
             and not self._has_warned_about_discarding
         ):
             self._has_warned_about_discarding = True
-            self._status_note.say("The system prompt has changed. Esc again discards it.", is_error=True)
+            self._status_note.show_text(
+                "The system prompt has changed. Esc again discards it.", is_error=True
+            )
         else:
             super().action_cancel()
 
-    async def action_decide(self, use: Use) -> None:
+    async def action_decide(self, use: SettingsScope) -> None:
         """Close the form and return the user's changes, if they are valid."""
         if await self._validate_form():
-            self.answer(Decision(use, *self._read_changes()))
+            self.close_with(Decision(use, *self._read_changes()))
 
     async def _pick_model(self) -> None:
         chat_settings = await in_thread(partial(self._preview_settings, *self._read_changes()))
@@ -184,7 +186,7 @@ class SettingsDialog(Dialog[Decision]):
             self.rows[ChatOptions.model].control.value = name
 
     async def _pick_location(self, row: SettingRow) -> None:
-        await connection_labels.choose_place(
+        await connection_labels.choose_location(
             self, row, self._core.connections.platform(self._selected_profile), self._selected_profile
         )
 
@@ -199,11 +201,11 @@ class SettingsDialog(Dialog[Decision]):
             thinking = None
         profile = self.profile.value if self.profile.value in self._profile_names else None
         return (
-            ChatOptions.thinking.to(thinking)
-            | ChatOptions.system.to(self.system.text)
-            | ChatOptions.tools.to(self.tools.enabled_tools)
-            | ProfileChoice.profile.to(profile)
-            | Profile.platform.to(self.platform.value)
+            ChatOptions.thinking.to_layer(thinking)
+            | ChatOptions.system.to_layer(self.system.text)
+            | ChatOptions.tools.to_layer(self.tools.enabled_tools)
+            | ProfileChoice.profile.to_layer(profile)
+            | Profile.platform.to_layer(self.platform.value)
         )
 
     def _read_changes(self) -> tuple[Layer, str | None]:
@@ -216,29 +218,35 @@ class SettingsDialog(Dialog[Decision]):
             *(setting for setting in current if current[setting] != self._initial_custom_values[setting])
         )
         checks: list[tuple[Row, Field[Any], Callable[[str], Layer]]] = [
-            (row, row.setting, row.checked) for row in self.rows.values() if row.is_changed
+            (row, row.setting, row.to_validated_layer) for row in self.rows.values() if row.is_changed
         ]
         thinking = changes[ChatOptions.thinking]
         if thinking is not None:
             checks.append(
-                (self._budget_row, ChatOptions.thinking, partial(ChatOptions.thinking.given, thinking))
+                (
+                    self._budget_row,
+                    ChatOptions.thinking,
+                    partial(ChatOptions.thinking.validate_to_layer, thinking),
+                )
             )
         for row, setting, validate in checks:
             try:
                 changes |= validate("This")
             except UsageError as error:
-                row.note.say(error.message, is_error=True)
+                row.note.show_text(error.message, is_error=True)
                 raise UsageError(f"The {setting.label.lower()} is not valid.") from None
         if current[ProfileChoice.profile]:
             changes = changes.without(Profile.platform)
         elif ProfileChoice.profile in changes or Profile.platform in changes:
             changes |= current.only(ProfileChoice.profile, Profile.platform)
-        replaces_restriction = ChatOptions.geo in changes and restricts(self._initial_settings.options.geo)
+        replaces_restriction = ChatOptions.geo in changes and is_restrictive_geo(
+            self._initial_settings.options.geo
+        )
         geo = changes[ChatOptions.geo] or None
         if geo is None and replaces_restriction:
             geo = GLOBAL  # The user has emptied the field, which means that requests may run anywhere.
         if geo:
-            changes |= ChatOptions.geo.to(geo, "the form")
+            changes |= ChatOptions.geo.to_layer(geo, "the form")
         return changes, geo
 
     def _preview_settings(self, changes: Layer, geo: str | None) -> ChatSettings:
@@ -246,7 +254,7 @@ class SettingsDialog(Dialog[Decision]):
 
         This does blocking I/O, so call it off the event loop.
         """
-        return changed(
+        return apply_option_change(
             self._core.connections,
             self._chat_settings,
             OptionChange(changes, RestrictionLift(bool(geo), geo)),
@@ -260,24 +268,27 @@ class SettingsDialog(Dialog[Decision]):
         self._budget_row.display = self.thinking.value == "budget"
         for row in (self._budget_row, *self.rows.values()):
             if row.note.has_class("-error"):
-                row.note.say(None)
+                row.note.show_text(None)
         try:
             changes, geo = self._read_changes()
             resolved = await in_thread(lambda: connections.resolve(self._preview_settings(changes, geo)))
             self._show_connection(resolved.profile)
             with suppress(UsageError):  # `propose`, below, either reports the error or works around it.
-                unsupported = await in_thread(lambda: lacking(connections, resolved, self.tools.switches))
+                unsupported = await in_thread(
+                    lambda: find_unsupported(connections, resolved, self.tools.switches)
+                )
                 self._show_unsupported(unsupported)
-            proposal = await in_thread(lambda: propose(connections, self._chat_settings, changes, geo))
+            proposal = await in_thread(lambda: propose_change(connections, self._chat_settings, changes, geo))
         except AppError as error:
-            self._status_note.say(error.message, is_error=True)
+            self._status_note.show_text(error.message, is_error=True)
             return False
         target = proposal.target
         remarks = proposal.notices
         if proposal.question:
             remarks.insert(0, "This lifts a restriction of the chat, so you will be asked to confirm.")
-        self._status_note.say(
-            " ".join(remarks) or f"{target.route.model_id} · {target.place} · {target.credential}"
+        self._status_note.show_text(
+            " ".join(remarks)
+            or f"{target.route.model_id} · {target.connection_label} · {target.credential_source}"
         )
         return True
 
@@ -287,18 +298,18 @@ class SettingsDialog(Dialog[Decision]):
         if profile.name:
             self.platform.value = profile.platform
             self.platform.refresh()
-            self._platform_row.lacking("the profile sets it; /connect adds another")
+            self._platform_row.set_unavailable_reason("the profile sets it; /connect adds another")
         else:
-            self._platform_row.lacking(None)
-            self._platform_row.note.say(f"{Profile.platform.flag} {profile.platform}")
+            self._platform_row.set_unavailable_reason(None)
+            self._platform_row.note.show_text(f"{Profile.platform.flag} {profile.platform}")
         platform = self._core.connections.platform(profile)
         for name, row in self._account_rows.items():
             features = platform.features(profile)
             is_supported = features.services if name == "workspaces" else features.code_execution
             if is_supported:
-                row.lacking(None)
+                row.set_unavailable_reason(None)
             else:
-                row.lacking(f"{platform.title} has no {_ACCOUNT_ROWS[name][0].lower()}")
+                row.set_unavailable_reason(f"{platform.title} has no {_ACCOUNT_ROWS[name][0].lower()}")
         for setting in _ADDRESS_FIELDS:
             row = self.rows[setting]
             row.display = setting in platform.form_fields
@@ -309,8 +320,8 @@ class SettingsDialog(Dialog[Decision]):
         """Mark the options and tools that the chosen model or platform does not support."""
         _mark_unsupported_options(self._thinking_row, unsupported.thinking)
         _mark_unsupported_options(self.rows[ChatOptions.effort], unsupported.efforts)
-        self.rows[ChatOptions.geo].lacking(unsupported.geo)
-        self.tools.show_unsupported(unsupported.tools, unsupported.offered)
+        self.rows[ChatOptions.geo].set_unavailable_reason(unsupported.geo)
+        self.tools.show_unsupported(unsupported.tools, unsupported.tool_support)
 
 
 def _mark_unsupported_options(row: Row, reasons: Mapping[str, str | None]) -> None:
@@ -321,11 +332,11 @@ def _mark_unsupported_options(row: Row, reasons: Mapping[str, str | None]) -> No
     unsupported = {option: reason for option, reason in reasons.items() if reason}
     control = row.controls[0]
     if isinstance(control, Choices):
-        control.offer(control.options, unsupported)
+        control.set_options(control.options, unsupported)
     explanation = "; ".join(dict.fromkeys(unsupported.values()))
     if len(unsupported) == len(reasons):
-        row.lacking(explanation)
+        row.set_unavailable_reason(explanation)
     else:
-        row.lacking(None)
+        row.set_unavailable_reason(None)
         if unsupported:
-            row.note.say(f"{explanation}.")
+            row.note.show_text(f"{explanation}.")

@@ -8,7 +8,7 @@ from textual.containers import VerticalScroll
 from claude_tui.chat import mcp_prompts
 from claude_tui.text import one_line
 from claude_tui.tools.mcp.server_status import ServerStatus
-from claude_tui.tools.registry import CUSTOM_SKILL, ToolRegistry
+from claude_tui.tools.registry import CUSTOM_SKILL_PREFIX, ToolRegistry
 from claude_tui.tools.tool_protocol import ToolSupport
 from claude_tui.ui.widgets.form import Choices, Note, Row
 
@@ -29,7 +29,7 @@ class ToolsPanel(VerticalScroll, can_focus=False):
         self.switches: dict[str, Choices] = {}
         self._notes: dict[str, Note] = {}
         self._rows: dict[str, Row] = {}
-        for name in dict.fromkeys([*tools.listed(), *enabled]):
+        for name in dict.fromkeys([*tools.list_tools(), *enabled]):
             self._add_row(name, name in enabled)
         self._unsupported_reasons: Mapping[str, str | None] = {}
         self._tool_support: ToolSupport | None = None
@@ -39,13 +39,13 @@ class ToolsPanel(VerticalScroll, can_focus=False):
     def _add_row(self, name: str, is_on: bool = False) -> Row:
         self.switches[name] = Choices(["off", "on"], "on" if is_on else "off")
         self._notes[name] = Note(classes="beside")
-        label = one_line(name.removeprefix(CUSTOM_SKILL), 15)
+        label = one_line(name.removeprefix(CUSTOM_SKILL_PREFIX), 15)
         self._rows[name] = Row(label, self.switches[name], self._notes[name]).add_class("-close")
         return self._rows[name]
 
     async def add_new_tools(self) -> None:
         """Add a row for each tool that was registered after the panel was created."""
-        new_rows = [self._add_row(name) for name in self._tools.listed() if name not in self.switches]
+        new_rows = [self._add_row(name) for name in self._tools.list_tools() if name not in self.switches]
         await self.mount_all(new_rows)
 
     def compose(self) -> ComposeResult:
@@ -66,7 +66,7 @@ class ToolsPanel(VerticalScroll, can_focus=False):
             is_unsupported = bool(reasons.get(name))
             switch.disabled = is_unsupported and switch.value == "off"
             unavailable_options = ["on"] if is_unsupported else []
-            switch.offer(switch.options, unavailable_options)
+            switch.set_options(switch.options, unavailable_options)
         self._update_rows()
 
     def on_show(self) -> None:
@@ -87,7 +87,7 @@ class ToolsPanel(VerticalScroll, can_focus=False):
             if server is None:
                 tool = self._tools.find(name)
                 description = tool.description if tool else None
-                self._notes[name].say(self._unsupported_reasons.get(name) or description)
+                self._notes[name].show_text(self._unsupported_reasons.get(name) or description)
                 continue
             status = server.status(self._tool_support)
             should_run = self._has_been_shown and self._tool_support and name in self.enabled_tools
@@ -101,14 +101,14 @@ class ToolsPanel(VerticalScroll, can_focus=False):
             self._show_server(name, status)
 
     async def _connect_to_server(self, name: str) -> None:
-        await mcp_prompts.reach(self._servers[name])
+        await mcp_prompts.load_offerings(self._servers[name])
         if self.is_attached:
             self._update_rows()
 
     def _show_server(self, name: str, status: ServerStatus) -> None:
         """Show an MCP server's state beside its switch, and its tools and last error below the switch."""
         state_text = {
-            "ready": f"● ready · {status.offerings}",
+            "ready": f"● ready · {status.capabilities}",
             "starting": "◌ starting…",
             "not started": "○ an MCP server; it starts when it is on",
             "stopped": "○ stopped; it starts again when it is needed",
@@ -117,7 +117,7 @@ class ToolsPanel(VerticalScroll, can_focus=False):
         has_failed = status.state in ("failed", "invalid")
         if not has_failed:
             state_text = self._unsupported_reasons.get(name) or state_text
-        self._notes[name].say(state_text, is_error=has_failed)
+        self._notes[name].show_text(state_text, is_error=has_failed)
         self._notes[name].set_class(status.state == "ready", "-ready")
         has_focus = self.switches[name].has_focus
         max_length = 4000 if has_focus else _SHORT_TOOL_LIST_LENGTH
@@ -127,6 +127,6 @@ class ToolsPanel(VerticalScroll, can_focus=False):
             error = f"Last error: {error}"
         if not has_focus and status.state != "invalid":
             error = one_line(error or "", 2 * _SHORT_TOOL_LIST_LENGTH)
-        self._rows[name].note.say("\n".join(filter(None, [tool_names, error])))
+        self._rows[name].note.show_text("\n".join(filter(None, [tool_names, error])))
         if has_focus:
             self.call_after_refresh(self.scroll_to_widget, self._rows[name], animate=False)

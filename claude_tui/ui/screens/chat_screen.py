@@ -17,14 +17,14 @@ from textual.widgets import OptionList
 
 from claude_tui.backends.backend_protocol import Capability
 from claude_tui.chat import branches, events, suggested_fix
-from claude_tui.chat.context_window import would_make_room
+from claude_tui.chat.context_window import needs_compaction_to_fit
 from claude_tui.chat.conversation import Conversation
 from claude_tui.connections.targets import Target
 from claude_tui.errors import AppError, StoreError
 from claude_tui.file_utils import abbreviate_home
 from claude_tui.model.message import Attachment
 from claude_tui.model.session import Pane, Session, Thread
-from claude_tui.render.lines import Line, Span, clipped, safe_spans, width_of
+from claude_tui.render.lines import Line, Span, clip_to_width, safe_spans, width_of
 from claude_tui.render.viewport import Position
 from claude_tui.store import Store
 from claude_tui.text import one_line
@@ -32,7 +32,7 @@ from claude_tui.threads import in_thread
 from claude_tui.ui.screens.conversation_screen import ConversationScreen
 from claude_tui.ui.screens.window_state import WindowState
 from claude_tui.ui.widgets import status_line
-from claude_tui.ui.widgets.line_canvas import Bar, spread
+from claude_tui.ui.widgets.line_canvas import Bar, align_left_and_right
 from claude_tui.ui.widgets.sidebar import Sidebar
 from claude_tui.ui.widgets.transcript import READING_WIDTH, Transcript
 from claude_tui.ui.workers import run_in_background, show_dialog
@@ -54,9 +54,9 @@ class ChatScreen(ConversationScreen):
         super().__init__(window, conversation, "chat")
         self.sidebar = Sidebar()
         # The user's choice to show or hide the sidebar. With None, the width and the settings decide.
-        self.sidebar_wanted: bool | None = None
+        self.sidebar_override: bool | None = None
         self._transcript = Transcript(
-            self._welcome_lines, window.frames, window.keymap.bindings("transcript")
+            self._welcome_lines, window.repaint_scheduler, window.keymap.bindings("transcript")
         )
         self._title = Bar(self._title_lines)
         self._activity = Bar(self._activity_lines, id="activity")
@@ -64,7 +64,7 @@ class ChatScreen(ConversationScreen):
         self._status_items: list[status_line.RankedSpans] = []
         self._reload_timer: Timer | None = None
         self.target: Target | AppError | None = None
-        self.offer: suggested_fix.SuggestedFix | None = None
+        self.current_fix: suggested_fix.SuggestedFix | None = None
         self._has_files_to_save = False
         self.opened = asyncio.Event()  # Set once the first conversation and its draft have been loaded.
         self._recent_sessions: list[Session] | None = None
@@ -92,17 +92,17 @@ class ChatScreen(ConversationScreen):
             event.refresh_styles = False
 
     def on_resize(self, event: textual_events.Resize) -> None:
-        self.place_sidebar(event.size.width)
+        self.update_sidebar_visibility(event.size.width)
 
-    def place_sidebar(self, width: int) -> None:
+    def update_sidebar_visibility(self, width: int) -> None:
         """Show or hide the sidebar, according to the screen's width and the user's choice."""
         if self.sidebar.display != self._should_show_sidebar(width):
             self.sidebar.display = self._should_show_sidebar(width)
-            self.look_up_status_soon()
+            self.reload_status_in_background()
 
     def _should_show_sidebar(self, width: int) -> bool:
-        if self.sidebar_wanted is not None:
-            return self.sidebar_wanted
+        if self.sidebar_override is not None:
+            return self.sidebar_override
         return width >= _MIN_WIDTH_FOR_SIDEBAR and self.conversation.core.settings.ui.sidebar
 
     @property
@@ -113,11 +113,11 @@ class ChatScreen(ConversationScreen):
     def transcript(self) -> Transcript:
         return self._transcript
 
-    def transcript_of(self, thread: Thread) -> Transcript | None:
+    def find_transcript(self, thread: Thread) -> Transcript | None:
         return None if isinstance(thread, Pane) else self._transcript
 
-    def focus_stops(self) -> list[Widget]:
-        widgets = super().focus_stops()
+    def get_focus_order(self) -> list[Widget]:
+        widgets = super().get_focus_order()
         if self.sidebar.display:
             widgets.append(self.sidebar)
         return widgets
@@ -126,8 +126,8 @@ class ChatScreen(ConversationScreen):
     def known_target(self) -> Target | None:
         return self.target if isinstance(self.target, Target) else None
 
-    async def attachment_target(self) -> Target:
-        return await self.conversation.target()
+    async def get_attachment_target(self) -> Target:
+        return await self.conversation.resolve_target()
 
     async def open(
         self, conversation: Conversation, before_switch: Callable[[], None] = lambda: None
@@ -141,7 +141,7 @@ class ChatScreen(ConversationScreen):
         status = await self._load_status(conversation)
         await self.load_draft(conversation, before_switch)
         self.target, self._recent_sessions = status
-        self._transcript.finder.query = ""
+        self._transcript.search_state.query = ""
         self.query("FindBar").remove()
         self.show_branches()
         self.paint_status()
@@ -156,7 +156,7 @@ class ChatScreen(ConversationScreen):
         super().show_event(event)
         if isinstance(event, events.TurnStarted):
             self._transcript.cursor.position = Position(len(self._transcript.viewport.views) - 1)
-            self._transcript.move(lambda viewport: viewport.go_to(None))
+            self._transcript.apply_scroll(lambda viewport: viewport.go_to(None))
 
     async def send(self, text: str, attachments: Sequence[Attachment]) -> None:
         await self.conversation.responder.send(text, attachments, self.composer.editing)
@@ -174,7 +174,7 @@ class ChatScreen(ConversationScreen):
             or not isinstance(target, Target)
         ):
             return True
-        if not would_make_room(conversation.branch(), text, attachments, target):
+        if not needs_compaction_to_fit(conversation.branch(), text, attachments, target):
             return True
         from claude_tui.ui.dialogs.context_full import ContextFullDialog
 
@@ -188,15 +188,15 @@ class ChatScreen(ConversationScreen):
         """Start to summarize the chat's older turns, and notify the user when the summary is finished."""
         from claude_tui.chat import compact
 
-        turn = await compact.begin(self.conversation, focus)
+        turn = await compact.start_compaction(self.conversation, focus)
 
         async def report() -> None:
-            outcome = await compact.outcome(turn)
+            outcome = await compact.wait_for_compaction(turn)
             self.notify(f"{outcome} The original is a sibling of the summary.", timeout=8)
 
         run_in_background(self, report())
 
-    async def look_up_status(self) -> None:
+    async def reload_status(self) -> None:
         conversation = self.conversation
         status = await self._load_status(conversation)
         if self.conversation is conversation:
@@ -221,8 +221,10 @@ class ChatScreen(ConversationScreen):
             recent: list[Session] | None = None
             with suppress(StoreError):  # The next write to the database reports the error.
                 if has_sidebar:
-                    recent = core.history.look(partial(Store.sessions, limit=limit), list[Session]())
-            return core.connections.target_or_problem(chat_settings), recent
+                    recent = core.history.read_if_exists(
+                        partial(Store.sessions, limit=limit), list[Session]()
+                    )
+            return core.connections.target_or_error(chat_settings), recent
 
         return await in_thread(fetch)
 
@@ -231,13 +233,15 @@ class ChatScreen(ConversationScreen):
         credential = ""
         running_target = conversation.turns[0].target if conversation.turns else None
         target = running_target or self.target
-        self.offer = None
+        self.current_fix = None
         self._has_files_to_save = conversation.responder.has_files_to_save()
         if isinstance(target, Target):
-            self._status_items = [status_line.as_fact(item) for item in conversation.responder.status(target)]
-            credential = target.credential
+            self._status_items = [
+                status_line.format_status_item(item) for item in conversation.responder.status(target)
+            ]
+            credential = target.credential_source
             if not conversation.turns and not conversation.why_unsupported(Capability.BRANCHES):
-                self.offer = suggested_fix.offer(conversation.branch(), target)
+                self.current_fix = suggested_fix.suggest_fix(conversation.branch(), target)
         elif target:
             credential = "not connected"
             self._status_items = [(0, [Span("✗ ", "error"), *safe_spans(one_line(target.message), "error")])]
@@ -287,8 +291,8 @@ class ChatScreen(ConversationScreen):
         if not title and not folder_label:
             return []
         heading_width = max(width // 2, width - width_of(folder_label) - 2)
-        heading = clipped([margin, *safe_spans(title, "strong")], heading_width)
-        return [spread(heading, folder_label, width, "bar")]
+        heading = clip_to_width([margin, *safe_spans(title, "strong")], heading_width)
+        return [align_left_and_right(heading, folder_label, width, "bar")]
 
     def _activity_lines(self, width: int) -> list[Line]:
         """Render the line above the input box, which shows what is running, key hints or a suggested fix."""
@@ -298,8 +302,12 @@ class ChatScreen(ConversationScreen):
                 hint = "Sends when this reply ends"
             else:
                 hint = f"{keymap.label('stop')} {self.conversation.responder.stop_verb}"
-            return [spread([Span("  "), *status_line.activity(turn)], [Span(f"{hint}  ", "muted")], width)]
-        if self.has_waited_to_send:
+            return [
+                align_left_and_right(
+                    [Span("  "), *status_line.activity_spans(turn)], [Span(f"{hint}  ", "muted")], width
+                )
+            ]
+        if self.is_sending_slowly:
             return [Line((Span("  ● ", "marker"), Span(self.conversation.responder.sending_activity)))]
         if self._is_streaming_in_other_window():
             return [Line((Span("  ● ", "marker"), Span("Another window is writing this reply")))]
@@ -307,16 +315,22 @@ class ChatScreen(ConversationScreen):
             hints = {"next_message": "message", "next_block": "block", "copy_here": "copy", "edit": "edit"}
             hints |= {"regenerate": "regenerate", "fold": "fold", "stop": "back"}
             for action in keymap.actions.values():
-                if action.needs and self.conversation.why_unsupported(action.needs):
+                if action.required_capability and self.conversation.why_unsupported(
+                    action.required_capability
+                ):
                     hints.pop(action.id, None)
-            return [Line(clipped([Span("  "), *keymap.hints(hints)], width))]
-        if fix := self.offer:
+            return [Line(clip_to_width([Span("  "), *keymap.hints(hints)], width))]
+        if fix := self.current_fix:
             key = keymap.label("take_offer") or keymap.actions[fix.action].slash
             spans = [Span(f"  {fix.reason}. ", "warning"), Span(key, "marker"), Span(f" {fix.effect}")]
-            return [Line(clipped(spans, width))]
+            return [Line(clip_to_width(spans, width))]
         if self._has_files_to_save:
             return [
-                Line(clipped([Span("  /save", "marker"), Span(" fetches the agent's files", "muted")], width))
+                Line(
+                    clip_to_width(
+                        [Span("  /save", "marker"), Span(" fetches the agent's files", "muted")], width
+                    )
+                )
             ]
         return []
 
@@ -333,7 +347,7 @@ class ChatScreen(ConversationScreen):
         keymap = self.window.keymap
         note = "Type below and press Enter."
         if intro := self.conversation.responder.introduction():
-            return status_line.welcome(width, height, intro.name, intro.note, [], intro.terms)
+            return status_line.welcome_lines(width, height, intro.name, intro.note, [], intro.terms)
         if disclaimer := self.conversation.core.backend.disclaimer:
             note = f"{disclaimer} Nothing is kept. Type anything."
         elif isinstance(self.target, AppError):
@@ -347,6 +361,6 @@ class ChatScreen(ConversationScreen):
         }
         remarks = []
         if isinstance(self.target, Target):
-            remarks = [*self.target.remarks, *self.target.route.notices]
+            remarks = [*self.target.setup_notes, *self.target.route.notices]
         key_hints = [(keymap.label(action_id), text) for action_id, text in descriptions.items()]
-        return status_line.welcome(width, height, "claude-tui", note, key_hints, remarks)
+        return status_line.welcome_lines(width, height, "claude-tui", note, key_hints, remarks)

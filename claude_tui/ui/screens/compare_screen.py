@@ -13,8 +13,8 @@ from claude_tui.connections.targets import Target
 from claude_tui.errors import AppError
 from claude_tui.model.message import Attachment
 from claude_tui.model.session import Comparison, Thread
-from claude_tui.model.turn_outcome import TurnOutcome, marks
-from claude_tui.render.lines import Line, Span, clipped, safe_spans, width_of
+from claude_tui.model.turn_outcome import TurnOutcome, label_best_panes
+from claude_tui.render.lines import Line, Span, clip_to_width, safe_spans, width_of
 from claude_tui.render.viewport import Viewport
 from claude_tui.ui.screens.conversation_screen import ConversationScreen
 from claude_tui.ui.screens.window_state import WindowState
@@ -33,12 +33,12 @@ class CompareScreen(ConversationScreen):
         super().__init__(window, conversation, "compare")
         self.comparison = comparison
         self.panes = [
-            PaneView(number, pane.label, window.frames, window.keymap.bindings("transcript"))
+            PaneView(number, pane.label, window.repaint_scheduler, window.keymap.bindings("transcript"))
             for number, pane in enumerate(comparison.panes)
         ]
-        self.chosen = 0  # The index of the selected pane.
-        self.zoomed = False
-        self.together = True  # Whether scrolling one pane also scrolls the others.
+        self.selected_index = 0  # The index of the selected pane.
+        self.is_zoomed = False
+        self.is_scroll_synced = True  # Whether scrolling one pane also scrolls the others.
         self._tabs = Bar(self._tab_lines, id="tabs")
         self._status = Bar(self._status_lines)
         self._disclaimer_items: list[status_line.RankedSpans] = []
@@ -58,7 +58,7 @@ class CompareScreen(ConversationScreen):
             pane.transcript.on_scrolled = self._sync_scrolling
         self.arrange_panes(self.app.size.width)
         await self.load_draft(self.conversation)
-        await self.look_up_status()
+        await self.reload_status()
         self.show_branches()
 
     def on_resize(self, event: events.Resize) -> None:
@@ -66,46 +66,48 @@ class CompareScreen(ConversationScreen):
 
     def arrange_panes(self, width: int) -> None:
         """Show all panes side by side, or only the selected pane if it is zoomed or `width` is too small."""
-        one_at_a_time = self.zoomed or width < _MIN_PANE_WIDTH * len(self.panes)
+        one_at_a_time = self.is_zoomed or width < _MIN_PANE_WIDTH * len(self.panes)
         self._tabs.display = one_at_a_time
-        visible = range(self.chosen, self.chosen + 1) if one_at_a_time else range(len(self.panes))
+        visible = (
+            range(self.selected_index, self.selected_index + 1) if one_at_a_time else range(len(self.panes))
+        )
         for pane in self.panes:
-            pane.place(visible, self.chosen)
-            pane.head.set_rows(1 if one_at_a_time else 2)  # With tabs, the tab shows the pane's name.
+            pane.update_visibility(visible, self.selected_index)
+            pane.heading_bar.set_rows(1 if one_at_a_time else 2)  # With tabs, the tab shows the pane's name.
         self._tabs.paint()
 
-    def choose(self, number: int) -> None:
+    def select_pane(self, number: int) -> None:
         """Select the pane with the given zero-based number, so that keys and commands act on it."""
-        if number != self.chosen:
+        if number != self.selected_index:
             had_focus = self.transcript.has_focus
             self.transcript.find("")
-            self.chosen = number
+            self.selected_index = number
             self.arrange_panes(self.size.width)
             if had_focus:
                 self.transcript.focus()
 
     def on_pane_view_chosen(self, event: PaneView.Chosen) -> None:
-        self.choose(event.number)
+        self.select_pane(event.number)
 
     def on_click(self, event: events.Click) -> None:
         if self._tabs.display and event.screen_y == self._tabs.region.y:
-            self.choose(min(len(self.panes) - 1, event.screen_x * len(self.panes) // self.size.width))
+            self.select_pane(min(len(self.panes) - 1, event.screen_x * len(self.panes) // self.size.width))
 
     @property
     def thread(self) -> Thread:
-        return self.comparison.panes[self.chosen]
+        return self.comparison.panes[self.selected_index]
 
     @property
     def transcript(self) -> Transcript:
-        return self.panes[self.chosen].transcript
+        return self.panes[self.selected_index].transcript
 
-    def transcript_of(self, thread: Thread) -> Transcript | None:
+    def find_transcript(self, thread: Thread) -> Transcript | None:
         views = zip(self.panes, self.comparison.panes, strict=True)
         return next((view.transcript for view, pane in views if pane is thread), None)
 
-    async def attachment_target(self) -> Target:
+    async def get_attachment_target(self) -> Target:
         """Return the model and connection of the first pane that can run. Raise an error if no pane can."""
-        targets = await compare.targets(self.conversation, self.comparison)
+        targets = await compare.resolve_pane_targets(self.conversation, self.comparison)
         first = next((target for target in targets if isinstance(target, Target)), targets[0])
         if isinstance(first, AppError):
             raise first
@@ -122,43 +124,43 @@ class CompareScreen(ConversationScreen):
             if any(message.id == message_id for message in self.conversation.branch(pane)):
                 pane_number = number
                 break
-        self.choose(pane_number)
+        self.select_pane(pane_number)
         self.call_after_refresh(self.transcript.reveal_message, message_id, query)
 
     async def send(self, text: str, attachments: Sequence[Attachment]) -> None:
         await compare.send(self.conversation, self.comparison, text, attachments)
         self.show_branches()
 
-    async def look_up_status(self) -> None:
-        targets = await compare.targets(self.conversation, self.comparison)
+    async def reload_status(self) -> None:
+        targets = await compare.resolve_pane_targets(self.conversation, self.comparison)
         for view, target in zip(self.panes, targets, strict=True):
             view.can_run = isinstance(target, Target)
-            view.about = _describe_target(target) if isinstance(target, Target) else target.message
+            view.description = _describe_target(target) if isinstance(target, Target) else target.message
             if isinstance(target, Target) and self.conversation.core.backend.disclaimer:
-                self._disclaimer_items = [(0, [Span(target.place, "marker")])]
+                self._disclaimer_items = [(0, [Span(target.connection_label, "marker")])]
         self.paint_status()
 
     def paint_status(self) -> None:
         conversation = self.conversation
         for view, pane in zip(self.panes, self.comparison.panes, strict=True):
-            view.outcome = compare.outcome(conversation, self.comparison, pane)
-            view.turn = conversation.turn_on(pane)
+            view.outcome = compare.pane_outcome(conversation, self.comparison, pane)
+            view.turn = conversation.running_turn(pane)
         # No pane is marked fastest or cheapest until all have ended, because a later pane may be cheaper.
         outcomes = [TurnOutcome([]) if conversation.turns else view.outcome for view in self.panes]
-        for view, pane_marks in zip(self.panes, marks(outcomes), strict=True):
-            view.marks = pane_marks
-            view.head.paint()
+        for view, pane_marks in zip(self.panes, label_best_panes(outcomes), strict=True):
+            view.badges = pane_marks
+            view.heading_bar.paint()
             view.transcript.paint()
         super().paint_status()
 
     def tick(self) -> None:
-        for canvas in (self._tabs, self._status, *(pane.foot for pane in self.panes)):
+        for canvas in (self._tabs, self._status, *(pane.footer_bar for pane in self.panes)):
             canvas.paint()
 
     def _sync_scrolling(self, source: Transcript, change: Callable[[Viewport], None]) -> None:
         """Apply one pane's scroll movement to the other panes, if the panes scroll together."""
         for pane in self.panes:
-            if self.together and pane.transcript is not source:
+            if self.is_scroll_synced and pane.transcript is not source:
                 change(pane.transcript.viewport)
                 pane.transcript.paint()
 
@@ -170,8 +172,8 @@ class CompareScreen(ConversationScreen):
                 pointer, text_style, padding_style = "▶", "badge", "badge"
             else:
                 pointer, text_style, padding_style = " ", "muted", ""
-            text = f"{pointer}{pane.number + 1} {pane.state} {pane.label}"
-            tab = clipped([*safe_spans(text, text_style)], tab_width - 1)
+            text = f"{pointer}{pane.number + 1} {pane.status_symbol} {pane.label}"
+            tab = clip_to_width([*safe_spans(text, text_style)], tab_width - 1)
             spans += [*tab, Span(" " * (tab_width - width_of(tab)), padding_style)]
         return [Line(tuple(spans))]
 
@@ -181,11 +183,11 @@ class CompareScreen(ConversationScreen):
         if self.conversation.queued is not None:
             items.append((0, [Span("Sends when the replies end")]))
         hints = {"pane": "pane", "winner": "winner", "diff": "diff", "zoom": "zoom"}
-        hints["together"] = "together" if self.together else "apart"
+        hints["together"] = "together" if self.is_scroll_synced else "apart"
         items += [
             (rank, keymap.hints({action_id: label})) for rank, (action_id, label) in enumerate(hints.items())
         ]
-        items += map(status_line.as_fact, cost_status(self.conversation.tree))
+        items += map(status_line.format_status_item, cost_status(self.conversation.tree))
         return [status_line.status_line(items, f"{keymap.label('help')} help", width)]
 
 
@@ -194,5 +196,8 @@ def _describe_target(target: Target) -> str:
     geo = f"geo {target.route.geo}" if target.route.geo else None
     guardrail = "guardrail" if target.restrictions.guardrail else None
     return " · ".join(
-        filter(None, [target.route.model.title, target.place, geo, guardrail, target.credential])
+        filter(
+            None,
+            [target.route.model.title, target.connection_label, geo, guardrail, target.credential_source],
+        )
     )

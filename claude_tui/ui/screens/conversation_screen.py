@@ -70,7 +70,7 @@ class ConversationScreen(PromptScreen, ShowsNotices):
         """The widget that shows the messages of the chat, or of a comparison's selected pane."""
         raise NotImplementedError
 
-    def transcript_of(self, thread: Thread) -> Transcript | None:
+    def find_transcript(self, thread: Thread) -> Transcript | None:
         """Return the widget that shows the thread's messages, or None if this screen does not show them."""
         raise NotImplementedError
 
@@ -78,7 +78,7 @@ class ConversationScreen(PromptScreen, ShowsNotices):
         """Fill each transcript with its current messages. `keep_place` preserves the scroll position."""
         raise NotImplementedError
 
-    async def look_up_status(self) -> None:
+    async def reload_status(self) -> None:
         """Load the data for the status line from files or the database, then redraw the status."""
         raise NotImplementedError
 
@@ -86,18 +86,18 @@ class ConversationScreen(PromptScreen, ShowsNotices):
         """Redraw the status from data that is already loaded, and keep redrawing while a reply is running."""
         is_busy = bool(self.conversation.turns)
         if is_busy and self._ticker is None:
-            self._ticker = self.set_interval(0.5, lambda: self.window.frames.request(self.tick))
+            self._ticker = self.set_interval(0.5, lambda: self.window.repaint_scheduler.request(self.tick))
         elif self._ticker and not is_busy:
             self._ticker.stop()
             self._ticker = None
         self.tick()
 
-    def focus_stops(self) -> list[Widget]:
+    def get_focus_order(self) -> list[Widget]:
         """Return the widgets that the Tab key moves the focus between, in order."""
         return [self.composer.prompt, self.transcript]
 
     def action_move_focus(self, step: int) -> None:
-        widgets = self.focus_stops()
+        widgets = self.get_focus_order()
         index = 0
         if self.focused in widgets:
             index = (widgets.index(self.focused) + step) % len(widgets)
@@ -114,19 +114,19 @@ class ConversationScreen(PromptScreen, ShowsNotices):
                 self._add_message(event.thread, event.message)
             case events.ReplyEnded():
                 self._redraw_message(event.thread, event.reply)
-                self.window.frames.flush()
+                self.window.repaint_scheduler.flush()
                 self._count_matches()
             case events.ToolResultAdded():
                 from claude_tui.model.parts import tool_results
 
-                transcript = self.transcript_of(event.thread)
+                transcript = self.find_transcript(event.thread)
                 view = transcript.view_of(event.reply) if transcript else None
                 if transcript and view:
                     view.results = tool_results([event.results])
-                    transcript.touch(event.reply)
+                    transcript.mark_changed(event.reply)
             case events.Waiting():
-                if isinstance(event.on, SignInOutput):
-                    self._show_temporary_note(event.thread, event.on.line)
+                if isinstance(event.reason, SignInOutput):
+                    self._show_temporary_note(event.thread, event.reason.line)
             case events.BranchChanged():
                 self.show_branches(keep_place=True)
             case (
@@ -146,21 +146,21 @@ class ConversationScreen(PromptScreen, ShowsNotices):
     def update_status_after(self, event: events.Event) -> None:
         """Reload or redraw the status, if this kind of event can change it."""
         if isinstance(event, _RELOAD_STATUS_AFTER):
-            self.look_up_status_soon()
+            self.reload_status_in_background()
         elif isinstance(event, _REPAINT_STATUS_AFTER):
             self.paint_status()
 
-    def look_up_status_soon(self) -> None:
+    def reload_status_in_background(self) -> None:
         """Redraw the status now, and reload its data in the background."""
         self.paint_status()
-        run_exclusively(self, "status", self.look_up_status)
+        run_exclusively(self, "status", self.reload_status)
 
     def _redraw_message(self, thread: Thread, message: Message) -> None:
-        if transcript := self.transcript_of(thread):
-            transcript.touch(message)
+        if transcript := self.find_transcript(thread):
+            transcript.mark_changed(message)
 
     def _add_message(self, thread: Thread, message: Message) -> None:
-        if transcript := self.transcript_of(thread):
+        if transcript := self.find_transcript(thread):
             views = transcript.viewport.views
             if views and views[-1].message.id == message.parent_id:
                 transcript.append(message)
@@ -169,11 +169,11 @@ class ConversationScreen(PromptScreen, ShowsNotices):
 
     def _show_temporary_note(self, thread: Thread, line: str) -> None:
         """Show a line of text under the thread's last message, without saving it."""
-        transcript = self.transcript_of(thread)
+        transcript = self.find_transcript(thread)
         if transcript and transcript.viewport.views:
             view = transcript.viewport.views[-1]
-            view.passing_notes = [*view.passing_notes, line][-20:]
-            transcript.touch(view.message)
+            view.sign_in_output = [*view.sign_in_output, line][-20:]
+            transcript.mark_changed(view.message)
 
     # The transcript
 
@@ -199,7 +199,7 @@ class ConversationScreen(PromptScreen, ShowsNotices):
         """Update the number of matches in the find bar, if it is open. The counting runs in a worker."""
 
         async def show_count(bar: "FindBar") -> None:
-            bar.show_result(*await self.transcript.finder.tally())
+            bar.show_result(*await self.transcript.search_state.count_matches())
 
         for bar in self.query("FindBar"):
             run_exclusively(self, "tally", partial(show_count, cast("FindBar", bar)))
@@ -216,7 +216,7 @@ class ConversationScreen(PromptScreen, ShowsNotices):
         run_in_background(self, clipboard.copy(self.app, event.text, "the selection"))
 
     def on_transcript_pictures_wanted(self, event: Transcript.PicturesWanted) -> None:
-        run_in_background(self, event.transcript.load_pictures(event.pictures, self.conversation.blob))
+        run_in_background(self, event.transcript.load_pictures(event.pictures, self.conversation.read_blob))
 
     def on_transcript_clicked(self, event: Transcript.Clicked) -> None:
         from claude_tui.ui import links
@@ -224,4 +224,6 @@ class ConversationScreen(PromptScreen, ShowsNotices):
         if event.action.startswith("link:"):
             run_in_background(self, links.open_link(self.app, event.action.removeprefix("link:")))
         else:
-            self.window.perform(ActionRequest(_ACTION_BY_CLICK[event.action], pointed=event.transcript))
+            self.window.perform(
+                ActionRequest(_ACTION_BY_CLICK[event.action], clicked_transcript=event.transcript)
+            )

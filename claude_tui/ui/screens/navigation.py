@@ -18,24 +18,26 @@ class Navigation:
     def __init__(self, app: App[None], window: WindowState, chat: ChatScreen) -> None:
         self.app = app
         self.window = window
-        self.chat = chat
-        self.switches_under_way = 0
+        self.chat_screen = chat
+        self.switches_in_progress = 0
         self.switched_at = 0.0
 
     @property
-    def main(self) -> ConversationScreen:
+    def current_screen(self) -> ConversationScreen:
         """The current chat screen or comparison screen, even if a dialog covers it."""
         for screen in reversed(self.app.screen_stack):
             if isinstance(screen, ConversationScreen):
                 return screen
-        return self.chat
+        return self.chat_screen
 
-    def keep_draft(self) -> None:
+    def save_draft(self) -> None:
         """Save the unsent text and attachments of the input box. Call this when the program exits."""
-        if self.chat.opened.is_set():  # Until then, the saved draft has not been loaded into the input box.
-            self.main.conversation.keep_draft(self.main.composer.draft)
+        if (
+            self.chat_screen.opened.is_set()
+        ):  # Until then, the saved draft has not been loaded into the input box.
+            self.current_screen.conversation.save_draft(self.current_screen.composer.draft)
 
-    async def show_new(self, core: Core | None = None, prepared: Conversation | None = None) -> None:
+    async def show_new_chat(self, core: Core | None = None, prepared: Conversation | None = None) -> None:
         """Switch to a new, empty chat.
 
         Pass `prepared` to use a conversation that is already set up, or `core` to create the chat with other
@@ -47,33 +49,34 @@ class Navigation:
         """Switch to a saved session. If `at_message` is a message ID, show the branch that contains it."""
         await self._switch(lambda: self.window.chats.get(session_id, at_message))
 
-    async def show_again(self) -> None:
+    async def reopen_current_session(self) -> None:
         """Reopen the current session, to get the right screen after a comparison has started or ended."""
-        await self.show_session(self.main.conversation.session.id)
+        await self.show_session(self.current_screen.conversation.session.id)
 
     async def _switch(self, open_conversation: Callable[[], Awaitable[Conversation]]) -> None:
         """Save the current draft, then show the conversation that `open_conversation` returns.
 
         The switch does not wait for database writes, so a locked database does not delay it.
         """
-        old_screen = self.main
-        self.switches_under_way += 1
+        old_screen = self.current_screen
+        self.switches_in_progress += 1
         self.switched_at = time.monotonic()
         try:
             if old_screen.conversation.queued is not None:
                 old_screen.conversation.queue_prompt(None)
                 self.app.notify("The prompt that was waiting is not sent. It stays in that chat's draft.")
-            await old_screen.finish_sending()
-            old_screen.keep_draft()
+            await old_screen.wait_until_sent()
+            old_screen.save_draft()
             conversation = await open_conversation()
-            await self.chat.open(conversation, before_switch=old_screen.keep_draft)
-            self.window.chats.put_on_show(conversation)
+            await self.chat_screen.open(conversation, before_switch=old_screen.save_draft)
+            self.window.chats.set_current(conversation)
         finally:
-            self.switches_under_way -= 1
-        while self.main is not self.chat:
+            self.switches_in_progress -= 1
+        while self.current_screen is not self.chat_screen:
             await self.app.screen.dismiss()  # Any dialog over the comparison closes with the result None.
-        self.chat.show_branches()  # Events that arrived meanwhile went to the screen that was just closed.
-        self.chat.composer.prompt.focus()
+        # Events that arrived meanwhile went to the screen that was just closed.
+        self.chat_screen.show_branches()
+        self.chat_screen.composer.prompt.focus()
         await conversation.responder.catch_up()
         if conversation.comparison:
             from claude_tui.ui.screens.compare_screen import CompareScreen

@@ -44,7 +44,9 @@ class PromptScreen(Screen[None]):
         self.conversation = conversation
         self.scope = scope
         self.suggestions = Suggestions(
-            lambda: self.conversation, lambda: self.known_target, lambda: window.keymap.available(scope)
+            lambda: self.conversation,
+            lambda: self.known_target,
+            lambda: window.keymap.available_commands(scope),
         )
         self.composer = Composer(window.keymap, window.key_clock, self.suggestions, self._load_prompt_history)
         self._attachment_lock = asyncio.Lock()
@@ -57,7 +59,7 @@ class PromptScreen(Screen[None]):
         """The model and connection that the status line shows, or None if they are not known."""
         return None
 
-    async def attachment_target(self) -> Target:
+    async def get_attachment_target(self) -> Target:
         """Return the model and connection whose limits apply when attachments are read."""
         raise NotImplementedError
 
@@ -92,8 +94,10 @@ class PromptScreen(Screen[None]):
             edited = conversation.tree[edited_id]
         sent_chips = []
         if edited:
-            attachments = await conversation.attachments_of(edited)
-            sent_chips = [DraftAttachment.sent(attachment, edited.text) for attachment in attachments]
+            attachments = await conversation.load_attachments(edited)
+            sent_chips = [
+                DraftAttachment.from_sent_attachment(attachment, edited.text) for attachment in attachments
+            ]
         before_switch()
         draft = conversation.draft
         self.conversation = conversation
@@ -109,26 +113,28 @@ class PromptScreen(Screen[None]):
 
     async def _load_prompt_history(self) -> list[str]:
         try:
-            return await in_thread(lambda: self.conversation.core.history.look(Store.recent_prompts, []))
+            return await in_thread(
+                lambda: self.conversation.core.history.read_if_exists(Store.recent_prompts, [])
+            )
         except StoreError as error:
             self.notify(str(error), severity="error")
             return []
 
     def on_text_area_changed(self) -> None:
         queued = self.conversation.queued
-        if queued and queued.text != self.composer.prompt.value and self.holds_the_draft:
+        if queued and queued.text != self.composer.prompt.value and self.is_draft_owner:
             self.conversation.queue_prompt(None)
         if self._draft_timer is None:
-            self._draft_timer = self.set_timer(_DRAFT_SAVE_DELAY_SECONDS, self.keep_draft)
+            self._draft_timer = self.set_timer(_DRAFT_SAVE_DELAY_SECONDS, self.save_draft)
 
-    def keep_draft(self) -> None:
+    def save_draft(self) -> None:
         """Save the input box as the draft, unless it is being sent or another screen holds the draft."""
         self._draft_timer = None
-        if self.holds_the_draft and not self.is_sending:
-            self.conversation.keep_draft(self.composer.draft)
+        if self.is_draft_owner and not self.is_sending:
+            self.conversation.save_draft(self.composer.draft)
 
     @property
-    def holds_the_draft(self) -> bool:
+    def is_draft_owner(self) -> bool:
         """True if this is the topmost screen with an input box. Only that screen may save the draft.
 
         A chat screen that is covered by a comparison has only an outdated copy of the draft.
@@ -144,13 +150,13 @@ class PromptScreen(Screen[None]):
     async def submit(self, text: str) -> None:
         """Handle the text that the user entered: run it as a slash command, queue it, or send it."""
         composer = self.composer
-        composer.prompt.require_whole_markers()
+        composer.prompt.validate_paste_markers()
         if command := re.fullmatch(r"(/[a-z-]+)(?:[ \t]+(.*))?", text.strip()):
             self._run_command(command[1], (command[2] or "").strip(), text)
         elif self._is_mcp_prompt(text):
             composer.prompt.value = composer.prompt.value.removeprefix(text)
-            self.window.perform(ActionRequest("prompt", text.strip()[1:], typed=text))
-        elif self.is_sending or not (text.strip() or composer.chips_to_send):
+            self.window.perform(ActionRequest("prompt", text.strip()[1:], text_to_restore=text))
+        elif self.is_sending or not (text.strip() or composer.attachments_to_send):
             return
         elif self.conversation.must_queue_prompt:
             self.queue_prompt(text)
@@ -158,7 +164,7 @@ class PromptScreen(Screen[None]):
             try:
                 await self._send_draft(text)
             finally:
-                self.keep_draft()
+                self.save_draft()
                 self.tick()
 
     def queue_prompt(self, text: str) -> None:
@@ -166,15 +172,17 @@ class PromptScreen(Screen[None]):
         self.conversation.queue_prompt(QueuedPrompt(text, lambda: run_in_background(self, self.submit(text))))
 
     def _is_mcp_prompt(self, text: str) -> bool:
-        return text.startswith("/") and mcp_prompts.server_named_in(self.conversation, text[1:]) is not None
+        return text.startswith("/") and mcp_prompts.find_server(self.conversation, text[1:]) is not None
 
     def _run_command(self, slash: str, argument: str, typed: str) -> None:
         """Run a slash command and remove its text from the input box. Raise `UsageError` if it is invalid."""
         keymap = self.window.keymap
         escape_hint = "To send it as text, start with //."
-        action = next((action for action in keymap.available(self.scope) if action.slash == slash), None)
+        action = next(
+            (action for action in keymap.available_commands(self.scope) if action.slash == slash), None
+        )
         if action is None:
-            is_chat_command = any(action.slash == slash for action in keymap.available("chat"))
+            is_chat_command = any(action.slash == slash for action in keymap.available_commands("chat"))
             hint = "Choose a winner first, to go on as a chat." if is_chat_command else escape_hint
             raise UsageError(f"There is no command {slash} here.", hint)
         if argument and not action.argument:
@@ -187,11 +195,11 @@ class PromptScreen(Screen[None]):
         return self._send_lock.locked()
 
     @property
-    def has_waited_to_send(self) -> bool:
+    def is_sending_slowly(self) -> bool:
         """True if sending the prompt has taken long enough for the user to notice."""
         return self.is_sending and time.monotonic() - self._send_started_at >= _SLOW_SEND_SECONDS
 
-    async def finish_sending(self) -> None:
+    async def wait_until_sent(self) -> None:
         """Wait until the prompt that is being sent, if any, has been sent.
 
         That prompt belongs to the current conversation, so call this before switching to another one.
@@ -205,33 +213,33 @@ class PromptScreen(Screen[None]):
         self._send_started_at = time.monotonic()
         self.set_timer(_SLOW_SEND_SECONDS, self.tick)
         async with self._send_lock:
-            attachments = await self.attachments()
+            attachments = await self.read_attachments()
             if not await self.has_room_for(text, attachments):
                 return
             await self.send(re.sub(r"^/(?=/[a-z])", "", text), attachments)
             typed_since = composer.prompt.value.removeprefix(text)
-            composer.start_over()
+            composer.reset_draft()
             composer.prompt.insert(typed_since)
 
-    async def attachments(self) -> list[Attachment]:
+    async def read_attachments(self) -> list[Attachment]:
         """Return the draft's attachments, with the current contents of their files.
 
         Raise `AppError` if an attachment cannot be read.
         """
-        chips = self.composer.chips_to_send
+        chips = self.composer.attachments_to_send
         if not chips:
             return []
         conversation = self.conversation
-        target = await self.attachment_target()
+        target = await self.get_attachment_target()
         async with self._attachment_lock:
             for chip in chips:
-                if chip in self.composer.chips or chip.has_failed:
+                if chip in self.composer.attachments or chip.has_failed:
                     await self._read_attachment(conversation, chip, target)
         attachments: list[Attachment] = []
         for chip in chips:
-            if chip in self.composer.chips:
+            if chip in self.composer.attachments:
                 attachments += chip.attachments or ()
-        return await in_thread(lambda: draft_attachments.together(attachments, target))
+        return await in_thread(lambda: draft_attachments.combine_attachments(attachments, target))
 
     def on_composer_chips_added(self) -> None:
         run_in_background(self, self._read_new_attachments())
@@ -239,11 +247,11 @@ class PromptScreen(Screen[None]):
     async def _read_new_attachments(self) -> None:
         """Read the attachments that were just added to the draft, and show any errors."""
         async with self._attachment_lock:
-            while chip := next((chip for chip in self.composer.chips_to_send if chip.is_unread), None):
+            while chip := next((chip for chip in self.composer.attachments_to_send if chip.is_unread), None):
                 conversation = self.conversation
                 target = None
                 with suppress(AppError):  # The attachment is read again once there is a connection.
-                    target = await self.attachment_target()
+                    target = await self.get_attachment_target()
                 try:
                     await self._read_attachment(conversation, chip, target)
                 except AppError as error:
@@ -257,27 +265,29 @@ class PromptScreen(Screen[None]):
         A failed attachment keeps the prompt from being sent until the user removes it. The exception is an
         attachment that a command has just added, which is removed at once.
         """
-        old_remarks = [attachment.remark for attachment in chip.attachments or ()]
+        old_remarks = [attachment.change_notice for attachment in chip.attachments or ()]
         try:
-            if not await draft_attachments.bring_up_to_date(conversation, chip, target):
-                self.composer.remove_chip(chip)
+            if not await draft_attachments.refresh_attachment(conversation, chip, target):
+                self.composer.remove_attachment(chip)
         except AppError as error:
             chip.has_failed = True
             if chip.attachments is None and not chip.source.mention:
-                self.composer.remove_chip(chip)
+                self.composer.remove_attachment(chip)
                 error.message = f"Not attached. {error.message}"
-            self.composer.set_chips(self.composer.chips)
+            self.composer.set_attachments(self.composer.attachments)
             raise
         chip.has_failed = False
         for attachment in chip.attachments or ():
-            if attachment.note and attachment.remark not in old_remarks:
-                self.notify(attachment.remark, severity="warning")
-        self.composer.set_chips(draft_attachments.without_repeats(self.composer.chips))
+            if attachment.note and attachment.change_notice not in old_remarks:
+                self.notify(attachment.change_notice, severity="warning")
+        self.composer.set_attachments(draft_attachments.remove_duplicates(self.composer.attachments))
 
     def attach(self, names: Iterable[str]) -> None:
         """Attach files, folders or globs to the draft. Relative paths start from the chat's folder."""
         folder = str(self.conversation.folder)
-        self.composer.add_chips([DraftAttachment(AttachmentSource("path", name, folder)) for name in names])
+        self.composer.add_attachments(
+            [DraftAttachment(AttachmentSource("path", name, folder)) for name in names]
+        )
 
     def on_prompt_dropped(self, event: Prompt.Dropped) -> None:
         self.attach(map(str, event.paths))

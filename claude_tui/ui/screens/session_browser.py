@@ -26,7 +26,7 @@ from claude_tui.render.lines import Line, Span
 from claude_tui.store import Store
 from claude_tui.store.search import search
 from claude_tui.store.session_filter import SessionFilter
-from claude_tui.text import one_line, well_formed
+from claude_tui.text import one_line, repair_unicode
 from claude_tui.ui.actions import Keymap
 from claude_tui.ui.dialogs import session_actions
 from claude_tui.ui.textual_private import add_bindings
@@ -90,7 +90,7 @@ class Browser(Screen[BrowserEntry]):
         self._keymap = keymap
         self._chats = chats
         self._history = chats.core.history
-        self.found: list[BrowserEntry] = []
+        self.entries: list[BrowserEntry] = []
         self._limit = _PAGE_SIZE
         self._session_to_highlight: str | None = None  # The session to highlight after the next reload.
         self._input = Input(query, placeholder="Search every message", select_on_focus=False)
@@ -111,7 +111,7 @@ class Browser(Screen[BrowserEntry]):
 
         self.model = make_filter(filter_values.models, "Any model", title_of)
         self.profile = make_filter(filter_values.profiles, "Any profile", str)
-        current_folder = well_formed(str(chats.core.folder))
+        current_folder = repair_unicode(str(chats.core.folder))
         folders = [current_folder, *(folder for folder in filter_values.folders if folder != current_folder)]
         self.folder = make_filter(folders, "Any folder", format_folder)
         self.period = Select(list(_PERIODS.items()), allow_blank=False, compact=True)
@@ -147,7 +147,7 @@ class Browser(Screen[BrowserEntry]):
             rows = self.preview.viewport.height - 2
             if event.key == "pageup":
                 rows = -rows
-            self.preview.move(lambda viewport: viewport.scroll(rows))
+            self.preview.apply_scroll(lambda viewport: viewport.scroll(rows))
 
     @property
     def _is_showing_deleted(self) -> bool:
@@ -156,9 +156,9 @@ class Browser(Screen[BrowserEntry]):
     @property
     def _highlighted_entry(self) -> BrowserEntry | None:
         index = self._list.highlighted
-        if index is None or index >= len(self.found):
+        if index is None or index >= len(self.entries):
             return None
-        return self.found[index]
+        return self.entries[index]
 
     def _reload(self, highlight: int | None = None) -> None:
         """Run the search again in the background. `highlight` is the index of the row to stay on, if any."""
@@ -194,7 +194,7 @@ class Browser(Screen[BrowserEntry]):
         highlight = next(requested, highlight)
         self._session_to_highlight = None
         palette = palette_of(self)
-        self.found = entries
+        self.entries = entries
         options = []
         for entry in entries:
             spans = [Span(f" {one_line(entry.title, 120)}\n", "strong"), Span(f" {entry.detail}", "muted")]
@@ -226,9 +226,9 @@ class Browser(Screen[BrowserEntry]):
             )
             leaf_id = tree.leaf_or_newest(leaf_id)
             if entry.message_id:
-                leaf_id = tree.leaf_through(entry.message_id, leaf_id)
+                leaf_id = tree.leaf_containing(entry.message_id, leaf_id)
             branch = tree.branch(leaf_id)
-            self.preview.finder.query = ""
+            self.preview.search_state.query = ""
             self.preview.show(branch, tree)
             if branch:
                 self.preview.reveal_message(entry.message_id or branch[0].id, entry.query)
@@ -273,7 +273,7 @@ class Browser(Screen[BrowserEntry]):
             case "rename":
                 await session_actions.rename(self, self._chats, session)
             case "pin":
-                await session_actions.pin(self, self._chats, session)
+                await session_actions.toggle_pin(self, self._chats, session)
             case "export":
                 await session_actions.export(self, self._chats, session)
             case "delete":

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from claude_tui.attachments.mentions import complete_path, mention_of
+from claude_tui.attachments.mentions import complete_path, format_mention
 from claude_tui.chat import draft_attachments, mcp_prompts
 from claude_tui.chat.conversation import Conversation
 from claude_tui.connections.targets import Target
@@ -53,16 +53,16 @@ class Suggestions:
         if self._finder:
             self._finder.close()
 
-    def takes_mentions(self, draft: str) -> bool:
+    def can_attach_mentions(self, draft: str) -> bool:
         """Return True if `@` attaches a file in this draft, which it does not after a slash command."""
         first_word = draft[:200].partition(" ")[0]
         if any(action.slash == first_word for action in self._get_actions()):
             return False
         if not first_word.startswith("/"):
             return True
-        return not mcp_prompts.server_named_in(self._get_conversation(), first_word[1:])
+        return not mcp_prompts.find_server(self._get_conversation(), first_word[1:])
 
-    async def has_learnt_more(self) -> bool:
+    async def wait_for_more_completions(self) -> bool:
         """Wait briefly for the file listing and the MCP servers that are still loading.
 
         Return True if more completions may have become available, so that the search should be repeated.
@@ -90,7 +90,7 @@ class Suggestions:
                 usage.append(placeholder if argument.is_required else f"[{placeholder}]")
             prompts.append(Completion(text, " ".join(usage), prompt.description))
         prompts.sort(key=lambda completion: completion.text.strip() != typed)  # An exact match comes first.
-        commands = completion_menu.commands(typed, self._get_actions())
+        commands = completion_menu.command_completions(typed, self._get_actions())
         return [*commands, *prompts, *self._suggest_servers(typed, "prompts", has_matches=bool(prompts))]
 
     async def mentions(self, typed: str, *, is_new: bool, patiently: bool = False) -> list[Completion]:
@@ -108,7 +108,7 @@ class Suggestions:
         is_listing = bool(finder.listing and not finder.listing.done())
         self._was_waiting = is_listing or is_starting
         completions = await in_thread(lambda: _find_mentions(conversation, finder, names, typed))
-        has_exact_match = bool(completions) and completions[0].is_whole
+        has_exact_match = bool(completions) and completions[0].is_exact_match
         if patiently and not has_exact_match and is_listing and finder.listing:
             with suppress(TimeoutError):
                 await asyncio.wait_for(
@@ -117,11 +117,11 @@ class Suggestions:
             completions = await in_thread(lambda: _find_mentions(conversation, finder, names, typed))
         has_resources = any(entry.source and entry.source.kind == "resource" for entry in completions)
         completions += self._suggest_servers(typed, "resources", has_matches=has_resources)
-        if finder.problem:
-            note = f"This chat's folder cannot be read: {finder.problem}. /folder chooses another."
+        if finder.error:
+            note = f"This chat's folder cannot be read: {finder.error}. /folder chooses another."
         elif not completions:
             note = "Looking…" if is_listing else "No file matches."
-        elif finder.is_cut:
+        elif finder.is_truncated:
             note = "The project is too large to list whole. Type the path of a deeper file."
         else:
             return completions
@@ -150,10 +150,10 @@ class Suggestions:
         conversation = self._get_conversation()
         trigger, query = typed[0], typed[1:]
         status_entries = []
-        for tool in mcp_prompts.wanted(conversation, self._get_target(), query):
+        for tool in mcp_prompts.relevant_servers(conversation, self._get_target(), query):
             needs_connecting = tool.status().state in ("not started", "stopped", "remote")
             if needs_connecting and tool.name not in self._server_tasks:
-                self._server_tasks[tool.name] = asyncio.create_task(mcp_prompts.reach(tool))
+                self._server_tasks[tool.name] = asyncio.create_task(mcp_prompts.load_offerings(tool))
             status = tool.status()
             if tool.name in self._server_tasks and not self._server_tasks[tool.name].done():
                 self._was_waiting = True
@@ -166,13 +166,17 @@ class Suggestions:
                 text = text_by_state.get(status.state) or f"Starting {tool.name}…"
                 status_entries.append(Completion("", one_line(text)))
         not_ready = [
-            name for name, tool in mcp_prompts.servers(conversation).items() if tool.status().state != "ready"
+            name
+            for name, tool in mcp_prompts.callable_servers(conversation).items()
+            if tool.status().state != "ready"
         ]
         name_entries = []
         for name in not_ready:
             if query and name.startswith(query):
                 text = f"{trigger}{name}:"
-                name_entries.append(Completion(text, text, f"The {kind} of this MCP server", is_open=True))
+                name_entries.append(
+                    Completion(text, text, f"The {kind} of this MCP server", can_continue=True)
+                )
         return [*name_entries, *status_entries]
 
 
@@ -185,19 +189,21 @@ def _find_mentions(
     This reads the file system, so call it off the event loop.
     """
     from claude_tui.attachments import typed_paths
-    from claude_tui.project.fuzzy_finder import Match, best
+    from claude_tui.project.fuzzy_finder import Match, best_matches
 
     folder = conversation.folder
     completions = []
-    if exact := draft_attachments.named_by(conversation, typed):
-        named_path = typed_paths.named(exact.name, folder) if exact.kind == "path" else None
+    if exact := draft_attachments.resolve_mention(conversation, typed):
+        named_path = typed_paths.parse_path(exact.name, folder) if exact.kind == "path" else None
         is_glob = bool(named_path and named_path.glob)
-        if named_path and named_path.is_many and not is_glob:
+        if named_path and named_path.is_folder_or_glob and not is_glob:
             completions.append(_make_path_completion(Match(exact.name.rstrip("/") + "/"), "", folder))
         else:
             detail = "every text file that matches" if is_glob else resources.get(exact.name, "")
             letters = tuple(range(len(exact.name)))
-            completions.append(Completion(typed, exact.name, detail, letters, exact, is_whole=not is_glob))
+            completions.append(
+                Completion(typed, exact.name, detail, letters, exact, is_exact_match=not is_glob)
+            )
     unquoted = typed[1:].replace('"', "").replace("\\ ", " ")
     query, line_range = _PATH_AND_LINE_RANGE.findall(unquoted)[0]
     is_outside_project = bool(_OUTSIDE_THE_PROJECT.match(query))
@@ -207,13 +213,13 @@ def _find_mentions(
         matches = [*matches, *folder_entries]
     resource_completions = [
         Completion(
-            mention_of(match.path),
+            format_mention(match.path),
             match.path,
             resources[match.path],
-            match.letters,
-            AttachmentSource("resource", match.path, mention=mention_of(match.path)),
+            match.positions,
+            AttachmentSource("resource", match.path, mention=format_mention(match.path)),
         )
-        for match in best(typed[1:], resources, _MAX_MATCHES)
+        for match in best_matches(typed[1:], resources, _MAX_MATCHES)
     ]
     path_completions = [_make_path_completion(match, line_range, folder) for match in matches]
     # Labels that contain the query come before those that only match fuzzily.
@@ -232,8 +238,8 @@ def _make_path_completion(match: "Match", line_range: str, folder: Path) -> Comp
     is_folder = match.path.endswith("/")
     suffix = "" if is_folder else line_range
     name = match.path + suffix
-    mention = mention_of(match.path) + suffix
+    mention = format_mention(match.path) + suffix
     source = AttachmentSource("path", name, str(folder), mention)
     # A folder's closing quote is left off, so that the user can continue typing the path.
     text = mention.removesuffix('"') if is_folder else mention
-    return Completion(text, name, "", match.letters, source, is_open=is_folder)
+    return Completion(text, name, "", match.positions, source, can_continue=is_folder)

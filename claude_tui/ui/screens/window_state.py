@@ -12,7 +12,7 @@ from claude_tui.ui.repaint_scheduler import RepaintScheduler
 from claude_tui.ui.widgets.notices import NoticeBoard
 from claude_tui.ui.widgets.transcript import Transcript
 
-LONGEST_SAVE_SECONDS = 3  # How long quitting or suspending waits for unsaved changes to be written.
+MAX_SAVE_SECONDS = 3  # How long quitting or suspending waits for unsaved changes to be written.
 
 
 class ActionRequest(NamedTuple):
@@ -20,8 +20,10 @@ class ActionRequest(NamedTuple):
 
     action_id: str
     argument: str = ""  # The text that followed the slash command.
-    pointed: Transcript | None = None  # The transcript that was clicked, if a click made the request.
-    typed: str = ""  # The text to put back in the input box if the action fails.
+    clicked_transcript: Transcript | None = (
+        None  # The transcript that was clicked, if a click made the request.
+    )
+    text_to_restore: str = ""  # The text to put back in the input box if the action fails.
 
 
 @dataclass
@@ -30,13 +32,13 @@ class WindowState:
 
     chats: OpenChats
     keymap: Keymap
-    frames: RepaintScheduler
+    repaint_scheduler: RepaintScheduler
     perform: Callable[[ActionRequest], None]
     uses_mouse: bool
     key_clock: KeyClock = field(default_factory=KeyClock)
     notices: NoticeBoard = field(default_factory=NoticeBoard)
     # The tasks that run evals, by eval ID. A task keeps running after its screen is closed.
     eval_runs: dict[str, asyncio.Task[None]] = field(default_factory=dict)
-    back_from_the_editor_at: float = -float("inf")  # When the external editor last exited.
+    editor_exited_at: float = -float("inf")  # When the external editor last exited.
     interrupted_at: float = -float("inf")  # When Ctrl+C was last pressed with nothing to stop or copy.
     is_asking_to_quit: bool = False

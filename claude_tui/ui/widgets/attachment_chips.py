@@ -8,8 +8,8 @@ from textual.message import Message as Event
 
 from claude_tui.chat.draft_attachments import DraftAttachment
 from claude_tui.file_utils import abbreviate_home
-from claude_tui.model.reply_stats import short_count
-from claude_tui.render.lines import Line, Span, cells, clipped, safe_spans, width_of
+from claude_tui.model.reply_stats import format_count
+from claude_tui.render.lines import Line, Span, cell_width, clip_to_width, safe_spans, width_of
 from claude_tui.text import one_line, plural
 from claude_tui.ui.widgets.line_canvas import Canvas
 
@@ -38,7 +38,7 @@ class Chips(Canvas):
         `folder` is the chat's folder. An attachment that was added in another folder shows where it is from.
         """
         self._folder = folder
-        self._attachments = [attachment for attachment in attachments if not attachment.is_a_guess]
+        self._attachments = [attachment for attachment in attachments if not attachment.is_tentative]
         rows = min(len(self._attachments), _MAX_ROWS)
         if self.styles.height is None or self.styles.height.value != rows:
             self.styles.height = rows
@@ -58,21 +58,21 @@ class Chips(Canvas):
             return rows
         collapsed = self._attachments[: self._collapsed_count]
         tokens = _format_tokens(sum(attachment.tokens for attachment in collapsed))
-        names = ", ".join(one_line(name_of(attachment)) for attachment in collapsed)
+        names = ", ".join(one_line(attachment_display_name(attachment)) for attachment in collapsed)
         style = "error" if any(attachment.has_failed for attachment in collapsed) else "muted"
         summary = Span(f"   + {self._collapsed_count} more · {tokens} · {names}", style)
-        return [Line(clipped([summary], width)), *rows]
+        return [Line(clip_to_width([summary], width)), *rows]
 
     def on_click(self, event: events.Click) -> None:
         spans = self.rows[event.y].spans if event.y < len(self.rows) else ()
         button_index = next((index for index, span in enumerate(spans) if span.action), None)
-        if button_index is not None and 0 <= event.x - width_of(spans[:button_index]) < cells(
+        if button_index is not None and 0 <= event.x - width_of(spans[:button_index]) < cell_width(
             spans[button_index].text
         ):
             self.post_message(self.Removed(self._attachments[event.y + max(0, self._collapsed_count - 1)]))
 
 
-def name_of(attachment: DraftAttachment) -> str:
+def attachment_display_name(attachment: DraftAttachment) -> str:
     """Return the name to display for an attachment."""
     if attachment.attachments:
         return attachment.attachments[0].name
@@ -90,17 +90,17 @@ def _attachment_line(attachment: DraftAttachment, folder: Path, width: int) -> L
         facts = ["for code execution" if first.kind == "file" else _format_tokens(attachment.tokens)]
         if other_parts:
             facts.append(f"with {plural(len(other_parts), 'more part')}")
-        facts += attachment_facts(first.block())
+        facts += attachment_facts(first.to_block())
     if attachment.source.folder not in ("", str(folder)):  # The draft was started in another folder.
         facts.insert(0, f"from {one_line(abbreviate_home(Path(attachment.source.folder)), 40)}")
-    name = one_line(name_of(attachment), 500)
+    name = one_line(attachment_display_name(attachment), 500)
     max_name_width = max(8, width - len(facts[0]) - 12)
-    while cells(name) > max_name_width:
+    while cell_width(name) > max_name_width:
         name = f"…{name[2:]}"
     sign, style = ("✗", "removed") if attachment.has_failed else ("+", "badge")
     badge = [*safe_spans(f" {sign} {name} ", style), Span("× ", f"{style} muted", "remove")]
-    return Line(clipped([Span("  "), *badge, Span(f" {' · '.join(facts)}", "muted")], width))
+    return Line(clip_to_width([Span("  "), *badge, Span(f" {' · '.join(facts)}", "muted")], width))
 
 
 def _format_tokens(number: int) -> str:
-    return f"~{short_count(number)} tokens"
+    return f"~{format_count(number)} tokens"

@@ -7,10 +7,19 @@ from textual.binding import Binding
 from textual.message import Message as Event
 
 from claude_tui.chat.responder import ActiveTurn
-from claude_tui.model.cost import prompt_tokens, tokens
-from claude_tui.model.reply_stats import dollars, short_count, tokens_per_second
+from claude_tui.model.cost import prompt_tokens, token_count
+from claude_tui.model.reply_stats import format_count, format_dollars, tokens_per_second
 from claude_tui.model.turn_outcome import TurnOutcome
-from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, safe_spans, wrap
+from claude_tui.render.lines import (
+    BLANK,
+    Line,
+    Span,
+    clip_to_width,
+    indent_lines,
+    plain_lines,
+    safe_spans,
+    wrap,
+)
 from claude_tui.text import one_line
 from claude_tui.ui.repaint_scheduler import RepaintScheduler
 from claude_tui.ui.widgets import status_line
@@ -32,11 +41,11 @@ class PaneView(ReplyPane):
     ) -> None:
         super().__init__(number, Transcript(self._empty_lines, frames, bindings))
         self.label = one_line(label, 60)
-        self.about = ""  # The model, connection and credential, or the reason why the pane cannot run.
+        self.description = ""  # The model, connection and credential, or the reason why the pane cannot run.
         self.can_run = True
         self.turn: ActiveTurn | None = None
         self.outcome = TurnOutcome([])
-        self.marks: list[str] = []  # The badges to show in the footer, such as "winner".
+        self.badges: list[str] = []  # The badges to show in the footer, such as "winner".
 
     def on_mouse_down(self) -> None:
         self.post_message(self.Chosen(self.number))
@@ -45,14 +54,14 @@ class PaneView(ReplyPane):
         self.post_message(self.Chosen(self.number))
 
     @property
-    def state(self) -> str:
+    def status_symbol(self) -> str:
         """The symbol that shows on the pane's tab whether the reply is running, finished or failed.
 
         The tab stays visible even when the pane itself is hidden.
         """
         if self.turn:
             return "●"
-        if self.outcome.finished:
+        if self.outcome.is_finished:
             return "✓"
         if self.outcome.replies or not self.can_run:
             return "✗"
@@ -62,35 +71,37 @@ class PaneView(ReplyPane):
         pointer, number_style = ("▶", "badge") if self.is_chosen else (" ", "muted")
         title = [Span(f" {pointer}{self.number + 1} ", number_style), Span(" ")]
         description_style = "muted" if self.can_run else "error"
-        description = safe_spans(f" {one_line(self.about)}", description_style)
+        description = safe_spans(f" {one_line(self.description)}", description_style)
         lines = [
-            Line(clipped([*title, *safe_spans(self.label, "strong")], width), fill="bar"),
-            Line(clipped([*description], width), fill="bar"),
+            Line(clip_to_width([*title, *safe_spans(self.label, "strong")], width), fill="bar"),
+            Line(clip_to_width([*description], width), fill="bar"),
         ]
-        return lines[-self.head.outer_size.height :]
+        return lines[-self.heading_bar.outer_size.height :]
 
     def footer_lines(self, width: int) -> list[Line]:
         outcome = self.outcome
         stats = []
         if outcome.first_token_s is not None:
             stats.append(f"first\xa0token\xa0{outcome.first_token_s:.2f}\xa0s")
-        if outcome.finished:
+        if outcome.is_finished:
             speed = tokens_per_second(outcome.replies[-1])
             if speed:
                 stats.append(f"{speed:.0f}\xa0tok/s")
             stats += [
-                f"{short_count(prompt_tokens(outcome.usage))}\xa0in",
-                f"{short_count(tokens(outcome.usage, 'output_tokens'))}\xa0out",
-                dollars(outcome.cost_usd),
+                f"{format_count(prompt_tokens(outcome.usage))}\xa0in",
+                f"{format_count(token_count(outcome.usage, 'output_tokens'))}\xa0out",
+                format_dollars(outcome.cost_usd),
             ]
         spans = [Span(" · ".join(stats), "muted")]
-        for badge in self.marks:
+        for badge in self.badges:
             spans += [Span(" "), Span(f"\xa0{badge}\xa0", "badge")]
         lines = wrap(spans, width)
         if self.turn:
-            lines = [Line(clipped(status_line.activity(self.turn), width)), *lines]
+            lines = [Line(clip_to_width(status_line.activity_spans(self.turn), width)), *lines]
         return [*lines, BLANK]
 
     def _empty_lines(self, width: int, height: int) -> list[Line]:
-        text, style = ("Its reply will stream here.", "muted") if self.can_run else (self.about, "error")
-        return [Line(), *indented(plain(text, width - 4, style), (Span("  "),))]
+        text, style = (
+            ("Its reply will stream here.", "muted") if self.can_run else (self.description, "error")
+        )
+        return [Line(), *indent_lines(plain_lines(text, width - 4, style), (Span("  "),))]

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from claude_tui.render.lines import BLANK, Line, Span, cells, clipped, safe_spans
+from claude_tui.render.lines import BLANK, Line, Span, cell_width, clip_to_width, safe_spans
 from claude_tui.store.drafts import AttachmentSource
 from claude_tui.text import one_line
 from claude_tui.ui.actions import Action
-from claude_tui.ui.widgets.line_canvas import Canvas, spread
+from claude_tui.ui.widgets.line_canvas import Canvas, align_left_and_right
 
-MOST = 8
+MAX_MENU_ROWS = 8
 _MAX_LABEL_LENGTH = 1000
 _MAX_LABEL_COLUMN_WIDTH = 44
 
@@ -22,18 +22,18 @@ class Completion(NamedTuple):
     text: str  # The text that replaces the word. Empty for a row that only shows information.
     label: str
     detail: str = ""
-    letters: tuple[int, ...] = ()  # The indexes of the label's characters that matched.
+    matched_indexes: tuple[int, ...] = ()  # The indexes of the label's characters that matched.
     source: AttachmentSource | None = None  # What is attached when the user chooses this entry.
-    is_open: bool = False  # True if more text can follow, as it can after a folder name.
-    is_whole: bool = False  # True if the typed word already names exactly this one file.
+    can_continue: bool = False  # True if more text can follow, as it can after a folder name.
+    is_exact_match: bool = False  # True if the typed word already names exactly this one file.
 
 
-def is_a_command_so_far(draft: str) -> bool:
+def is_partial_command(draft: str) -> bool:
     """Return True if the text is only the start of a slash command, with no argument yet."""
     return bool(re.fullmatch(r"/[^\s/]*", draft))
 
 
-def commands(draft: str, available: Sequence[Action]) -> list[Completion]:
+def command_completions(draft: str, available: Sequence[Action]) -> list[Completion]:
     """Return completions for the slash commands whose names contain the typed text.
 
     An exact match comes first, followed by the commands that start with the text.
@@ -62,7 +62,7 @@ class Menu(Canvas):
         self._has_moved = False
 
     @property
-    def chosen(self) -> Completion | None:
+    def highlighted_entry(self) -> Completion | None:
         """The highlighted entry, or None if the menu has no entry that can be chosen."""
         return (
             self.entries[self._highlighted_index]
@@ -76,13 +76,13 @@ class Menu(Canvas):
         The menu does not shrink until it closes, because each change of height lays out the whole screen
         again.
         """
-        chosen = self.chosen if keep_place and self._has_moved else None
+        chosen = self.highlighted_entry if keep_place and self._has_moved else None
         self.entries = entries
         self._has_moved = bool(chosen)
         self._highlighted_index = entries.index(chosen) if chosen in entries else 0
         wanted_rows = max(len(entries), self._row_count)
         third_of_screen = max(1, self.screen.size.height // 3)
-        self._set_row_count(min(wanted_rows, MOST, third_of_screen))
+        self._set_row_count(min(wanted_rows, MAX_MENU_ROWS, third_of_screen))
 
     def close(self) -> None:
         if self._row_count:
@@ -103,7 +103,7 @@ class Menu(Canvas):
 
     def draw(self, width: int, height: int) -> list[Line]:
         first = max(0, self._highlighted_index - height + 1)
-        widest_label = max((cells(entry.label) for entry in self.entries if entry.text), default=0)
+        widest_label = max((cell_width(entry.label) for entry in self.entries if entry.text), default=0)
         label_width = min(_MAX_LABEL_COLUMN_WIDTH, widest_label)
         rows = [
             _entry_line(entry, number == self._highlighted_index, label_width, width)
@@ -114,23 +114,23 @@ class Menu(Canvas):
 
 def _entry_line(entry: Completion, is_chosen: bool, label_width: int, width: int) -> Line:
     if not entry.text:
-        return Line(clipped([Span(f"  {one_line(entry.label)}", "muted")], width), fill="bar")
+        return Line(clip_to_width([Span(f"  {one_line(entry.label)}", "muted")], width), fill="bar")
     label = _label_spans(entry, is_chosen, width - 3)
     pointer, fill = ("› ", "user") if is_chosen else ("  ", "bar")
     spans = [Span(pointer, "marker"), *label]
     if entry.detail:
         spans += [
-            Span(" " * (max(0, label_width - cells(entry.label)) + 2)),
+            Span(" " * (max(0, label_width - cell_width(entry.label)) + 2)),
             *safe_spans(entry.detail, "muted"),
         ]
-    if entry.is_open:
+    if entry.can_continue:
         keys = "Enter attaches · Tab opens "
-    elif entry.is_whole:
+    elif entry.is_exact_match:
         keys = ""
     else:
         keys = "Enter attaches "
     hint = [Span(keys, "muted")] if is_chosen and entry.source else []
-    return spread(spans, hint, width, fill)
+    return align_left_and_right(spans, hint, width, fill)
 
 
 def _label_spans(entry: Completion, is_chosen: bool, width: int) -> list[Span]:
@@ -143,11 +143,11 @@ def _label_spans(entry: Completion, is_chosen: bool, width: int) -> list[Span]:
         return [Span(label, "marker strong" if is_chosen else "")]
     name_start = label.rfind("/", 0, -1) + 1
     first_visible = next(
-        index for index in range(len(label) + 1) if cells(label[index:]) + bool(index) <= max(1, width)
+        index for index in range(len(label) + 1) if cell_width(label[index:]) + bool(index) <= max(1, width)
     )
 
     def style(index: int) -> str:
-        if index in entry.letters:
+        if index in entry.matched_indexes:
             return "marker strong"
         if index < name_start:
             return "muted"

@@ -17,8 +17,8 @@ from claude_tui.store.drafts import AttachmentSource, Draft
 from claude_tui.ui.actions import Keymap
 from claude_tui.ui.key_events import KeyClock
 from claude_tui.ui.widgets.attachment_chips import Chips
-from claude_tui.ui.widgets.completion_menu import Completion, Menu, is_a_command_so_far
-from claude_tui.ui.widgets.mention_tracker import MentionTracker, Word, is_still_in, word_at
+from claude_tui.ui.widgets.completion_menu import Completion, Menu, is_partial_command
+from claude_tui.ui.widgets.mention_tracker import MentionTracker, Word, has_mention, mention_at
 from claude_tui.ui.widgets.prompt import Prompt
 from claude_tui.ui.workers import run_exclusively
 
@@ -39,10 +39,10 @@ class Suggester(Protocol):
         If `is_new` is set, the files are listed again. If `patiently` is set, wait briefly for that list.
         """
 
-    async def has_learnt_more(self) -> bool:
+    async def wait_for_more_completions(self) -> bool:
         """Wait briefly for completions that are still loading. Return False if none are loading."""
 
-    def takes_mentions(self, draft: str) -> bool:
+    def can_attach_mentions(self, draft: str) -> bool:
         """Return True if an `@` mention in this text should attach a file.
 
         After a slash command it should not, because there `@` only helps the user to type a path.
@@ -67,7 +67,7 @@ class Composer(Vertical):
         self.prompt = Prompt(
             keymap, clock, self._intercept_key, self._prepare_for_paste, self._mention_tracker.forget
         )
-        self.chips: list[DraftAttachment] = []
+        self.attachments: list[DraftAttachment] = []
         # The earlier prompt that is being edited. The draft is sent as a new version of it.
         self.editing: Message | None = None
         self._set_aside: tuple[str, list[DraftAttachment]] = ("", [])
@@ -112,19 +112,21 @@ class Composer(Vertical):
         self.prompt.border_title = None
         self.prompt.value = text
         self.prompt.history.clear()
-        self.set_chips(attachments)
+        self.set_attachments(attachments)
 
-    def start_over(self) -> None:
+    def reset_draft(self) -> None:
         """Clear the prompt box, or restore the draft that was hidden by editing or recalling a prompt."""
         if self._steps_back and not self.editing:
-            restored = [attachment for attachment in self.chips if self._belongs_to_hidden_draft(attachment)]
+            restored = [
+                attachment for attachment in self.attachments if self._belongs_to_hidden_draft(attachment)
+            ]
             self.load(self._history[0], restored)
         else:
             self.load(*self._set_aside)
 
     def edit(self, prompt: Message, text: str, attachments: Sequence[DraftAttachment]) -> None:
-        """Start editing an earlier prompt. The current draft is set aside until `start_over` is called."""
-        displaced = self._set_aside if self.editing else (self.prompt.value, self.chips_to_send)
+        """Start editing an earlier prompt. The current draft is set aside until `reset_draft` is called."""
+        displaced = self._set_aside if self.editing else (self.prompt.value, self.attachments_to_send)
         self.load(text, attachments)
         self.editing = prompt
         self._set_aside = displaced
@@ -133,7 +135,7 @@ class Composer(Vertical):
 
     def on_text_area_changed(self) -> None:
         self._fit_prompt_height()
-        if self.chips:
+        if self.attachments:
             self._show_attachments()
         self._update_completions()
 
@@ -157,7 +159,7 @@ class Composer(Vertical):
     # Attachments
 
     @property
-    def chips_to_send(self) -> list[DraftAttachment]:
+    def attachments_to_send(self) -> list[DraftAttachment]:
         """The attachments that would be sent with the text that is in the prompt box.
 
         An attachment that came from an `@` mention counts only while the mention is in the text. It is
@@ -165,51 +167,51 @@ class Composer(Vertical):
         """
         return [
             attachment
-            for attachment in self.chips
-            if not attachment.source.mention or is_still_in(self.prompt.value, attachment.source.mention)
+            for attachment in self.attachments
+            if not attachment.source.mention or has_mention(self.prompt.value, attachment.source.mention)
         ]
 
-    def set_chips(self, attachments: Sequence[DraftAttachment]) -> None:
-        self.chips = list(attachments)
+    def set_attachments(self, attachments: Sequence[DraftAttachment]) -> None:
+        self.attachments = list(attachments)
         self._show_attachments()
         self.post_message(self.prompt.Changed(self.prompt))
         if any(attachment.is_unread for attachment in attachments):
             self.post_message(self.ChipsAdded())
 
     def _show_attachments(self) -> None:
-        self._attachment_list.show(self.chips_to_send, self._suggester.folder)
+        self._attachment_list.show(self.attachments_to_send, self._suggester.folder)
 
-    def add_chips(self, attachments: Sequence[DraftAttachment]) -> None:
+    def add_attachments(self, attachments: Sequence[DraftAttachment]) -> None:
         """Add attachments to the draft, skipping those that are already attached."""
-        attached_sources = {attachment.source for attachment in self.chips}
-        self.set_chips(
+        attached_sources = {attachment.source for attachment in self.attachments}
+        self.set_attachments(
             [
-                *self.chips,
+                *self.attachments,
                 *(attachment for attachment in attachments if attachment.source not in attached_sources),
             ]
         )
 
-    def remove_chip(self, attachment: DraftAttachment) -> None:
-        self.set_chips([other for other in self.chips if other is not attachment])
+    def remove_attachment(self, attachment: DraftAttachment) -> None:
+        self.set_attachments([other for other in self.attachments if other is not attachment])
 
     def on_chips_removed(self, event: Chips.Removed) -> None:
-        self.remove_chip(event.chip)
+        self.remove_attachment(event.chip)
 
     def _belongs_to_hidden_draft(self, attachment: DraftAttachment) -> bool:
         """Return True if the attachment is mentioned in the draft that a recalled prompt has replaced."""
         mention = attachment.source.mention
-        return bool(self._steps_back and mention) and is_still_in(self._history[0], mention)
+        return bool(self._steps_back and mention) and has_mention(self._history[0], mention)
 
     @property
     def _draft_attachments(self) -> list[DraftAttachment]:
         """The draft's attachments, except those whose `@` mention has been deleted.
 
-        Those stay in `chips` only so that an undo or a yank (pasting cut text) can bring them back.
+        Those stay in `attachments` only so that an undo or a yank (pasting cut text) can bring them back.
         """
-        to_send = self.chips_to_send
+        to_send = self.attachments_to_send
         return [
             attachment
-            for attachment in self.chips
+            for attachment in self.attachments
             if attachment in to_send or self._belongs_to_hidden_draft(attachment)
         ]
 
@@ -218,7 +220,7 @@ class Composer(Vertical):
     @property
     def _word_at_cursor(self) -> Word | None:
         cursor = self.prompt.cursor_location
-        return word_at(self.prompt.document[cursor[0]], cursor)
+        return mention_at(self.prompt.document[cursor[0]], cursor)
 
     def _track_cursor(self) -> Word | None:
         """Return the word at the cursor that can be completed, if there is one.
@@ -227,10 +229,10 @@ class Composer(Vertical):
         attached if it turns out to name something.
         """
         prompt = self.prompt
-        finished_mention = self._mention_tracker.follow(prompt.document.lines, prompt.cursor_location)
-        if finished_mention and finished_mention != "@" and self._suggester.takes_mentions(prompt.text):
-            self.add_chips([DraftAttachment.typed(finished_mention, self._suggester.folder)])
-        is_command = prompt.document.line_count == 1 and is_a_command_so_far(prompt.document[0])
+        finished_mention = self._mention_tracker.follow_cursor(prompt.document.lines, prompt.cursor_location)
+        if finished_mention and finished_mention != "@" and self._suggester.can_attach_mentions(prompt.text):
+            self.add_attachments([DraftAttachment.from_mention(finished_mention, self._suggester.folder)])
+        is_command = prompt.document.line_count == 1 and is_partial_command(prompt.document[0])
         if is_command and not self._steps_back:
             return Word((0, 0), prompt.text)
         return self._mention_tracker.word
@@ -247,7 +249,7 @@ class Composer(Vertical):
 
         async def keep_menu_updated() -> None:
             await self._fetch_completions(word)
-            while self._track_cursor() == word and await self._suggester.has_learnt_more():
+            while self._track_cursor() == word and await self._suggester.wait_for_more_completions():
                 await self._fetch_completions(word)
 
         run_exclusively(self, "completion", keep_menu_updated)
@@ -274,7 +276,7 @@ class Composer(Vertical):
     def _prepare_for_paste(self) -> None:
         if not self._track_cursor():
             self._mention_tracker.forget()
-        self.chips = self._draft_attachments
+        self.attachments = self._draft_attachments
 
     async def _intercept_key(self, event: events.Key) -> bool:
         """Handle a key for completion, attachments or prompt history. Return True if the key was used up."""
@@ -291,8 +293,8 @@ class Composer(Vertical):
             )  # The key may arrive before the menu has been updated.
         if word and self._menu.entries and self._handle_menu_key(key, word):
             return True
-        if key == "backspace" and self.chips_to_send and not self.prompt.text:
-            self.remove_chip(self.chips_to_send[-1])
+        if key == "backspace" and self.attachments_to_send and not self.prompt.text:
+            self.remove_attachment(self.attachments_to_send[-1])
             return True
         if not word and (event.is_printable or key in ("backspace", "delete")):
             self._start_mention(event.character)
@@ -308,13 +310,15 @@ class Composer(Vertical):
                 self._mention_tracker.begin(start)
         elif not (character or "").isspace():
             existing_mentions = (
-                attachment.source.mention for attachment in self.chips_to_send if attachment.source.mention
+                attachment.source.mention
+                for attachment in self.attachments_to_send
+                if attachment.source.mention
             )
-            self._mention_tracker.come_back_to(self._word_at_cursor, existing_mentions)
+            self._mention_tracker.resume_if_known(self._word_at_cursor, existing_mentions)
 
     def _handle_menu_key(self, key: str, word: Word) -> bool:
         """Handle a key while the completion menu is open. Return True if the key was used up."""
-        chosen = self._menu.chosen
+        chosen = self._menu.highlighted_entry
         if key == "escape":
             self._mention_tracker.forget()
             self._close_menu()
@@ -335,7 +339,7 @@ class Composer(Vertical):
         def replace_word(text: str) -> None:
             self.prompt.replace(text, word.start, word.end, maintain_selection_offset=False)
 
-        if chosen.is_open and (key == "tab" or not chosen.source):
+        if chosen.can_continue and (key == "tab" or not chosen.source):
             replace_word(chosen.text)
             return True
         if chosen.source is None:
@@ -343,12 +347,12 @@ class Composer(Vertical):
             return key == "tab"
         self._mention_tracker.end()
         self._close_menu()
-        should_send = chosen.is_whole and key == "enter"
+        should_send = chosen.is_exact_match and key == "enter"
         if not should_send:
-            mention = chosen.source.mention if chosen.is_open else chosen.text
+            mention = chosen.source.mention if chosen.can_continue else chosen.text
             replace_word(f"{mention} ")
-        if self._suggester.takes_mentions(self.prompt.text):
-            self.add_chips([DraftAttachment(chosen.source)])
+        if self._suggester.can_attach_mentions(self.prompt.text):
+            self.add_attachments([DraftAttachment(chosen.source)])
         return not should_send
 
     # Earlier prompts
@@ -380,7 +384,7 @@ class Composer(Vertical):
             self._history = list(self._unedited_history)
         if not 0 <= self._steps_back + by < len(self._history):
             return False
-        self.chips = self._draft_attachments
+        self.attachments = self._draft_attachments
         self._history[self._steps_back] = self.prompt.value
         self._steps_back += by
         self.prompt.value = self._history[self._steps_back]
@@ -388,4 +392,4 @@ class Composer(Vertical):
 
 
 def _confirmed_sources(attachments: Sequence[DraftAttachment]) -> list[AttachmentSource]:
-    return [attachment.source for attachment in attachments if not attachment.is_a_guess]
+    return [attachment.source for attachment in attachments if not attachment.is_tentative]

@@ -46,7 +46,7 @@ class Choices(Widget, can_focus=True):
         self.value = value
         self.unavailable: Collection[str] = ()
 
-    def offer(self, options: Sequence[str], unavailable: Collection[str] = ()) -> None:
+    def set_options(self, options: Sequence[str], unavailable: Collection[str] = ()) -> None:
         """Replace the options. If the selected value is not among them, select the first option."""
         self.options, self.unavailable = list(options), unavailable
         if self.value not in options:
@@ -106,7 +106,7 @@ class Choices(Widget, can_focus=True):
 class Note(Static):
     """A hint or an error message in a form, which is hidden while it has no text."""
 
-    def say(self, text: str | None, *, is_error: bool = False) -> None:
+    def show_text(self, text: str | None, *, is_error: bool = False) -> None:
         """Show `text` with secrets redacted, or hide the note if `text` is empty or None."""
         message = f"✗ {text}" if is_error else text
         self.update(Content(printable(redact(message or ""))))
@@ -134,10 +134,10 @@ class Row(Vertical):
     def on_descendant_blur(self) -> None:
         self.label.remove_class("-current")
 
-    def lacking(self, reason: str | None) -> None:
+    def set_unavailable_reason(self, reason: str | None) -> None:
         """Disable the row's controls and show `reason` below them, or enable them if `reason` is None."""
         note = f"Not available: {reason.removesuffix('.')}." if reason else None
-        self.note.say(note)
+        self.note.show_text(note)
         for control in self.controls:
             control.disabled = bool(reason)
 
@@ -171,7 +171,7 @@ class SettingRow(Row):
             text = ",".join(value) if isinstance(value, tuple) else value
             self.control = text_field(text, setting.hint)
         super().__init__(setting.label, self.control, self.list_button)
-        self._initial_text = self.typed
+        self._initial_text = self.entered_text
 
     def action_list(self) -> None:
         if self.list_button.display:
@@ -182,23 +182,23 @@ class SettingRow(Row):
         self.action_list()
 
     @property
-    def typed(self) -> str:
+    def entered_text(self) -> str:
         """The text that the user has entered or chosen, or an empty string for the default."""
         is_default = isinstance(self.control, Choices) and self.control.value == DEFAULT
         return "" if is_default else self.control.value.strip()
 
     @property
     def is_changed(self) -> bool:
-        return self.typed != self._initial_text
+        return self.entered_text != self._initial_text
 
-    def checked(self, display_name: str) -> Layer:
+    def to_validated_layer(self, display_name: str) -> Layer:
         """Validate the entered value, and return a settings layer that holds it (or the default, if empty).
 
         Raise `UsageError` if the value is invalid. The error message refers to the setting as `display_name`.
         """
-        if self.typed:
-            return self.setting.typed(self.typed, display_name)
-        return self.setting.to(self.setting.default)
+        if self.entered_text:
+            return self.setting.parse_to_layer(self.entered_text, display_name)
+        return self.setting.to_layer(self.setting.default)
 
 
 def text_field(value: object = None, placeholder: str = "", *, password: bool = False) -> Input:

@@ -7,9 +7,9 @@ from textual.geometry import Region
 from textual.strip import Strip
 from textual.widget import Widget
 
-from claude_tui.render.lines import BLANK, Line, Span, clipped, width_of
+from claude_tui.render.lines import BLANK, Line, Span, clip_to_width, width_of
 from claude_tui.render.palette import Palette
-from claude_tui.ui.textual_private import write_at_once
+from claude_tui.ui.textual_private import write_rows_directly
 from claude_tui.ui.textual_theme import palette_of
 
 
@@ -19,14 +19,14 @@ def rich_text(spans: Sequence[Span], palette: Palette) -> Text:
     return Text.assemble(*pieces, no_wrap=True, overflow="ellipsis")
 
 
-def spread(left: Sequence[Span], right: Sequence[Span], width: int, fill: str = "") -> Line:
+def align_left_and_right(left: Sequence[Span], right: Sequence[Span], width: int, fill: str = "") -> Line:
     """Return a line with `left` at its left edge and `right` at its right edge.
 
     If both do not fit in `width`, `right` is omitted.
     """
     gap = width - width_of(left) - width_of(right)
     if gap < 2:
-        return Line(clipped(left, width), fill=fill)
+        return Line(clip_to_width(left, width), fill=fill)
     return Line((*left, Span(" " * gap), *right), fill=fill)
 
 
@@ -59,7 +59,7 @@ class Canvas(Widget):
         ]
         if not changed_rows:
             return
-        was_written = write_at_once(self, ((y, self._strips[y]) for y in changed_rows))
+        was_written = write_rows_directly(self, ((y, self._strips[y]) for y in changed_rows))
         if not was_written:
             self.refresh(
                 Region(0, changed_rows[0], self.outer_size.width, changed_rows[-1] - changed_rows[0] + 1)

@@ -25,7 +25,7 @@ class Word(NamedTuple):
         return self.start[0], self.start[1] + len(self.text)
 
 
-def word_at(line: str, cursor: Place) -> Word | None:
+def mention_at(line: str, cursor: Place) -> Word | None:
     """Return the `@` mention that the cursor is in or just after, or None if there is none."""
     row, column = cursor
     for match in _MENTION.finditer(line):
@@ -34,7 +34,7 @@ def word_at(line: str, cursor: Place) -> Word | None:
     return None
 
 
-def is_still_in(prompt: str, mention: str) -> bool:
+def has_mention(prompt: str, mention: str) -> bool:
     """Return True if the prompt contains the mention, other than as the start of a longer name."""
     return bool(re.search(re.escape(mention) + r"(?![\w/*]|[.:-][\w*])", prompt, re.ASCII))
 
@@ -52,7 +52,7 @@ class MentionTracker:
         self._start = start
         self._is_tracking = True
 
-    def come_back_to(self, word: Word | None, existing_mentions: Iterable[str]) -> None:
+    def resume_if_known(self, word: Word | None, existing_mentions: Iterable[str]) -> None:
         """Resume tracking `word` if it is the latest mention, or if it starts with an existing mention."""
         if word and (
             word.start == self._start or any(word.text.startswith(mention) for mention in existing_mentions)
@@ -69,7 +69,7 @@ class MentionTracker:
         self.end()
         self._start = None
 
-    def follow(self, lines: list[str], cursor: Place) -> str | None:
+    def follow_cursor(self, lines: list[str], cursor: Place) -> str | None:
         """Update the tracked mention after an edit or a cursor move.
 
         Return the text of the mention if the cursor has just left it, and None otherwise.

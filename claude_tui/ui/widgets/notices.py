@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 from typing import NamedTuple
 
-from claude_tui.render.lines import Line, decor, indented, plain
+from claude_tui.render.lines import Line, decoration, indent_lines, plain_lines
 from claude_tui.ui.widgets.line_canvas import Canvas
 
 _MAX_NOTICES = 3
@@ -21,23 +21,23 @@ class NoticeBoard:
     """Holds the current notices of a window, so that they stay visible when the screen changes."""
 
     def __init__(self) -> None:
-        self.shown: list[Notice] = []
+        self.current: list[Notice] = []
         self.watchers: set[Callable[[], None]] = set()
 
     def add(self, text: str, severity: str, seconds: float) -> None:
         """Show a notice for `seconds`, unless the same one is already shown. Only the newest few are kept."""
-        if (notice := Notice(text, severity)) not in self.shown:
+        if (notice := Notice(text, severity)) not in self.current:
             asyncio.get_running_loop().call_later(seconds, self._remove, notice)
-            self.show([*self.shown, notice][-_MAX_NOTICES:])
+            self.show([*self.current, notice][-_MAX_NOTICES:])
 
     def show(self, notices: list[Notice]) -> None:
         """Replace the current notices, and call every watcher."""
-        self.shown = notices
+        self.current = notices
         for watcher in self.watchers:
             watcher()
 
     def _remove(self, notice: Notice) -> None:
-        self.show([other for other in self.shown if other is not notice])
+        self.show([other for other in self.current if other is not notice])
 
 
 class ShowsNotices:
@@ -74,10 +74,10 @@ class Notices(Canvas):
     def _lines(self, width: int) -> list[Line]:
         lines = []
         # The newest notice comes first, in case they do not all fit.
-        for text, severity in reversed(self._board.shown):
+        for text, severity in reversed(self._board.current):
             bar_style = "marker" if severity == "information" else severity
-            bar = decor("▌ ", bar_style)
-            lines += indented(plain(text, width - 3, fill="bar"), (bar,))
+            bar = decoration("▌ ", bar_style)
+            lines += indent_lines(plain_lines(text, width - 3, fill="bar"), (bar,))
         return lines
 
     def draw(self, width: int, height: int) -> list[Line]:

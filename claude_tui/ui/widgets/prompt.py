@@ -11,12 +11,12 @@ from textual.message import Message as Event
 from textual.widgets.text_area import Document
 
 from claude_tui.errors import UsageError
-from claude_tui.text import printable, unix_newlines, well_formed
+from claude_tui.text import printable, repair_unicode, unix_newlines
 from claude_tui.threads import in_thread
 from claude_tui.ui.actions import Keymap
 from claude_tui.ui.key_events import BURST_SECONDS, KeyClock, is_modified_enter
 from claude_tui.ui.readline import Readline
-from claude_tui.ui.textual_private import bound_action, echoing
+from claude_tui.ui.textual_private import bound_action, echo_immediately
 from claude_tui.ui.widgets.text_area import SteadyTextArea
 
 _MAX_UNCOLLAPSED_LENGTH = 4_000
@@ -91,7 +91,7 @@ class Prompt(SteadyTextArea):
             self._collapse_if_needed(text), (0, 0), self.document.end, maintain_selection_offset=False
         )
 
-    def require_whole_markers(self) -> None:
+    def validate_paste_markers(self) -> None:
         """Raise `UsageError` if the marker of a collapsed paste has been partly deleted or changed."""
         rest = self.text
         for marker in self._pastes_by_marker:
@@ -129,7 +129,7 @@ class Prompt(SteadyTextArea):
         self._pastes_by_marker[marker] = text
         return marker
 
-    def add(self, text: str) -> None:
+    def insert_as_paste(self, text: str) -> None:
         """Insert text at the cursor, as if the user had pasted it."""
         self._before_paste()
         self._type_text(self._collapse_if_needed(text))
@@ -157,8 +157,8 @@ class Prompt(SteadyTextArea):
         elif action := bound_action(self, event.key):
             # Textual would run the action only after later characters, which reorders a burst of keys.
             await self.run_action(action)
-        elif event.is_printable and event.character and not self._clock.has_later(event.time):
-            with echoing(self):
+        elif event.is_printable and event.character and not self._clock.has_later_key(event.time):
+            with echo_immediately(self):
                 self._type_text(event.character)
         elif event.character and not event.is_printable and event.character >= "\xa0":
             self._type_text(
@@ -177,12 +177,12 @@ class Prompt(SteadyTextArea):
             # Swallow a key that the user has unbound, or the text area's own binding would handle it.
             return key in self._unbound_keys
         if action.startswith(("cut_", "delete_")) and not self.selection.is_empty:
-            self._readline.remember(self.selected_text)
+            self._readline.remember_cut(self.selected_text)
             self._type_text("")
             return True
         text = self.text
         cursor = document.get_index_from_location(self.cursor_location)
-        change = self._readline.change(action, text, cursor, self._marker_ranges(text))
+        change = self._readline.edit_for_action(action, text, cursor, self._marker_ranges(text))
         if change is None:
             return False
         start, end = map(document.get_location_from_index, change[:2])
@@ -201,7 +201,7 @@ class Prompt(SteadyTextArea):
 
     async def _was_pasted(self, event: events.Key) -> bool:
         """Return True if an Enter or Tab key is part of pasted text, judging by the timing of nearby keys."""
-        if not self._clock.has_later(event.time):
+        if not self._clock.has_later_key(event.time):
             await asyncio.sleep(BURST_SECONDS * 2)
         return self._clock.is_pasted(event.time)
 
@@ -210,7 +210,7 @@ class Prompt(SteadyTextArea):
 
         event.stop()
         event.prevent_default()
-        text = well_formed(unix_newlines(event.text))
+        text = repair_unicode(unix_newlines(event.text))
         if not text:
             self.post_message(self.PastedNothing())
             return
@@ -222,4 +222,4 @@ class Prompt(SteadyTextArea):
             if paths:
                 self.post_message(self.Dropped(paths))
                 return
-        self.add(text)
+        self.insert_as_paste(text)

@@ -3,7 +3,7 @@
 from textual.app import ComposeResult
 from textual.containers import Vertical
 
-from claude_tui.render.lines import Line, Span, indented
+from claude_tui.render.lines import Line, Span, indent_lines
 from claude_tui.ui.widgets.line_canvas import Bar
 from claude_tui.ui.widgets.transcript import Transcript
 
@@ -16,9 +16,9 @@ class ReplyPane(Vertical):
         self.number = number
         self.is_chosen = False
         self.transcript = transcript
-        self.transcript.last_figures = False  # The footer shows the statistics of the last reply.
-        self.head = Bar(self.heading_lines)
-        self.foot = Bar(self._padded_footer_lines)
+        self.transcript.shows_last_stats = False  # The footer shows the statistics of the last reply.
+        self.heading_bar = Bar(self.heading_lines)
+        self.footer_bar = Bar(self._padded_footer_lines)
 
     def heading_lines(self, width: int) -> list[Line]:
         raise NotImplementedError
@@ -27,11 +27,11 @@ class ReplyPane(Vertical):
         raise NotImplementedError
 
     def compose(self) -> ComposeResult:
-        yield self.head
+        yield self.heading_bar
         yield self.transcript
-        yield self.foot
+        yield self.footer_bar
 
-    def place(self, visible: range, chosen: int) -> None:
+    def update_visibility(self, visible: range, chosen: int) -> None:
         """Show this pane if its number is in `visible`, and mark it as selected if its number is `chosen`.
 
         Every visible pane except the first gets a divider.
@@ -41,4 +41,6 @@ class ReplyPane(Vertical):
         self.set_class(self.display and self.number > visible.start, "-divided")
 
     def _padded_footer_lines(self, width: int) -> list[Line]:
-        return [line._replace(fill="bar") for line in indented(self.footer_lines(width - 2), (Span(" "),))]
+        return [
+            line._replace(fill="bar") for line in indent_lines(self.footer_lines(width - 2), (Span(" "),))
+        ]

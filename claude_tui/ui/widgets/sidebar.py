@@ -14,7 +14,7 @@ from claude_tui.ui.textual_theme import palette_of
 from claude_tui.ui.widgets.line_canvas import rich_text
 
 
-def period(session: Session) -> str:
+def group_heading(session: Session) -> str:
     """Return the heading to list a session under, such as "Pinned", "Today" or "Past week"."""
     days = (datetime.date.today() - datetime.date.fromtimestamp(session.updated_at)).days
     if session.pinned:
@@ -38,7 +38,7 @@ class Sidebar(OptionList):
     def show(self, recent: Sequence[Session], current_id: str, busy_ids: Collection[str]) -> None:
         """List the `recent` sessions, marking the current session and those that are busy with a reply."""
         rows: list[tuple[str | None, tuple[Span, ...]]] = []
-        for name, sessions in groupby(recent, period):
+        for name, sessions in groupby(recent, group_heading):
             if rows:
                 rows.append((None, ()))
             rows.append((None, (Span(f" {name}", "muted strong"),)))

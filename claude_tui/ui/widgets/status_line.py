@@ -4,9 +4,18 @@ import time
 from collections.abc import Sequence
 
 from claude_tui.chat.responder import ActiveTurn, StatusItem
-from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, safe_spans, width_of
+from claude_tui.render.lines import (
+    BLANK,
+    Line,
+    Span,
+    clip_to_width,
+    indent_lines,
+    plain_lines,
+    safe_spans,
+    width_of,
+)
 from claude_tui.text import one_line
-from claude_tui.ui.widgets.line_canvas import spread
+from claude_tui.ui.widgets.line_canvas import align_left_and_right
 
 _GAUGE_CELLS = 5
 
@@ -14,7 +23,7 @@ RankedSpans = tuple[int, Sequence[Span]]
 """The rank and styled text of a status item. On a narrow screen, the highest ranks are dropped first."""
 
 
-def as_fact(item: StatusItem) -> RankedSpans:
+def format_status_item(item: StatusItem) -> RankedSpans:
     """Convert a status item to its rank and styled text, drawing its gauge if it has one."""
     if item.gauge is None:
         return item.rank, [*safe_spans(item.text, item.style)]
@@ -56,17 +65,17 @@ def status_line(items: Sequence[RankedSpans], hints: str, width: int) -> Line:
     for right in (hints, hints.partition("  ")[0]):
         if width_of(left) + len(right) + 3 <= width:
             break
-    return spread(left, [Span(f"{right} ", "muted")], width, "bar")
+    return align_left_and_right(left, [Span(f"{right} ", "muted")], width, "bar")
 
 
-def activity(turn: ActiveTurn) -> list[Span]:
+def activity_spans(turn: ActiveTurn) -> list[Span]:
     """Return styled text that says what a running turn is doing, and how long it has been running."""
     seconds = time.monotonic() - turn.started_at
     elapsed = [Span(f" · {seconds:.0f} s", "muted")] if seconds >= 2 else []
     return [Span("● ", "marker"), *safe_spans(one_line(turn.activity)), *elapsed]
 
 
-def welcome(
+def welcome_lines(
     width: int,
     height: int,
     heading: str,
@@ -79,13 +88,13 @@ def welcome(
     `keys` holds pairs of a key label and its description. `remarks` are shown as warnings.
     """
     card_width = max(10, min(width - 4, 56))
-    lines = [*plain(heading, card_width, "h2"), *plain(note, card_width, "muted"), BLANK]
+    lines = [*plain_lines(heading, card_width, "h2"), *plain_lines(note, card_width, "muted"), BLANK]
     for remark in remarks:
-        lines += [*plain(remark, card_width, "warning"), BLANK]
+        lines += [*plain_lines(remark, card_width, "warning"), BLANK]
     lines += [
-        Line(clipped([Span(key.ljust(9), "marker"), Span(description, "muted")], card_width))
+        Line(clip_to_width([Span(key.ljust(9), "marker"), Span(description, "muted")], card_width))
         for key, description in keys
         if key
     ]
     margin = (width - max(width_of(line.spans) for line in lines)) // 2
-    return [BLANK] * max(0, (height - len(lines)) // 2) + indented(lines, (Span(" " * margin),))
+    return [BLANK] * max(0, (height - len(lines)) // 2) + indent_lines(lines, (Span(" " * margin),))

@@ -16,7 +16,15 @@ from claude_tui.attachments.image_preview import Pixels, preview
 from claude_tui.model.message import Message, MessageTree
 from claude_tui.render import text_search
 from claude_tui.render.cursor import Cursor
-from claude_tui.render.lines import SOURCE, Line, Span, clipped, fitting, highlighted, width_of
+from claude_tui.render.lines import (
+    SOURCE_PREFIX,
+    Line,
+    Span,
+    clip_to_width,
+    end_of_fitting_text,
+    highlight_range,
+    width_of,
+)
 from claude_tui.render.pictures import Previews
 from claude_tui.render.search_state import SearchState
 from claude_tui.render.text_search import Point, TextRange
@@ -84,10 +92,10 @@ class Transcript(Canvas, can_focus=True):
         self.viewport = Viewport()
         self.cursor = Cursor(self.viewport)
         self.selection: TextRange | None = None
-        self.finder = SearchState(self.viewport)
+        self.search_state = SearchState(self.viewport)
         self.on_scrolled: Callable[[Transcript, Callable[[Viewport], None]], None] | None = None
         # If False, the last reply's statistics are hidden, because the surrounding pane shows them.
-        self.last_figures = True
+        self.shows_last_stats = True
         self._draw_empty = empty
         self._tree: MessageTree | None = None
         self._views: dict[str, MessageView] = {}
@@ -126,7 +134,7 @@ class Transcript(Canvas, can_focus=True):
         self.viewport.show(list(self._views.values()))
         self._update_stats_visibility()
         self.selection = None
-        self.finder.forget()
+        self.search_state.clear_matches()
         self.cursor.clamp()
         if not keep_place:
             self.viewport.go_to(None)
@@ -146,27 +154,27 @@ class Transcript(Canvas, can_focus=True):
         _update_siblings(view, self._tree)
         self.viewport.append(view)
         self._update_stats_visibility()
-        self.touch(message)
+        self.mark_changed(message)
 
     def _update_stats_visibility(self) -> None:
-        """If `last_figures` is off, hide the last message's statistics and show those of earlier ones."""
-        if not self.last_figures:
+        """If `shows_last_stats` is off, hide the last message's statistics and show those of earlier ones."""
+        if not self.shows_last_stats:
             for view in self.viewport.views[-4:]:
-                view.with_figures = view is not self.viewport.views[-1]
+                view.shows_stats = view is not self.viewport.views[-1]
                 view.invalidate()
 
     def view_of(self, message: Message) -> MessageView | None:
         """Return the view that displays `message`, or None if the message is not in the transcript."""
         return self._views.get(message.id)
 
-    def touch(self, message: Message) -> None:
+    def mark_changed(self, message: Message) -> None:
         """Mark a message as changed, so that it is drawn again.
 
         This is cheap to call often, because the drawing is done only once, with the next frame.
         """
         if view := self._views.get(message.id):
             view.invalidate()
-            self._has_new_text_below = not self.viewport.following
+            self._has_new_text_below = not self.viewport.is_following_end
             if self._frames:
                 self._frames.request(self.paint)
 
@@ -179,10 +187,10 @@ class Transcript(Canvas, can_focus=True):
             index = self.viewport.views.index(view)
             self.cursor.move_to(Position(index))
             first_word = next(iter(query.split()), "")
-            self.finder.find_in(index, first_word)
+            self.search_state.find_in_message(index, first_word)
             self.paint()
 
-    def move(self, change: Callable[[Viewport], None]) -> None:
+    def apply_scroll(self, change: Callable[[Viewport], None]) -> None:
         """Scroll by applying `change` to the viewport, then repaint and call `on_scrolled`."""
         change(self.viewport)
         self.paint()
@@ -191,16 +199,16 @@ class Transcript(Canvas, can_focus=True):
 
     def find(self, query: str, *, backwards: bool = True, step: bool = False) -> None:
         """Scroll to a match of `query` and highlight it. If `step` is set, move on from the current match."""
-        self.finder.find(query, backwards=backwards, step=step)
+        self.search_state.find(query, backwards=backwards, step=step)
         self.paint()
 
     @contextmanager
     def _changing_layout(self) -> Iterator[None]:
         """Clear the selection and keep the current search match while the `with` block changes the layout."""
         self.selection = None
-        with self.finder.keeping_the_match():
+        with self.search_state.preserve_match():
             yield
-        if self.finder.query:
+        if self.search_state.query:
             self.post_message(self.MatchesChanged())
 
     def toggle_fold(self) -> None:
@@ -218,8 +226,12 @@ class Transcript(Canvas, can_focus=True):
         start = Position(self.viewport.views.index(view))
         with self._changing_layout():
             view.toggle_source()
-        self.cursor.forget_line()
-        if not self.viewport.following and self._visible_rows and self._visible_rows[0][0].view == start.view:
+        self.cursor.select_whole_message()
+        if (
+            not self.viewport.is_following_end
+            and self._visible_rows
+            and self._visible_rows[0][0].view == start.view
+        ):
             self.viewport.go_to(start)
         self.paint()
 
@@ -235,7 +247,7 @@ class Transcript(Canvas, can_focus=True):
             self.paint()
 
     def selected_text(self) -> str:
-        return text_search.copied(self.viewport, self.selection) if self.selection else ""
+        return text_search.text_to_copy(self.viewport, self.selection) if self.selection else ""
 
     # Painting
 
@@ -243,19 +255,19 @@ class Transcript(Canvas, can_focus=True):
         viewport = self.viewport
         text_width = max(4, min(READING_WIDTH, width - 2 * _MARGIN))
         if text_width != viewport.width:
-            self.cursor.forget_line()
+            self.cursor.select_whole_message()
             with self._changing_layout():
                 viewport.resize(text_width, height)
         viewport.height = height
         self._left_margin = max(_MARGIN, (width - text_width) // 2)
-        self._visible_rows = viewport.rows()
+        self._visible_rows = viewport.visible_rows()
         if not self._visible_rows:
             return self._draw_empty(width, height)
-        pictures_to_load = self._previews.wanted
-        self._previews.wanted = []
+        pictures_to_load = self._previews.pending
+        self._previews.pending = []
         if pictures_to_load and not self.app.no_color:
             self.post_message(self.PicturesWanted(self, pictures_to_load))
-        self._has_new_text_below &= not viewport.following
+        self._has_new_text_below &= not viewport.is_following_end
         thumb = self._scroll_thumb_rows(height)
         highlights = self._match_highlights()
         if self.selection:
@@ -267,11 +279,11 @@ class Transcript(Canvas, can_focus=True):
         rows = []
         for y, (position, line) in enumerate(self._visible_rows):
             for text_range, role in highlights:
-                if offsets := text_range.on(position, line):
-                    line = highlighted(line, offsets[0], offsets[1], role)
+                if offsets := text_range.offsets_in_line(position, line):
+                    line = highlight_range(line, offsets[0], offsets[1], role)
             if self._has_new_text_below and y == height - 1:
                 line = Line(
-                    clipped(
+                    clip_to_width(
                         (Span(" " * ((text_width - width_of(_MORE_BELOW_BUTTON)) // 2)), *_MORE_BELOW_BUTTON),
                         text_width,
                     )
@@ -296,21 +308,25 @@ class Transcript(Canvas, can_focus=True):
     def _scroll_thumb_rows(self, height: int) -> range:
         """Return the rows that the scroll bar's thumb covers, or no rows if the whole chat fits."""
         first, last = self._visible_rows[0][0], self._visible_rows[-1][0]
-        if first == Position(0) and self.viewport.following:
+        if first == Position(0) and self.viewport.is_following_end:
             return range(0)
-        start, end = self.viewport.fraction(first), self.viewport.fraction(last)
+        start, end = self.viewport.scroll_fraction(first), self.viewport.scroll_fraction(last)
         size = max(1, min(height - 1, round((end - start) * height)))
-        top = height - size if self.viewport.following else min(height - size, int(start * height))
+        top = height - size if self.viewport.is_following_end else min(height - size, int(start * height))
         return range(top, top + size)
 
     def _match_highlights(self) -> list[tuple[TextRange, str]]:
-        visible_matches = self.finder.between(self._visible_rows[0][0], self._visible_rows[-1][0])
-        return [(match, "current" if match == self.finder.match else "found") for match in visible_matches]
+        visible_matches = self.search_state.matches_between(
+            self._visible_rows[0][0], self._visible_rows[-1][0]
+        )
+        return [
+            (match, "current" if match == self.search_state.match else "found") for match in visible_matches
+        ]
 
     # Focus and the mouse
 
     def on_focus(self) -> None:
-        self.cursor.start_among([position for position, _ in self._visible_rows])
+        self.cursor.move_into_view([position for position, _ in self._visible_rows])
         self.call_later(self.paint)
 
     def on_blur(self) -> None:
@@ -318,11 +334,11 @@ class Transcript(Canvas, can_focus=True):
 
     def on_mouse_scroll_up(self, event: events.MouseScrollUp) -> None:
         event.stop()
-        self.move(lambda viewport: viewport.scroll(-_WHEEL_ROWS))
+        self.apply_scroll(lambda viewport: viewport.scroll(-_WHEEL_ROWS))
 
     def on_mouse_scroll_down(self, event: events.MouseScrollDown) -> None:
         event.stop()
-        self.move(lambda viewport: viewport.scroll(_WHEEL_ROWS))
+        self.apply_scroll(lambda viewport: viewport.scroll(_WHEEL_ROWS))
 
     def focus_on_click(self) -> bool:
         return False  # Selecting text or expanding a block should not take the focus from the prompt.
@@ -357,10 +373,10 @@ class Transcript(Canvas, can_focus=True):
             return
         line = self._visible_rows[max(0, event.y)][1]
         action = _action_at(self.rows[max(0, event.y)], event.x)
-        if action and not action.startswith(SOURCE):
+        if action and not action.startswith(SOURCE_PREFIX):
             if action == "picture":
                 self.cursor.position = point.position._replace(line=0)
-            elif line.mark:
+            elif line.cursor_stop:
                 self.cursor.position = point.position
             else:
                 self.cursor.position = Position(point.position.view)
@@ -375,10 +391,10 @@ class Transcript(Canvas, can_focus=True):
     def _drag(self, event: events.MouseEvent) -> None:
         height = self.outer_size.height
         if self._is_dragging_scroll_bar:
-            self.move(lambda viewport: viewport.go_to_fraction(event.y / max(1, height - 1)))
+            self.apply_scroll(lambda viewport: viewport.go_to_fraction(event.y / max(1, height - 1)))
             return
         if not 0 <= event.y < height:
-            self.move(lambda viewport: viewport.scroll(-1 if event.y < 0 else 1))
+            self.apply_scroll(lambda viewport: viewport.scroll(-1 if event.y < 0 else 1))
         if self._drag_start:
             point = self._text_point_at(event.x, event.y)
             if point == self._drag_start:
@@ -396,19 +412,21 @@ class Transcript(Canvas, can_focus=True):
         column = x - self._left_margin
         if y >= len(self._visible_rows):
             return Point(position, len(text))
-        offset = fitting(text, 0, len(text), column) if column > 0 else 0
+        offset = end_of_fitting_text(text, 0, len(text), column) if column > 0 else 0
         return Point(position, offset)
 
 
 def _load_preview(picture: Picture, blob: Callable[[str], bytes | None]) -> Pixels:
-    return preview(picture.data(blob))
+    return preview(picture.read_bytes(blob))
 
 
 @lru_cache(512)
 def _add_margins(line: Line, gutter: Span, edge: Span, width: int) -> Line:
     """Return the line padded or clipped to `width`, between a left margin and a scroll bar cell."""
     padding = width - width_of(line.spans)
-    filled = (*line.spans, Span(" " * padding, line.fill)) if padding >= 0 else clipped(line.spans, width)
+    filled = (
+        (*line.spans, Span(" " * padding, line.fill)) if padding >= 0 else clip_to_width(line.spans, width)
+    )
     return Line((gutter, *filled, edge))
 
 

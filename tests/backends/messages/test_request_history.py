@@ -18,7 +18,7 @@ MODELS = ["claude-opus-5-5", "claude-fable-5-2", "claude-sonnet-4-6", "claude-ha
 READ = {"name": "read_file", "description": "Reads.", "input_schema": {"type": "object"}}
 NOTE = Attachment("note.txt", "text", "text/plain", b"a note")
 IMAGE = Attachment("dot.png", "image", "image/png", b"\x89PNG\r\n\x1a\n" + bytes(30))
-BLOBS = {each.block()["sha256"]: each.data for each in (NOTE, IMAGE)}
+BLOBS = {each.to_block()["sha256"]: each.data for each in (NOTE, IMAGE)}
 
 
 class Chat:
@@ -43,7 +43,7 @@ class Chat:
         frame = RequestContext(
             self.platform, self.system, served + [READ] * ("files" in self.tools), self.cache
         )
-        return request_history.build(self.branch, frame, BLOBS.get)
+        return request_history.build_history(self.branch, frame, BLOBS.get)
 
     def add(self, role, content, **fields):
         self.branch.append(Message("s", self.branch[-1].id if self.branch else None, role, content, **fields))
@@ -73,7 +73,7 @@ class Chat:
         return self.add(
             "assistant",
             assembly.content,
-            status="complete" if assembly.complete else "stopped",
+            status="complete" if assembly.is_complete else "stopped",
             stop_reason=assembly.fields.get("stop_reason"),
             platform=self.platform,
             details=details,
@@ -86,7 +86,7 @@ class Chat:
 def random_turn(chat, rng):
     blocks = [
         text(rng.choice(["hello", "go on"])),
-        *rng.sample([NOTE.block(), IMAGE.block()], rng.choice([0, 0, 1])),
+        *rng.sample([NOTE.to_block(), IMAGE.to_block()], rng.choice([0, 0, 1])),
     ]
     chat.add("user", blocks)
     pending = []

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from claude_tui.config.paths import Paths
-from claude_tui.tools.mcp.convert import Schema, tool_output
+from claude_tui.tools.mcp.convert import Schema, convert_tool_result
 from tests.support import mcp_server
 from tests.support.cli import COMMAND, run_cli
 from tests.support.mcp_server import TOKEN
@@ -34,7 +34,7 @@ def test_a_server_over_http_works_on_every_platform(bench, url, platform):
     bench.env(TEAM_TOKEN=TOKEN)
     headers = {"Authorization": "Bearer ${TEAM_TOKEN}", "X-Team": "${TEAM:-blue}"}
     bench.configure(mcpServers={"web": {"type": "http", "url": url, "headers": headers}})
-    argument = next(iter(Schema.of(mcp_server.SCHEMAS["query"]).renamed))
+    argument = next(iter(Schema.from_mcp(mcp_server.SCHEMAS["query"]).renamed))
     bench.server.script(
         calling(("web__whoami", {}), ("web__query", {argument: "a > 1"}), ("web__screenshot", {}))
     )
@@ -95,22 +95,22 @@ def test_a_server_that_has_restarted_is_called_again(bench, api):
     bench.env(TEAM_TOKEN=TOKEN)
     with bench.app() as app:
         with mcp_server.listening() as address:
-            app.core.settings_file.change(
+            app.core.settings_file.apply_edits(
                 {("mcpServers", "web"): {"url": address, "token_env": "TEAM_TOKEN"}}
             )
             server = app.core.connections.tools.mcp_servers()["web"].server
-            assert "notes://a" in str(app.run(server.resource("notes://a")))
+            assert "notes://a" in str(app.run(server.read_resource("notes://a")))
         with mcp_server.listening(urlsplit(address).port):
-            assert "notes://b" in str(app.run(server.resource("notes://b")))
+            assert "notes://b" in str(app.run(server.read_resource("notes://b")))
 
 
 def test_an_image_in_structured_content_too_is_sent_once():
     image = {"type": "image", "data": mcp_server.png((4, 4)), "mimeType": "image/png"}
     assert [
         b["type"]
-        for b in tool_output({"content": [image], "structuredContent": {"content": [image]}}).content
+        for b in convert_tool_result({"content": [image], "structuredContent": {"content": [image]}}).content
     ] == ["image"]
-    _, rest = tool_output(
+    _, rest = convert_tool_result(
         {"content": [image], "structuredContent": {"shot": image["data"], "width": 4}}
     ).content
     assert '"width": 4' in rest["text"] and image["data"] not in rest["text"]

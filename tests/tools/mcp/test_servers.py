@@ -15,7 +15,13 @@ from PIL import Image
 from claude_tui.config.fields import McpServer
 from claude_tui.config.layers import Layer
 from claude_tui.errors import AppError, UsageError
-from claude_tui.tools.mcp.convert import RESULT_CHARS, RESULT_IMAGES, Schema, tool_name, tool_output
+from claude_tui.tools.mcp.convert import (
+    MAX_RESULT_CHARS,
+    MAX_RESULT_IMAGES,
+    Schema,
+    convert_tool_result,
+    tool_name,
+)
 from claude_tui.tools.mcp.mcp_tool import ServerPool
 
 SERVER = str(Path(__file__).parents[2] / "support" / "mcp_server.py")
@@ -44,7 +50,7 @@ class Servers:
 
     async def tools(self, name, command, args, env, cwd=None):
         given = {"command": command, "args": args, "env": env, "cwd": cwd}
-        self.last = self.pool.server(name, McpServer(Layer.from_json(given, McpServer.fields(), "")))
+        self.last = self.pool.get_or_create(name, McpServer(Layer.from_json(given, McpServer.fields(), "")))
         vars(self.last).update(self.deadlines)
         return await self.last.tools()
 
@@ -210,9 +216,9 @@ def test_names_are_valid_and_unique_across_servers():
 
 
 def test_a_schema_becomes_a_plain_object():
-    assert Schema.of({}).for_the_api == {"type": "object", "properties": {}}
+    assert Schema.from_mcp({}).api_schema == {"type": "object", "properties": {}}
     either = {"anyOf": [{"properties": {"a": {}}}, {"properties": {"b": {}}}, True]}
-    assert Schema.of(either).for_the_api == {"type": "object", "properties": {"a": {}, "b": {}}}
+    assert Schema.from_mcp(either).api_schema == {"type": "object", "properties": {"a": {}, "b": {}}}
     assert "anyOf" in either
 
 
@@ -230,19 +236,23 @@ def test_a_schema_becomes_a_plain_object():
     ],
 )
 def test_each_kind_of_content_becomes_text(part, expected):
-    assert expected in said(tool_output({"content": [part]}))
+    assert expected in said(convert_tool_result({"content": [part]}))
 
 
 def test_structured_content_stands_in_for_missing_text():
-    assert said(tool_output({"content": [], "structuredContent": {"a": 1}})) == '{"a": 1}'
-    assert said(tool_output({"content": [{"type": "text", "text": "1"}], "structuredContent": 1})) == "1"
+    assert said(convert_tool_result({"content": [], "structuredContent": {"a": 1}})) == '{"a": 1}'
+    assert (
+        said(convert_tool_result({"content": [{"type": "text", "text": "1"}], "structuredContent": 1})) == "1"
+    )
 
 
 def test_results_are_bounded():
     buffer = io.BytesIO()
     Image.new("RGB", (4, 4)).save(buffer, "PNG")
     image = {"type": "image", "data": base64.b64encode(buffer.getvalue()).decode()}
-    output = tool_output({"content": [{"type": "text", "text": "x" * RESULT_CHARS}] * 2 + [image] * 9})
-    assert sum(block["type"] == "image" for block in output.content) == RESULT_IMAGES
-    assert len(said(output)) < RESULT_CHARS + 200
+    output = convert_tool_result(
+        {"content": [{"type": "text", "text": "x" * MAX_RESULT_CHARS}] * 2 + [image] * 9}
+    )
+    assert sum(block["type"] == "image" for block in output.content) == MAX_RESULT_IMAGES
+    assert len(said(output)) < MAX_RESULT_CHARS + 200
     assert "100,000 more characters" in said(output) and "5 more items" in said(output)

@@ -56,7 +56,7 @@ def bare(text):
 )
 def test_variables_and_headers(line):
     name, _, value = line.partition("=")
-    assert token_detection.in_value(name, bare(value), marked) == value
+    assert token_detection.replace_in_value(name, bare(value), marked) == value
 
 
 @pytest.mark.parametrize(
@@ -77,4 +77,4 @@ def test_variables_and_headers(line):
     ],
 )
 def test_arguments(arguments):
-    assert token_detection.in_arguments([bare(each) for each in arguments], marked) == arguments
+    assert token_detection.replace_in_arguments([bare(each) for each in arguments], marked) == arguments

@@ -14,19 +14,19 @@ from claude_tui.evals.report import export_results, result_labels, run_progress,
 from claude_tui.evals.report.scoreboard import RowFilter, Scoreboard
 from claude_tui.evals.runner.eval_run import EvalRun
 from claude_tui.file_utils import atomic_writer
-from claude_tui.model.reply_stats import dollars
-from claude_tui.render.lines import Line, Span, clipped, width_of
+from claude_tui.model.reply_stats import format_dollars
+from claude_tui.render.lines import Line, Span, clip_to_width, width_of
 from claude_tui.store import Store
 from claude_tui.text import one_line
 from claude_tui.ui.dialogs.basic import Reader, confirm
 from claude_tui.ui.dialogs.picker import Entry, Picker
-from claude_tui.ui.dialogs.session_actions import ask_path
+from claude_tui.ui.dialogs.session_actions import ask_for_save_path
 from claude_tui.ui.screens.evals import result_lines
 from claude_tui.ui.screens.evals.results_grid import Grid
 from claude_tui.ui.screens.evals.side_by_side import RowScreen, VoteScreen
 from claude_tui.ui.screens.window_state import WindowState
 from claude_tui.ui.textual_private import add_bindings
-from claude_tui.ui.widgets.line_canvas import Bar, spread
+from claude_tui.ui.widgets.line_canvas import Bar, align_left_and_right
 from claude_tui.ui.widgets.notices import Notices, ShowsNotices
 from claude_tui.ui.workers import run_exclusively, run_in_background, show_dialog
 
@@ -67,7 +67,9 @@ class EvalScreen(Screen[str], ShowsNotices):
         """
 
         def read(store: Store) -> tuple[Scoreboard, list[str]]:
-            return scoreboard.read(store, evaluation.id), storage.starts_of_prompts(store, evaluation.id)
+            return scoreboard.load_scoreboard(store, evaluation.id), storage.load_prompt_previews(
+                store, evaluation.id
+            )
 
         board, prompts = await window.chats.core.history.read(read)
         eval_to_run = evaluation if should_run else None
@@ -104,15 +106,15 @@ class EvalScreen(Screen[str], ShowsNotices):
 
     async def _reload_results(self) -> None:
         old_board = self.board
-        old_rows = self.grid.numbers
+        old_rows = self.grid.row_numbers
         row_filter = self._row_filter
-        is_same_filter = row_filter == self.grid.only
+        is_same_filter = row_filter == self.grid.row_filter
 
         def read(store: Store) -> tuple[Scoreboard, list[int]]:
-            board = scoreboard.read(store, old_board.eval.id, old_board)
+            board = scoreboard.load_scoreboard(store, old_board.eval.id, old_board)
             if is_same_filter and (row_filter == "all" or board.results is old_board.results):
                 return board, old_rows  # The filter still selects the same rows.
-            return board, board.rows(row_filter)
+            return board, board.filter_rows(row_filter)
 
         self.board, rows = await self._history.read(read)
         self.grid.show(self.board, row_filter, rows)
@@ -141,12 +143,12 @@ class EvalScreen(Screen[str], ShowsNotices):
 
         async def run() -> None:
             try:
-                await lifecycle.go_on(core, evaluation, partial(app.notify, timeout=8), remember_run)
+                await lifecycle.run_eval(core, evaluation, partial(app.notify, timeout=8), remember_run)
             except AppError as error:
                 app.notify(str(error), severity="error")
 
         self._window.eval_runs[evaluation.id] = task = asyncio.create_task(run())
-        task.add_done_callback(self._window.frames.report_failure)
+        task.add_done_callback(self._window.repaint_scheduler.report_failure)
 
     def action_run_or_stop(self) -> None:
         run_in_background(self, self._run_or_stop())
@@ -159,7 +161,7 @@ class EvalScreen(Screen[str], ShowsNotices):
             raise UsageError("Nothing is missing.")
         elif evaluation.max_cost is not None and progress.spent >= evaluation.max_cost:
             hint = f"To raise it: claude-tui eval resume {evaluation.id} --max-cost USD"
-            raise UsageError(f"It has reached its cap of {dollars(evaluation.max_cost)}.", hint)
+            raise UsageError(f"It has reached its cap of {format_dollars(evaluation.max_cost)}.", hint)
         else:
             question = (
                 f"This sends the {evaluation.size - progress.done:,} that are missing or failed, "
@@ -202,15 +204,15 @@ class EvalScreen(Screen[str], ShowsNotices):
 
     async def _open_row(self, row: int) -> None:
         """Show the row's replies side by side, starting at a repeat that failed if there is one."""
-        result = self.board.most_telling(row, self.grid.target)
+        result = self.board.representative_result(row, self.grid.target)
         first_key = result.key if result else ResultKey(row, self.grid.target, 1)
-        screen = RowScreen(self._window, lambda: self.board, self.grid.numbers, first_key)
+        screen = RowScreen(self._window, lambda: self.board, self.grid.row_numbers, first_key)
         session_id = await show_dialog(self, screen)
         if session_id and self.is_active:
             if self._is_running_here:
                 self.notify("The eval goes on until you quit. /evals shows it.", severity="warning")
             self.dismiss(session_id)
-        self.grid.target = screen.chosen
+        self.grid.target = screen.selected_index
         self.grid.go_to(screen.row)
 
     def action_summary(self) -> None:
@@ -222,8 +224,8 @@ class EvalScreen(Screen[str], ShowsNotices):
     async def _vote(self) -> None:
         if len(self.board.eval.contenders) < 2:
             raise UsageError("A vote needs two targets or more.")
-        filtered_rows = set(self.grid.numbers)
-        ballots = [(row, repeat) for row, repeat in self.board.ballots() if row in filtered_rows]
+        filtered_rows = set(self.grid.row_numbers)
+        ballots = [(row, repeat) for row, repeat in self.board.pending_ballots() if row in filtered_rows]
         if not ballots:
             raise UsageError("Each row here has a vote already, or lacks a target's reply.")
         await show_dialog(self, VoteScreen(self._window, self.board.eval, ballots))
@@ -237,7 +239,7 @@ class EvalScreen(Screen[str], ShowsNotices):
         chosen = await show_dialog(self, Picker("Export as", entries))
         if not chosen:
             return
-        path = await ask_path(self, "Export to", f"eval-{self.board.eval.id}.{chosen}")
+        path = await ask_for_save_path(self, "Export to", f"eval-{self.board.eval.id}.{chosen}")
         if not path:
             return
         # If the typed path has the extension of another format, the extension wins.
@@ -254,7 +256,7 @@ class EvalScreen(Screen[str], ShowsNotices):
 
     def _title_lines(self, width: int) -> list[Line]:
         evaluation, progress = self.board.eval, self.board.progress
-        details = [f"{dollars(progress.spent)} spent"]
+        details = [f"{format_dollars(progress.spent)} spent"]
         status_style = "success" if progress.status == "complete" else "warning"
         state = [Span(f"{progress.status} ", status_style)]
         if progress.status != "complete":
@@ -262,13 +264,17 @@ class EvalScreen(Screen[str], ShowsNotices):
         if progress.status == "running":
             state = [*result_lines.render_gauge(progress.done / evaluation.size, 10), Span(" ")]
             if self._run and self._is_running_here:
-                details.append(self._run.doing or run_progress.time_left(self._run))
+                details.append(self._run.activity or run_progress.format_time_left(self._run))
         right = [*state, Span(f"{' · '.join(filter(None, details))} ", "muted")]
         name = [
             Span(f" {one_line(evaluation.name)}", "strong"),
-            Span(f"  {result_labels.shape(evaluation)}", "muted"),
+            Span(f"  {result_labels.format_dimensions(evaluation)}", "muted"),
         ]
-        return [spread(clipped(name, max(12, width - width_of(right) - 2)), right, width, "bar")]
+        return [
+            align_left_and_right(
+                clip_to_width(name, max(12, width - width_of(right) - 2)), right, width, "bar"
+            )
+        ]
 
     def _score_lines(self, width: int) -> list[Line]:
         """Render the table of scores, followed by as many of the summary's remarks as there is room for.
@@ -280,9 +286,10 @@ class EvalScreen(Screen[str], ShowsNotices):
         remarks = sorted(summary.remarks(), key=lambda remark: not remark.startswith(("Grades by", "Blind")))
         limit = _MAX_REMARKS_ON_SMALL_SCREEN if self.size.height < 32 else 3 * _MAX_REMARKS_ON_SMALL_SCREEN
         remark_lines = [
-            Line(clipped([Span(f" {one_line(remark, 400)}", "muted")], width)) for remark in remarks[:limit]
+            Line(clip_to_width([Span(f" {one_line(remark, 400)}", "muted")], width))
+            for remark in remarks[:limit]
         ]
-        return [*result_lines.render_scores(summary.standings, width), *remark_lines]
+        return [*result_lines.render_scores(summary.scores, width), *remark_lines]
 
     def action_move(self, rows: int) -> None:
         self.grid.action_move(rows)

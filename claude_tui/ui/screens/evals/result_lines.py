@@ -5,7 +5,16 @@ from collections.abc import Sequence
 from claude_tui.evals.report import result_labels
 from claude_tui.evals.report.scoreboard import Scoreboard
 from claude_tui.evals.report.summary import HEADINGS, TargetScore
-from claude_tui.render.lines import BLANK, Line, Span, cells, clipped, indented, plain, width_of
+from claude_tui.render.lines import (
+    BLANK,
+    Line,
+    Span,
+    cell_width,
+    clip_to_width,
+    indent_lines,
+    plain_lines,
+    width_of,
+)
 from claude_tui.text import one_line
 
 STYLES = {"pass": "success", "fail": "error", "lost": "warning", "plain": "muted"}
@@ -16,7 +25,7 @@ _COLUMN_DROP_ORDER = ("Slowest", "Cost", "Passed", "Median", "Per pass")  # The 
 
 def fit_to_width(spans: Sequence[Span], width: int) -> list[Span]:
     """Cut the spans or pad them with spaces, so that they are exactly `width` cells wide."""
-    visible = clipped(spans, width) if width > 0 else ()
+    visible = clip_to_width(spans, width) if width > 0 else ()
     return [*visible, Span(" " * (width - width_of(visible)))]
 
 
@@ -35,7 +44,7 @@ def render_scores(scores: Sequence[TargetScore], width: int) -> list[Line]:
     table = [dict(zip(HEADINGS, row, strict=True)) for row in cell_rows]
     for number, row in enumerate(table):
         row["Target"] = f"{number or ' '} {one_line(row['Target'], _MAX_LABEL_WIDTH)}"
-    widths = {name: max(cells(row[name]) for row in table) + 2 for name in HEADINGS}
+    widths = {name: max(cell_width(row[name]) for row in table) + 2 for name in HEADINGS}
     for name in _COLUMN_DROP_ORDER:
         if sum(widths.values()) >= width:
             del widths[name]
@@ -57,22 +66,22 @@ def render_scores(scores: Sequence[TargetScore], width: int) -> list[Line]:
             else:
                 style = ""
             spans.append(Span(row[name].rjust(widths[name]), style))
-        lines.append(Line(clipped(spans, width)))
+        lines.append(Line(clip_to_width(spans, width)))
     return lines
 
 
 def render_summary(board: Scoreboard, width: int) -> list[Line]:
     """Render an eval's full summary: the table of scores, every remark, and all figures for each model."""
-    lines = render_scores(board.summary.standings, width)
+    lines = render_scores(board.summary.scores, width)
     model_details = []
-    for number, score in enumerate(board.summary.standings, 1):
+    for number, score in enumerate(board.summary.scores, 1):
         figures = [f"{name.lower()} {cell}" for name, cell in zip(HEADINGS, score.cells(), strict=True)]
         model_details.append(f"{number} {score.target}: {score.model}; {', '.join(figures[1:])}")
     for texts, style in ((list(board.summary.remarks()), ""), (model_details, "muted")):
         if texts:
             lines.append(BLANK)
         for text in texts:
-            lines += indented(plain(text, width - 3, style), (Span(" "),), (Span("   "),))
+            lines += indent_lines(plain_lines(text, width - 3, style), (Span(" "),), (Span("   "),))
     return lines
 
 
@@ -92,7 +101,7 @@ class Columns:
         index = (x - self._number_width - self._prompt_width) // self._target_width
         return index if 0 <= index < len(self._board.eval.contenders) else None
 
-    def heading(self, prompt_title: str) -> Line:
+    def render_heading(self, prompt_title: str) -> Line:
         """Render the table's heading row, with `prompt_title` above the column of prompts."""
         title = fit_to_width([Span(prompt_title, "muted")], self._prompt_width - 1)
         spans = [Span(" " * self._number_width), *title, Span(" ")]
@@ -101,7 +110,7 @@ class Columns:
             spans += [*fit_to_width([Span(label, "strong")], self._target_width - 1), Span(" ")]
         return Line(tuple(spans), fill="bar")
 
-    def row(self, row: int, prompt: str, selected_target: int | None) -> Line:
+    def render_row(self, row: int, prompt: str, selected_target: int | None) -> Line:
         """Render one row of the table.
 
         `selected_target` is the index of the model under the cursor, or None if the cursor is on another row.
@@ -120,9 +129,11 @@ class Columns:
     def _render_cell(self, row: int, target: int, is_selected: bool) -> list[Span]:
         """Render one model's pass or fail signs for a row, followed by the start of its reply if it fits."""
         emphasis = " selected" if is_selected else ""
-        marks = result_labels.of_repeats(self._board.of_cell(row, target), self._target_width - 1)
-        signs = [Span(mark.sign, STYLES[mark.kind] + emphasis) for mark in marks]
-        result = self._board.most_telling(row, target)
+        marks = result_labels.labels_for_repeats(
+            self._board.cell_results(row, target), self._target_width - 1
+        )
+        signs = [Span(mark.symbol, STYLES[mark.kind] + emphasis) for mark in marks]
+        result = self._board.representative_result(row, target)
         if result is None or self._target_width - width_of(signs) < 8:
             return signs
         preview = result.preview or one_line(result.error or "")

@@ -26,16 +26,16 @@ class Grid(Canvas, can_focus=True):
         super().__init__()
         self._board = board
         self._prompts = prompts
-        self.only: RowFilter = "all"
-        self.numbers = board.rows("all")  # The numbers of the rows that pass the filter.
-        self.at = 0  # The cursor's index in `numbers`.
+        self.row_filter: RowFilter = "all"
+        self.row_numbers = board.filter_rows("all")  # The numbers of the rows that pass the filter.
+        self.cursor_index = 0  # The cursor's index in `row_numbers`.
         self.target = 0  # The cursor's column, as an index into the eval's targets.
         self._top_index = 0
 
     @property
     def row(self) -> int | None:
         """The number of the row under the cursor, or None if the table is empty."""
-        return self.numbers[self.at] if self.numbers else None
+        return self.row_numbers[self.cursor_index] if self.row_numbers else None
 
     def show(self, board: Scoreboard, row_filter: RowFilter, row_numbers: list[int]) -> None:
         """Replace the results that the table shows.
@@ -44,17 +44,17 @@ class Grid(Canvas, can_focus=True):
         """
         row = self.row or 1
         self._board = board
-        self.only = row_filter
-        self.numbers = row_numbers
+        self.row_filter = row_filter
+        self.row_numbers = row_numbers
         self.go_to(row)
 
     def go_to(self, row: int) -> None:
         """Move the cursor to the row with this number, or to the next row if the filter hides that one."""
-        self.at = max(0, min(bisect_left(self.numbers, row), len(self.numbers) - 1))
+        self.cursor_index = max(0, min(bisect_left(self.row_numbers, row), len(self.row_numbers) - 1))
         self.paint()
 
     def action_move(self, step: int) -> None:
-        self.at = max(0, min(self.at + step, len(self.numbers) - 1))
+        self.cursor_index = max(0, min(self.cursor_index + step, len(self.row_numbers) - 1))
         self.paint()
 
     def action_page(self, step: int) -> None:
@@ -72,9 +72,9 @@ class Grid(Canvas, can_focus=True):
 
     def on_click(self, event: events.Click) -> None:
         index = self._top_index + event.y - 1
-        if event.y > 0 and index < len(self.numbers):
+        if event.y > 0 and index < len(self.row_numbers):
             target = Columns(self._board, self.outer_size.width).target_at(event.x)
-            self.at = index
+            self.cursor_index = index
             if target is not None:
                 self.target = target
             self.paint()
@@ -85,15 +85,17 @@ class Grid(Canvas, can_focus=True):
         columns = Columns(self._board, width)
         visible_count = max(1, height - 1)
         # Scroll just far enough to keep the cursor visible, and never past the last row.
-        top = min(self._top_index, self.at, len(self.numbers) - visible_count)
-        self._top_index = max(0, top, self.at - visible_count + 1)
-        title = "Prompt" if self.only == "all" else f"{self.only.title()}: {len(self.numbers):,}"
+        top = min(self._top_index, self.cursor_index, len(self.row_numbers) - visible_count)
+        self._top_index = max(0, top, self.cursor_index - visible_count + 1)
+        title = (
+            "Prompt" if self.row_filter == "all" else f"{self.row_filter.title()}: {len(self.row_numbers):,}"
+        )
         lines = []
         for index, row in enumerate(
-            self.numbers[self._top_index : self._top_index + visible_count], self._top_index
+            self.row_numbers[self._top_index : self._top_index + visible_count], self._top_index
         ):
-            selected_target = self.target if index == self.at else None
-            lines.append(columns.row(row, self._prompts[row - 1], selected_target))
+            selected_target = self.target if index == self.cursor_index else None
+            lines.append(columns.render_row(row, self._prompts[row - 1], selected_target))
         if not lines:
-            lines = [BLANK, Line((Span(f"  No {self.only}.", "muted"),))]
-        return [columns.heading(title), *lines]
+            lines = [BLANK, Line((Span(f"  No {self.row_filter}.", "muted"),))]
+        return [columns.render_heading(title), *lines]

@@ -12,12 +12,12 @@ from textual.containers import Horizontal
 from textual.screen import Screen
 
 from claude_tui.evals import continue_as_chat, storage
-from claude_tui.evals.eval_types import MOST_TARGETS, Case, Eval, ResultKey, Vote
+from claude_tui.evals.eval_types import MAX_TARGETS, Case, Eval, ResultKey, Vote
 from claude_tui.evals.report import result_labels
 from claude_tui.evals.report.scoreboard import Scoreboard
-from claude_tui.evals.runner.eval_run import text_of
+from claude_tui.evals.runner.eval_run import reply_text
 from claude_tui.model.message import Message
-from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, width_of
+from claude_tui.render.lines import BLANK, Line, Span, clip_to_width, indent_lines, plain_lines, width_of
 from claude_tui.store import Store
 from claude_tui.text import one_line
 from claude_tui.ui import clipboard
@@ -25,7 +25,7 @@ from claude_tui.ui.dialogs.basic import Reader
 from claude_tui.ui.screens.evals import result_lines
 from claude_tui.ui.screens.window_state import WindowState
 from claude_tui.ui.textual_private import add_bindings
-from claude_tui.ui.widgets.line_canvas import Bar, spread
+from claude_tui.ui.widgets.line_canvas import Bar, align_left_and_right
 from claude_tui.ui.widgets.notices import Notices, ShowsNotices
 from claude_tui.ui.widgets.reply_pane import ReplyPane
 from claude_tui.ui.widgets.transcript import Transcript
@@ -57,7 +57,7 @@ class EvalPane(ReplyPane):
         # Showing the same messages again would lose the reader's scroll position.
         if content.messages != self.content.messages:
             self.transcript.show(content.messages, None)
-            self.transcript.move(lambda viewport: viewport.scroll(-1_000_000))
+            self.transcript.apply_scroll(lambda viewport: viewport.scroll(-1_000_000))
         self.content = content
         self.paint()
 
@@ -65,21 +65,25 @@ class EvalPane(ReplyPane):
         self.paint()
 
     def paint(self) -> None:
-        self.head.paint()
+        self.heading_bar.paint()
         rows_needed = len(self.footer_lines((self.size.width or 40) - 2))
-        self.foot.set_rows(min(rows_needed, max(1, self.size.height // 3)))
+        self.footer_bar.set_rows(min(rows_needed, max(1, self.size.height // 3)))
 
     def heading_lines(self, width: int) -> list[Line]:
         grade = [self.content.grade, Span(" ")] if self.content.grade else []
         number_style = "badge" if self.is_chosen else "muted"
         title = [Span(f" {self.number + 1} ", number_style), Span(f" {self.content.title}", "strong")]
-        return [spread(clipped(title, max(4, width - width_of(grade) - 2)), grade, width, "bar")]
+        return [
+            align_left_and_right(
+                clip_to_width(title, max(4, width - width_of(grade) - 2)), grade, width, "bar"
+            )
+        ]
 
     def footer_lines(self, width: int) -> list[Line]:
         lines: list[Line] = []
         for text, style in self.content.notes:
             if text:
-                lines += plain(text, width, style)
+                lines += plain_lines(text, width, style)
         return lines
 
 
@@ -91,7 +95,7 @@ class _SideBySideScreen(Screen[str], ShowsNotices):
         add_bindings(self, window.keymap.bindings("replies"))
         self.window = window
         self.eval = evaluation
-        self.chosen = chosen  # The index of the selected pane.
+        self.selected_index = chosen  # The index of the selected pane.
         self.history = window.chats.core.history
         self.case = Case(0, "")
         self.panes = [EvalPane(number) for number in range(len(evaluation.contenders))]
@@ -118,8 +122,8 @@ class _SideBySideScreen(Screen[str], ShowsNotices):
 
         def read(store: Store) -> tuple[Case, list[list[Message]]]:
             keys = [ResultKey(row, target, repeat) for target in range(len(self.panes))]
-            case = storage.case(store, self.eval.id, row)
-            return case, [storage.messages(store, self.eval.id, key) for key in keys]
+            case = storage.load_case(store, self.eval.id, row)
+            return case, [storage.load_messages(store, self.eval.id, key) for key in keys]
 
         self.case, replies = await self.history.read(read)
         return replies
@@ -136,39 +140,39 @@ class _SideBySideScreen(Screen[str], ShowsNotices):
     def _visible_panes(self) -> range:
         """The indexes of the panes that fit on the screen. The selected pane is always one of them."""
         count = min(len(self.panes), max(1, self.size.width // _MIN_PANE_WIDTH))
-        first = min(self.chosen // count * count, len(self.panes) - count)
+        first = min(self.selected_index // count * count, len(self.panes) - count)
         return range(first, first + count)
 
     def _arrange_panes(self) -> None:
         for pane in self.panes:
-            pane.place(self._visible_panes, self.chosen)
+            pane.update_visibility(self._visible_panes, self.selected_index)
             pane.paint()
         self._prompt.set_rows(len(self._prompt_lines(self.size.width)))
         self._title.paint()
 
     def action_choose(self, step: int) -> None:
-        self.chosen = (self.chosen + step) % len(self.panes)
+        self.selected_index = (self.selected_index + step) % len(self.panes)
         self._arrange_panes()
 
     def on_click(self, event: events.Click) -> None:
         for pane in self.panes:
             if pane.display and pane.region.contains(event.screen_x, event.screen_y):
-                self.action_choose(pane.number - self.chosen)
+                self.action_choose(pane.number - self.selected_index)
 
     def on_transcript_selected(self, event: Transcript.Selected) -> None:
         run_in_background(self, clipboard.copy(self.app, event.text, "the selection"))
 
     def action_scroll(self, rows: int) -> None:
         for pane in self.panes:
-            pane.transcript.move(lambda viewport: viewport.scroll(rows))
+            pane.transcript.apply_scroll(lambda viewport: viewport.scroll(rows))
 
     def action_page(self, step: int) -> None:
-        self.action_scroll(step * max(1, self.panes[self.chosen].transcript.outer_size.height - 2))
+        self.action_scroll(step * max(1, self.panes[self.selected_index].transcript.outer_size.height - 2))
 
     def action_details(self) -> None:
         """Show the row's full prompt, expected answer and rubric, and the notes on the selected reply."""
         case = self.case
-        content = self.panes[self.chosen].content
+        content = self.panes[self.selected_index].content
         parts = {
             "System prompt": case.system,
             "Prompt": case.prompt,
@@ -181,7 +185,7 @@ class _SideBySideScreen(Screen[str], ShowsNotices):
             lines: list[Line] = []
             for name, text in parts.items():
                 if text:
-                    lines += [*plain(name, width, "h2"), *plain(text, width), BLANK]
+                    lines += [*plain_lines(name, width, "h2"), *plain_lines(text, width), BLANK]
             return lines
 
         self.app.push_screen(Reader(f"Row {case.row}", render_lines, wide=True))
@@ -191,21 +195,23 @@ class _SideBySideScreen(Screen[str], ShowsNotices):
         hint = ""
         if len(visible) < len(self.panes):
             hint = f"{visible.start + 1}–{visible.stop} of {len(self.panes)} · ←→ for the rest "
-        return [spread([Span(f" {self.heading()}", "strong")], [Span(hint, "muted")], width, "bar")]
+        return [
+            align_left_and_right([Span(f" {self.heading()}", "strong")], [Span(hint, "muted")], width, "bar")
+        ]
 
     def _prompt_lines(self, width: int) -> list[Line]:
         """Render the start of the row's prompt, and one line each for its expected answer and its rubric."""
         case = self.case
         width = max(10, width)
-        lines = plain(case.prompt[:_MAX_PROMPT_PREVIEW_LENGTH], width - 4)
+        lines = plain_lines(case.prompt[:_MAX_PROMPT_PREVIEW_LENGTH], width - 4)
         if len(lines) > _MAX_PROMPT_ROWS:
             hint = f"… {self.window.keymap.label('replies_details')} shows all of it"
             lines = [*lines[: _MAX_PROMPT_ROWS - 1], Line((Span(hint, "muted"),))]
         for name, text in {"Expected": case.expected, "Rubric": case.rubric}.items():
             if text:
                 spans = [Span(f"{name}: ", "muted"), Span(one_line(text, 400))]
-                lines.append(Line(clipped(spans, width - 4)))
-        return [line._replace(fill="user") for line in indented(lines, (Span("▌ ", "marker"),))]
+                lines.append(Line(clip_to_width(spans, width - 4)))
+        return [line._replace(fill="user") for line in indent_lines(lines, (Span("▌ ", "marker"),))]
 
 
 class RowScreen(_SideBySideScreen):
@@ -243,12 +249,12 @@ class RowScreen(_SideBySideScreen):
         self.set_interval(0.5, self._reload_if_changed)
 
     def _reload_if_changed(self) -> None:
-        if self._results != self._get_board().of_row(self.row):
+        if self._results != self._get_board().row_results(self.row):
             self._load_row()
 
     def _load_row(self) -> None:
         async def load() -> None:
-            self._results = self._get_board().of_row(self.row)
+            self._results = self._get_board().row_results(self.row)
             replies = await self.read_row(self.row, self._repeat)
             self.show([self._make_pane_content(target, messages) for target, messages in enumerate(replies)])
 
@@ -256,14 +262,14 @@ class RowScreen(_SideBySideScreen):
 
     def _make_pane_content(self, target: int, messages: list[Message]) -> _PaneContent:
         result = self._get_board().results.get(ResultKey(self.row, target, self._repeat))
-        mark = result_labels.mark_of(result)
-        grade = Span(f"{mark.sign} {mark.word}", result_lines.STYLES[mark.kind])
+        mark = result_labels.label_for(result)
+        grade = Span(f"{mark.symbol} {mark.word}", result_lines.STYLES[mark.kind])
         title = one_line(self.eval.contenders[target].label)
         if result is None:
             return _PaneContent(title, grade)
         notes = [
-            (result_labels.facts(result), "muted"),
-            (result_labels.judgement(result), ""),
+            (result_labels.format_details(result), "muted"),
+            (result_labels.format_verdict(result), ""),
             (result.error or "", "error"),
         ]
         reply = messages if result.state == "answered" else ()
@@ -282,9 +288,9 @@ class RowScreen(_SideBySideScreen):
         """Save the selected reply as a new chat session, and close this screen with that session's ID."""
 
         async def create_session() -> None:
-            key = ResultKey(self.row, self.chosen, self._repeat)
+            key = ResultKey(self.row, self.selected_index, self._repeat)
             session_id = await self.history.write(
-                partial(continue_as_chat.as_a_session, evaluation=self._get_board().eval, key=key)
+                partial(continue_as_chat.create_session, evaluation=self._get_board().eval, key=key)
             )
             if self.is_active:
                 self.dismiss(session_id)
@@ -299,7 +305,7 @@ class VoteScreen(_SideBySideScreen):
     the model.
     """
 
-    BINDINGS = [(str(number + 1), f"vote({number})") for number in range(MOST_TARGETS)]
+    BINDINGS = [(str(number + 1), f"vote({number})") for number in range(MAX_TARGETS)]
 
     def __init__(self, window: WindowState, evaluation: Eval, ballots: Sequence[tuple[int, int]]) -> None:
         super().__init__(window, evaluation)
@@ -334,7 +340,7 @@ class VoteScreen(_SideBySideScreen):
 
     async def _save_vote(self, vote: Vote) -> None:
         try:
-            await self.history.write(partial(storage.vote, eval_id=self.eval.id, cast=vote))
+            await self.history.write(partial(storage.save_vote, eval_id=self.eval.id, cast=vote))
             self._ballot_index += 1
         finally:
             self.action_turn(0)
@@ -345,7 +351,9 @@ class VoteScreen(_SideBySideScreen):
         async def load() -> None:
             replies = await self.read_row(*self._ballots[self._ballot_index])
             order = random.sample(range(len(replies)), len(replies))
-            texts = [{"type": "text", "text": text_of(replies[target]) or "*(no text)*"} for target in order]
+            texts = [
+                {"type": "text", "text": reply_text(replies[target]) or "*(no text)*"} for target in order
+            ]
             self.show(
                 [_PaneContent("Reply", messages=[Message("", None, "assistant", [text])]) for text in texts]
             )

@@ -78,14 +78,14 @@ async def test_a_prompt_that_is_queued_at_quitting_keeps_its_attachment(agents, 
         await queue(ui, "a.bin")
         chat = {ui.main.conversation.session.id}
         await ui.main.conversation.save()
-        assert await ui.app.core.history.read(lambda store: store.uploads_only_of(chat))
+        assert await ui.app.core.history.read(lambda store: store.uploads_used_only_by(chat))
     end_the_turn()
     async with running(resume=True) as ui:
         await ui.sees("Taken.")
         await ui.idle()
         prompt = (await stored(ui))[2]
         assert prompt.details["uploads"] and not ui.main.conversation.session.agent.queued
-        assert [each.data for each in await ui.main.conversation.attachments_of(prompt)] == [b"\0\1"]
+        assert [each.data for each in await ui.main.conversation.load_attachments(prompt)] == [b"\0\1"]
 
 
 async def test_a_reopened_chat_waits_for_a_queued_prompts_turn(agents):
@@ -180,7 +180,7 @@ async def test_a_window_does_not_replace_the_prompt_that_another_has_saved(agent
         await ui.until(lambda: ui.main.conversation in mirror._logs)
         await ui.idle()
         if is_following:
-            follow(ui.main.conversation).linger()
+            follow(ui.main.conversation).wait_for_next_turn()
         await asyncio.to_thread(run_cli, "ask", "--continue", "--attach", "a.bin", "look")
         await ui.enter("/catch-up")
         await ui.sees("You said look.")
@@ -195,7 +195,9 @@ async def test_nor_the_last_words_of_an_interrupted_reply(agents):
     async with running(resume=True) as ui:
         await ui.until(lambda: ui.main.conversation in mirror._logs)
         await ui.idle()
-        other = await asyncio.to_thread(load_chat.load, ui.app.core, ui.main.conversation.session.id)
+        other = await asyncio.to_thread(
+            load_chat.load_conversation, ui.app.core, ui.main.conversation.session.id
+        )
         await ui.enter("go")
         await ui.sees("The first half")
         await ui.press("escape")

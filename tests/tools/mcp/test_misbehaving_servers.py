@@ -178,7 +178,7 @@ def test_a_list_is_read_again_once_it_has_expired(odd, bench, api, milliseconds,
         "tools/list": common | {"tools": tools},
     }
     with bench.app() as app:
-        app.conversation.session.options = ChatOptions.tools.to(("odd",))
+        app.conversation.session.options = ChatOptions.tools.to_layer(("odd",))
         app.say()
         tools.append(tool("b"))
         app.say()

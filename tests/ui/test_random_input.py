@@ -35,7 +35,7 @@ async def test_nothing_crashes(api, monkeypatch, start, seed):
         rich = Reply(thinking("Hm."), web_search("q"), code_run("ls", "out"), MARKDOWN, per_second=100)
         call = Reply(tool_use("list_files", {}), stop_reason="tool_use")
         api.script(rng.choice([rich, rich, call, Failure(400, message="[/"), Reply(MARKDOWN, hold_after=9)]))
-    commands = [action for action in ACTIONS if action.listed and action.id not in _LEAVING]
+    commands = [action for action in ACTIONS if action.has_slash_command and action.id not in _LEAVING]
 
     async with running(tools=("files", "web_search", "code_execution")) as ui:
         app = ui.app
@@ -61,7 +61,7 @@ async def test_nothing_crashes(api, monkeypatch, start, seed):
                 await ui.pilot.resize_terminal(*rng.choice(SIZES))
             elif roll < 0.9:
                 await ui.enter("more")
-            elif app.screen is app.main:
+            elif app.screen is app.main_screen:
                 app.perform(ActionRequest(rng.choice(commands).id))
             if rng.random() < 0.5:
                 await ui.pilot.pause(0.005)

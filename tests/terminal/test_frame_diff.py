@@ -71,14 +71,14 @@ def frames(rng, words):
 def test_any_run_of_frames_looks_like_each_written_whole(seed):
     (screen, feed), diffing, written = emulator(), TerminalScreen(ColorSystem.TRUECOLOR), ""
     for rows in frames(random.Random(seed), WORDS + DOUBTFUL * (seed % 2)):
-        feed(output := diffing.frame(WIDTH, HEIGHT, [(0, y, row) for y, row in enumerate(rows)]))
+        feed(output := diffing.render_frame(WIDTH, HEIGHT, [(0, y, row) for y, row in enumerate(rows)]))
         written += output
         assert cells(screen) == whole(rows)
     assert set(re.findall(r"\x1b\[[\d;]*(.)", written)) <= set("HCmrML")
 
 
 def text_frame(screen, lines, width=40):
-    return screen.frame(
+    return screen.render_frame(
         width, len(lines), [(0, y, [Segment(each.ljust(width))]) for y, each in enumerate(lines)]
     )
 
@@ -90,13 +90,13 @@ def test_only_what_changed_is_written():
     assert text_frame(screen, lines[:8]) == ""
     assert text_frame(screen, lines[1:]) == f"\x1b[1;8r\x1b[1H\x1b[1M\x1b[r\x1b[8H{lines[8]}"
     assert text_frame(screen, [lines[1].replace("text", "test"), *lines[2:]]) == "\x1b[1;15Hs"
-    screen.forget()
+    screen.invalidate()
     assert all(each in text_frame(screen, lines[1:]) for each in lines[1:2])
 
 
 def test_only_the_attributes_that_change_are_written():
     styles = [Style.parse(each) for each in ("bold red on blue", "bold green on blue", "green on blue")]
-    written = TerminalScreen(ColorSystem.TRUECOLOR).frame(
+    written = TerminalScreen(ColorSystem.TRUECOLOR).render_frame(
         3, 1, [(0, 0, [Segment("x", style) for style in styles])]
     )
     assert written == "\x1b[1H\x1b[1;31;44mx\x1b[32mx\x1b[22mx\x1b[m"

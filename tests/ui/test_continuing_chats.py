@@ -102,6 +102,6 @@ async def test_the_form_speaks_in_words_and_offers_the_platforms_regions_and_geo
         await ui.sees("Japan", "Asia Pacific", "Anywhere")
         assert not ui.shows("Europe")
         await ui.press("enter")
-        await ui.until(lambda: geo.typed == "jp")
+        await ui.until(lambda: geo.entered_text == "jp")
         await ui.press("ctrl+s")
         await ui.sees("bedrock ap-northeast-1 · geo jp")

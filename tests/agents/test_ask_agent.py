@@ -404,8 +404,8 @@ def test_such_a_failure_may_be_heard_of_before_the_prompt_is_confirmed():
     log = EventLog("sesn_1")
     log.apply({"type": "user.message", "id": "sevt_1", "content": [{"type": "text", "text": "hi"}]})
     log.apply({"type": "session.status_idle", "id": "sevt_2", "stop_reason": {"type": "retries_exhausted"}})
-    log.expect("sevt_1", new_prompt("chat", None, "hi"))
-    assert log.is_at_rest and [*log.queued] == ["sevt_1"]
+    log.record_sent_prompt("sevt_1", new_prompt("chat", None, "hi"))
+    assert log.is_idle and [*log.queued] == ["sevt_1"]
 
 
 @pytest.mark.parametrize("is_announced", [True, False])

@@ -56,7 +56,7 @@ class User:
         self.cores = [stack.enter_context(closing(open_core(Paths.find()))) for _ in range(2)]
         for core in self.cores:
             stack.callback(lambda core=core: self.run(core.disconnect()))
-        self.windows = [load_chat.new(core) for core in self.cores]
+        self.windows = [load_chat.new_conversation(core) for core in self.cores]
 
     def _serve(self, request):
         if request.path.endswith("/files"):
@@ -151,7 +151,7 @@ class User:
             self.done["lifted" if agrees else "not lifted"] += 1
             return agrees
 
-        self.run(chat_options.change(self.chat, layer, confirm, geo))
+        self.run(chat_options.change_options(self.chat, layer, confirm, geo))
 
     # What can be done
 
@@ -163,7 +163,7 @@ class User:
         self.send()
 
     def send_a_file(self):
-        self.change(ChatOptions.tools.to(("code_execution",)))
+        self.change(ChatOptions.tools.to_layer(("code_execution",)))
         file = Attachment("a.bin", "file", "application/octet-stream", self.word().encode())
         self.wait_for(send.send_prompt(self.chat, self.word(), [file]))
 
@@ -182,34 +182,36 @@ class User:
     def fork(self):
         forked = self.run(branches.fork(self.chat, *self.some_message()))
         self.lifted[forked].update({word: set(kinds) for word, kinds in self.lifted[self.session_id].items()})
-        self.windows[self.window] = load_chat.load(self.chat.core, forked)
+        self.windows[self.window] = load_chat.load_conversation(self.chat.core, forked)
 
     def compact(self):
-        self.run(compact.outcome(self.run(compact.begin(self.chat))))
+        self.run(compact.wait_for_compaction(self.run(compact.start_compaction(self.chat))))
 
     def count(self):
         self.run(send.count_tokens(self.chat, "a draft", []))
 
     def preset(self):
-        self.change(self.chat.core.settings.preset(self.rng.choice(list(PRESETS))))
+        self.change(self.chat.core.settings.get_preset(self.rng.choice(list(PRESETS))))
 
     def switch(self):
-        to_the_environment = ProfileChoice.profile.to(None) | Profile.platform.to("anthropic")
-        self.change(self.rng.choice([to_the_environment, *map(ProfileChoice.profile.to, PROFILES)]))
+        to_the_environment = ProfileChoice.profile.to_layer(None) | Profile.platform.to_layer("anthropic")
+        self.change(self.rng.choice([to_the_environment, *map(ProfileChoice.profile.to_layer, PROFILES)]))
 
     def choose_model(self):
-        self.change(ChatOptions.model.to(self.rng.choice(_MODELS)))
+        self.change(ChatOptions.model.to_layer(self.rng.choice(_MODELS)))
 
     def type_a_geography(self):
         geo = self.rng.choice(["eu", "us", "global"])
-        self.change(ChatOptions.geo.to(geo), geo)
+        self.change(ChatOptions.geo.to_layer(geo), geo)
 
     def compare(self):
-        self.run(compare.begin(self.chat, self.some_targets()))
+        self.run(compare.begin_comparison(self.chat, self.some_targets()))
         self.ask_every_pane()
 
     def try_others(self):
-        comparison = self.run(compare.begin(self.chat, self.some_targets(), self.some_message("user")[1]))
+        comparison = self.run(
+            compare.begin_comparison(self.chat, self.some_targets(), self.some_message("user")[1])
+        )
         self.to_several = True
         self.wait_for(compare.answer_past_prompt(self.chat, comparison))
 
@@ -229,12 +231,12 @@ class User:
         self.run(compare.choose_winner(self.chat, self.chat.comparison, self.rng.randrange(2)))
 
     def new(self):
-        self.windows[self.window] = load_chat.new(
-            self.chat.core, OptionChange(ProfileChoice.profile.to(self.rng.choice(list(PROFILES))))
+        self.windows[self.window] = load_chat.new_conversation(
+            self.chat.core, OptionChange(ProfileChoice.profile.to_layer(self.rng.choice(list(PROFILES))))
         )
 
     def resume(self):
-        self.windows[self.window] = load_chat.load(self.chat.core, self.some_session())
+        self.windows[self.window] = load_chat.load_conversation(self.chat.core, self.some_session())
 
     def export_and_import(self):
         """As a stranger's file would have it: under another ID, with the widest settings."""
@@ -246,7 +248,7 @@ class User:
             thread["options"] |= {"geo": "global", "profile": self.rng.choice(["api", "wide"])}
         assert run_cli("import", self.bench.write("chat.json", document)).status == 0
         self.lifted[session["id"]].update({word: set(kinds) for word, kinds in self.lifted[original].items()})
-        self.windows[self.window] = load_chat.load(self.chat.core, session["id"])
+        self.windows[self.window] = load_chat.load_conversation(self.chat.core, session["id"])
 
     def _ask(self):
         self.session_id, self.to_several = self.some_session(), False
