@@ -94,7 +94,10 @@ async def wait_for_compaction(turn: Turn) -> str:
 
 
 def _split_older_and_latest(messages: list[Message], window: int) -> tuple[list[Message], list[Message]]:
-    """Split the messages into the older ones to summarize and the latest turns to keep unchanged."""
+    """Return two lists: the older messages to summarize, and the latest messages to keep unchanged.
+
+    `window` is the size of the context window in tokens, which limits how much is kept.
+    """
     turn_starts = [
         index
         for index, message in enumerate(messages)
@@ -111,7 +114,10 @@ def _split_older_and_latest(messages: list[Message], window: int) -> tuple[list[
 
 
 def _rejected_prompt(branch: Sequence[Message]) -> list[Message]:
-    """Return a list with the last prompt if it was rejected and is excluded, or else an empty list."""
+    """Return the last prompt in a list, if the server rejected it and it is excluded from later requests.
+
+    Otherwise return an empty list.
+    """
     awaits_retry = len(branch) > 1 and "refused" in branch[-1].details and branch[-2].excluded
     return [branch[-2]] if awaits_retry else []
 
@@ -142,8 +148,9 @@ def _summary_message(
 ) -> Message:
     """Create the message that holds the summary and starts the new branch.
 
-    The message is a new root, so it is a sibling of the chat's first prompt. It inherits the code execution
-    sandbox and its data files from the summarized messages.
+    The message has no parent, so it is a sibling of the chat's first prompt. It takes over the code execution
+    sandbox and the sandbox's data files from the `summarized` messages. `window` is the size of the context
+    window in tokens, and `skipped` names the content that could not be summarized.
     """
     summary, route = turn.reply, turn.target.route
     text = f"A summary of our conversation so far:\n\n{summary.text}"
@@ -176,10 +183,11 @@ def _start_new_branch(conversation: Conversation, opening: Message, latest: Sequ
 
 
 def _copy_message(message: Message, parent_id: str | None) -> Message:
-    """Copy a message for the new branch, under a new parent.
+    """Copy a message for the branch that starts with a summary, and put the copy under `parent_id`.
 
-    The copy has no cost, because that was paid only once. It also omits the hash of the earlier messages,
-    which its thinking is valid for.
+    The copy has no cost, so that the cost of the original is not counted twice. The original may hold a hash
+    of the messages before it, because its thinking is valid only after those messages. The copy follows
+    different messages, so it does not get that hash.
     """
     details = message.details.copy()
     details["copy_of"] = message.id

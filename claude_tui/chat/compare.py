@@ -133,7 +133,12 @@ def create_comparison(
 async def begin_comparison(
     conversation: Conversation, typed_targets: Sequence[str], prompt: Message | None = None
 ) -> Comparison:
-    """Create a comparison of the typed targets once the conversation is idle, and return it."""
+    """Wait for the conversation's lock, then create a comparison of models and return it.
+
+    Each of `typed_targets` names one model, as the user typed it. The comparison starts at the earlier
+    `prompt` if one is given, and otherwise at the end of the chat. Raise `UsageError` if a reply is in
+    progress.
+    """
     async with conversation.when_idle():
         return await in_thread(lambda: create_comparison(conversation, typed_targets, prompt))
 
@@ -147,7 +152,7 @@ def reopen(conversation: Conversation, comparison: Comparison) -> None:
 def try_close(conversation: Conversation) -> bool:
     """Close the current comparison if it has a winner or has had no prompt yet.
 
-    Return True if the view should go back to the chat.
+    Return True if no comparison is open afterwards, which means that the view should go back to the chat.
     """
     comparison = conversation.comparison
     has_prompts = any(saved is comparison for saved in conversation.session.comparisons)
@@ -170,13 +175,20 @@ def pane_outcome(conversation: Conversation, comparison: Comparison, pane: Pane)
 
 
 async def resolve_pane_targets(conversation: Conversation, comparison: Comparison) -> list[Target | AppError]:
-    """Return, for each pane, its model and connection, or the error that prevents it from running."""
+    """Return the target (model and connection) of each pane of the comparison.
+
+    If a pane's model cannot be asked, for example because of a restriction, its entry is the error instead.
+    """
     pane_settings = [conversation.chat_settings(pane) for pane in comparison.panes]
     return await in_thread(lambda: list(map(conversation.core.connections.target_or_error, pane_settings)))
 
 
 async def _targets_to_send_to(conversation: Conversation, comparison: Comparison) -> list[Target | AppError]:
-    """Return each pane's target or error, refreshing the account's model list if a model was not found."""
+    """Return each pane's target (model and connection), or the error that says why it has none.
+
+    If a pane's model is not in the account's model list, the list is refreshed. If that changes the list, the
+    targets are resolved again.
+    """
     pane_targets = await resolve_pane_targets(conversation, comparison)
     connections = conversation.core.connections
     list_changes = [
@@ -238,7 +250,11 @@ async def answer_past_prompt(conversation: Conversation, comparison: Comparison)
 
 
 async def retry(conversation: Conversation, comparison: Comparison, pane_index: int) -> Turn | None:
-    """Answer the last prompt of one pane again. Return the new turn, or None if the pane cannot run."""
+    """Request a new reply to the last prompt of one pane of the comparison, and return the new turn.
+
+    Return None if the pane's model cannot be asked, for example because of a restriction. The pane then gets
+    a failed reply that shows the error.
+    """
     async with conversation.lock:
         pane = comparison.panes[pane_index]
         if await _is_in_progress(conversation, pane):
@@ -254,7 +270,10 @@ async def retry(conversation: Conversation, comparison: Comparison, pane_index: 
 
 
 async def _is_in_progress(conversation: Conversation, pane: Pane) -> bool:
-    """Return whether the pane's reply is in progress, after waiting for one that is only being saved."""
+    """Return whether a reply is in progress in this pane of a comparison.
+
+    If the reply has ended and is still being saved, this waits for the save before it checks.
+    """
     turn = conversation.running_turn(pane)
     if turn and turn.is_ending:
         await turn.finished()
@@ -292,7 +311,10 @@ async def _answer_all(
 
 
 def _answer_pane(conversation: Conversation, pane: Pane, target: Target | AppError) -> Turn | None:
-    """Start the reply to the pane's last prompt. If `target` is an error, add a failed reply instead."""
+    """Start the reply to the last prompt of a comparison's pane, and return the running turn.
+
+    If `target` is an error, add a failed reply that shows the error, and return None.
+    """
     prompt = next(message for message in reversed(conversation.branch(pane)) if message.is_prompt)
     if isinstance(target, Target):
         conversation.set_options(pane, target.options_to_save)

@@ -133,9 +133,9 @@ class Conversation:
         return self.core.approved_tools.setdefault(self.session.id, set())
 
     def has_approved(self, request: ToolRequest) -> bool:
-        """Return whether the user has already allowed this tool for the chat.
+        """Return whether the user has already allowed the requested tool for this chat.
 
-        An earlier approval never covers a call that has a warning.
+        If `request` carries a warning for the user, the result is always False, even for an allowed tool.
         """
         return request.name in self.approved_tools and not request.warning
 
@@ -210,7 +210,10 @@ class Conversation:
     # Options and restrictions
 
     def options_of(self, thread: Thread) -> Layer:
-        """Return the thread's own settings. Imported settings are reduced to those that are safe to use."""
+        """Return the thread's own settings.
+
+        If they came with an imported chat, only the settings that are safe to use are returned.
+        """
         settings = self.core.settings
         options = thread.options
         overrides = EMPTY_LAYER
@@ -224,7 +227,10 @@ class Conversation:
         return merge_options(settings, options, overrides)
 
     def set_options(self, thread: Thread, options: Layer) -> None:
-        """Replace the thread's settings. The new ones count as the user's own, not as imported."""
+        """Replace the thread's settings with `options`.
+
+        The new settings are trusted as the user's own, even if the old ones came with an imported chat.
+        """
         thread.options, thread.options_imported = options, False
         if isinstance(thread, Pane):
             thread.own = None
@@ -268,9 +274,9 @@ class Conversation:
                 )
 
     def merge_stored_restrictions(self, stored: Session) -> None:
-        """Apply any restriction that another program has added to the stored session.
+        """Add to this chat any restriction that another program has added to `stored`, its database copy.
 
-        A restriction that another program has removed stays in force here.
+        If another program has removed a restriction from `stored`, this chat still keeps that restriction.
         """
         if stored.restrictions != self.writer.stored_session.restrictions:
             merged = self.session.restrictions.narrowed_by(stored.restrictions)
@@ -301,8 +307,9 @@ class Conversation:
     async def when_idle(self) -> AsyncIterator[None]:
         """Hold the conversation's lock for an action that must not overlap with a reply.
 
-        This waits for earlier actions and for turns that are only being saved, and then reloads the
-        restrictions. It raises `UsageError` if a reply is still in progress.
+        First wait for earlier actions to release the lock. Raise `UsageError` if a reply is still in
+        progress. Otherwise wait until the turns that have ended are saved, and reload the chat's restrictions
+        from the database.
         """
         async with self.lock:
             self.require_idle()
@@ -329,10 +336,10 @@ class Conversation:
             await turn.finished()
 
     def end_turn(self, turn: ActiveTurn, ended: TurnEnded) -> None:
-        """Remove a turn that has ended, and notify the listener.
+        """Remove a turn from the running turns, and send the `ended` event to the listener.
 
-        After the last turn, the queued prompt is sent. If the turn failed or was stopped, the queued prompt
-        is withdrawn.
+        If the turn failed or was stopped, any queued prompt is removed from the queue without being sent.
+        Otherwise the queued prompt is sent, provided that no other turn is running.
         """
         self.turns.remove(turn)
         self.emit(ended)
@@ -345,7 +352,10 @@ class Conversation:
 
     @property
     def must_queue_prompt(self) -> bool:
-        """True if a new prompt must wait for the reply in progress. An agent accepts one at any time."""
+        """True if a new prompt must wait for the reply in progress.
+
+        This is never True for a Managed Agent, which accepts prompts at any time.
+        """
         return self.is_answering and not self.responder.is_remote
 
     def queue_prompt(self, prompt: QueuedPrompt | None) -> None:
@@ -413,7 +423,8 @@ class Conversation:
     def mark_changed(self, message: Message) -> None:
         """Mark a message to be saved with the next write.
 
-        If the message belongs to the unsaved thread, only its cost is saved.
+        If the message is in `unsaved_thread` (a temporary branch, such as a summary in progress), only its
+        token usage and cost are saved.
         """
         if self.unsaved_thread and any(message is unsaved for unsaved in self.unsaved_thread.messages):
             self.writer.note_spend(message)
@@ -438,7 +449,10 @@ class Conversation:
             self._has_reported_save_failure = True
 
     def save_soon(self) -> None:
-        """Start saving in the background without waiting, because the database may be locked."""
+        """Start saving in the background, and return at once.
+
+        The caller does not wait, because a save can be slow when the database is locked.
+        """
         self.core.writers.start(self.save())
 
     def save_draft(self, draft: Draft) -> None:

@@ -24,9 +24,10 @@ class Upload(NamedTuple):
 
 
 def find_unshared_uploads(core: Core, sessions: Sequence[Session]) -> list[Upload]:
-    """Return the uploaded files that only these sessions use, and no other session such as a fork.
+    """Return the uploaded files that are used only by `sessions`.
 
-    This reads the database, so call it off the event loop.
+    A file that another session also uses, such as a fork, is not returned. This reads the database, so call
+    it off the event loop.
     """
     accounts = core.history.open().uploads_used_only_by({session.id for session in sessions})
     if not accounts:

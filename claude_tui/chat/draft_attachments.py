@@ -41,14 +41,18 @@ class DraftAttachment:
 
     @classmethod
     def from_mention(cls, mention: str, folder: Path) -> "DraftAttachment":
-        """Create a tentative attachment for an @mention that the user typed."""
+        """Create a draft attachment for an @mention that the user typed, with paths relative to `folder`.
+
+        The attachment is marked as tentative, because it is not yet known whether the mention names anything.
+        """
         return cls(AttachmentSource("path", mention[1:], str(folder), mention), is_tentative=True)
 
     @classmethod
     def from_sent_attachment(cls, attachment: Attachment, prompt: str) -> "DraftAttachment":
         """Create a draft attachment from a file that was sent with an earlier prompt.
 
-        If the text of that prompt mentions the file, the attachment stays linked to the mention.
+        `prompt` is the text of that prompt. If it contains an @mention of the file, the draft attachment
+        records that mention.
         """
         mention = format_mention(attachment.name)
         is_mentioned = any(
@@ -60,7 +64,7 @@ class DraftAttachment:
 
     @property
     def is_unread(self) -> bool:
-        """True if the source has not been read yet, and no attempt to read it has failed."""
+        """True if the attached file or other content has not been read yet, and no read has failed."""
         return self.attachments is None and not self.has_failed
 
     @property
@@ -70,7 +74,10 @@ class DraftAttachment:
 
 
 def limits_of(target: Target | None) -> "AttachmentLimits":
-    """Return the attachment limits of the target's model and platform, or the loosest if it is None."""
+    """Return the attachment limits of the target's model and platform.
+
+    If `target` is None, return the most generous limits.
+    """
     from claude_tui.attachments.file_loader import AttachmentLimits
     from claude_tui.backends.messages.request_builder import media_limit
 
@@ -108,9 +115,10 @@ def read_source(source: AttachmentSource, target: Target | None) -> list[Attachm
 async def refresh_attachment(
     conversation: Conversation, item: DraftAttachment, target: Target | None
 ) -> bool:
-    """Read a draft attachment from its source, unless the source cannot have changed since the last read.
+    """Read the file, folder or other content that `item` refers to, and store the result in `item`.
 
-    Return False if it came from a typed @mention that turns out to refer to nothing.
+    The read is skipped if the content cannot have changed since the last read. Return False if `item` came
+    from a typed @mention that names no file, folder or MCP resource. Otherwise return True.
     """
     if item.is_tentative:
         source = await in_thread(lambda: resolve_mention(conversation, item.source.mention))
@@ -168,7 +176,8 @@ def _name_length(spelling: tuple[str, str]) -> int:
 def remove_duplicates(items: Sequence[DraftAttachment]) -> list[DraftAttachment]:
     """Return the draft attachments without duplicates.
 
-    A newly attached file replaces the copy of the same name that came from the prompt being edited.
+    When the user edits an earlier prompt, the draft starts with that prompt's files. If the user then
+    attaches a file with the same name as one of them, only the new file is kept.
     """
     newly_attached_names = {
         item.attachments[0].name for item in items if item.attachments and item.source.kind != "sent"

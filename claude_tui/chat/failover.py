@@ -48,7 +48,11 @@ class Failover:
         return self.target
 
     async def remember_success(self, served_model: str | None) -> list[str]:
-        """Remember which model IDs this account accepts, and return notices for the user about that."""
+        """After a successful request, remember which model IDs this account accepts.
+
+        `served_model` is the model that the response names, if any. Return notices for the user about the
+        model ID that was used.
+        """
         assert self._id_search is not None
         return await self._id_search.record_success(served_model)
 
@@ -96,9 +100,10 @@ class Failover:
 
 
 def is_outage(error: AppError) -> bool:
-    """Return whether the platform is down or overloaded.
+    """Return whether the error means that the platform is down or overloaded.
 
-    A spend limit does not count: somebody set it on purpose, and failover would spend on another account.
+    Reaching a spend limit is not an outage. Somebody set that limit on purpose, and switching to a backup
+    profile would continue the spending on another account.
     """
     if not isinstance(error, RequestError) or classify_error(error) is ErrorCause.SPEND_LIMIT:
         return False
@@ -106,9 +111,10 @@ def is_outage(error: AppError) -> bool:
 
 
 def backup_target(connections: Connections, original: Target, profile_name: str) -> Target:
-    """Return the same model and options on another profile, or raise `UsageError` if any would be lost.
+    """Return a target with the model and options of `original`, but on the profile `profile_name`.
 
-    This reads files, so call it off the event loop.
+    Raise `UsageError` if that profile cannot provide the same model, tools and restrictions. This reads
+    files, so call it off the event loop.
     """
     if profile_name == original.profile.name:
         raise UsageError("It is the profile that failed.")

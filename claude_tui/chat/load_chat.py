@@ -56,7 +56,10 @@ def resume(
 
 
 def claim_abandoned_draft(conversation: Conversation) -> None:
-    """Give a new chat the unsent text that a window left behind in a new chat when it closed."""
+    """Recover an unsent prompt from a window that has closed, and make it this conversation's draft.
+
+    Only text that was typed in a new chat is recovered. Nothing happens if `conversation` is already stored.
+    """
     if conversation.is_stored:
         return
     if abandoned := conversation.core.history.read_if_exists(drafts.find_unclaimed, None):

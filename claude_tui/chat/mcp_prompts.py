@@ -37,7 +37,11 @@ def callable_servers(conversation: Conversation) -> dict[str, McpTool]:
 
 
 def relevant_servers(conversation: Conversation, target: Target | None, typed: str) -> list[McpTool]:
-    """Return the MCP servers that are enabled for the chat, plus any that `typed` names as `server:`."""
+    """Return the MCP servers that are enabled for the chat and that this program calls itself.
+
+    If the `typed` text starts with a server's name and a colon, that server is included even if it is not
+    enabled.
+    """
     relevant = []
     for name, tool in callable_servers(conversation).items():
         is_named = typed.startswith(f"{name}:")
@@ -73,7 +77,11 @@ def known_resources(conversation: Conversation) -> dict[str, Resource]:
 
 
 def find_server(conversation: Conversation, name: str) -> McpTool | None:
-    """Return the MCP server that a `server:name` refers to, or None. The longest matching name wins."""
+    """Return the MCP server whose name and a colon are at the start of `name`, or None if there is none.
+
+    For example, `docs:summarize` gives the server `docs`. If several servers match, the one with the longest
+    name is returned.
+    """
     matches = (
         tool
         for server_name, tool in callable_servers(conversation).items()
@@ -85,7 +93,8 @@ def find_server(conversation: Conversation, name: str) -> McpTool | None:
 def is_resource(conversation: Conversation, name: str) -> bool:
     """Return whether `name` refers to a resource of an MCP server, in the form `server:uri`.
 
-    Any URI after a known server's name counts, because resources that come from a template are not listed.
+    The server must be known, but the URI does not have to be in the server's list of resources. A server can
+    also create resources from a URI template, and it does not list those.
     """
     tool = find_server(conversation, name)
     if name in known_resources(conversation):

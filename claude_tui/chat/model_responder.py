@@ -73,7 +73,10 @@ def _context_status(branch: Sequence[Message], target: Target) -> StatusItem:
 
 
 def cost_status(messages: Iterable[Message]) -> list[StatusItem]:
-    """Return the total cost as a status line entry, if anything was billed. "+" marks a partial total."""
+    """Return a list with one status line entry for the total cost, or an empty list if nothing was billed.
+
+    The amount ends in "+" if the real cost may be higher, because a reply ended early or has no known price.
+    """
     billed = [message for message in messages if message.usage and message.platform]
     if not billed:
         return []

@@ -69,7 +69,11 @@ class OpenChats:
         ]
 
     async def new(self, core: Core | None = None, prepared: Conversation | None = None) -> Conversation:
-        """Open a new chat, or `prepared` if it is given. Unsent text from an earlier new chat moves to it."""
+        """Open a new chat and return it. If `prepared` is given, it is used as the new chat.
+
+        `core`, if given, is used instead of the window's own `Core`. If the user left unsent text in an
+        earlier new chat, that text becomes the draft of this one.
+        """
         conversation = await in_thread(
             lambda: prepared or load_chat.new_conversation(core or self.core, self.initial_options)
         )
@@ -103,9 +107,10 @@ class OpenChats:
         self._open = {session_id: chat for session_id, chat in self._open.items() if self._is_in_use(chat)}
 
     def _is_in_use(self, conversation: Conversation) -> bool:
-        """Return whether the conversation is on screen, busy or unsaved.
+        """Return whether the conversation is on screen, is busy, or has unsaved changes.
 
-        Any other conversation is read from the database again when it is next opened.
+        A conversation that is not in use can be closed. It is read from the database again when it is next
+        opened.
         """
         has_work = conversation.turns or conversation.lock.locked() or conversation.writer.has_unsaved_changes
         return conversation is self.current or bool(has_work)

@@ -29,7 +29,8 @@ async def merge_new_turns(conversation: Conversation, *, is_sending: bool = True
     """Load the messages that another program has added to this chat.
 
     If they follow the messages on screen, the chat continues from them. Otherwise the user is notified that
-    the chat has branched.
+    the chat has branched. Pass `is_sending=False` if no prompt is about to be sent. Nothing is then loaded
+    while a stored reply is still streaming.
     """
     session, tree = conversation.session, conversation.tree
     last_seen = conversation.writer.stored_session

@@ -40,11 +40,11 @@ def since_last_accepted(branch: Sequence[Message]) -> Sequence[Message]:
 def recent_omissions(
     branch: Sequence[Message], blamed: Iterable[MessagePart], *, asked: bool
 ) -> list[Omission]:
-    """Return the sets of recent messages and attachments to try omitting, in the order to try them.
+    """Return sets of recent messages and attachments. Each set is omitted in one retry of a request.
 
-    `branch` ends with the message that is to be answered. The parts that the server's error pointed at
-    (`blamed`) come first. The last prompt's own attachments are omitted only if the user `asked` for this
-    search.
+    The sets are in the order in which to try them. `branch` ends with the message that is to be answered. The
+    parts that the server's error pointed at (`blamed`) come first. The last prompt's own attachments are in a
+    set only if the user `asked` to search for the cause of the rejection.
     """
     prompt = branch[-1]
     others = _messages_except_prompt(branch)
@@ -65,10 +65,10 @@ def recent_omissions(
 
 
 def earlier_omissions(branch: Sequence[Message]) -> list[Omission]:
-    """Return the sets of messages and attachments to try omitting from anywhere in the chat, in order.
+    """Return sets of messages and attachments from the whole chat. Each set is omitted in one retry.
 
-    These help when the server rejects content that it once accepted. In a long chat, no set holds more than a
-    twelfth of the turns.
+    The sets are in the order in which to try them. They help when the server rejects content that it once
+    accepted. In a long chat, no set holds more than a twelfth of the turns.
     """
     others = _messages_except_prompt(branch)
     turns = [_whole_messages(turn) for turn in _group_into_turns(others)]
@@ -150,7 +150,7 @@ def mark_excluded(message: Message, omission: Omission) -> bool:
 
 
 def describe_omission(branch: Sequence[Message], omission: Omission) -> str:
-    """Describe the omitted messages and attachments in a short phrase for the user."""
+    """Return a short phrase that tells the user which messages and attachments are in `omission`."""
     names = []
     for message in branch:
         parts = [part for part in omission if part.message_id == message.id]

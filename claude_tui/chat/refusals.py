@@ -29,9 +29,10 @@ _OVERSIZED_PROMPT_RATIO = 4
 async def recover_or_raise(
     turn: Turn, history: list[Message], error: AppError, refusal: Message | None
 ) -> None:
-    """Retry a failed request without parts of the chat. If that fails, add advice to the error and raise.
+    """Retry a failed request with parts of the chat omitted, if that might get it accepted.
 
-    `refusal` is the earlier rejected reply, if the user has asked to search for its cause.
+    If no retry is made or none succeeds, add advice to the error and raise it. `refusal` is None unless the
+    user has asked to search for the cause of a rejection. In that case it is the rejected reply.
     """
     try:
         if not _can_search(turn, error) or not await _retry_with_omissions(turn, history, error, refusal):
@@ -45,7 +46,8 @@ async def recover_or_raise(
 def _is_unbilled_rejection(turn: Turn, error: AppError) -> bool:
     """Return whether the server rejected the request before the reply began, so that nothing was billed.
 
-    An error that comes after the reply's first event is billed, and is about the output.
+    Once the reply's first event has arrived, the request is billed. An error after that point is about the
+    model's output, not about the request.
     """
     return is_content_rejection(error) and not turn.has_output and not turn.reply.usage
 
@@ -66,9 +68,11 @@ def _can_search(turn: Turn, error: AppError) -> bool:
 async def _retry_with_omissions(
     turn: Turn, branch: list[Message], error: AppError, refusal: Message | None
 ) -> bool:
-    """Retry the request with one omission after another, and return whether one was accepted.
+    """Retry a rejected request, omitting different parts of the chat each time, until one is accepted.
 
-    Unless the user has asked for it, the search starts only when a second prompt is rejected.
+    Return whether a retry was accepted. `refusal` is the rejected reply if the user has asked for these
+    retries, and None otherwise. If it is None, the retries start only when a second prompt is rejected since
+    the last accepted one.
     """
     details = turn.reply.details
     blamed = turn.rejected_parts
@@ -106,7 +110,7 @@ async def _retry_with_omissions(
 
 
 def _exclude_and_notify(turn: Turn, omission: Omission) -> None:
-    """Exclude the omitted parts from all later requests, and notify the user."""
+    """Exclude the messages and attachments in `omission` from all later requests, and notify the user."""
     conversation = turn.conversation
     branch = conversation.tree.branch(turn.reply.parent_id)
     for message in branch:
@@ -118,7 +122,11 @@ def _exclude_and_notify(turn: Turn, omission: Omission) -> None:
 
 
 def _handle_failure(turn: Turn, error: AppError, was_asked: bool) -> None:
-    """Add advice to a failed request, and undo or exclude its likely cause so that the chat can continue."""
+    """Add advice to the error of a failed request, and remove the likely cause so the chat can continue.
+
+    For example, go back to the last model that worked, or exclude the prompt from later requests. `was_asked`
+    is True if the user asked to search for the cause of a rejection.
+    """
     conversation = turn.conversation
     cause = classify_error(error)
     branch = conversation.tree.branch(turn.reply.parent_id)
@@ -166,9 +174,10 @@ def _is_prompt_oversized(branch: list[Message]) -> bool:
     """Return whether the last prompt is much larger than the rest of the chat."""
 
     def weight(messages: Sequence[Message]) -> int:
-        """Return the size in bytes by token estimate or by file size, whichever is larger.
+        """Return the size of the messages in bytes.
 
-        The server's limit may be on tokens or on bytes.
+        The server's limit may be on tokens or on bytes, so this is the larger of two numbers: the estimated
+        tokens converted to bytes, and the total size of the attachments.
         """
         sizes = (
             block.get("size", 0)
@@ -204,9 +213,10 @@ def _changed_settings(reply: Message, branch: Sequence[Message]) -> list[str]:
 
 
 def _settings_of(reply: Message) -> dict[str, object]:
-    """Return the settings that a reply was requested with, keyed by their names for the user.
+    """Return the settings that a reply was requested with, keyed by readable names such as "the model".
 
-    The output limit and the thinking budget are omitted, because an automatic retry may have lowered them.
+    The result does not include the output limit or the thinking budget, because an automatic retry may have
+    lowered them.
     """
     details = reply.details
     parameters = details.get("parameters", {})

@@ -44,7 +44,7 @@ class ActiveTurn(Protocol):
         """
 
     async def finished(self) -> None:
-        """Wait until the work has ended and is saved."""
+        """Wait until this turn has ended and its replies are saved."""
 
 
 class StatusItem(NamedTuple):
@@ -94,7 +94,10 @@ class Responder(Protocol):
         """Return the entries of the status line."""
 
     def introduction(self) -> Introduction | None:
-        """Return what an empty chat shows in place of the usual welcome."""
+        """Return the text with which an empty chat introduces the agent that will answer.
+
+        None means that the chat shows the app's standard welcome text.
+        """
 
     def has_files_to_save(self) -> bool:
         """Return whether the last turn may have left files that `/save` can download."""

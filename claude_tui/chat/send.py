@@ -28,9 +28,10 @@ async def send_prompt(
     attachments: Sequence[Attachment] = (),
     editing: Message | None = None,
 ) -> Turn:
-    """Save a prompt and start its reply.
+    """Save a prompt, start its reply, and return the running turn.
 
-    If `editing` is given, the prompt starts a new branch beside that message, and inherits its restrictions.
+    `editing` is the earlier prompt that the user has edited, if any. The new prompt then starts a new branch
+    beside `editing`, and inherits the restrictions that `editing` was sent under.
     """
     if editing:
         conversation.require(Capability.BRANCHES)

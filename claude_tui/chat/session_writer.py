@@ -78,9 +78,10 @@ class SessionWriter:
         self._pending.messages[message.id] = message
 
     def note_source(self, message: Message, *, is_first_hand: bool) -> None:
-        """Record whether this window sent a message itself, or only copied it from an agent's log.
+        """Record where a message came from, which decides whether saving it may overwrite a stored message.
 
-        A copy from the log never overwrites a message that another window has already stored.
+        `is_first_hand` is True if this window sent the message, and False if the window only copied it from
+        an agent's log. A copy from the log never overwrites a message that another window has already stored.
         """
         if is_first_hand:
             self._copied_from_log.discard(message.id)

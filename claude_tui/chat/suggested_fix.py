@@ -20,10 +20,11 @@ class SuggestedFix(NamedTuple):
 
 
 def suggest_fix(branch: Sequence[Message], target: Target) -> SuggestedFix | None:
-    """Return the fix to suggest for a rejected request or a nearly full chat, or None if there is none.
+    """Return the fix to suggest for a rejected request or a nearly full chat, or None if there is no fix.
 
-    If omitting small parts has not fixed a rejection, a summary is suggested. The real cause may be the
-    chat's size, reported in an error message that this program does not recognize.
+    If the request is still rejected after retries that omit small parts of the chat, the fix is to summarize
+    the chat. The chat may simply be too large, and the server may have said so in words that this program
+    does not recognize.
     """
     cause = _fixable_rejection_cause(branch)
     is_full = is_nearly_full(branch, target)
@@ -44,7 +45,10 @@ def suggest_fix(branch: Sequence[Message], target: Target) -> SuggestedFix | Non
 
 
 def _fixable_rejection_cause(branch: Sequence[Message]) -> ErrorCause | None:
-    """Return why the branch's last request was rejected, or None if it was not or there is no fix."""
+    """Return why the server rejected the branch's last request.
+
+    Return None if the request was not rejected, or if no fix is known for the cause.
+    """
     refused = branch[-1].details.get("refused", "").upper() if branch else ""
     fixable = (ErrorCause.UNEXPLAINED, ErrorCause.MEDIA, ErrorCause.TOO_LARGE)
     return next((cause for cause in fixable if cause.name == refused), None)

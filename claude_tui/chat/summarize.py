@@ -64,10 +64,11 @@ async def summarize_messages(
 async def _summarize_in_parts(
     turn: Turn, remaining: list[Block], instruction: Message, max_budget: int, skipped: list[str]
 ) -> None:
-    """Summarize the blocks part by part, sending each part with the summary of the parts before it.
+    """Summarize the `remaining` blocks part by part. Each request includes the summary so far.
 
-    A rejected part is halved, whatever the error says, until it is accepted or is so small that it must be
-    the cause. In that case it is skipped.
+    A part has at most `max_budget` tokens. If the server rejects a part, it is halved and sent again,
+    whatever the error says. If a very small part is still rejected, its content must be the cause. That
+    content is skipped, and its name is appended to `skipped`.
     """
     opening = _FIRST_PART
     part_number = 1
@@ -132,7 +133,10 @@ async def _try_request(turn: Turn, messages: list[Message]) -> AppError | None:
 
 
 def _budget_from_error(error: AppError) -> int | None:
-    """Return a token budget for one part, based on the context window that the error states, if any."""
+    """Return how many tokens of the chat to send in one summary request, after a "too large" error.
+
+    The number is a share of the context window size that the error states. Return None if it states no size.
+    """
     window = parse_context_window(error) if classify_error(error) is ErrorCause.TOO_LARGE else None
     if not window:
         return window

@@ -17,9 +17,10 @@ _MAX_MEDIA_PER_PART = 20  # If a request has more images than this, each one mus
 
 
 def flatten_messages(messages: Sequence[Message], blobs: BlobReader) -> list[Block]:
-    """Convert the messages into text blocks, with images and PDFs in their places. Thinking is omitted.
+    """Convert the messages into one list of blocks, without the model's thinking.
 
-    This reads attachments from the database, so call it off the event loop.
+    Images and PDFs keep their own blocks, at their original positions. Everything else becomes text. This
+    reads attachments from the database, so call it off the event loop.
     """
     results = parts.tool_results(messages)
     blocks = []

@@ -56,8 +56,9 @@ class Turn(BaseTurn):
     ) -> None:
         """Start a reply to the message `parent_id`.
 
-        `steps` decides what to ask, by calling `request` once or more. `on_end` runs after it, before the
-        last save and before any queued prompt is sent.
+        `steps` decides what to ask the model, by calling `request` once or more. `may_fail_over` allows a
+        switch to a backup profile in an outage. `on_end` runs after `steps`, but before the last save and
+        before any queued prompt is sent.
         """
         super().__init__(conversation, thread)
         self.rejected_parts: list[MessagePart] = []  # The parts of the chat that the latest error pointed at.
@@ -249,7 +250,7 @@ class Turn(BaseTurn):
             self.conversation.emit(events.ReplyNoticeAdded(self.thread, self.reply, notice))
 
     def _add_notices_once(self, notices: list[str]) -> None:
-        """Add those notices that no earlier reply of the branch has shown."""
+        """Add `notices` to the reply, except those that an earlier reply of the branch has already shown."""
         if not notices:
             return
         earlier = self.conversation.tree.branch(self.reply.parent_id)
@@ -259,7 +260,7 @@ class Turn(BaseTurn):
                 self.add_notice(notice)
 
     def report_progress(self, event: ProgressEvent) -> None:
-        """Pass on a notice, a retry or sign-in output from the backend to the user."""
+        """Show the user a backend's progress event: a notice, a retry, or a sign-in command's output."""
         if isinstance(event, Notice):
             self.add_notice(event.text)
             return
@@ -328,7 +329,9 @@ class Turn(BaseTurn):
     def _restriction_record(self) -> RestrictionRecord:
         """Return a record that allows the restrictions of both the original profile and the current one.
 
-        A stricter backup profile must not restrict the chat, whose next turn uses the original profile again.
+        The two profiles differ after a switch to a backup profile, which may be stricter. The chat's next
+        turn uses the original profile again, so the backup's restrictions must not become binding for the
+        chat.
         """
         return RestrictionRecord.of(self._original_restrictions, self.target.restrictions)
 

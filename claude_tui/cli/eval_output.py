@@ -52,9 +52,10 @@ def run_eval(core: Core, evaluation: Eval, as_json: bool, *, waits: bool) -> int
 
 
 def print_summary(store: Store, eval_id: str, as_json: bool, *, is_saved: bool) -> int:
-    """Print an eval's results, and return the exit status: 0 if it is complete or waiting for batches.
+    """Print an eval's results, and return the exit status.
 
-    If `is_saved` is True, also print the command that the user can run next.
+    The status is 0 if the eval is complete or is waiting for batches, and 1 otherwise. `is_saved` says
+    whether the eval is saved. If it is, also print the command that the user can run next.
     """
     board = print_scoreboard(store, eval_id, as_json)
     if is_saved:

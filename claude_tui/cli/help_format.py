@@ -58,7 +58,10 @@ def _write_options(command: click.Command, context: click.Context, formatter: cl
 
 
 def _place_of(option: click.Option) -> tuple[str, int]:
-    """Return the option's section, and its position there. A command's own options come first."""
+    """Return the help section that lists the option, and the option's sort position in that section.
+
+    An option that only one command has is placed before the options that commands share.
+    """
     return next((_PLACES[flag] for flag in option.opts if flag in _PLACES), (_EVERYDAY, -1))
 
 

@@ -91,9 +91,10 @@ def extract_valid_json(reply: Message, schema: Json) -> str:
 
 
 def _validate(text: str, schema: Json) -> tuple[str, str | None]:
-    """Validate JSON text against a schema. Return the text, and an error message or None.
+    """Validate JSON text against a schema, and return the pair (text, error message).
 
-    In the returned text, the letter case of enum values is corrected to match the schema.
+    The error message is None if the text is valid. In the returned text, the letter case of enum values is
+    corrected to match the schema.
     """
     from jsonschema.exceptions import best_match
     from referencing import Registry
@@ -120,7 +121,8 @@ def _validate(text: str, schema: Json) -> tuple[str, str | None]:
 def _fix_letter_case(holder: list[Any], errors: list[Any]) -> bool:
     """Correct the letter case of enum values in `holder[0]`, and return whether anything was changed.
 
-    The API guarantees that the model writes one of the enum's values, but not in the same letter case.
+    `holder[0]` is parsed JSON, and `errors` are its validation errors. The API guarantees that the model
+    writes one of the enum's values, but the letter case may differ: "Red" instead of "red", for example.
     """
     has_changed = False
     for error in errors:

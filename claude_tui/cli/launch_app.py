@@ -94,7 +94,8 @@ def _release_closed_terminal() -> None:
 def open_first_conversation(core: Core, arguments: Arguments) -> Conversation:
     """Open the chat that the app shows first, and recover any unsent draft from a closed window.
 
-    This runs before the app starts, so a database that is too new or unusable is reported as plain text.
+    This runs before the full-screen app starts. An error, such as a database that is too new or cannot be
+    opened, is therefore printed as plain text.
     """
     conversation = startup.open_conversation(core, arguments)
     load_chat.claim_abandoned_draft(conversation)

@@ -157,7 +157,7 @@ def as_json_object(fields: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def discard(stream: TextIO) -> None:
-    """Redirect a stream that can no longer be written to the null device.
+    """Send all further output of `stream` to the null device. Use this when writing to it has failed.
 
     Without this, Python would report another error when it flushes the stream on exit.
     """

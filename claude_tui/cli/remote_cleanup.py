@@ -22,7 +22,11 @@ def _should_ask(remote: bool | None, yes: bool) -> bool:
 
 
 def _confirm_deletion(question: str, remote: bool | None, yes: bool) -> bool:
-    """Return whether to delete from the platform: the user's answer if asked, or else the `--remote` flag."""
+    """Return whether to delete data from the platform.
+
+    `remote` and `yes` are the values of `--remote` and `--yes`, which decide whether the user is asked
+    `question`. If the user is not asked, the result is True only if `remote` is True.
+    """
     if _should_ask(remote, yes):
         return click.confirm(printable(question), err=True)
     return bool(remote)
@@ -64,9 +68,11 @@ def offer_to_delete_agent_sessions(
 def offer_to_delete_uploads(
     sessions: Sequence[Session], ids: Iterable[str], remote: bool | None, yes: bool
 ) -> None:
-    """Offer to delete the chats' uploaded files from the platform, or print the command that does so.
+    """Ask whether to delete the sessions' uploaded files from the platform, and delete them if so.
 
-    The settings are read only if the files might be deleted, so that broken settings do not block a purge.
+    If the files are kept, print a command that deletes them, with their `ids`. `remote` and `yes` are the
+    values of `--remote` and `--yes`, which can replace the question. The app's settings are read only if the
+    files might be deleted, so that broken settings do not block a purge.
     """
     if remote or _should_ask(remote, yes):
         with startup.core_context() as core:

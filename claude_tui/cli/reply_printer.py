@@ -155,8 +155,8 @@ class _TerminalPrinter(ReplyPrinter):
 def _count_unstable_rows(lines: "list[Line]") -> int:
     """Return how many rows at the end of a streaming reply may still change their layout.
 
-    Such rows belong to a table, whose columns may get wider, or to the source of a formula or diagram that
-    may yet be drawn.
+    The rows of a table may change, because its columns may get wider. The source text of a formula or a
+    Mermaid diagram may change too, because a drawing may replace it.
     """
     block = [*takewhile(lambda line: line.spans, reversed(lines))]
     mark = block[-1].cursor_stop if block else None

@@ -85,7 +85,10 @@ def _help_text(setting: Field[Any]) -> str:
 
 
 def _default_text(setting: Field[Any]) -> str:
-    """Describe what applies if neither a flag nor the user's settings give a value."""
+    """Return the help text for the setting's default, or "" if there is nothing to say.
+
+    The default applies if neither a flag nor the user's settings give a value.
+    """
     if setting.name in _DEFAULTS:
         return _DEFAULTS[setting.name]
     if setting.default and isinstance(setting.default, str):

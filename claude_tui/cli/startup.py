@@ -45,7 +45,8 @@ class ConnectedService(NamedTuple):
 def core_context(*, demo: bool = False, replace_damaged: bool = False) -> Iterator[Core]:
     """Open the app's `Core` (settings, history and connections) for the length of a `with` block.
 
-    When the block ends, print any notices that the core has collected, and close it.
+    When the block ends, print any notices that the core has collected, and close the core. `demo` opens the
+    demo's core instead of the real one. `replace_damaged` allows a damaged database to be replaced.
     """
     paths = Paths.find()
     core = open_demo(paths) if demo else open_core(paths, replace_damaged=replace_damaged)
@@ -65,7 +66,8 @@ def run(core: Core, work: Coroutine[Any, Any, T]) -> T:
 def option_change_from(core: Core, arguments: Arguments) -> OptionChange:
     """Return the chat options that the command line asks for: the named preset, overridden by the flags.
 
-    Only a flag can lift a geography or guardrail restriction. A preset is not the user's explicit consent.
+    Removing a geography or guardrail restriction needs the user's explicit consent. A flag counts as consent,
+    but a preset does not, so a preset never removes a restriction.
     """
     preset = core.settings.get_preset(arguments.preset) if arguments.preset else EMPTY_LAYER
     geo = arguments.flags[ChatOptions.geo]
@@ -79,8 +81,11 @@ def open_conversation(
 ) -> Conversation:
     """Return the chat that the arguments select: a new chat, a new agent chat, or a saved session.
 
-    Pass `as_chat=True` for a command such as `ask`, which has no panes and cannot ask for approval. A saved
-    comparison then continues with its first pane, and `--tool` approves an agent's tools.
+    If `saving` is False, the chat is not written to the database.
+
+    Pass `as_chat=True` for a command such as `ask`, which cannot show a comparison's panes or ask the user to
+    approve a tool. A saved comparison then continues as an ordinary chat from its first pane. For an agent,
+    `--tool` then names the tools that may run without asking.
     """
     change = option_change_from(core, arguments)
     if arguments.agent.name is not None:
@@ -113,7 +118,8 @@ async def _prepare_agent_chat(
 def apply_budget_option(conversation: Conversation, arguments: Arguments) -> None:
     """Apply `--budget` to an existing agent session that the command continues.
 
-    Call this after all other checks, because a budget that has been removed cannot be set again.
+    `--budget` can also remove the session's budget, and a removed budget cannot be set again. So call this
+    only after all of the command's other checks have passed.
     """
     if arguments.agent.budget is not None and arguments.session:
         from claude_tui.agents import manage_session, mirror, start_session
@@ -124,9 +130,10 @@ def apply_budget_option(conversation: Conversation, arguments: Arguments) -> Non
 
 
 def retry_with_fresh_model_list(core: Core, work: Callable[[], T]) -> T:
-    """Call `work`. If it fails because a model is not offered, refresh the model list and retry once.
+    """Call `work`, and return its result.
 
-    The retry happens only if the list has changed. No event loop is started unless a refresh is needed.
+    If `work` fails because a model is not in the account's model list, refresh that list. If the list has
+    changed, call `work` once more. Only the refresh starts an event loop.
     """
     try:
         return work()
@@ -173,7 +180,10 @@ def connect_to_service(arguments: Arguments, *, for_organization: bool = False) 
 
 
 def resolve_and_check_target(conversation: Conversation, arguments: Arguments) -> Target:
-    """Return the model and connection that the chat will use. Raise an error if a flag does not apply."""
+    """Return the model and connection that the chat will use.
+
+    Raise an error if a command-line flag cannot be used with that model or connection.
+    """
     connections = conversation.core.connections
     target = retry_with_fresh_model_list(
         conversation.core, lambda: connections.target(conversation.chat_settings())

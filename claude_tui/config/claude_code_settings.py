@@ -37,8 +37,8 @@ class ClaudeCodeSettings(NamedTuple):
 def read() -> ClaudeCodeSettings:
     """Read and merge Claude Code's settings files.
 
-    Raise `UsageError` for a file that Claude Code could not read either. This reads files, so call it off the
-    event loop.
+    Raise `UsageError` if a file is so malformed that Claude Code itself could not read it. This reads files,
+    so call it off the event loop.
     """
     settings = ClaudeCodeSettings([], {}, {}, {})
     for path in _list_files():

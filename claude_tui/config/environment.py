@@ -45,7 +45,10 @@ def profile_variables() -> Mapping[str, str]:
 
 
 def folder_for_commands() -> Path | None:
-    """Return the folder in which the active profile's credential commands run, or None if it sets none."""
+    """Return the folder in which to run the commands that fetch the active profile's credentials.
+
+    Return None if no profile is active, or if the profile does not set such a folder.
+    """
     profile = _active_profile.get()
     if profile and profile.command_folder:
         return expand_home(Path(profile.command_folder))
@@ -70,7 +73,10 @@ Variables = Mapping[Field[Any], tuple[str, ...]]
 
 
 def read_settings(variables: Variables) -> Layer:
-    """Read settings from the environment. Each setting comes from the first of its variables that is set."""
+    """Read settings from environment variables.
+
+    `variables` maps each setting to a list of variable names. The first variable that is set gives the value.
+    """
     layers = []
     for setting, names in variables.items():
         name = next(filter(get_variable, names), None)

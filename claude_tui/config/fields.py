@@ -275,9 +275,9 @@ class Profile(ConnectionFields):
 
 
 class ProfileChoice(SettingsGroup):
-    """Selects the saved profile that a chat uses.
+    """The setting that selects which saved profile a chat uses.
 
-    None selects the connection that the flags and the environment describe.
+    If `profile` is None, the chat uses the connection that the flags and the environment describe.
     """
 
     profile = TextField(validators.name, None, "Profile", "A saved connection", flag="--profile")

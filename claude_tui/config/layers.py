@@ -145,7 +145,7 @@ class Layer:
         return Layer(remaining, self.unparsed)
 
     def without_empty(self, *settings: Field[Any]) -> "Layer":
-        """Return a copy of the layer without those of `settings` whose value is None."""
+        """Return a copy of the layer in which each of `settings` is removed if its value is None."""
         return self.without(*(setting for setting in settings if self[setting] is None))
 
     def to_json(self) -> Json:
@@ -207,7 +207,7 @@ class SettingsGroup:
     def with_defaults(self) -> Layer:
         """Return a layer that sets every setting of the group, using the default where there is no value.
 
-        When this layer is merged over others, none of their values for these settings remain.
+        When the result is merged over other layers, it therefore overrides all of the group's settings.
         """
         return merge(
             *(setting.to_layer(setting.default) for setting in self.fields()), self.layer.only(*self.fields())

@@ -142,7 +142,10 @@ def command(
 
 
 def _folder_notices(conversation: Conversation, target: Target) -> list[str]:
-    """Return a notice if the `files` tool will read a different folder from the current one."""
+    """Return a list with one notice if the chat's `files` tool reads a folder other than the current one.
+
+    Otherwise return an empty list.
+    """
     has_files = any(name.removeprefix("builtin:") == "files" for name in target.parameters.tools)
     is_elsewhere = conversation.folder != conversation.core.folder
     if has_files and is_elsewhere:
@@ -151,9 +154,9 @@ def _folder_notices(conversation: Conversation, target: Target) -> list[str]:
 
 
 def _report_suggested_fix(conversation: Conversation, turn: ActiveTurn) -> None:
-    """Tell the user how to continue if the chat is nearly full or part of it was rejected.
+    """Tell the user how to continue if the chat nearly fills the context window, or a request was rejected.
 
-    If the turn failed, the advice is added to the error's hint instead of being printed.
+    If the turn failed, the advice is added to the hint of the turn's error instead of being printed.
     """
     if not conversation.saving or not turn.target:
         return

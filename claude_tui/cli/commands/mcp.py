@@ -147,10 +147,10 @@ def import_(file: Path | None, only: tuple[str, ...], yes: bool) -> int:
 
 
 def _import_name(listed: ListedServer) -> str:
-    """Return the name under which to save an imported server.
+    """Return the name under which to save an imported MCP server.
 
-    The name must be valid for `--tool`. It must also differ from the built-in tools, whose names saved chats
-    already use.
+    The name must be valid for `--tool`. It must also differ from the name of every built-in tool, because
+    saved chats already use those names to mean the built-in tools.
     """
     name = re.sub(r"[^\w.-]+", "-", listed.name).strip(".-") or "server"
     return f"{name}-mcp" if name in BUILT_IN_TOOLS else name
@@ -178,7 +178,11 @@ def _find_servers(file: Path | None, errors: list[AppError]) -> list[ListedServe
 
 
 def _should_save(settings: SettingsFile, candidate: Candidate, yes: bool) -> bool | None:
-    """Return whether to save the server, asking the user if needed. Return None if there is no terminal."""
+    """Return whether to save an imported MCP server, asking the user if needed.
+
+    If `yes` is True, the user is not asked, and the result is True unless there is a warning about the
+    server. Return None if the user must be asked but there is no terminal.
+    """
     if import_server.is_saved(settings, candidate):
         print_notice(f"  It is saved already. --only {candidate.name} saves it again, with these tokens.")
         return False

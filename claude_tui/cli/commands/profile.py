@@ -91,7 +91,10 @@ def add(name: str, key_stdin: bool, from_claude_code: bool, others: tuple[str, .
 
 
 def _with_key_source(values: Layer, flags: Layer, key_stdin: bool) -> Layer:
-    """Return the profile's values, with the source of its API key replaced if the flags name a new one."""
+    """Return a profile's `values`, updated with where its API key comes from if the flags specify that.
+
+    The flags are `--key-env`, `--key-command` and `--key-stdin`. `key_stdin` selects the keyring.
+    """
     new_source = flags.only(*profiles.KEY_SOURCES)
     if key_stdin:
         new_source = new_source | Profile.keyring.to_layer(True)

@@ -165,7 +165,7 @@ def delete(ids: tuple[str, ...], remote: bool | None, yes: bool) -> None:
 def restore(ids: tuple[str, ...]) -> None:
     """Restore deleted sessions.
 
-    Here, `last` means the most recently deleted session.
+    Give `last` as an ID to restore the most recently deleted session.
     """
     with _open_history() as store:
         deleted = store.sessions(SessionFilter(deleted=True))
@@ -187,7 +187,10 @@ def restore(ids: tuple[str, ...]) -> None:
 @shared_options.yes
 @_remote_option
 def purge(ids: tuple[str, ...], yes: bool, remote: bool | None) -> None:
-    """Permanently remove the given sessions, or all deleted sessions."""
+    """Permanently remove sessions.
+
+    If no IDs are given, all deleted sessions are removed.
+    """
     with _open_history() as store:
         sessions = _find_sessions(store, ids) or store.sessions(SessionFilter(deleted=True))
         if not sessions:
