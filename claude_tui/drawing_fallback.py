@@ -23,7 +23,10 @@ def with_fallback(draw: Callable[[], T], fallback: Callable[[], T]) -> T:
 
 
 def log_drawing_error(error: Exception) -> None:
-    """Write the traceback to the debug log. The error's message is left out, as it may quote the chat."""
+    """Write the error's traceback to the debug log.
+
+    The error's message is not logged, because it may contain text from the chat.
+    """
     report = "".join(
         [f"{LOG_HEADING} {type(error).__name__} at:\n", *traceback.format_tb(error.__traceback__)]
     )

@@ -128,7 +128,10 @@ def load(path: Path, source: str | None = None) -> Settings:
 
 
 def _declared_model(model_id: str, entry: Json) -> Model:
-    """Build a model from an entry of the `[models]` table, filling in other values from the catalog."""
+    """Build a model from an entry of the settings file's `[models]` table.
+
+    Values that the entry does not set come from the built-in model catalog, if the model is in it.
+    """
     known = "thinking" in entry or "efforts" in entry
     base: Model = entry.pop("model", None) or catalog.find_by_id(model_id) or Model(model_id, known)
     return replace(base, **entry)

@@ -176,7 +176,10 @@ _RESERVED_BODY_FIELDS = {
 
 
 def extra_body(value: Any) -> dict[str, Any]:
-    """Validate a table of extra request fields, and reject any field that the app sets by other means."""
+    """Validate a table of extra request fields.
+
+    Fields that the app itself controls, such as a guardrail, are rejected.
+    """
     table = table_of(_json_value)(value)
     for name in table:
         reason = _RESERVED_BODY_FIELDS.get(name.strip().lower())

@@ -76,9 +76,10 @@ def require_connection(settings: Settings) -> ClaudeCodeConnection:
 
 
 def find_valid_connection(settings: Settings) -> ClaudeCodeConnection | None:
-    """Return the connection in Claude Code's settings, or None if it is missing or invalid.
+    """Return the connection in Claude Code's settings, or None if the connection is missing or invalid.
 
-    An error in those settings is reported later, if it turns out that there is no other credential.
+    This does not raise an error for invalid settings. Other code reports that error later, and only if the
+    user has no other credential.
     """
     with suppress(UsageError):
         return find_connection(settings)
@@ -134,10 +135,10 @@ def _sign_in_settings(platform: Platform, code_settings: ClaudeCodeSettings) -> 
 
 
 def _first_party_sign_in_settings(code_settings: ClaudeCodeSettings) -> Layer | None:
-    """Return the profile settings for signing in to Anthropic's own API, or None without a credential.
+    """Return the profile settings for signing in to Anthropic's own API, or None if no credential is set.
 
-    A key in Claude Code's files takes precedence over a key in the shell, because the shell's key may be
-    meant for another host.
+    A key in Claude Code's files takes precedence over a key in the shell's environment, because the shell's
+    key may be meant for another host.
     """
     if code_settings.env.get("ANTHROPIC_AUTH_TOKEN", "").strip():
         return Profile.key_env.to_layer("ANTHROPIC_AUTH_TOKEN")

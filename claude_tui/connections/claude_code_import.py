@@ -91,10 +91,11 @@ def _is_secret_header(name: str, value: str) -> bool:
 
 
 def _extract_key(profile: Profile, only_in_files: set[str], is_aws: bool) -> tuple[Layer, str | None]:
-    """Return the profile's settings, and the key to store in the keyring (None if there is none).
+    """Return a pair: the profile's settings to save, and the key to store in the keyring (or None).
 
-    A key moves to the keyring only if its variable is in `only_in_files`: the variables that Claude Code's
-    files set and the shell does not have.
+    A key moves to the keyring only if its environment variable is in `only_in_files`. That set names the
+    variables that are set in Claude Code's files but not in the shell. If `is_aws` is true, the key may be a
+    set of AWS access keys.
     """
     keyring_settings = profile.layer.without(Profile.key_env) | Profile.keyring.to_layer(True)
     if profile.key_env and profile.key_env in only_in_files:

@@ -221,7 +221,11 @@ async def _check_sign_in(
 async def _send_free_request(
     client: Client, route: Route, test_body: MessagesBody, progress: ProgressCallback
 ) -> None:
-    """Make an authenticated request that is not billed: a token count, or else a listing of models."""
+    """Make an authenticated request that is not billed.
+
+    Normally the request counts tokens. If the route sets a geography in the request body, the request lists
+    the models instead, because a token count would not include the geography.
+    """
     if route.body:  # A token count would not carry the geography, and the model list does not need one.
         await client.platform.list_models(client.profile, partial(client.fetch, progress=progress))
     else:
@@ -229,7 +233,7 @@ async def _send_free_request(
 
 
 async def _accepts_api_key_header(client: Client, route: Route, test_body: MessagesBody) -> bool:
-    """Return True if the server accepts the same key when it is sent in the `x-api-key` header."""
+    """Return True if the server accepts the client's key when the key is sent in the `x-api-key` header."""
     profile = client.profile
     if not may_need_x_api_key(profile, client.credential):
         return False

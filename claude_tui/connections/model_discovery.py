@@ -73,8 +73,8 @@ async def refresh_and_detect_change(connections: Connections, error: ModelNotOff
 class ModelIdSearch:
     """Searches for a model ID that the account accepts, during one turn.
 
-    A rejected ID is remembered only after another ID has worked. Until then, the real cause could be a wrong
-    address.
+    An ID is recorded as rejected only after another ID has worked. Until then, the ID may be correct, and the
+    real cause of the error may be a wrong server address.
     """
 
     def __init__(
@@ -98,7 +98,7 @@ class ModelIdSearch:
             self.target = self._original_target = await self._rebuild_target()
 
     async def try_alternative(self, error: RequestError) -> bool:
-        """Switch `target` to an alternative that might avoid `error`, and return True if there is one.
+        """Switch `target` to a model ID or parameters that might avoid `error`. Return True if it switched.
 
         If the user named a specific model, only other IDs of that same model are tried.
         """
@@ -167,9 +167,10 @@ class ModelIdSearch:
         return notices
 
     async def _model_revealed_by(self, reported_model: str | None) -> Model | None:
-        """Return the model that a reply revealed to be behind the requested ID, or None if nothing is new.
+        """Return the model that the requested ID really refers to, according to a reply.
 
-        `reported_model` is the model that the reply says it comes from.
+        `reported_model` is the model that the reply says it comes from. Return None if the reply gives no
+        new, reliable information about the ID.
         """
         route = self.target.route
         served = catalog.find_by_id(reported_model or "")

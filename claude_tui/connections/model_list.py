@@ -33,7 +33,11 @@ class ModelChoice(NamedTuple):
 
     @property
     def note(self) -> str:
-        """A short warning if the model is unusable, retired, retiring or not listed; otherwise empty."""
+        """A short warning about the model, or an empty string if there is nothing to warn about.
+
+        The warning says why the model cannot be asked, that it is or will be retired, or that the account's
+        model list does not include it.
+        """
         if self.unusable_reason:
             return self.unusable_reason
         if self.is_retired:
@@ -59,9 +63,10 @@ async def refresh(connections: Connections, resolved: ResolvedSettings) -> None:
 
 
 def list_model_choices(connections: Connections, resolved: ResolvedSettings) -> list[ModelChoice]:
-    """Return the models that the user can choose from on a connection, including unusable ones.
+    """Return the models to show in the list of choices for a connection.
 
-    This uses the cached model list and may read the database, so call it off the event loop.
+    A model that cannot be asked on this connection is included too, with the reason. This uses the cached
+    model list and may read the database, so call it off the event loop.
     """
     platform = connections.platform(resolved.profile)
     account = connections.accounts.get(resolved.profile)

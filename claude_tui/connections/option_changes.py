@@ -40,9 +40,10 @@ NO_CHANGE = OptionChange()
 
 
 def effective_restrictions(connections: Connections, chat_settings: ChatSettings) -> Restrictions:
-    """Return the geography and guardrail that apply to a chat, from both its session and its settings.
+    """Return the geography and guardrail restrictions that apply to a chat.
 
-    This may read files, so call it off the event loop.
+    This combines the restrictions saved with the chat and those that its current settings impose. This may
+    read files, so call it off the event loop.
     """
     with suppress(UsageError):  # The chat's profile may be deleted, and the user must be able to switch.
         return chat_settings.restrictions.narrowed_by(connections.resolve(chat_settings).restrictions)
@@ -50,10 +51,10 @@ def effective_restrictions(connections: Connections, chat_settings: ChatSettings
 
 
 def with_current_restrictions(connections: Connections, chat_settings: ChatSettings) -> ChatSettings:
-    """Return the chat settings with the restrictions that apply now recorded as the chat's own.
+    """Return a copy of the chat settings that stores every restriction that applies to the chat now.
 
-    Those restrictions then survive later changes, whichever setting they came from. This may read files, so
-    call it off the event loop.
+    A restriction may come from elsewhere, such as the profile. Once it is stored with the chat, it still
+    applies after the profile changes. This may read files, so call it off the event loop.
     """
     return replace(chat_settings, restrictions=effective_restrictions(connections, chat_settings))
 

@@ -150,17 +150,18 @@ def remove(connections: Connections, name: str) -> str | None:
 def _migrate_history(connections: Connections) -> None:
     """Open the history database, if it exists, so that it is migrated before any profile changes.
 
-    The migration reads the profiles to find the guardrails of chats that the first release saved.
+    The app's first release did not save a chat's guardrail with the chat. The migration gets that guardrail
+    from the chat's profile, so the profile must still be unchanged.
     """
     with suppress(StoreError):
         connections.history.read_if_exists(lambda store: None, None)
 
 
 def _store_key(paths: Paths, before: Profile, profile: Profile, key: str) -> Profile:
-    """Save `key` in the keyring, and return the profile updated to point to that keyring entry.
+    """Save `key` in the keyring, and return a copy of `profile` that points to the key's keyring entry.
 
-    All settings folders (see CLAUDE_TUI_HOME) share one keyring, so the key is never written to an entry that
-    another folder may be using.
+    `before` is the same profile before it was edited. All settings folders (see CLAUDE_TUI_HOME) share one
+    keyring, so the key is never written to an entry that another folder may be using.
     """
     if profile.auth in _ACCESS_KEY_AUTH_METHODS:
         aws.parse_credentials(key)
@@ -179,10 +180,10 @@ def _store_key(paths: Paths, before: Profile, profile: Profile, key: str) -> Pro
 
 
 def _keyring_entry_names(paths: Paths, name: str | None) -> tuple[str, str]:
-    """Return the two possible keyring entry names for the profile `name`: shared first, then private.
+    """Return the two possible keyring entry names for the profile `name`, as (shared, private).
 
-    A profile of this name in any settings folder may read the shared entry. Only the current settings folder
-    writes the private entry.
+    A user can have several settings folders (see CLAUDE_TUI_HOME). A profile called `name` in any of them may
+    read the shared entry. Only the current settings folder writes the private entry.
     """
     shared_entry = keyring_store.entry_name(Profile(name=name))
     return shared_entry, f"{shared_entry}@{sha256_hex(os.fsencode(paths.config.resolve()))[:12]}"
@@ -198,7 +199,8 @@ def _owns_keyring_entry(paths: Paths, profile: Profile) -> bool:
 def _delete_key(paths: Paths, profile: Profile) -> str | None:
     """Delete a profile's key from the keyring, and return None.
 
-    If another settings folder may be using the key, leave it in place and return a notice that says so.
+    All settings folders (see CLAUDE_TUI_HOME) share one keyring. If another folder may be using the key, do
+    not delete the key, and return a notice for the user instead.
     """
     entry = keyring_store.entry_name(profile)
     notice = f"Its old key is still in the keyring, as {keyring_store.SERVICE} / {entry}."

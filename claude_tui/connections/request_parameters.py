@@ -39,7 +39,11 @@ class Adaptation(NamedTuple):
 
 @dataclass
 class RequestParameters:
-    """The parameters to send to a model, with a summary of them and the adaptations that were needed."""
+    """The parameters to send to a model.
+
+    Besides the request body, this holds a summary of what the body asks for. It also lists the options that
+    had to be changed to suit the model or platform.
+    """
 
     body: Json = field(default_factory=dict)
     # The fields below summarize what the request asks for.
@@ -72,7 +76,10 @@ def why_thinking_unsupported(mode: str, model: Model) -> str | None:
 
 
 def why_effort_unsupported(effort: str, model: Model) -> str | None:
-    """Return why the model does not support an effort level, or None if it does or the model is unknown."""
+    """Return the reason why the model does not support an effort level.
+
+    Return None if the model supports the level, or if the model's capabilities are unknown.
+    """
     if not model.known or effort in model.efforts:
         return None
     if model.efforts:
@@ -107,7 +114,8 @@ def build_parameters(options: ChatOptions, support: ToolSupport, tools: ToolRegi
 def merge_extra_body(parameters: RequestParameters, extra: Mapping[str, Any]) -> None:
     """Merge a profile's extra request fields into the request body, overriding existing values.
 
-    The `thinking` and `effort` summaries are updated too, so that the status line shows what is really sent.
+    `parameters.thinking` and `parameters.effort` are updated to match the new body, so that the status line
+    shows what is really sent.
     """
     parameters.body = body = _deep_merge(parameters.body, extra)
     if "thinking" in extra and isinstance(body["thinking"], dict):
@@ -150,7 +158,7 @@ def _budget_under(limit: int) -> int:
 
 
 def reject_adapted_flags(parameters: RequestParameters, flags: Layer) -> None:
-    """Raise `UsageError` if a setting that was given as a command-line flag had to be adapted.
+    """Raise `UsageError` if a command-line flag's value had to be changed to suit the model or platform.
 
     A flag must apply exactly as the user typed it.
     """

@@ -84,7 +84,10 @@ def resolve(settings: Settings, chat_settings: ChatSettings) -> ResolvedSettings
 
 
 def _resolve(settings: Settings, chat_settings: ChatSettings, chosen: _ChosenProfile) -> ResolvedSettings:
-    """Merge all sources of settings for the chosen profile, whose variables must already be in effect."""
+    """Merge all sources of settings for the chosen profile.
+
+    The caller must already have applied the environment variables that the profile defines.
+    """
     chat_values = chat_settings.options
     waiver = chat_settings.waiver
     name, profile_values, all_profile_values, inherited_from = chosen
@@ -138,9 +141,10 @@ def _resolve(settings: Settings, chat_settings: ChatSettings, chosen: _ChosenPro
 
 
 def _configured_geo(settings: Settings, from_variables: Layer, profile: Layer) -> str | None:
-    """Return the geography that the profile, the settings file or the environment specifies.
+    """Return the geography that the profile, the settings file or the environment specifies, or None.
 
-    The profile comes first. A stray environment variable cannot override a restriction in the settings file.
+    The profile has the highest priority, then the environment, then the settings file. There is one
+    exception: if the settings file restricts the geography, a stray environment variable cannot override it.
     """
     default = settings.chat[ChatOptions.geo]
     if is_restrictive_geo(default):
@@ -159,8 +163,8 @@ def _without_guardrail(profile: Profile) -> Profile:
 def _environment_options(settings: Settings, platform: Platform, detected: Platform | None) -> Layer:
     """Return the chat options that environment variables set.
 
-    If the environment is configured for a different platform, its model ID is converted to a model name that
-    works on any platform.
+    `detected` is the platform that the environment is configured for, if any. If that is not `platform`, a
+    model ID from the environment is converted to a model name that works on any platform.
     """
     environment_options = environment.read_chat_options()
     if detected in (None, platform):
@@ -171,7 +175,11 @@ def _environment_options(settings: Settings, platform: Platform, detected: Platf
 def _environment_headers(
     platform: Platform, detected: Platform | None, profile: str | None
 ) -> dict[str, str]:
-    """Return the headers in ANTHROPIC_CUSTOM_HEADERS, without credentials meant for another platform."""
+    """Return the headers in ANTHROPIC_CUSTOM_HEADERS, except credentials that are not meant for `platform`.
+
+    `detected` is the platform that the environment is configured for, if any. `profile` is the name of the
+    profile in use, if any.
+    """
     is_other_platform = profile is not None and platform is not (detected or platforms.DEFAULT)
     headers = {}
     for name, value in environment.read_custom_headers().items():

@@ -81,7 +81,11 @@ def save_preset(connections: Connections, chat_settings: ChatSettings, name: str
 
 
 def _is_described_by_environment(profile: Profile, address: Layer) -> bool:
-    """Return True if the environment alone selects this connection, so that no saved profile is needed."""
+    """Return True if the environment alone selects the connection, so that no saved profile is needed.
+
+    `address` holds the chat's own connection settings. The result is False if it sets anything other than the
+    platform.
+    """
     return not address.without(Profile.platform) and profile.platform == (detect() or DEFAULT).name
 
 

@@ -67,7 +67,7 @@ class Target(NamedTuple):
 
     @property
     def notices(self) -> list[str]:
-        """Messages about things that the request does and that the user may not expect."""
+        """Messages that tell the user about anything unexpected in the request, such as an adapted option."""
         return [*self.route.notices, *map(str, self.parameters.adaptations)]
 
     @property
@@ -81,7 +81,7 @@ class Target(NamedTuple):
 
     @property
     def connection_label(self) -> str:
-        """A label for the connection: the profile's name, if any, and where the platform is reached."""
+        """A label with the profile's name, if any, and the platform's description of the connection."""
         return " · ".join(filter(None, [self.profile.name, self.platform.connection_label(self.profile)]))
 
 
@@ -107,7 +107,10 @@ class Connections:
         return self.settings_file.current
 
     def resolve(self, chat_settings: ChatSettings) -> ResolvedSettings:
-        """Merge a chat's settings with all other sources, adding any key that was typed for this run."""
+        """Merge a chat's own settings with its profile, the environment and the defaults.
+
+        If the user typed an API key for the profile since the program started, the result includes that key.
+        """
         resolved = resolve_settings.resolve(self.settings, chat_settings)
         name = resolved.profile.name or ""
         key = self.typed_keys.get(name)
@@ -149,7 +152,8 @@ class Connections:
     ) -> ServiceClient:
         """Return a client for the platform's services other than chat, such as files and batches.
 
-        No model is resolved, and restrictions are not checked here, because they do not prevent reading.
+        No model is chosen. The chat's geography and guardrail restrictions are not checked here, because they
+        do not forbid reading data from the platform.
         """
         return ServiceClient(
             await in_thread(lambda: self.checked_client(self.resolve(chat_settings).profile)), progress
@@ -173,7 +177,10 @@ class Connections:
         return self.client(profile)
 
     def credential_source(self, profile: Profile) -> str:
-        """Return a description of where the profile's credential comes from, or raise `UsageError`."""
+        """Return a description of where the profile's credential comes from.
+
+        Raise `UsageError` if the profile is invalid or has no credential.
+        """
         try:
             return self.checked_client(profile).credential.source
         except UsageError as error:
@@ -324,9 +331,10 @@ class Connections:
 
 
 def _stable_model_name(resolved: ResolvedSettings, route: Route) -> str:
-    """Return the model name to save with a chat, replacing a family name such as `opus` if possible.
+    """Return the model name to save with a chat.
 
-    A family name means a newer model after each release, but a saved chat should keep its model.
+    A family name such as `opus` is replaced by the name of a specific model, if possible. A family name means
+    a newer model after each release, but a saved chat should keep its model.
     """
     name = resolved.options.model or catalog.DEFAULT_FAMILY
     if name.lower() not in catalog.FAMILIES:
@@ -338,10 +346,10 @@ def _stable_model_name(resolved: ResolvedSettings, route: Route) -> str:
 
 
 def _effective_geo(resolved: ResolvedSettings, platform: Platform, route: Route, model: str) -> str | None:
-    """Return the geography that the user has restricted this target to, or None if there is none.
+    """Return the geography that the user has restricted requests to, or None if there is none.
 
-    A model ID that the user typed, or a deployment's declared geography, counts just as the geography setting
-    does. A region does not count.
+    The user can choose a geography in three ways: with the geography setting, by typing a model ID that
+    implies one, or by declaring the geography of a deployment. Choosing a region is not a restriction.
     """
     requested_geo = resolved.options.geo
     if is_restrictive_geo(requested_geo) or requested_geo == resolved.waiver.geo == GLOBAL:
@@ -355,9 +363,9 @@ def _effective_geo(resolved: ResolvedSettings, platform: Platform, route: Route,
 def _connection_settings_to_save(profile: Profile, chat_values: Layer) -> Layer:
     """Return the connection settings to save with a chat, so that it reconnects to the same place.
 
-    Without a saved profile, the platform, region, workspace and project came from environment variables that
-    may change, so their values are saved. A base URL from the environment is not saved, and goes on following
-    its variable.
+    If the chat has no saved profile, its platform, region, workspace and project came from environment
+    variables. The variables may change, so their current values are saved. A base URL from the environment is
+    not saved: it is read from its variable each time.
     """
     is_saved_profile = profile.name and not profile.inherited_from
     from_variables = EMPTY_LAYER if is_saved_profile else profile.layer.only(*_LOCATION_SETTINGS)

@@ -114,7 +114,10 @@ async def _prepare_collect_only_run(core: Core, evaluation: Eval, notify: Notify
 
 
 async def _announce_run(run: EvalRun, answers: list[EvalTask]) -> None:
-    """Clear the eval's canceled flag, count the planned requests, and report their estimated cost."""
+    """Clear the eval's canceled flag, count the planned requests, and report their estimated cost.
+
+    `answers` are the tasks that ask for replies. The requests to the judge are counted in addition.
+    """
     await run.core.history.write(partial(storage.set_cancelled, eval_id=run.eval.id, cancelled=False))
     verdicts = [
         *run.unjudged_tasks(),
@@ -139,7 +142,8 @@ async def _run_live(run: EvalRun) -> None:
 async def _run_in_batches(run: EvalRun, waits: bool) -> None:
     """Collect any earlier batches, then submit batches for the missing replies and the judge's verdicts.
 
-    A request that a batch has just reported as failed is not retried until the eval is next resumed.
+    If `waits` is false, do not wait for a batch to end. A request that a batch has just reported as failed is
+    not retried until the eval is next resumed.
     """
     was_waiting = await run.core.history.read(partial(storage.has_open_submissions, eval_id=run.eval.id))
     if not await collect_results.collect(run, waits=waits, may_give_up=True):
@@ -159,10 +163,12 @@ async def _run_in_batches(run: EvalRun, waits: bool) -> None:
 
 
 async def _submit_in_waves(run: EvalRun, tasks: list[EvalTask], waits: bool) -> bool:
-    """Submit the tasks as batches and collect the results. Return True if all the tasks were collected.
+    """Submit the tasks as batches and collect the results. Return True if all the results were collected.
 
-    A batch's cost is known only when it ends. So under a cost limit, each round submits only as many tasks as
-    should fit in the remaining budget.
+    If `waits` is false, do not wait for a batch to end.
+
+    A batch's cost is known only when the batch ends. So if the eval has a cost limit, the tasks are sent in
+    several rounds. Each round has only as many tasks as should fit in the remaining budget.
     """
     while tasks:
         if run.has_reached_cost_limit or await run.is_cancelled():

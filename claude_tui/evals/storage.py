@@ -161,7 +161,11 @@ def _as_json(message: Message) -> dict[str, object]:
 
 
 def load_results(store: Store, eval_id: str, after: int = 0) -> tuple[dict[ResultKey, Result], int]:
-    """Return the results that have changed since version `after`, and the version to pass next time."""
+    """Return a pair: the eval's results that have changed since version `after`, and the newest version.
+
+    A version is a number that grows as results are saved. Pass the returned version as `after` in the next
+    call.
+    """
     sql = (
         f"SELECT seq, {', '.join(_RESULT_COLUMNS)} FROM eval_results WHERE +eval_id = ? AND seq > "
         "? ORDER BY seq LIMIT ?"
@@ -195,15 +199,19 @@ def iter_cases(store: Store, evaluation: Eval) -> Iterator[Case]:
 
 
 def with_spend_id(eval_id: str, message: Message, name: str = "") -> Message:
-    """Return a copy of the message with an ID that starts with the eval's ID.
+    """Return a copy of the message whose ID is the eval's ID, a hyphen and `name`.
 
-    The spend table uses this prefix to tell which eval a cost belongs to.
+    If `name` is empty, the message's old ID is used in its place. The database's spend table stores costs by
+    message ID, so the prefix shows which eval a cost belongs to.
     """
     return replace(message, id=f"{eval_id}-{name or message.id}")
 
 
 def load_billed_names(store: Store, eval_id: str) -> set[str]:
-    """Return the names, as given to `with_spend_id`, of the replies whose cost has been saved."""
+    """Return the name of each of the eval's replies whose cost has been saved.
+
+    A reply's name is its message ID without the eval's prefix, which `with_spend_id` added.
+    """
     sql = "SELECT message_id FROM spend WHERE message_id > ? AND message_id < ?"
     return {row[0].removeprefix(f"{eval_id}-") for row in store.rows(sql, [f"{eval_id}-", f"{eval_id}."])}
 
@@ -241,7 +249,11 @@ def has_running_batches(store: Store, eval_id: str) -> bool:
 
 
 def save_submission(store: Store, eval_id: str, submission: Submission, *, is_open: bool = True) -> None:
-    """Save a batch's record. A closed record (`is_open=False`) is saved without its list of keys."""
+    """Save the local record of a batch.
+
+    Pass `is_open=False` when nothing more is expected from the batch. The record is then saved without the
+    keys that identify the batch's requests.
+    """
     fields = dict(vars(submission))
     if not is_open:
         fields["keys"] = []

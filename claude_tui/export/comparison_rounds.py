@@ -63,7 +63,11 @@ def _split_at_prompts(branch: Sequence[Message]) -> list[list[Message]]:
 
 
 def _format_statistics(outcome: TurnOutcome) -> list[str]:
-    """Return a pane's cells for the table, in the order of `Round.HEADINGS` but without the label."""
+    """Return the cells of one pane's row in a comparison's table of statistics.
+
+    The cells are in the order of `Round.HEADINGS`. The first cell, which holds the pane's label, is not
+    included.
+    """
     usage, is_finished = outcome.usage, outcome.is_finished
     speed = tokens_per_second(outcome.replies[-1]) if is_finished else None
     cost_prefix = "" if is_finished else "≥ "

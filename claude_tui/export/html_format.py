@@ -97,7 +97,7 @@ def _render_chat(chat: Chat, number: int) -> Iterator[str]:
 
 
 def _render_round(answers: Round, blobs: BlobMap) -> str:
-    """Return HTML with the panes' answers side by side, followed by a table of their statistics."""
+    """Return HTML that shows a comparison's answers to one prompt side by side, above their statistics."""
     headings = "".join(f"<th>{heading}</th>" for heading in Round.HEADINGS)
     rows = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in answers.table_rows())
     body = "".join(f"<tr>{row}</tr>\n" for row in rows)

@@ -55,8 +55,8 @@ def _serialize_chat(chat: Chat) -> Iterator[str]:
 def _session_fields(chat: Chat) -> Json:
     """Return the session's own fields for the export, without its messages and attachments.
 
-    The record of which restrictions the user has lifted is omitted. That decision applies only to this
-    installation, and an imported file cannot lift a restriction in another one.
+    The export does not record which restrictions the user has lifted. Lifting a restriction applies only to
+    this installation of the app. Importing a file must not lift a restriction in another installation.
     """
     session = chat.session
     comparisons = [comparison.to_json() for comparison in session.comparisons]

@@ -19,8 +19,8 @@ from claude_tui.platforms.client import Client
 async def cancel(run: EvalRun, *, forgets: bool) -> None:
     """Cancel every batch of the eval whose results have not been collected.
 
-    Requests that were already answered are billed, and their results can still be collected. If a batch
-    cannot be canceled, raise AppError, or stop tracking that batch if `forgets` is true.
+    Requests that were already answered are billed, and their results can still be collected. Raise AppError
+    if a batch cannot be canceled. If `forgets` is true, stop tracking such a batch instead of raising.
     """
     errors = []
     for submission in await run.load_open_submissions():
@@ -48,8 +48,8 @@ async def cancel(run: EvalRun, *, forgets: bool) -> None:
 async def _close_if_never_created(run: EvalRun, client: Client, submission: Submission) -> None:
     """Stop tracking a batch whose creation the platform never confirmed.
 
-    Raise AppError instead if the account has a batch that could be this one, or if the batch may still
-    appear.
+    Raise AppError instead if the batch might exist. That is the case if the account's list of batches has a
+    similar one, or if it is too early to be sure that the list is up to date.
     """
     if candidates := await collect_results.find_candidate_batches(run, client, submission):
         names = ", ".join(batch.id for batch in candidates)

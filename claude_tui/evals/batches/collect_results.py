@@ -42,10 +42,13 @@ _UNSENT_REASONS: dict[State, str] = {
 
 
 async def collect(run: EvalRun, *, waits: bool, may_give_up: bool) -> bool:
-    """Poll the eval's batches and save their results. Return True once all have been collected.
+    """Poll the eval's batches and save their results. Return True if all the results have been collected.
 
-    If `waits` is false, poll only once. If `may_give_up` is true, an unconfirmed batch that still does not
-    appear in the account's list is treated as never created.
+    If `waits` is false, poll only once.
+
+    The platform may never have confirmed that it created a batch, and that batch may be missing from the
+    account's list of batches. If `may_give_up` is true, such a batch is treated as never created, after a
+    waiting period. Otherwise AppError is raised.
     """
     interval = FIRST_LOOK_SECONDS
     failed_polls = 0
@@ -81,7 +84,12 @@ async def collect(run: EvalRun, *, waits: bool, may_give_up: bool) -> bool:
 
 
 async def _poll(run: EvalRun, submission: Submission, started_at: float, may_give_up: bool) -> bool:
-    """Check one batch, and save its results if it has ended. Return True if no more polling is needed."""
+    """Check one batch, and save its results if it has ended. Return True if no more polling is needed.
+
+    `may_give_up` allows a batch that cannot be found to be treated as never created. It applies only to a
+    batch that the platform never confirmed and that was sent before `started_at`, the time when polling
+    began.
+    """
     client = await get_client(run, submission_tasks(submission)[0])
     if submission.remote_id is None:
         return await _find_unconfirmed_batch(
@@ -105,10 +113,12 @@ async def _poll(run: EvalRun, submission: Submission, started_at: float, may_giv
 async def _find_unconfirmed_batch(
     run: EvalRun, client: Client, submission: Submission, may_give_up: bool
 ) -> bool:
-    """Search the account for a batch whose creation was never confirmed.
+    """Search the account for a batch whose creation the platform never confirmed.
 
-    Return True if the batch was found and collected, or was never created. Batches have no names, so a batch
-    is known to be ours only when its results contain our request IDs.
+    Return True if the matter is settled: either the batch's results were collected, or the batch was never
+    created. If no batch could be ours and `may_give_up` is false, raise AppError.
+
+    Batches have no names, so a batch is known to be ours only when its results contain our request IDs.
     """
     try:
         candidates = await find_candidate_batches(run, client, submission)
@@ -144,13 +154,19 @@ async def _find_unconfirmed_batch(
 
 
 def seconds_left_to_appear(submission: Submission) -> int:
-    """Return how many more seconds to wait for an unconfirmed batch to appear in the account's list."""
+    """Return how many more seconds to wait for a batch to appear in the account's list of batches.
+
+    This is for a batch that was sent, but whose creation the platform never confirmed.
+    """
     deadline = submission.sent_at + SECONDS_TO_APPEAR + submission.size / 1e6 * _EXTRA_SECONDS_PER_MEGABYTE
     return max(0, math.ceil(deadline - time.time()))
 
 
 async def find_candidate_batches(run: EvalRun, client: Client, submission: Submission) -> list[Batch]:
-    """Return the account's batches that could be this unconfirmed submission, judging by age and size."""
+    """Return the account's batches whose creation time and number of requests fit `submission`.
+
+    `submission` records a batch that was sent, but whose creation the platform never confirmed.
+    """
     excluded_ids = await run.core.history.read(storage.known_batch_ids) | {*submission.strangers}
     candidates = []
     async for batch in batches_api.list_batches(client):

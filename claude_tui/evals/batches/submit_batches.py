@@ -28,9 +28,9 @@ from claude_tui.wire import error_responses
 
 
 class _Destination(NamedTuple):
-    """Where and how a batch is sent.
+    """The client, geography and beta headers with which a batch is sent.
 
-    Requests can share a batch only if their restriction checks and their headers would be the same.
+    Requests can share a batch only if they need the same restriction checks and the same headers.
     """
 
     client: Client
@@ -168,7 +168,8 @@ async def _create_batch(run: EvalRun, destination: _Destination, payload: _Batch
 async def stop_if_cancelled(run: EvalRun, client: Client, submission: Submission) -> None:
     """Cancel the batch on the platform if the eval has been canceled.
 
-    The process that canceled the eval could not stop a batch that was still being sent at the time.
+    Another process may cancel the eval while this batch is still being sent. That process cannot cancel the
+    batch yet, so the process that sends or polls the batch must do it.
     """
     if submission.is_stopped or not submission.remote_id or not await run.is_cancelled():
         return

@@ -40,8 +40,8 @@ class DataRow(NamedTuple):
 class RowError(UsageError):
     """An error in one row of a data file.
 
-    The error holds only the line number. The code that consumes the rows knows the row number, because the
-    bad row comes after the last one that was read.
+    The error holds the line number, but not the row number. The code that reads the rows can work out the row
+    number: the bad row is the one after the last row that was read.
     """
 
     def __init__(self, line: int, message: str, hint: str = "") -> None:
@@ -54,7 +54,8 @@ def parse_rows(
 ) -> Iterator[DataRow]:
     """Detect the format of a data file, and return an iterator over its rows.
 
-    `name` is the file's name. In a table, the header is the first row that names a `wanted` column.
+    `name` is the file's name. `wanted` holds column names, and a table's header must contain at least one of
+    them. `notify` receives a notice for the user if text above the header is ignored.
     """
     # The text was copied from a chat. Remove the code fence without changing the line numbers.
     if fenced := _CODE_FENCE.fullmatch(text):
@@ -89,9 +90,11 @@ def _csv_reader(text: str, separator: str, *, strict: bool, has_quotes: bool = T
 
 
 def _find_header(text: str, wanted: Collection[str], has_table_suffix: bool) -> _Header | None:
-    """Return the row and separator that look most like a table's header, or None if no row does.
+    """Return the row that looks most like a table's header, or None if no row could be a header.
 
-    The candidates are ranked, because a title above the table may consist of just one of the column names.
+    A header must contain one of the `wanted` column names. A title above the table may also be such a name,
+    so the best match is chosen and not the first. `has_table_suffix` is true if the file's name has an
+    extension such as ".csv".
     """
     candidates = []
     for separator in (_NO_SEPARATOR, *_SEPARATORS):
@@ -166,9 +169,10 @@ def _parse_table(text: str, header: _Header, wanted: Collection[str]) -> Iterato
 
 
 def _parse_json(text: str, *, is_list: bool) -> Iterator[DataRow]:
-    """Yield a row for each JSON value, whether the values follow one another or are in a list.
+    """Yield a row for each JSON value in `text`.
 
-    Numbers are kept as text, exactly as they are written.
+    If `is_list` is true, the values are the items of one JSON list. Otherwise they follow one another, as in
+    JSON Lines. Numbers are kept as text, exactly as they are written.
     """
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=lambda _: None, strict=False)
     gap = re.compile(r"[\s,\ufeff]*")

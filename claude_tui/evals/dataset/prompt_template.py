@@ -19,7 +19,8 @@ def normalize_column_name(typed: str) -> str:
 class Template:
     """A prompt with `{name}` placeholders that are filled from a row's columns.
 
-    `{{name}}` is filled too if there is such a column. Otherwise it stands for the literal text `{name}`.
+    A placeholder in double braces, `{{name}}`, is also filled if the row has that column. If the row has no
+    such column, `{{name}}` becomes the literal text `{name}`.
     """
 
     def __init__(self, text: str) -> None:
@@ -32,7 +33,10 @@ class Template:
             raise UsageError("The template has no {column}, so every prompt would be the same.")
 
     def fill(self, row: Mapping[str, str]) -> str:
-        """Return the prompt for one row. A placeholder that matches no column stays, in single braces."""
+        """Return the prompt with each placeholder replaced by the value of that column in `row`.
+
+        If `row` has no such column, both `{name}` and `{{name}}` appear in the prompt as `{name}`.
+        """
 
         def replacement(match: re.Match[str]) -> str:
             name = match[1] or match[2]

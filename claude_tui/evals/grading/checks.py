@@ -59,9 +59,10 @@ def _normalize(text: str) -> str:
 
 
 def _contains_words(text: str, words: str) -> bool:
-    """Return True if `words` occurs in `text` as whole words, and is not negated by "non-" or "'t".
+    """Return True if `words` occurs in `text` as whole words.
 
-    A number counts as one word, so 4 is not found in 4.5, 1,400 or -4.
+    A negated match does not count: "toxic" is not found in "non-toxic", and "can" is not found in "can't". A
+    number counts as one word, so 4 is not found in 4.5, 1,400 or -4.
     """
     start = text.find(words)
     while start >= 0:

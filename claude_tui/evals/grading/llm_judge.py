@@ -37,8 +37,8 @@ class Verdict(NamedTuple):
 def build_prompt(case: Case, reply: str) -> str:
     """Return the prompt that asks the judge to grade a reply against the case's rubric.
 
-    Each tag's name ends in a hash that the reply cannot predict. This stops the reply from closing its own
-    tag and posing as the rubric.
+    The prompt puts the reply, the rubric and its other parts in XML-style tags. Each tag's name ends in a
+    hash that the reply cannot predict. So the reply cannot close its own tag and add a fake rubric.
     """
     suffix = sha256_hex(reply.encode())[:8]
     parts = {

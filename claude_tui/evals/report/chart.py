@@ -49,9 +49,10 @@ def _to_y(rate: float) -> float:
 
 
 def _cost_axis(costs: Sequence[float]) -> tuple[Callable[[float], float], list[float], str]:
-    """Return a function from a cost to its x position, the costs to mark, and a suffix for the axis label.
+    """Return three things that define the chart's cost axis.
 
-    The axis is logarithmic when the costs are far apart, as the prices of models often are.
+    They are a function that maps a cost to its x position, the costs that get a tick mark, and a suffix for
+    the axis label. The axis is logarithmic when the costs are far apart, as the prices of models often are.
     """
     lowest, highest = min(costs), max(costs)
     if lowest > 0 and highest / lowest > 8:

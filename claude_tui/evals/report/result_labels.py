@@ -58,7 +58,7 @@ def labels_for_repeats(results: Sequence[Result | None], width: int = _MAX_SYMBO
 
 
 def format_details(result: Result) -> str:
-    """Return a line with the reply's duration and cost, and notes such as that it was cut off."""
+    """Return one line with the reply's duration, its cost and any notes, such as why the reply stopped."""
     details = [_STOP_REASON_TEXTS.get(result.stop_reason or "")]
     if result.seconds is not None:
         details.append(f"{result.seconds:.2f} s")

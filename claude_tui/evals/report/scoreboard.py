@@ -33,9 +33,10 @@ class Scoreboard(NamedTuple):
         return [self.results.get(ResultKey(row, target, n)) for n in range(1, self.eval.repeat + 1)]
 
     def representative_result(self, row: int, target: int) -> Result | None:
-        """Return the repeat to show for one row and target, or None if there is no result yet.
+        """Return the one result to show for a row and target, or None if there is no result yet.
 
-        A repeat that failed is preferred, because it is more informative than one that passed.
+        An eval may ask the same row several times. A result that failed its grading is then preferred,
+        because it is more informative than one that passed.
         """
         results = filter(None, self.cell_results(row, target))
         return min(results, key=lambda result: result.passed is not False, default=None)
@@ -63,9 +64,9 @@ class Scoreboard(NamedTuple):
 
 
 def _targets_disagree(results: list[Result]) -> bool:
-    """Return True if the targets have different pass rates on one row.
+    """Return True if the targets have different pass rates in `results`, which all belong to one row.
 
-    If the row has no grades, compare how the replies begin and end instead.
+    If the row has no grades, compare the text at the start and end of each target's replies instead.
     """
     rates, texts = set(), set()
     for _, target_results in groupby(results, lambda result: result.key.target):
@@ -77,7 +78,7 @@ def _targets_disagree(results: list[Result]) -> bool:
 
 
 def load_scoreboard(store: Store, name: str, before: Scoreboard | None = None) -> Scoreboard:
-    """Load the scoreboard of the eval whose ID starts with `name`, or of the newest eval for `last`.
+    """Load the scoreboard of the eval whose ID starts with `name`. The name `last` means the newest eval.
 
     If an earlier scoreboard is passed as `before`, only the results that have changed are read. This reads
     the database, so call it off the event loop.

@@ -11,9 +11,10 @@ _Z = NormalDist().inv_cdf(0.975)
 
 
 def wilson_interval(rate: float, rows: int) -> tuple[float, float]:
-    """Return the 95% Wilson confidence interval for a pass rate over this many rows.
+    """Return the lower and upper ends of the 95% Wilson confidence interval for a pass rate.
 
-    When rows are repeated, the interval tends to be wider than necessary.
+    `rows` is the number of rows that the rate was measured on. If the eval asks each row several times, the
+    interval tends to be wider than necessary.
     """
     center = rate + _Z**2 / (2 * rows)
     half_width = _Z * math.sqrt(rate * (1 - rate) / rows + _Z**2 / (4 * rows**2))
@@ -22,7 +23,11 @@ def wilson_interval(rate: float, rows: int) -> tuple[float, float]:
 
 
 def sign_test(wins: int, losses: int) -> float:
-    """Return the exact two-sided p-value of the sign test. Without repeats, this equals McNemar's test."""
+    """Return the exact two-sided p-value of the sign test for two eval targets.
+
+    `wins` and `losses` count the rows on which one target did better or worse than the other. If the eval
+    asks each row only once, the result equals that of McNemar's test.
+    """
     rows = wins + losses
     log_factor = math.lgamma(rows + 1) - rows * math.log(2)
     probabilities = (

@@ -38,7 +38,8 @@ class CostEstimate:
     def task_cost(self, task: EvalTask, *, cautiously: bool = False) -> float | None:
         """Return the estimated cost of one task in dollars, or None if the model's price is unknown.
 
-        If `cautiously` is true and there is no average yet, assume a long reply, to allow for thinking.
+        The estimate is the average cost so far of the task's target. If there is no average yet and
+        `cautiously` is true, assume a long reply, because the model may spend many tokens on thinking.
         """
         run = self._run
         if task.target_number in self._average_costs:
@@ -64,7 +65,10 @@ class CostEstimate:
         return cost_usd(usage, target.route.model, target.route.price_factor)
 
     def describe(self, answers: list[EvalTask], verdicts: list[EvalTask]) -> str:
-        """Return a notice that tells the user how many requests will be sent and what they should cost."""
+        """Return a notice that tells the user how many requests will be sent, and their estimated cost.
+
+        `answers` are the tasks that ask for replies. `verdicts` are the tasks for the judge.
+        """
         run = self._run
         how = "in batches, at half price" if run.eval.in_batches else f"{run.eval.jobs} at a time"
         parts = []

@@ -52,8 +52,9 @@ class EvalRequest(NamedTuple):
 def system_prompt(eval_target: EvalTarget, case: Case) -> str:
     """Return the system prompt to use for one case on one target.
 
-    A case's own system prompt replaces the target's. If the target has a preset, the case's is appended
-    instead, because presets could not be compared otherwise.
+    Normally, the case's system prompt replaces the target's. If the target has a preset, the case's system
+    prompt is appended to the preset's instead. Replacing it would remove the difference between the presets
+    that the eval compares.
     """
     default = eval_target.options[ChatOptions.system]
     if eval_target.has_a_preset:
@@ -102,15 +103,15 @@ class EvalRun:
     def notify(self, notice: str, *, always: bool = False) -> None:
         """Report a notice to the user.
 
-        Every row may produce the same notice, so duplicates are dropped and the number of notices is limited,
-        unless `always` is true.
+        Every row of the eval may produce the same notice. So duplicates are dropped, and the number of
+        notices is limited. If `always` is true, the notice is reported regardless of both rules.
         """
         if always or (notice not in self._reported_notices and len(self._reported_notices) < _MAX_NOTICES):
             self._reported_notices.add(notice)
             self._notify(notice)
 
     def eval_target(self, number: int) -> EvalTarget:
-        """Return the saved target with this number, which may be `JUDGE`."""
+        """Return the eval's saved target with this number. The special number `JUDGE` selects the judge."""
         if number == JUDGE and self.eval.judge:
             return self.eval.judge
         return self.eval.contenders[number]
@@ -198,9 +199,9 @@ class EvalRun:
         return reply_text(storage.load_messages(store, self.eval.id, task.key))
 
     async def pin_model(self, number: int, answering: Target) -> None:
-        """Replace a family name such as `opus` in a target with the exact model that has answered.
+        """Make the eval's target `number` keep using the exact model of `answering`, which has just replied.
 
-        This ensures that later rows are not answered by a different model.
+        This replaces a family name such as `opus`, so that later rows are not answered by a different model.
         """
         previous = self.targets[number]
         saved_target = self.eval_target(number)

@@ -60,9 +60,10 @@ class Throttle:
             self._freed.set()
 
     def back_off(self, sent_at: float, seconds: float) -> None:
-        """Pause new requests for `seconds` and halve the limit, after a rate-limit error.
+        """After a rate-limit error, pause new requests for `seconds` and halve the concurrency limit.
 
-        Requests that were sent together are rejected together, so they halve the limit only once.
+        `sent_at` is when the rejected request was sent. Requests that were sent together are often rejected
+        together. So the limit is not halved again for a request that was sent before the last halving.
         """
         now = time.monotonic()
         self._paused_until = max(self._paused_until, now + seconds)
@@ -72,14 +73,17 @@ class Throttle:
             self._halved_at = now
 
     def record_success(self) -> None:
-        """Count a successful request, and raise the limit by one after enough successes."""
+        """Count a successful request. After enough successes, allow one more concurrent request."""
         self._successes += 1
         if self.limit < self.max_limit and self._successes >= self.limit * _SUCCESSES_PER_SLOT:
             self.limit += 1
             self._successes = 0
 
     def release_waiters(self) -> None:
-        """Restore the full limit and end any pause, so that waiting workers see that the run stopped."""
+        """Wake the workers that are waiting to send a request, so that they see that the run has stopped.
+
+        This ends any pause, and restores the concurrency limit to its maximum.
+        """
         self.limit = self.max_limit
         self._paused_until = 0.0
         self._freed.set()
@@ -148,9 +152,10 @@ class LiveRunner:
             raise
 
     async def _run_task(self, task: EvalTask, reply: str) -> TaskOutcome | None:
-        """Run one task, retrying it when rate limited, and save and return its outcome.
+        """Run one task, save its outcome, and return the outcome. A rate-limited request is retried.
 
-        Return None if the run does not allow the task to start or to be retried.
+        If the task is for the judge, `reply` is the text to grade. Return None if the eval run does not allow
+        the task to start or to be retried.
         """
         run = self._run
         tries = 0

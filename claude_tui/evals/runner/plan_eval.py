@@ -46,8 +46,9 @@ class ResolvedTargets(NamedTuple):
 def build_targets(conversation: Conversation, typed_targets: Sequence[str], flags: Layer) -> list[EvalTarget]:
     """Build the eval's targets from the names that the user typed, such as `haiku` or `sonnet`.
 
-    `conversation` is a new chat that holds the command-line flags. Unlike in a side-by-side comparison, every
-    target must be able to run, or an error is raised.
+    `conversation` is a new chat that has the command-line `flags` applied. Raise UsageError if any target's
+    model cannot be asked, for example because of a restriction. This is stricter than a side-by-side
+    comparison, which allows such a target.
     """
     core = conversation.core
     if not 1 <= len(typed_targets) <= MAX_TARGETS:
@@ -97,7 +98,11 @@ def _parse_target(core: Core, typed: str) -> Layer:
 def _build_target(
     core: Core, typed: str, shared: ChatSettings, options: Layer, role: str = "The target"
 ) -> tuple[EvalTarget, Target]:
-    """Return one target in two forms: as it is saved with the eval, and ready to be asked."""
+    """Return one target in two forms: the record to save with the eval, and the target to send requests to.
+
+    `typed` is the target's name as the user typed it. The target's own `options` are applied on top of the
+    `shared` settings. `role` is the subject of any error message.
+    """
     settings = replace(
         apply_option_change(core.connections, shared, OptionChange(options)), waiver=shared.waiver
     )
