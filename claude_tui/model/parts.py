@@ -114,7 +114,7 @@ class ParsedMessage:
 def tool_results(messages: Iterable[Message]) -> dict[str, Block]:
     """Return the tool results in the messages, keyed by the ID of their tool call.
 
-    The result of a local tool is in the message after the one that contains the call.
+    For a tool that runs locally, the call is in one message and the result is in the next message.
     """
     blocks = (block for message in messages for block in message.content)
     return {block["tool_use_id"]: block for block in blocks if isinstance(block.get("tool_use_id"), str)}
@@ -190,7 +190,10 @@ def message_as_plain_text(message: Message) -> str:
 
 
 def list_pictures(message: Message, later_results: Mapping[str, Block]) -> list[Picture]:
-    """Return all images in a message, both from attachments and from tool calls."""
+    """Return all images in a message, both from attachments and from tool calls.
+
+    `later_results` holds the tool results from later messages, keyed by the ID of their tool call.
+    """
     images: list[Picture] = []
     for part in parse_message(message, later_results).parts:
         if isinstance(part, ToolCall):
@@ -231,7 +234,10 @@ def _format_size(size: int) -> str:
 
 
 def _cited(block: Block, sources: list[CitedSource], message: Message) -> str:
-    """Return a text block's text followed by its citation marks, and add any new sources to `sources`."""
+    """Return the text of a text block, followed by its citation marks, such as [1].
+
+    Each cited source that is not in `sources` yet is appended to that list.
+    """
     text: str = block.get("text", "")
     numbers = []
     for citation in dicts_in(block.get("citations")):

@@ -46,7 +46,11 @@ def format_dollars(cost: float | None) -> str:
 
 
 def format_spend(row: Spend) -> str:
-    """Format a total cost, and note if it is only a lower bound or omits replies without a price."""
+    """Format a total cost, such as "at least $1.20 + 2 unpriced".
+
+    "at least" appears if the cost of some replies is incomplete. "2 unpriced" means that two replies have no
+    known price, so the total does not include them.
+    """
     text = format_dollars(row.cost_usd)
     if row.cost_usd is None:
         return text
@@ -58,7 +62,10 @@ def format_spend(row: Spend) -> str:
 
 
 def tokens_per_second(message: Message) -> float | None:
-    """Return the reply's output speed after its first token, or None if there is too little to measure."""
+    """Return the reply's output tokens per second, timed from its first token.
+
+    Return None if the reply was too short to measure, or if its times were not recorded.
+    """
     details = message.details
     seconds = details.get("total_s", 0) - details.get("first_token_s", 0)
     output = token_count(message.usage, "output_tokens")
@@ -148,9 +155,10 @@ def _describe_refusal(message: Message) -> str:
 
 
 def _explain_agent_ending(message: Message) -> EarlyEnd | None:
-    """Explain why a Managed Agent's reply ended abnormally, or return None if it did not.
+    """Explain why a Managed Agent's reply ended abnormally. Return None if it ended normally.
 
-    The advice differs from that for a model, because nothing in the server's log can be retried.
+    The advice differs from the advice for an ordinary reply. An agent's conversation is a log on the server,
+    and a turn in that log cannot be retried.
     """
     error = message.details.get("error")
     match message.status, message.stop_reason:

@@ -22,7 +22,7 @@ def is_restrictive_geo(geo: str | None) -> bool:
 def is_within_geo(place: str | None, geo: str | None) -> bool:
     """Return whether the geography `place` is entirely inside the geography `geo`.
 
-    Either may be a union such as `us+ca`. If `geo` is None or `global`, every place is inside it.
+    Both arguments may be unions, such as `us+ca`. If `geo` is None or `global`, the result is always True.
     """
     if geo is None or geo == GLOBAL:
         return True
@@ -110,7 +110,10 @@ class Restrictions:
         return Restrictions(geo, self.guardrail or other.guardrail)
 
     def apply_lift(self, lift: RestrictionLift) -> "Restrictions":
-        """Return what remains of these restrictions after removing those that `lift` covers."""
+        """Return these restrictions, loosened as the user's instruction `lift` says.
+
+        A lifted guardrail is removed. A lifted geography is replaced with `lift.to`.
+        """
         geo = self.geo
         if geo and lift.covers_geo(geo):
             geo = lift.to
@@ -132,8 +135,9 @@ UNRESTRICTED = Restrictions()
 class RestrictionRecord:
     """The restrictions (geography and guardrail) that one message has been sent under.
 
-    The message may be sent again under any one of them, and under nothing looser. There are several if the
-    user sent the message to several places at once, as in a comparison.
+    A record holds several `Restrictions` values if the message went to several places at once, as in a
+    side-by-side comparison of models. To send the message again, a request must be at least as strict as one
+    of these values.
     """
 
     sent_under: tuple[Restrictions, ...] = ()  # Empty until the message is sent under a restriction.
@@ -141,7 +145,10 @@ class RestrictionRecord:
 
     @classmethod
     def of(cls, *sent_under: Restrictions) -> "RestrictionRecord":
-        """Create the record for a message sent under these restrictions. It is empty if none restricts."""
+        """Create the record for a message that was sent under each of the restrictions in `sent_under`.
+
+        Return the empty record if none of them sets a geography or a guardrail.
+        """
         is_restricted = any(restrictions != UNRESTRICTED for restrictions in sent_under)
         return cls(tuple(dict.fromkeys(sent_under))) if is_restricted else NO_RECORD
 
@@ -172,15 +179,19 @@ RequiredRestrictions = frozenset[RestrictionRecord]
 
 
 def as_required_restrictions(*restrictions: Restrictions) -> RequiredRestrictions:
-    """Return the set of records that requires a request to satisfy every one of these restrictions."""
+    """Convert restrictions to a set of restriction records, with one record for each distinct value.
+
+    A request satisfies the returned set only if it satisfies all of `restrictions`.
+    """
     return frozenset(map(RestrictionRecord.of, restrictions)) - {NO_RECORD}
 
 
 def choose_geo(required: RequiredRestrictions, preferred: str | None) -> str | None:
     """Choose the geography to request, so that every restriction record in `required` is satisfied.
 
-    The result is `preferred` if all records allow it, and otherwise the widest geography that they all allow.
-    If there is no such geography, one is returned anyway, and the check before sending explains the conflict.
+    Return `preferred` if all records allow it. Otherwise return the widest geography that they all allow. If
+    the records have no geography in common, return one that breaks a record. The restriction check then
+    refuses to send the request, and explains the conflict to the user.
     """
     recorded_geos = sorted({allowed.geo for record in required for allowed in record.allowed if allowed.geo})
     allowed_geos = [
@@ -199,7 +210,10 @@ def choose_geo(required: RequiredRestrictions, preferred: str | None) -> str | N
 
 
 def guardrail_required_by(records: Iterable[RestrictionRecord]) -> Guardrail | None:
-    """Return a guardrail that one of the records cannot be sent without, or None if none needs one."""
+    """Return a guardrail that is needed to send the messages that these records belong to.
+
+    Return None if every message may be sent without a guardrail.
+    """
     always_guarded = (record for record in records if all(allowed.guardrail for allowed in record.allowed))
     return min((record.allowed[0].guardrail for record in always_guarded), key=str, default=None)
 

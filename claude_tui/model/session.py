@@ -16,10 +16,10 @@ from claude_tui.model.restrictions import NO_WAIVER, UNRESTRICTED, Restrictions,
 
 
 def parse_saved_options(saved: Json) -> Layer:
-    """Parse a thread's saved settings from JSON.
+    """Parse the saved settings of a chat thread from JSON.
 
-    An invalid geography is kept rather than dropped. This is the safe choice, because no platform can satisfy
-    it, so nothing is sent.
+    An invalid geography is kept rather than dropped. No platform can satisfy an invalid geography, so no
+    request is sent. That is safer than sending requests without the restriction.
     """
     options = Layer.from_json(saved, OPTION_FIELDS, "this chat")
     if geo := options.unparsed.get(ChatOptions.geo.name):

@@ -14,7 +14,8 @@ from claude_tui.json_values import Json
 class ModelNotOfferedError(UsageError):
     """The catalog or a cached model list says that the model is not available.
 
-    Both can be out of date, so the account's current list may still have the model.
+    The catalog and the cache can be out of date. A fresh model list from the account may still have the
+    model.
     """
 
     profile: Profile | None = None  # The connection to fetch a fresh model list from.
@@ -48,9 +49,9 @@ class AccountModels:
         return [catalog.all_models().get(name) or Model(name) for name in self._ids_by_name]
 
     def find_model(self, model_id: str) -> Model | None:
-        """Return the model that the account's list describes for `model_id`, or None if it is not listed.
+        """Look up `model_id` in the account's model list. Return its model, or None if the ID is not listed.
 
-        Use this for an ID that the catalog does not recognize.
+        Use this for an ID that the program's built-in model catalog does not recognize.
         """
         entry = next((entry for entry in self.entries if entry["id"] == model_id), None)
         if not entry:

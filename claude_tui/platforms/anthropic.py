@@ -27,7 +27,10 @@ _FEDERATION_VARIABLES: environment.Variables = {
 
 
 def _find_matching_sdk_profile(profile: Profile) -> sdk_profile.SdkProfile | None:
-    """Return the official SDK's active profile if it has the same federation settings as `profile`."""
+    """Return the official SDK's active profile if it has the same federation settings as `profile`.
+
+    Return None if the settings differ, or if the SDK has no active profile that uses identity federation.
+    """
     try:
         sdk = sdk_profile.find_active_profile()
     except UsageError:  # If the settings came from this SDK profile, the error has already been reported.

@@ -51,7 +51,11 @@ def find_endpoint_url(service: str, profile: Profile) -> str:
 def _resolve_with_botocore(
     service: str, region: str | None, aws_profile: str | None, from_variables: _Pairs, from_files: _Pairs
 ) -> str:
-    """Ask botocore for a service's endpoint URL, given the AWS settings in variables and config files."""
+    """Ask botocore for the endpoint URL of an AWS service.
+
+    `from_variables` holds the AWS settings from environment variables, as (name, value) pairs. They override
+    `from_files`, which holds the settings from the AWS config files.
+    """
     from botocore import UNSIGNED
     from botocore.config import Config
 
@@ -77,9 +81,10 @@ def _resolve_with_botocore(
 
 
 def find_dns_suffix(region: str | None) -> str:
-    """Return the DNS suffix, such as "api.aws", for services that botocore has no endpoint rules for.
+    """Return the DNS suffix of AWS host names in `region`, such as "api.aws".
 
-    This may import botocore and read its data files, so call it off the event loop.
+    Use this to build the URL of a service that botocore has no endpoint rules for. This may import botocore
+    and read its data files, so call it off the event loop.
     """
     if _COMMERCIAL_REGION.fullmatch(region or ""):
         return "api.aws"

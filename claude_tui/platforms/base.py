@@ -96,7 +96,7 @@ class Platform:
     # The connection
 
     def from_environment(self, given: Layer) -> Layer:
-        """Return values from the environment for the settings that are missing from `given`."""
+        """Read this platform's settings from environment variables, skipping those already set in `given`."""
         return environment.read_settings(
             {key: names for key, names in self.variables.items() if key not in given}
         )
@@ -120,9 +120,10 @@ class Platform:
         raise NotImplementedError
 
     def gateway_credential(self, profile: Profile) -> Credential | None:
-        """Return a credential that leaves signing in to a gateway, or None if no gateway is set up for that.
+        """Return the credential to use when a gateway signs in to the cloud on the user's behalf.
 
-        This replaces the cloud's own sign-in, and only when the profile names no sign-in method.
+        This credential is used instead of the cloud's own sign-in. Return None if no such gateway is set up,
+        or if the profile names a sign-in method.
         """
         if profile.auth:
             return None
@@ -174,7 +175,10 @@ class Platform:
         return day is not None and day <= datetime.date.today()
 
     def is_current(self, model: Model) -> bool:
-        """Return True if the model is not retired. An unknown model counts unless it is older than 4.5."""
+        """Return True if the model is not retired.
+
+        A model that is missing from the catalog is assumed to be retired if it is older than Claude 4.5.
+        """
         if model.known:
             return not self.is_retired(model)
         return not model.is_older_than(4, 5)
@@ -217,9 +221,10 @@ class Platform:
         return None
 
     def with_long_context(self, route: Route) -> Route:
-        """Return `route` adapted for a context window of a million tokens, or raise if the model has none.
+        """Return `route` adapted for a context window of a million tokens.
 
-        The user asks for this window by ending the model name with `[1m]`.
+        The user asks for this window by ending the model name with `[1m]`. Raise `UsageError` if the model is
+        known to have a smaller window.
         """
         if route.model.known and (route.model.context or 0) < 1_000_000:
             raise UsageError(f"{route.model.title} has no 1M context on {self.title}.", "Leave out [1m].")
@@ -256,8 +261,8 @@ class Platform:
     async def list_models(self, profile: Profile, fetch: Fetch) -> list[Json]:
         """Fetch the platform's list of models.
 
-        Every entry has an `id`. Where the ID does not show which model it stands for, the entry's `model`
-        does.
+        Every entry has an `id` key. If that ID does not show which model it stands for, the entry also has a
+        `model` key that identifies the model.
         """
         return await fetch_all_pages(
             f"{self.base_url(profile)}/v1/models", self.headers(profile, None), fetch
@@ -310,8 +315,8 @@ def objects_with_key(value: object, key: str) -> list[Json]:
 def check_deployment_geo(profile: Profile, geo: str | None, subject: str) -> str | None:
     """Return the profile's `deployment_geo`, or raise `RestrictionError` if it is not within `geo`.
 
-    Use this where a request cannot choose its geography, so that the profile's setting is the only evidence.
-    `subject` names the deployment in the error message.
+    Use this on a platform where a request cannot choose its geography. There, only `deployment_geo` tells
+    where the model runs. `subject` names the deployment in the error message.
     """
     if not is_within_geo(profile.deployment_geo, geo):
         if profile.deployment_geo:
@@ -327,7 +332,10 @@ def check_deployment_geo(profile: Profile, geo: str | None, subject: str) -> str
 
 
 def missing_setting_error(what: str, flag: str, variable: str, platform: Platform) -> UsageError:
-    """Return the error for a missing setting, naming the flag and the variable that can provide it."""
+    """Return the error for a missing setting, which `what` describes.
+
+    The error tells the user to give the command-line `flag` or to set the environment `variable`.
+    """
     return UsageError(
         f"{platform.title} needs {what}.", f"Give {flag}, set {variable}, or save it in a profile."
     )

@@ -75,9 +75,11 @@ async def create(
     betas: Sequence[str],
     progress: ProgressCallback,
 ) -> Batch:
-    """Create a batch from requests that `encode_request` has encoded.
+    """Create a batch from `items`, which are requests that `encode_request` has encoded.
 
-    The API has no idempotency key, so a failed request is not retried if the server may have carried it out.
+    `bounds` holds the geography and guardrail restrictions on their content. A failed attempt is not retried
+    if the server may have created the batch. The API has no idempotency key, so a retry could create a second
+    batch.
     """
     service = ServiceClient(client, progress)
     request = await service.build_request(_CREATE, betas=client.collect_betas(route, betas))
@@ -110,12 +112,13 @@ async def list_batches(client: Client, page_size: int = 1000) -> AsyncIterator[B
 async def read_results(
     client: Client, batch_id: str, on_results: Callable[[list[Json]], Awaitable[bool]]
 ) -> None:
-    """Download a batch's results and pass them to `on_results`, a few at a time, until it returns False.
+    """Download a batch's results, and pass them to `on_results` a few at a time.
 
-    Results arrive in any order, and may be passed again after a retry.
+    The download stops if `on_results` returns False. Results arrive in any order, and may be passed again
+    after a retry.
 
-    The batch's own `results_url` is never used: it could name any host, and the credential would be sent
-    there.
+    The `results_url` that the server reports for the batch is never used. That URL could name any host, and
+    the user's credential would be sent to that host.
     """
     service = ServiceClient(client)
     request = await service.build_request(_RESULTS, [batch_id])

@@ -51,7 +51,7 @@ _OUTSIDE_THE_EU = {"eu-west-2": "London", "eu-central-2": "Zürich"}
 
 
 def accepts_current_api_version(model: Model) -> bool:
-    """Return True if Bedrock accepts the current API version for `model`, as it does from version 4.7 on."""
+    """Return True if Bedrock accepts the current API version for `model`, meaning Claude 4.7 or later."""
     return bool(model.version) and not model.is_older_than(4, 7)
 
 
@@ -76,11 +76,12 @@ def _require_region_inside(region: str | None, geo: str | None) -> None:
 
 
 def _find_model_list_url(profile: Profile) -> str:
-    """Return the base URL to request the model list from.
+    """Return the base URL to request Bedrock's model list from.
 
-    If only inference goes through a gateway, the list is requested from the gateway too, because the
-    gateway's credential must not be sent to AWS. This reads the AWS config files, so call it off the event
-    loop.
+    If inference requests go to a gateway but the list's URL points to AWS, return the gateway's URL. The
+    credential is then meant for the gateway, and must not be sent to AWS.
+
+    This reads the AWS config files, so call it off the event loop.
     """
     list_url = aws_endpoints.find_endpoint_url("bedrock", profile)
     runtime_url = aws_endpoints.find_endpoint_url("bedrock-runtime", profile)

@@ -218,7 +218,8 @@ class Client:
     ) -> T:
         """Send a request. If its URL has "/v1/v1" and the server rejects that path, try a single "/v1".
 
-        A base URL that ends in /v1 is usually a mistake, but a gateway's stage may really be named v1.
+        The double "/v1" appears when the profile's base URL ends in /v1, which is usually a mistake. It is
+        still tried first, because a gateway may really have a deployment stage named v1.
         """
         base = self.profile.base_url or ""
         if not (base.endswith("/v1") and request.url.startswith(f"{base}/v1/")):
@@ -298,8 +299,9 @@ class Client:
     async def _renew(self, error: AppError, progress: ProgressCallback, renewals_before: int) -> bool:
         """Try to renew the credential, and return whether the failed request is worth sending again.
 
-        Requests that fail at the same time share one renewal, so that the user signs in only once and only
-        one single-use token is spent. `renewals_before` is the number of renewals when the request started.
+        Requests that fail at the same time share one renewal. So the user signs in only once, and only one
+        single-use token is spent. `renewals_before` is the count of renewals when the failed request started.
+        If the count has grown since, another request has already renewed the credential.
         """
         loop = asyncio.get_running_loop()
 
@@ -322,7 +324,7 @@ class Client:
         return await in_thread(run_with_variables)
 
     def _add_key_header_if_missing(self, error: AppError) -> bool:
-        """Start sending the key in x-api-key as well, if a gateway's error says that this header is missing.
+        """Start sending the API key in the x-api-key header too, if a gateway's `error` asks for that header.
 
         Return True if the header was added. The change applies to all later requests.
         """
@@ -347,7 +349,10 @@ class Client:
 
 
 def unexpected_response_error(url: str, expected: str, body: bytes) -> RequestError:
-    """Return the error for a response that does not look like the API's, quoting the start of its body."""
+    """Return the error for a response that does not seem to come from the Claude API.
+
+    `expected` describes what the server should have sent. The error quotes the start of `body`.
+    """
     start = one_line(redact(body[:_MAX_ERROR_BYTES].decode("utf-8", "replace")), 120) or "nothing"
     return RequestError(
         f"{urlsplit(url).netloc} did not answer with {expected}. It sent: {start}",

@@ -66,7 +66,10 @@ def hint_for(
 
 
 def may_need_x_api_key(profile: Profile, credential: Credential) -> bool:
-    """Return True if the API key goes to a gateway without the x-api-key header, which it may require."""
+    """Return True if the API key is sent to a gateway, but not in the x-api-key header.
+
+    Some gateways require that header.
+    """
     return (
         bool(profile.base_url)
         and isinstance(credential, ApiKey)
@@ -75,16 +78,19 @@ def may_need_x_api_key(profile: Profile, credential: Credential) -> bool:
 
 
 def format_profile_command(profile: Profile, arguments: str) -> str:
-    """Return the `claude-tui profile add` command, in backticks, that applies `arguments` to this profile.
+    """Return the `claude-tui profile add` command, in backticks, that applies `arguments` to `profile`.
 
-    If the connection is not a saved profile yet, the command also saves it as one.
+    If `profile` has not been saved yet, the command saves it under the name "main".
     """
     origin = " --from-claude-code" if profile.inherited_from else ""
     return f"`claude-tui profile add {profile.name or 'main'}{origin} {arguments}`"
 
 
 def _hint_for_profile_extras(error: RequestError, profile: Profile) -> str | None:
-    """Return a hint if the error blames a body field or a beta header that the profile adds, or else None."""
+    """Return a hint if the error blames something that the profile adds to requests, or else None.
+
+    The two additions that are checked are extra body fields and the anthropic-beta header.
+    """
     if error.status not in (400, 422):
         return None
     if field := next((name for name in profile.extra_body if error.mentions(name)), None):

@@ -47,7 +47,10 @@ def geographies_of_region(region: str | None) -> tuple[str, ...]:
 
 
 def narrowest_geo(region: str | None) -> str:
-    """Return the narrowest geography of an AWS region, or else the first part of the region's name."""
+    """Return the narrowest geography that contains an AWS region.
+
+    If none is known, return the part of the region's name before the first hyphen.
+    """
     return next(iter(geographies_of_region(region)), (region or "").partition("-")[0])
 
 
@@ -82,8 +85,8 @@ def choose_profile_id(
 ) -> str:
     """Return the ID of the inference profile to use for `model`, or raise `NoInferenceProfileError`.
 
-    If `geo` is None, the region's own geography is used. The global profile is then a fallback only in a
-    region that has no regional profile for any current model.
+    If `geo` is None, choose a regional profile that `region` can call. In that case, the global profile is
+    chosen only if none of the current models has a regional profile in `region`.
     """
     offered = _ids_by_prefix(model, region, geo, account)
     prefixes = dict.fromkeys([*usual_prefixes(region), *_listed_prefixes(account)])
@@ -116,10 +119,10 @@ def _listed_prefixes(account: AccountModels) -> list[str]:
 def _ids_by_prefix(
     model: Model, region: str | None, geo: str | None, account: AccountModels
 ) -> dict[str, str]:
-    """Return the model's inference profile IDs, keyed by prefix.
+    """Return the model's inference profile IDs, keyed by their prefix, such as "us".
 
-    The account's list may be out of date or come from a gateway, so if it lacks the model, the IDs are
-    guessed from the catalog.
+    The IDs come from the account's model list. That list may lack the model, because it can be out of date or
+    come from a gateway. The IDs are then guessed from the built-in model catalog.
     """
     listed_ids = {}
     for model_id in account.ids_of(model):

@@ -167,9 +167,10 @@ def unconfirmed_geo_warning(route: Route, usage: Json) -> str | None:
 
 
 async def _throttle(chunks: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
-    """Yield the chunks of a stream, pausing briefly after a small chunk that had to be waited for.
+    """Yield the chunks of a stream. Pause briefly after a chunk that is small and did not arrive at once.
 
-    The pause lets data accumulate, because waking up for every small delta costs more than drawing them all.
+    During the pause, more data accumulates, so the next chunk is larger. This saves CPU time, because waking
+    up for each small chunk costs more than drawing the text.
     """
     asked_at = time.monotonic()
     async for chunk in chunks:

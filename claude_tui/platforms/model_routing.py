@@ -100,7 +100,11 @@ class _RouteFinder(NamedTuple):
         return self.account.models if self.platform.models_vary_by_account else []
 
     def _route_for_newest(self, families: tuple[str, ...]) -> Route:
-        """Return the route to the newest usable model in `families`, avoiding rejected IDs if possible."""
+        """Return the route to the newest model in `families` that this connection can route to.
+
+        Some platforms, such as Bedrock, choose a model's ID automatically. If the server has rejected such an
+        ID before, that model is used only as a last resort. Raise `UsageError` if no model has a route.
+        """
         rejected: list[Route] = []
         errors: list[UsageError] = []
         for model in self._list_candidates(families):
@@ -119,8 +123,8 @@ class _RouteFinder(NamedTuple):
     def _list_candidates(self, families: tuple[str, ...]) -> list[Model]:
         """Return the models of `families` in the order in which to try them.
 
-        Models that the profile has an ID for come first. Models in the catalog come before unknown ones,
-        because their limits and prices are known.
+        Models whose ID is set in the profile's `model_ids` come first. Models in the built-in catalog come
+        before other models, because the catalog gives their limits and prices.
         """
         listed = self._listed_models
         unknown = sorted(

@@ -52,7 +52,10 @@ class Endpoint(NamedTuple):
 
 
 class GateInput(NamedTuple):
-    """The input of the restriction check: the restrictions on a request's content, and where it will run."""
+    """What the restriction check needs to know about a request before it is sent.
+
+    This includes the restrictions on the request's content, and the geography where the request will run.
+    """
 
     bounds: RequiredRestrictions = frozenset()  # The restrictions that the content requires.
     runs_in: str | None = None  # The geography where the content will be processed.
@@ -111,7 +114,11 @@ class ServiceClient:
         body: Json | list[FormPart] | None = None,
         kept: GateInput = NO_CHAT_CONTENT,
     ) -> Json:
-        """Send a request and return its JSON response. Raise `RequestError` if the response has no `id`."""
+        """Send a request and return its JSON response. Raise `RequestError` if the response has no `id`.
+
+        `ids` fill the placeholders in the endpoint's path. `kept` gives the geography and guardrail
+        restrictions on any chat content in `body`.
+        """
         response = await self.request(endpoint, *ids, body=body, kept=kept)
         if not isinstance(response.get("id"), str):
             raise self._unexpected_response_error("an ID", response)

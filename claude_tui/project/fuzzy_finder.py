@@ -68,7 +68,7 @@ class _Way(NamedTuple):
     in_names: bool  # Whether to search only the file's name rather than its whole path.
 
     def pattern(self, wanted: str) -> re.Pattern[str]:
-        """Return a regular expression that finds the lines in which `wanted` appears in this way."""
+        """Return a regular expression that finds the lines that match `wanted` under this matching rule."""
         if self.spelling == "apart":
             return re.compile("\n" + "".join(f"[^{each}\n]*+{each}" for each in map(re.escape, wanted)))
         return re.compile(("\n" if self.spelling == "start" else "") + re.escape(wanted) + ".*")
@@ -86,8 +86,8 @@ _MATCH_MODES_BEST_FIRST = (
 class _PathIndex:
     """The searchable list of a project's paths, with a cache of recent searches.
 
-    Typing another letter can only narrow the results. So a search filters the hits of the shorter query, and
-    then continues from where that search stopped.
+    Typing another letter can only narrow the results. So a search for "abc" first filters the cached hits of
+    "ab". It then scans only the paths that the search for "ab" did not reach.
     """
 
     def __init__(self) -> None:
@@ -179,7 +179,8 @@ class FileFinder:
 def best_matches(typed: str, paths: Iterable[str], limit: int) -> list[Match]:
     """Return up to `limit` of the paths that contain the typed letters in order, best first.
 
-    Adjacent letters rank above scattered ones, and a match in the file's name above one in its folders.
+    Adjacent letters rank above scattered letters. A match in the file name ranks above a match in a folder
+    name.
     """
     query = fold_case(typed)
     ranked = sorted((*rank, path) for path in paths if (rank := _rank(query, fold_case(path))))
@@ -187,7 +188,10 @@ def best_matches(typed: str, paths: Iterable[str], limit: int) -> list[Match]:
 
 
 def _rank(query: str, path: str) -> tuple[tuple[int, ...], tuple[int, ...]] | None:
-    """Return a sort key (lower is better) and the matched positions, or None if the path does not match."""
+    """Return a pair: a sort key (lower is better), and the positions of the query's letters in the path.
+
+    Return None if the path does not contain those letters in order.
+    """
     name_start = _name_start(path)
     depth = path.count("/", 0, -1)
     position = path.find(query, name_start)
@@ -213,9 +217,10 @@ def _rank(query: str, path: str) -> tuple[tuple[int, ...], tuple[int, ...]] | No
 
 
 def _match_scattered(query: str, path: str, start: int) -> tuple[int, ...]:
-    """Return the positions of the query's letters in the path, or an empty tuple if they do not all occur.
+    """Return the positions of the query's letters in the path, searching from the offset `start`.
 
-    Each letter prefers to follow the previous one directly or to start a word, as long as the rest still fit.
+    Return an empty tuple if the letters do not all occur in order. A position is preferred if it starts a
+    word or directly follows the previous letter. It must still leave room to match the remaining letters.
     """
     latest = []  # The last position that each letter can take, from the final letter backwards.
     end = len(path)
@@ -242,7 +247,7 @@ def _name_start(path: str) -> int:
 
 
 def fold_case(text: str) -> str:
-    """Return the text in lowercase without changing its length, so that positions in both are the same."""
+    """Return the text in lowercase, with the same length, so that an offset in the result fits `text` too."""
     return text.replace("İ", "i").lower()
 
 

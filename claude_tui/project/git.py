@@ -37,7 +37,10 @@ class Repository:
     """Read-only access to the git repository that contains a folder."""
 
     def __init__(self, folder: Path) -> None:
-        """Find the repository's root, and disable the filter commands that its own configuration defines."""
+        """Find the root of the repository that contains `folder`.
+
+        Git filter commands that the repository's own configuration defines are disabled for this object.
+        """
         self.root = folder
         self._settings = dict(_SAFE_SETTINGS)
         self.root = Path(os.fsdecode(self._run("rev-parse", "--show-toplevel").removesuffix(b"\n")))
@@ -53,10 +56,10 @@ class Repository:
         )
 
     def patch(self, revision: str, unwanted: Sequence[str]) -> bytes:
-        """Return the patch of a commit with its message, of a range, or of the uncommitted changes.
+        """Return the patch for `revision`, which is a commit, a range, or "" for the uncommitted changes.
 
-        To save work, git skips as many of the `unwanted` paths as fit on a command line. The caller must
-        still filter the result.
+        The patch of a single commit includes the commit message. To save work, git is told to skip the
+        `unwanted` paths. They may not all fit on a command line, so the caller must still filter the result.
         """
         excluded = [f":(exclude,literal){path}" for path in unwanted]
         fitting_count = bisect_right(list(accumulate(map(len, excluded))), _MAX_ARGUMENT_CHARACTERS)

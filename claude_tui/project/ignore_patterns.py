@@ -80,7 +80,10 @@ def _component_regex(tokens: list[str]) -> str:
 
 
 def _join_with_wildcard(pieces: list[str], wildcard: str) -> str:
-    """Join regular expressions with a wildcard, using atomic groups so that only the last one backtracks."""
+    """Join the regular expressions `pieces`, with `wildcard` between them.
+
+    Every wildcard except the last is put in an atomic group, so that only the last wildcard can backtrack.
+    """
     if len(pieces) == 1:
         return pieces[0]
     middle = "".join(f"(?>{wildcard}?{piece})" for piece in pieces[1:-1])

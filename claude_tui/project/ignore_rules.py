@@ -69,10 +69,10 @@ class IgnoreFile:
 
 
 def _pattern_groups(patterns: list[_Pattern]) -> Iterator[tuple[bool, re.Pattern[str], re.Pattern[str]]]:
-    """Combine consecutive patterns that have the same effect, and yield the groups from last to first.
+    """Group consecutive patterns that have the same effect, and yield the groups from last to first.
 
-    Each group is (whether it ignores, a regex for names, a regex for paths). The last group comes first
-    because the last matching line decides.
+    Each group is a tuple: (True if it ignores and False if it re-includes, a regex for names, a regex for
+    paths). The last group comes first because, in an ignore file, the last matching line decides.
     """
     for ignores, group in groupby(reversed(patterns), lambda pattern: pattern.ignores):
         run = list(group)
@@ -106,7 +106,7 @@ class IgnoreRules(NamedTuple):
     files: tuple[tuple[str, IgnoreFile], ...]
 
     def ignores(self, name: str, is_folder: bool) -> bool:
-        """Return True if the file or folder with this name, directly inside this folder, is ignored."""
+        """Return True if `name` is ignored. It is a direct child of the folder that these rules are for."""
         if name == ".git":
             return True
         for prefix, patterns in self.files:
@@ -142,10 +142,12 @@ _parse_ignore_file = lru_cache(maxsize=256)(IgnoreFile)
 
 
 def inherited_rules(root: Path, folder: Path) -> IgnoreRules:
-    """Return the ignore rules that `folder` inherits, without those from its own ignore files.
+    """Return the ignore rules that `folder` inherits, without the rules in its own ignore files.
 
-    These are the user's global rules, and those of each parent folder from the top of the repository, or from
-    `root` if there is no repository. This reads files, so call it off the event loop.
+    The result has the user's global rules and the rules of the parent folders. Parent folders count up to the
+    top of the git repository. If there is no repository, they count up to `root`.
+
+    This reads files, so call it off the event loop.
     """
     top = next((parent for parent in (root, *root.parents) if exists(parent / ".git")), root)
     if top != root and IgnoredPaths(top).find_ignored_part(f"{root.relative_to(top).as_posix()}/"):
@@ -170,9 +172,10 @@ class IgnoredPaths:
         self._rules = {"": inherited_rules(root, root).with_ignore_files_in(root)}
 
     def find_ignored_part(self, path: str) -> str | None:
-        """Return the first ignored folder above the path, or the path if it is ignored itself, or None.
+        """Return the shortest leading part of `path` that is ignored, or None if no part is ignored.
 
-        A folder's path ends in a slash, both in the argument and in the result.
+        For example, "build/lib/a.py" gives "build/" if that folder is ignored. The result can be the whole
+        path. A folder's path ends in a slash, both in the argument and in the result.
         """
         prefix = ""
         parts: list[str] = re.findall(r"[^/]+/?", path)
@@ -215,7 +218,10 @@ def _git_folder(dot_git: Path) -> Path:
 
 
 def _global_rules(*repository_configs: Path) -> IgnoreRules:
-    """Return this program's default rules plus those in the user's global git ignore file."""
+    """Return this program's default ignore rules plus the rules in the user's global git ignore file.
+
+    `repository_configs` are extra git config files, which may set another path for that ignore file.
+    """
     folder = expand_home(Path(get_variable("XDG_CONFIG_HOME") or "~/.config")) / "git"
     files = (folder / "config", expand_home(Path("~/.gitconfig")), *repository_configs)
     configured_paths = _EXCLUDES_FILE.findall("\n".join(map(_read_or_empty, files)))

@@ -154,9 +154,10 @@ def _add_quote_bar(section: Section, role: str) -> Section:
 
 
 def _indent_as_list_item(section: Section, marker: str, is_first: bool) -> Section:
-    """Return a copy of the section indented as part of a list item.
+    """Return a copy of the section, indented as part of a list item.
 
-    The item's first section shows `marker`.
+    `marker` is the item's bullet or number. It is shown only if `is_first` is set, which means that this is
+    the item's first section.
     """
     indent = len(marker) + 1
     # Copied text keeps the indent of a nested paragraph, but not the indent of code or of a wrapped row.

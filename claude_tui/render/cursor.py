@@ -38,7 +38,11 @@ class Cursor:
         return lines[self.position.line].cursor_stop if self.position.line < len(lines) else None
 
     def clamp(self) -> None:
-        """Select the whole current message, or the last message if the current one no longer exists."""
+        """Make the cursor valid after the messages have changed.
+
+        The cursor then selects the whole message that it was in. If that message no longer exists, it selects
+        the last message.
+        """
         if self.position:
             last = len(self._viewport.views) - 1
             self.position = Position(min(self.position.view, last)) if last >= 0 else None

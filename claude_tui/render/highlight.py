@@ -125,8 +125,8 @@ def _lex_chunk(code: str, language: str) -> _Chunk:
 def _leaves_something_open(code: str) -> bool:
     """Return True if the code ends inside a block comment or a here-document.
 
-    The lexer cannot report this. It matches each of these with a single pattern, and reads an unclosed one as
-    operators.
+    The syntax highlighter's lexer cannot report this. It recognizes a comment or a here-document only when
+    the end is present too. Without the end, it reads the opening characters as operators.
     """
     if any(code.rfind(opening) > code.rfind(closing) for opening, closing in _COMMENT_DELIMITERS):
         return True

@@ -42,9 +42,10 @@ def parse_streaming_spans(source: str) -> Spans:
 
 @lru_cache(256)
 def _first_segment_length(window: str) -> int:
-    """Return the length of the first segment of a long paragraph.
+    """Return the length of the first segment to split off from a long paragraph.
 
-    The segment ends at a space where no Markdown syntax, such as emphasis or a link, seems to be open.
+    `window` is the leading text of the paragraph. If possible, the segment ends at a space that seems to be
+    outside all Markdown syntax, such as emphasis or a link.
     """
     search_from = _SEGMENT_LENGTH
     while end := window.find(" ", search_from) + 1:
@@ -74,7 +75,8 @@ def _run_spans(run: InlineRun) -> Iterator[Span]:
 def _formula_spans(run: InlineRun, style: str) -> Spans:
     """Return an inline formula as spans, or no spans if it cannot be drawn on one line.
 
-    One line has no room for a box, so a boxed result at the end of the formula is highlighted instead.
+    A formula may end with a result that LaTeX draws in a frame. A frame does not fit on one line, so that
+    result is highlighted instead.
     """
     if (tree := latex.parse(run.latex)) is None:
         return ()

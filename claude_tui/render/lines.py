@@ -65,11 +65,17 @@ class Line(NamedTuple):
         return "".join(span.text for span in self.spans)
 
     def copyable_text(self, start: int = 0, end: int | None = None) -> str:
-        """Return the text between two offsets as it should be copied: without decoration, and with tabs."""
+        """Return the line's text between two offsets, as it should be copied to the clipboard.
+
+        Decoration, such as a margin, is omitted. A tab that is displayed as spaces becomes a tab again.
+        """
         return "".join(span.text for span in self.copyable_spans(start, end))
 
     def copyable_spans(self, start: int, end: int | None) -> Iterator[Span]:
-        """Yield the spans between two offsets of the line's text, omitting decoration and restoring tabs."""
+        """Yield the spans between two offsets of the line's text, as they should be copied to the clipboard.
+
+        Decoration, such as a margin, is omitted. A tab that is displayed as spaces becomes a tab again.
+        """
         position = 0
         for text, style, action in self.spans:
             stop = None if end is None else max(0, end - position)
@@ -112,7 +118,10 @@ def safe_spans(text: str, style: str = "", action: str = "") -> Iterator[Span]:
 
 
 def plain_lines(text: str, width: int, style: str = "", fill: str = "") -> list[Line]:
-    """Return untrusted plain text as lines in one style, wrapped to `width`."""
+    """Return untrusted plain text as lines in one style, wrapped to `width`.
+
+    `fill` is the style of the empty space after the text of each line.
+    """
     return wrap(tuple(safe_spans(text, style)), width, fill=fill)
 
 
@@ -169,7 +178,11 @@ def clip_to_width(spans: Sequence[Span], width: int) -> Spans:
 
 
 def wrap(spans: Sequence[Span], width: int, *, at_spaces: bool = True, fill: str = "") -> list[Line]:
-    """Break styled text into lines, at each newline and wherever a row is full. No text is lost."""
+    """Break styled text into lines, at each newline and wherever a row is full. No text is lost.
+
+    If `at_spaces` is set, a full row breaks between words where possible. `fill` is the style of the empty
+    space after the text of each line.
+    """
     text = "".join([span.text for span in spans])
     if len(text) <= width and text.isascii() and "\n" not in text:
         return [Line(tuple(spans), "\n", fill)]
@@ -197,7 +210,11 @@ def wrap(spans: Sequence[Span], width: int, *, at_spaces: bool = True, fill: str
 
 
 def _row_ranges(text: str, width: int, at_spaces: bool) -> Iterator[tuple[int, int, str]]:
-    """Yield the start and end offsets of each wrapped row, and the separator that comes before the row."""
+    """Wrap the text to `width`, and yield (start offset, end offset, separator) for each row.
+
+    The separator is the text between the previous row and this row: a newline, a space or an empty string.
+    The first row gets a newline.
+    """
     start = 0
     while start <= len(text):
         stop = text.find("\n", start)

@@ -14,9 +14,10 @@ _LINE_PARTS = ("node", "edge", "subgraph", "class", "nodestyle", "subgraphstyle"
 
 
 def formula_section(source: str, latex: str | None, punctuation: str = "") -> Section:
-    """Return a section that draws a display formula, followed by `punctuation`.
+    """Return a section that draws a display formula, with `punctuation` after the formula.
 
-    The section shows `source` as plain text if the formula cannot be drawn or does not fit.
+    `latex` is the LaTeX to draw, and `source` is the formula as the message has it. The section shows
+    `source` as plain text if `latex` is None, cannot be drawn or does not fit.
     """
 
     def lines(width: int) -> list[Line]:
@@ -27,9 +28,9 @@ def formula_section(source: str, latex: str | None, punctuation: str = "") -> Se
 
 
 def sections_for_drawable_code(block: Code) -> list[Section]:
-    """Return sections that draw a closed `mermaid` or `math` code block as a diagram or a formula.
+    """Return sections that draw a `mermaid` code block as a diagram, or a `math` code block as a formula.
 
-    Return an empty list for any other code block, and for a block that is too long to draw.
+    Return an empty list if the block is in another language, has no closing fence or is too long to draw.
     """
     code = block.text.removesuffix("\n")
     if (
@@ -50,12 +51,18 @@ def sections_for_drawable_code(block: Code) -> list[Section]:
 
 
 def _mark_as_math(lines: list[Line], source: str) -> list[Line]:
-    """Return the lines with a cursor stop on the first, so that the user can select and copy the formula."""
+    """Return the lines of a formula, marked so that the keyboard cursor can select the formula.
+
+    The mark is a `CursorStop` on the first line. Copying the selected formula gives `source`.
+    """
     return [lines[0]._replace(cursor_stop=CursorStop(source, "latex", kind="math")), *lines[1:]]
 
 
 def _formula_lines(source: str, latex: str | None, punctuation: str, width: int) -> list[Line]:
-    """Return the lines of a drawn formula, or an empty list if it cannot be drawn or does not fit."""
+    """Draw the formula `latex` as lines. Return an empty list if it cannot be drawn or does not fit.
+
+    `punctuation` is drawn after the formula. `source` is the text that the user gets by copying the formula.
+    """
     box = math_display.draw_formula(latex) if latex else None
     if box is None or box.width + len(punctuation) > width:
         return []

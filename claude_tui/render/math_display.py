@@ -242,7 +242,10 @@ def _draw_accent(accent: Accent, tight: bool) -> Box:
 
 
 def _draw_in_brackets(left: str, body: Box, right: str, is_padded: bool) -> Box:
-    """Draw the brackets `left` and `right` around `body`, stretched to its height."""
+    """Draw the brackets `left` and `right` around `body`, each as tall as `body`.
+
+    If `is_padded` is set, a space separates each bracket from `body`.
+    """
     if is_padded and body.height == 2 and "│" not in body.rows[0]:
         # Add a middle row, for the point of a brace and for the symbol next to it.
         body = Box((body.rows[0], " " * body.width, body.rows[1]), 1)

@@ -62,7 +62,11 @@ def _to_script_characters(text: str, raised: bool) -> str | None:
 
 
 def items_with_gaps(items: Sequence[Tree], tight: bool) -> Iterator[tuple[str, Tree]]:
-    """Yield each item of a formula with the gap that belongs before it, which is a space or nothing."""
+    """Yield a (gap, item) pair for each item of a formula.
+
+    The gap is the text to put before the item: a space or an empty string. If `tight` is set, operators get
+    no spaces around them.
+    """
     previous_kind = None
     is_operator = after_space = False
     for item in items:

@@ -70,7 +70,7 @@ class MessageView:
 
     @property
     def size(self) -> int:
-        """A rough estimate of the message's height, in characters, that needs no layout."""
+        """A rough count of the message's characters, used to estimate its height without laying it out."""
         return 150 + sum(len(block.get("text", "")) for block in self.message.content)
 
     def invalidate(self) -> None:
@@ -183,7 +183,11 @@ class MessageView:
         return sections + sections_from_lines(closing_lines)
 
     def _append_ending(self, sources: list[Line], width: int) -> list[Line]:
-        """Return the source lines, followed by any note on why the reply ended early and by the footer."""
+        """Return the lines that go below a reply.
+
+        First come `sources`, the lines that list what the reply cites. If the reply ended early, a note that
+        explains why comes next. The footer comes last.
+        """
         lines = []
         if end := explain_early_end(self.message):
             sign, style = ("✗ ", "error") if end.is_error else ("■ ", "warning")

@@ -35,7 +35,10 @@ class Previews:
 
 
 def picture_section(picture: Picture, caption: str, previews: Previews | None, fill: str = "") -> Section:
-    """Return a section that shows a caption and an "open" button above the preview of a picture."""
+    """Return a section that shows a picture's preview, below a line with a caption and an "open" button.
+
+    If `previews` is None, only that line is shown. `fill` is the background style of the lines.
+    """
 
     def lines(width: int) -> list[Line]:
         title = clip_to_width([*safe_spans(caption, f"{fill} muted")], width - 6)
@@ -50,7 +53,7 @@ def picture_section(picture: Picture, caption: str, previews: Previews | None, f
 
 
 def _draw_pixels(pixels: Pixels, width: int, fill: str) -> list[Line]:
-    """Draw pixels as lines, two pixel rows to a line, scaled down to fit in `width`."""
+    """Draw pixels as lines of text, scaled down to fit in `width`. Each line shows two rows of pixels."""
     step = math.ceil(len(pixels[0]) / max(1, width)) if pixels else 1
     rows = [row[::step] for row in pixels[::step]]
     return [

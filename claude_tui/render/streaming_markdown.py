@@ -80,10 +80,11 @@ class StreamingDocument:
     def _finalize_blocks(
         self, nodes: list[PositionedNode], full_nodes: list[PositionedNode], lines: list[str]
     ) -> int:
-        """Finalize the leading blocks that later text cannot change, and return how many there were.
+        """Finalize the leading Markdown blocks that later text cannot change, and return their number.
 
-        Finalized blocks are never parsed again. `full_nodes` is `nodes` with the lines that were set aside
-        from a long code block or table put back.
+        Finalized blocks are never parsed again. `nodes` are the blocks parsed from `lines`. To speed up
+        parsing, `lines` may lack the finished lines of a long code block or table. `full_nodes` are the same
+        blocks as `nodes`, but with those finished lines included.
         """
         count = 0
         for index in range(len(nodes) - 1, 0, -1):
@@ -99,10 +100,10 @@ class StreamingDocument:
         return count
 
     def _set_aside_finished_lines(self, nodes: list[PositionedNode], lines: list[str]) -> None:
-        """Set aside the finished lines of a long, unfinished code block or table.
+        """Move the finished lines of a long, unfinished code block or table out of the text to parse.
 
-        Those lines are not parsed again. The opening fence or the table header stays in the source, so that
-        the parser still recognizes the block.
+        The moved lines are saved, and are not parsed again. The opening fence or the table header is left in
+        the text, so that the parser still recognizes the block.
         """
         node, start = nodes[0].node, nodes[0].start
         header_line_count = 2 if isinstance(node, Table) else 1
@@ -134,7 +135,10 @@ def render(source: str, width: int) -> list[Line]:
 
 
 def _restore_set_aside(set_aside: Code | Table | None, node: Node) -> Node:
-    """Return `node` with the code lines or table rows that were set aside put back at its start."""
+    """Return `node` with the code lines or table rows of `set_aside` inserted at its start.
+
+    `set_aside` is the finished first part of the same block, which was saved to avoid parsing it again.
+    """
     if isinstance(set_aside, Code) and isinstance(node, Code):
         return replace(node, text=set_aside.text + node.text)
     if isinstance(set_aside, Table) and isinstance(node, Table):
@@ -157,7 +161,7 @@ def _can_split_between(before: PositionedNode, after: PositionedNode, lines: lis
 
 
 def _drop_undecided_line(text: str) -> str:
-    """Return the text without its last line, if that line could still turn into Markdown syntax."""
+    """Remove the last line of streaming text if more characters could still make it Markdown syntax."""
     start = text.rfind("\n") + 1
     undecided = len(text) - start < 2000 and _UNDECIDED_LINE.fullmatch(text, start)
     return text[:start] if undecided else text

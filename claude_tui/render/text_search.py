@@ -33,7 +33,10 @@ class TextRange(NamedTuple):
     end: Point
 
     def offsets_in_line(self, position: Position, line: Line) -> tuple[int, int] | None:
-        """Return the start and end offsets that this range covers in a line, or None if it is elsewhere."""
+        """Return the start and end offsets that this range covers in `line`, which is at `position`.
+
+        Return None if the line is outside the range.
+        """
         if not self.start.position <= position <= self.end.position:
             return None
         start = self.start.offset if position == self.start.position else 0
@@ -124,9 +127,11 @@ def first_match(viewport: Viewport, view: int, query: str) -> TextRange | None:
 
 
 def next_match(viewport: Viewport, query: str, after: Point | None, backwards: bool) -> TextRange | None:
-    """Return the next match of `query` from the point `after`, wrapping around at the ends of the chat.
+    """Return the next match of `query` from the point `after`, or None if the chat has no match.
 
-    To save time, a message is laid out only if its source text may contain the query.
+    The search wraps around at the ends of the chat. If `after` is None, it starts at the top, or at the
+    bottom if `backwards` is set. To save time, a message is laid out only if its source text may contain the
+    query.
     """
     view_count = len(viewport.views)
     if not view_count or not query.strip():
@@ -158,7 +163,10 @@ def _compile_query(query: str) -> re.Pattern[str]:
 
 
 def _expand_matching_blocks(view: MessageView, query: str) -> bool:
-    """Expand the blocks that contain the query, and return True if the message may contain it."""
+    """Expand the message's collapsed blocks that contain the query.
+
+    Return False if the message certainly does not contain the query, and True if it may.
+    """
     block_indexes = _find_matching_blocks(view, query)
     if block_indexes is None:
         return False
@@ -168,7 +176,11 @@ def _expand_matching_blocks(view: MessageView, query: str) -> bool:
 
 
 def _find_matching_blocks(view: MessageView, query: str) -> set[int] | None:
-    """Return the indexes of the blocks that contain the query, or None if the message cannot contain it."""
+    """Return the indexes of the message's blocks that contain the query.
+
+    Return None if the message certainly has no match. An empty set means that the words of the query were
+    found, but not as one phrase. The displayed text may then still match.
+    """
     from claude_tui.model import parts
     from claude_tui.model.parts import Thinking
 
@@ -201,9 +213,10 @@ def _string_fields(part: parts.Part) -> Iterator[str]:
 
 
 def _searchable_text(line: Line) -> tuple[str, int]:
-    """Return the searchable text of a line, and the shift that maps its offsets to offsets in the line.
+    """Return a pair: the searchable text of a line, and a shift.
 
-    The text is the separator before the line, then the line without its left margin, case or accents.
+    The text is `line.separator` followed by the line's text. The left margin and accents are removed, and
+    letters are in lower case. Add the shift to an offset in this text to get the offset in the line.
     """
     margin = 0
     for span in line.spans:

@@ -46,7 +46,8 @@ class Viewport:
     def show(self, views: list[MessageView]) -> None:
         """Replace the list of messages.
 
-        Scroll to the end if the top line's message index no longer exists.
+        Scroll to the end if the new list is too short to include the index of the message that was at the top
+        of the screen.
         """
         self.views = views
         self._offsets = [0, *accumulate(view.size for view in views[:-1])]
@@ -74,7 +75,7 @@ class Viewport:
         return self.views[view].sections(self.width)
 
     def lines(self, position: Position) -> list[Line]:
-        """Return the lines of the section at a position, or an empty list if the section is gone."""
+        """Return the lines of the section at `position`, or an empty list if there is no such section."""
         sections = self.sections(position.view)
         return sections[position.section].lines(self.width) if position.section < len(sections) else []
 
@@ -122,7 +123,8 @@ class Viewport:
     def go_to(self, top: Position | None) -> None:
         """Scroll so that `top` is the first line on screen.
 
-        If `top` is None or the end of the chat comes into view, the viewport follows the end again.
+        If `top` is None, or if the end of the chat would be on screen, scroll to the end instead. The
+        viewport then keeps showing the end as new text arrives.
         """
         if top is None or not self.views:
             self._top = None
@@ -131,7 +133,10 @@ class Viewport:
         self._top = top if has_lines_below_screen else None
 
     def stop_following_end(self) -> None:
-        """Stop following the end of the chat, so that expanding a block pushes text down instead of up."""
+        """Fix the top line in place, instead of keeping the end of the chat on screen.
+
+        Expanding a block then pushes the later text down, instead of pushing the earlier text up.
+        """
         if rows := self.visible_rows():
             self._top = rows[0][0]
 

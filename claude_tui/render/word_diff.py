@@ -51,7 +51,10 @@ def _changed_spans(old: str, new: str) -> list[Span]:
 
 
 def _mark_change(text: str, opening: str, closing: str, style: str) -> list[Span]:
-    """Return spans for changed text, with the `opening` and `closing` marks inside any outer whitespace."""
+    """Return spans that show changed text between the marks `opening` and `closing`.
+
+    Leading and trailing whitespace is left outside the marks. For example, " new " becomes " {+new+} ".
+    """
     words = text.strip()
     if not words:
         return list(safe_spans(text)) if style == "added" else []

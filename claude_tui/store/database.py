@@ -50,8 +50,8 @@ class Database:
     ) -> None:
         """Open the database at `path`, creating or migrating it if needed.
 
-        `profile_restrictions` returns the restrictions of a profile by name. It is called only to migrate
-        chats that the first release saved.
+        `profile_restrictions` takes a profile's name and returns its geography and guardrail restrictions. It
+        is called only to migrate chats that were saved by the first release of this program.
         """
         self.path = self._file = path
         self._profile_restrictions = profile_restrictions
