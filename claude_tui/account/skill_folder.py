@@ -43,8 +43,8 @@ class SkillFolder(NamedTuple):
 def read_skill_folder(folder: Path, included: Collection[str] = ()) -> SkillFolder:
     """Read a skill's folder for upload. Raise `UsageError` if the skill is invalid or too large.
 
-    Files that look secret or are ignored are omitted, unless they are in `included`. The paths in `included`
-    are relative to the folder.
+    A file is omitted from the upload if it looks secret, or if a file such as .gitignore excludes it.
+    `included` lists files to upload despite that, as paths relative to the folder.
     """
     folder = Path(os.path.realpath(expand_home(folder)))
     if folder.name.lower() == _SKILL_FILE.lower() and folder.is_file():
@@ -115,10 +115,11 @@ def _parse_skill_file(text: str) -> tuple[str, str, str]:
 def _read_other_files(
     folder: Path, skill_file_name: str, included: Collection[str], bytes_left: int
 ) -> tuple[dict[str, bytes], list[str]]:
-    """Return the contents of the skill's files other than SKILL.md, and a list of the omitted paths.
+    """Read the skill's files other than SKILL.md, and return `(files, omitted)`.
 
-    Only ignore files inside the skill's folder apply, because a project often ignores its whole skills
-    folder.
+    `files` maps each path to its bytes. `omitted` names each path that will not be uploaded, with the reason.
+    Rules from a file such as .gitignore apply only if that file is inside the skill's folder. The project's
+    own rules are not used, because they often exclude its whole skills folder.
     """
 
     def omission_reason(entry: Entry) -> str | None:

@@ -66,9 +66,8 @@ async def upload_skill(
 ) -> AddedSkill:
     """Upload a skill, and register it as a tool in the settings.
 
-    If the workspace already has a skill of that name that this machine added, the upload becomes its new
-    version. If the existing skill came from elsewhere, that happens only when `updates` is True; otherwise
-    raise `NameTakenError`.
+    If the workspace already has a skill with the same name, the upload becomes a new version of that skill.
+    But if this machine did not add that skill, raise `NameTakenError` unless `updates` is True.
     """
     same_name = [
         skill

@@ -40,7 +40,7 @@ class AgentResponder:
         return await send_to_agent.send(self._conversation, text, attachments)
 
     async def catch_up(self) -> None:
-        """Start fetching the agent's latest events, and repeat any approval that the user postponed."""
+        """Start fetching the agent's latest events, and ask the user again for postponed tool approvals."""
         if get_agent_link(self._conversation).is_on_the_platform:
             follow(self._conversation).ask_again()
 
@@ -60,7 +60,7 @@ class AgentResponder:
         return target._replace(parameters=replace(target.parameters, runs_code=True))
 
     def status(self, target: Target) -> list[StatusItem]:
-        """Return the items of the status line: location, agent name, model, state and cost."""
+        """Return the items of the status line: connection, geography, agent name, model, state and cost."""
         link = get_agent_link(self._conversation)
         items = [StatusItem(1, target.connection_label, "marker")]
         if link.geo:

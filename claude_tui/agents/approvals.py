@@ -41,7 +41,7 @@ class AgentRequestHandler:
 
     @property
     def postponed_hint(self) -> str:
-        """A hint on how to get a postponed approval question back, or "" if none is postponed."""
+        """A hint that names the command to ask for postponed approvals again, or "" if there are none."""
         return " · /catch-up asks again" if self._postponed_ids & self._log.pending_calls.keys() else ""
 
     def ask_again(self) -> None:
@@ -95,8 +95,8 @@ class AgentRequestHandler:
     def _may_decide(self, call: PendingCall) -> bool:
         """Return whether this client may approve or deny the tool call.
 
-        A user who is present may decide on any call. In a script, `--tool` applies only to the calls that
-        result from the script's own prompt.
+        A user who is present may decide on any call. In a script, the `--tool` flag gives the approvals. The
+        script may decide only on the calls that result from its own prompt.
         """
         if self._conversation.run_mode.is_attended:
             return True

@@ -255,7 +255,10 @@ class EventLog:
         self._is_interrupted = False
 
     def _prompt_for(self, key: str, event: Json) -> Message:
-        """Return the chat message for a `user.message` event, preferring this machine's own copy."""
+        """Return the chat message for the `user.message` event whose ID is `key`.
+
+        If this machine sent the prompt, its local copy is used instead of the event's content.
+        """
         if key in self.queued:
             return self.queued[key]
         prompt = Message("", None, "user", [], key, timestamp_at(event, "processed_at") or time.time())

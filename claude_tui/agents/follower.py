@@ -56,7 +56,7 @@ def follow(conversation: Conversation, *, waits: bool = True) -> "Follower":
 class Follower(BaseTurn):
     """A background task that shows and saves what an agent does, until the agent is idle.
 
-    If the task fails or is detached, the agent keeps working on the platform.
+    If the task fails or is cancelled, the agent keeps working on the platform.
     """
 
     def __init__(self, conversation: Conversation, waits: bool) -> None:
@@ -107,8 +107,8 @@ class Follower(BaseTurn):
     def stop(self) -> None:
         """Interrupt the agent.
 
-        While past events are still loading, only stop following if the agent was last known to be idle, or if
-        this is the second request to stop.
+        While past events are still loading, there are two cases in which this cancels the follower instead:
+        the agent was last known to be idle, or this is the second request to stop.
         """
         if not self._service.done() and (self.stopped or not get_agent_link(self.conversation).is_working):
             self.detach()
@@ -207,7 +207,7 @@ class Follower(BaseTurn):
                 self._update_chat(service, mirror)
 
     async def _step(self, handler: AgentRequestHandler) -> bool:
-        """Send any pending interrupt or tool responses, and return whether to keep following."""
+        """Send any pending interrupt and tool responses. Return whether the follower should keep running."""
         log = self._log
         if not self._waits:
             return self._is_held_open

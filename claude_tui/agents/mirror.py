@@ -99,7 +99,7 @@ class Mirror:
     def merge_from_log(self, *, is_live: bool) -> None:
         """Copy new and changed messages from the agent's event log into the chat.
 
-        `is_live` is False while catching up on past events. The changes then appear all at once.
+        Pass `is_live=False` while reading past events. The chat then shows all the changes at once.
         """
         conversation, log = self._conversation, self._log
         changes = log.take_changes()

@@ -38,7 +38,7 @@ class ReplyBuilder:
         return self._streaming_id is not None
 
     def _edit_reply(self) -> Message:
-        """Return the current reply and report it as changed. Start a new reply if there is none."""
+        """Return the current reply, and pass it to the change callback. Start a new one if there is none."""
         if self.current_reply is None:
             self.current_reply = Message(
                 "",
@@ -149,7 +149,7 @@ class ReplyBuilder:
         self._streaming_id = None
 
     def add_cost(self, cents_so_far: int | None) -> None:
-        """Add the tokens and the cost since the last call to the current reply.
+        """Charge the current reply with the tokens and the cost that have accumulated since this last ran.
 
         The platform reports only the total cost of the session, in whole cents and including sandbox time.
         `cents_so_far` is that total, or None if it is unknown.
@@ -168,7 +168,8 @@ class ReplyBuilder:
     def end_turn(self, event_id: str, status: Status, stop_reason: str) -> Message:
         """Finish the last reply of a turn with the given status, and return that reply.
 
-        If the turn was stopped or failed, the text streamed so far is kept, although the server drops it.
+        If the turn was stopped or failed, the reply keeps the text that was streamed so far. The server does
+        not store that text.
         """
         self.add_cost(None)
         reply = self._edit_reply()
@@ -179,7 +180,10 @@ class ReplyBuilder:
         return reply
 
     def close(self, event_id: str) -> None:
-        """Mark the current reply as complete, so that further content starts a new reply."""
+        """Mark the current reply as complete, so that further content starts a new reply.
+
+        The ID of that new reply is derived from `event_id`.
+        """
         self._drop_previews()
         if self.current_reply:
             self._edit_reply().status = "complete"

@@ -82,7 +82,10 @@ async def send(conversation: Conversation, text: str, attachments: Sequence[Atta
 
 
 def _require_ready_for_prompt(conversation: Conversation, log: EventLog) -> None:
-    """Raise `UsageError` if the session has ended, or if it needs an approval that nobody here can give."""
+    """Raise `UsageError` if the agent's session cannot take a prompt.
+
+    That is so if the session has ended, or if a tool call awaits approval in a run that has no user to ask.
+    """
     if log.has_ended:
         raise UsageError(_SESSION_ENDED, _FORK_HINT)
     unapproved_call = next(
@@ -145,7 +148,8 @@ async def _post(
 ) -> str:
     """Post a prompt to the session, and return its event ID.
 
-    If the request fails but may have reached the server, search for the prompt before raising the error.
+    A request that fails may still have reached the server. In that case, search the session's events for the
+    prompt, and raise the error only if it is not found. `key` identifies the prompt for that search.
     """
     link = get_agent_link(conversation)
     message = {"type": "user.message", "content": blocks}
@@ -177,7 +181,10 @@ async def _post(
 
 
 async def _find_on_server(conversation: Conversation, service: ServiceClient, key: str) -> str | None:
-    """Return the event ID of the unconfirmed prompt `key` if the server has received it, or else None."""
+    """Return the event ID of a prompt whose delivery is uncertain, or None if the server does not have it.
+
+    `key` is the prompt's key in `AgentLink.unconfirmed`.
+    """
     log, known_ids = get_event_log(conversation), get_agent_link(conversation).unconfirmed[key]
     if not _find_new_prompt_id(log, key, known_ids):
         for event in await agent_sessions.list_prompt_events(service, log.session_id):
@@ -189,7 +196,10 @@ async def _find_on_server(conversation: Conversation, service: ServiceClient, ke
 
 
 def _find_new_prompt_id(log: EventLog, key: str, known_ids: list[str]) -> str | None:
-    """Return the ID of a logged prompt that has the same fingerprint as `key` and is not in `known_ids`."""
+    """Search `log` for a prompt with the fingerprint that `key` contains. Return its event ID, or None.
+
+    A fingerprint is a short hash of a prompt's content. Prompts whose IDs are in `known_ids` are skipped.
+    """
     return next(
         (event_id for event_id in log.ids_by_fingerprint[_fingerprint_in(key)] if event_id not in known_ids),
         None,

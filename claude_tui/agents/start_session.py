@@ -71,8 +71,8 @@ async def resolve_choices(
 ) -> SessionChoices:
     """Look up the agent, environment, vaults and memory stores that the user has named.
 
-    Without `environment`, the agent's default one is used. Without `budget`, the budget comes from the
-    settings. A memory store's name may end in ":read-only".
+    `name` is the agent's name or ID. Without `environment`, the agent's default environment is used. Without
+    `budget`, the budget comes from the settings. A memory store's name may end in ":read-only".
     """
     if budget is None:
         budget = str(conversation.core.settings.agents.budget)
@@ -183,7 +183,9 @@ async def prepare_session(
 
 
 async def _resolve_target(conversation: Conversation, agent: Agent, options: Layer) -> Target:
-    """Set the chat to the agent's model, or the one in `options`, and return the resulting target.
+    """Set the chat's model, and return the resulting target for requests.
+
+    The model is the one in `options`, or the agent's own if `options` names none.
 
     If the agent is limited to a geography, that limit is added to the chat's other restrictions.
     """
@@ -250,7 +252,8 @@ async def start(conversation: Conversation, target: Target, title: str) -> None:
 def _link_to_session(conversation: Conversation, target: Target, remote: AgentSession, title: str) -> None:
     """Link the chat to a session on the platform, and set the chat's title, model and profile.
 
-    The link records the geography that the platform reports, because a gateway may drop the requested one.
+    A gateway may remove the geography from the request that creates the session. So the link records the
+    geography that the platform reports, not the one that was requested.
     """
     session, agent = conversation.session, remote.agent
     conversation.set_options(session, target.options_to_save)

@@ -113,7 +113,11 @@ def _score_code_pages(sample: bytes) -> Iterator[tuple[str, float]]:
 
 
 def _spelling_score(text: str, alphabets: tuple[str, ...], *, latin: bool) -> float:
-    """Return the fraction of non-ASCII characters that are common symbols or letters of plausible words."""
+    """Return the fraction of the text's non-ASCII characters that look correctly decoded.
+
+    A character counts if it is a common symbol. It also counts if it is a letter from `alphabets` inside a
+    plausible word. `latin` says whether those alphabets are based on the Latin one.
+    """
     words = [(word, _word_weight(word, latin)) for word in _WORD.findall(text) if not word.isascii()]
 
     def count_letters(alphabet: str) -> float:
@@ -128,7 +132,11 @@ def _spelling_score(text: str, alphabets: tuple[str, ...], *, latin: bool) -> fl
 
 
 def _word_weight(word: str, latin: bool) -> float:
-    """Return how plausible a word looks, from 0 to 1, judging by its mix of scripts, case and length."""
+    """Return a score from 0 to 1 for how much `word` looks like a correctly decoded word.
+
+    The score depends on the word's length, its capital letters, and its mix of ASCII and other letters.
+    `latin` says whether the word is expected to be in a Latin alphabet.
+    """
     ascii_count = sum(char.isascii() for char in word)
     if latin and ascii_count == 0 and len(word) > 2:
         return 0

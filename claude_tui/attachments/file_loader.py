@@ -137,7 +137,8 @@ def _notebook_attachments(name: str, data: bytes, limits: AttachmentLimits) -> l
 def _text_attachment(name: str, text: str, note: str, limits: AttachmentLimits) -> Attachment:
     """Return decoded text as an attachment, after redacting this program's secrets and checking the size.
 
-    The user named this file, so a private key in it causes only a note and the file is still sent.
+    A file that contains a private key is still sent, because the user chose this file by name. The
+    attachment's note then warns about the key.
     """
     notes = [note]
     redacted = redact(text)
@@ -193,7 +194,11 @@ def _unsupported_error(name: str, head: bytes) -> UsageError:
 
 
 def _load_text(name: str, data: bytes, limits: AttachmentLimits) -> Attachment:
-    """Decode the bytes as a text attachment. Text that is too long becomes an upload, if that is allowed."""
+    """Decode the bytes as a text attachment.
+
+    Text that is too long for a message becomes a file to upload for code execution. If `limits` does not
+    allow uploads, raise UsageError instead.
+    """
     size = len(data)
     if _may_fit_as_text(data[:_HEAD_BYTES], size, limits):
         decoded = decode_text(data, name)
@@ -213,7 +218,10 @@ def _load_text(name: str, data: bytes, limits: AttachmentLimits) -> Attachment:
 
 
 def _upload_attachment(name: str, data: bytes, fallback_type: str, note: str = "") -> Attachment:
-    """Return an attachment that will be uploaded as a file for code execution."""
+    """Return an attachment that will be uploaded as a file for code execution.
+
+    `fallback_type` is the media type to use if the extension of `name` does not give a suitable one.
+    """
     media_type, compression = mimetypes.guess_type(f"file{Path(name).suffix}")
     # Whatever the name suggests, the content is not an image or a PDF that the API can read.
     if not media_type or compression or media_type.startswith(("image/", "application/pdf")):

@@ -40,7 +40,7 @@ class FileSkipped(Exception):
 
 
 class _TooLarge(Exception):
-    """Raised when a file does not fit in the space that is left."""
+    """Raised when a file would put the attachment over its size limit."""
 
     def __init__(self, size: int) -> None:
         self.size = size
@@ -53,7 +53,10 @@ class TextCollector:
     """
 
     def __init__(self, limit: int, project: Path, within: Path) -> None:
-        """Start an empty collection of at most `limit` bytes. Links that lead out of `within` are skipped."""
+        """Start an empty collection that can hold `limit` bytes.
+
+        Symbolic links that point outside the folder `within` are skipped.
+        """
         self._project, self._within = project, within
         self.texts: dict[str, str] = {}
         self.omitted: dict[str, str] = {}  # The reason why each omitted path was omitted.
@@ -66,7 +69,7 @@ class TextCollector:
         self._record_size(path, len(text.encode()))
 
     def add_file(self, path: str, file: Path) -> None:
-        """Read `file` and add its text under the name `path`, or record why it was omitted."""
+        """Read `file` and add its text under the name `path`. If it cannot be added, record why."""
         try:
             self.add(path, self._read_text(path, file))
         except FileSkipped as reason:
@@ -75,7 +78,7 @@ class TextCollector:
             self._record_size(path, error.size)
 
     def omit(self, path: str, reason: str) -> None:
-        """Remove a text that was already added, and record the reason."""
+        """Remove the text that was added under the name `path`, and record `reason` for the removal."""
         del self.texts[path]
         self.omitted[path] = reason
 
@@ -123,13 +126,20 @@ class TextCollector:
             raise too_large_error(name, self._sizes, self._limit - self._bytes_left, self._limit, hint)
 
     def as_attachment(self, name: str, text: str, content_kind: str) -> Attachment:
-        """Return `text` as an attachment, with counts and notes about the collected and omitted files."""
+        """Return `text` as an attachment.
+
+        Its metadata has the number of collected files, the number of omitted files, and `content_kind`, which
+        says what the text holds. Its note tells the user which files were omitted.
+        """
         facts = {"holds": content_kind, "files": len(self.texts), "left_out": len(self.omitted)}
         note = "; ".join([*self.describe_omissions(), *self.notes[:_MAX_NAMES_IN_NOTE]])
         return Attachment(name, "text", "text/plain", repair_unicode(text).encode(), facts, note)
 
     def describe_omissions(self) -> Iterator[str]:
-        """Yield one phrase for each reason why files were omitted, starting with possible secrets."""
+        """Yield phrases that name the files omitted from the attachment, one phrase for each reason.
+
+        An example is "left out a.log, b.log (ignored)". The phrase about possible secrets comes first.
+        """
         by_reason = defaultdict(list)
         for path, reason in self.omitted.items():
             by_reason[reason].append(one_line(path, 80))
@@ -141,7 +151,10 @@ class TextCollector:
 def too_large_error(
     name: str, sizes: Mapping[str, int], size: int, limit: int, hint: str = _ATTACH_LESS_HINT
 ) -> UsageError:
-    """Return an error which says that the files are too large for the model, and names the largest."""
+    """Return an error saying that the attachment `name` is too large. The error lists the largest files.
+
+    `sizes` maps each file's path to its size, and `size` is the total. Sizes and `limit` are in bytes.
+    """
     return UsageError(
         f"{name}: about {format_count(size / BYTES_PER_TOKEN)} tokens, and the model takes "
         f"{format_count(limit / BYTES_PER_TOKEN)}. The largest: {_format_largest(sizes)}.",
@@ -157,8 +170,8 @@ def _format_largest(sizes: Mapping[str, int]) -> str:
 def read_bundle(name: str, root: Path, start: Path, glob: Glob | None, limit: int) -> Attachment:
     """Return the text files under `start`, or those that match `glob`, as one attachment.
 
-    `root` is the project's folder, and `limit` is in bytes. `name` is what the user calls the folder or glob,
-    and it begins with their path to `start`.
+    `root` is the project's folder, and `limit` is in bytes. `name` is the display name of the folder or glob,
+    such as "src/" or "src/*.py". It begins with the path to `start`.
     """
     root, start = root.resolve(), start.resolve()
     is_in_project = start.is_relative_to(root)
@@ -209,7 +222,11 @@ def read_bundle(name: str, root: Path, start: Path, glob: Glob | None, limit: in
 
 
 def _list_entries(name: str, start: Path, glob: Glob | None, rules: IgnoreRules) -> list[Entry]:
-    """Return the matching files, and the folders that were skipped as ignored, secret or unreadable."""
+    """List the files under `start` that match `glob`, or all of its files if `glob` is None.
+
+    The list also has an entry for each folder that was skipped because it is ignored, secret or unreadable.
+    `name` is used in error messages.
+    """
 
     def is_off_limits(entry: Entry) -> bool:
         return entry.is_ignored or looks_secret(start / entry.path, start, is_folder=True)
@@ -256,7 +273,11 @@ def _file_size(file: Path) -> int:
 
 
 def _format_tree(paths: Iterable[str], reasons: Mapping[str, str]) -> Iterator[str]:
-    """Yield the lines of an indented file tree, with the reason beside each path that was omitted."""
+    """Yield the lines of an indented file tree.
+
+    `reasons` maps each path to the reason why the attachment omits it, or to "" if it is included. A reason
+    is shown beside its path.
+    """
     shown: set[tuple[str, ...]] = set()
     for path in paths:
         parts = tuple(re.findall(r"[^/]*/|[^/]+", path))

@@ -83,7 +83,11 @@ def read_changes(folder: Path, revision: str, limit: int) -> Attachment:
 
 
 def _find_withheld_paths(paths: list[str], ignored: IgnoredPaths) -> dict[str, tuple[str, str]]:
-    """Map each path that must not be sent to the name to report (its own or its folder's) and the reason."""
+    """Find the paths that must not be sent to the model, because they are ignored or may hold secrets.
+
+    Return a map from each such path to `(name, reason)`, for a note to the user. `name` is the path itself,
+    or the ignored folder that contains it.
+    """
     withheld = {}
     for path in paths:
         file = ignored.root / path
@@ -98,7 +102,7 @@ def _find_withheld_paths(paths: list[str], ignored: IgnoredPaths) -> dict[str, t
 
 
 def _parse_paths(patch: bytes) -> tuple[str, str]:
-    """Return the file's path before and after the change."""
+    """Return `(old_path, new_path)` from one file's patch. They differ only if the file was renamed."""
     if renamed := _RENAME.search(patch):
         return _unquote(renamed[1]), _unquote(renamed[2])
     _, kind, names = patch.partition(b"\n")[0].split(b" ", 2)
@@ -115,7 +119,7 @@ def _unquote(name: bytes) -> str:
 
 
 def _distinctive_lines(text: str, sign: str = "") -> set[str]:
-    """Return the lines that are long enough to identify a file after it has been moved.
+    """Return the longer lines of `text`. They serve to recognize a file's content after the file is moved.
 
     If `text` is a patch, pass "+" or "-" as `sign` to choose the added or the removed lines.
     """
@@ -125,7 +129,7 @@ def _distinctive_lines(text: str, sign: str = "") -> set[str]:
 
 
 def _is_mostly_in(lines: set[str], known: set[str]) -> bool:
-    """Return True if there are `lines` and at least half of them are in `known`."""
+    """Return True if `lines` is not empty and at least half of its items are in `known`."""
     return bool(lines) and 2 * len(lines & known) >= len(lines)
 
 

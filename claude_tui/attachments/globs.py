@@ -61,9 +61,10 @@ def _expand_braces(glob: str) -> list[str]:
 
 
 def _reachable_positions(parts: Sequence[str], path: str) -> set[int]:
-    """Return every position in the glob's `parts` that matching the whole of `path` can lead to.
+    """Match `path` against the start of a glob, and return each index in `parts` where matching can continue.
 
-    The position `len(parts)` means that the path matches the whole glob.
+    `parts` is the glob split at its slashes. For example, the parts ["src", "*.py"] and the path "src" give
+    {1}. A `**` part can give several indexes. The index `len(parts)` means that the whole glob has matched.
     """
 
     def skip_double_stars(positions: set[int]) -> set[int]:

@@ -11,7 +11,10 @@ Pixels = tuple[tuple[str, ...], ...]
 
 
 def preview(data: bytes) -> Pixels:
-    """Return a thumbnail of an image, or an empty tuple if the data is not an image, damaged or too large."""
+    """Return a thumbnail of an image, as rows of "#rrggbb" colors.
+
+    Return an empty tuple if the data is not an image, or if the image is damaged or too large.
+    """
     from PIL import Image, ImageOps
 
     from claude_tui.attachments.images import MAX_PIXELS, image_format, to_eight_bit

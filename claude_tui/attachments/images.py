@@ -249,8 +249,9 @@ def _shrink(
 ) -> tuple[bytes, str, tuple[int, int]]:
     """Encode the image in at most `limit` bytes of base64. Return its bytes, format and size in pixels.
 
-    An image that is not a photo, such as a screenshot, stays lossless if it fits. Otherwise lossy compression
-    is tried before the number of pixels is reduced further.
+    The image is first scaled so that its longer side is at most `side` pixels. If `photo` is false, as for a
+    screenshot, lossless PNG is tried first. Lossy compression at `quality` is tried next. If the result is
+    still too large, the image is scaled down further.
     """
     from PIL.Image import Resampling
 

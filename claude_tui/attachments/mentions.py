@@ -81,9 +81,10 @@ def find_mentions(prompt: str) -> list[str]:
 
 
 def candidate_paths(mention: str) -> Iterator[tuple[str, str]]:
-    """Yield each path that a mention might mean, together with the part of the mention that spells it.
+    """Yield `(path, text)` for each path that an `@` mention might mean. `text` is that path as mentioned.
 
     There can be several, because punctuation at the end may belong to the sentence or to the file's name.
+    For example, "@a.py," gives ("a.py,", "@a.py,") and then ("a.py", "@a.py").
     """
     if quoted := re.match(r'@"([^"]+)"(:\d+(-\d*)?)?', mention):
         yield quoted[1] + (quoted[2] or ""), quoted[0]

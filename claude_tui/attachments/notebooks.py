@@ -88,7 +88,11 @@ class _CellFormatter:
         return self._format_mime_bundle(number, data)
 
     def _format_mime_bundle(self, number: int, data: Json) -> str:
-        """Return the text of an output that has several media types, noting images and omitted types."""
+        """Return the text for an output of cell `number`. `data` holds that output, keyed by media type.
+
+        An image is represented by a placeholder. If the output has no useful text, the result names the media
+        types that could not be shown.
+        """
         text = next((_join_lines(data[kind]) for kind in _TEXT_TYPES if kind in data), "")
         text = _INLINE_DATA.sub(r"\1…", _ANSI_ESCAPE.sub("", text))
         for kind in _IMAGE_TYPES:
@@ -101,7 +105,10 @@ class _CellFormatter:
         return text
 
     def _add_plot(self, number: int, encoded: str) -> str:
-        """Collect a plot if it is valid and within the limit, and return the text that stands in for it."""
+        """Add a base64-encoded plot from cell `number` to `plots`, and return a placeholder text for it.
+
+        If the base64 is invalid or `plots` is full, the placeholder says that an image was left out.
+        """
         try:
             if len(self.plots) < self._max_plots:
                 name = f"plot {len(self.plots) + 1} in cell {number}"

@@ -90,7 +90,8 @@ def _decode_with_stray_nuls(data: bytes) -> DecodedText | None:
 def _decode_wide_without_bom(data: bytes) -> DecodedText | None:
     """Decode UTF-16 or UTF-32 that has no byte-order mark, or return None for any other data.
 
-    The correct byte order is the one that produces spaces and line breaks, which occur in every script.
+    Each byte order is tried. Text in any language has spaces or line breaks, so the correct byte order is
+    one that produces them.
     """
     head = data[:_SAMPLE_SIZE]
     if not _is_binary(head.decode("latin-1")):
@@ -152,7 +153,8 @@ def _decode_narrow(data: bytes) -> DecodedText | None:
 def _is_damaged_utf8(data: bytes) -> bool:
     """Return True if the data is UTF-8 with some invalid bytes, rather than a legacy code page.
 
-    A code page forms a valid UTF-8 sequence only by chance, so a clear majority of valid ones means UTF-8.
+    Text in a code page contains valid multi-byte UTF-8 sequences only by chance. So the data counts as UTF-8
+    if it has at least twice as many valid multi-byte sequences as invalid ones.
     """
     text = data.decode(errors="replace")
     bad = text.count("\ufffd")
@@ -161,7 +163,10 @@ def _is_damaged_utf8(data: bytes) -> bool:
 
 
 def _declared_encoding(data: bytes) -> str | None:
-    """Return the encoding that a source, XML, HTML or CSS file declares, if it can decode the file."""
+    """Return the encoding that is declared at the start of a source code, XML, HTML or CSS file.
+
+    Return None if there is no declaration, or if the declared encoding cannot decode the file.
+    """
     match = _DECLARATION.search(data[:1024])
     if not match:
         return None
@@ -184,7 +189,10 @@ def _display_name(encoding: str) -> str:
 
 
 def _decode(data: bytes, encoding: str, note: str = "") -> DecodedText:
-    """Decode the data, replacing any invalid bytes and adding their count to the note."""
+    """Decode the data, and return the text together with `note`, a remark for the user.
+
+    Invalid bytes are replaced by U+FFFD, and the number of replacements is appended to the note.
+    """
     try:
         return DecodedText(data.decode(encoding), note)
     except UnicodeDecodeError:

@@ -99,7 +99,7 @@ def from_command(command: str, setting: str, seconds: int | None = None) -> ApiK
 def from_profile(profile: Profile) -> ApiKey | None:
     """Return the key that the profile's own settings point to, or None if they name no key.
 
-    Other environment variables never override this key.
+    An environment variable that the profile does not name never overrides this key.
     """
     if typed := profile.typed_key:
         return ApiKey("key typed for this run", lambda: typed)

@@ -171,7 +171,8 @@ class AwsIdentity:
     def _load_explicit_credentials(self) -> tuple[str, str, str | None] | None:
         """Return the key ID, secret key and session token that this app's profile provides, or None.
 
-        They come from the export command, the keyring or a typed key, or the profile's own variables.
+        The sources are tried in this order: the profile's `export_command`, a key that the user typed, the
+        keyring, and the environment variables that the profile defines.
         """
         if self._profile.export_command:
             output = credential_commands.run_and_capture(self._profile.export_command, "export_command")
@@ -224,7 +225,8 @@ def format_access_keys(variables: Mapping[str, str]) -> str | None:
 def parse_credentials(text: str) -> tuple[str, str, str | None, float | None]:
     """Parse AWS credentials from AWS's JSON format or from `ID:SECRET[:TOKEN]`.
 
-    Return the key ID, the secret key, the session token and the expiry time.
+    Return the key ID, the secret key, the session token and the Unix time of expiry. Each of the last two is
+    None if the text does not give it.
     """
     try:
         if not text.lstrip().startswith("{"):

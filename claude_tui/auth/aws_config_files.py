@@ -14,7 +14,10 @@ def list_profiles() -> dict[str, str | None]:
 
 
 def active_profile(chosen: str | None) -> str:
-    """Return the name of the AWS profile to use: `chosen`, or else the environment's, or else "default"."""
+    """Return the name of the AWS profile to use.
+
+    This is the first that is set of `chosen`, AWS_DEFAULT_PROFILE and AWS_PROFILE, or else "default".
+    """
     return chosen or get_variable("AWS_DEFAULT_PROFILE") or get_variable("AWS_PROFILE") or "default"
 
 
@@ -34,9 +37,11 @@ def read_role_chain(name: str) -> dict[str, dict[str, str]]:
 def create_session(name: str | None, *, ignore_profile_variables: bool = False) -> Any:
     """Create a botocore session for the AWS profile `name`.
 
-    The session reads the same config files as this module, even when their paths come from the variables of a
-    claude-tui profile. If `ignore_profile_variables` is true, a `name` of None means no AWS profile, whatever
-    AWS_PROFILE says.
+    A claude-tui profile can set variables that give the paths of the AWS config files. The session uses those
+    paths too, so it reads the same files as this module.
+
+    If `name` is None, botocore normally takes the name from a variable such as AWS_PROFILE. Pass
+    `ignore_profile_variables=True` to prevent that.
     """
     from botocore.session import Session
 

@@ -85,7 +85,7 @@ class ExpiringToken(Credential):
         self._lock = threading.Lock()
 
     def fetch_token(self) -> Token:
-        """Get a usable access token from its source. Subclasses must implement this."""
+        """Return an access token that has not expired. Subclasses must implement this."""
         raise NotImplementedError
 
     def headers(self, request: HttpRequest) -> dict[str, str]:

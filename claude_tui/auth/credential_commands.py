@@ -41,7 +41,11 @@ def run_and_capture(command: str, setting: str) -> str:
 
 
 def run_and_show(command: str, setting: str, show: ShowLine) -> None:
-    """Run a shell command and pass each line of its output to `show`. Raise `CredentialError` if it fails."""
+    """Run a shell command, and pass each line of its output to `show`.
+
+    Raise `CredentialError` if the command fails. `setting` is the name of the setting that holds the command,
+    for use in that error.
+    """
     pending = b""
 
     def on_output(data: bytes) -> None:

@@ -57,7 +57,8 @@ class Entra(ExpiringToken):
 def _profile_identity_arguments() -> dict[str, str]:
     """Return keyword arguments for `DefaultAzureCredential` from the profile's own Azure variables.
 
-    azure-identity reads only the process's environment, so these values must be passed explicitly.
+    A claude-tui profile can define environment variables, but they are not in the process's environment.
+    azure-identity therefore cannot read them, and they must be passed as arguments.
     """
     arguments = {
         "AZURE_CLIENT_ID": "managed_identity_client_id",
@@ -112,4 +113,4 @@ class _Session:
 
 
 class _Body(BytesIO):
-    """A response body that accepts the attribute that azure-core sets on it, unlike plain `BytesIO`."""
+    """An HTTP response body on which azure-core can set an attribute of its own."""

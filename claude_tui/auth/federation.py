@@ -30,7 +30,7 @@ KEYRING_SECONDS = 2.0  # The keyring is only a cache here, so it must not delay 
 class TokenCache(Protocol):
     """Stores an access token so that other processes can reuse it.
 
-    Neither method raises an error, because a request can work without the cache.
+    Loading and saving never raise an error, because a request can work without the cache.
     """
 
     def load_token(self) -> Token | None:

@@ -65,7 +65,7 @@ class GoogleDefault(ExpiringToken):
         return Token(credentials.token, expires_at)
 
     def _load_credentials(self) -> tuple[Any, str | None]:
-        """Return google-auth's credentials object and the project that it belongs to."""
+        """Return `(credentials, project_id)` from google-auth. The project ID is None if it is unknown."""
         import warnings
 
         import google.auth

@@ -56,7 +56,8 @@ class SdkProfile(NamedTuple):
     def token_url(self, base_url: str) -> str:
         """Return the base URL to request tokens from: the SDK profile's own, or else `base_url`.
 
-        Tokens come from the SDK profile's host even when a variable sends the chat through a gateway.
+        An environment variable may point `base_url` at a gateway, for chat requests. Even then, tokens are
+        requested from the host that the SDK profile names.
         """
         return str(self.config.get("base_url") or base_url).rstrip("/")
 

@@ -50,14 +50,14 @@ class BaseTurn(ABC):
 
     @abstractmethod
     async def _work(self) -> None:
-        """Get the replies. This may raise an `AppError`, or be cancelled."""
+        """Get the replies to the turn's prompt. This may raise an `AppError`, or be cancelled."""
 
     @abstractmethod
     def _clean_up(self) -> None:
-        """Put the messages into their final state. This always runs, just before the last save."""
+        """Put the turn's messages into their final state. This always runs, just before the last save."""
 
     def _ended_without_result(self) -> bool:
-        """Return whether the turn ended with nothing to notify the user about, as after a stop."""
+        """Return whether the turn's end needs no notification, for example because the user stopped it."""
         return self.stopped
 
     def detach(self) -> None:

@@ -32,9 +32,10 @@ async def show_branch_of(conversation: Conversation, message_id: str, *, is_chos
 
 
 def sibling_of(tree: MessageTree, message: Message, offset: int) -> Message:
-    """Return another version of `message`, `offset` places away among its siblings, wrapping around.
+    """Return the sibling (another version) of `message` that is `offset` places away from it.
 
-    If the message has no siblings, its nearest ancestor that has some is used instead.
+    Counting wraps around from the last sibling to the first. If the message has no siblings, start from its
+    nearest ancestor that has some. Raise `UsageError` if there is no such ancestor.
     """
     ancestors = reversed(tree.branch(message.id))
     branch_point = next((ancestor for ancestor in ancestors if len(tree.siblings(ancestor)) > 1), None)

@@ -101,7 +101,8 @@ def propose_change(
 def _lifts_to_try(current: Restrictions, options: Layer, typed_geo: str | None) -> Iterator[RestrictionLift]:
     """Yield the possible ways of removing restrictions, starting with the one that removes the least.
 
-    Removing a geography always needs the user's confirmation, so it is never tried for a chat that has none.
+    `typed_geo` is a geography that the user has typed, or None. If the chat has no geography restriction,
+    no result removes one, because that would ask the user for a needless confirmation.
     """
     if typed_geo:
         geo_lifts = []
@@ -172,7 +173,7 @@ async def lift_restrictions(conversation: Conversation, to_remove: Restrictions,
 
 
 def apply_change(conversation: Conversation, change: OptionChange) -> None:
-    """Apply a change of settings to an idle chat, and to every pane of its comparison on screen.
+    """Apply a change of settings to an idle chat. If the chat shows a model comparison, change each pane too.
 
     The change is applied even if no request can be sent with the new settings. This reads files, so call it
     off the event loop.

@@ -169,8 +169,8 @@ async def stream(
 ) -> None:
     """Open the session's live event stream, and pass it to the callback `listen`.
 
-    The stream does not repeat past events, so `listen` must read the history first. With `with_deltas`, the
-    stream also delivers text while the agent is writing it.
+    The stream does not repeat past events, so `listen` must first fetch those separately. If `with_deltas` is
+    true, the stream also delivers text while the agent is writing it.
     """
     query = {"event_deltas[]": ["agent.message", "agent.thinking"]} if with_deltas else {}
     await service.stream(STREAM, session_id, query=query, listen=listen)

@@ -90,8 +90,8 @@ class MessagesBackend:
     async def _open_toolbox(self, target: Target, folder: Path) -> Toolbox:
         """Start the tools that are enabled for the target, and return them.
 
-        A tool that fails to start is skipped. If a command-line flag asked for the tools, the error is raised
-        instead.
+        A tool that fails to start is normally skipped. But if the tools were chosen with a command-line flag,
+        that tool's error is raised.
         """
         toolbox = await self._connections.tools.open(target.parameters.tools, target.tool_support, folder)
         if toolbox.failures and target.options.layer.origin(ChatOptions.tools) == ChatOptions.tools.flag:
@@ -180,9 +180,10 @@ class _ReplyRelay:
 async def _upload_attachments(
     client: Client, job: Job, *, ignore_earlier_uploads: bool = False
 ) -> dict[str, str]:
-    """Upload the files that code execution needs, and return their IDs by hash.
+    """Upload the files that code execution needs, and return a map from each file's hash to its file ID.
 
-    A file is uploaded to an account only once, unless the account has lost it.
+    A file that was already uploaded to the same account is not uploaded again. If the account has lost such
+    a file, pass `ignore_earlier_uploads=True` to upload all the files again.
     """
     target, account = job.target, account_key_for(job.target.profile)
     file_ids: dict[str, str] = {}

@@ -33,7 +33,8 @@ def can_cite(branch: Sequence[Message]) -> bool:
 def tool_definitions(definitions: Iterable[Json], branch: Sequence[Message], cites: bool) -> list[Json]:
     """Return the tool definitions, with default size and citation options added to the web fetch tool.
 
-    A chat that already used that tool without options keeps the definitions unchanged.
+    `cites` says whether to enable citations. If the chat has already sent the web fetch tool without options,
+    the definitions are returned unchanged.
     """
     if _uses_legacy_web_fetch(branch):
         return list(definitions)

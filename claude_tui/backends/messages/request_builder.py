@@ -48,8 +48,9 @@ def build_request(
 ) -> Request:
     """Build the Messages API request that sends the messages of `branch` to `target`.
 
-    The restrictions (geography and guardrail) that the request must satisfy are taken from these same
-    messages, so a caller cannot forget one.
+    The restrictions (geography and guardrail) that the request must satisfy are taken from the messages of
+    `branch`, so a caller cannot forget one. `file_ids` maps the hash of each uploaded attachment to its ID in
+    the Files API.
     """
     check_media(branch, target)
     options = target.options
@@ -122,7 +123,10 @@ def check_media(branch: Sequence[Message], target: Target) -> None:
 
 
 def _container_id(branch: Sequence[Message], target: Target) -> str | None:
-    """Return the ID of the chat's latest sandbox, or None if it is gone or belongs to another account."""
+    """Return the ID of the chat's latest code execution sandbox.
+
+    Return None if there is none, if a later reply replaced it, or if it belongs to another account.
+    """
     for message in reversed(branch):
         container = message.details.get("response", {}).get("container")
         if isinstance(container, dict):

@@ -68,7 +68,10 @@ class RequestHistory(NamedTuple):
 def build_history(
     branch: Sequence[Message], context: RequestContext, blob: Callable[[str], bytes | None]
 ) -> RequestHistory:
-    """Convert the saved messages of `branch` into the system prompt, tools and messages of a request."""
+    """Convert the saved messages of `branch` into the system prompt, tools and messages of a request.
+
+    `blob` returns an attachment's bytes for its hash, or None if the bytes are missing.
+    """
     return _HistoryBuilder(branch, context, blob).build()
 
 
@@ -148,9 +151,10 @@ class _HistoryBuilder:
         )
 
     def _upload_again(self, hashes: Sequence[str]) -> list[str]:
-        """Add upload blocks for these earlier files to the current prompt, and return the hashes added.
+        """Attach earlier uploaded files to the current prompt again. Return the hashes of those attached.
 
-        A sandbox loads only the uploads that come after the last finished reply.
+        `hashes` identifies the files. They must be repeated because a code execution sandbox loads only the
+        uploads that come after the last finished reply.
         """
         ends_with_prompt = self._messages and self._messages[-1]["role"] == "user"
         reloaded = [
@@ -177,8 +181,8 @@ class _HistoryBuilder:
     ) -> None:
         """Append a block to the request, starting a new message if the role changes.
 
-        `origin` is the saved part that the block comes from. `identity`, if given, goes into the prefix hash
-        in place of the block.
+        `origin` is the saved message or attachment that the block comes from. Each block, except thinking,
+        also updates a running hash of the request. If `identity` is given, it is hashed instead of the block.
         """
         if not self._messages or self._messages[-1]["role"] != role:
             self._messages.append({"role": role, "content": []})
@@ -275,7 +279,11 @@ class _HistoryBuilder:
             self._newly_dropped_thinking.append(message.id)
 
     def _sendable_blocks(self, message: Message, in_open_turn: bool) -> list[Block]:
-        """Return the reply's blocks as they were received, without those that the API would reject."""
+        """Return a reply's blocks for a new request, omitting or rewriting those that the API would reject.
+
+        `in_open_turn` means that the request continues this reply's turn. A server tool call that has no
+        result yet can then be kept.
+        """
         if message.details.get("foreign"):
             return [_text(message.text)] if message.text else []
         if "agent_session" in message.details:
@@ -350,7 +358,8 @@ class _HistoryBuilder:
     def _is_source_present(self, citation: Json) -> bool:
         """Return whether the source that a citation refers to is in the request.
 
-        A document is cited by its index, which changes if an earlier document is omitted.
+        A citation names a document by its index. That index becomes wrong if an earlier document is omitted
+        from the request, so the document's title is compared too.
         """
         index = citation.get("document_index")
         if not isinstance(index, int):
@@ -382,7 +391,10 @@ class _HistoryBuilder:
         return self._call_as_text(call)
 
     def _call_as_text(self, call: Block) -> Block:
-        """Describe a tool call and its result as text, for a tool that this request does not offer."""
+        """Return a text block that describes a tool call and its result.
+
+        The text replaces the call when the tool is not enabled in this request.
+        """
         result = self._results.get(call.get("id", ""))
         outcome = result_text(result.get("content")) if result else _NO_RESULT
         if len(outcome) > _MAX_RESULT_TEXT_CHARACTERS:

@@ -18,7 +18,8 @@ def choose_next_repairs(
 ) -> Repairs | None:
     """Return the adjustments to try after the server rejected `request`, or None if none can help.
 
-    `applied` holds the adjustments that the rejected request already had.
+    `applied` holds the adjustments that the rejected request already had. `file_ids` holds the IDs of the
+    uploaded files that the request refers to.
     """
     if not is_invalid_request(error) and error.status != 404:
         return None

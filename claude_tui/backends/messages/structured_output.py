@@ -71,8 +71,9 @@ def can_forbid_extra_keys(schema: Any) -> bool:
 def simplify_schema(schema: Any, root: Json | None = None) -> Any:
     """Return a version of the JSON schema that the API accepts.
 
-    Every object forbids extra keys. Each rule that the API does not support is moved into the description, so
-    that the model can still read it.
+    In the result, every object forbids extra keys. Each rule that the API does not support is moved into the
+    `description` field, so that the model can still read it. `root` is the top-level schema, which recursive
+    calls need to resolve `$ref`.
     """
     if not isinstance(schema, dict):
         return schema
@@ -110,9 +111,10 @@ def _is_supported_rule(keyword: str, value: Any) -> bool:
 
 
 def _merge_all_of(schema: Json, root: Json, depth: int = 0) -> Json:
-    """Merge the objects of an `allOf` into one object.
+    """Return the schema with the objects in its `allOf` list merged into one object.
 
-    If they stayed separate and each forbade extra keys, each would forbid the keys of the others.
+    The API requires every object to forbid extra keys. If the objects were left separate, each would then
+    forbid the keys of the others. `root` is the top-level schema, for resolving `$ref`.
     """
     parts = dicts_in(schema.get("allOf"))
     is_plain_wrapper = len(parts) == 1 and "properties" not in schema and not depth
