@@ -27,7 +27,10 @@ _FAILS_WITHIN_SECONDS = 2
 
 
 async def read_picture(picture: Picture, blob: Callable[[str], bytes | None]) -> bytes:
-    """Return the bytes of a picture. Raise `UsageError` if they are missing or are not an image."""
+    """Return the bytes of a picture. Raise `UsageError` if they are missing or are not an image.
+
+    `blob` is a function that returns the bytes of a stored file.
+    """
     data = await in_thread(lambda: picture.read_bytes(blob))
     if image_format(data) is None:
         raise UsageError(f"{picture.name} is missing or is not an image.")
@@ -37,8 +40,8 @@ async def read_picture(picture: Picture, blob: Callable[[str], bytes | None]) ->
 def safe_file_name(picture: Picture, data: bytes) -> str:
     """Return a safe file name for a picture.
 
-    The extension comes from the image data, because the system chooses a program by the extension and the
-    picture's own name is untrusted.
+    The extension decides which program the system opens the file with. The picture's own name is untrusted,
+    so the extension is taken from the image format of `data`.
     """
     stem = re.sub(r"[^\w]+", "-", PurePath(picture.name).stem[:60]).strip("-") or "image"
     return f"{stem}.{str(image_format(data)).lower()}"

@@ -56,7 +56,7 @@ class Readline:
     def _other_edit(
         self, action: str, text: str, cursor: int, atomic_ranges: Sequence[tuple[int, int]]
     ) -> TextEdit | None:
-        """Return the edit for an action that is neither a movement nor a cut, or None if it is unknown."""
+        """Return the edit for "yank", "delete_left" or "transpose". Return None for any other action."""
         match action:
             case "yank":
                 return TextEdit(cursor, cursor, self._cut_text)

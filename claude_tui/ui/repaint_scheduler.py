@@ -14,7 +14,7 @@ _MAX_SHARE_OF_TIME = 1 / 4
 class RepaintScheduler:
     """Collects repaint requests and runs them together, at a limited frame rate.
 
-    All panes then share one pass of Textual's compositor.
+    When several widgets change at once, such as a comparison's panes, Textual then updates the screen once.
     """
 
     def __init__(self, on_error: Callable[[Exception], None]) -> None:

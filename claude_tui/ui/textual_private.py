@@ -131,8 +131,8 @@ def _patches(update: LayoutUpdate | ChopsUpdate) -> Iterator[frame_diff.Patch]:
 def write_rows_directly(widget: Widget, rows: Iterable[tuple[int, Strip]]) -> bool:
     """Write rows of a widget straight to the terminal, and return True if that was possible.
 
-    This skips Textual's compositor, whose pass costs more than the frame itself. Nothing is written if, for
-    example, another widget covers this one.
+    This skips Textual's compositor, because running the compositor takes longer than drawing the rows.
+    Nothing is written if, for example, another widget covers this one.
     """
     app, screen = widget.app, widget.screen
     if not isinstance(app, AppWithOwnFrames) or not app.terminal_screen or app.is_headless:
@@ -170,10 +170,10 @@ def echo_immediately(area: TextArea) -> Iterator[None]:
 
 
 def lay_out_screens_at_current_size() -> None:
-    """Make every screen use the app's current size, and ignore the size in a queued resize event.
+    """Make every screen use the app's current size, instead of the size in a queued resize event.
 
-    A layout at a new size queues another resize event, so two events with different sizes would alternate
-    forever.
+    In Textual, a layout at a new size queues another resize event. If two queued events had different sizes,
+    each would queue a new event, and the layout would switch between the two sizes forever.
     """
 
     def screen_resized(screen: Screen[Any], size: Size) -> None:
@@ -210,7 +210,8 @@ def set_up_driver(listen: Callable[[int, Callable[[], bool]], Iterator[Message]]
         def _query_in_band_window_resize(self) -> None:
             """Do not ask the terminal to report its size in the input stream.
 
-            The resize signal is enough, and without such reports no typed text can be mistaken for a size.
+            The operating system's resize signal is enough. Also, if no size reports are expected, typed text
+            can never be mistaken for one.
             """
 
         def _run_input_thread(self) -> None:
@@ -224,7 +225,10 @@ def set_up_driver(listen: Callable[[int, Callable[[], bool]], Iterator[Message]]
 
 
 class _FrameWriter:
-    """A replacement for Textual's `WriterThread`, whose queue blocks the event loop when it is full."""
+    """Writes output to the terminal without blocking the event loop.
+
+    It replaces Textual's `WriterThread`, which blocks the event loop when its queue is full.
+    """
 
     def __init__(self, file: TextIO) -> None:
         self._file = file

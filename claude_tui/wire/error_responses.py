@@ -84,7 +84,7 @@ def is_transient(kind: str) -> bool:
 
 
 def is_throttling(error: AppError) -> bool:
-    """Return True if the error means a rate limit or an overloaded server, and not a spend limit."""
+    """Return True if the error means a rate limit or an overloaded server. A spend limit does not count."""
     if not isinstance(error, RequestError) or error.details.get("error_code") in SPEND_LIMIT_CODES:
         return False
     return error.status in (429, 529) or error.kind.lower() in _THROTTLING_TYPES
@@ -105,7 +105,10 @@ def requires_long_wait(error: RequestError) -> bool:
 
 
 def retry_delay(error: RequestError, retries_so_far: int) -> float:
-    """Return the seconds to wait before a retry: the server's value, or else exponential backoff."""
+    """Return the seconds to wait before a retry.
+
+    Use the delay that the server asked for. If the server gave none, use exponential backoff.
+    """
     if error.retry_after is not None:
         return error.retry_after
     backoff = min(0.5 * 2.0 ** min(retries_so_far, 4), 8)
@@ -142,7 +145,10 @@ def _parse_error_body(body: Any) -> tuple[str, str, Json]:
 
 
 def _parse_retry_after(headers: Mapping[str, str], message: str) -> float | None:
-    """Return the seconds that the server asks the client to wait before retrying, or None."""
+    """Return the seconds that the server asks the client to wait before retrying.
+
+    Return None if neither the headers nor the error `message` state a valid delay.
+    """
     from email.utils import mktime_tz, parsedate_tz
 
     seconds = None

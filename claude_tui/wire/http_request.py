@@ -14,7 +14,10 @@ from claude_tui.text import repair_unicode
 
 @dataclass(frozen=True)
 class HttpRequest:
-    """An HTTP request that has not been sent yet, with the restrictions on its content."""
+    """An HTTP request that has not been sent yet.
+
+    It also records the restrictions that its content requires, such as the geography that it must stay in.
+    """
 
     method: str
     url: str  # The URL exactly as it is sent, because a signature covers it.

@@ -210,7 +210,10 @@ def without_password(proxy: str) -> str:
 
 
 def _normalize_proxy_url(proxy: str, origin: str) -> str:
-    """Validate and normalize a proxy's URL, and register its password as a secret to redact."""
+    """Validate and normalize a proxy's URL, and register its password as a secret to redact.
+
+    `origin` says where the URL was configured. It is used in the error message.
+    """
     scheme, _, rest = proxy.rpartition("://")
     # GNOME writes socks:// for a SOCKS5 proxy.
     scheme = {"": "http", "socks": "socks5"}.get(scheme.lower(), scheme.lower())

@@ -12,7 +12,10 @@ _SECRET_FIELD = re.compile("(token|secret|assertion|password)$", re.IGNORECASE)
 
 
 def register_header_secrets(headers: Mapping[str, str]) -> None:
-    """Register the values of headers that look like credentials as secrets to redact."""
+    """Register the credentials in the headers as secrets to redact.
+
+    A header counts as a credential if its name contains a word such as "auth", "key" or "token".
+    """
     for name, value in headers.items():
         if not _SECRET_HEADER.search(name):
             continue
@@ -21,9 +24,10 @@ def register_header_secrets(headers: Mapping[str, str]) -> None:
 
 
 def register_body_secrets(body: bytes | str | None) -> None:
-    """Register the tokens and passwords in a token request's JSON or form body as secrets to redact.
+    """Find the tokens and passwords in a request body, and register them as secrets to redact.
 
-    Libraries build these requests from files that this app never reads, so the secrets are not yet known.
+    The body is JSON or form data, from a request for an access token. Libraries build such requests from
+    files that this app never reads. The app therefore sees these secrets here for the first time.
     """
     if isinstance(body, bytes):
         body = body.decode(errors="replace")

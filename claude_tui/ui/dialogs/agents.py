@@ -39,8 +39,9 @@ async def choose_agent_or_session(
 ) -> SessionChoices | AgentSession | None:
     """Let the user choose or create an agent, or choose an agent session that already exists.
 
-    Return the settings for a new session, the existing session, or None if the user cancels. If `name` is
-    given, the agent with that name is used without showing the list.
+    If the user picks an agent, return the settings for a new session with it. If the user picks a session,
+    return that session. Return None if the user cancels. If `name` is given, the agent with that name is
+    used, and the user is not asked to choose one.
     """
     service = await new_chat.service_client()
     agents = await agent_definitions.list_agents(service)
@@ -85,7 +86,10 @@ async def _choose_session(node: DOMNode, service: ServiceClient) -> AgentSession
 async def _ask_for_session_settings(
     node: DOMNode, service: ServiceClient, agent: Agent, budget: float
 ) -> SessionChoices | None:
-    """Fetch the workspace's environments, vaults and memory stores, and show the form for a new session."""
+    """Show the form for a new agent session. Return the user's choices, or None if the user cancels.
+
+    The workspace's environments, vaults and memory stores are fetched first, so that the form can list them.
+    """
     warnings = []
 
     async def list_or_warn(noun: str, listing: Awaitable[list[Resource]]) -> list[Resource]:

@@ -14,7 +14,8 @@ _ASKED_EACH_TIME = "What it holds would go to the model, so you are asked each t
 class ApprovalDialog(Reader):
     """Shows a tool call, and asks the user to allow or deny it.
 
-    The focus starts on the text and not on a button, so that keys meant for the prompt cannot approve a call.
+    The dialog may open while the user is typing a prompt. The focus therefore starts on the dialog's text and
+    not on a button, so that a stray key cannot approve the call.
     """
 
     BINDINGS = [
@@ -64,7 +65,10 @@ class ApprovalDialog(Reader):
             field.post_message(events.Paste(event.text))
 
     def _find_field_underneath(self) -> Input | TextArea | None:
-        """Return the focused text field of the screen under this dialog, if typing should go there."""
+        """Return the focused text field of the screen under this dialog, so that typing can be sent to it.
+
+        Return None if there is no such field, or if the focus has left this dialog's text.
+        """
         if not (self.is_active and self.page.has_focus):
             return None
         focused = self.app.screen_stack[-2].focused

@@ -94,10 +94,11 @@ class TargetsDialog(Dialog[list[str]]):
         self.on_input_submitted()
 
     async def _pick_model_for(self, field: Input) -> None:
-        """Let the user choose the field's model from a list, and write the choice into the field.
+        """Let the user choose a model from a list, and write the choice into `field`.
 
-        The list shows the models of the profile that the field names, if any. The profile and any settings
-        after the comma are kept.
+        The field's text has the form "profile/model,settings", where the profile and the settings are
+        optional. Only the model is replaced. If the text names a profile, the list shows that profile's
+        models.
         """
         spec, comma, extra_settings = field.value.strip().partition(",")
         profile, slash, _ = spec.partition("/")

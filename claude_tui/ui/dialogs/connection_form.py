@@ -175,7 +175,10 @@ class ConnectionDialog(Dialog[str]):
 
     @property
     def _has_key_field(self) -> bool:
-        """True if the user enters the API key in this form, instead of naming a variable or a command."""
+        """True if the user types the API key itself into this form.
+
+        False if, for example, the key comes from an environment variable or a command.
+        """
         return self.auth.value == "key" and self.key_source.value in ("keyring", _THIS_RUN)
 
     def _get_preserved_values(self, name: str) -> Layer:

@@ -14,7 +14,7 @@ _EXPLANATION = (
 class ContextFullDialog(Reader):
     """Warns that the context window is full, and offers to summarize the chat before sending the prompt.
 
-    The result is "compact", "send", or None if the user cancels.
+    The result is "compact" to summarize first, "send" to send without a summary, or None if the user cancels.
     """
 
     AUTO_FOCUS = "#compact"

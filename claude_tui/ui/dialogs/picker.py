@@ -75,8 +75,8 @@ class Picker(Dialog[str]):
     ) -> None:
         """Create a picker that starts on the entry whose value is `current`.
 
-        If `allow_custom_value` is true, the typed text itself is offered as an entry too. `preview` is called
-        with the value of each entry that the user highlights.
+        If `allow_custom_value` is true, the text that the user types is added to the list as an extra entry.
+        `preview` is called with the value of each entry that the user highlights.
         """
         super().__init__(title, "↑↓ Enter chooses · Esc closes")
         self._entries = entries
@@ -120,7 +120,11 @@ class Picker(Dialog[str]):
             self._fill_list()
 
     def _fill_list(self, keep_highlight: bool = False) -> None:
-        """Show the entries that match the typed text, with the best first and the disabled ones last."""
+        """Show the entries that match the typed text. The best matches come first, and disabled entries last.
+
+        The current value is highlighted if `keep_highlight` is set or nothing is typed. Otherwise the best
+        match is highlighted.
+        """
         self._filter_text = self._input.value
         typed = self._filter_text.strip()
         ranked = []

@@ -29,7 +29,10 @@ async def toggle_pin(node: DOMNode, chats: OpenChats, session: Session) -> None:
 
 
 async def delete(node: DOMNode, chats: OpenChats, session: Session) -> None:
-    """Delete the session in a way that can be undone. Offer to delete its agent session too, if any."""
+    """Delete the session in a way that can be undone.
+
+    If the chat has an agent session on the platform, ask the user whether to delete that too.
+    """
     await chats.delete(session.id)
     node.app.notify(f"Deleted “{one_line(session.title, 40)}”. /restore brings it back.")
     await _offer_to_delete_agent_session(node, chats, session)
@@ -88,8 +91,8 @@ async def _offer_to_delete_remote_data(node: DOMNode, chats: OpenChats, session:
 async def export(node: DOMNode, chats: OpenChats, session: Session | None, format_name: str = "") -> None:
     """Export the session, or all sessions if `session` is None.
 
-    The user is asked for the path, and for the format if `format_name` is empty. A "+" at the end of the
-    format's name includes thinking and tool calls.
+    The user is always asked for the path. If `format_name` is empty, the user also chooses the format. If the
+    format's name ends with "+", as in "md+", the export includes thinking and tool calls.
     """
     from claude_tui.export.formats import FORMATS, ExportOptions, export_file_name
 

@@ -163,7 +163,11 @@ class SettingsDialog(Dialog[Decision]):
             run_in_background(self, self._pick_location(event.row))
 
     def action_cancel(self) -> None:
-        """Close the form. If that would discard an edited system prompt, only warn the first time."""
+        """Close the form without applying its changes.
+
+        If the user has edited the system prompt, the first call only shows a warning. The next call closes
+        the form.
+        """
         if (
             self.system.text != self._initial_custom_values[ChatOptions.system]
             and not self._has_warned_about_discarding
@@ -176,7 +180,10 @@ class SettingsDialog(Dialog[Decision]):
             super().action_cancel()
 
     async def action_decide(self, use: SettingsScope) -> None:
-        """Close the form and return the user's changes, if they are valid."""
+        """Close the form with the user's changes as its result. If they are invalid, keep the form open.
+
+        `use` says where the changes apply: to this chat, as the default, or as a preset.
+        """
         if await self._validate_form():
             self.close_with(Decision(use, *self._read_changes()))
 
@@ -209,9 +216,10 @@ class SettingsDialog(Dialog[Decision]):
         )
 
     def _read_changes(self) -> tuple[Layer, str | None]:
-        """Return the settings that the user has changed, and the new geography if that has changed.
+        """Return a pair: the settings that the user has changed, and the newly chosen geography.
 
-        If a value is invalid, show the error under its row and raise `UsageError`.
+        The geography says where requests may run. It is None if the user has not chosen a new one. If a value
+        is invalid, show the error under its row and raise `UsageError`.
         """
         current = self._read_custom_controls()
         changes = current.only(
@@ -252,7 +260,8 @@ class SettingsDialog(Dialog[Decision]):
     def _preview_settings(self, changes: Layer, geo: str | None) -> ChatSettings:
         """Return the chat's settings as they would be with the given changes.
 
-        This does blocking I/O, so call it off the event loop.
+        `geo` is the newly chosen geography (where requests may run), or None if it is unchanged. This does
+        blocking I/O, so call it off the event loop.
         """
         return apply_option_change(
             self._core.connections,

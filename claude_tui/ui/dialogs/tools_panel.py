@@ -77,9 +77,10 @@ class ToolsPanel(VerticalScroll, can_focus=False):
         self._update_rows()
 
     def _update_rows(self) -> None:
-        """Refresh the note beside each tool, and start the enabled MCP servers once the panel has been shown.
+        """Refresh the note beside each tool, and start the enabled MCP servers.
 
-        Each server is started once. Switching a server off and on again makes another attempt.
+        No server is started before the panel has been shown. There is only one attempt to start each server.
+        The user can get another attempt by switching the server off and on again.
         """
         self._contacted_servers &= set(self.enabled_tools)
         for name in self.switches:

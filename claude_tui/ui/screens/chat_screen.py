@@ -134,8 +134,9 @@ class ChatScreen(ConversationScreen):
     ) -> None:
         """Switch this screen to the conversation, and show its messages and its draft.
 
-        The status is loaded first, so that a chat is never shown with the geography of the previous chat.
-        `before_switch` is called immediately before the switch.
+        The data for the status line is loaded before the switch. Otherwise the status line would briefly show
+        the previous chat's geography (where its requests run). `before_switch` is called immediately before
+        the switch.
         """
         self.workers.cancel_group(self, "status")
         status = await self._load_status(conversation)
@@ -162,10 +163,11 @@ class ChatScreen(ConversationScreen):
         await self.conversation.responder.send(text, attachments, self.composer.editing)
 
     async def has_room_for(self, text: str, attachments: Sequence[Attachment]) -> bool:
-        """Return True if the prompt should be sent now. Ask the user first if it will probably not fit.
+        """Return True if the prompt should be sent now.
 
-        The question is asked only if a summary would make enough room. If the user chooses to summarize,
-        the prompt is queued and sent after the summary.
+        If the prompt will probably not fit in the context window, ask the user what to do. The question is
+        asked only if summarizing the chat would make enough room. If the user chooses to summarize, the
+        result is False, and the prompt is queued to be sent after the summary.
         """
         conversation, target = self.conversation, self.target
         if (
@@ -185,7 +187,10 @@ class ChatScreen(ConversationScreen):
         return answer == "send"
 
     async def start_summary(self, focus: str = "") -> None:
-        """Start to summarize the chat's older turns, and notify the user when the summary is finished."""
+        """Start to summarize the chat's older turns, and notify the user when the summary is finished.
+
+        `focus` tells the model what matters most in the summary.
+        """
         from claude_tui.chat import compact
 
         turn = await compact.start_compaction(self.conversation, focus)
@@ -206,10 +211,11 @@ class ChatScreen(ConversationScreen):
     async def _load_status(
         self, conversation: Conversation
     ) -> tuple[Target | AppError, list[Session] | None]:
-        """Load the data for the status line and the sidebar on a thread.
+        """Load the data for the status line and the sidebar. The work runs on a thread.
 
-        Return the chat's target (its model and connection) or the error that prevents one, and the recent
-        sessions. The sessions are None if the sidebar is hidden or the database cannot be read.
+        Return a pair. The first part is the chat's target (its model and connection), or an error if the
+        target cannot be determined. The second part is the list of recent sessions. It is None if the sidebar
+        is hidden or the database cannot be read.
         """
         core = conversation.core
         chat_settings = conversation.chat_settings()

@@ -65,7 +65,10 @@ class CompareScreen(ConversationScreen):
         self.arrange_panes(event.size.width)
 
     def arrange_panes(self, width: int) -> None:
-        """Show all panes side by side, or only the selected pane if it is zoomed or `width` is too small."""
+        """Show all panes side by side, or show only the selected pane.
+
+        Only the selected pane is shown if the user has zoomed in on it, or if `width` is too small for all.
+        """
         one_at_a_time = self.is_zoomed or width < _MIN_PANE_WIDTH * len(self.panes)
         self._tabs.display = one_at_a_time
         visible = (
@@ -106,7 +109,11 @@ class CompareScreen(ConversationScreen):
         return next((view.transcript for view, pane in views if pane is thread), None)
 
     async def get_attachment_target(self) -> Target:
-        """Return the model and connection of the first pane that can run. Raise an error if no pane can."""
+        """Return the model and connection whose limits apply when attachments are read.
+
+        They come from the first pane whose model can be asked. A restriction, for example, may rule out a
+        pane's model. If no pane's model can be asked, raise the first pane's error.
+        """
         targets = await compare.resolve_pane_targets(self.conversation, self.comparison)
         first = next((target for target in targets if isinstance(target, Target)), targets[0])
         if isinstance(first, AppError):

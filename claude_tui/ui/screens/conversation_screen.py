@@ -67,7 +67,7 @@ class ConversationScreen(PromptScreen, ShowsNotices):
 
     @property
     def transcript(self) -> Transcript:
-        """The widget that shows the messages of the chat, or of a comparison's selected pane."""
+        """The widget that shows the chat's messages. In a comparison, it is the one in the selected pane."""
         raise NotImplementedError
 
     def find_transcript(self, thread: Thread) -> Transcript | None:

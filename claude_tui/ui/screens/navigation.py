@@ -40,8 +40,8 @@ class Navigation:
     async def show_new_chat(self, core: Core | None = None, prepared: Conversation | None = None) -> None:
         """Switch to a new, empty chat.
 
-        Pass `prepared` to use a conversation that is already set up, or `core` to create the chat with other
-        settings and connections, as the demo does.
+        Pass `prepared` to use a conversation that is already set up. Pass `core` to create the chat with
+        settings and connections other than the app's own. The demo mode passes `core`.
         """
         await self._switch(lambda: self.window.chats.new(core, prepared))
 

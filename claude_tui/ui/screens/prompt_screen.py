@@ -128,7 +128,10 @@ class PromptScreen(Screen[None]):
             self._draft_timer = self.set_timer(_DRAFT_SAVE_DELAY_SECONDS, self.save_draft)
 
     def save_draft(self) -> None:
-        """Save the input box as the draft, unless it is being sent or another screen holds the draft."""
+        """Save the contents of the input box as the conversation's draft.
+
+        Do nothing while the prompt is being sent, or if another screen with an input box covers this one.
+        """
         self._draft_timer = None
         if self.is_draft_owner and not self.is_sending:
             self.conversation.save_draft(self.composer.draft)
@@ -262,8 +265,8 @@ class PromptScreen(Screen[None]):
     ) -> None:
         """Read one attachment of the draft, and show any new warnings. Raise `AppError` if reading fails.
 
-        A failed attachment keeps the prompt from being sent until the user removes it. The exception is an
-        attachment that a command has just added, which is removed at once.
+        A failed attachment remains in the draft, and the prompt cannot be sent until the user removes it.
+        However, if a command has just added the attachment and its first read fails, it is removed at once.
         """
         old_remarks = [attachment.change_notice for attachment in chip.attachments or ()]
         try:
@@ -296,7 +299,10 @@ class PromptScreen(Screen[None]):
         self.window.perform(ActionRequest("paste_image"))
 
     def on_key(self, event: textual_events.Key) -> None:
-        """Send typed characters to the input box when another widget has the focus and no key is bound."""
+        """Send a typed character to the input box, even though another widget has the focus.
+
+        A key that is bound to an action is not sent there.
+        """
         prompt = self.composer.prompt
         if (
             event.is_printable

@@ -245,7 +245,10 @@ class Browser(Screen[BrowserEntry]):
         run_in_background(self, self._run_task(task))
 
     async def _run_task(self, task: Task) -> None:
-        """Apply the task to the highlighted session, or undo the last deletion."""
+        """Apply a task, such as "rename" or "delete", to the highlighted session.
+
+        The task "undo" is different: it restores the session that was deleted last.
+        """
         for worker in [worker for worker in self.workers if worker.group == "list"]:
             with suppress(WorkerCancelled):
                 await worker.wait()  # The user may have pressed Enter before the search finished.

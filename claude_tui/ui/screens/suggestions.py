@@ -54,7 +54,10 @@ class Suggestions:
             self._finder.close()
 
     def can_attach_mentions(self, draft: str) -> bool:
-        """Return True if `@` attaches a file in this draft, which it does not after a slash command."""
+        """Return True if an `@` mention in `draft` should attach a file.
+
+        Return False if the draft starts with a slash command or with the command for an MCP prompt.
+        """
         first_word = draft[:200].partition(" ")[0]
         if any(action.slash == first_word for action in self._get_actions()):
             return False
@@ -128,7 +131,10 @@ class Suggestions:
         return [*completions, Completion("", note)]
 
     def _get_finder(self, folder: Path, *, is_new: bool) -> "FileFinder":
-        """Return the file finder for the folder, and start listing its files if the list is missing or old.
+        """Return the file finder for the folder.
+
+        Start listing the folder's files if they have not been listed yet. List them again if `is_new` is set,
+        which means that the user has just begun a new `@` mention.
 
         This does blocking I/O, so call it off the event loop.
         """
@@ -142,10 +148,13 @@ class Suggestions:
         return self._finder
 
     def _suggest_servers(self, typed: str, kind: str, *, has_matches: bool) -> list[Completion]:
-        """Start the MCP servers that are enabled or named in `typed`, and return menu entries about servers.
+        """Return completion entries about MCP servers, and start the servers that are needed.
 
-        A server that is not ready is offered by name. If the user has named a server and nothing matches,
-        an entry shows that server's status. `kind` is "prompts" or "resources".
+        A server is needed if the chat has enabled it. It is also needed if `typed` names it, as in "@docs:".
+
+        A server that is not ready gets an entry that completes its name. If `typed` names a server and
+        `has_matches` is false, an entry shows that server's status. `kind` is "prompts" or "resources", and
+        `has_matches` says whether the caller found any of those for `typed`.
         """
         conversation = self._get_conversation()
         trigger, query = typed[0], typed[1:]

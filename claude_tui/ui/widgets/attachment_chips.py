@@ -33,9 +33,10 @@ class Chips(Canvas):
         self._folder = Path()
 
     def show(self, attachments: list[DraftAttachment], folder: Path) -> None:
-        """Display these attachments, except typed mentions that are not yet known to name a file.
+        """Display the attachments. An `@` mention is left out until it is known to name a file.
 
-        `folder` is the chat's folder. An attachment that was added in another folder shows where it is from.
+        `folder` is the chat's folder. If an attachment was added from a different folder, its row also shows
+        where it is from.
         """
         self._folder = folder
         self._attachments = [attachment for attachment in attachments if not attachment.is_tentative]

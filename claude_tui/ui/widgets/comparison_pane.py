@@ -55,9 +55,9 @@ class PaneView(ReplyPane):
 
     @property
     def status_symbol(self) -> str:
-        """The symbol that shows on the pane's tab whether the reply is running, finished or failed.
+        """The symbol for the state of the pane's reply: running, finished or failed.
 
-        The tab stays visible even when the pane itself is hidden.
+        It is shown on the pane's tab, which is visible even when the pane itself is hidden.
         """
         if self.turn:
             return "●"

@@ -73,8 +73,8 @@ class Menu(Canvas):
     def show(self, entries: list[Completion], *, keep_place: bool = False) -> None:
         """Display `entries`. If `keep_place` is set, the entry that the user moved to stays highlighted.
 
-        The menu does not shrink until it closes, because each change of height lays out the whole screen
-        again.
+        While the menu is open, it can grow but it never shrinks. The reason is that each change of its height
+        makes Textual lay out the whole screen again.
         """
         chosen = self.highlighted_entry if keep_place and self._has_moved else None
         self.entries = entries

@@ -36,16 +36,17 @@ class Suggester(Protocol):
     async def mentions(self, typed: str, *, is_new: bool, patiently: bool = False) -> list[Completion]:
         """Return the completions for a partly typed `@` mention.
 
-        If `is_new` is set, the files are listed again. If `patiently` is set, wait briefly for that list.
+        If `is_new` is set, the user has just begun this mention, so the project's files are listed again. If
+        `patiently` is set, wait briefly for that listing to finish.
         """
 
     async def wait_for_more_completions(self) -> bool:
         """Wait briefly for completions that are still loading. Return False if none are loading."""
 
     def can_attach_mentions(self, draft: str) -> bool:
-        """Return True if an `@` mention in this text should attach a file.
+        """Return True if an `@` mention in the text `draft` should attach a file.
 
-        After a slash command it should not, because there `@` only helps the user to type a path.
+        Return False if the text starts with a slash command. In a command, `@` only helps to type a path.
         """
 
 
@@ -104,7 +105,10 @@ class Composer(Vertical):
         return Draft(hidden_text, _confirmed_sources(hidden_attachments), self.editing.id, typed, sources)
 
     def load(self, text: str = "", attachments: Sequence[DraftAttachment] = ()) -> None:
-        """Replace the text and attachments, end any edit or recall, and clear the undo history."""
+        """Replace the draft's text and attachments, and clear the undo history.
+
+        If an earlier prompt was being edited or was recalled from the history, leave that mode.
+        """
         self.editing = None
         self._set_aside = ("", [])
         self._steps_back = 0
@@ -162,8 +166,8 @@ class Composer(Vertical):
     def attachments_to_send(self) -> list[DraftAttachment]:
         """The attachments that would be sent with the text that is in the prompt box.
 
-        An attachment that came from an `@` mention counts only while the mention is in the text. It is
-        therefore not sent with a recalled prompt that has replaced that text.
+        An attachment that came from an `@` mention is included only while the text contains that mention. For
+        example, it is left out when the user replaces the text with a prompt from the history.
         """
         return [
             attachment
@@ -198,7 +202,10 @@ class Composer(Vertical):
         self.remove_attachment(event.chip)
 
     def _belongs_to_hidden_draft(self, attachment: DraftAttachment) -> bool:
-        """Return True if the attachment is mentioned in the draft that a recalled prompt has replaced."""
+        """Return True if the attachment's `@` mention is in the hidden draft.
+
+        The draft is hidden while the prompt box shows an earlier prompt from the history.
+        """
         mention = attachment.source.mention
         return bool(self._steps_back and mention) and has_mention(self._history[0], mention)
 
@@ -206,7 +213,8 @@ class Composer(Vertical):
     def _draft_attachments(self) -> list[DraftAttachment]:
         """The draft's attachments, except those whose `@` mention has been deleted.
 
-        Those stay in `attachments` only so that an undo or a yank (pasting cut text) can bring them back.
+        An attachment whose mention was deleted is still kept in `attachments`. This lets an undo or a yank
+        (pasting cut text) bring it back.
         """
         to_send = self.attachments_to_send
         return [
@@ -223,10 +231,10 @@ class Composer(Vertical):
         return mention_at(self.prompt.document[cursor[0]], cursor)
 
     def _track_cursor(self) -> Word | None:
-        """Return the word at the cursor that can be completed, if there is one.
+        """Return the slash command or `@` mention that is being typed at the cursor, or None.
 
-        If the cursor has just left an `@` mention, the mention is added as a possible attachment. It is
-        attached if it turns out to name something.
+        If the cursor has just left an `@` mention, the mention is added as a possible attachment. It becomes
+        a real attachment if a later check finds what it names, such as a file.
         """
         prompt = self.prompt
         finished_mention = self._mention_tracker.follow_cursor(prompt.document.lines, prompt.cursor_location)
@@ -279,7 +287,10 @@ class Composer(Vertical):
         self.attachments = self._draft_attachments
 
     async def _intercept_key(self, event: events.Key) -> bool:
-        """Handle a key for completion, attachments or prompt history. Return True if the key was used up."""
+        """Handle a key for completion, attachments or prompt history.
+
+        Return True if the key was handled here, so that the prompt box must ignore it.
+        """
         key = event.key
         word = self._track_cursor()
         if key == "tab" and not word:
@@ -303,7 +314,10 @@ class Composer(Vertical):
         return False
 
     def _start_mention(self, character: str | None) -> None:
-        """Start tracking a mention if the key types `@` outside code, or edits an existing mention."""
+        """Start tracking an `@` mention if a key press begins one or edits an existing one.
+
+        `character` is what the key types, if anything. An `@` inside Markdown code does not begin a mention.
+        """
         if character == "@":
             start = min(self.prompt.selection)
             if not is_in_code(self.prompt.get_text_range((0, 0), start)):
@@ -317,7 +331,10 @@ class Composer(Vertical):
             self._mention_tracker.resume_if_known(self._word_at_cursor, existing_mentions)
 
     def _handle_menu_key(self, key: str, word: Word) -> bool:
-        """Handle a key while the completion menu is open. Return True if the key was used up."""
+        """Handle a key while the completion menu is open for `word`.
+
+        Return True if the key was handled here, so that the prompt box must ignore it.
+        """
         chosen = self._menu.highlighted_entry
         if key == "escape":
             self._mention_tracker.forget()
@@ -331,9 +348,10 @@ class Composer(Vertical):
         return True
 
     def _accept_completion(self, chosen: Completion, word: Word, key: str) -> bool:
-        """Insert the chosen completion, and attach the file that it names, if any.
+        """Replace `word` with the chosen completion. If the completion names a file, attach that file.
 
-        Return False if the Enter key should also send the prompt or run the command.
+        `key` is "tab" or "enter". Return True if the key has no further effect. Return False if Enter should
+        also send the prompt or run the command.
         """
 
         def replace_word(text: str) -> None:
@@ -358,9 +376,9 @@ class Composer(Vertical):
     # Earlier prompts
 
     async def _step_through_prompts(self, key: str) -> bool:
-        """Recall an older or newer prompt for the Up or Down key.
+        """Show an older prompt from the history for the Up key, or a newer one for the Down key.
 
-        Return False if the key should move the cursor.
+        Return False if no prompt was recalled. The key should then move the cursor as usual.
         """
         navigator = self.prompt.navigator
         cursor = self.prompt.cursor_location

@@ -47,7 +47,10 @@ class Choices(Widget, can_focus=True):
         self.unavailable: Collection[str] = ()
 
     def set_options(self, options: Sequence[str], unavailable: Collection[str] = ()) -> None:
-        """Replace the options. If the selected value is not among them, select the first option."""
+        """Replace the options. If the selected value is not among them, select the first option.
+
+        The options in `unavailable` are shown struck through.
+        """
         self.options, self.unavailable = list(options), unavailable
         if self.value not in options:
             self.value = options[0]
@@ -192,9 +195,10 @@ class SettingRow(Row):
         return self.entered_text != self._initial_text
 
     def to_validated_layer(self, display_name: str) -> Layer:
-        """Validate the entered value, and return a settings layer that holds it (or the default, if empty).
+        """Validate the entered value, and return a settings layer that holds it.
 
-        Raise `UsageError` if the value is invalid. The error message refers to the setting as `display_name`.
+        If nothing is entered, the layer holds the setting's default. Raise `UsageError` if the value is
+        invalid. The error message refers to the setting as `display_name`.
         """
         if self.entered_text:
             return self.setting.parse_to_layer(self.entered_text, display_name)

@@ -14,7 +14,10 @@ from claude_tui.ui.textual_theme import palette_of
 
 
 def rich_text(spans: Sequence[Span], palette: Palette) -> Text:
-    """Convert spans to Rich text for Textual's own widgets, which would parse a plain string as markup."""
+    """Convert spans to a Rich `Text` object, for use in Textual's built-in widgets.
+
+    A plain string is not safe there, because those widgets would parse it as markup.
+    """
     pieces = [(span.text, palette.overlay(span.style)) for span in spans]
     return Text.assemble(*pieces, no_wrap=True, overflow="ellipsis")
 
@@ -22,7 +25,7 @@ def rich_text(spans: Sequence[Span], palette: Palette) -> Text:
 def align_left_and_right(left: Sequence[Span], right: Sequence[Span], width: int, fill: str = "") -> Line:
     """Return a line with `left` at its left edge and `right` at its right edge.
 
-    If both do not fit in `width`, `right` is omitted.
+    If `width` is too small for the two together, the line holds only `left`.
     """
     gap = width - width_of(left) - width_of(right)
     if gap < 2:

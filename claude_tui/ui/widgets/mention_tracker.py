@@ -35,7 +35,7 @@ def mention_at(line: str, cursor: Place) -> Word | None:
 
 
 def has_mention(prompt: str, mention: str) -> bool:
-    """Return True if the prompt contains the mention, other than as the start of a longer name."""
+    """Return True if the prompt contains the whole mention. For example, "@a.py" does not contain "@a"."""
     return bool(re.search(re.escape(mention) + r"(?![\w/*]|[.:-][\w*])", prompt, re.ASCII))
 
 
@@ -53,7 +53,11 @@ class MentionTracker:
         self._is_tracking = True
 
     def resume_if_known(self, word: Word | None, existing_mentions: Iterable[str]) -> None:
-        """Resume tracking `word` if it is the latest mention, or if it starts with an existing mention."""
+        """Start tracking `word` again if it is an `@` mention that was seen before.
+
+        That is the case if it starts at the same position as the last tracked mention. It is also the case if
+        its text begins with one of `existing_mentions`.
+        """
         if word and (
             word.start == self._start or any(word.text.startswith(mention) for mention in existing_mentions)
         ):

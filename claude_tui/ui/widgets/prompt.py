@@ -104,7 +104,10 @@ class Prompt(SteadyTextArea):
                 )
 
     def _delete_marker(self, key: str) -> bool:
-        """Delete a whole paste marker if Backspace or Delete would remove part of it. Return True if so."""
+        """Delete a whole paste marker if Backspace or Delete would remove part of it.
+
+        A paste marker is the short label that stands for a long paste. Return True if one was deleted.
+        """
         row, column = self.cursor_location
         if key not in ("backspace", "delete") or not self.selection.is_empty:
             return False
@@ -170,7 +173,10 @@ class Prompt(SteadyTextArea):
         event.prevent_default()
 
     def _apply_readline_key(self, key: str) -> bool:
-        """Apply a shell-style editing key, such as Ctrl+W. Return True if the key was used up."""
+        """Apply a shell-style editing key, such as Ctrl+W.
+
+        Return True if the key was handled here, so that Textual's text area must ignore it.
+        """
         document = self.document
         action = self._editing_actions_by_key.get(key)
         if action is None or not isinstance(document, Document):

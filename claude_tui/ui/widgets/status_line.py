@@ -24,7 +24,10 @@ RankedSpans = tuple[int, Sequence[Span]]
 
 
 def format_status_item(item: StatusItem) -> RankedSpans:
-    """Convert a status item to its rank and styled text, drawing its gauge if it has one."""
+    """Return a pair for an item of the status line: its rank and its styled text.
+
+    A higher rank means a less important item. The text includes the item's gauge, if it has one.
+    """
     if item.gauge is None:
         return item.rank, [*safe_spans(item.text, item.style)]
     filled = min(_GAUGE_CELLS, round(item.gauge * _GAUGE_CELLS))
@@ -42,8 +45,8 @@ def format_status_item(item: StatusItem) -> RankedSpans:
 def status_line(items: Sequence[RankedSpans], hints: str, width: int) -> Line:
     """Return the status line, with `items` on the left and key `hints` on the right.
 
-    If they do not all fit in `width`, the items with the highest rank numbers and the later hints are
-    dropped.
+    If `width` is too small, the least important items (those with the highest rank numbers) are dropped. The
+    hints may also be reduced to the first one, or dropped.
     """
 
     def join_items(max_rank: int) -> list[Span]:

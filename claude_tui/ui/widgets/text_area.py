@@ -22,7 +22,7 @@ class SteadyTextArea(TextArea):
     def _run_with_cursor_at_start(self, change: Callable[[], None]) -> None:
         """Move the cursor to the start of the text and run `change`.
 
-        Move it back if the text is unchanged.
+        If `change` does not alter the text, restore the cursor and the selection afterwards.
         """
         text, selection = self.text, self.selection
         self.selection = Selection.cursor((0, 0))

@@ -51,7 +51,10 @@ class Transcript(Canvas, can_focus=True):
 
     @dataclass
     class Clicked(Event):
-        """Posted when the user clicks text that has an action. The cursor has already moved there."""
+        """Posted when the user clicks text that has an action.
+
+        The transcript's keyboard cursor has already moved to the clicked place.
+        """
 
         transcript: Transcript
         action: str
@@ -157,7 +160,10 @@ class Transcript(Canvas, can_focus=True):
         self.mark_changed(message)
 
     def _update_stats_visibility(self) -> None:
-        """If `shows_last_stats` is off, hide the last message's statistics and show those of earlier ones."""
+        """Hide the statistics of the last message only, if `shows_last_stats` is off.
+
+        A message shows its statistics again once it is no longer the last one.
+        """
         if not self.shows_last_stats:
             for view in self.viewport.views[-4:]:
                 view.shows_stats = view is not self.viewport.views[-1]
@@ -179,7 +185,7 @@ class Transcript(Canvas, can_focus=True):
                 self._frames.request(self.paint)
 
     def reveal_message(self, message_id: str, query: str = "") -> None:
-        """Scroll to a message, and to the first word of `query` in it if a query is given.
+        """Scroll to a message. If `query` is given, search the message for the query's first word.
 
         Call this only after the widget has a width, because the message must be laid out.
         """
@@ -198,13 +204,19 @@ class Transcript(Canvas, can_focus=True):
             self.on_scrolled(self, change)
 
     def find(self, query: str, *, backwards: bool = True, step: bool = False) -> None:
-        """Scroll to a match of `query` and highlight it. If `step` is set, move on from the current match."""
+        """Scroll to a match of `query` and highlight it.
+
+        If `step` is set, continue from the current match. `backwards` searches from the bottom to the top.
+        """
         self.search_state.find(query, backwards=backwards, step=step)
         self.paint()
 
     @contextmanager
     def _changing_layout(self) -> Iterator[None]:
-        """Clear the selection and keep the current search match while the `with` block changes the layout."""
+        """Wrap a `with` block that changes the layout of the messages.
+
+        The text selection is cleared. The current search match is preserved.
+        """
         self.selection = None
         with self.search_state.preserve_match():
             yield
@@ -212,7 +224,10 @@ class Transcript(Canvas, can_focus=True):
             self.post_message(self.MatchesChanged())
 
     def toggle_fold(self) -> None:
-        """Expand or collapse the block under the cursor, or all the blocks of the selected message."""
+        """Expand or collapse the block under the cursor.
+
+        If the cursor is on a whole message, do this for every collapsible block of that message.
+        """
         with self._changing_layout():
             self.cursor.toggle_fold()
         self.paint()
@@ -238,7 +253,7 @@ class Transcript(Canvas, can_focus=True):
     async def load_pictures(self, pictures: list[Picture], blob: Callable[[str], bytes | None]) -> None:
         """Load and show previews of the pictures.
 
-        `blob` returns the bytes of a stored file, and runs on a thread.
+        `blob` is a function that returns the bytes of a stored file. It is called on a worker thread.
         """
         for picture in pictures:
             self._previews.loaded[picture] = await in_thread(partial(_load_preview, picture, blob))
@@ -422,7 +437,10 @@ def _load_preview(picture: Picture, blob: Callable[[str], bytes | None]) -> Pixe
 
 @lru_cache(512)
 def _add_margins(line: Line, gutter: Span, edge: Span, width: int) -> Line:
-    """Return the line padded or clipped to `width`, between a left margin and a scroll bar cell."""
+    """Pad or clip the line to `width`, then add a margin on each side.
+
+    `gutter` is the left margin. `edge` is the right margin, which is one cell of the scroll bar.
+    """
     padding = width - width_of(line.spans)
     filled = (
         (*line.spans, Span(" " * padding, line.fill)) if padding >= 0 else clip_to_width(line.spans, width)

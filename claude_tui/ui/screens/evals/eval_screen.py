@@ -176,7 +176,11 @@ class EvalScreen(Screen[str], ShowsNotices):
         run_in_background(self, self._leave())
 
     async def _leave(self) -> None:
-        """Close the screen. If this process is running the eval without batches, ask to stop it first."""
+        """Close the screen.
+
+        If this process is running the eval, the user must first agree to stop the eval. That question is
+        skipped for an eval that sends its requests in batches.
+        """
         if self._is_running_here and not self.board.eval.in_batches:
             if not await confirm(
                 self, "It is still running", "What has come is kept. Stop it?", "Stop and leave"
@@ -203,7 +207,10 @@ class EvalScreen(Screen[str], ShowsNotices):
             run_in_background(self, self._open_row(row))
 
     async def _open_row(self, row: int) -> None:
-        """Show the row's replies side by side, starting at a repeat that failed if there is one."""
+        """Show the row's replies side by side.
+
+        An eval may repeat each row several times. If the selected model failed a repeat, show that one first.
+        """
         result = self.board.representative_result(row, self.grid.target)
         first_key = result.key if result else ResultKey(row, self.grid.target, 1)
         screen = RowScreen(self._window, lambda: self.board, self.grid.row_numbers, first_key)
@@ -279,8 +286,8 @@ class EvalScreen(Screen[str], ShowsNotices):
     def _score_lines(self, width: int) -> list[Line]:
         """Render the table of scores, followed by as many of the summary's remarks as there is room for.
 
-        The remarks about the judge and about blind votes come first. The judge must always be named wherever
-        its grades are shown.
+        The remarks about the judge (the model that grades replies) and about blind votes come first, so that
+        they are not cut off. This matters because the judge must be named wherever its grades are shown.
         """
         summary = self.board.summary
         remarks = sorted(summary.remarks(), key=lambda remark: not remark.startswith(("Grades by", "Blind")))

@@ -40,7 +40,7 @@ class Grid(Canvas, can_focus=True):
     def show(self, board: Scoreboard, row_filter: RowFilter, row_numbers: list[int]) -> None:
         """Replace the results that the table shows.
 
-        The cursor stays on its row, or moves to the next row if the filter hides that one.
+        The cursor stays on the same row. If the filter now hides that row, the cursor moves to the next one.
         """
         row = self.row or 1
         self._board = board

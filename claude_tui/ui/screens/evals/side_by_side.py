@@ -118,7 +118,10 @@ class _SideBySideScreen(Screen[str], ShowsNotices):
         yield Bar(lambda width: self.window.keymap.footer(self.get_key_hints(), width))
 
     async def read_row(self, row: int, repeat: int) -> list[list[Message]]:
-        """Load the row's prompt into `self.case`, and return the messages of each model's reply."""
+        """Load an eval row's prompt into `self.case`, and return one list of reply messages for each model.
+
+        An eval may run each row several times. `repeat` is the number of the run to load.
+        """
 
         def read(store: Store) -> tuple[Case, list[list[Message]]]:
             keys = [ResultKey(row, target, repeat) for target in range(len(self.panes))]
@@ -301,8 +304,8 @@ class RowScreen(_SideBySideScreen):
 class VoteScreen(_SideBySideScreen):
     """Asks the user to vote for the best reply to each row, without showing which model wrote which reply.
 
-    The rows and the replies are shuffled. Only the text is shown, because thinking or a cost could reveal
-    the model.
+    The eval's rows and their replies are shuffled. Only the text of each reply is shown, because its thinking
+    or its cost could reveal the model.
     """
 
     BINDINGS = [(str(number + 1), f"vote({number})") for number in range(MAX_TARGETS)]
