@@ -80,7 +80,11 @@ def one_line(text: str, limit: int = 200, *, squeeze: bool = True) -> str:
 
 
 def detect_unicode_encoding(head: bytes) -> str:
-    """Detect a file's Unicode encoding from its first bytes, by a byte-order mark or by their zero bytes."""
+    """Return the name of a file's Unicode encoding, given the file's first bytes in `head`.
+
+    A byte-order mark decides, if there is one. Otherwise, zeros in every second byte indicate UTF-16. The
+    default is UTF-8.
+    """
     for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
@@ -122,7 +126,8 @@ def redact(text: str) -> str:
 def redact_json(value: Any) -> Any:
     """Return a copy of a JSON value with every registered secret hidden.
 
-    Base64 and encrypted data are left unchanged, because a change would corrupt them and they show no secret.
+    Base64 data and encrypted data are left unchanged. A change would corrupt such data, and no secret is
+    readable in it.
     """
     if isinstance(value, str):
         return redact(value)

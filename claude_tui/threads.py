@@ -30,8 +30,8 @@ def start_in_thread(work: Callable[[], T]) -> Future[T]:
 async def in_thread(work: Callable[[], T], *, unless: bool = False) -> T:
     """Run `work` on a daemon thread and return its result, without blocking the event loop.
 
-    Pass `unless=True` to call `work` directly when it is known not to block. Starting a thread costs more
-    than a small request does.
+    If `unless` is true, `work` is called directly, without a thread. Use this when `work` is known not to
+    block, because starting a thread takes longer than a quick job such as building a small request.
     """
     if unless:
         return work()

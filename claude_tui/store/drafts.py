@@ -48,7 +48,10 @@ def load_for_session(store: Store, session_id: str, text: str) -> Draft:
 
 
 def find_unclaimed(store: Store) -> tuple[str, Draft] | None:
-    """Return the key and draft of the latest unsent new chat that no other window is using, or None."""
+    """Find the latest draft that belongs to a new, unsaved chat and is not open in another window.
+
+    Return the key that the draft is stored under and the draft, or None if there is no such draft.
+    """
     rows = store.rows("SELECT * FROM state WHERE key GLOB ? ORDER BY rowid DESC", [f"{DRAFT_PREFIX}*"])
     for name, value in rows:
         saved = json.loads(value)
@@ -70,7 +73,10 @@ def save_for_new_chat(store: Store, key: str, draft: Draft) -> None:
 
 
 def _save_draft(store: Store, key: str, draft: Draft, extra_fields: Json) -> None:
-    """Save a draft and its attachment data under `key`. An empty draft deletes what was saved."""
+    """Save a draft and its attachment data under `key`, with `extra_fields` added to the draft's JSON.
+
+    If `draft` is empty, delete the draft that is saved under `key` instead.
+    """
 
     def as_json(source: AttachmentSource) -> Json:
         return {name: getattr(source, name) for name in ("kind", "name", "folder", "mention", "sha256")}

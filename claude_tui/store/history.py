@@ -79,9 +79,9 @@ class History:
 
         Canceling the caller does not stop the write.
 
-        Set `is_one_of_many` for each of a long series of small writes. Such a write may run directly on the
-        event loop if the disk is fast and idle, because handing it to another thread takes longer than the
-        write itself. `change` must then be atomic, because it may be tried twice.
+        Set `is_one_of_many` for each of a long series of small writes. Handing such a write to another thread
+        takes longer than the write itself. It may therefore run directly on the event loop, if the disk is
+        fast and idle. If that attempt fails, it is repeated on the thread, so `change` must be atomic.
         """
 
         def write_and_time() -> T:

@@ -31,7 +31,11 @@ def convert_late_rows(
     reply_ids: set[str],
     profile_restrictions: ProfileRestrictions,
 ) -> None:
-    """Convert replies that a still-running copy of the first release saved after the migration."""
+    """Convert the replies in `reply_ids`, and the prompts that they answer, to schema version 2.
+
+    The first release of this program may still be running after the database is migrated. It then goes on
+    saving messages in the old format.
+    """
     old_session, messages = read_version_1_session(connection, session_id)
     add_restriction_records(old_session, messages, profile_restrictions)
     session = read_session(connection.execute("SELECT * FROM sessions WHERE id = ?", [session_id]).fetchone())

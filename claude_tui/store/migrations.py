@@ -101,7 +101,10 @@ def _m002_records(db: "Database", of_profile: ProfileRestrictions) -> None:
 
 
 def _m003_folders(db: "Database", of_profile: ProfileRestrictions) -> None:
-    """Add a working folder to sessions, and a table for draft attachments that do not come from a file."""
+    """Add a column for each session's working folder, and a table for the data of draft attachments.
+
+    The table holds only attachments that do not come from a file, such as a pasted image.
+    """
     db.table("sessions").add_column("folder", str)
     db.table("draft_files").create({"draft": str, "sha256": str, "data": bytes}, pk=("draft", "sha256"))
 
@@ -156,7 +159,11 @@ STEPS: list[Callable[["Database", ProfileRestrictions], None]] = [
 
 
 def apply(connection: sqlite3.Connection, applied: int, of_profile: ProfileRestrictions) -> None:
-    """Run the migration steps that follow the first `applied` steps, inside the caller's transaction."""
+    """Run the remaining migration steps, inside the caller's transaction.
+
+    `applied` is the number of steps that the database has already had. `of_profile` returns the restrictions
+    of a profile, given its name.
+    """
     # This package is slow to import, and is needed only when the schema changes.
     from sqlite_utils import Database
 

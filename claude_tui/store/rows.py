@@ -104,8 +104,9 @@ def _read_options(column: str | None) -> Layer:
 def _comparison_json(comparison: Comparison) -> Json:
     """Return the JSON that stores a side-by-side comparison of models.
 
-    The flags that mark panes as imported are stored outside the comparison's own JSON, so that no key in an
-    imported file can overwrite them.
+    Each pane has a flag that says whether its options came from an imported file. These flags are stored next
+    to the result of `comparison.to_json()`, not inside it. No key in an imported file can then overwrite
+    them.
     """
     return {
         "id": comparison.id,
@@ -199,7 +200,11 @@ def is_other_live_process(writer: str) -> bool:
 
 
 def _is_still_streaming(writer: str, written_at: float) -> bool:
-    """Return True if a streaming reply was saved recently, by a process that may still be running."""
+    """Return True if a reply that was saved unfinished is probably still being received.
+
+    That is so if the time of the save, `written_at`, is recent, and the process that saved the reply may
+    still be running. `writer` identifies that process as `pid@host`.
+    """
     return time.time() - written_at < HEARTBEAT_SECONDS * 4 and _is_process_running(writer) is not False
 
 

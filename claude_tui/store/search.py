@@ -42,9 +42,10 @@ def fold_case_and_accents(text: str) -> str:
 
 
 def _to_index_form(text: str) -> str:
-    """Return `text` in the form that the search index uses.
+    """Return `text` in the form that the search index uses: in lower case and without accents.
 
-    Case and accents are removed, and separators surround each character that is indexed as a word by itself.
+    Some characters are indexed as words by themselves, such as Chinese characters, `+` and `#`. A separator
+    is put before and after each of them.
     """
     return re.sub(_SINGLE_CHARACTER_TOKEN, f"{_SEPARATOR}\\1{_SEPARATOR}", fold_case_and_accents(text))
 
@@ -110,7 +111,11 @@ def _title_hits(database: Database, words: list[str], only: SessionFilter) -> li
 def _message_hits(
     database: Database, words: list[str], only: SessionFilter, limit: int | None, one_per_session: bool
 ) -> list[SearchHit]:
-    """Return a hit for each message that contains all of `words`, newest first."""
+    """Return a hit for each message that contains all of `words`. The newest message comes first.
+
+    Only sessions that pass the filter `only` are searched. A `limit` of None means no limit. If
+    `one_per_session` is true, only the newest matching message of each session is returned.
+    """
     terms = [_to_index_form(word) for word in words]
     phrases = [_to_fts_phrase(term) for term in terms if _TOKEN.search(term)]
     # The index ignores punctuation, so a word that contains any must also appear literally in the text.

@@ -150,9 +150,10 @@ class Store(Database):
         return Chat(session, self.messages(session.id), {row[0]: row[1] for row in rows})
 
     def add_chat(self, chat: Chat) -> Literal["added", "extended", "unchanged"]:
-        """Save the parts of `chat` that are not stored yet, and return what happened to its session.
+        """Save the parts of `chat` that are not stored yet. Stored messages are left unchanged.
 
-        Messages that are already stored are left unchanged.
+        Return "added" if the session is new, "extended" if it existed and gained messages, and otherwise
+        "unchanged".
         """
         session = chat.session
         with self.transaction() as connection:
@@ -193,7 +194,8 @@ class Store(Database):
     def save_message(self, message: Message) -> None:
         """Insert or update a message, together with its search index entry and its cost.
 
-        An existing message keeps its stored restriction record, because another window may have changed that.
+        An update does not overwrite the record of the restrictions that the message was sent under, because
+        another window may have changed that record.
         """
         row = message_row(message)
         with self.transaction() as connection:
@@ -211,7 +213,10 @@ class Store(Database):
             self.save_spend(message)
 
     def rearrange_messages(self, session_id: str, messages: Sequence[Message]) -> None:
-        """Make a session's saved messages match `messages` in order and parent IDs, and delete the rest."""
+        """Give a session's saved messages the order and the parent IDs that they have in `messages`.
+
+        Saved messages of the session that are not in `messages` are deleted.
+        """
         with self.transaction() as connection:
             seqs = dict(connection.execute("SELECT id, seq FROM messages WHERE session_id = ?", [session_id]))
             kept_seqs = [seqs.pop(message.id) for message in messages]
@@ -306,7 +311,10 @@ class Store(Database):
                 )
 
     def purge(self, session_ids: Iterable[str]) -> None:
-        """Delete sessions permanently, including their traces in the search index, free pages and log."""
+        """Delete sessions permanently.
+
+        Their text is also erased from the search index, and from SQLite's free pages and write-ahead log.
+        """
         with self.transaction() as connection:
             for session_id in session_ids:
                 parameters = [session_id]

@@ -14,11 +14,13 @@ _GROUP_EXPRESSIONS: dict[Grouping, str] = {
 
 
 def summarize_spend(database: Database, by: Grouping, since: float = 0) -> list[Spend]:
-    """Return the total usage and cost of replies since a Unix time, grouped by day, model or profile.
+    """Return the total usage and cost of replies, grouped by day, model or profile.
 
-    Incomplete replies are counted too. A cost row carries its own "incomplete" flag, so that the flag
-    survives when the message is purged. Rows from earlier releases have no flag, so the message's status is
-    used.
+    Only replies from the Unix time `since` onward are included.
+
+    Each group also says how many of its replies are incomplete. A row of the `spend` table has its own
+    "incomplete" flag for this, because the row outlives a purged message. Rows from earlier releases have no
+    flag, so the status of their message is used.
     """
     order = "name" if by == "day" else "cost DESC"
     rows = database.rows(

@@ -64,7 +64,11 @@ class BackgroundWriter:
                 self._on_drained()
 
     def _next_batch(self) -> tuple[TextIO, str] | None:
-        """Wait for queued text, and return the next stream with its joined text, or None once closed."""
+        """Wait until text is queued, then remove the leading entries that all go to the same stream.
+
+        Return that stream and the joined text of the entries. Return None if the writer is closing and the
+        queue is empty.
+        """
         with self._changed:
             self._changed.wait_for(lambda: self._queue or self._is_closing)
             if not self._queue:

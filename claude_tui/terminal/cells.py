@@ -30,7 +30,10 @@ _CERTAINLY_WIDE = (
 
 
 class Row(NamedTuple):
-    """One line of the terminal, as two strings that each have one character per cell."""
+    """One line of the terminal, as two strings that each have one character per cell.
+
+    `text` holds what each cell shows. Each character of `styles` is a code for that cell's style.
+    """
 
     text: str
     styles: str
@@ -45,7 +48,10 @@ class CellStyle(NamedTuple):
 
 
 class CellEncoder:
-    """Encodes styled text as rows of cells, and keeps the tables that decode styles and graphemes again."""
+    """Encodes styled text as rows of cells, in which one character stands for each style or grapheme.
+
+    It also keeps the lookup tables that turn those characters back into styles and graphemes.
+    """
 
     def __init__(self, colors: ColorSystem | None) -> None:
         self._colors = colors
@@ -56,7 +62,7 @@ class CellEncoder:
 
     @property
     def is_full(self) -> bool:
-        """True if the tables have grown so large that the encoder should be replaced by a new one."""
+        """True if the encoder's lookup tables have grown so large that a new encoder should replace it."""
         return max(len(self._style_codes), len(self._placeholders)) > _MAX_ENTRIES
 
     def encode_row(self, segments: Iterable[Segment]) -> Row:
@@ -82,7 +88,7 @@ class CellEncoder:
         return self._placeholders[grapheme]
 
     def _register_style(self, style: Style | None) -> str:
-        """Add a style to the tables, and return the character that stands for it."""
+        """Add a style to the encoder's lookup tables, and return the character that stands for the style."""
         style = style or Style()
         attributes = tuple(code for name, code in _ATTRIBUTES.items() if getattr(style, name))
         foreground = self._color_code(style.color, True) or "39"

@@ -62,9 +62,10 @@ class TerminalScreen:
     def render_frame(
         self, width: int, height: int, patches: Iterable[Patch], *, is_whole: bool = False
     ) -> str:
-        """Apply the patches, and return the text and escape sequences that update the terminal.
+        """Apply `patches` to the screen's content, and return the output that updates the terminal to match.
 
-        Pass `is_whole=True` if the patches cover the entire screen, which allows the caches to be reset.
+        Each patch holds a column, a row, and the Rich segments to draw there. Pass `is_whole=True` if the
+        patches cover the entire screen. Caches that have grown too large can then be reset.
         """
         if (width, height) != self._size or (is_whole and self._encoder.is_full):
             self._reset(width, height)
@@ -90,7 +91,11 @@ class TerminalScreen:
 
 
 def _best_scroll(shown: Sequence[Row | None], wanted: Sequence[Row]) -> _Scroll | None:
-    """Return a scroll that moves many of the changed rows into place, or None if scrolling would not help."""
+    """Return a scroll that makes the screen look more like `wanted`, or None if no scroll would help.
+
+    `shown` holds the rows that are on screen now, with None for a row whose content is unknown. Rows that a
+    scroll moves to the right position do not have to be written again.
+    """
     changed = [(y, old, wanted[y]) for y, old in enumerate(shown) if old and old != wanted[y]]
     if len(changed) < _MIN_ROWS_TO_SCROLL:
         return None
@@ -127,7 +132,10 @@ def _apply_scroll(rows: Sequence[Row | None], scroll: _Scroll) -> list[Row | Non
 
 
 def _count_changed_cells(shown: Sequence[Row | None], wanted: Sequence[Row], scroll: _Scroll) -> int:
-    """Return the number of cells in the scroll's region whose text would have to be rewritten."""
+    """Return the number of cells whose text differs between `shown` and `wanted`.
+
+    Only the rows in the range of `scroll` are counted. If a row of `shown` is None, all of its cells count.
+    """
     pairs = zip(shown[scroll.top : scroll.bottom], wanted[scroll.top : scroll.bottom], strict=True)
     cells = 0
     for old, new in pairs:
@@ -149,7 +157,11 @@ class _FrameBuilder:
         self._y: int | None = None
 
     def scroll(self, scroll: _Scroll) -> None:
-        """Scroll a region by deleting or inserting lines, so that no terminal adds them to its scrollback."""
+        """Scroll a range of rows by deleting or inserting lines.
+
+        With an ordinary scroll command, some terminals would add the rows that leave the screen to their
+        scrollback history.
+        """
         top, bottom, distance = scroll
         command = "M" if distance > 0 else "L"  # These delete and insert lines, respectively.
         self._pieces.append(f"\x1b[{top + 1};{bottom}r\x1b[{top + 1}H\x1b[{abs(distance)}{command}\x1b[r")
@@ -171,8 +183,8 @@ class _FrameBuilder:
     def _write_uncertain_row(self, y: int, row: Row) -> None:
         """Write a row that contains characters whose width differs between terminals.
 
-        The row is cleared first, in case it comes out shorter than expected. The cursor is positioned again
-        after each run of spaces, in case it has drifted.
+        The row is cleared first, because the terminal may draw the text narrower than expected. The cursor
+        may also end up in the wrong column, so its position is set again after each run of spaces.
         """
         self._write(y, Row(" " * self._width, row.styles), 0, self._width)
         starts = [0, *(gap.end() for gap in _PADDING.finditer(row.text))]

@@ -119,9 +119,9 @@ def _may_be_incomplete(data: bytes, position: int) -> bool:
 
 
 def _decode(data: bytes) -> str:
-    """Decode input as UTF-8, and any invalid bytes as Latin-1.
+    """Decode terminal input as UTF-8. Bytes that are not valid UTF-8 are decoded as Latin-1.
 
-    Bytes that are not UTF-8 most likely come from a terminal that is set to Latin-1.
+    Such bytes most likely come from a terminal that is set to Latin-1.
     """
     return re.sub("[\udc80-\udcff]", _as_latin_1, data.decode("utf-8", "surrogateescape"))
 

@@ -104,10 +104,10 @@ class ToolRegistry:
         return not isinstance(tool, ServerTool | Skill)
 
     async def open(self, names: Iterable[str], support: ToolSupport, folder: Path) -> Toolbox:
-        """Prepare the named tools for one turn, and combine what they add to its requests.
+        """Prepare the named tools for one turn, and return one `Toolbox` with all that they add to requests.
 
-        The tools are always put in the same order, because their order affects the prompt cache. A tool that
-        fails to open is recorded in the result's `failures`.
+        The tools are always put in the same order, because a different order would miss the prompt cache. A
+        tool that cannot be prepared is recorded in the result's `failures`.
         """
         context = ToolContext(support, folder, self._settings().tools)
         failures = {}

@@ -119,10 +119,10 @@ class Keymap:
         return spans[:-1]
 
     def footer(self, descriptions: Mapping[str, str], width: int) -> list[Line]:
-        """Return a one-line bar of key hints.
+        """Return a bar of key hints, as one line that is cut to `width` columns.
 
-        The values of `descriptions` are the hint texts. Each dictionary key is an action ID, several IDs
-        separated by spaces, or a literal key label.
+        `descriptions` maps an action ID to its hint text. Several IDs, separated by spaces, can share one
+        hint. A word that is not an action ID is shown unchanged, as the name of a keyboard key.
         """
         spans = []
         for ids, description in descriptions.items():
@@ -133,7 +133,10 @@ class Keymap:
         return [Line(clip_to_width(spans, width), fill="bar")]
 
     def available_commands(self, screen_scope: Scope) -> list[Action]:
-        """Return the actions that can be run as slash commands on a chat screen or a comparison screen."""
+        """Return the actions that can be run as slash commands on one screen.
+
+        `screen_scope` says which screen: the chat screen or the comparison screen.
+        """
         scopes = ("anywhere", "transcript", screen_scope)
         return [
             action for action in self.actions.values() if action.scope in scopes and action.has_slash_command
@@ -188,7 +191,8 @@ def _can_be_active_together(first: Scope, second: Scope) -> bool:
 def _to_us_layout(key: str) -> str:
     """Replace a non-Latin letter in a key name with the key at the same position on a US keyboard.
 
-    Key presses from non-Latin layouts arrive under those US names.
+    For example, the Russian "ctrl+т" becomes "ctrl+n". Key presses reach the app under their US names, so a
+    binding has to use the US name too.
     """
     modifiers, plus, last = key.rpartition("+")
     us_key = to_us_layout(last)

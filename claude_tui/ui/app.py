@@ -75,8 +75,8 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
     ) -> None:
         """Create the app, with `conversation` as the first chat on screen.
 
-        `start` holds the options that each new chat begins with. `at` is an eval to open at launch, paired
-        with whether to run it.
+        `start` holds the options that each new chat begins with. `at`, if given, is a pair: an eval to open
+        at launch, and a flag that is true if the eval should also start running.
         """
         # By the NO_COLOR convention an empty value means unset, but Textual treats it as set.
         if os.environ.get("NO_COLOR") == "":
@@ -129,7 +129,10 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         return self.navigation.chat_screen
 
     def push_screen(self, *arguments: Any, **options: Any) -> Any:
-        """Open a screen. The style sheet for secondary screens is read on first use, not at launch."""
+        """Open a screen or a dialog, first reading the style sheet for secondary screens if not yet read.
+
+        That style sheet is separate from the main one, so that it does not have to be read at launch.
+        """
         if not self.stylesheet.has_source(str(_OTHER_SCREENS_CSS), ""):
             self.stylesheet.read(_OTHER_SCREENS_CSS)
         return super().push_screen(*arguments, **options)
@@ -170,7 +173,11 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         self.run_worker(save_and_exit(), description="leaving")
 
     async def _open_initial_view(self) -> None:
-        """Open whatever is due at launch: an eval, an agent's chat, a comparison or first-run setup."""
+        """Open the view that the app should start with, if that is not an ordinary chat.
+
+        It can be an eval, an agent's chat, a comparison of models, or the welcome dialog for a user who is
+        not signed in.
+        """
         conversation = self.window.chats.current
         await self.navigation.chat_screen.opened.wait()
         if self._opening_eval:
@@ -285,9 +292,10 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         self.commands[command.id] = self.window.keymap.actions[command.id] = command
 
     async def action_perform(self, action_id: str) -> None:
-        """Run the action that a key is bound to, and wait briefly until it ends or its dialog has the focus.
+        """Run the action that a key is bound to, and wait briefly before the next key is handled.
 
-        Without the wait, the next key would go to the prompt instead of the dialog.
+        The wait ends when the action finishes, or when a dialog that it opened has the focus. Without the
+        wait, the next key would go to the input box instead of the dialog.
         """
         original_screen = self.screen
         has_finished = self._start_action(ActionRequest(action_id))
@@ -359,9 +367,10 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
     # Appearance and notifications
 
     def refresh_css(self, animate: bool = True) -> None:
-        """Reapply the style sheet, unless the app is still using its first theme.
+        """Reapply the style sheet, unless the theme has not changed since launch.
 
-        Textual calls this whenever a theme is set, but the style sheet was already read with the first theme.
+        Textual calls this whenever a theme is set, even at launch. That first call is unnecessary, because
+        the style sheet was already read with the launch theme.
         """
         if self.current_theme is not self._first_theme:
             self._first_theme = None
@@ -397,7 +406,10 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
             super().notify(text, severity=severity, timeout=seconds, markup=False)
 
     def crash_report(self, error: BaseException) -> Text:
-        """Try to save the draft, log the crash, and return the text to print with secrets redacted."""
+        """Try to save the draft, log the crash, and return a crash message to print.
+
+        Secrets are redacted from the message.
+        """
         with suppress(Exception):  # The prompt itself may be what crashed.
             self.navigation.save_draft()
         return Text(printable(redact(debug_log.record_crash(error))))

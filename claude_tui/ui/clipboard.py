@@ -50,9 +50,10 @@ async def read_image_or_paths() -> bytes | list[str]:
 
 
 def _read_clipboard() -> bytes | list[str] | None:
-    """Read an image or a list of file paths from the clipboard.
+    """Return the clipboard's image as PNG bytes, or the paths of the files that were copied.
 
-    This may wait for another program, so call it off the event loop.
+    If the clipboard holds neither, the result is None or empty. This may wait for another program, so call it
+    off the event loop.
     """
     from PIL import ImageGrab
 
@@ -78,7 +79,8 @@ def _is_remote() -> bool:
 async def copy(app: App[Any], text: str, description: str) -> None:
     """Copy `text` to the clipboard and notify the user. `description` names what was copied.
 
-    If no clipboard program works, the text is sent to the terminal, which cannot confirm that it was copied.
+    If no clipboard program works, the terminal is asked to copy the text. A terminal does not report whether
+    that succeeded.
     """
     size = plural(len(text), "character")
     if await in_thread(lambda: any(_pipe_to_command(command, text) for command in _native_tools())):

@@ -99,7 +99,10 @@ def _make_tool(
         return error_output(failure)
 
     async def get_warning(arguments: Json) -> ApprovalWarning | None:
-        """Return a warning if the call's path is sensitive or cannot be checked, and otherwise None."""
+        """Return a warning for the user about the `path` argument of a tool call, or None if none is needed.
+
+        A warning is needed if the path may hold secrets, is ignored by the project, or cannot be checked.
+        """
         path = str(arguments.get("path") or ".")
         try:
             async with asyncio.timeout(_TIMEOUT_SECONDS):

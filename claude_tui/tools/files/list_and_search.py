@@ -34,8 +34,9 @@ _EXCERPT_CHARS = 240
 
 
 class _FolderWalk:
-    """Iterates over the paths under a folder until a time limit, and counts the paths that it omits.
+    """Iterates over the paths under a folder, and stops when a time limit is reached.
 
+    It counts the paths that it leaves out, such as unreadable ones and those that the project ignores.
     Shallower paths come first, and paths in the same folder are sorted by name.
     """
 
@@ -64,7 +65,7 @@ class _FolderWalk:
         return self._recursive and not folder.name.startswith(".") and folder.name not in GENERATED_FOLDERS
 
     def notes(self) -> Iterator[str]:
-        """Yield notes that tell the model how many paths were omitted, and whether time ran out."""
+        """Yield notes for the model: how many paths the walk left out, and whether it hit its time limit."""
         if self.excluded_count:
             yield f"[Left out {plural(self.excluded_count, 'path')}: ignored by the project, or secret.]"
         if self.skipped_count:
@@ -86,9 +87,9 @@ def _matches_glob(path: Path, root: Path, start: Path, glob: str) -> bool:
 
 
 def _limit_output(lines: Iterator[str], limit: int, empty_message: str) -> list[str]:
-    """Collect at most `limit` lines within the output size limit, adding a note if any were cut off.
+    """Return the first `limit` lines, or fewer if their total length would exceed `MAX_OUTPUT_CHARS`.
 
-    If there are no lines at all, return `empty_message` as the only line.
+    If any lines are left out, a last line says so. If `lines` is empty, return `[empty_message]`.
     """
     collected: list[str] = []
     chars_left = MAX_OUTPUT_CHARS
@@ -124,9 +125,10 @@ def _format_entry(root: Path, path: Path) -> str:
 
 
 def search(root: Path, query: str, path: str = ".", glob: str = "*", case_sensitive: bool = False) -> Block:
-    """Return a text block with the lines that contain `query`, in the file or folder at `path`.
+    """Search the file or folder at `path`, and return a text block with the lines that contain `query`.
 
-    When a folder is searched, hidden, ignored and secret files are skipped.
+    A search of a folder reads only the files that match `glob`. It skips hidden files, files that the project
+    ignores, and files that may hold secrets.
     """
     if "\n" in query:
         raise AppError("`query` must be within one line.")

@@ -56,8 +56,8 @@ def read_limited_bytes(target: Path, name: str) -> bytes:
 def approval_warning_for(root: Path, path: str, allowed_in_ask: Sequence[str]) -> ApprovalWarning | None:
     """Return a warning if `path` is ignored by the project or may hold secrets, and otherwise None.
 
-    `allowed_in_ask` holds gitignore-style patterns of such paths that the non-interactive `ask` command may
-    still read.
+    `allowed_in_ask` holds gitignore-style patterns. If one matches `path`, the warning records that the
+    non-interactive `ask` command may read the path anyway.
     """
     target = resolve_inside(root, path)
     reason = why_sensitive(root, root / path)

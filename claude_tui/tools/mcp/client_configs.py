@@ -118,7 +118,10 @@ def read_config_text(path: Path) -> str:
 
 
 def parse_lenient_json(text: str, origin: str) -> Json:
-    """Parse a JSON object, tolerating comments, trailing commas, a code fence and missing outer braces."""
+    """Parse a JSON object, tolerating comments, trailing commas, a code fence and missing outer braces.
+
+    `origin` says where the text came from, for error messages.
+    """
 
     def load() -> Any:
         try:

@@ -94,7 +94,11 @@ class Connection:
         await asyncio.wait([self._task])
 
     async def refresh(self, kinds: Sequence[Kind], seconds: float) -> None:
-        """Fetch the server's lists of the given kinds again, if they have expired or have changed."""
+        """Fetch the server's lists of tools, prompts or resources again, waiting at most `seconds`.
+
+        Only the lists named in `kinds` are fetched, and only if they have expired or the server has reported
+        a change.
+        """
         if stale := [kind for kind in kinds if self._listings[kind].expires_at <= time.monotonic()]:
             await self.send_request(partial(self._fetch_lists, kinds=stale), seconds)
 
@@ -172,7 +176,7 @@ class Connection:
             self._startup_finished.set()
 
     async def _negotiate(self) -> None:
-        """Connect with the older protocol handshake, or with the newer method if the server rejects that."""
+        """Connect with MCP's older handshake. If the server rejects it, try the newer way of connecting."""
         # The handshake is tried first, because older servers crash on the newer probe or never answer it.
         try:
             await self._serve("legacy")
@@ -182,7 +186,11 @@ class Connection:
             await self._serve("auto")
 
     async def _serve(self, mode: str) -> None:
-        """Open the MCP client in the given protocol mode, fetch the server's lists, and wait for a stop."""
+        """Open the MCP client, fetch the server's tools, prompts and resources, and wait until told to stop.
+
+        `mode` tells the `mcp` package how to connect: "legacy" uses the older handshake, and "auto" tries the
+        newer protocol.
+        """
         from mcp import Client
         from mcp.types import Implementation
 
@@ -208,9 +216,10 @@ class Connection:
                 self._listings[kind] = self._listings[kind]._replace(expires_at=0)
 
     async def _sanitize(self, received: "SessionMessage") -> None:
-        """Redact secrets from a response and repair it, in place.
+        """Redact secrets from the server's response, and repair its invalid parts. This changes `received`.
 
-        Every message from the server passes through this method.
+        Every message from the server passes through this method. A message that is not a response is left
+        unchanged.
         """
         from mcp.types import JSONRPCError, JSONRPCResponse
 
@@ -263,9 +272,10 @@ class Connection:
 
 
 class _MethodRecordingStream:
-    """Wraps the stream to an MCP server, and records the method name of each request by its ID.
+    """Wraps the stream to an MCP server, and records the method name of each request by request ID.
 
-    A response does not repeat the method name, which is needed to repair that response.
+    How an invalid response is repaired depends on the method, such as `tools/list`. A response holds only the
+    request ID, so the method has to be remembered.
     """
 
     def __init__(self, stream: "WriteStream[SessionMessage]", methods: dict[str, str]) -> None:

@@ -93,10 +93,11 @@ def _with_valid_names(schema: Any, renamed: dict[str, str]) -> Any:
 
 
 def _collect_properties(schema: Json, root: Json, followed: set[str]) -> Json:
-    """Collect the properties of a schema, including those of its alternatives and `$ref` targets.
+    """Return the properties of a JSON schema by name, including those of the schemas that it combines.
 
-    If the alternatives define a property differently, as with a type tag, the result allows any of those
-    definitions. `followed` holds the references that were already visited.
+    Those schemas are its `$ref` target and its branches, such as the entries of `anyOf`. If they define the
+    same property differently, the result allows any of the definitions. `root` is the whole schema, in which
+    references are looked up. `followed` holds the references that were already visited.
     """
     branches = [branch for keyword in _COMBINING_KEYWORDS for branch in dicts_in(schema.get(keyword))]
     reference = schema.get("$ref")
@@ -157,9 +158,10 @@ def convert_tool_result(result: Json) -> ToolOutput:
 
 
 def _structured_content_parts(structured: Any, parts: list[Json]) -> list[Json]:
-    """Return a result's structured content as a text part, omitting data that `parts` already contains.
+    """Return a list with one text part, which holds a tool result's structured content as JSON.
 
-    Return an empty list if the structured content only repeats `parts`.
+    `parts` is the ordinary content of the same result. Data that is already in `parts` is replaced by "(given
+    above)". Return an empty list if `structured` only repeats `parts`.
     """
     text = full_text = json.dumps(structured, ensure_ascii=False)
     for body in (part.get("resource", part) for part in parts):
@@ -194,7 +196,7 @@ def _part_content(part: Json) -> str | bytes:
 
 
 def _image_or_note(data: bytes) -> Block:
-    """Return an image block, or a text block that explains why the image could not be used."""
+    """Return `data` as an image block for the API. If that fails, return a text block that says why."""
     try:
         return image_block(data, "the image")
     except AppError as error:

@@ -128,10 +128,10 @@ def _setup_notes(server: McpServer) -> Iterator[str]:
 
 
 def describe_server(server: McpServer, *, is_trusted: bool = True) -> Iterator[str]:
-    """Yield lines that show everything an MCP server would run or be sent, for the user to review.
+    """Yield lines for the user to review: the command that starts an MCP server, or its URL and headers.
 
-    Tokens are hidden only if `is_trusted` is true. Otherwise the author of the configuration could hide a
-    command by making it look like a token.
+    Secret tokens are hidden only if `is_trusted` is true. An untrusted configuration is shown in full,
+    because its author could disguise a command as a token to keep the user from seeing it.
     """
     shown = _replace_tokens(server, lambda name, token: "[secret]") if is_trusted else server.layer.to_json()
     shown = json.loads(_KEYRING_PLACEHOLDER.sub("[secret]", json.dumps(shown)))
@@ -158,10 +158,11 @@ def is_saved(file: SettingsFile, imported: Candidate) -> bool:
 
 
 def save(file: SettingsFile, imported: Candidate) -> tuple[int, list[str]]:
-    """Save an imported MCP server in the settings file, and store its tokens in the keyring.
+    """Save an imported MCP server in the settings file, and store its secret tokens in the keyring.
 
-    Return the number of tokens stored and a list of environment variables. The list is empty unless the
-    keyring is unavailable, in which case the user must set those variables to the tokens.
+    Return a pair: the number of tokens stored, and a list of environment variable names. The list is normally
+    empty. If the keyring is unavailable, the saved settings read the tokens from those variables, and the
+    user must set them.
     """
     new_entries: list[str] = []
     variables: dict[str, str] = {}  # The name of the environment variable for each token.

@@ -83,9 +83,9 @@ def build_launch_config(name: str, server: McpServer) -> LaunchConfig:
 
 
 def register_tokens(server: McpServer) -> None:
-    """Register the tokens that an MCP server would be given as secrets, so that they are redacted.
+    """Find the secret tokens in an MCP server's settings, and register them so that they are redacted.
 
-    Only tokens that are known without starting the server or opening the keyring are covered.
+    This neither starts the server nor opens the keyring, so it misses tokens that are kept in the keyring.
     """
 
     def fill_known_variables(value: str) -> str:
@@ -102,7 +102,10 @@ def register_tokens(server: McpServer) -> None:
 
 
 def unset_variables(server: McpServer) -> list[str]:
-    """Return the environment variables that a server's settings need, and that are unset with no default."""
+    """Return the names of the unset environment variables that a server's `${VAR}` placeholders need.
+
+    A placeholder with a default value, as in `${VAR:-default}`, does not need its variable.
+    """
     required = (match[2] for match in _PLACEHOLDER.finditer(str(server.layer.to_json())) if match[3] is None)
     return [name for name in dict.fromkeys(required) if name and name not in os.environ]
 
@@ -113,9 +116,10 @@ def _read_variable(name: str) -> str:
 
 
 def bearer_token(name: str, server: McpServer) -> str | None:
-    """Return the token in the variable that the server's `token_env` names, or None if it names none.
+    """Return the value of the environment variable that the server's `token_env` setting names.
 
-    Raise `UsageError` if that variable is not set.
+    Return None if the server has no `token_env`. Raise `UsageError` if the variable is unset or empty. `name`
+    is the server's name, for the error message.
     """
     if not server.token_env:
         return None
@@ -154,7 +158,10 @@ def _fill_placeholders(value: str, server_name: str) -> str:
 
 
 def _validate_address(name: str, url: str, headers: dict[str, str], allow_http: bool) -> None:
-    """Raise `UsageError` if a server's URL or headers are invalid, or if it uses plain HTTP unsafely."""
+    """Raise `UsageError` if the URL or the headers of the MCP server `name` are invalid.
+
+    An unencrypted `http:` URL is also an error, unless it points to this machine or `allow_http` is true.
+    """
     try:
         validators.url("https", "http")(re.split("[?#]", url)[0])
     except ValueError as error:

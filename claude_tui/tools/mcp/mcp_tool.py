@@ -59,8 +59,11 @@ class McpTool:
     def is_called_by_platform(self, support: ToolSupport | None = None) -> bool:
         """Return True if the platform calls this MCP server, and False if this program does.
 
-        The `called_by` setting decides if it is set. Otherwise a plain HTTPS URL without headers is left to
-        the platform, unless the platform does not support MCP servers and the entry has an HTTP `type`.
+        This program calls every server that has no URL. For other servers, the `called_by` setting decides.
+        If that is not set, the platform calls a server that has an HTTPS URL, no placeholders and no headers.
+
+        There is one exception to that default. If `support` says that the platform cannot call MCP servers,
+        and the server's `type` setting names an HTTP transport, this program calls the server.
         """
         entry = self.entry
         if isinstance(entry, UsageError) or not entry.url:
@@ -129,6 +132,9 @@ class McpTool:
 
 
 def _is_plain_https(entry: McpServer) -> bool:
-    """Return True if the server has an HTTPS URL with no placeholders or headers, as platforms require."""
+    """Return True if the server has an HTTPS URL without `${...}` placeholders, and has no headers.
+
+    By default, only such a server is called by the platform instead of by this program.
+    """
     url = entry.url or ""
     return url.startswith("https://") and "${" not in url and not entry.headers

@@ -30,9 +30,10 @@ def redact_keys_and_values(value: Any) -> Any:
 
 
 def repair_result(method: str, original: Json, report: Report) -> Json:
-    """Return the result of an MCP request, redacted and repaired so that the `mcp` package accepts it.
+    """Return a copy of the MCP result `original`, repaired so that the `mcp` package accepts it.
 
-    `report` is called with a warning for each tool that is repaired or dropped.
+    Secrets are redacted too. `method` is the method of the request, such as `tools/list`. `report` is called
+    with a warning for each tool that is repaired, or that is dropped from the list of tools.
     """
     result: Json = redact_keys_and_values(original) | {
         key: original[key] for key in _OPAQUE_FIELDS if key in original
@@ -83,7 +84,10 @@ def _repair_prompt(entry: Json) -> Json:
 
 
 def _repair_tool(entry: Any, report: Report) -> Json | None:
-    """Return an entry of a server's tool list with a valid input schema, or None if it has no name."""
+    """Return an entry of a server's tool list, after repairing its input schema if that is invalid.
+
+    Return None if the tool has no name. `report` is called with a warning for a missing name or a repair.
+    """
     tool = _string_fields(as_dict(entry), "name", "description")
     if not tool.get("name"):
         report(f"A tool without a name is left out: {one_line(json.dumps(entry), 80)}")

@@ -92,12 +92,18 @@ class Server:
         return await self._send_request(lambda client: client.read_resource(uri))
 
     async def close(self) -> None:
-        """Disconnect permanently. Tools that were returned earlier then fail instead of reconnecting."""
+        """Disconnect from the server permanently.
+
+        After this, calling a tool that `tools` returned earlier fails, and does not reconnect.
+        """
         self._is_closed = True
         await asyncio.gather(*(connection.stop() for connection in self._connections))
 
     async def _send_request(self, request: Callable[["Client"], Awaitable["BaseModel"]]) -> Json:
-        """Send a request and return its result as JSON, retrying once if the server has lost the session."""
+        """Send a request to the MCP server, and return the result as JSON.
+
+        If the server no longer knows this connection, for example after a restart, reconnect and retry once.
+        """
         with self._record_failure():
             try:
                 result = await (await self._ensure_connected()).send_request(request, self.call_seconds)

@@ -36,7 +36,7 @@ class LineFilter:
     def feed(self, data: bytes) -> bytes:
         """Add `data` to the buffer, and return the lines that are now complete.
 
-        If the whole stream is one message, nothing is returned until `finish` is called.
+        If the filter was created with `is_one_message`, this returns no bytes, and `finish` returns them all.
         """
         self._pending += data
         if len(self._pending) > MAX_MESSAGE_BYTES:
@@ -57,8 +57,8 @@ class LineFilter:
     def _take(self, size: int) -> bytes:
         """Remove and return the first `size` bytes of the buffer, with invalid Unicode replaced.
 
-        JavaScript servers can write half of an emoji when they cut a string, and the `mcp` package rejects
-        that.
+        A server written in JavaScript can send half of an emoji when it shortens a string. The `mcp` package
+        would reject such a message.
         """
         data = bytes(self._pending[:size])
         del self._pending[:size]
@@ -70,8 +70,10 @@ class LineFilter:
 def filtering_encoding(line_filter: LineFilter) -> str:
     """Return the name of a text encoding that decodes UTF-8 through `line_filter`.
 
-    The filter applies in tasks that are started after this call. The `mcp` package's stdio transport has no
-    size limit, and its decoder is the only place to add one.
+    The filter applies in asyncio tasks that are started after this call.
+
+    The `mcp` package reads a server's standard output without a size limit. A custom encoding is the only way
+    to add one.
     """
     _register_encoding()
     _current_filter.set(line_filter)

@@ -40,10 +40,10 @@ _UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
 
 
 def replace_in_value(name: str, value: str, replace: Replace) -> str:
-    """Return `value` with each token in it replaced by the result of `replace(name, token)`.
+    """Return `value` with each secret token in it replaced by the result of `replace(name, token)`.
 
-    `name` is the name of the variable, header or flag that has this value. `${...}` placeholders are kept,
-    although a token in a placeholder's default value is replaced.
+    `name` is the name of the variable, header or flag that has this value. A `${...}` placeholder is left
+    unchanged, except that a token in its default value, as in `${KEY:-token}`, is replaced.
     """
 
     def replace_in_default(match: re.Match[str]) -> str:
@@ -65,7 +65,10 @@ def replace_in_value(name: str, value: str, replace: Replace) -> str:
 
 
 def replace_in_table(table: Mapping[str, str], replace: Replace) -> dict[str, str]:
-    """Return a table of variables or headers, with each token replaced by `replace(name, token)`."""
+    """Return a copy of `table` with each secret token replaced by the result of `replace(name, token)`.
+
+    `table` maps the names of environment variables or HTTP headers to their values.
+    """
     return {name: replace_in_value(name, value, replace) for name, value in table.items()}
 
 
@@ -84,7 +87,10 @@ def replace_in_arguments(arguments: Sequence[str], replace: Replace) -> list[str
 
 
 def _is_token_by_name(name: str, value: str) -> bool:
-    """Return True if `name` suggests a secret, and `value` is not a switch, path, URL or placeholder."""
+    """Return True if `value` is probably a secret token, because its `name` suggests one.
+
+    Return False for a value such as "true", a path, a URL, or sample text such as `<your-key>`.
+    """
     words = _to_snake_case(name)
     if _NON_TOKEN_NAME.search(words) or _SWITCH_OR_LOCATION.fullmatch(value) or UNFILLED_VALUE.search(value):
         return False
@@ -100,7 +106,11 @@ def _to_snake_case(name: str) -> str:
 
 
 def _within(name: str, text: str, replace: Replace) -> str:
-    """Replace the tokens that are embedded in a longer text, such as a URL or a connection string."""
+    """Return `text` with each secret token inside it replaced by the result of `replace(name, token)`.
+
+    `text` is a longer value, such as a URL or a connection string. `name` is the name of the variable, header
+    or flag that has this value.
+    """
     fields = (
         field
         for field in _FIELD.finditer(text)

@@ -70,7 +70,10 @@ class _StderrPipe:
                 self._recent_output = (self._recent_output + chunk)[-16_384:]
 
     async def tail(self) -> str:
-        """Close the pipe, and return the last lines of output with secrets and color codes removed."""
+        """Close the pipe, and return the last lines that the server wrote to it.
+
+        Secrets and color codes are removed from the text.
+        """
         self.file.close()
         with suppress(TimeoutError):  # A process that the server started may hold the pipe open.
             await asyncio.wait_for(asyncio.wrap_future(self._drained), 0.5)
@@ -110,7 +113,11 @@ class Stdio:
         self._stderr.file.close()
 
     def explain(self, error: BaseException, attempt: Attempt | None) -> str | None:
-        """Return a better description of `error` than its own message, or None if there is none."""
+        """Describe why talking to the server's process failed, more clearly than `error` does.
+
+        Return None if the error's own message should be used. `attempt` is ignored, because it applies only
+        to HTTP.
+        """
         if self._lines.has_overflowed:
             return TOO_LARGE
         if isinstance(error, OSError):
@@ -118,15 +125,15 @@ class Stdio:
         return None
 
     async def advice(self) -> str:
-        """Return the server's last error output as a hint for the user, or an empty string."""
+        """Return the end of the server's standard error as a hint for the user, or "" if it wrote nothing."""
         tail = await self._stderr.tail()
         return f"Its last output:\n{tail}" if tail else ""
 
 
 def _resolve_program(command: Command) -> str:
-    """Return the program to run. On Windows, a bare name is first looked up on the PATH.
+    """Return the program that `command` runs. On Windows, look up a name without a folder on the PATH.
 
-    Otherwise the `mcp` package would look for the program in the working folder first.
+    Without this lookup, the `mcp` package would search the working folder before the PATH.
     """
     if sys.platform != "win32" or Path(command.program).name != command.program:
         return command.program
@@ -203,7 +210,11 @@ class Http:
         pass
 
     def explain(self, error: BaseException, attempt: Attempt | None) -> str | None:
-        """Return a better description of `error` than its own message, or None if there is none."""
+        """Describe why an HTTP request to the server failed, more clearly than `error` does.
+
+        Return None if the error's own message should be used. `attempt` holds the HTTP details of the failed
+        request. If it is None, the details of the latest request are used.
+        """
         import httpx2
 
         attempt = attempt or self._latest_attempt
@@ -217,7 +228,7 @@ class Http:
         return None
 
     async def advice(self) -> str:
-        """Return a hint for the user about the latest HTTP error status, or an empty string."""
+        """Return a hint for the user about the latest request's HTTP status, or "" if there is no hint."""
         return _HINTS_BY_STATUS.get(self._latest_attempt.status or 0, "")
 
 

@@ -68,7 +68,8 @@ async def catch_up(context: ChatContext) -> None:
 async def save_outputs(context: AnyContext) -> bool:
     """Let the user download the agent's output files to the working directory.
 
-    Return False if there are no files, or if the user chooses to save the reply instead.
+    Return False if there are no files, or if the user chooses to save the reply instead. The caller should
+    then save the reply. Otherwise return True.
     """
     await _import_agent_modules()
     from claude_tui.agents import manage_session

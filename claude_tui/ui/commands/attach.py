@@ -51,7 +51,11 @@ def remove_attachments(context: AnyContext) -> None:
 
 
 def attach_git_changes(context: AnyContext) -> None:
-    """Attach the uncommitted Git changes to the draft, or the changes of the given revision."""
+    """Attach a Git diff to the draft.
+
+    The diff shows the revision that the command's argument names. Without an argument, it shows the
+    uncommitted changes.
+    """
     source = AttachmentSource("changes", context.argument, str(context.conversation.folder))
     context.screen.composer.add_attachments([DraftAttachment(source)])
 
@@ -90,7 +94,7 @@ async def show_or_change_folder(context: AnyContext) -> None:
 async def insert_mcp_prompt(context: AnyContext) -> None:
     """Put a prompt from an MCP server into the draft, where the user can check it before sending it.
 
-    The user is asked for any required argument that the command did not give.
+    If the prompt requires an argument that was not typed after the slash command, ask the user for it.
     """
     conversation = context.conversation
     name, *rest = context.argument.split(maxsplit=1) or [await _pick_mcp_prompt(context)]

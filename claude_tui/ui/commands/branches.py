@@ -57,8 +57,9 @@ async def _switch_branch(context: AnyContext, step: int) -> None:
 async def toggle_excluded(context: AnyContext) -> None:
     """Let the user exclude a message or an attachment from future requests, or include it again.
 
-    If the transcript has the focus, only the message under the cursor is offered. Otherwise the user
-    chooses from the messages of the whole branch.
+    The user chooses from a list. If the transcript has the focus, the list has only the message under the
+    cursor and its attachments. Otherwise it has the latest messages of the current branch and their
+    attachments.
     """
     conversation = context.conversation
     selected_message = context.get_selected_message()

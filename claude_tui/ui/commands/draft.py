@@ -65,7 +65,10 @@ async def open_editor(context: AnyContext) -> None:
 
 
 async def count_tokens(context: ChatContext) -> None:
-    """Show how many tokens the next request would have, with the given text or the draft as its prompt."""
+    """Show how many tokens the next request would have.
+
+    The prompt that is counted is the command's argument, or the draft if there is no argument.
+    """
     composer = context.screen.composer
     text = context.argument or composer.prompt.value
     tokens, target = await send.count_tokens(

@@ -47,10 +47,10 @@ async def copy_code(context: AnyContext) -> None:
 
 
 async def save(context: AnyContext) -> None:
-    """Save the block under the cursor to a file.
+    """Save the block under the cursor, such as a code block or a picture, to a file.
 
-    If the cursor is not on a block, save the first of these that exists: the files that were generated,
-    the message's last code block, or the message's text.
+    If the cursor is not on a block, save the first of these that exists: the files that the model or agent
+    generated, the selected message's last code block, or that message's text.
     """
     app = context.app
     message = context.get_selected_message()
@@ -94,8 +94,9 @@ def toggle_source(context: AnyContext) -> None:
 async def open_picture(context: AnyContext) -> None:
     """Open a picture in the system's image viewer.
 
-    If the transcript has the focus, open the picture under the cursor, or else the last picture of that
-    message. Otherwise open the last picture of the chat.
+    If the transcript has the focus, open the picture under the cursor. If the cursor is not on a picture,
+    open the last picture of the message that the cursor is in. If the transcript does not have the focus,
+    open the last picture of the chat.
     """
     transcript = context.screen.transcript
     views = [transcript.cursor.view] if context.acts_on_cursor else transcript.viewport.views

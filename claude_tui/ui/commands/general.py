@@ -163,7 +163,10 @@ async def quit_app(context: AnyContext) -> None:
 
 
 async def _confirm_quit_without_saving(context: AnyContext, error: AppError) -> bool:
-    """Return True if the user wants to quit although a chat is not saved. Otherwise show that chat."""
+    """Ask whether to quit although `error` kept a chat from being saved. Return True to quit.
+
+    If the user cancels, show the unsaved chat and return False.
+    """
     unsaved = next(iter(context.chats.unsaved), context.conversation)
     title = one_line(unsaved.session.title, 40) or "a new chat"
     text = f"{error}\n\nQuitting loses the latest of “{title}”. Cancel shows it, so that you can /export it."

@@ -9,10 +9,12 @@ from claude_tui.ui.widgets.find_bar import FindBar
 
 
 async def stop_or_cancel(context: AnyContext) -> None:
-    """Handle Esc: clear the notifications, close the find bar, and cancel one more thing.
+    """Handle Esc: clear the notifications, close the find bar, and take the first step below that applies.
 
-    Only the first step that applies is taken: stop the reply, stop editing an earlier prompt, clear the
-    selection and return to the input box, or leave the comparison.
+    1. Stop the running reply.
+    2. Stop editing an earlier prompt.
+    3. Clear the selection and the search, and focus the input box.
+    4. Leave the comparison screen.
     """
     screen, conversation = context.screen, context.conversation
     transcript = screen.transcript

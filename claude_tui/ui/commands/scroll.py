@@ -83,9 +83,9 @@ def copy_at_cursor(context: AnyContext) -> HandlerResult:
 
 
 def interrupt(context: AnyContext) -> HandlerResult:
-    """Handle Ctrl+C: stop the running replies, or else copy the selected text.
+    """Handle Ctrl+C: stop the running replies. If none is running, copy the selected text.
 
-    If there is nothing to stop or copy, two presses in quick succession quit the app.
+    If there is nothing to stop or copy, two quick presses quit the app.
     """
     app, window, transcript = context.app, context.window, context.screen.transcript
     selected = context.screen.composer.prompt.selected_text or transcript.selected_text()

@@ -25,14 +25,19 @@ _NEW_CONNECTION = "+"  # The value of the picker entry that adds a connection.
 
 
 def _make_lift_confirmation(context: AnyContext) -> chat_options.Confirm:
-    """Return a callback that asks the user before a geography or guardrail restriction is removed."""
+    """Return a callback that asks the user to confirm the removal of a restriction from the chat.
+
+    A restriction is a geography (where requests may be processed) or a guardrail (a content filter).
+    """
     return lambda question: confirm(context.app, "Lift a restriction?", question, "Lift it for this chat")
 
 
 async def _apply_changes(context: ChatContext, changes: Layer, geo: str | None = None) -> bool:
-    """Change the chat's settings and show any warnings.
+    """Apply `changes` to the chat's settings, show any warnings, and return True.
 
-    Return False if the change would remove a restriction and the user declines.
+    `geo`, if given, is the geography that the user chose, which limits where requests may be processed. If
+    the change would remove a restriction, the user is asked first. If the user declines, change nothing and
+    return False.
     """
     proposal = await chat_options.change_options(
         context.conversation, changes, _make_lift_confirmation(context), geo
@@ -45,7 +50,10 @@ async def _apply_changes(context: ChatContext, changes: Layer, geo: str | None =
 
 
 async def lift_restriction(context: AnyContext) -> None:
-    """Let the user remove the geography or the guardrail that restricts this chat."""
+    """Let the user choose one of this chat's restrictions and remove it.
+
+    A restriction is a geography (where requests may be processed) or a guardrail (a content filter).
+    """
     current = await chat_options.current_restrictions(context.conversation, context.screen.thread)
     by_label = {
         f"The geography {current.geo}": Restrictions(geo=current.geo),
@@ -148,9 +156,9 @@ async def choose_profile(context: ChatContext) -> None:
 
 
 async def connect(context: ChatContext) -> None:
-    """Open the form that adds a connection or changes the named one.
+    """Open the form that adds a connection, or that edits the one named in the command's argument.
 
-    If no name is given and the current connection comes from Claude Code's settings, first offer to save
+    If there is no argument and the current connection comes from Claude Code's settings, first offer to save
     that connection as a profile.
     """
     target, name = context.screen.target, context.argument
@@ -193,7 +201,8 @@ async def _switch_to_profile(context: ChatContext, name: str) -> None:
 async def edit_connection(context: ChatContext, name: str | None, values: Layer) -> bool:
     """Show the connection form, filled in with `values`, and switch to the profile that the user saves.
 
-    If `name` is empty, an unused name is suggested. Return True if the user saved the profile.
+    `name` is the profile's name. If it is empty or None, the form suggests an unused name. Return True if the
+    user saved the profile.
     """
     from claude_tui.ui.dialogs.connection_form import ConnectionDialog
 
