@@ -22,7 +22,10 @@ LOCK_SECONDS = 10
 
 
 def safe_file_name(name: str, fallback: str = "untitled") -> str:
-    """Turn `name` into a file name that is valid on every OS and cannot point outside its folder."""
+    """Turn `name` into a file name that is valid on every OS and cannot point outside its folder.
+
+    Use `fallback` if nothing is left of `name` once the unsafe characters are removed.
+    """
     name = " ".join(_UNSAFE_CHARACTERS.sub(" ", name).split()).lstrip(". -").rstrip(". ")
     suffix = Path(name).suffix
     if len(suffix) > 10:

@@ -24,7 +24,7 @@ def find_program(name: str) -> str | None:
 def exclude_working_folder_from_search() -> None:
     """Change the environment so that shells and libraries do not run programs from the working folder.
 
-    They search for programs by themselves, without using `find_program`.
+    `find_program` already skips that folder, but shells and libraries do their own search for programs.
     """
     if sys.platform == "win32":
         os.environ["NODEFAULTCURRENTDIRECTORYINEXEPATH"] = "1"

@@ -15,8 +15,8 @@ Block = dict[str, Any]
 def load_json_object(load: Callable[[], Any], origin: str) -> Json:
     """Call `load` to parse JSON that the user supplied, and return the resulting object.
 
-    Raise `UsageError` if the result is not an object. The message names `origin`, and gives the line number
-    of a syntax error.
+    Raise `UsageError` if the JSON is invalid or is not an object. The error message starts with `origin`,
+    which says where the JSON came from. For a syntax error, it also gives the line number.
     """
     try:
         value = load()

@@ -113,7 +113,10 @@ def _find_safe_details_lines(nodes: Sequence[PositionedNode], lines: list[str]) 
 
 
 def _escape_paragraph(lines: list[str]) -> list[str]:
-    """Escape the HTML tags in a paragraph's lines, and the rows of a table if the paragraph ends in one."""
+    """Escape the HTML tags in a paragraph's lines.
+
+    If the paragraph ends in a table, also escape the pipes inside that table's cells.
+    """
     delimiter_index = next(
         (index for index, line in enumerate(lines) if index and _TABLE_DELIMITER_ROW.fullmatch(line)), None
     )

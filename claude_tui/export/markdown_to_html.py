@@ -46,7 +46,8 @@ _WIDE_CHARACTERS = re.compile(r"[^\x00-\u10ff\u2000-\u22ff\u2500-\u25ff]+")
 def render_markdown(markdown: str, *, source_count: int = 0) -> str:
     """Convert Markdown to HTML.
 
-    Citation numbers from `[1]` up to `source_count` are shown as superscripts.
+    `source_count` is the number of sources that the text cites. If it is 2, for example, `[1]` and `[2]` are
+    shown as superscripts, and `[3]` is ordinary text.
     """
     return _render_blocks(block_parser.parse(block_parser.normalize_source(markdown)), source_count)
 
@@ -57,7 +58,7 @@ def render_plain_text(text: str) -> str:
 
 
 def render_code(source: str, language: str = "", label: str = "") -> str:
-    """Return an HTML code block, highlighted if possible and labeled with `label` or else the language."""
+    """Return an HTML code block, highlighted if possible. If `label` is empty, `language` is the label."""
     tokens = []
     if len(source) <= _MAX_HIGHLIGHTED_LENGTH:
         tokens = code_lexer.tokenize_code(source, language.lower())

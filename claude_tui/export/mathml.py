@@ -23,7 +23,10 @@ _ALIGNMENTS = {"l": "left", "c": "center", "r": "right"}
 
 
 def latex_to_mathml(source: str, *, display: bool) -> str | None:
-    """Return the formula as a `<math>` element, or None if it has to be shown as its source."""
+    """Convert a LaTeX formula to a `<math>` element, or return None if it cannot be converted.
+
+    `display` is true for a formula on lines of its own, and false for a formula inside a line of text.
+    """
     return with_fallback(lambda: _render_math(source, display), lambda: None)
 
 

@@ -53,10 +53,11 @@ def build_outline(chat: Chat) -> Outline:
 
 
 def _with_summarized_history(branch: list[Message], tree: MessageTree) -> list[Message]:
-    """Return a branch, preceded by the earlier messages that its opening summary replaced.
+    """Return the branch. If it starts with a summary, put the summarized messages in front of it.
 
     A compacted chat continues in a new branch that starts with a summary. The summarized turns are still part
-    of the chat, so the export includes them. A copy of a message is dropped if the original is included.
+    of the chat, so the export includes them. The new branch may also hold copies of earlier messages. Such a
+    copy is left out of the result if its original is in the result.
     """
     visited_ids = set()
     while branch:
@@ -81,7 +82,11 @@ def _without_summary_request(branch: list[Message]) -> list[Message]:
 
 
 def _format_metadata(chat: Chat, included: list[Message]) -> list[str]:
-    """Return the phrases shown under a chat's title: its date, models, cost and count of omitted messages."""
+    """Return the phrases that an export shows under a chat's title.
+
+    They give the date, the models, the cost, and the number of messages on branches that are not exported.
+    `included` holds the messages that are exported.
+    """
     models = dict.fromkeys(one_line(title_of(message.model), 60) for message in included if message.model)
     phrases = [format_local_time(chat.session.created_at, with_zone=True), ", ".join(models)]
     billed = [message for message in chat.messages if message.usage or message.cost_usd]

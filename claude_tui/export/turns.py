@@ -30,7 +30,7 @@ class ExportedTurn:
     early_end: EarlyEnd | None  # Why the reply ended early, if it did.
 
     def visible_parts(self, options: ExportOptions) -> list[Part]:
-        """Return the turn's parts, without thinking and tool calls unless the options include them."""
+        """Return the turn's parts to export. `options` decide whether thinking and tool calls are kept."""
         hidden_types: tuple[type, ...] = ()
         if not options.thinking:
             hidden_types += (Thinking,)
@@ -162,7 +162,11 @@ def _explain_early_end(last: Message) -> EarlyEnd | None:
 
 
 def _merge_messages(group: list[Message], replies: list[Message]) -> Message:
-    """Merge a turn's messages into one, so that sources are numbered once and usage and cost are totals."""
+    """Merge the messages of a turn into one message, which has their total usage and cost.
+
+    Merging gives the turn's cited sources a single numbering. `group` holds all the turn's messages, and
+    `replies` only those from the assistant.
+    """
     last = replies[-1]
     plots = [plot for reply in replies for plot in reply.details.get("plots", ())]
     merged_details = MessageDetails(foreign=last.details.get("foreign", False), plots=plots)

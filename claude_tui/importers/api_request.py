@@ -63,7 +63,7 @@ def _plain_text(content: Any) -> str:
 def _first_party_model_name(model: str) -> str:
     """Return the Claude API's name for a model, or an empty string if it is not a Claude model.
 
-    That name works on whichever platform the user continues the chat.
+    claude-tui accepts that name for every platform, so the user can continue the chat on any of them.
     """
     if known := find_by_id(model):
         return known.name

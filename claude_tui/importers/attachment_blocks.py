@@ -85,7 +85,10 @@ def parse_api_content(content: Any, blobs: dict[str, bytes] | None) -> list[Bloc
 
 
 def _extract_attachment(block: Block) -> Attachment | None:
-    """Return the file embedded in an image or document block, or None if it has no usable file."""
+    """Return the file that is embedded in an image block or a document block.
+
+    Return None unless the block embeds text, a PDF, or an image in a format that Claude reads.
+    """
     source = as_dict(block.get("source"))
     name = as_text(block.get("title"))
     if block.get("type") not in ("image", "document"):

@@ -80,7 +80,10 @@ def _extend_session(store: Store, imported: Session) -> None:
 
 
 def _merge_comparisons(stored: list[Comparison], imported: list[Comparison]) -> list[Comparison]:
-    """Update the `stored` comparisons in place from the imported ones, and return them plus any new ones."""
+    """Return the `stored` comparisons, followed by the `imported` ones that are new.
+
+    A stored comparison that matches an imported one is updated in place.
+    """
 
     def identity(comparison: Comparison) -> object:
         return comparison.base_id, [pane.label for pane in comparison.panes]

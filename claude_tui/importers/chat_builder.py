@@ -44,7 +44,7 @@ class SourceMessage:
 
     @property
     def is_visible(self) -> bool:
-        """True if this node becomes a message of the chat, because it has content or ended early."""
+        """True if this node becomes a chat message: it has content, or it is a reply that ended early."""
         return bool(self.content) or self.status != "complete"
 
 
@@ -193,8 +193,8 @@ def _build_messages(
 ) -> tuple[list[Message], dict[str, str | None]]:
     """Convert the nodes to messages, in the order that the store needs: depth first, oldest first.
 
-    Also return a map from each node's key to the ID of its message or, if it has none, its nearest
-    ancestor's.
+    Return two things: the messages, and a map from node key to message ID. A node that does not become a
+    message maps to the message of its nearest ancestor. `start` is the time for a root message that has none.
     """
     message_id_by_key: dict[str, str | None] = {}
     by_id: dict[str, Message] = {}

@@ -143,7 +143,8 @@ def _add_reports(
 ) -> str | None:
     """Add each research report to `nodes`, just after the first message that contains it.
 
-    Return the key of the current branch's last message, which is either `leaf` or a report added after it.
+    `leaf` is the key of the current branch's last message. If a report was added after that message, return
+    the report's key. Otherwise, return `leaf`.
     """
     reports = []
     for key, entry in mapping.items():
@@ -333,10 +334,10 @@ def _reply_blocks(text: str, metadata: Json) -> list[Block]:
 
 
 def _split_at_citations(text: str, metadata: Json) -> list[Block]:
-    """Split ChatGPT's text into text blocks at its inline markers.
+    """Split a ChatGPT reply into text blocks at the citation markers in its text.
 
-    Each marker becomes a citation on the text before it, is replaced by the name or link that it stands for,
-    or is removed.
+    A citation marker becomes a citation on the block before it. A marker that stands for a name or a link is
+    replaced by that name or link. Any other marker is removed.
     """
     references_by_marker = {
         as_text(entry.get("matched_text")): entry for entry in dicts_in(metadata.get("content_references"))

@@ -65,7 +65,7 @@ def _language(document_info: Json) -> str:
 
 
 def _recover_document(source: str) -> str:
-    """Recover the document from a canvas call whose JSON was cut off or is invalid."""
+    """Return the document's text from a call to ChatGPT's canvas tool whose JSON is cut off or invalid."""
     opening = _BODY.search(source)
     if not opening:
         return source.strip()

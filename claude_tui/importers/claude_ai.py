@@ -178,7 +178,10 @@ def _parse_citations(item: Json) -> list[Json]:
 
 
 def _parse_tagged_text(text: str, role: Role, citations: list[Json]) -> list[Block]:
-    """Convert a message's text to blocks, extracting a reply's `<antThinking>` and `<antArtifact>` tags."""
+    """Convert a message's text to blocks.
+
+    In a reply, each `<antThinking>` or `<antArtifact>` element becomes a block of its own.
+    """
     blocks: list[Block] = []
     position = 0
     matches = _TAGGED.finditer(text) if role == "assistant" else ()

@@ -122,10 +122,10 @@ class ChatFileReader:
             return False
 
     def _read_array(self, stream: JsonStream) -> Iterator[Outcome]:
-        """Yield an outcome for each item of a top-level JSON array.
+        """Read each item of a top-level JSON array as a chat. Yield the chat, or why it was not imported.
 
-        An item in no known format counts as a failed chat only after another item shows that the file holds
-        chats.
+        An item in an unknown format is yielded as a `Failure` only if another item is recognized as a chat.
+        If no item is recognized, raise `UnknownFormatError`.
         """
         pending: list[Outcome] = []
         is_recognized = False
@@ -159,7 +159,7 @@ class ChatFileReader:
         return None
 
     def _read_own_sessions(self) -> Iterator[Outcome]:
-        """Yield an outcome for each session in a file that claude-tui exported."""
+        """Yield a chat for each session in a claude-tui export, or a `Failure` if the session is invalid."""
         has_sessions = False
         with self._open_stream() as stream:
             for key in stream.members():
@@ -257,7 +257,8 @@ def _describe_chat(record: Any, name: str) -> str:
 def _read_and_validate(read: Callable[[], Chat], label: str, keep_empty: bool = False) -> Outcome:
     """Call `read` and validate the chat that it returns. Return a `Failure` if the chat is invalid.
 
-    A chat without messages is returned as an `EmptyChat`, unless `keep_empty` is true.
+    A chat without messages is returned as an `EmptyChat`, unless `keep_empty` is true. `label` names the chat
+    in the error message.
     """
     try:
         chat = read()

@@ -88,7 +88,8 @@ class _Import:
     ) -> None:
         """Import a single file, or all the files in an archive.
 
-        Overall progress is at `start` when this begins, and rises by `fraction`.
+        Overall progress is at `start` when this begins, and rises by `fraction`. `is_named` is true if the
+        user gave the path of this file, and not of a folder that contains it.
         """
         is_named = is_named and not bundle.is_archive
         nearby_summaries = (
@@ -132,7 +133,11 @@ class _Import:
         self._has_recognized_file = True
 
     def _make_progress_callback(self, start: float, fraction_per_byte: float) -> Callable[[int], None]:
-        """Return a callback that takes a byte position in a file, and updates the progress and batch size."""
+        """Return a callback to call with the byte position that has been reached in a file.
+
+        The callback reports the overall progress, which begins at `start`. It also adds the newly read bytes
+        to the size of the unsaved batch of chats.
+        """
         furthest = 0
 
         def on_bytes_read(position: int) -> None:

@@ -75,7 +75,7 @@ class Assets:
 
 @dataclass(frozen=True)
 class InputFiles:
-    """The files to import from one path, which is a single file or a ZIP archive, and their images."""
+    """The chat files and images to import from one path. The path is a single file or a ZIP archive."""
 
     sources: list[InputFile]
     assets: Assets

@@ -128,7 +128,10 @@ class JsonStream:
         return root
 
     def _reject(self, depth: int, reason: str) -> BadChatError:
-        """Skip the rest of the value that is being read, and return the error for the caller to raise."""
+        """Skip the rest of the value that is being read, and return an error for the caller to raise.
+
+        `depth` is the number of arrays and objects that are still open in that value.
+        """
         self._skip_containers(depth)
         return BadChatError(reason)
 
@@ -236,9 +239,10 @@ def _to_finite_float(number: str | Decimal) -> float | None:
 
 
 def _replace_lone_surrogates(text: str) -> tuple[str, str]:
-    """Replace each escaped half of a surrogate pair that has no partner with U+FFFD.
+    """Replace each JSON escape that is only half of a surrogate pair. The replacement is U+FFFD.
 
-    Return the text that is ready to parse, and separately its end if that may be an incomplete escape.
+    Return (the text that is ready to parse, the text to hold back). The second part is empty unless `text`
+    ends with an escape that the next chunk may complete.
     """
     held_back = ""
 
@@ -253,7 +257,10 @@ def _replace_lone_surrogates(text: str) -> tuple[str, str]:
 
 
 def _build_syntax_error(error: Exception, first_line: int, last_line: int, at_end: bool) -> BadFileError:
-    """Convert the parser's error into one for the user, with the range of lines in which it occurred."""
+    """Convert the JSON parser's error into an error for the user, which names the range of lines.
+
+    `at_end` is true if the whole file has been read.
+    """
     message = error.args[0] if error.args else ""
     message = message.decode(errors="replace") if isinstance(message, bytes) else str(message)
     if at_end and ("premature EOF" in message or "Incomplete" in message):

@@ -23,8 +23,9 @@ IdReplacements = Mapping[str | None, str | None]  # From an old message ID to th
 def merge_reimported_chat(store: Store, stored: Chat, imported: Chat) -> Literal["extended", "mended"] | None:
     """Fix the stored copy of a chat that is being imported again, so that it matches `imported`.
 
-    `stored` is the chat as it was before `add_chat` saved the new messages. Return "mended" if mistakes of
-    the earlier import were fixed, "extended" if messages only gained content, and None if neither happened.
+    Call this after `add_chat` has saved the new messages. `stored` is the chat as it was before that call.
+    Return "mended" if mistakes of the earlier import were fixed, "extended" if messages only gained content,
+    and None if neither happened.
     """
     old_messages = {message.id: message for message in stored.messages}
     new_messages = {message.id: message for message in imported.messages if message.id not in old_messages}
@@ -77,10 +78,10 @@ def _is_foreign(message: Message) -> bool:
 
 
 def _remove_retracted(messages: MessagesById, retracted_ids: Iterable[str]) -> IdReplacements:
-    """Remove the messages that should never have been imported, and attach their children to their parents.
+    """Remove the messages in `retracted_ids`, which should never have been imported.
 
-    A message is kept if the user has since asked for a reply to it. Return a map from each removed ID to the
-    ID that takes its place.
+    The children of a removed message move to that message's parent. A message is kept if the user has asked
+    for a reply to it since the import. Return a map from each removed ID to the ID that takes its place.
     """
     answered_ids = {
         message.parent_id
@@ -97,9 +98,10 @@ def _remove_retracted(messages: MessagesById, retracted_ids: Iterable[str]) -> I
 
 
 def _insert_missing_ancestors(messages: MessagesById, imported: list[Message]) -> None:
-    """Give stored messages the parents that they have in the file, where ancestors were missing before.
+    """Link the messages that an earlier import missed into the middle of their branches.
 
-    A message only ever moves down its own branch, to make room for the messages that were missing above it.
+    For example, if the stored branch is A, C and the `imported` one is A, B, C, then B becomes C's parent.
+    A message never moves to a different branch.
     """
     for incoming in imported:
         existing = messages[incoming.id]
@@ -113,10 +115,11 @@ def _insert_missing_ancestors(messages: MessagesById, imported: list[Message]) -
 
 
 def _move_prompts_after_recovered(messages: MessagesById, recovered: list[Message]) -> IdReplacements:
-    """Move the user's own prompts so that they follow the messages that an earlier import skipped.
+    """Move prompts that were written in claude-tui so that they follow the `recovered` messages.
 
-    The user continued the chat from what seemed to be its last message. Return a map from each moved prompt's
-    old parent ID to its new parent ID.
+    An earlier import skipped those messages, so the chat seemed to end sooner than it did. The user then
+    continued the chat from that false end. Return a map from each moved prompt's old parent ID to its new
+    parent ID.
     """
     recovered_by_parent = {message.parent_id: message for message in recovered if message.parent_id}
     new_parents: dict[str | None, str | None] = {}
@@ -131,9 +134,10 @@ def _move_prompts_after_recovered(messages: MessagesById, recovered: list[Messag
 
 
 def _update_content(messages: MessagesById, imported: Chat) -> set[str]:
-    """Replace the content of stored messages with the file's version, and return the IDs of those changed.
+    """Replace the content of stored messages with the `imported` version. Return the changed messages' IDs.
 
-    An earlier import may have misread a message, read it while it was half written, or not had its images.
+    An earlier import may have misread a message, or read it while it was half written. The message's images
+    may also have been missing then.
     """
     rewritten_ids = set()
     for new in imported.messages:
@@ -202,7 +206,8 @@ def _merge_session(
 ) -> Session:
     """Return a copy of the stored session with the imported title and current branch.
 
-    A title or a branch that the user chose is kept.
+    A title or a branch that the user chose is kept. `removed` maps each removed message's ID to its
+    replacement. `has_grown` is true if the other program added messages since the earlier import.
     """
     session = deepcopy(stored.session)
     first_prompt = next((message for message in stored.messages if message.is_prompt), None)

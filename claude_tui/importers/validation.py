@@ -247,7 +247,10 @@ def _check_fields(values: Mapping[str, Any], checks: dict[str, Check], location:
 
 
 def validate_block(block: Block, blobs: Mapping[str, bytes], location: str) -> None:
-    """Raise `BadChatError` if a content block is invalid, or is an attachment without matching bytes."""
+    """Raise `BadChatError` if a content block is invalid. `location` starts the error message.
+
+    An attachment block is also invalid if its bytes are missing from `blobs` or have the wrong size.
+    """
     _check_fields(block, _COMMON_BLOCK_CHECKS, f"{location}, a block", "type")
     kind = block["type"]
     _check_fields(

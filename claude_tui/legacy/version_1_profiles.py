@@ -16,7 +16,8 @@ ProfileRestrictions = Callable[[str | None], Restrictions]
 def profile_restrictions(paths: Paths) -> ProfileRestrictions:
     """Return a function that gives the restrictions of a profile by its name.
 
-    The settings are read only when the function is called, so an error in them stops nothing else.
+    The settings file is not read until the returned function is called. So an error in that file affects
+    only the work that really needs a profile's restrictions.
     """
 
     @cache

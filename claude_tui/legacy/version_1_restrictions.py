@@ -62,7 +62,8 @@ def add_restriction_records(
 def _restrictions_before_failover(options: Layer, of_profile: ProfileRestrictions) -> Restrictions:
     """Return the restrictions of the profile that a request was first sent to, before a failover.
 
-    The reply came from a backup profile, which may be stricter than the chat itself.
+    After a failover, the reply comes from a backup profile. That profile may be stricter than the chat, so
+    its restrictions do not show what the chat requires.
     """
     return Restrictions(options[ChatOptions.geo]).narrowed_by(of_profile(options[ProfileChoice.profile]))
 

@@ -40,9 +40,10 @@ def normalize_source(text: str) -> str:
 
 
 def has_balanced_fences(opening_line: str, lines: list[str]) -> bool:
-    """Return whether some lines inside a fenced code block close every nested fence that they open.
+    """Return whether every nested code fence that opens in `lines` also closes in `lines`.
 
-    If so, the rest of the block parses the same without those lines. `opening_line` starts the block.
+    `lines` come from inside a fenced code block, whose first line is `opening_line`. If the result is true,
+    removing `lines` does not change how the rest of that block is parsed.
     """
     marker = re.search("`{3,}|~{3,}", opening_line)
     if not marker:

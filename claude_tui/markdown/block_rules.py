@@ -53,8 +53,8 @@ def parse_too_deep_line(state: StateBlock, start: int, end: int, silent: bool) -
 def parse_fence(state: StateBlock, start: int, end: int, silent: bool) -> bool:
     """Parse a fenced code block, if one begins at the line `start`.
 
-    Inside a block of Markdown or plain text, a fence that names a language opens a nested block, because that
-    is what models mean by it.
+    Unlike in CommonMark, a code block whose language is Markdown or plain text may contain other code blocks,
+    because models write them that way. An inner block starts at a fence that names a language.
     """
     opening = _FENCE.fullmatch(_get_line(state, start))
     if not opening or state.is_code_block(start):
@@ -174,7 +174,8 @@ def parse_math(state: StateBlock, start: int, end: int, silent: bool) -> bool:
 def _is_display_formula(text_before: str, rest: str, closer: str, next_line: str) -> bool:
     """Return whether an opening delimiter such as `$$` really starts a display formula.
 
-    `text_before` and `rest` are the parts of the line before and after that delimiter.
+    `text_before` and `rest` are the parts of the line before and after that delimiter. `closer` is the
+    delimiter that would end the formula.
     """
     if text_before and (text_before.count("`") % 2 or not text_before.endswith((" ", ":", "："))):
         return False

@@ -112,7 +112,7 @@ class PositionedNode:
 
 
 def node_to_markdown(node: Node) -> str:
-    """Return a node's full text as Markdown, to be shown instead if the node cannot be rendered."""
+    """Return a node's full text as Markdown. This text is shown when the node cannot be rendered."""
     match node:
         case Paragraph(text) | Unparsed(text):
             return text

@@ -62,8 +62,8 @@ def _get_lexer(language: str) -> "Lexer":
 def file_patterns_by_language() -> dict[str, tuple[str, ...]]:
     """Return the file name patterns of every language that Pygments knows, by the language's alias.
 
-    Check a name against this before asking Pygments for a lexer. Given an unknown name, Pygments scans every
-    installed package.
+    Check that a language is in the result before asking Pygments for its lexer. For an unknown language,
+    Pygments scans every installed package, which is slow.
     """
     from pygments.lexers import get_all_lexers
 

@@ -25,8 +25,8 @@ _MAX_OPENERS = 16
 class Delimiter:
     """A run of asterisks, underscores or tildes that may open or close emphasis.
 
-    Pairing moves `start` and `end` inward as it uses characters. The characters that remain are shown as
-    text.
+    `start` and `end` are the offsets of the characters that are still unused. This range shrinks when the
+    delimiter is paired with another one. Any characters that are never used are shown as text.
     """
 
     character: str

@@ -106,7 +106,10 @@ def _parse(source: str, in_table_cell: bool, streaming_from: int | None) -> tupl
 
 
 def _tokenize(source: str, in_table_cell: bool) -> Iterator[InlineRun | Delimiter]:
-    """Split inline Markdown into finished runs and emphasis delimiters that are not yet paired."""
+    """Split inline Markdown into pieces of text and emphasis delimiters, such as `**`.
+
+    The opening delimiters are not yet matched with the closing ones.
+    """
     text_start = position = 0
     while special := _SPECIAL.search(source, position):
         start, position = special.span()
@@ -169,9 +172,10 @@ def _build_code_run(text: str, in_table_cell: bool) -> InlineRun:
 
 
 def _parse_escape(source: str, start: int) -> tuple[list[InlineRun | Delimiter], int] | None:
-    """Parse a backslash at `start` that clearly escapes emphasis, a price or a marker at a line's start.
+    """Parse the backslash at `start` if it is clearly a Markdown escape.
 
-    Return the unescaped text and the offset after it, or None if the backslash should be kept.
+    It may escape one of three things: a pair of emphasis markers, the dollar sign of a price, or a marker
+    that begins a line. Return (the unescaped text, the offset after it), or None to keep the backslash.
     """
     is_at_word_start = not start or source[start - 1].isspace() or source[start - 1] in "(\"'*~-–"
     pair = _ESCAPED_PAIR.match(source, start) if is_at_word_start else None
@@ -186,7 +190,10 @@ def _parse_escape(source: str, start: int) -> tuple[list[InlineRun | Delimiter],
 
 
 def _build_link_runs(label: str, url: str, is_image: bool, in_table_cell: bool) -> Iterator[InlineRun]:
-    """Yield the runs for the label of a link or image, then a run with the URL unless the label shows it."""
+    """Yield the pieces of text for a link or an image: first the label, then the URL.
+
+    The URL is not yielded if a link's label is that same URL.
+    """
     label_runs = [InlineRun(label, "image")] if is_image else _parse(label, in_table_cell, None)
     yield from (run._replace(link=url) for run in label_runs)
     if is_image or label not in (url, url.removeprefix("mailto:")):

@@ -64,7 +64,7 @@ class AgentLink:
 def may_have_made_files(branch: Sequence[Message]) -> bool:
     """Return whether a tool call in the agent's last turn mentions the folder for output files.
 
-    This is only a guess at whether files were created, but asking the platform would cost a request.
+    This is only a guess at whether the agent created files. Knowing for sure would take an extra API request.
     """
     replies = takewhile(lambda message: message.role == "assistant", reversed(branch))
     return any(OUTPUTS_FOLDER in str(block.get("input")) for reply in replies for block in reply.content)

@@ -65,9 +65,12 @@ def estimate_excluded_tokens(branch: Sequence[Message]) -> int:
 def last_pass_input_tokens(reply: Message, earlier: Sequence[Message] = ()) -> int:
     """Return the number of input tokens that the model read in its last pass for this reply.
 
-    After each server-side tool call, the model reads everything again, and the reported usage is the sum of
-    these passes. Each pass consists of the first pass plus the reply's content up to that point, so the size
-    of that content can be worked out from the sum.
+    A pass is one reading of the whole conversation. The model makes another pass after each server-side tool
+    call, and the server may report only the sum of all passes. The last pass is then estimated from that sum.
+    This is possible because each pass reads the same input as the first one, plus the reply so far.
+
+    `earlier` holds the messages before the reply. They are used to estimate the first pass if its size was
+    not recorded.
     """
     if passes := usage_iterations(reply.usage, "message"):
         return prompt_tokens(passes[-1])
@@ -83,7 +86,10 @@ def last_pass_input_tokens(reply: Message, earlier: Sequence[Message] = ()) -> i
 
 
 def _sizes_before_each_later_pass(reply: Message) -> list[int]:
-    """Estimate the reply's size in tokens at each point where the model went on to read tool results."""
+    """Estimate how many tokens the reply held each time that the model read server-side tool results.
+
+    Each size includes those results. Consecutive results are read together, so they give only one size.
+    """
     is_result = [str(block["type"]).endswith("_tool_result") for block in reply.content]
     if not any(is_result):
         return []

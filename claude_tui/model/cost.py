@@ -92,9 +92,11 @@ def cost_usd(
 
 
 def cost_with_fallbacks(message: Message, requested_model: Model, premium: float, cache: str) -> float | None:
-    """Return the cost of a reply during which the server fell back to another model, or None if unknown.
+    """Return the cost of a reply for which the server fell back to another model, or None if it is unknown.
 
-    Each attempt is priced by its own model, because the usage totals cover only the last attempt.
+    The reply's usage totals cover only the last model's attempt. So each attempt is priced separately, at
+    its own model's prices. `premium` multiplies the token prices, and `cache` is the requested cache
+    lifetime.
     """
     usage = message.usage
     costs = []
@@ -150,5 +152,8 @@ def total_usage(usages: Iterable[Json]) -> Json:
 
 
 def usage_iterations(usage: Json, kind: str) -> list[Json]:
-    """Return the entries of one type from `usage["iterations"]`, which lists the server's passes."""
+    """Return the entries of `usage["iterations"]` whose type is `kind`.
+
+    That list has an entry for each time that the server ran a model during one request.
+    """
     return [entry for entry in dicts_in(usage.get("iterations")) if entry.get("type") == kind]

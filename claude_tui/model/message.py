@@ -243,7 +243,8 @@ class MessageTree:
     def leaf_containing(self, message_id: str | None, preferred: str | None) -> str | None:
         """Return the ID of the last message of a branch that contains `message_id`.
 
-        The result is `preferred` if its branch contains the message, and the newest such leaf otherwise.
+        Return `preferred` if the branch that ends at `preferred` contains `message_id`. Otherwise, return the
+        newest leaf under `message_id`.
         """
         contains_message = any(message.id == message_id for message in self.branch(preferred))
         return preferred if contains_message else self.newest_leaf(message_id)

@@ -75,9 +75,10 @@ def is_interruption(block: Block) -> bool:
 
 
 def text_for_title(text: str) -> str:
-    """Return a prompt's text for use in a title, without leading Claude Code tags or a trailing reminder.
+    """Return the part of a prompt's text that can be used in a chat's title.
 
-    The tags are removed even if the user typed or pasted them.
+    Claude Code's tagged elements are removed from the start, and any `<system-reminder>` from the end. They
+    are removed even if the user typed or pasted them.
     """
     _, end = _leading_elements(text, 0)
     return text[end:].partition("\n<system-reminder>")[0]
@@ -111,7 +112,10 @@ def _rebuild_command(tags: dict[str, str]) -> str:
 
 
 def _split_prompt(text: str) -> tuple[list[tuple[str, str]], str]:
-    """Split a prompt into Claude Code's tagged elements, as (name, body) pairs, and the user's own text."""
+    """Split a prompt into (the elements that Claude Code added, the user's own text).
+
+    An element such as `<name>body</name>` is returned as a (name, body) pair.
+    """
     context, start = _parse_context(text)
     if interruption := _INTERRUPTION.match(text, start):
         start = interruption.end()
@@ -131,7 +135,10 @@ def _split_prompt(text: str) -> tuple[list[tuple[str, str]], str]:
 
 
 def _leading_elements(text: str, position: int) -> tuple[list[tuple[str, str]], int]:
-    """Return the consecutive Claude Code elements at `position` as (name, body) pairs, and where they end."""
+    """Parse the consecutive `<name>body</name>` elements that Claude Code added at the offset `position`.
+
+    Return two things: a list of (name, body) pairs, and the offset after the last element.
+    """
     elements = []
     while element := _parse_element(text, position):
         name, body, end = element
@@ -145,8 +152,8 @@ def _leading_elements(text: str, position: int) -> tuple[list[tuple[str, str]], 
 def _parse_context(text: str) -> tuple[list[tuple[str, str]], int]:
     """Return the context that Claude Code put before the user's text, and the offset where it ends.
 
-    The context is a list of (tag name, body) pairs. An element that is the start of a sentence was typed by
-    the user, so it does not count.
+    The context is a list of (name, body) pairs, one for each `<name>body</name>` element. If a sentence
+    continues right after an element, the user typed that element. It is then not part of the context.
     """
     elements = []
     position = 0
@@ -166,7 +173,7 @@ def _parse_context(text: str) -> tuple[list[tuple[str, str]], int]:
 
 
 def _parse_element(text: str, position: int) -> tuple[str, str, int] | None:
-    """Parse a `<name>body</name>` element at `position`. Return its name, body and end offset, or None."""
+    """Return (name, body, end offset) for the `<name>body</name>` at `position`, or None if there is none."""
     opening = _OPENING_TAG.match(text, position)
     if opening is None:
         return None

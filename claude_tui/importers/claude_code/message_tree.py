@@ -23,8 +23,8 @@ def merge_lines(
 ) -> tuple[dict[str, SourceMessage], dict[str, str]]:
     """Merge the lines of each reply into one message, and the lines of its tool results into another.
 
-    Return the messages by key, and a map from each line's key to the key of the message that the line's
-    children should have as their parent.
+    `reply_ids` maps the key of each assistant line to the ID of its reply. Return two dicts. The first holds
+    the messages by key. The second maps a line's key to the key of the new parent for that line's children.
     """
     blocks = ((key, block) for key in reply_ids for block in lines[key].content)
     # The reply ID and the position of each tool call, by the call's ID.
@@ -67,10 +67,10 @@ def merge_lines(
 
 
 def insert_interjections(nodes: Mapping[str, SourceMessage], interjections: Collection[str]) -> None:
-    """Insert the prompts named in `interjections` into the branch, if no later message points to them.
+    """Keep queued prompts and local commands from becoming side branches.
 
-    Such a prompt is placed between its parent and the message that came next, so that it does not become a
-    side branch.
+    `interjections` holds their keys. Each one that has no children is placed between its
+    parent and the message that came next.
     """
     parents = find_visible_parents(nodes)
     keys_with_children = {
@@ -91,8 +91,11 @@ def insert_interjections(nodes: Mapping[str, SourceMessage], interjections: Coll
 def find_current_leaf(nodes: Mapping[str, SourceMessage], summarized_keys: Collection[str]) -> str | None:
     """Return the key of the last message on the branch that has the most recent answered prompt.
 
-    The file's last line cannot be used, because it may be a late tool result or a copy on a side branch. In a
-    tie, the branch whose last message is in `summarized_keys` wins, and then the one with the latest reply.
+    If several branches share that prompt, the one whose last message is in `summarized_keys` wins, and then
+    the one with the latest reply. Return None if there are no messages.
+
+    The last line of the session file does not reliably identify the current branch. That line may be a late
+    tool result, or a copied message on a side branch.
     """
     position = {key: index for index, key in enumerate(nodes)}
     # A moment is a timestamp and a position in the file.

@@ -56,7 +56,7 @@ class PromptQueue:
             self._source_keys[key] = as_key(attachment.get("source_uuid"))
 
     def apply_operation(self, key: str, operation: str, blocks: list[Block]) -> bool:
-        """Apply a queue operation such as "enqueue", and return whether it gave the model a prompt."""
+        """Apply a queue operation such as "enqueue". Return whether the operation sent the model a prompt."""
         if operation == "enqueue":
             self._waiting.append(blocks)
             self._enqueued_texts.add(_join_text(blocks))
@@ -73,7 +73,10 @@ class PromptQueue:
         return True
 
     def find_duplicates(self, lines: Mapping[str, SourceMessage]) -> set[str]:
-        """Return the keys of queued prompts that another line also holds. `lines` must be in file order."""
+        """Return the keys of the queued prompts that the session file also records on another line.
+
+        `lines` must be in file order.
+        """
         duplicates: set[str] = set()
         if not self.prompts:
             return duplicates

@@ -20,7 +20,10 @@ _COMMAND = re.compile(r"<command-(name|args)>([^<]*)</command-")
 def read_as_first_release(
     lines: Mapping[str, SourceMessage], reply_keys: Collection[str]
 ) -> dict[str, list[Block]]:
-    """Return the content of each line that the first release of claude-tui imported, by line key."""
+    """Read a session's lines in the way that the first release of claude-tui did.
+
+    Return each line's content by its key. The lines that the first release skipped are not in the result.
+    """
     cleaned_lines = dict(lines)
     commands = set()
     for key, node in lines.items():
@@ -54,7 +57,10 @@ def find_answered_lines(lines: Mapping[str, SourceMessage], reply_keys: Collecti
 
 
 def _read_prompt_as_first_release(blocks: list[Block]) -> tuple[list[Block], bool]:
-    """Return a prompt's blocks as the first release read them, and whether the prompt is a slash command."""
+    """Read a prompt in the way that the first release of claude-tui did.
+
+    Return two things: the prompt's blocks, and whether the prompt is a slash command.
+    """
     content = []
     is_command = False
     for block in blocks:

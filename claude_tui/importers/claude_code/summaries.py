@@ -56,7 +56,10 @@ def _read_path(path: Path) -> dict[str, str]:
 # With a shell wildcard, each file in a folder is a separate import, and each import scans the folder.
 @lru_cache(maxsize=4096)
 def _read_cached(path: Path, size: int, modified_at: int) -> dict[str, str]:
-    """Return the summaries in a file. The size and time are unused, but invalidate the cache on a change."""
+    """Return the summaries in a file, and cache them.
+
+    `size` and `modified_at` serve only as part of the cache key, so that a changed file is read again.
+    """
     return _read_summaries(input_file_from_path(path))
 
 

@@ -58,7 +58,11 @@ def extract_user_text(result: Block, tool: str, outcome: Json) -> list[Block]:
 
 
 def _format_answers(result: Block, outcome: Json) -> str:
-    """Format the user's answers to the model's questions, from `outcome` or else from the result's text."""
+    """Return the user's answers to the model's questions as text.
+
+    The answers come from `outcome`, which is Claude Code's record of the tool result. If that record has
+    none, they come from the text of `result`.
+    """
     lines = []
     for question, answer in as_dict(outcome.get("answers")).items():
         chosen = ", ".join(map(as_text, answer)) if isinstance(answer, list) else as_text(answer)

@@ -147,7 +147,10 @@ class Transcript:
             self.unlinked_keys.add(key)
 
     def _parse_content(self, content: object, blobs: dict[str, bytes] | None) -> list[Block]:
-        """Convert a message's content to blocks, and count the blocks of unknown types."""
+        """Convert a message's content to blocks, and count the blocks of unknown types for the import report.
+
+        If `blobs` is given, embedded files become attachments and their bytes are stored in it.
+        """
         blocks = parse_api_content(content, blobs)
         for block in blocks:
             if not line_types.is_known_block(block["type"]):
@@ -230,8 +233,8 @@ class Transcript:
     def _extract_typed_prompts(self, hidden_keys: set[str]) -> set[str]:
         """Reduce the content of the user's lines to what the user really typed.
 
-        Return the keys of the lines that are left empty because they hold no typed text or repeat another
-        line.
+        A line becomes empty if it holds no typed text, repeats another line, or is in `hidden_keys`. Return
+        the keys of those lines.
         """
         prompts = {
             key: node.content for key, node in self.lines.items() if node.role == "user" and node.content
@@ -261,7 +264,10 @@ class Transcript:
         return retracted
 
     def _extract_tool_messages(self) -> None:
-        """Add a text block after each tool call or result in which the model or the user says something."""
+        """Copy what the model and the user say to each other through tools into ordinary text blocks.
+
+        Examples are a plan and the answer to a question. Each new block follows its tool call or tool result.
+        """
         blocks = (block for key in self.reply_ids for block in self.lines[key].content)
         tool_names = {block["id"]: block["name"] for block in blocks if block["type"] == "tool_use"}
         for node in self.lines.values():
@@ -278,7 +284,10 @@ class Transcript:
             node.content = content
 
     def _title_from_prompt(self) -> str:
-        """Return a title made from the first prompt. An unanswered command is used only as a last resort."""
+        """Return a title made from the first prompt, or an empty string if no prompt has text.
+
+        A command that got no reply, such as `/model opus`, is used only if no other prompt gives a title.
+        """
         prompts = (key for key, node in self.lines.items() if node.role == "user")
         for key in sorted(prompts, key=lambda key: (key in self.command_keys, self.lines[key].is_summary)):
             passages = (
@@ -289,7 +298,10 @@ class Transcript:
         return ""
 
     def _recorded_titles(self) -> list[str]:
-        """Return the titles recorded in this file, best first, skipping summaries of other sessions."""
+        """Return the titles that Claude Code recorded in this session's file, best first.
+
+        A summary also counts as a title, unless it describes a different session.
+        """
         titles = []
         for kind, field_name in line_types.TITLE_FIELD_BY_KIND.items():
             for line in reversed(self.title_lines.get(kind, [])):
@@ -300,7 +312,7 @@ class Transcript:
 
 
 def _is_usable_title(text: str) -> bool:
-    """Return whether a title from Claude Code is usable: not blank, and not starting with one of its tags.
+    """Return False if a title is blank or starts with a tag that Claude Code adds to prompts, else True.
 
     Claude Code makes some titles from the start of a prompt, including any tags there.
     """

@@ -101,8 +101,9 @@ class _Parser:
     def parse_rows(self, alignments: str, *, is_whole_formula: bool = False) -> Tree:
         r"""Parse cells separated by `&` and rows separated by `\\` into a `Grid`.
 
-        `alignments` has a letter for each column, and is repeated if there are more columns. If
-        `is_whole_formula` is true, a single cell is returned without a grid, and `&` aligns equations.
+        `alignments` has a letter (l, c or r) for each column, and is repeated if there are more columns.
+        `is_whole_formula` is true if the rows form a complete formula, unlike a matrix's rows. A single cell
+        is then returned without a grid, and several columns are laid out as aligned equations.
         """
         rows: list[list[Tree]] = [[]]
         horizontal_lines = []
@@ -399,7 +400,7 @@ class _Parser:
 
 
 def _has_limits(base: Tree) -> bool:
-    """Return whether scripts go under and over this base by default, as for a sum or `lim`."""
+    """Return whether subscripts go under `base` and superscripts over it by default, as for a sum."""
     if isinstance(base, Atom):
         is_sum = base.kind == "big" and base.text not in symbols.INTEGRALS
         return is_sum or (

@@ -80,7 +80,11 @@ def _draw_with_time_limit(source: str, spacing: _Spacing) -> Drawing | None:
 
 
 def _draw_and_verify(source: str, spacing: _Spacing) -> Drawing | None:
-    """Draw a diagram. Return None if it is invalid or too large, or the drawing loses a word or a link."""
+    """Draw a diagram from its Mermaid source.
+
+    Return None if the diagram is invalid or too large. Also return None if a word or a link from the source
+    is missing in the drawing.
+    """
     import termaid
 
     try:
@@ -104,10 +108,11 @@ def _draw_and_verify(source: str, spacing: _Spacing) -> Drawing | None:
 
 
 def _add_node_styles(source: str) -> tuple[str, list[tuple[str, str]]]:
-    """Return a flowchart's source with a `style` line added for each node, and a list of its links.
+    """Add a `style` line for each node to a flowchart's Mermaid source.
 
-    `has_every_link` needs those lines to find the nodes in the drawing. Other kinds of diagram are returned
-    unchanged, with no links.
+    Return two things: the new source, and the flowchart's links as pairs of node IDs. `has_every_link` needs
+    the `style` lines to find the nodes in the drawing. Other kinds of diagram are returned unchanged, with an
+    empty list of links.
     """
     import termaid
 

@@ -157,9 +157,10 @@ def _sequence_labels(lines: list[str]) -> Iterator[str]:
 
 
 def _words_in_other_diagram(header: str, body: str) -> set[str]:
-    """Return the words that must appear in a diagram that is not a flowchart or a sequence diagram.
+    """Return the words that must be drawn for a diagram that is neither a flowchart nor a sequence diagram.
 
-    If termaid silently skips a line, that line's words are missing from the drawing, which reveals the error.
+    termaid, the library that draws the diagram, may silently skip a line of the Mermaid source. Looking for
+    these words in the drawing detects that error.
     """
     without_relation_marks = re.sub(r"[|o]\{|\}[|o]", "", body)
     if without_relation_marks.count("{") != without_relation_marks.count("}") or re.search(

@@ -59,7 +59,7 @@ def _count_wrapped(word: str, rows: list[list[str]]) -> int:
 
 
 def _is_continued(rest: str, rows: list[list[str]], number: int) -> bool:
-    """Return whether the `rest` of a wrapped word appears on the row `number`, or from that row downward."""
+    """Return whether the `rest` of a wrapped word starts on the row `number`. It may wrap again below."""
     if number >= len(rows):
         return False
     for piece in rows[number]:
@@ -71,9 +71,10 @@ def _is_continued(rest: str, rows: list[list[str]], number: int) -> bool:
 
 
 def has_every_link(rows: Sequence[Sequence[Stroke]], links: Iterable[tuple[str, str]]) -> bool:
-    """Return whether a reader who follows the lines gets from each link's source to its target.
+    """Return whether the lines in a flowchart's drawing connect each (from, to) pair of node IDs in `links`.
 
-    Every node must have a `style` line in the source, which makes termaid mark its cells with its ID.
+    Every node must have a `style` line in the Mermaid source. That line makes termaid, the drawing library,
+    mark the node's cells with the node's ID.
     """
     cells: dict[_Position, Stroke] = {}
     for y, row in enumerate(rows):
