@@ -116,7 +116,10 @@ def reject_unsupported_options(options: Layer) -> None:
 
 
 async def new_chat_on_same_connection(conversation: Conversation) -> Conversation:
-    """Return a new, empty chat with the same connection and geography as `conversation`."""
+    """Return a new, empty chat with the same connection as `conversation`.
+
+    The new chat also keeps the geography (where requests must run, such as `eu`).
+    """
     core, chat_settings = conversation.core, conversation.chat_settings()
 
     def create_chat() -> Conversation:
@@ -134,9 +137,10 @@ async def new_chat_on_same_connection(conversation: Conversation) -> Conversatio
 async def prepare_session(
     conversation: Conversation, choice: SessionChoices, options: Layer = EMPTY_LAYER
 ) -> None:
-    """Turn a new chat into an agent chat, and prepare the request that will create its session.
+    """Turn a new chat into an agent chat, and prepare the request that will create the agent's session.
 
-    The request is not sent until the first prompt. `options` may override the agent's own settings.
+    That request is sent only when the user sends the first prompt. `options` may override the agent's own
+    settings.
     """
     agent = choice.agent
     if len(choice.memory_stores) > MAX_MEMORY_STORES:
@@ -183,11 +187,12 @@ async def prepare_session(
 
 
 async def _resolve_target(conversation: Conversation, agent: Agent, options: Layer) -> Target:
-    """Set the chat's model, and return the resulting target for requests.
+    """Set the chat's model, and return the `Target` that the chat's requests will go to.
 
-    The model is the one in `options`, or the agent's own if `options` names none.
+    The model comes from `options`. If `options` names no model, the agent's own model is used.
 
-    If the agent is limited to a geography, that limit is added to the chat's other restrictions.
+    The agent may be allowed to run only in one area, such as `us`. That limit is then added to the chat's own
+    limits.
     """
     session = conversation.session
     session.options |= ChatOptions.model.to_layer(options[ChatOptions.model] or agent.model_id)
@@ -208,9 +213,10 @@ def format_budget(cents: int | None) -> str:
 
 
 def describe_terms(choice: SessionChoices) -> tuple[str, ...]:
-    """Return the facts to show the user before a session starts, one string for each topic.
+    """Return the facts to show the user before an agent's session starts, one string for each topic.
 
-    The topics are, in order: the budget, tool approval, network access, and any vaults and memory stores.
+    The topics are, in order: the budget, tool approval, network access, vaults, and memory stores. The last
+    two appear only if the session has any.
     """
     environment = choice.environment
     terms = [
@@ -250,10 +256,11 @@ async def start(conversation: Conversation, target: Target, title: str) -> None:
 
 
 def _link_to_session(conversation: Conversation, target: Target, remote: AgentSession, title: str) -> None:
-    """Link the chat to a session on the platform, and set the chat's title, model and profile.
+    """Link the chat to the agent session `remote`, and set the chat's title, model and profile.
 
-    A gateway may remove the geography from the request that creates the session. So the link records the
-    geography that the platform reports, not the one that was requested.
+    The link also records the geography (where requests must run, such as `eu`). It uses the geography that
+    the platform reports, not the requested one. The two can differ, because a gateway may remove the
+    geography from the request that creates the session.
     """
     session, agent = conversation.session, remote.agent
     conversation.set_options(session, target.options_to_save)
@@ -310,9 +317,11 @@ async def create_agent(
 ) -> tuple[Agent, Environment]:
     """Create an agent on the platform, and return it together with its sandbox environment.
 
-    The model and geography come from `conversation`, and the effort and system prompt from `options`.
-    `network_or_environment` is the network access for a new environment, or the name or ID of an existing
-    one.
+    `conversation` supplies the model and the geography (where requests must run, such as `eu`). `options`
+    supplies the effort and the system prompt.
+
+    To create a new environment, pass its network access as `network_or_environment`. To use an existing
+    environment, pass its name or ID instead.
     """
     service = await conversation.service_client()
     service.require_support(AGENTS)

@@ -63,7 +63,10 @@ _EAST_ASIAN = {
 
 
 def guess_code_page(data: bytes) -> str | None:
-    """Return the name of the most likely code page, or None if the bytes are not text in any of them."""
+    """Return the name of the code page that `data` is most likely written in.
+
+    If `data` does not look like text in any code page, return None.
+    """
     sample = b"\n".join(_non_ascii_passages(data))
     scores = dict(_score_code_pages(sample))
     best_score = max(scores.values())
@@ -81,9 +84,10 @@ def guess_code_page(data: bytes) -> str | None:
 
 
 def _non_ascii_passages(data: bytes) -> Iterator[bytes]:
-    """Yield the passages around non-ASCII bytes, up to about `_SAMPLE_BYTES` in total.
+    """Yield the passages of `data` that surround non-ASCII bytes, up to about `_SAMPLE_BYTES` in total.
 
-    Only these passages can tell code pages apart, and they may come after a long stretch of ASCII.
+    ASCII text is the same in every code page, so only these passages help to identify the code page. A sample
+    from the start of `data` could miss them.
     """
     size = end = 0
     for match in _NON_ASCII_PASSAGE.finditer(data):
@@ -156,7 +160,11 @@ def _word_weight(word: str, latin: bool) -> float:
 
 
 def _east_asian_score(text: str, page: str) -> float:
-    """Return the fraction of non-ASCII characters that are in common use in an East Asian code page."""
+    """Score how likely it is that `text` was written in the East Asian code page `page`.
+
+    The score is the fraction of the non-ASCII characters that are common in that code page. A lone character
+    inside a Latin word lowers the score.
+    """
     non_ascii = [char for char in text if not char.isascii()]
     codes = [int.from_bytes(char.encode(page, "ignore")) for char in non_ascii]
     common_count = sum(any(low <= code <= high for low, high in _EAST_ASIAN[page]) for code in codes)

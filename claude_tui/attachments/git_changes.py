@@ -30,9 +30,11 @@ def attachment_name(revision: str) -> str:
 
 
 def read_changes(folder: Path, revision: str, limit: int) -> Attachment:
-    """Return the diff of a commit or a range of commits as an attachment, without secret or ignored files.
+    """Return an attachment that holds the git diff of `revision`, a commit or a range of commits.
 
-    If `revision` is empty, return everything that differs from HEAD, including new files.
+    If `revision` is empty, the diff has everything that differs from HEAD, including new files. Ignored
+    files, and files that may hold secrets, are left out of the diff. `limit` is the maximum size of the text
+    in bytes.
     """
     repository = Repository(folder)
     name = attachment_name(revision)

@@ -42,7 +42,11 @@ class Glob(NamedTuple):
 
 
 def _split_pattern(pattern: str) -> list[str]:
-    """Split a pattern at its slashes. A final `/` or `**` is expanded to match every file below."""
+    """Split a glob pattern at its slashes.
+
+    A final `/` or `**` is expanded to match all files at any depth. For example, "src/" gives ["src", "**",
+    "*"].
+    """
     if pattern.endswith("/"):
         pattern += "**"
     return re.sub(r"(^|/)\*\*$", r"\1**/*", pattern).split("/")

@@ -30,8 +30,9 @@ async def send_prompt(
 ) -> Turn:
     """Save a prompt, start its reply, and return the running turn.
 
-    `editing` is the earlier prompt that the user has edited, if any. The new prompt then starts a new branch
-    beside `editing`, and inherits the restrictions that `editing` was sent under.
+    If the user has edited an earlier prompt, pass that prompt as `editing`. The new prompt then starts a new
+    branch beside `editing`. It inherits the limits that `editing` was sent under, such as where requests must
+    run.
     """
     if editing:
         conversation.require(Capability.BRANCHES)
@@ -55,7 +56,8 @@ def start_turn(
 ) -> Turn:
     """Start answering a saved prompt, and return the running turn.
 
-    Pass the rejected reply as `refusal` if the user has asked to search for the cause of the rejection.
+    The server may have rejected an earlier request for this prompt. To search for the part of the chat that
+    caused the rejection, pass the failed reply as `refusal`.
     """
     is_comparison = thread is not conversation.session  # Failover would change what is being compared.
     steps = partial(_get_reply, refusal=refusal)
@@ -78,9 +80,9 @@ async def send_continue(conversation: Conversation) -> ActiveTurn:
 
 
 async def retry(conversation: Conversation, message: Message, model: str | None = None) -> Turn:
-    """Request a new reply to the prompt that `message` belongs to.
+    """Request a new reply to a prompt. `message` is that prompt, or an earlier reply to it.
 
-    If `model` is given, it is used for this reply only.
+    If `model` is given, it is used for the new reply only.
     """
     conversation.require(Capability.BRANCHES)
     async with conversation.when_idle():
@@ -108,7 +110,11 @@ async def retry(conversation: Conversation, message: Message, model: str | None 
 
 
 async def retry_without_rejected_parts(conversation: Conversation) -> Turn:
-    """Retry a rejected request, omitting as little of the chat as is needed to get it accepted."""
+    """Retry a request that the server rejected.
+
+    Parts of the chat are left out of the new request until the server accepts it. As little as possible is
+    left out.
+    """
     conversation.require(Capability.BRANCHES)
     async with conversation.when_idle():
         branch = conversation.branch()
@@ -158,7 +164,10 @@ async def count_tokens(
 
 
 def adopt_target_settings(conversation: Conversation, target: Target) -> None:
-    """Store the target's settings and restrictions in the session, so that later requests use them too."""
+    """Store the settings of `target` in the session, so that later requests use them too.
+
+    Its restrictions, such as where requests must run, are added to those of the session.
+    """
     session = conversation.session
     conversation.set_options(session, target.options_to_save)
     session.restrictions = session.restrictions.narrowed_by(target.restrictions)
@@ -167,9 +176,10 @@ def adopt_target_settings(conversation: Conversation, target: Target) -> None:
 def record_restrictions(
     conversation: Conversation, messages: Sequence[Message], targets: Sequence[Target]
 ) -> None:
-    """Record on each message the restrictions (geography and guardrail) that it is being sent under.
+    """Record on each message the limits that it is being sent under. The limits come from `targets`.
 
-    A message that already has such a record keeps it.
+    They say where the request must run, and which Bedrock guardrail it must use. A message that already has
+    such a record keeps it.
     """
     sent_under = RestrictionRecord.of(*(target.restrictions for target in targets))
     for message in messages:
@@ -182,7 +192,10 @@ def record_restrictions(
 
 
 def _check_size(branch: Sequence[Message], text_length: int, target: Target) -> None:
-    """Raise `UsageError` if the prompt and the chat's attachments exceed the platform's request size."""
+    """Raise `UsageError` if a request would be larger than the platform allows.
+
+    The size counts the prompt's text (`text_length`) and the attachments in `branch`.
+    """
     attached = (block for _, block in request_history.sendable_attachments(branch))
     size = text_length + sum(block.get("size", 0) * _BYTES_SENT_PER_BYTE[block["kind"]] for block in attached)
     limit = target.features.request_bytes

@@ -42,10 +42,11 @@ def is_complete_summary(summary: Message) -> bool:
 async def summarize_messages(
     turn: Turn, messages: Sequence[Message], instruction: Message, window: int, skipped: list[str]
 ) -> None:
-    """Ask the model to summarize `messages`. The summary is the turn's last reply, if that is complete.
+    """Ask the model to summarize `messages`. Afterwards, the last reply of `turn` holds the summary.
 
-    `instruction` is the prompt that asks for the summary, and `window` is the size of the context window. The
-    names of any attachments or passages that the server rejected are appended to `skipped`.
+    That reply may be incomplete, so the caller must check it. `instruction` is the prompt that asks for the
+    summary. `window` is the size of the context window in tokens. If the server rejects an attachment or a
+    passage, its name is appended to `skipped`.
     """
     budget = int(window * _SHARE_FOR_A_PART)
     if context_usage.used_tokens(messages) < window * _SHARE_FOR_ONE_REQUEST:
@@ -66,8 +67,8 @@ async def _summarize_in_parts(
 ) -> None:
     """Summarize the `remaining` blocks part by part. Each request includes the summary so far.
 
-    A part has at most `max_budget` tokens. If the server rejects a part, it is halved and sent again,
-    whatever the error says. If a very small part is still rejected, its content must be the cause. That
+    A part has at most `max_budget` tokens. If the server rejects a part for any reason, the part is halved
+    and sent again. If even a very small part is rejected, the cause must be its content, not its size. That
     content is skipped, and its name is appended to `skipped`.
     """
     opening = _FIRST_PART
@@ -109,10 +110,10 @@ async def _summarize_in_parts(
 
 
 async def _try_request(turn: Turn, messages: list[Message]) -> AppError | None:
-    """Send one request for a summary, and return None if it was answered.
+    """Send one request for a summary. If the model answers it, return None.
 
-    If a smaller or simpler request might succeed, return the error and leave the turn ready for that request.
-    Any other error is raised.
+    If the request fails but a smaller or simpler one might succeed, return the error. `turn` is then ready to
+    send another request. Any other error is raised.
     """
     try:
         await turn.request(messages)
@@ -135,7 +136,8 @@ async def _try_request(turn: Turn, messages: list[Message]) -> AppError | None:
 def _budget_from_error(error: AppError) -> int | None:
     """Return how many tokens of the chat to send in one summary request, after a "too large" error.
 
-    The number is a share of the context window size that the error states. Return None if it states no size.
+    Such an error may state the size of the context window. The result is a fraction of that size. If `error`
+    states no size, return None.
     """
     window = parse_context_window(error) if classify_error(error) is ErrorCause.TOO_LARGE else None
     if not window:

@@ -56,9 +56,9 @@ class Turn(BaseTurn):
     ) -> None:
         """Start a reply to the message `parent_id`.
 
-        `steps` decides what to ask the model, by calling `request` once or more. `may_fail_over` allows a
-        switch to a backup profile in an outage. `on_end` runs after `steps`, but before the last save and
-        before any queued prompt is sent.
+        `steps` decides what to ask the model. It calls `request` one or more times. If `may_fail_over` is
+        true, the turn may switch to a backup profile during an outage. `on_end` runs after `steps` has
+        finished. The last save, and the sending of any queued prompt, happen after `on_end`.
         """
         super().__init__(conversation, thread)
         self.rejected_parts: list[MessagePart] = []  # The parts of the chat that the latest error pointed at.
@@ -126,8 +126,8 @@ class Turn(BaseTurn):
     async def request(self, history: list[Message], on_accepted: Callable[[], None] = lambda: None) -> None:
         """Ask the model to answer `history`, and record its replies.
 
-        If the request fails before any output, another model ID or a backup profile is tried where there
-        is one. `on_accepted` runs when the server starts to answer.
+        If the request fails before any output arrives, try again with another model ID or a backup profile,
+        if one is available. `on_accepted` runs when the server starts to answer.
         """
         connections = self.conversation.core.connections
         failover = Failover(connections, self.target, self.report_progress, self._may_fail_over)
@@ -208,7 +208,7 @@ class Turn(BaseTurn):
                 assert_never(event)
 
     def start_next_request(self) -> None:
-        """Begin a new reply in the same turn, when the turn consists of several separate requests."""
+        """Begin a new reply in the same turn. Call this between the requests of a turn that sends several."""
         self._start_reply(self._last_message.id)
         self._first_reply = self.reply
 
@@ -233,7 +233,11 @@ class Turn(BaseTurn):
             self._pin_model()
 
     def _pin_model(self) -> None:
-        """Replace a family name such as `opus` in the chat's options with the model that has answered."""
+        """Make the chat keep using the exact model that has answered.
+
+        If the chat's options name a model family such as `opus`, that name is replaced by the model's own
+        name.
+        """
         thread, target = self.thread, self.target
         asked_for = target.options_to_save[ChatOptions.model]
         is_unchanged = thread.options[ChatOptions.model] == asked_for
@@ -327,11 +331,11 @@ class Turn(BaseTurn):
         self.conversation.emit(events.ReplyEnded(self.thread, self.reply))
 
     def _restriction_record(self) -> RestrictionRecord:
-        """Return a record that allows the restrictions of both the original profile and the current one.
+        """Return a record of the limits under which the reply may be sent, such as where requests must run.
 
-        The two profiles differ after a switch to a backup profile, which may be stricter. The chat's next
-        turn uses the original profile again, so the backup's restrictions must not become binding for the
-        chat.
+        The record accepts the limits of either the original profile or the current profile. The two differ
+        after a switch to a backup profile, which may be stricter. The chat's next turn uses the original
+        profile again. So the backup's limits must not become a requirement for the chat.
         """
         return RestrictionRecord.of(self._original_restrictions, self.target.restrictions)
 

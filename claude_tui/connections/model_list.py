@@ -53,7 +53,8 @@ class ModelChoice(NamedTuple):
 async def refresh(connections: Connections, resolved: ResolvedSettings) -> None:
     """Fetch the platform's model list and cache it.
 
-    A list that is not empty also clears the record of which model IDs the account has rejected.
+    The app remembers which model IDs the platform has rejected for this account. If the new list is not
+    empty, those rejections are forgotten.
     """
     profile = resolved.profile
     entries = await model_discovery.fetch_model_list(connections, profile)
@@ -63,9 +64,9 @@ async def refresh(connections: Connections, resolved: ResolvedSettings) -> None:
 
 
 def list_model_choices(connections: Connections, resolved: ResolvedSettings) -> list[ModelChoice]:
-    """Return the models to show in the list of choices for a connection.
+    """Return the models that the user can choose from on a connection.
 
-    A model that cannot be asked on this connection is included too, with the reason. This uses the cached
+    A model that cannot be used on this connection is included too, with the reason. This uses the cached
     model list and may read the database, so call it off the event loop.
     """
     platform = connections.platform(resolved.profile)

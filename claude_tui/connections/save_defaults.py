@@ -18,8 +18,8 @@ from claude_tui.platforms import DEFAULT, detect
 def save_as_default(connections: Connections, chat_settings: ChatSettings) -> list[str]:
     """Save a chat's connection and options as the defaults for new chats.
 
-    Return a notice for each setting that new chats will not get, such as one that an environment variable
-    overrides.
+    Return a notice for each setting that will not take effect in new chats. For example, an environment
+    variable may override the setting.
     """
     resolved = connections.resolve(chat_settings)
     address = chat_settings.options.only(*CONNECTION_FIELDS)
@@ -81,10 +81,10 @@ def save_preset(connections: Connections, chat_settings: ChatSettings, name: str
 
 
 def _is_described_by_environment(profile: Profile, address: Layer) -> bool:
-    """Return True if the environment alone selects the connection, so that no saved profile is needed.
+    """Return True if environment variables alone select the connection, so that no saved profile is needed.
 
-    `address` holds the chat's own connection settings. The result is False if it sets anything other than the
-    platform.
+    `address` holds the chat's own connection settings. If `address` sets anything other than the platform,
+    the result is False.
     """
     return not address.without(Profile.platform) and profile.platform == (detect() or DEFAULT).name
 
@@ -111,5 +111,5 @@ def _chat_edits(settings: Settings, profile_name: str | None, wanted: Layer) -> 
 
 
 def _overridden_options(new_chat: ResolvedSettings, wanted: Layer) -> Layer:
-    """Return the `wanted` options whose values differ from those that a new chat gets."""
+    """Return the options in `wanted` that have a different value in `new_chat`."""
     return wanted.only(*(setting for setting in wanted if new_chat.options.layer[setting] != wanted[setting]))

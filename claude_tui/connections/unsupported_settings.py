@@ -27,9 +27,10 @@ class UnsupportedSettings(NamedTuple):
 def find_unsupported(
     connections: Connections, resolved: ResolvedSettings, tools: Iterable[str]
 ) -> UnsupportedSettings:
-    """Return which thinking modes, effort levels, tools and geographies are unsupported, with reasons.
+    """Return the choices that the model and connection do not support, each with the reason.
 
-    This may read the database, so call it off the event loop.
+    This checks the thinking modes, the effort levels, `tools`, and the choice of where requests must run. It
+    may read the database, so call it off the event loop.
     """
     profile, options = resolved.profile, resolved.options
     model = connections.route(profile, options.model, options.geo).model
@@ -44,7 +45,10 @@ def find_unsupported(
 
 
 def _why_geo_unsupported(connections: Connections, resolved: ResolvedSettings) -> str | None:
-    """Return why the model cannot be restricted to any geography on this connection, or None if it can."""
+    """Return why the user cannot choose a geography (where requests must run, such as `eu`).
+
+    If at least one geography works for this model and connection, return None.
+    """
     reasons = []
     for geo in connections.platform(resolved.profile).geographies(resolved.profile) or ("us",):
         try:

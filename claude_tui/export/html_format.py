@@ -97,7 +97,10 @@ def _render_chat(chat: Chat, number: int) -> Iterator[str]:
 
 
 def _render_round(answers: Round, blobs: BlobMap) -> str:
-    """Return HTML that shows a comparison's answers to one prompt side by side, above their statistics."""
+    """Return HTML that shows several models' answers to one prompt side by side.
+
+    A table of statistics follows the answers.
+    """
     headings = "".join(f"<th>{heading}</th>" for heading in Round.HEADINGS)
     rows = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in answers.table_rows())
     body = "".join(f"<tr>{row}</tr>\n" for row in rows)

@@ -55,8 +55,9 @@ def _serialize_chat(chat: Chat) -> Iterator[str]:
 def _session_fields(chat: Chat) -> Json:
     """Return the session's own fields for the export, without its messages and attachments.
 
-    The export does not record which restrictions the user has lifted. Lifting a restriction applies only to
-    this installation of the app. Importing a file must not lift a restriction in another installation.
+    A chat can have restrictions, such as a rule that its requests must run in the EU. The user can lift such
+    a rule, but only in this installation of the app. The export does not record that a rule was lifted. So
+    importing the file cannot lift the rule in another installation.
     """
     session = chat.session
     comparisons = [comparison.to_json() for comparison in session.comparisons]

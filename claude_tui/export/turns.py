@@ -39,9 +39,10 @@ class ExportedTurn:
         return [part for part in self.parts if not isinstance(part, hidden_types)]
 
     def placeholder(self, options: ExportOptions) -> str:
-        """Return a note to show if hiding thinking and tool calls leaves the turn blank.
+        """Return the text to show in place of a turn that would be blank in the export.
 
-        Otherwise, return an empty string.
+        A turn is blank if it has only thinking or tool calls, and `options` hides them. For any other turn,
+        return an empty string.
         """
         if self.visible_parts(options) or self.early_end or not self.parts:
             return ""
@@ -50,7 +51,7 @@ class ExportedTurn:
 
 @dataclass(frozen=True)
 class Column:
-    """One pane's answer in one round of a comparison."""
+    """One model's answer to one prompt in a side-by-side comparison."""
 
     label: str
     badges: list[str]  # Any of "winner", "fastest" and "cheapest".
@@ -60,14 +61,14 @@ class Column:
 
 @dataclass(frozen=True)
 class Round:
-    """The answers of a comparison's panes to one prompt."""
+    """The answers that the models in a side-by-side comparison gave to one prompt."""
 
     panes: list[Column]
 
     HEADINGS = ("Target", "First token", "Total", "Tokens/s", "In", "Out", "Cost", "Result")
 
     def table_rows(self) -> list[list[str]]:
-        """Return a table row for each pane, with one cell for each of the `HEADINGS`."""
+        """Return a table row for each compared model, with one cell for each of the `HEADINGS`."""
         return [
             [pane.label, *pane.statistics[:-1], ", ".join([pane.statistics[-1], *pane.badges])]
             for pane in self.panes
@@ -89,7 +90,10 @@ def build_turns(branch: Sequence[Message], tree: MessageTree | None = None) -> l
 
 
 def _group_by_turn(branch: Sequence[Message]) -> Iterator[list[Message]]:
-    """Yield the messages of each turn: a single prompt, or replies with their tool results."""
+    """Group the messages by turn, and yield each group.
+
+    A group is either a single prompt, or the replies to a prompt together with their tool results.
+    """
     group: list[Message] = []
     for message in branch:
         # A reply that ended early also ends its turn, so that the note about it appears in the right place.
@@ -164,8 +168,8 @@ def _explain_early_end(last: Message) -> EarlyEnd | None:
 def _merge_messages(group: list[Message], replies: list[Message]) -> Message:
     """Merge the messages of a turn into one message, which has their total usage and cost.
 
-    Merging gives the turn's cited sources a single numbering. `group` holds all the turn's messages, and
-    `replies` only those from the assistant.
+    In one message, the cited sources are numbered in one sequence for the whole turn. `group` holds all the
+    turn's messages. `replies` holds only the assistant's messages.
     """
     last = replies[-1]
     plots = [plot for reply in replies for plot in reply.details.get("plots", ())]

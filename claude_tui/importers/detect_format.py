@@ -79,10 +79,9 @@ class ChatFileReader:
     on_bytes_read: Callable[[int], None]  # Called with the number of bytes read so far.
 
     def read_chats(self) -> Iterator[Outcome]:
-        """Yield each chat in the file, and an entry for each chat or line that was not imported.
+        """Yield each chat in the file. Also yield a report for each chat or line that was not imported.
 
-        Raise `BadFileError` if the rest of the file cannot be read. The chats already yielded are still
-        valid.
+        If reading cannot continue, raise `BadFileError`. The chats that were already yielded are still valid.
         """
         if self._is_json_lines():
             yield from self._read_claude_code_session()
@@ -152,7 +151,10 @@ class ChatFileReader:
         stream.finish()
 
     def _read_foreign_chat(self, record: Any, name: str) -> Outcome | None:
-        """Read a JSON object as a chat from another program. Return None if its format is not recognized."""
+        """Read `record` as a chat that was exported from a different chat application.
+
+        If the format is not recognized, return None. `name` is what error messages call the chat.
+        """
         for can_read, read in _READERS:
             if isinstance(record, dict) and can_read(record):
                 return _read_and_validate(partial(read, record, self.assets), _describe_chat(record, name))
@@ -220,7 +222,8 @@ class ChatFileReader:
 def _read_top_level_object(stream: JsonStream) -> Json:
     """Read the top-level JSON object of a file, skipping its `sessions` key.
 
-    That key holds the chats of a claude-tui export, which cannot be read until the format version is known.
+    In a claude-tui export, that key holds the chats. The chats cannot be read until the format version is
+    known.
     """
     record: Json = {}
     skipped_until = 0

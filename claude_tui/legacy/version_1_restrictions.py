@@ -30,9 +30,10 @@ _REGIONAL_PLATFORMS = ("bedrock", "vertex")
 def add_restriction_records(
     session: Session, messages: Sequence[Message], of_profile: ProfileRestrictions
 ) -> None:
-    """Fill in the restrictions of the session and its messages, based on what release 0.1.0 stored.
+    """Fill in the restrictions of a session and its messages, based on what release 0.1.0 stored.
 
-    `of_profile` returns the current restrictions of a profile by its name.
+    Restrictions say where requests must run, and which Bedrock guardrail they must use. `of_profile` takes a
+    profile's name and returns that profile's current restrictions.
     """
     tree = MessageTree(messages)
     options_by_message = _options_of_panes(session, tree)
@@ -60,16 +61,19 @@ def add_restriction_records(
 
 
 def _restrictions_before_failover(options: Layer, of_profile: ProfileRestrictions) -> Restrictions:
-    """Return the restrictions of the profile that a request was first sent to, before a failover.
+    """Return the restrictions (such as where requests must run) of the profile that was tried first.
 
-    After a failover, the reply comes from a backup profile. That profile may be stricter than the chat, so
-    its restrictions do not show what the chat requires.
+    This is for a request that failed and was then sent to a backup profile. The backup may be stricter than
+    the chat. So the backup's restrictions do not show what the chat requires.
     """
     return Restrictions(options[ChatOptions.geo]).narrowed_by(of_profile(options[ProfileChoice.profile]))
 
 
 def _options_of_panes(session: Session, tree: MessageTree) -> dict[str, Layer]:
-    """Return the settings of each message that belongs to a comparison pane, keyed by message ID."""
+    """Return the settings for each message of the session's side-by-side comparisons, keyed by message ID.
+
+    Each compared model has its own column with its own settings. A message gets the settings of its column.
+    """
     options_by_message: dict[str, Layer] = {}
     for comparison in session.comparisons:
         shared_count = len(tree.branch(comparison.base_id))
@@ -81,7 +85,10 @@ def _options_of_panes(session: Session, tree: MessageTree) -> dict[str, Layer]:
 
 
 def _infer_restrictions(reply: Message, options: Layer, of_profile: ProfileRestrictions) -> Restrictions:
-    """Infer the geography and guardrail that a reply was requested under."""
+    """Infer the restrictions that applied when `reply` was requested.
+
+    They say where the request had to run (such as `eu`), and which Bedrock guardrail it had to use.
+    """
     ran_in = reply.details.get("geo")
     if reply.platform not in _REGIONAL_PLATFORMS:
         return Restrictions(ran_in)
@@ -102,10 +109,11 @@ def _infer_restrictions(reply: Message, options: Layer, of_profile: ProfileRestr
 def _allow_chosen_geo(
     session: Session, messages: Sequence[Message], latest: Message, of_profile: ProfileRestrictions
 ) -> None:
-    """Allow all messages to be sent in the geography that the user chose for the chat.
+    """Allow all `messages` to be sent in the geography that the user chose for the chat.
 
-    This applies only if the chat's settings name a geography and the latest request used it. Such a chat then
-    keeps working as it did in release 0.1.0.
+    A geography is where requests must run, such as `eu`. If the chat's settings name no geography, nothing
+    changes. Nothing changes either if `latest`, the last message sent, did not use that geography. The
+    purpose is to keep the chat working as it did in release 0.1.0.
     """
     chosen_geo = session.options[ChatOptions.geo]
     if not chosen_geo:

@@ -51,12 +51,15 @@ _OUTSIDE_THE_EU = {"eu-west-2": "London", "eu-central-2": "Zürich"}
 
 
 def accepts_current_api_version(model: Model) -> bool:
-    """Return True if Bedrock accepts the current API version for `model`, meaning Claude 4.7 or later."""
+    """Return True if `model` is Claude 4.7 or later. Bedrock accepts the current API version for those."""
     return bool(model.version) and not model.is_older_than(4, 7)
 
 
 def price_factor(model: Model, geo: str | None) -> float:
-    """Return the factor by which Bedrock multiplies the model's list price in the geography `geo`."""
+    """Return the factor by which Bedrock multiplies the model's list price.
+
+    The factor depends on `geo`, which says where the request runs, such as "eu" or "global".
+    """
     if geo == "us-gov":
         return 1.2
     if geo == "global" or model.is_older_than(4, 5):
@@ -65,7 +68,10 @@ def price_factor(model: Model, geo: str | None) -> float:
 
 
 def _require_region_inside(region: str | None, geo: str | None) -> None:
-    """Raise `RestrictionError` if the AWS region is outside the geography `geo`."""
+    """Raise `RestrictionError` if the AWS region is outside `geo`.
+
+    `geo` is the area where requests must run, such as "eu".
+    """
     region_geo = inference_profiles.narrowest_geo(region)
     if is_within_geo(region_geo, geo):
         return
@@ -78,8 +84,8 @@ def _require_region_inside(region: str | None, geo: str | None) -> None:
 def _find_model_list_url(profile: Profile) -> str:
     """Return the base URL to request Bedrock's model list from.
 
-    If inference requests go to a gateway but the list's URL points to AWS, return the gateway's URL. The
-    credential is then meant for the gateway, and must not be sent to AWS.
+    Inference requests may go to a gateway while the URL for the model list points to AWS. In that case,
+    return the gateway's URL. The credential is meant for the gateway, so it must not be sent to AWS.
 
     This reads the AWS config files, so call it off the event loop.
     """

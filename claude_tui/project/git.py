@@ -59,7 +59,8 @@ class Repository:
         """Return the patch for `revision`, which is a commit, a range, or "" for the uncommitted changes.
 
         The patch of a single commit includes the commit message. To save work, git is told to skip the
-        `unwanted` paths. They may not all fit on a command line, so the caller must still filter the result.
+        `unwanted` paths. Only the paths that fit on the command line are passed to git. So the caller must
+        still remove unwanted paths from the result.
         """
         excluded = [f":(exclude,literal){path}" for path in unwanted]
         fitting_count = bisect_right(list(accumulate(map(len, excluded))), _MAX_ARGUMENT_CHARACTERS)

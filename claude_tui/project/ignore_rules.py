@@ -106,7 +106,10 @@ class IgnoreRules(NamedTuple):
     files: tuple[tuple[str, IgnoreFile], ...]
 
     def ignores(self, name: str, is_folder: bool) -> bool:
-        """Return True if `name` is ignored. It is a direct child of the folder that these rules are for."""
+        """Return True if the file or folder `name` is ignored.
+
+        `name` must be a direct child of the folder that these rules are for.
+        """
         if name == ".git":
             return True
         for prefix, patterns in self.files:
@@ -120,10 +123,12 @@ class IgnoreRules(NamedTuple):
         return IgnoreRules(tuple((f"{prefix}{name}/", patterns) for prefix, patterns in self.files))
 
     def with_ignore_files_in(self, folder: Path, names: Container[str] | None = None) -> "IgnoreRules":
-        """Return these rules plus those from the ignore files in `folder`.
+        """Return these rules plus the rules from the ignore files in `folder`.
 
-        Pass the names of the folder's entries as `names` if they are already known. A repository inside
-        another repository does not inherit the outer one's rules.
+        If `folder` is the root of a git repository, the user's global rules are used in place of these rules.
+        So a nested repository does not inherit the rules of the outer one.
+
+        If the names of the folder's entries are already known, pass them as `names`.
         """
         ignore_files = [folder / name for name in IGNORE_FILES if names is None or name in names]
         inherited = self

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 class Cursor:
     """Tracks which message, or which block of a message, is selected with the keyboard.
 
-    A position in the first section of a message selects the whole message. Any other position is the first
-    line of a block, such as a code block or a tool call.
+    If `position` is in the part that a message starts with, the whole message is selected. Otherwise,
+    `position` is the first line of the selected block, such as a code block or a tool call.
     """
 
     def __init__(self, viewport: Viewport) -> None:

@@ -104,9 +104,9 @@ def _read_options(column: str | None) -> Layer:
 def _comparison_json(comparison: Comparison) -> Json:
     """Return the JSON that stores a side-by-side comparison of models.
 
-    Each pane has a flag that says whether its options came from an imported file. These flags are stored next
-    to the result of `comparison.to_json()`, not inside it. No key in an imported file can then overwrite
-    them.
+    Each compared model has a flag that says whether its options came from an imported file. These flags are
+    stored next to the result of `comparison.to_json()`, not inside it. So no key in an imported file can
+    overwrite the flags.
     """
     return {
         "id": comparison.id,
@@ -169,7 +169,10 @@ def store_shared_text(connection: sqlite3.Connection, value: object) -> str:
 
 
 def record_column(record: RestrictionRecord) -> str | None:
-    """Return the JSON that stores the restrictions a message was sent under, or None if there were none."""
+    """Return `record` as JSON for the database. Return None if `record.sent_under` is empty.
+
+    The record says under which limits a message was sent, such as where its request had to run.
+    """
     if not record.sent_under:
         return None
     return to_compact_json(
@@ -182,7 +185,10 @@ def record_column(record: RestrictionRecord) -> str | None:
 
 @lru_cache(maxsize=32)
 def _read_record(column: str | None) -> RestrictionRecord:
-    """Parse the `record` column, which holds the restrictions that a message was sent under."""
+    """Parse the `record` column of a message's database row.
+
+    The column says under which limits the message was sent, such as where its request had to run.
+    """
     saved = json.loads(column or "{}")
     return RestrictionRecord(
         **{name: tuple(map(Restrictions.from_json, alternatives)) for name, alternatives in saved.items()}
@@ -202,8 +208,8 @@ def is_other_live_process(writer: str) -> bool:
 def _is_still_streaming(writer: str, written_at: float) -> bool:
     """Return True if a reply that was saved unfinished is probably still being received.
 
-    That is so if the time of the save, `written_at`, is recent, and the process that saved the reply may
-    still be running. `writer` identifies that process as `pid@host`.
+    Two conditions must hold. `written_at`, the time of the save, must be recent. Also, the process that saved
+    the reply must not be known to have stopped. `writer` identifies that process as `pid@host`.
     """
     return time.time() - written_at < HEARTBEAT_SECONDS * 4 and _is_process_running(writer) is not False
 

@@ -173,10 +173,10 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         self.run_worker(save_and_exit(), description="leaving")
 
     async def _open_initial_view(self) -> None:
-        """Open the view that the app should start with, if that is not an ordinary chat.
+        """If the app should not start with an ordinary chat, open the view that it should start with.
 
-        It can be an eval, an agent's chat, a comparison of models, or the welcome dialog for a user who is
-        not signed in.
+        That view is an eval, an agent's chat, a comparison of models, or the welcome dialog. The welcome
+        dialog is shown when the user is not signed in.
         """
         conversation = self.window.chats.current
         await self.navigation.chat_screen.opened.wait()
@@ -216,7 +216,10 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         run_in_background(self, self.navigation.show_session(event.session_id))
 
     def _show_event(self, conversation: Conversation, event: events.Event) -> None:
-        """Pass a conversation's event to the screen that shows it, and notify the user where needed."""
+        """Handle an event of `conversation`. If the conversation is on screen, pass the event to its screen.
+
+        Some events, such as a failed save, also show a notification.
+        """
         if not self.is_running:
             return
         screen = self.main_screen

@@ -16,7 +16,7 @@ from claude_tui.text import repair_unicode
 class HttpRequest:
     """An HTTP request that has not been sent yet.
 
-    It also records the restrictions that its content requires, such as the geography that it must stay in.
+    It also records the limits on sending its content. For example, the content may have to stay in the EU.
     """
 
     method: str

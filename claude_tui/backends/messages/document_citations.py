@@ -15,9 +15,9 @@ _WEB_FETCH_RESULT = "web_fetch_tool_result"
 
 
 def can_cite(branch: Sequence[Message]) -> bool:
-    """Return whether citations can be enabled for this chat.
+    """Return whether citations can be enabled for the chat whose messages are `branch`.
 
-    They cannot once the chat contains a document that was sent without citations.
+    If the chat contains a document that was sent without citations, the result is False.
     """
     for message in sendable_messages(branch):
         for index, block in enumerate(message.content):
@@ -33,8 +33,8 @@ def can_cite(branch: Sequence[Message]) -> bool:
 def tool_definitions(definitions: Iterable[Json], branch: Sequence[Message], cites: bool) -> list[Json]:
     """Return the tool definitions, with default size and citation options added to the web fetch tool.
 
-    `cites` says whether to enable citations. If the chat has already sent the web fetch tool without options,
-    the definitions are returned unchanged.
+    `cites` says whether to enable citations. An older chat may have already sent the definition of the web
+    fetch tool without options. For such a chat, the definitions are returned unchanged.
     """
     if _uses_legacy_web_fetch(branch):
         return list(definitions)
@@ -43,7 +43,10 @@ def tool_definitions(definitions: Iterable[Json], branch: Sequence[Message], cit
 
 
 def _uses_legacy_web_fetch(branch: Sequence[Message]) -> bool:
-    """Return whether the chat last sent the web fetch tool without options, as release 0.1.0 did."""
+    """Return whether the chat's latest request defined the web fetch tool without any options.
+
+    Release 0.1.0 defined the tool that way.
+    """
     last_tools = next(
         (message.details["tools"] for message in reversed(branch) if "tools" in message.details), []
     )
@@ -62,9 +65,9 @@ def fetched_document(block: Block) -> Json | None:
 
 
 def without_citations(result: Block) -> Block:
-    """Return a tool result with citations turned off for its fetched page.
+    """Return a web fetch tool result in which citations are turned off for the fetched page.
 
-    If there is nothing to turn off, the same object is returned rather than a copy.
+    If there is nothing to turn off, `result` itself is returned rather than a copy.
     """
     page = fetched_document(result)
     if not page or not _has_citations_enabled(page):

@@ -45,7 +45,7 @@ Examples:
 def command(targets: tuple[str, ...], prompt: str | None, as_json: bool, no_stdin: bool, **given: Any) -> int:
     """Send the same prompt to several models, and compare the replies.
 
-    Give two to four targets. They are all asked at the same time.
+    Give two to four targets. Each TARGET names a model. They are all asked at the same time.
     """
     arguments = parse_arguments(given)
     if ChatOptions.model in arguments.flags:
@@ -93,7 +93,10 @@ def command(targets: tuple[str, ...], prompt: str | None, as_json: bool, no_stdi
 
 
 def _require_usable_pane(conversation: Conversation, comparison: Comparison, flags: Layer) -> None:
-    """Raise `UsageError` if a `--tool` is unknown, or if none of the compared models can use the flags."""
+    """Check that at least one of the compared models can be used with the command-line `flags`.
+
+    If none can, raise `UsageError`. Also raise it if `--tool` names an unknown tool.
+    """
     connections = conversation.core.connections
     errors = []
     for tool in flags[ChatOptions.tools]:

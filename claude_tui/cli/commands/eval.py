@@ -125,7 +125,7 @@ def run(
 ) -> int:
     """Send each row of FILE to each TARGET, and grade the replies.
 
-    Give one to eight targets.
+    Give one to eight targets. Each TARGET names a model.
     """
     arguments = parse_arguments(given)
     if ChatOptions.model in arguments.flags:
@@ -184,7 +184,11 @@ def _create_eval(
 
 
 def _grading_notices(evaluation: Eval, dataset: Dataset) -> list[str]:
-    """Return a warning if the dataset's rubrics will not be used, or if nothing will be graded."""
+    """Return a list with one warning about the eval's grading, or an empty list.
+
+    There is a warning in two cases: the dataset has rubrics but the eval has no judge, or nothing will be
+    graded.
+    """
     if not evaluation.judge and any(case.rubric for case in dataset.cases):
         return ["The rubrics are not used: --judge TARGET names a model to grade by them."]
     is_graded = evaluation.judge or any(case.expected for case in dataset.cases)

@@ -157,9 +157,11 @@ def _import_name(listed: ListedServer) -> str:
 
 
 def _find_servers(file: Path | None, errors: list[AppError]) -> list[ListedServer]:
-    """Return the servers listed in `file`, on standard input, or in the installed clients' settings.
+    """Return the MCP servers that the user can import.
 
-    Errors from reading the installed clients' settings are printed and appended to `errors`.
+    They are read from `file`, where "-" means standard input. If `file` is None, piped input is read. If
+    there is no piped input either, the settings of the installed MCP clients are read. Errors from reading
+    those settings are printed and appended to `errors`.
     """
     if file and str(file) != "-":
         return client_configs.parse_server_list(client_configs.read_config_text(file), abbreviate_home(file))
@@ -180,8 +182,8 @@ def _find_servers(file: Path | None, errors: list[AppError]) -> list[ListedServe
 def _should_save(settings: SettingsFile, candidate: Candidate, yes: bool) -> bool | None:
     """Return whether to save an imported MCP server, asking the user if needed.
 
-    If `yes` is True, the user is not asked, and the result is True unless there is a warning about the
-    server. Return None if the user must be asked but there is no terminal.
+    If `yes` is True, the user is not asked. The result is then True only if there is no warning about the
+    server. If the user must be asked but there is no terminal, return None.
     """
     if import_server.is_saved(settings, candidate):
         print_notice(f"  It is saved already. --only {candidate.name} saves it again, with these tokens.")

@@ -25,24 +25,31 @@ class Scoreboard(NamedTuple):
     version: int  # Marks the latest change that was read, so that a reload can fetch only newer results.
 
     def row_results(self, row: int) -> list[Result]:
-        """Return the results that exist so far for one row, ordered by target and then by repeat."""
+        """Return the results that exist so far for one row of the eval.
+
+        They are ordered by model, and then by attempt, because a row may be sent several times.
+        """
         return [result for key in self.eval.row_keys(row) if (result := self.results.get(key))]
 
     def cell_results(self, row: int, target: int) -> list[Result | None]:
-        """Return the result of each repeat of one row on one target, with None for any that is missing."""
+        """Return one model's results for one eval row. `target` is the model's index.
+
+        An eval may send a row several times, and the list has one item for each attempt. An item is None if
+        that attempt has no result yet.
+        """
         return [self.results.get(ResultKey(row, target, n)) for n in range(1, self.eval.repeat + 1)]
 
     def representative_result(self, row: int, target: int) -> Result | None:
-        """Return the one result to show for a row and target, or None if there is no result yet.
+        """Return the one result to show for an eval row and a model, or None if there is no result yet.
 
-        An eval may ask the same row several times. A result that failed its grading is then preferred,
-        because it is more informative than one that passed.
+        `target` is the model's index. An eval may send the same row several times. A result that failed its
+        grading is then preferred, because it is more informative than one that passed.
         """
         results = filter(None, self.cell_results(row, target))
         return min(results, key=lambda result: result.passed is not False, default=None)
 
     def filter_rows(self, only: RowFilter) -> list[int]:
-        """Return the numbers of the rows that match a filter."""
+        """Return the numbers of the eval's rows that match the filter `only`."""
         all_rows = range(1, self.eval.rows + 1)
         if only == "failures":
             return sorted(
@@ -51,7 +58,11 @@ class Scoreboard(NamedTuple):
         return [row for row in all_rows if only == "all" or _targets_disagree(self.row_results(row))]
 
     def pending_ballots(self) -> list[tuple[int, int]]:
-        """Return the (row, repeat) pairs that every target has answered and that have no vote yet."""
+        """Return the sets of replies that the user can still vote on, as (row, repeat) pairs.
+
+        An eval may send each row several times, and the repeat is the number of one such attempt. A pair is
+        included if every model has answered it and it has no vote yet.
+        """
         voted = {(vote.row, vote.repeat) for vote in self.votes}
         targets = range(len(self.eval.contenders))
         answered = {key for key, result in self.results.items() if result.state == "answered"}
@@ -64,9 +75,10 @@ class Scoreboard(NamedTuple):
 
 
 def _targets_disagree(results: list[Result]) -> bool:
-    """Return True if the targets have different pass rates in `results`, which all belong to one row.
+    """Return True if the models have different pass rates in `results`, which all belong to one eval row.
 
-    If the row has no grades, compare the text at the start and end of each target's replies instead.
+    If no result has a grade, compare the models' replies instead. Only the start and the end of each reply
+    are compared.
     """
     rates, texts = set(), set()
     for _, target_results in groupby(results, lambda result: result.key.target):
@@ -97,9 +109,9 @@ def load_scoreboard(store: Store, name: str, before: Scoreboard | None = None) -
 
 
 def iter_replies(store: Store, board: Scoreboard) -> Iterator[tuple[Case, list[tuple[Result, str]]]]:
-    """Yield each case with its results and the text of each reply, loading them only as they are needed.
+    """Yield `(case, replies)` for each case of the eval. `replies` is a list of (result, reply text) pairs.
 
-    This reads the database, so call it off the event loop.
+    Each case is loaded only when it is needed. This reads the database, so call it off the event loop.
     """
     for case in storage.iter_cases(store, board.eval):
         results = board.row_results(case.row)

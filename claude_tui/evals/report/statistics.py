@@ -13,8 +13,8 @@ _Z = NormalDist().inv_cdf(0.975)
 def wilson_interval(rate: float, rows: int) -> tuple[float, float]:
     """Return the lower and upper ends of the 95% Wilson confidence interval for a pass rate.
 
-    `rows` is the number of rows that the rate was measured on. If the eval asks each row several times, the
-    interval tends to be wider than necessary.
+    `rows` is the number of dataset rows that `rate` was measured on. If the eval sends each row several
+    times, the interval tends to be wider than necessary.
     """
     center = rate + _Z**2 / (2 * rows)
     half_width = _Z * math.sqrt(rate * (1 - rate) / rows + _Z**2 / (4 * rows**2))
@@ -23,10 +23,10 @@ def wilson_interval(rate: float, rows: int) -> tuple[float, float]:
 
 
 def sign_test(wins: int, losses: int) -> float:
-    """Return the exact two-sided p-value of the sign test for two eval targets.
+    """Return the exact two-sided p-value of the sign test for two models in an eval.
 
-    `wins` and `losses` count the rows on which one target did better or worse than the other. If the eval
-    asks each row only once, the result equals that of McNemar's test.
+    `wins` is the number of rows on which the first model did better. `losses` is the number on which it did
+    worse. If the eval sends each row only once, the result equals that of McNemar's test.
     """
     rows = wins + losses
     log_factor = math.lgamma(rows + 1) - rows * math.log(2)
@@ -40,7 +40,8 @@ def sign_test(wins: int, losses: int) -> float:
 def holm_adjust(p_values: Sequence[float]) -> list[float]:
     """Return the p-values adjusted for multiple comparisons by Holm's method.
 
-    Without the adjustment, one of many pairs of targets would be likely to differ by chance.
+    An eval tests many pairs of models. Without the adjustment, some pair would probably look different only
+    by chance.
     """
     adjusted = [0.0] * len(p_values)
     floor = 0.0

@@ -16,7 +16,7 @@ HEADINGS = ("Target", "Passed", "Rate", "95% interval", "Cost", "Per pass", "Med
 
 
 class TargetScore(NamedTuple):
-    """One target's totals in an eval: its pass rate, cost, speed and votes."""
+    """The totals of one model in an eval: its pass rate, cost, speed and votes."""
 
     target: str
     model: str
@@ -56,7 +56,7 @@ def _format_seconds(seconds: float | None) -> str:
 
 
 class PairedComparison(NamedTuple):
-    """A comparison of two targets, over the rows that are graded for both."""
+    """A comparison of two models in an eval. It counts only the rows where both models have a grade."""
 
     first: str
     second: str
@@ -78,7 +78,7 @@ class PairedComparison(NamedTuple):
 
 
 class Summary(NamedTuple):
-    """An eval's overall results: a score for each target, and a comparison of each pair of targets."""
+    """An eval's overall results: a score for each model, and a comparison of each pair of models."""
 
     scores: list[TargetScore]
     comparisons: list[PairedComparison]
@@ -90,7 +90,7 @@ class Summary(NamedTuple):
     def remarks(self) -> Iterator[str]:
         """Yield the notes to show below the summary table.
 
-        The first notes compare the best target with each of the others.
+        The first notes compare the model that has the best pass rate with each of the other models.
         """
         best = max(self.scores, key=lambda score: score.pass_rate or 0).target
         yield from (str(pair) for pair in self.comparisons if best in (pair.first, pair.second))
@@ -118,7 +118,7 @@ class Summary(NamedTuple):
 
 
 def summarize(evaluation: Eval, results: Iterable[Result], votes: Sequence[Vote]) -> Summary:
-    """Compute each target's score, and compare each pair of targets."""
+    """Compute the score of each model in the eval, and compare each pair of models."""
     by_target: list[list[Result]] = [[] for _ in evaluation.contenders]
     for result in results:
         by_target[result.key.target].append(result)
@@ -207,7 +207,10 @@ def _total_cost(costs: Sequence[float | None]) -> float | None:
 
 
 def format_percent(rate: float | None) -> str:
-    """Format a rate as a percentage. A rate that is only close to 0% or 100% is never rounded to it."""
+    """Format a rate from 0 to 1 as a percentage. None gives "-".
+
+    A rate is shown as 0% or 100% only if it is exactly that. For example, 0.998 gives "99.8%".
+    """
     if rate is None:
         return "-"
     rounded = round(rate * 100)

@@ -101,7 +101,11 @@ def _is_claude_code_tag(name: str) -> bool:
 
 
 def _rebuild_command(tags: dict[str, str]) -> str:
-    """Rebuild the command that the user typed, such as `! ls`, from its tags. Return "" if there is none."""
+    """Rebuild the command that the user typed in Claude Code, such as `! ls`.
+
+    `tags` maps the name of each `<name>body</name>` element in the prompt to its body. If the elements hold
+    no command, return "".
+    """
     if "command-name" in tags:
         return f"{tags['command-name']} {tags.get('command-args', '')}".strip()
     if shell_command := tags.get("bash-input"):

@@ -125,15 +125,19 @@ class Stdio:
         return None
 
     async def advice(self) -> str:
-        """Return the end of the server's standard error as a hint for the user, or "" if it wrote nothing."""
+        """Return the last lines of the server's standard error, to show with an error message.
+
+        If the server wrote nothing there, return "".
+        """
         tail = await self._stderr.tail()
         return f"Its last output:\n{tail}" if tail else ""
 
 
 def _resolve_program(command: Command) -> str:
-    """Return the program that `command` runs. On Windows, look up a name without a folder on the PATH.
+    """Return the name or path of the program that `command` runs.
 
-    Without this lookup, the `mcp` package would search the working folder before the PATH.
+    On Windows, a bare name such as `npx` is replaced by its full path, which is found through PATH. Otherwise
+    the `mcp` package would search the working folder before PATH.
     """
     if sys.platform != "win32" or Path(command.program).name != command.program:
         return command.program
@@ -228,7 +232,7 @@ class Http:
         return None
 
     async def advice(self) -> str:
-        """Return a hint for the user about the latest request's HTTP status, or "" if there is no hint."""
+        """Return advice for the user about the latest request's HTTP status, or "" if there is no advice."""
         return _HINTS_BY_STATUS.get(self._latest_attempt.status or 0, "")
 
 

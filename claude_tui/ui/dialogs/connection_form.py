@@ -114,7 +114,10 @@ class ConnectionDialog(Dialog[str]):
         self._find_first_empty_field().focus()
 
     def _find_first_empty_field(self) -> Widget:
-        """Return the first required field that is still empty, or the name field if there is none."""
+        """Return the first required field that is still empty.
+
+        If all required fields are filled in, return the field for the profile's name.
+        """
         saved = self._connections.settings.profiles.get(self._original_name, EMPTY_LAYER)
         if self._has_key_field and not saved[Profile.keyring]:
             return self.key
@@ -182,10 +185,11 @@ class ConnectionDialog(Dialog[str]):
         return self.auth.value == "key" and self.key_source.value in ("keyring", _THIS_RUN)
 
     def _get_preserved_values(self, name: str) -> Layer:
-        """Return the values of the saved profile that this form must leave unchanged.
+        """Return the values of the saved profile `name` that this form must leave unchanged.
 
-        These are the settings that the form did not show. If the platform has changed, only the chat options
-        (except the geography), the CA file and the proxy are kept.
+        These are the settings that the form did not show. If the platform has changed, only the CA file, the
+        proxy and the chat options are kept. The chat option that says where requests must run is then dropped
+        too.
         """
         saved = (
             self._connections.settings.profiles.get(name, EMPTY_LAYER)
@@ -228,7 +232,10 @@ class ConnectionDialog(Dialog[str]):
     # Updating, testing and saving
 
     def _update_rows(self) -> None:
-        """Show only the rows that apply to the chosen platform and sign-in method, and update their hints."""
+        """Show only the form's rows that apply to the chosen platform and sign-in method.
+
+        Also update the notes and the placeholder text that depend on those two choices.
+        """
         platform = PLATFORMS[self.platform.value]
         self.auth.set_options(platform.auth_methods)
         applicable = self._list_applicable_fields()

@@ -38,9 +38,10 @@ LOCATION_FIELDS: tuple[Field[str | None], ...] = (Profile.region, ChatOptions.ge
 
 
 async def choose_location(node: DOMNode, row: SettingRow, platform: Platform, profile: Profile) -> None:
-    """Let the user choose a region or a geography from a list, and write the choice into the form's row.
+    """Let the user choose a location from a list, and write the choice into `row` of the form.
 
-    The row's setting must be one of `LOCATION_FIELDS`.
+    A location is a cloud region, or a larger area such as `eu`. The row's setting must be one of
+    `LOCATION_FIELDS`.
     """
     if row.setting is Profile.region:
         places = await in_thread(platform.list_regions)

@@ -165,9 +165,9 @@ class ChatScreen(ConversationScreen):
     async def has_room_for(self, text: str, attachments: Sequence[Attachment]) -> bool:
         """Return True if the prompt should be sent now.
 
-        If the prompt will probably not fit in the context window, ask the user what to do. The question is
-        asked only if summarizing the chat would make enough room. If the user chooses to summarize, the
-        result is False, and the prompt is queued to be sent after the summary.
+        The user is asked first if two things are true: the prompt will probably not fit in the context
+        window, and summarizing the chat would make enough room. If the user chooses to summarize, the result
+        is False. The prompt is then queued, and is sent after the summary.
         """
         conversation, target = self.conversation, self.target
         if (
@@ -266,12 +266,12 @@ class ChatScreen(ConversationScreen):
             )
 
     def _is_streaming_in_other_window(self) -> bool:
-        """Return True if another window is still streaming the last reply of this chat."""
+        """Return True if another running copy of the app is still streaming the last reply of this chat."""
         views = self._transcript.viewport.views
         return bool(views) and views[-1].message.status == "streaming" and not self.conversation.turns
 
     async def _reload_from_other_window(self) -> None:
-        """Reload the chat from the database, to show more of a reply that another window is streaming."""
+        """Reload the chat from the database, to show a reply that another copy of the app is streaming."""
         if self._is_streaming_in_other_window():
             await branches.reload(self.conversation)
         self._reload_timer = None
@@ -301,7 +301,11 @@ class ChatScreen(ConversationScreen):
         return [align_left_and_right(heading, folder_label, width, "bar")]
 
     def _activity_lines(self, width: int) -> list[Line]:
-        """Render the line above the input box, which shows what is running, key hints or a suggested fix."""
+        """Render the line above the input box.
+
+        The line shows one thing at a time, such as the work in progress, useful keys, or a suggested fix for
+        an error.
+        """
         keymap = self.window.keymap
         if turn := next(iter(self.conversation.turns), None):
             if self.conversation.queued is not None:

@@ -33,10 +33,10 @@ class Chips(Canvas):
         self._folder = Path()
 
     def show(self, attachments: list[DraftAttachment], folder: Path) -> None:
-        """Display the attachments. An `@` mention is left out until it is known to name a file.
+        """Display the attachments. An `@name` in the prompt is displayed only once it is known to be a file.
 
         `folder` is the chat's folder. If an attachment was added from a different folder, its row also shows
-        where it is from.
+        that other folder.
         """
         self._folder = folder
         self._attachments = [attachment for attachment in attachments if not attachment.is_tentative]
@@ -47,7 +47,10 @@ class Chips(Canvas):
 
     @property
     def _collapsed_count(self) -> int:
-        """The number of attachments, from the start of the list, that share one summary row to save space."""
+        """The number of attachments that do not get their own row, because the list is too long.
+
+        They are the first attachments in the list, and they share one summary row.
+        """
         return len(self._attachments) - _MAX_ROWS + 1 if len(self._attachments) > _MAX_ROWS else 0
 
     def draw(self, width: int, height: int) -> list[Line]:

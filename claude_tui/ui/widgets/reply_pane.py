@@ -32,9 +32,10 @@ class ReplyPane(Vertical):
         yield self.footer_bar
 
     def update_visibility(self, visible: range, chosen: int) -> None:
-        """Show this pane if its number is in `visible`, and mark it as selected if its number is `chosen`.
+        """Show or hide this widget, which is one of several numbered columns of replies.
 
-        Every visible pane except the first gets a divider.
+        The column is shown if its number is in `visible`. It is marked as selected if its number is `chosen`.
+        Every visible column except the first gets a dividing line.
         """
         self.display = self.number in visible
         self.is_chosen = self.number == chosen

@@ -38,9 +38,9 @@ class Grid(Canvas, can_focus=True):
         return self.row_numbers[self.cursor_index] if self.row_numbers else None
 
     def show(self, board: Scoreboard, row_filter: RowFilter, row_numbers: list[int]) -> None:
-        """Replace the results that the table shows.
+        """Replace the results that the table shows. `row_numbers` are the rows that pass `row_filter`.
 
-        The cursor stays on the same row. If the filter now hides that row, the cursor moves to the next one.
+        The cursor stays on the same row. If that row is now hidden, the cursor moves to the next visible row.
         """
         row = self.row or 1
         self._board = board
@@ -49,7 +49,7 @@ class Grid(Canvas, can_focus=True):
         self.go_to(row)
 
     def go_to(self, row: int) -> None:
-        """Move the cursor to the row with this number, or to the next row if the filter hides that one."""
+        """Move the cursor to the row numbered `row`. If that row is hidden, move to the next visible row."""
         self.cursor_index = max(0, min(bisect_left(self.row_numbers, row), len(self.row_numbers) - 1))
         self.paint()
 
