@@ -5,7 +5,10 @@ from typing import Any
 
 
 class AppError(Exception):
-    """An expected failure, which is shown to the user as a message and a hint, without a traceback."""
+    """An expected failure, which is shown to the user without a traceback.
+
+    `message` says what went wrong. `hint` is optional advice on how to fix it.
+    """
 
     exit_status = 1
 
@@ -69,7 +72,7 @@ class RequestError(AppError):
 
 
 class Terminated(BaseException):
-    """A signal asked the program to end, and its work has been stopped and saved."""
+    """Raised after a signal has asked the program to end, once the program has stopped and saved its work."""
 
     def __init__(self, exit_status: int) -> None:
         self.exit_status = exit_status

@@ -67,7 +67,8 @@ async def upload_skill(
     """Upload a skill, and register it as a tool in the settings.
 
     If the workspace already has a skill with the same name, the upload becomes a new version of that skill.
-    But if this machine did not add that skill, raise `NameTakenError` unless `updates` is True.
+    That skill may be someone else's. So if its ID is not in `settings` and `updates` is False, raise
+    `NameTakenError` instead of uploading.
     """
     same_name = [
         skill
@@ -99,7 +100,7 @@ async def upload_skill(
 
 
 class NameTakenError(UsageError):
-    """The workspace already has a skill with this name, and this machine did not add it."""
+    """The name of a skill to upload is taken by a workspace skill that is not in the user's settings."""
 
 
 async def register_as_tool(settings: SettingsFile, name: str, skill_id: str) -> str:

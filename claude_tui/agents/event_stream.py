@@ -76,7 +76,7 @@ class EventReader:
     async def _check_if_ended(self) -> bool:
         """Fetch the session, update the chat's cost and budget, and return whether the session has ended.
 
-        If it has ended, first read all its remaining events, so that the log is complete.
+        If the session has ended, first read its remaining events, so that the local event log is complete.
         """
         session = await agent_sessions.get_session(self._service, self._log.session_id)
         cost = max(session.cost_cents or 0, get_agent_link(self._conversation).cost_cents or 0)

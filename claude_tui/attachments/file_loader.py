@@ -116,7 +116,10 @@ def _line_range_attachment(name: str, data: bytes, lines: LineRange, limits: Att
 
 
 def _notebook_attachments(name: str, data: bytes, limits: AttachmentLimits) -> list[Attachment]:
-    """Return a notebook's text followed by its plots, or an empty list if the data is not a notebook."""
+    """Return a Jupyter notebook as attachments: first its text, then one image for each plot.
+
+    If `data` is not a notebook, return an empty list.
+    """
     decoded = decode_text(data, name)
     notebook = read_notebook(decoded.text, _MAX_PLOTS)
     if not notebook:
@@ -135,10 +138,11 @@ def _notebook_attachments(name: str, data: bytes, limits: AttachmentLimits) -> l
 
 
 def _text_attachment(name: str, text: str, note: str, limits: AttachmentLimits) -> Attachment:
-    """Return decoded text as an attachment, after redacting this program's secrets and checking the size.
+    """Return `text` as an attachment, with this app's own API keys and tokens redacted.
 
-    A file that contains a private key is still sent, because the user chose this file by name. The
-    attachment's note then warns about the key.
+    Raise `UsageError` if the text is too long. `note` is a remark about the file for the user. A private key
+    in the text is not redacted, because the user chose this file by name. A warning about the key is added to
+    the note instead.
     """
     notes = [note]
     redacted = redact(text)
@@ -196,8 +200,8 @@ def _unsupported_error(name: str, head: bytes) -> UsageError:
 def _load_text(name: str, data: bytes, limits: AttachmentLimits) -> Attachment:
     """Decode the bytes as a text attachment.
 
-    Text that is too long for a message becomes a file to upload for code execution. If `limits` does not
-    allow uploads, raise UsageError instead.
+    If the text is too long for a message, return it as a file to upload for the code execution tool. If it is
+    too long and `limits` forbids uploads, raise `UsageError`.
     """
     size = len(data)
     if _may_fit_as_text(data[:_HEAD_BYTES], size, limits):

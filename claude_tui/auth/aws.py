@@ -95,7 +95,7 @@ class AwsIdentity:
         return expiry.timestamp() if isinstance(expiry, datetime) else self._explicit_expiry
 
     def get_session(self) -> Any:
-        """Return the botocore session, creating a new one if there is none or its credentials are too old."""
+        """Return the cached botocore session. If it is missing or due for renewal, create a new one first."""
         with self._lock:
             if self._session is None or time.time() > self._renew_at:
                 session = aws_config_files.create_session(self._explicit_aws_profile)
@@ -112,8 +112,8 @@ class AwsIdentity:
     def renew(self, error: AppError, show: ShowLine) -> bool:
         """Discard the cached credentials after `error`, and return whether another attempt may succeed.
 
-        If the credentials are at fault and the profile has a refresh command, run it and pass its output to
-        `show`.
+        If the credentials may have caused `error`, also run the profile's `refresh_command`, if it has one.
+        The command's output is passed to `show`.
         """
         self._session = None
         if isinstance(error, RequestError):
@@ -131,7 +131,7 @@ class AwsIdentity:
 
     @contextmanager
     def translate_errors(self) -> Iterator[None]:
-        """Convert botocore's exceptions in the `with` block to this app's errors, with hints for the user."""
+        """Convert botocore's exceptions in the `with` block to `AppError`s that tell the user what to do."""
         from botocore import exceptions
 
         try:
@@ -169,10 +169,11 @@ class AwsIdentity:
             )
 
     def _load_explicit_credentials(self) -> tuple[str, str, str | None] | None:
-        """Return the key ID, secret key and session token that this app's profile provides, or None.
+        """Return the AWS key ID, secret key and session token from the claude-tui profile.
 
         The sources are tried in this order: the profile's `export_command`, a key that the user typed, the
-        keyring, and the environment variables that the profile defines.
+        keyring, and the environment variables that the profile defines. If the profile provides no keys,
+        return None. botocore then looks for credentials itself.
         """
         if self._profile.export_command:
             output = credential_commands.run_and_capture(self._profile.export_command, "export_command")

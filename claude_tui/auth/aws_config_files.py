@@ -16,7 +16,7 @@ def list_profiles() -> dict[str, str | None]:
 def active_profile(chosen: str | None) -> str:
     """Return the name of the AWS profile to use.
 
-    This is the first that is set of `chosen`, AWS_DEFAULT_PROFILE and AWS_PROFILE, or else "default".
+    The order of priority is: `chosen`, AWS_DEFAULT_PROFILE, AWS_PROFILE, and finally the name "default".
     """
     return chosen or get_variable("AWS_DEFAULT_PROFILE") or get_variable("AWS_PROFILE") or "default"
 

@@ -16,9 +16,10 @@ _BRANCHED = (
 
 
 async def merge_new_turns_if_idle(conversation: Conversation) -> None:
-    """Merge the turns that another program has added to this chat, but only if the chat is idle.
+    """Load the messages that another process, such as a second window, has saved to this chat.
 
-    This is used, for example, when the window regains focus.
+    If the chat is busy, for example with a reply, do nothing. This is called at moments such as when the
+    window regains focus.
     """
     async with conversation.lock:
         if not conversation.turns and not conversation.unsaved_thread:
@@ -26,11 +27,13 @@ async def merge_new_turns_if_idle(conversation: Conversation) -> None:
 
 
 async def merge_new_turns(conversation: Conversation, *, is_sending: bool = True) -> None:
-    """Load the messages that another program has added to this chat.
+    """Load the messages that another process, such as a second window, has saved to this chat.
 
-    If they follow the messages on screen, the chat continues from them. Otherwise the user is notified that
-    the chat has branched. Pass `is_sending=False` if no prompt is about to be sent. Nothing is then loaded
-    while a stored reply is still streaming.
+    If the new messages follow the ones on screen, the chat continues from the new ones. Otherwise, the user
+    is notified that the chat has branched.
+
+    `is_sending` says whether a prompt is about to be sent. If it is False and the other process is still
+    receiving a reply, nothing is loaded.
     """
     session, tree = conversation.session, conversation.tree
     last_seen = conversation.writer.stored_session

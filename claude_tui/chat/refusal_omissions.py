@@ -31,7 +31,10 @@ def last_accepted_reply(branch: Sequence[Message]) -> Message | None:
 
 
 def since_last_accepted(branch: Sequence[Message]) -> Sequence[Message]:
-    """Return the messages from the last accepted reply onward, or all of them if there is no such reply."""
+    """Return the end of `branch`, starting at the last reply whose request the server accepted.
+
+    If there is no such reply, return the whole branch.
+    """
     accepted = last_accepted_reply(branch)
     start = next((index for index, message in enumerate(branch) if message is accepted), 0)
     return branch[start:]
@@ -40,11 +43,12 @@ def since_last_accepted(branch: Sequence[Message]) -> Sequence[Message]:
 def recent_omissions(
     branch: Sequence[Message], blamed: Iterable[MessagePart], *, asked: bool
 ) -> list[Omission]:
-    """Return sets of recent messages and attachments. Each set is omitted in one retry of a request.
+    """Return sets of recent messages and attachments to leave out when a rejected request is retried.
 
-    The sets are in the order in which to try them. `branch` ends with the message that is to be answered. The
-    parts that the server's error pointed at (`blamed`) come first. The last prompt's own attachments are in a
-    set only if the user `asked` to search for the cause of the rejection.
+    Each retry leaves out one set, in the order of the list. `branch` ends with the message to answer.
+    `blamed` holds the parts that the server's error pointed at, and they form the first set. `asked` is True
+    if the user asked to search for the cause of the rejection. Only then may a set include the last prompt's
+    attachments.
     """
     prompt = branch[-1]
     others = _messages_except_prompt(branch)
@@ -65,10 +69,11 @@ def recent_omissions(
 
 
 def earlier_omissions(branch: Sequence[Message]) -> list[Omission]:
-    """Return sets of messages and attachments from the whole chat. Each set is omitted in one retry.
+    """Return sets of messages and attachments, from the whole chat, to leave out of a rejected request.
 
-    The sets are in the order in which to try them. They help when the server rejects content that it once
-    accepted. In a long chat, no set holds more than a twelfth of the turns.
+    Each retry of the request leaves out one set, in the order of the list. Old messages are included because
+    a server can reject content that it once accepted. In a long chat, the oldest turns are left out in
+    groups, and no group holds more than about a twelfth of the turns.
     """
     others = _messages_except_prompt(branch)
     turns = [_whole_messages(turn) for turn in _group_into_turns(others)]
@@ -85,7 +90,7 @@ def earlier_omissions(branch: Sequence[Message]) -> list[Omission]:
 
 
 def _messages_except_prompt(branch: Sequence[Message]) -> list[Message]:
-    """Return the messages that would be sent, except the prompt that is to be answered."""
+    """Return the messages of `branch` that a request would include, without the final, unanswered prompt."""
     prompt = branch[-1] if branch[-1].is_prompt else None
     return [message for message in sendable_messages(branch) if message.content and message is not prompt]
 
@@ -117,12 +122,12 @@ def _attachments(messages: Iterable[Message]) -> list[MessagePart]:
 
 
 def _one_at_a_time(parts: list[MessagePart]) -> Iterator[list[MessagePart]]:
-    """Yield the most recent parts one at a time, newest first, each in a list of its own."""
+    """Yield the last few items of `parts` in reverse order, each as a list with one item."""
     return ([part] for part in reversed(parts[-_MAX_PARTS_TRIED_SINGLY:]))
 
 
 def apply_omission(branch: Sequence[Message], omission: Omission) -> list[Message]:
-    """Return the branch with the parts in `omission` marked as excluded.
+    """Return a copy of `branch` in which the parts listed in `omission` are excluded from requests.
 
     The affected messages are copied, so the originals do not change.
     """
@@ -137,7 +142,7 @@ def apply_omission(branch: Sequence[Message], omission: Omission) -> list[Messag
 
 
 def mark_excluded(message: Message, omission: Omission) -> bool:
-    """Mark the message, or its attachments, as excluded if `omission` lists them.
+    """If `omission` lists the message or its attachments, mark those parts to be left out of requests.
 
     Return whether `omission` lists any part of this message.
     """

@@ -18,7 +18,7 @@ _MAX_STORED_IMAGE_BYTES = 10_000_000
 
 
 async def download(conversation: Conversation, reply: Message, file_id: str, folder: Path) -> Path:
-    """Download a file that a reply generated into `folder`, and return its path.
+    """Download a file that the model created during `reply`. Save it in `folder`, and return its path.
 
     The download uses the connection that the reply came from, and never overwrites a file. If the file is an
     image, a copy is also stored with the chat.

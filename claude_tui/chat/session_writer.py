@@ -80,8 +80,9 @@ class SessionWriter:
     def note_source(self, message: Message, *, is_first_hand: bool) -> None:
         """Record where a message came from, which decides whether saving it may overwrite a stored message.
 
-        `is_first_hand` is True if this window sent the message, and False if the window only copied it from
-        an agent's log. A copy from the log never overwrites a message that another window has already stored.
+        `is_first_hand` is True if this instance of the app sent the message. It is False if the message was
+        only copied from a remote agent's event log. Such a copy never overwrites a message that another
+        instance has already stored.
         """
         if is_first_hand:
             self._copied_from_log.discard(message.id)
@@ -89,11 +90,14 @@ class SessionWriter:
             self._copied_from_log.add(message.id)
 
     def note_record(self, message: Message) -> None:
-        """Mark a message's restriction record to be saved with the next write."""
+        """Mark `message.record` to be saved with the next write.
+
+        The record says where requests with this message must run, and which Bedrock guardrail they must use.
+        """
         self._pending.records[message.id] = message.record
 
     def note_spend(self, reply: Message) -> None:
-        """Mark a reply's token usage and cost to be saved with the next write, without the reply itself."""
+        """Mark a reply's token usage and cost to be saved with the next write. Its content is not saved."""
         self._pending.spent[reply.id] = _snapshot(reply)
 
     def note_blob(self, sha256: str, data: bytes) -> None:
@@ -212,6 +216,6 @@ class SessionWriters:
 
 
 def _snapshot(message: Message) -> Message:
-    """Copy a message, so that a thread can save it while the stream keeps changing the original."""
+    """Copy a message, so that a background thread can save the copy while the original is still streaming."""
     content = [dict(block) for block in message.content]
     return replace(message, content=content, usage=dict(message.usage), details=copy.copy(message.details))

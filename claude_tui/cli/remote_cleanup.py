@@ -22,10 +22,10 @@ def _should_ask(remote: bool | None, yes: bool) -> bool:
 
 
 def _confirm_deletion(question: str, remote: bool | None, yes: bool) -> bool:
-    """Return whether to delete data from the platform.
+    """Return whether to delete data from the platform, asking the user `question` if necessary.
 
-    `remote` and `yes` are the values of `--remote` and `--yes`, which decide whether the user is asked
-    `question`. If the user is not asked, the result is True only if `remote` is True.
+    `remote` and `yes` are the values of `--remote` and `--yes`. The question is skipped if `yes` is True, if
+    `remote` is False, or if there is no terminal. In those cases, return whether `remote` is True.
     """
     if _should_ask(remote, yes):
         return click.confirm(printable(question), err=True)
@@ -44,10 +44,11 @@ def _profile_option(sessions: Iterable[Session]) -> str:
 def offer_to_delete_agent_sessions(
     sessions: Sequence[Session], remote: bool | None, yes: bool, *, purges: bool
 ) -> None:
-    """Offer to delete each chat's agent session from the platform, or print the command that does so.
+    """Offer to delete each chat's agent session from the platform.
 
-    `remote` and `yes` are the values of `--remote` and `--yes`. `purges` means that the local chats are being
-    removed permanently, so the printed command cannot use their IDs.
+    If an agent session is kept, print a command that deletes it later. `remote` and `yes` are the values of
+    `--remote` and `--yes`. `purges` is True if the local chats are being permanently deleted. The printed
+    command then uses the agent session's ID, because the chat's ID will no longer exist.
     """
     for session in filter(manage_session.has_remote_session, sessions):
         question = (
@@ -68,11 +69,13 @@ def offer_to_delete_agent_sessions(
 def offer_to_delete_uploads(
     sessions: Sequence[Session], ids: Iterable[str], remote: bool | None, yes: bool
 ) -> None:
-    """Ask whether to delete the sessions' uploaded files from the platform, and delete them if so.
+    """Offer to delete the files that these chats uploaded to the platform.
 
-    If the files are kept, print a command that deletes them, with their `ids`. `remote` and `yes` are the
-    values of `--remote` and `--yes`, which can replace the question. The app's settings are read only if the
-    files might be deleted, so that broken settings do not block a purge.
+    If the files are kept, print a command that deletes them later. `ids` holds the file IDs for that command.
+    `remote` and `yes` are the values of `--remote` and `--yes`, which can answer for the user.
+
+    The app's settings are read only if the files might be deleted. That way, broken settings do not stop the
+    user from deleting the local chats.
     """
     if remote or _should_ask(remote, yes):
         with startup.core_context() as core:

@@ -97,7 +97,7 @@ def _default_text(setting: Field[Any]) -> str:
 
 
 def for_settings(*settings: Field[Any]) -> Callable[[F], F]:
-    """Return a decorator that adds an option for each of these settings that has a flag."""
+    """Return a decorator that adds a click option for each setting. Settings without a `flag` are skipped."""
     return _group(*(_option(setting) for setting in settings if setting.flag))
 
 

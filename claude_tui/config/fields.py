@@ -268,7 +268,11 @@ class Profile(ConnectionFields):
 
     @property
     def applied_guardrail(self) -> Guardrail | None:
-        """The Bedrock guardrail that the guardrail settings or the custom headers name, or None."""
+        """The Bedrock guardrail that this profile uses, or None if it uses none.
+
+        The guardrail is read from the `guardrail` setting. If that is not set, it is read from the custom
+        headers.
+        """
         name = self.guardrail or self.headers.get(GUARDRAIL_HEADER)
         version = self.guardrail_version or self.headers.get(GUARDRAIL_VERSION_HEADER)
         return Guardrail(name, version) if name else None

@@ -49,8 +49,9 @@ class AccountCache:
     async def update(self, profile: Profile, change: Callable[[AccountModels], AccountModels]) -> None:
         """Apply `change` to the cached information about the profile's account.
 
-        The update holds a lock, because several panes may update one account at once. The database is written
-        in the background, so no request waits for it. If the write fails, the next run asks the server again.
+        The update holds a lock, because parallel requests may update the same account at once. The database
+        is written in the background, so no request waits for it. If the write fails, the app fetches the
+        information from the server again the next time it is started.
         """
 
         def apply() -> None:

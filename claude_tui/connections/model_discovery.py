@@ -28,7 +28,7 @@ async def fetch_model_list(
     retry_policy: RetryPolicy = RetryPolicy.FULL,
     progress: ProgressCallback = ignore_progress,
 ) -> tuple[Json, ...]:
-    """Ask the server which models the profile's account offers, and return the entries of its list."""
+    """Fetch the list of models that the profile's account can use. Return one JSON object for each model."""
     client = await in_thread(lambda: connections.checked_client(profile))
     await client.prepare()
     entries = await client.platform.list_models(
@@ -71,10 +71,10 @@ async def refresh_and_detect_change(connections: Connections, error: ModelNotOff
 
 
 class ModelIdSearch:
-    """Searches for a model ID that the account accepts, during one turn.
+    """Tries model IDs during one turn of a chat, until the server accepts one.
 
-    An ID is recorded as rejected only after another ID has worked. Until then, the ID may be correct, and the
-    real cause of the error may be a wrong server address.
+    A "model not found" error does not prove that an ID is wrong, because a wrong server address can cause the
+    same error. So an ID is recorded as rejected only after another ID has worked.
     """
 
     def __init__(
@@ -88,7 +88,10 @@ class ModelIdSearch:
         self._rejected_ids: list[str] = []
 
     async def begin(self) -> None:
-        """Fetch the account's model list and update `target`, if the list is needed and not yet cached."""
+        """Prepare for the first request, by fetching the account's model list if it is needed and not cached.
+
+        After a fetch, choose the model ID again and store the result in `self.target`.
+        """
         route = self.target.route
         needs_model_list = self.target.platform.models_vary_by_account and (
             route.is_auto_selected or not route.model.known
@@ -98,9 +101,10 @@ class ModelIdSearch:
             self.target = self._original_target = await self._rebuild_target()
 
     async def try_alternative(self, error: RequestError) -> bool:
-        """Switch `target` to a model ID or parameters that might avoid `error`. Return True if it switched.
+        """After `error`, try to choose another model ID or other request parameters for a retry.
 
-        If the user named a specific model, only other IDs of that same model are tried.
+        If there is such an alternative, store it in `self.target` and return True. If the user named a
+        specific model, only other IDs of that same model are tried.
         """
         cause = classify_error(error)
         before = self.target
@@ -133,9 +137,10 @@ class ModelIdSearch:
         return True
 
     async def record_success(self, reported_model: str | None) -> list[str]:
-        """Record that the server accepted a request to `target`, and return notices for the user.
+        """Record that the server accepted the current model ID, and return notices for the user.
 
-        `reported_model` is the model that the reply says it comes from.
+        `reported_model` is the model name in the server's reply. A notice says, for example, that another ID
+        was used because the first one was rejected.
         """
         model_id = self.target.route.model_id
         revealed_model = await self._model_revealed_by(reported_model)
@@ -167,10 +172,10 @@ class ModelIdSearch:
         return notices
 
     async def _model_revealed_by(self, reported_model: str | None) -> Model | None:
-        """Return the model that the requested ID really refers to, according to a reply.
+        """Return the model that the requested model ID really refers to, according to the server's reply.
 
-        `reported_model` is the model that the reply says it comes from. Return None if the reply gives no
-        new, reliable information about the ID.
+        `reported_model` is the model name in that reply. If it gives no new, reliable information about the
+        ID, return None.
         """
         route = self.target.route
         served = catalog.find_by_id(reported_model or "")
@@ -184,7 +189,7 @@ class ModelIdSearch:
         return None
 
     async def _load_account(self) -> AccountModels:
-        """Return this search's working copy of the account's model information, loading it on first use."""
+        """Return what is known about the account's models. The first call copies it from the shared cache."""
         if self._account is None:
             self._account = await in_thread(lambda: self._connections.accounts.get(self.target.profile))
         return self._account
@@ -207,7 +212,7 @@ class ModelIdSearch:
         await self._connections.accounts.save_model_list(profile, model_list)
 
     async def _rebuild_target(self) -> Target:
-        """Return the target built again from what this search now knows about the account."""
+        """Return a new version of `self.target`, built from what is now known of the account's models."""
         target = self.target
         return await in_thread(
             lambda: self._connections.build_target(target.resolved, target.options_to_save, self._account)

@@ -36,7 +36,7 @@ _CONNECTION_SELECTORS = (ProfileChoice.profile, Profile.platform, Profile.auth, 
 
 @dataclass(frozen=True)
 class ChatSettings:
-    """The options and restrictions that belong to one chat thread.
+    """The settings of one chat: its options, and the rules on where and how its messages may be sent.
 
     The user's settings file and the environment supply everything else that a request needs.
     """
@@ -60,7 +60,10 @@ class ResolvedSettings:
 
     @property
     def restrictions(self) -> Restrictions:
-        """The geography and guardrail that apply, whether or not this connection can satisfy them."""
+        """The rules for this chat's requests: where they must run, and which Bedrock guardrail they must use.
+
+        The rules are returned even if the chat's connection cannot satisfy them.
+        """
         return Restrictions(self.options.geo, guardrail_required_by(self.required_restrictions))
 
 
@@ -141,10 +144,11 @@ def _resolve(settings: Settings, chat_settings: ChatSettings, chosen: _ChosenPro
 
 
 def _configured_geo(settings: Settings, from_variables: Layer, profile: Layer) -> str | None:
-    """Return the geography that the profile, the settings file or the environment specifies, or None.
+    """Return the configured geography (where requests must run, such as `eu`), or None if none is set.
 
-    The profile has the highest priority, then the environment, then the settings file. There is one
-    exception: if the settings file restricts the geography, a stray environment variable cannot override it.
+    The profile has the highest priority, then the environment (`from_variables`), then the settings file.
+    There is one exception. If the settings file names a geography other than `global`, the environment is
+    ignored, so that a stray variable cannot override it.
     """
     default = settings.chat[ChatOptions.geo]
     if is_restrictive_geo(default):
@@ -175,10 +179,10 @@ def _environment_options(settings: Settings, platform: Platform, detected: Platf
 def _environment_headers(
     platform: Platform, detected: Platform | None, profile: str | None
 ) -> dict[str, str]:
-    """Return the headers in ANTHROPIC_CUSTOM_HEADERS, except credentials that are not meant for `platform`.
+    """Return the headers in ANTHROPIC_CUSTOM_HEADERS. Credentials for other platforms are left out.
 
-    `detected` is the platform that the environment is configured for, if any. `profile` is the name of the
-    profile in use, if any.
+    `platform` is the platform that will receive the headers. `detected` is the platform that the environment
+    is configured for, if any. `profile` is the name of the profile in use, if any.
     """
     is_other_platform = profile is not None and platform is not (detected or platforms.DEFAULT)
     headers = {}
@@ -192,10 +196,13 @@ def _environment_headers(
 
 
 def _choose_profile(settings: Settings, chat_values: Layer) -> _ChosenProfile:
-    """Choose the profile for a chat: the one it names, else the default, else Claude Code's connection.
+    """Choose the profile for a chat whose own settings are `chat_values`.
 
-    If the chat asks for a different platform than the profile's, only the settings that are safe to carry
-    over to that platform are used.
+    The first choice is the profile that the chat names. The second is the default profile. The third is the
+    connection that Claude Code is configured to use.
+
+    The chat may ask for a different platform than the profile's. In that case, only those profile settings
+    that are safe on the chat's platform are used.
     """
     name = (ProfileChoice.profile.to_layer(settings.default_profile) | chat_values)[ProfileChoice.profile]
     inherited = None
@@ -238,10 +245,11 @@ def _choose_profile(settings: Settings, chat_values: Layer) -> _ChosenProfile:
 
 
 def _with_restrictions_from_variables(all_profile_values: Layer) -> Layer:
-    """Return a profile's settings, plus the geography and headers that its environment variables imply.
+    """Return a profile's settings, with two values from its environment variables added as settings.
 
-    A profile's variables are dropped when a chat switches to another platform, but the restrictions that
-    those variables express must still apply.
+    The values are the geography (where requests must run, such as `eu`) and the custom headers, which may
+    require a Bedrock guardrail. When a chat switches to another platform, the profile's variables are
+    dropped. Copying the two values keeps those requirements in force.
     """
     profile = Profile(all_profile_values)
     with environment.use_profile(profile):
@@ -266,9 +274,10 @@ def is_same_cloud(first: Layer, second: Layer) -> bool:
 
 
 def with_portable_model(options: Layer, settings: Settings, profile: Layer = EMPTY_LAYER) -> Layer:
-    """Return `options` with a platform-specific model ID replaced by Anthropic's name for that model.
+    """Return `options`, but replace a platform-specific model ID with Anthropic's name for that model.
 
-    Every platform can translate that name into an ID of its own.
+    Every platform can translate that name into an ID of its own. The `model_ids` setting of `profile` helps
+    to recognize custom IDs.
     """
     if not (model := options[ChatOptions.model]):
         return options

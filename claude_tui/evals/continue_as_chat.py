@@ -14,10 +14,10 @@ from claude_tui.store import Store
 
 
 def create_session(store: Store, evaluation: Eval, key: ResultKey) -> str:
-    """Save one prompt and reply of an eval as a new chat, and return the chat's session ID.
+    """Save one prompt and its reply from an evaluation as a new chat, and return the chat's session ID.
 
-    The chat has the settings and restrictions of the target that replied. This writes to the database, so
-    call it off the event loop.
+    The chat gets the settings that produced the reply, including any rules on where and how its messages may
+    be sent. This writes to the database, so call it off the event loop.
     """
     case = storage.load_case(store, evaluation.id, key.row)
     eval_target = evaluation.contenders[key.target]

@@ -51,7 +51,10 @@ def _render_chat(chat: Outline, options: ExportOptions) -> Iterator[str]:
 
 
 def _render_round(answers: Round, options: ExportOptions) -> Iterator[str]:
-    """Yield one round of a comparison as Markdown: a table of statistics, then each pane's answer."""
+    """Yield Markdown for the answers that several models gave to one prompt in a side-by-side comparison.
+
+    A table of statistics comes first, followed by each model's answer.
+    """
     yield "## Comparison"
     delimiter_row = ["---", *["---:"] * (len(Round.HEADINGS) - 2), "---"]
     body_rows = [[_escape_markup(cell) for cell in row] for row in answers.table_rows()]

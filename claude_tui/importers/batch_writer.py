@@ -38,7 +38,7 @@ class BatchWriter:
             self.commit()
 
     def commit(self) -> None:
-        """Save the waiting chats in one transaction, and count the outcomes in the report."""
+        """Save the batch of chats in one transaction. Update the import report's counts, such as "added"."""
         chats = self._chats
         self._chats = []
         self._row_count = 0
@@ -69,7 +69,8 @@ def _save(store: Store, chat: Chat) -> str:
 def _extend_session(store: Store, imported: Session) -> None:
     """Update a stored session after an import has added messages to it.
 
-    The user's own settings for the chat are kept, and its restrictions can only become stricter.
+    The user's own settings for the chat are kept. The rules on where and how its messages may be sent can
+    only become stricter.
     """
     stored = store.session(imported.id)
     extended = replace(stored, restrictions=stored.restrictions.narrowed_by(imported.restrictions))

@@ -81,7 +81,7 @@ def read_conversation(record: Json, assets: Assets) -> Chat:
 
 
 def _count_if_unknown(kinds: Counter[str], message: Json) -> None:
-    """Count a message in `kinds` if it has text under a role or content type that we do not recognize."""
+    """If a ChatGPT message has text with an unknown role or content type, count that in `kinds`."""
     content = as_dict(message.get("content"))
     if _author_role(message) not in ("user", "assistant", "tool", "system"):
         count_unknown_record(
@@ -141,10 +141,10 @@ def _add_canvases(nodes: dict[str, SourceMessage], mapping: Mapping[str, Json]) 
 def _add_reports(
     nodes: dict[str, SourceMessage], mapping: Mapping[str, Json], leaf: str | None
 ) -> str | None:
-    """Add each research report to `nodes`, just after the first message that contains it.
+    """Add each ChatGPT research report to `nodes`, just after the first message that contains the report.
 
-    `leaf` is the key of the current branch's last message. If a report was added after that message, return
-    the report's key. Otherwise, return `leaf`.
+    `leaf` is the key of the current branch's last message. Return the key of the last message after the
+    change. This is `leaf`, unless a report was added after it.
     """
     reports = []
     for key, entry in mapping.items():
@@ -186,7 +186,11 @@ def _join_text(content: list[Block]) -> str:
 def _build_node(
     key: str, mapping: Mapping[str, Json], assets: Assets, blobs: dict[str, bytes]
 ) -> SourceMessage:
-    """Convert one entry of a ChatGPT conversation's `mapping`. A hidden entry gets no content."""
+    """Convert the entry `key` of a ChatGPT conversation's `mapping` to a message.
+
+    If ChatGPT hides the entry from the user, the message has no content. The bytes of attached images are
+    added to `blobs`.
+    """
     parent = as_key(mapping[key].get("parent"))
     message = as_dict(mapping[key].get("message"))
     if not _is_visible(message):

@@ -26,7 +26,10 @@ _VERSION_SUFFIX = re.compile(r"_v\d+$")
 
 
 def tool_call_blocks(name: str, arguments: Json) -> list[Block]:
-    """Return text blocks for the document that a tool call gave the user, or an empty list if none."""
+    """Return text blocks with the document that a claude.ai tool call showed to the user.
+
+    If the call showed no document, return an empty list.
+    """
     tool = _VERSION_SUFFIX.sub("", name.rpartition(":")[2])
     old = as_text(arguments.get("old_str"))
     new = as_text(arguments.get("new_str") or arguments.get("insert_text"))

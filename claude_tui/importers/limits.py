@@ -21,7 +21,7 @@ class BadChatError(AppError):
 
 
 class BadFileError(AppError):
-    """The rest of a file cannot be read."""
+    """A file that is being imported cannot be read, or cannot be read any further."""
 
 
 def format_megabytes(size: int) -> str:

@@ -84,7 +84,7 @@ class Quote:
 
 @dataclass(frozen=True, slots=True)
 class ListItem:
-    """An item of a bulleted or numbered list. The list as a whole has no node."""
+    """An item of a bulleted or numbered list. The Markdown tree has no node for the list as a whole."""
 
     marker: str  # A number such as "3.", or "+", which may be meant as a plus sign. Empty for other bullets.
     children: tuple["PositionedNode", ...]

@@ -15,14 +15,18 @@ _PARENT_GEOGRAPHY = {"jp": "apac", "au": "apac", "in": "apac"}
 
 
 def is_restrictive_geo(geo: str | None) -> bool:
-    """Return whether `geo` limits where the model may run. None and `global` do not."""
+    """Return whether `geo` limits where in the world a request may run, as `eu` does.
+
+    For None and `global`, return False.
+    """
     return geo not in (None, GLOBAL)
 
 
 def is_within_geo(place: str | None, geo: str | None) -> bool:
-    """Return whether the geography `place` is entirely inside the geography `geo`.
+    """Return whether the area `place` is entirely inside the area `geo`.
 
-    Both arguments may be unions, such as `us+ca`. If `geo` is None or `global`, the result is always True.
+    An area is a part of the world where requests run, such as `eu`, or a union such as `us+ca`. If `geo` is
+    None or `global`, the result is always True.
     """
     if geo is None or geo == GLOBAL:
         return True
@@ -32,9 +36,10 @@ def is_within_geo(place: str | None, geo: str | None) -> bool:
 
 @dataclass(frozen=True)
 class RestrictionLift:
-    """The user's explicit instruction to remove a geography or guardrail restriction from one chat.
+    """The user's explicit instruction to remove a restriction from one chat.
 
-    Nothing else can remove a restriction.
+    A restriction is a geography (where requests must run, such as `eu`) or a required Bedrock guardrail. Only
+    this instruction can remove one.
     """
 
     geo: bool = False  # True to remove the geography.
@@ -45,13 +50,13 @@ class RestrictionLift:
     only: "Restrictions | None" = None
 
     def covers_geo(self, geo: str | None) -> bool:
-        """Return whether this instruction removes a restriction to the geography `geo`."""
+        """Return whether this instruction removes the rule that requests must run in `geo`, such as `eu`."""
         return self.geo and (
             self.only is None or (is_restrictive_geo(geo) and is_within_geo(self.only.geo, geo))
         )
 
     def covers_guardrail(self, guardrail: Guardrail | None) -> bool:
-        """Return whether this instruction removes the requirement to use `guardrail`."""
+        """Return whether the user's instruction removes the rule that requests must use `guardrail`."""
         return self.guardrail and (
             self.only is None or Restrictions(None, guardrail).are_satisfied_by(self.only)
         )
@@ -62,9 +67,10 @@ NO_LIFT = RestrictionLift()
 
 @dataclass(frozen=True)
 class Waiver:
-    """The restrictions in the user's own settings that the user has overridden for one chat.
+    """The rules from the user's settings that the user has overridden for one chat.
 
-    A waiver lasts until the chat moves to another connection.
+    Two rules can be overridden: where requests must run (such as `eu`), and which Bedrock guardrail they must
+    use. A waiver lasts until the chat moves to another connection.
     """
 
     geo: str | None = None  # The geography that the user chose instead.
@@ -83,7 +89,7 @@ NO_WAIVER = Waiver()
 
 @dataclass(frozen=True)
 class Restrictions:
-    """The geography that a request must run in and the guardrail that it must use. Each is optional."""
+    """Two optional rules for a request: where it must run (such as `eu`), and its Bedrock guardrail."""
 
     geo: str | None = None
     guardrail: Guardrail | None = None
@@ -112,7 +118,8 @@ class Restrictions:
     def apply_lift(self, lift: RestrictionLift) -> "Restrictions":
         """Return these restrictions, loosened as the user's instruction `lift` says.
 
-        A lifted guardrail is removed. A lifted geography is replaced with `lift.to`.
+        If `lift` applies to the guardrail, the guardrail is removed. If it applies to the geography (where
+        requests must run), the geography becomes `lift.to`.
         """
         geo = self.geo
         if geo and lift.covers_geo(geo):
@@ -133,9 +140,10 @@ UNRESTRICTED = Restrictions()
 
 @dataclass(frozen=True)
 class RestrictionRecord:
-    """The restrictions (geography and guardrail) that one message has been sent under.
+    """The restrictions that one message has been sent under.
 
-    A record holds several `Restrictions` values if the message went to several places at once, as in a
+    A restriction is a geography (where requests must run, such as `eu`) or a required Bedrock guardrail. A
+    record holds several `Restrictions` values if the message went to several places at once, as in a
     side-by-side comparison of models. To send the message again, a request must be at least as strict as one
     of these values.
     """
@@ -145,28 +153,31 @@ class RestrictionRecord:
 
     @classmethod
     def of(cls, *sent_under: Restrictions) -> "RestrictionRecord":
-        """Create the record for a message that was sent under each of the restrictions in `sent_under`.
+        """Create the record for a message that was sent once under each item of `sent_under`.
 
-        Return the empty record if none of them sets a geography or a guardrail.
+        If no item requires a location or a Bedrock guardrail, return the empty record.
         """
         is_restricted = any(restrictions != UNRESTRICTED for restrictions in sent_under)
         return cls(tuple(dict.fromkeys(sent_under))) if is_restricted else NO_RECORD
 
     @property
     def allowed(self) -> tuple[Restrictions, ...]:
-        """The alternative restrictions for this message. A request must satisfy at least one of them."""
+        """The `Restrictions` under which the message may be sent. A request must satisfy at least one."""
         return (*self.sent_under, *self.lifted_to) or (UNRESTRICTED,)
 
     def allows(self, restrictions: Restrictions) -> bool:
-        """Return whether the message may be sent in a request that is made under `restrictions`."""
+        """Return whether this record allows its message to be sent in a request made under `restrictions`."""
         return any(allowed.are_satisfied_by(restrictions) for allowed in self.allowed)
 
     def allows_geo(self, geo: str | None) -> bool:
-        """Return whether the message may be sent to a model that runs in the geography `geo`."""
+        """Return whether this record lets its message go to a model that runs in `geo`, such as `eu`."""
         return any(is_within_geo(geo, allowed.geo) for allowed in self.allowed)
 
     def apply_lift(self, lift: RestrictionLift) -> "RestrictionRecord":
-        """Return a copy of the record that also allows the looser restrictions that result from `lift`."""
+        """Return a copy of this record, loosened as the user's instruction `lift` says.
+
+        The copy keeps the existing `Restrictions` values, and adds the looser ones as alternatives.
+        """
         candidates = dict.fromkeys(allowed.apply_lift(lift) for allowed in self.allowed)
         newly_allowed = [candidate for candidate in candidates if not self.allows(candidate)]
         return replace(self, lifted_to=(*self.lifted_to, *newly_allowed))
@@ -187,11 +198,11 @@ def as_required_restrictions(*restrictions: Restrictions) -> RequiredRestriction
 
 
 def choose_geo(required: RequiredRestrictions, preferred: str | None) -> str | None:
-    """Choose the geography to request, so that every restriction record in `required` is satisfied.
+    """Choose a geography (where a request runs, such as `eu`) that every record in `required` allows.
 
-    Return `preferred` if all records allow it. Otherwise return the widest geography that they all allow. If
-    the records have no geography in common, return one that breaks a record. The restriction check then
-    refuses to send the request, and explains the conflict to the user.
+    If all records allow `preferred`, return it. Otherwise, return the widest geography that they all allow.
+    If there is none, return a geography that some record forbids. A later check then refuses to send the
+    request, and explains the conflict to the user.
     """
     recorded_geos = sorted({allowed.geo for record in required for allowed in record.allowed if allowed.geo})
     allowed_geos = [
@@ -210,9 +221,9 @@ def choose_geo(required: RequiredRestrictions, preferred: str | None) -> str | N
 
 
 def guardrail_required_by(records: Iterable[RestrictionRecord]) -> Guardrail | None:
-    """Return a guardrail that is needed to send the messages that these records belong to.
+    """Return a Bedrock guardrail that one of the `records` requires for sending its message.
 
-    Return None if every message may be sent without a guardrail.
+    If no record requires a guardrail, return None.
     """
     always_guarded = (record for record in records if all(allowed.guardrail for allowed in record.allowed))
     return min((record.allowed[0].guardrail for record in always_guarded), key=str, default=None)

@@ -66,9 +66,10 @@ def hint_for(
 
 
 def may_need_x_api_key(profile: Profile, credential: Credential) -> bool:
-    """Return True if the API key is sent to a gateway, but not in the x-api-key header.
+    """Return True if a gateway might reject the API key because the key is in the wrong header.
 
-    Some gateways require that header.
+    Some gateways read only the x-api-key header. So the result is True when the profile has a custom base URL
+    and the key is sent only in other headers.
     """
     return (
         bool(profile.base_url)
@@ -78,18 +79,19 @@ def may_need_x_api_key(profile: Profile, credential: Credential) -> bool:
 
 
 def format_profile_command(profile: Profile, arguments: str) -> str:
-    """Return the `claude-tui profile add` command, in backticks, that applies `arguments` to `profile`.
+    """Return a `claude-tui profile add` command that changes `profile`, for use in advice to the user.
 
-    If `profile` has not been saved yet, the command saves it under the name "main".
+    The command ends with `arguments`, and is wrapped in backticks. If `profile` has not been saved yet, the
+    command saves it under the name "main".
     """
     origin = " --from-claude-code" if profile.inherited_from else ""
     return f"`claude-tui profile add {profile.name or 'main'}{origin} {arguments}`"
 
 
 def _hint_for_profile_extras(error: RequestError, profile: Profile) -> str | None:
-    """Return a hint if the error blames something that the profile adds to requests, or else None.
+    """If `error` blames something that the profile adds to requests, return advice on how to remove it.
 
-    The two additions that are checked are extra body fields and the anthropic-beta header.
+    Otherwise, return None. Two additions are checked: extra body fields and the anthropic-beta header.
     """
     if error.status not in (400, 422):
         return None
@@ -102,7 +104,7 @@ def _hint_for_profile_extras(error: RequestError, profile: Profile) -> str | Non
 
 
 def _hint_for_not_found(error: RequestError, profile: Profile, route: Route | None) -> str:
-    """Return the hint for a "not found" error, which can mean a wrong model ID or a wrong base URL."""
+    """Return advice for the user about a "not found" error. The model ID or the base URL may be wrong."""
     url_hint = f"Check the base URL, {profile.base_url}: a path such as /v1/messages is added to it."
     if route is None:
         return url_hint if profile.base_url else ""

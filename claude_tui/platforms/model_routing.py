@@ -24,10 +24,10 @@ def find_route(
     declared: Mapping[str, Model],
     account: AccountModels = NO_ACCOUNT_MODELS,
 ) -> Route:
-    """Resolve a model name, family or ID to a route, which has the ID to send and where the request runs.
+    """Resolve a model name, family or ID to a `Route`, which says what ID to send and where requests run.
 
-    `typed` is what the user typed, or None for the default model. `declared` maps IDs to models, for IDs that
-    do not show which model they stand for.
+    `typed` is what the user typed, or None for the default model. `geo` is where requests must run, such as
+    `eu`. Some IDs do not show which model they stand for, and `declared` maps those IDs to their models.
     """
     try:
         return _RouteFinder(platform, profile, geo, declared, account).route(typed)
@@ -37,7 +37,7 @@ def find_route(
 
 
 class _RouteFinder(NamedTuple):
-    """Finds the route to a model on one connection and in one geography."""
+    """Finds which ID to send for a model on one connection, so that requests run in `geo`, such as `eu`."""
 
     platform: Platform
     profile: Profile
@@ -71,7 +71,7 @@ class _RouteFinder(NamedTuple):
         return replace(route, notices=tuple(notices))
 
     def _route_for_name(self, name: str) -> Route:
-        """Return the route for a specific model name or ID, as opposed to a family."""
+        """Return the `Route` for one model. `name` is a model name or ID, not a family such as "opus"."""
         platform, profile, geo = self.platform, self.profile, self.geo
         model = catalog.find_by_name(name)
         if model is None:
@@ -100,10 +100,11 @@ class _RouteFinder(NamedTuple):
         return self.account.models if self.platform.models_vary_by_account else []
 
     def _route_for_newest(self, families: tuple[str, ...]) -> Route:
-        """Return the route to the newest model in `families` that this connection can route to.
+        """Return the `Route` for the newest model in `families` that is available on this connection.
 
-        Some platforms, such as Bedrock, choose a model's ID automatically. If the server has rejected such an
-        ID before, that model is used only as a last resort. Raise `UsageError` if no model has a route.
+        For some platforms, such as Bedrock, this app chooses a model's ID automatically. If the server has
+        rejected that ID before, the model is used only as a last resort. If no model is available, raise
+        `UsageError`.
         """
         rejected: list[Route] = []
         errors: list[UsageError] = []

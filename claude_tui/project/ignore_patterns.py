@@ -50,7 +50,10 @@ def to_regex(pattern: str) -> str | None:
 
 
 def _tokenize(pattern: str) -> list[list[str]] | None:
-    """Return a list of tokens for each path component of the pattern, or None if it is malformed."""
+    """Split a gitignore pattern at its slashes, and return a list of tokens for each part.
+
+    If the pattern is malformed, return None.
+    """
     names: list[list[str]] = [[]]
     position = 0
     while position < len(pattern):

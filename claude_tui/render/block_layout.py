@@ -31,7 +31,7 @@ _MIN_NESTED_WIDTH = 12  # Nested content is not indented if that would leave it 
 
 
 def lay_out(nodes: Sequence[PositionedNode], previous: Node | None = None, depth: int = 0) -> list[Section]:
-    """Convert parsed Markdown blocks to sections, with blank lines between the blocks where needed.
+    """Convert parsed Markdown blocks to `Section` objects for display, with blank lines where needed.
 
     `previous` is the block that comes just before `nodes`, if any. `depth` is the number of lists and quotes
     that the blocks are nested in.
@@ -49,7 +49,11 @@ def lay_out(nodes: Sequence[PositionedNode], previous: Node | None = None, depth
 
 
 def _sections_or_source(node: Node, depth: int) -> list[Section]:
-    """Return the sections for one Markdown block, or its plain source text if drawing it raises an error."""
+    """Return the `Section` objects that display one Markdown block.
+
+    If building them raises an error, return sections that show the block's Markdown source as plain text.
+    `depth` is the number of lists and quotes that the block is nested in.
+    """
     return with_fallback(
         lambda: _node_sections(node, depth), lambda: plain_text_sections(node_to_markdown(node))
     )
@@ -144,7 +148,10 @@ def _details_sections(node: Details) -> list[Section]:
 
 
 def _add_quote_bar(section: Section, role: str) -> Section:
-    """Return a copy of the section with a quote bar in its left margin."""
+    """Return a copy of `section` with a vertical bar in its left margin, to mark it as a quote.
+
+    `role` is the name of the bar's style.
+    """
 
     def lines(width: int) -> list[Line]:
         bar = (decoration("▎ ", role),) if width > _MIN_NESTED_WIDTH else ()

@@ -46,7 +46,10 @@ class Toolbox:
 
     @property
     def definitions(self) -> list[Json]:
-        """The `tools` list for an API request: server tools, then remote MCP servers, then local tools."""
+        """The `tools` list for an API request.
+
+        The order is: tools that the platform runs, then remote MCP servers, then tools that this app runs.
+        """
         remote = (
             {"type": "mcp_toolset", "mcp_server_name": server["name"]} for server in self.remote_servers
         )

@@ -39,9 +39,10 @@ class MessageAssembler:
         return assembler
 
     def finish_if_stopped(self) -> bool:
-        """Mark the reply as complete if its stop reason has arrived, and return whether it is complete.
+        """If the reply's stop reason has arrived, mark the reply as complete. Return whether it is complete.
 
-        Some gateways omit the final `message_stop` event. Once the stop reason is known, nothing is missing.
+        Some gateways omit the final `message_stop` event. The stop reason comes after all of the content, so
+        the reply is complete even without that event.
         """
         if self.fields.get("stop_reason") and self._started:
             self.apply({"type": "message_stop"})

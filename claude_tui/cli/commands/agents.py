@@ -178,9 +178,9 @@ def _session_json(session: AgentSession, chat_id: str | None) -> Json:
 @click.argument("typed", metavar="ID")
 @shared_options.address
 def open_(typed: str, **given: Any) -> int:
-    """Open an agent's session in the app, with its latest messages.
+    """Open an agent's session in the app, and show the session's latest messages.
 
-    Without a terminal, save the latest messages and print the ID of the local chat instead.
+    If there is no terminal, save those messages in a local chat and print that chat's ID instead.
     """
     arguments = parse_arguments(given)
     with startup.core_context(replace_damaged=True) as core:

@@ -146,7 +146,7 @@ def rename(session_id: str, title: tuple[str, ...]) -> None:
 @_remote_option
 @shared_options.yes
 def delete(ids: tuple[str, ...], remote: bool | None, yes: bool) -> None:
-    """Delete sessions. Until they are purged, `restore` brings them back."""
+    """Delete sessions. `restore` can undo this, until `purge` removes them permanently."""
     with _open_history() as store:
         sessions = _find_sessions(store, ids)
         if remote and not yes and not sys.stdin.isatty():
@@ -204,7 +204,8 @@ def purge(ids: tuple[str, ...], yes: bool, remote: bool | None) -> None:
 def _offer_remote_cleanup(store: Store, sessions: list[Session], remote: bool | None, yes: bool) -> None:
     """Offer to delete the agent sessions and uploaded files that these chats have on the platform.
 
-    Call this before the purge, which removes the only local record of them.
+    Call this before the chats are permanently deleted, because they are the only local record of that data.
+    `remote` and `yes` are the values of `--remote` and `--yes`.
     """
     uploads = store.uploads_used_only_by({session.id for session in sessions})
     if not uploads and not any(session.agent for session in sessions):

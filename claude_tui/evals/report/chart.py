@@ -14,7 +14,7 @@ _LABEL_HEIGHT, _LETTER_WIDTH = 16, 7.2
 
 
 class _Point(NamedTuple):
-    """One target's position on the chart."""
+    """One evaluated model's point on the chart of pass rate against cost."""
 
     number: int
     label: str
@@ -24,7 +24,10 @@ class _Point(NamedTuple):
 
 
 def render_chart(scores: Sequence[TargetScore]) -> str:
-    """Return the chart as SVG, or an empty string if no target has both a cost and a pass rate."""
+    """Return an SVG chart of each evaluated model's pass rate against its cost.
+
+    If no model has both a cost and a pass rate, return an empty string.
+    """
     points = []
     for number, score in enumerate(scores):
         if score.cost_usd is not None and score.pass_rate is not None and score.interval:

@@ -44,9 +44,10 @@ class PromptQueue:
     _enqueued_texts: set[str] = field(default_factory=set)
 
     def add_attachment_line(self, key: str, attachment: Json, blocks: list[Block]) -> None:
-        """Record a queued item from an `attachment` line.
+        """Record an item of Claude Code's prompt queue, from a session file's line of type `attachment`.
 
-        The item counts as a prompt only if it came from the user or from another agent.
+        `key` identifies the line. The item counts as a prompt only if it came from the user or from another
+        agent.
         """
         self._attachment_texts[key] = _join_text(blocks)
         if _is_from_user(attachment) or is_from_agent(self._attachment_texts[key]):
@@ -56,7 +57,11 @@ class PromptQueue:
             self._source_keys[key] = as_key(attachment.get("source_uuid"))
 
     def apply_operation(self, key: str, operation: str, blocks: list[Block]) -> bool:
-        """Apply a queue operation such as "enqueue". Return whether the operation sent the model a prompt."""
+        """Replay an operation on Claude Code's prompt queue, such as "enqueue".
+
+        `key` identifies the session file's line that records the operation. Return True if the operation sent
+        a prompt to the model.
+        """
         if operation == "enqueue":
             self._waiting.append(blocks)
             self._enqueued_texts.add(_join_text(blocks))
@@ -73,9 +78,9 @@ class PromptQueue:
         return True
 
     def find_duplicates(self, lines: Mapping[str, SourceMessage]) -> set[str]:
-        """Return the keys of the queued prompts that the session file also records on another line.
+        """Return the keys of the queued prompts that Claude Code's session file records more than once.
 
-        `lines` must be in file order.
+        `lines` maps the key of each line of that file to its message, and must be in file order.
         """
         duplicates: set[str] = set()
         if not self.prompts:
@@ -106,7 +111,10 @@ class PromptQueue:
         return duplicates
 
     def find_undelivered(self, lines: Mapping[str, SourceMessage]) -> list[str]:
-        """Return the texts that entered the queue but are not part of any prompt in the session."""
+        """Return the texts that entered Claude Code's prompt queue but never reached the model.
+
+        `lines` holds the messages of the session file.
+        """
         missing = (
             self._enqueued_texts
             - set(self._attachment_texts.values())

@@ -101,9 +101,11 @@ class _Parser:
     def parse_rows(self, alignments: str, *, is_whole_formula: bool = False) -> Tree:
         r"""Parse cells separated by `&` and rows separated by `\\` into a `Grid`.
 
-        `alignments` has a letter (l, c or r) for each column, and is repeated if there are more columns.
-        `is_whole_formula` is true if the rows form a complete formula, unlike a matrix's rows. A single cell
-        is then returned without a grid, and several columns are laid out as aligned equations.
+        `alignments` has a letter (l, c or r) for each column. If there are more columns than letters, the
+        letters are repeated.
+
+        `is_whole_formula` is True for the top level of a formula, and False inside a matrix, for example. At
+        the top level, a single cell is returned without a grid, and several columns become aligned equations.
         """
         rows: list[list[Tree]] = [[]]
         horizontal_lines = []
@@ -357,7 +359,10 @@ class _Parser:
         return Fenced(left, body, self._parse_delimiter())
 
     def _parse_delimiter(self) -> str:
-        r"""Parse the bracket after `\left`, `\middle` or `\right`. A dot gives an empty string."""
+        r"""Parse and return the bracket after `\left`, `\middle` or `\right`.
+
+        For `.`, which means "no bracket" in LaTeX, return an empty string.
+        """
         token = self.take()
         text = symbols.SYMBOLS.get(token[1:], ("?",))[0] if token.startswith("\\") else token
         text = {"<": "⟨", ">": "⟩"}.get(text, text)

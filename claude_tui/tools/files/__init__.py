@@ -19,7 +19,8 @@ _PYTHON_TYPES = {"string": str, "integer": int, "boolean": bool}
 def file_tools(root: Path, allowed_in_ask: Sequence[str] = ()) -> list[LocalTool]:
     """Return the `read_file`, `list_files` and `search_files` tools for the folder `root`.
 
-    `allowed_in_ask` holds patterns of sensitive paths that the non-interactive `ask` command may still read.
+    `allowed_in_ask` holds patterns of sensitive paths. The non-interactive `ask` command may read the paths
+    that match, although they are sensitive.
 
     Avoid changing the tools' names, descriptions or schemas. Any change invalidates the saved thinking and
     the prompt cache of every chat that uses these tools.
@@ -78,9 +79,11 @@ def _make_tool(
     required: list[str],
     **properties: Json,
 ) -> LocalTool:
-    """Build a file tool that validates its arguments and runs `handler` on a thread, with a time limit.
+    """Build a file tool that validates its arguments, then runs `handler` in a background thread.
 
-    `properties` holds the JSON schema of each argument. Errors are returned to the model as failed results.
+    The handler has a time limit. `properties` holds the JSON schema of each argument, and `required` names
+    the mandatory ones. `allowed_in_ask` holds patterns of sensitive paths that the non-interactive `ask`
+    command may read. Errors are returned to the model as failed results.
     """
 
     async def run(arguments: Json) -> ToolOutput:
@@ -101,7 +104,8 @@ def _make_tool(
     async def get_warning(arguments: Json) -> ApprovalWarning | None:
         """Return a warning for the user about the `path` argument of a tool call, or None if none is needed.
 
-        A warning is needed if the path may hold secrets, is ignored by the project, or cannot be checked.
+        A warning is needed in three cases: the path may hold secrets, an ignore file such as .gitignore
+        matches the path, or checking the path fails.
         """
         path = str(arguments.get("path") or ".")
         try:

@@ -50,7 +50,10 @@ def read(root: Path, path: str, offset: int = 1, limit: int = MAX_READ_LINES, co
 
 
 def _format_page(lines: list[str], offset: int, limit: int, column: int) -> Iterator[str]:
-    """Yield one page of numbered lines, followed by a note on how to continue if more text remains."""
+    """Yield at most `limit` numbered lines, starting at line `offset` and character `column`.
+
+    If more text remains, also yield a note that tells the model how to read the next page.
+    """
     chars_left = MAX_OUTPUT_CHARS
     for number in range(offset, len(lines) + 1):
         line = lines[number - 1]

@@ -39,7 +39,7 @@ _KEYRING_PLACEHOLDER = re.compile(r"\$\{keyring:([^{}]+)\}")
 
 
 class Candidate(NamedTuple):
-    """An MCP server from another client, converted to this program's settings and ready to be saved."""
+    """An MCP server that is being imported from another MCP client, converted and ready to be saved."""
 
     name: str  # The name that the server gets in this program's settings.
     listed: ListedServer
@@ -130,8 +130,8 @@ def _setup_notes(server: McpServer) -> Iterator[str]:
 def describe_server(server: McpServer, *, is_trusted: bool = True) -> Iterator[str]:
     """Yield lines for the user to review: the command that starts an MCP server, or its URL and headers.
 
-    Secret tokens are hidden only if `is_trusted` is true. An untrusted configuration is shown in full,
-    because its author could disguise a command as a token to keep the user from seeing it.
+    If `is_trusted` is True, secret tokens are hidden. Otherwise, everything is shown. The author of an
+    untrusted configuration could make a command look like a token, and the user would then not see it.
     """
     shown = _replace_tokens(server, lambda name, token: "[secret]") if is_trusted else server.layer.to_json()
     shown = json.loads(_KEYRING_PLACEHOLDER.sub("[secret]", json.dumps(shown)))
@@ -146,7 +146,7 @@ def describe_server(server: McpServer, *, is_trusted: bool = True) -> Iterator[s
 
 
 def is_saved(file: SettingsFile, imported: Candidate) -> bool:
-    """Return True if the settings already hold this server, ignoring the values of its tokens."""
+    """Return True if `file` already has the MCP server `imported`. Secret tokens are not compared."""
     saved = file.current.mcp_servers.get(imported.name)
     if not isinstance(saved, McpServer):
         return False

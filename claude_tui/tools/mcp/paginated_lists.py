@@ -27,7 +27,8 @@ class Listing(NamedTuple):
 async def read_listing(fetch_page: Callable[..., Awaitable[Any]], kind: Kind) -> Listing:
     """Fetch every page of an MCP server's list of tools, prompts or resources.
 
-    If a page after the first fails, or the pages never end, return the entries that have arrived so far.
+    If a page other than the first fails, return the entries received so far. Do the same if the server sends
+    too many pages.
     """
     entries: dict[str, Json] = {}
     cursors: list[str | None] = [None]

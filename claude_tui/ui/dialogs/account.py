@@ -79,10 +79,10 @@ async def manage_files(node: DOMNode, core: Core, chat_settings: ChatSettings) -
 
 
 async def manage_skills(node: DOMNode, core: Core, chat_settings: ChatSettings, folder: str = "") -> None:
-    """Upload the skill in `folder`, after asking the user to confirm.
+    """Show the dialogs that let the user add a skill.
 
-    If no folder is given, list the workspace's skills first. The user can then add one of them to the Tools
-    panel, or name a folder to upload.
+    If `folder` is given, ask for confirmation and upload the skill in it. Otherwise, list the workspace's
+    skills. The user can then add one of them to the Tools panel, or name a folder to upload.
     """
     service = await core.connections.service_client(chat_settings)
     settings_file = core.settings_file

@@ -30,8 +30,8 @@ class ApprovalDialog(Reader):
     ) -> None:
         """Create the dialog for a tool call whose `arguments` are given as JSON text.
 
-        If `caution` is given, the user can allow only this one call, and not the tool for the whole chat.
-        If `can_wait` is true, the user may also postpone the decision.
+        If `caution` is given, it is shown as a warning, and the "For this chat" button is left out. The user
+        can then allow only this one call. If `can_wait` is True, the user may also postpone the decision.
         """
         labels = {"once": "Once (Ctrl+Y)", "chat": "For this chat (F2)", "deny": "Deny (Ctrl+N)"}
         if caution:
@@ -67,7 +67,8 @@ class ApprovalDialog(Reader):
     def _find_field_underneath(self) -> Input | TextArea | None:
         """Return the focused text field of the screen under this dialog, so that typing can be sent to it.
 
-        Return None if there is no such field, or if the focus has left this dialog's text.
+        If there is no such field, return None. Also return None if the user has moved the focus from this
+        dialog's text to another widget, such as a button.
         """
         if not (self.is_active and self.page.has_focus):
             return None

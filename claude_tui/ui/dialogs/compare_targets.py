@@ -68,7 +68,10 @@ class TargetsDialog(Dialog[list[str]]):
         run_exclusively(self, "review", self._validate_fields)
 
     async def _validate_fields(self) -> None:
-        """Show under each field which model and connection it selects, or why it is invalid."""
+        """Check the model that is typed in each text field, and show the result under that field.
+
+        The result is either the names of the model and its connection, or an error message.
+        """
         for row, field in zip(self._rows, self.fields, strict=True):
             typed = field.value.strip()
             if not typed:

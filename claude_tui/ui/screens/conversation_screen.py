@@ -62,12 +62,18 @@ class ConversationScreen(PromptScreen, ShowsNotices):
 
     @property
     def thread(self) -> Thread:
-        """The thread that keys and commands act on: the chat itself, or a comparison's selected pane."""
+        """The chat branch that keys and commands act on.
+
+        In a side-by-side comparison of models, this is the branch in the selected column.
+        """
         raise NotImplementedError
 
     @property
     def transcript(self) -> Transcript:
-        """The widget that shows the chat's messages. In a comparison, it is the one in the selected pane."""
+        """The widget that shows the chat's messages.
+
+        In a side-by-side comparison of models, this is the widget in the selected column.
+        """
         raise NotImplementedError
 
     def find_transcript(self, thread: Thread) -> Transcript | None:
@@ -75,7 +81,10 @@ class ConversationScreen(PromptScreen, ShowsNotices):
         raise NotImplementedError
 
     def show_branches(self, *, keep_place: bool = False) -> None:
-        """Fill each transcript with its current messages. `keep_place` preserves the scroll position."""
+        """Reload the messages in every message list on this screen.
+
+        If `keep_place` is True, keep the scroll position.
+        """
         raise NotImplementedError
 
     async def reload_status(self) -> None:
@@ -83,7 +92,10 @@ class ConversationScreen(PromptScreen, ShowsNotices):
         raise NotImplementedError
 
     def paint_status(self) -> None:
-        """Redraw the status from data that is already loaded, and keep redrawing while a reply is running."""
+        """Redraw the status line from data that is already loaded.
+
+        While a reply is arriving, a timer repeats the redraw.
+        """
         is_busy = bool(self.conversation.turns)
         if is_busy and self._ticker is None:
             self._ticker = self.set_interval(0.5, lambda: self.window.repaint_scheduler.request(self.tick))
@@ -144,7 +156,7 @@ class ConversationScreen(PromptScreen, ShowsNotices):
         self.update_status_after(event)
 
     def update_status_after(self, event: events.Event) -> None:
-        """Reload or redraw the status, if this kind of event can change it."""
+        """If this kind of event can change the status line, redraw the line or reload its data."""
         if isinstance(event, _RELOAD_STATUS_AFTER):
             self.reload_status_in_background()
         elif isinstance(event, _REPAINT_STATUS_AFTER):
