@@ -37,8 +37,8 @@ _FORK_HINT = "/fork goes on as an ordinary chat."
 async def send(conversation: Conversation, text: str, attachments: Sequence[Attachment]) -> Follower:
     """Send a prompt to the agent, and return the `Follower` that shows the agent's reply.
 
-    The first prompt creates the agent's session. A prompt that is sent while the agent is running becomes
-    part of the current turn.
+    The first prompt creates the agent's session. If the agent is already working on a reply, the new prompt
+    joins that work and does not wait for it to end.
     """
     stops_at_start = conversation.stop_count
     prompt = new_prompt(conversation.session.id, None, text, attachments)
@@ -82,9 +82,10 @@ async def send(conversation: Conversation, text: str, attachments: Sequence[Atta
 
 
 def _require_ready_for_prompt(conversation: Conversation, log: EventLog) -> None:
-    """Raise `UsageError` if the agent's session cannot take a prompt.
+    """Raise `UsageError` if the agent's session cannot accept a prompt.
 
-    That is so if the session has ended, or if a tool call awaits approval in a run that has no user to ask.
+    There are two such cases. Either the session has ended, or a tool call needs approval and no user is
+    present to give it.
     """
     if log.has_ended:
         raise UsageError(_SESSION_ENDED, _FORK_HINT)
@@ -146,10 +147,11 @@ async def _send_once(
 async def _post(
     conversation: Conversation, service: ServiceClient, blocks: list[Block], gate_input: GateInput, key: str
 ) -> str:
-    """Post a prompt to the session, and return its event ID.
+    """Post a prompt to the agent's session on the server, and return the prompt's event ID.
 
     A request that fails may still have reached the server. In that case, search the session's events for the
-    prompt, and raise the error only if it is not found. `key` identifies the prompt for that search.
+    prompt. If the prompt is not found, raise the request's error. `key` identifies the prompt for that
+    search.
     """
     link = get_agent_link(conversation)
     message = {"type": "user.message", "content": blocks}

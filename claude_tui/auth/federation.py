@@ -58,7 +58,7 @@ class KeyringTokenCache:
 
 
 class IdentitySource(Protocol):
-    """Provides the identity token that federation exchanges for an access token."""
+    """Provides an identity token, which `Federation` exchanges for a Claude API access token."""
 
     source: str
     issues_new_tokens: bool  # Whether each call of `token` returns a new identity token.
@@ -69,9 +69,10 @@ class IdentitySource(Protocol):
 
 
 class TokenFile:
-    """Reads an identity token from a file, or from ANTHROPIC_IDENTITY_TOKEN if there is no path.
+    """Reads an identity token from the file at `path`.
 
-    The file is read again every time, because the platform that provides it rotates the token.
+    If no path is given, the token comes from the ANTHROPIC_IDENTITY_TOKEN environment variable. The file is
+    read again on every use, because the token in it is replaced from time to time.
     """
 
     issues_new_tokens = False
@@ -219,9 +220,9 @@ class Federation(ExpiringToken):
 def request_token(
     network: NetworkSettings, base_url: str, grant: Json, betas: str, hint: str
 ) -> tuple[Token, Json]:
-    """Send an OAuth grant to the token endpoint, and return the access token and the whole JSON response.
+    """Send an OAuth grant to the token endpoint. Return a pair: the access token, and the whole response.
 
-    `hint` is the advice to show the user if the server denies the grant.
+    If the server denies the grant, `hint` is shown to the user as advice.
     """
     require_secure(base_url, allow_http=False)
     request = build_json_post(f"{base_url}/v1/oauth/token", grant, {"anthropic-beta": betas})

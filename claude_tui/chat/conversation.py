@@ -129,7 +129,10 @@ class Conversation:
 
     @property
     def approved_tools(self) -> set[str]:
-        """The names of the tools that the user has allowed for this chat, until the program exits."""
+        """The names of the tools that the user has allowed for this chat.
+
+        The approvals last until the program exits.
+        """
         return self.core.approved_tools.setdefault(self.session.id, set())
 
     def has_approved(self, request: ToolRequest) -> bool:
@@ -144,7 +147,7 @@ class Conversation:
         return await self.get_approval(thread, request) in ("once", "chat")
 
     async def get_approval(self, thread: Thread, request: ToolRequest) -> Approval:
-        """Return the user's decision on a tool call, asking only if no earlier approval covers it."""
+        """Return the user's decision on a tool call. If an earlier approval covers it, do not ask."""
         if self.has_approved(request):
             return "chat"
         answer = await self.approver(self, thread, request)
@@ -156,7 +159,8 @@ class Conversation:
     def folder(self) -> Path:
         """The chat's working folder, where its files are looked up.
 
-        A chat that has no folder yet uses the program's working folder, and saves it with the next prompt.
+        If the chat has no folder yet, this is the program's working folder. That folder is saved as the
+        chat's own when the next prompt is sent.
         """
         saved, current = self.session.folder, self.core.folder
         if saved in (None, repair_unicode(str(current))):
@@ -164,11 +168,14 @@ class Conversation:
         return Path(saved or "")
 
     def branch(self, thread: Thread | None = None) -> list[Message]:
-        """Return the messages of `thread`, or by default of the main chat, oldest first."""
+        """Return the messages of `thread`, oldest first. If `thread` is None, use the main chat."""
         return self.tree.branch((thread or self.session).leaf_id)
 
     def prompt_before(self, message: Message) -> Message | None:
-        """Return the prompt that started this message's turn, or the message itself if it is a prompt."""
+        """Return the nearest prompt that comes before `message`, or None if there is none.
+
+        If `message` is itself a prompt, return `message`.
+        """
         return next(
             (earlier for earlier in reversed(self.tree.branch(message.id)) if earlier.is_prompt), None
         )
@@ -238,9 +245,10 @@ class Conversation:
     def chat_settings(
         self, thread: Thread | None = None, carrying: Iterable[Message] | None = None
     ) -> ChatSettings:
-        """Return the settings and restrictions for a request that contains the messages in `carrying`.
+        """Return the settings for a request that contains the messages in `carrying`.
 
-        By default, the request contains the thread's whole branch.
+        The result includes the request's restrictions: where it must run, and which guardrail it must use. If
+        `carrying` is None, use all the messages of `thread`. If `thread` is None, use the main chat.
         """
         thread = thread or self.session
         messages = self.branch(thread) if carrying is None else carrying
@@ -250,9 +258,10 @@ class Conversation:
     async def resolve_target(
         self, thread: Thread | None = None, carrying: Iterable[Message] | None = None
     ) -> Target:
-        """Resolve and validate the model and connection that the thread's next request would use.
+        """Resolve and validate the model and connection for the next request of `thread`.
 
-        `carrying` is the messages that the request will contain, by default the thread's whole branch.
+        `carrying` holds the messages that the request will contain. If it is None, use all the messages of
+        `thread`. If `thread` is None, use the main chat.
         """
         settings = self.chat_settings(thread, carrying)
         connections = self.core.connections
@@ -266,7 +275,10 @@ class Conversation:
         return await self.core.connections.service_client(self.chat_settings(), progress)
 
     async def reload_restrictions(self) -> None:
-        """Read the session from the database, and apply any restriction that another program has added."""
+        """Read this chat from the database, and apply any restriction that another process has added.
+
+        A restriction says where requests must run, or which guardrail they must use.
+        """
         if self.is_stored:
             with suppress(AppError):  # The session is purged or unreadable, which the next write reports.
                 self.merge_stored_restrictions(
@@ -274,16 +286,20 @@ class Conversation:
                 )
 
     def merge_stored_restrictions(self, stored: Session) -> None:
-        """Add to this chat any restriction that another program has added to `stored`, its database copy.
+        """Add to this chat any restriction that another process has added to `stored`.
 
-        If another program has removed a restriction from `stored`, this chat still keeps that restriction.
+        `stored` is this chat's copy in the database. A restriction says where requests must run, or which
+        guardrail they must use. If another process has removed a restriction, this chat still keeps it.
         """
         if stored.restrictions != self.writer.stored_session.restrictions:
             merged = self.session.restrictions.narrowed_by(stored.restrictions)
             self.writer.stored_session.restrictions = self.session.restrictions = merged
 
     def set_restriction_record(self, message: Message, record: RestrictionRecord) -> None:
-        """Set the record of the restrictions that a message was sent under, and mark it for saving."""
+        """Set the `RestrictionRecord` of `message`. The change is saved with the next database write.
+
+        The record says which location and guardrail requirements applied when the message was sent.
+        """
         if record != message.record:
             message.record = record
             self.writer.note_record(message)
@@ -307,9 +323,9 @@ class Conversation:
     async def when_idle(self) -> AsyncIterator[None]:
         """Hold the conversation's lock for an action that must not overlap with a reply.
 
-        First wait for earlier actions to release the lock. Raise `UsageError` if a reply is still in
-        progress. Otherwise wait until the turns that have ended are saved, and reload the chat's restrictions
-        from the database.
+        First wait for earlier actions to release the lock. If a reply is still in progress, raise
+        `UsageError`. Otherwise wait until the finished replies are saved. Then reload the chat's restrictions
+        (where requests must run, and with which guardrail) from the database.
         """
         async with self.lock:
             self.require_idle()
@@ -328,7 +344,10 @@ class Conversation:
             await turn.finished()
 
     async def detach_turns(self) -> None:
-        """End all running turns locally, and wait for that. A Managed Agent keeps working on the platform."""
+        """End all running turns in this program, and wait until they have ended.
+
+        A Managed Agent is not stopped: it keeps working on the server.
+        """
         running = list(self.turns)
         for turn in running:
             turn.detach()
@@ -336,10 +355,10 @@ class Conversation:
             await turn.finished()
 
     def end_turn(self, turn: ActiveTurn, ended: TurnEnded) -> None:
-        """Remove a turn from the running turns, and send the `ended` event to the listener.
+        """Remove `turn` from the running turns, and send the `ended` event to the conversation's listener.
 
-        If the turn failed or was stopped, any queued prompt is removed from the queue without being sent.
-        Otherwise the queued prompt is sent, provided that no other turn is running.
+        If the turn failed or was stopped, remove any queued prompt from the queue without sending it. If the
+        turn succeeded and no other turn is running, send the queued prompt.
         """
         self.turns.remove(turn)
         self.emit(ended)
@@ -370,9 +389,10 @@ class Conversation:
     # Adding and saving
 
     async def save_prompts(self, prompts: Mapping[int, Message], attachments: Sequence[Attachment]) -> None:
-        """Save new prompts to the database, and add them to the chat only after that has succeeded.
+        """Save new prompts to the database. If that succeeds, add them to the chat.
 
-        Each key of `prompts` is the index in `session.threads` of the thread that the prompt belongs to.
+        Each key of `prompts` is an index into `session.threads`. It says where the prompt belongs: in the
+        main chat, or in one model's column of a side-by-side comparison.
         """
         unique_prompts = list({prompt.id: prompt for prompt in prompts.values()}.values())
         blobs = {attachment.sha256: attachment.data for attachment in attachments}
@@ -399,9 +419,9 @@ class Conversation:
             self.emit(MessageAdded(self.session.threads[index], prompt))
 
     def append(self, thread: Thread, message: Message) -> None:
-        """Add a message to the end of the thread.
+        """Add `message` to the end of `thread`.
 
-        The message is saved with the next write, and stays on screen even if that write fails.
+        The message is saved with the next database write. It stays on screen even if that write fails.
         """
         self.tree.add(message)
         if isinstance(thread, UnsavedThread):
@@ -421,7 +441,7 @@ class Conversation:
         return sha256
 
     def mark_changed(self, message: Message) -> None:
-        """Mark a message to be saved with the next write.
+        """Mark a message to be saved with the next database write.
 
         If the message is in `unsaved_thread` (a temporary branch, such as a summary in progress), only its
         token usage and cost are saved.

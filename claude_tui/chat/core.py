@@ -41,11 +41,11 @@ class Core:
         return self.settings_file.current
 
     def supports(self, capability: Capability) -> bool:
-        """Return whether the backend supports the capability."""
+        """Return whether the backend (the component that produces the replies) supports `capability`."""
         return capability not in self.backend.unsupported_capabilities
 
     def require(self, capability: Capability) -> None:
-        """Raise `UsageError` if the backend does not support the capability."""
+        """Raise `UsageError` if the backend (the component that produces the replies) lacks `capability`."""
         if reason := self.backend.unsupported_capabilities.get(capability):
             raise UsageError(reason)
 

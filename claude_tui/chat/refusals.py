@@ -29,10 +29,10 @@ _OVERSIZED_PROMPT_RATIO = 4
 async def recover_or_raise(
     turn: Turn, history: list[Message], error: AppError, refusal: Message | None
 ) -> None:
-    """Retry a failed request with parts of the chat omitted, if that might get it accepted.
+    """If omitting parts of the chat might get a failed request accepted, retry the request without them.
 
-    If no retry is made or none succeeds, add advice to the error and raise it. `refusal` is None unless the
-    user has asked to search for the cause of a rejection. In that case it is the rejected reply.
+    If no retry is made or none succeeds, add advice to the error and raise it. If the user has asked to find
+    out why a request was rejected, `refusal` is the failed reply to that request. Otherwise it is None.
     """
     try:
         if not _can_search(turn, error) or not await _retry_with_omissions(turn, history, error, refusal):
@@ -53,9 +53,10 @@ def _is_unbilled_rejection(turn: Turn, error: AppError) -> bool:
 
 
 def _can_search(turn: Turn, error: AppError) -> bool:
-    """Return whether to look for the cause of the error by omitting parts of the chat.
+    """Return whether the request may be retried with parts of the chat omitted, to find the error's cause.
 
-    This is never done in a comparison, because the other panes share the messages that would be omitted.
+    This is never allowed in a side-by-side comparison of models. There, the other models share the messages
+    that would be omitted.
     """
     is_main_thread = turn.thread is turn.conversation.session
     return (
@@ -68,11 +69,11 @@ def _can_search(turn: Turn, error: AppError) -> bool:
 async def _retry_with_omissions(
     turn: Turn, branch: list[Message], error: AppError, refusal: Message | None
 ) -> bool:
-    """Retry a rejected request, omitting different parts of the chat each time, until one is accepted.
+    """Retry a rejected request, omitting different parts of the chat each time, until a retry is accepted.
 
-    Return whether a retry was accepted. `refusal` is the rejected reply if the user has asked for these
-    retries, and None otherwise. If it is None, the retries start only when a second prompt is rejected since
-    the last accepted one.
+    Return whether a retry was accepted. If the user has asked for these retries, `refusal` is the failed
+    reply. Otherwise it is None, and a single rejection causes no retries. They start at the second rejection
+    in a row.
     """
     details = turn.reply.details
     blamed = turn.rejected_parts
@@ -125,7 +126,7 @@ def _handle_failure(turn: Turn, error: AppError, was_asked: bool) -> None:
     """Add advice to the error of a failed request, and remove the likely cause so the chat can continue.
 
     For example, go back to the last model that worked, or exclude the prompt from later requests. `was_asked`
-    is True if the user asked to search for the cause of a rejection.
+    is True if the user asked the program to find out why the server rejected a request.
     """
     conversation = turn.conversation
     cause = classify_error(error)
@@ -155,7 +156,7 @@ def _handle_failure(turn: Turn, error: AppError, was_asked: bool) -> None:
 
 
 def _explain_rejection(turn: Turn, error: AppError, branch: list[Message]) -> None:
-    """Record the cause of the rejection with the reply, and add a hint to the error."""
+    """Record in the turn's reply why the server rejected the request, and add advice to `error`."""
     details = turn.reply.details
     cause = classify_error(error)
     details["refused"] = cause.name.lower()
@@ -176,8 +177,9 @@ def _is_prompt_oversized(branch: list[Message]) -> bool:
     def weight(messages: Sequence[Message]) -> int:
         """Return the size of the messages in bytes.
 
-        The server's limit may be on tokens or on bytes, so this is the larger of two numbers: the estimated
-        tokens converted to bytes, and the total size of the attachments.
+        The server may limit a request's tokens or its bytes. So two sizes are computed, and the larger is
+        returned. One is the estimated token count, converted to bytes. The other is the total size of the
+        attachments.
         """
         sizes = (
             block.get("size", 0)
@@ -193,7 +195,7 @@ def _is_prompt_oversized(branch: list[Message]) -> bool:
 
 
 def _troubleshooting_hint(turn: Turn, branch: list[Message]) -> str:
-    """Return a hint for the user on where the cause of an unexplained rejection may be."""
+    """Return advice on where to look for the cause, when the server rejects a request without a reason."""
     searched = turn.reply.details.get("searched")
     search_note = "Leaving out parts of the chat did not help. " if searched else ""
     if changed := _changed_settings(turn.reply, branch):
@@ -204,7 +206,10 @@ def _troubleshooting_hint(turn: Turn, branch: list[Message]) -> str:
 
 
 def _changed_settings(reply: Message, branch: Sequence[Message]) -> list[str]:
-    """Return the names of the settings that differ between this reply and the last accepted one."""
+    """Return the names of the settings that have changed since the last request that the server accepted.
+
+    The settings of `reply` are compared with those of the last accepted reply in `branch`.
+    """
     accepted = refusal_omissions.last_accepted_reply(branch)
     if accepted is None or "model_id" not in accepted.details:
         return []

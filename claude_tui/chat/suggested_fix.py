@@ -22,9 +22,9 @@ class SuggestedFix(NamedTuple):
 def suggest_fix(branch: Sequence[Message], target: Target) -> SuggestedFix | None:
     """Return the fix to suggest for a rejected request or a nearly full chat, or None if there is no fix.
 
-    If the request is still rejected after retries that omit small parts of the chat, the fix is to summarize
-    the chat. The chat may simply be too large, and the server may have said so in words that this program
-    does not recognize.
+    For a rejected request, the first fix is usually to retry with small parts of the chat omitted. If those
+    retries fail too, the fix is to summarize the chat, because it may simply be too large. This program does
+    not recognize every wording of the server's "too large" error.
     """
     cause = _fixable_rejection_cause(branch)
     is_full = is_nearly_full(branch, target)

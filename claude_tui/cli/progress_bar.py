@@ -29,7 +29,7 @@ class ProgressBar:
         self._run = run
 
     def print_message(self, text: str) -> None:
-        """Erase the bar and print a message in its place."""
+        """Erase the progress bar, and print `text` in its place."""
         self._write(_ERASE)
         print_notice(text)
 

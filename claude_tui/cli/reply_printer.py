@@ -21,7 +21,10 @@ _MAX_WIDTH = 100
 
 
 class ReplyPrinter:
-    """The base class for printing replies. It prints nothing itself, which is what `--json` needs."""
+    """The base class for printing replies.
+
+    This class itself prints nothing. It is used for `--json`, where a reply must not be printed as text.
+    """
 
     can_rewrite = False  # True if text that is already printed can be replaced.
     failure: OSError | None = None

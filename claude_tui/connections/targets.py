@@ -67,7 +67,10 @@ class Target(NamedTuple):
 
     @property
     def notices(self) -> list[str]:
-        """Messages that tell the user about anything unexpected in the request, such as an adapted option."""
+        """Notes for the user about anything unexpected in the request.
+
+        An example is an option that was changed because the model does not support it.
+        """
         return [*self.route.notices, *map(str, self.parameters.adaptations)]
 
     @property
@@ -76,12 +79,15 @@ class Target(NamedTuple):
 
     @property
     def tool_support(self) -> ToolSupport:
-        """The model and platform features that decide which tools this target can use."""
+        """The model and platform features that decide which tools the model can use on this connection."""
         return ToolSupport(self.route.model, self.features, self.platform.title)
 
     @property
     def connection_label(self) -> str:
-        """A label with the profile's name, if any, and the platform's description of the connection."""
+        """A label for the connection, such as "work · bedrock us-west-2".
+
+        The first part is the profile's name. It is left out if the profile has no name.
+        """
         return " · ".join(filter(None, [self.profile.name, self.platform.connection_label(self.profile)]))
 
 
@@ -109,7 +115,8 @@ class Connections:
     def resolve(self, chat_settings: ChatSettings) -> ResolvedSettings:
         """Merge a chat's own settings with its profile, the environment and the defaults.
 
-        If the user typed an API key for the profile since the program started, the result includes that key.
+        If the user has typed an API key for the profile during this run of the program, the result includes
+        that key.
         """
         resolved = resolve_settings.resolve(self.settings, chat_settings)
         name = resolved.profile.name or ""
@@ -119,7 +126,11 @@ class Connections:
         return resolved
 
     def require_profile(self, name: str) -> None:
-        """Raise `UsageError` unless `name` is a saved profile or the name of Claude Code's connection."""
+        """Raise `UsageError` if `name` is not a known profile.
+
+        The known profiles are the saved ones, and the built-in one that uses Claude Code's connection
+        settings.
+        """
         if name != claude_code.PROFILE_NAME:
             self.settings.get_profile(name)
 
@@ -141,7 +152,8 @@ class Connections:
     async def client_async(self, profile: Profile) -> Client:
         """Return the API client for a profile, without blocking the event loop.
 
-        Only creating a client can block, so only the first call for a profile uses a thread.
+        Creating a client can block, so the first call for a profile uses a worker thread. Later calls return
+        the existing client at once.
         """
         if existing := self._find_client(profile):
             return existing
@@ -152,8 +164,9 @@ class Connections:
     ) -> ServiceClient:
         """Return a client for the platform's services other than chat, such as files and batches.
 
-        No model is chosen. The chat's geography and guardrail restrictions are not checked here, because they
-        do not forbid reading data from the platform.
+        No model is chosen. A chat may require its requests to run in a certain location or to use a
+        guardrail. Those requirements are not checked here, because they do not forbid reading data from the
+        platform.
         """
         return ServiceClient(
             await in_thread(lambda: self.checked_client(self.resolve(chat_settings).profile)), progress
@@ -162,7 +175,7 @@ class Connections:
     async def organization_client(
         self, chat_settings: ChatSettings, progress: ProgressCallback = ignore_progress
     ) -> ServiceClient:
-        """Return a service client for requests that need no workspace, such as creating the first one."""
+        """Return a client for requests that need no workspace, such as creating the first workspace."""
         return ServiceClient(
             await in_thread(lambda: self.client(self.resolve(chat_settings).profile)), progress
         )
@@ -189,7 +202,11 @@ class Connections:
             raise
 
     def _add_claude_code_hint(self, error: UsageError) -> None:
-        """Extend `error` to suggest Claude Code's connection, or to explain why that cannot be used."""
+        """Add advice to `error`: the user could use the connection that is set up in Claude Code's settings.
+
+        If those settings have no connection, add nothing. If they are invalid and `error` says that the user
+        is not signed in, add what is wrong with them instead.
+        """
         try:
             if claude_code.find_connection(self.settings):
                 error.hint += (
@@ -252,11 +269,17 @@ class Connections:
         return ToolSupport(model, platform.features(profile), platform.title)
 
     def target(self, chat_settings: ChatSettings) -> Target:
-        """Return the target for a chat's settings, or raise `UsageError` if they cannot be used as given."""
+        """Return the model and connection that `chat_settings` select.
+
+        Raise `UsageError` if the settings are invalid or cannot be applied.
+        """
         return self.build_target(self.resolve(chat_settings), chat_settings.options)
 
     def target_or_error(self, chat_settings: ChatSettings) -> Target | AppError:
-        """Return the target for a chat's settings, or return the error if there is no valid target."""
+        """Return the model and connection that `chat_settings` select.
+
+        If that fails, return the error instead of raising it.
+        """
         try:
             return self.target(chat_settings)
         except AppError as error:
@@ -268,10 +291,10 @@ class Connections:
         chat_values: Layer = EMPTY_LAYER,
         account: AccountModels | None = None,
     ) -> Target:
-        """Build and validate a target from settings that are already resolved.
+        """Build and validate a `Target` from settings that are already merged with the profile and defaults.
 
-        `chat_values` are the options that the chat itself sets. If `account` is given, it is used instead of
-        the cached information about the account's models.
+        `chat_values` holds the options that the chat itself sets. If `account` is given, it is used instead
+        of the cached information about the account's models.
         """
         profile, options = resolved.profile, resolved.options
         platform = self.platform(profile)
@@ -333,8 +356,8 @@ class Connections:
 def _stable_model_name(resolved: ResolvedSettings, route: Route) -> str:
     """Return the model name to save with a chat.
 
-    A family name such as `opus` is replaced by the name of a specific model, if possible. A family name means
-    a newer model after each release, but a saved chat should keep its model.
+    If possible, a family name such as `opus` is replaced by the name of a specific model. A family name
+    always means the family's newest model. If it were saved, the chat would change model with each release.
     """
     name = resolved.options.model or catalog.DEFAULT_FAMILY
     if name.lower() not in catalog.FAMILIES:
@@ -346,10 +369,10 @@ def _stable_model_name(resolved: ResolvedSettings, route: Route) -> str:
 
 
 def _effective_geo(resolved: ResolvedSettings, platform: Platform, route: Route, model: str) -> str | None:
-    """Return the geography that the user has restricted requests to, or None if there is none.
+    """Return the geography (where requests must run, such as `eu`) that the user chose, or None.
 
-    The user can choose a geography in three ways: with the geography setting, by typing a model ID that
-    implies one, or by declaring the geography of a deployment. Choosing a region is not a restriction.
+    The user can choose a geography in three ways: with the `geo` setting, with a model ID that implies one,
+    or with the profile's `deployment_geo`. Choosing a cloud region does not count as choosing a geography.
     """
     requested_geo = resolved.options.geo
     if is_restrictive_geo(requested_geo) or requested_geo == resolved.waiver.geo == GLOBAL:
@@ -365,7 +388,7 @@ def _connection_settings_to_save(profile: Profile, chat_values: Layer) -> Layer:
 
     If the chat has no saved profile, its platform, region, workspace and project came from environment
     variables. The variables may change, so their current values are saved. A base URL from the environment is
-    not saved: it is read from its variable each time.
+    an exception: it is not saved, and is read from its variable each time.
     """
     is_saved_profile = profile.name and not profile.inherited_from
     from_variables = EMPTY_LAYER if is_saved_profile else profile.layer.only(*_LOCATION_SETTINGS)

@@ -58,7 +58,7 @@ def add_eval(store: Store, evaluation: Eval, cases: Sequence[Case]) -> None:
 
 
 def update_eval(store: Store, evaluation: Eval) -> None:
-    """Save changes to an eval's plan, such as its targets or its cost limit."""
+    """Save changes to an eval's configuration, such as the models that it tests or its cost limit."""
     store.rows(
         "UPDATE evals SET plan = ? WHERE id = ?", [to_compact_json(evaluation.to_json()), evaluation.id]
     )
@@ -92,7 +92,10 @@ def find_eval(store: Store, name: str) -> Eval:
 
 
 def delete_eval(store: Store, eval_id: str) -> None:
-    """Delete an eval and its results. The record of what it cost stays, as it does for a purged chat."""
+    """Permanently delete an eval and its results.
+
+    The record of what the eval cost is kept. The same is done when a chat is permanently deleted.
+    """
     with store.transaction() as connection:
         for table in _TABLES:
             connection.execute(f"DELETE FROM {table} WHERE eval_id = ?", [eval_id])
@@ -182,12 +185,15 @@ def load_results(store: Store, eval_id: str, after: int = 0) -> tuple[dict[Resul
 
 
 def count_done(store: Store, eval_id: str) -> int:
-    """Return the number of replies that are answered and need no further grading."""
+    """Return how many of the eval's replies are done: they have arrived and need no further grading."""
     return int(store.rows("SELECT total(is_done) FROM eval_results WHERE eval_id = ?", [eval_id])[0][0])
 
 
 def load_messages(store: Store, eval_id: str, key: ResultKey) -> list[Message]:
-    """Return all the messages that followed the prompt for one reply, including any tool results."""
+    """Return the messages that make up the eval reply `key`, including any tool results.
+
+    The prompt is not included.
+    """
     rows = store.rows(f"SELECT messages FROM eval_replies WHERE {_ONE_REPLY}", [eval_id, *key])
     return [Message(**fields) for row in rows for fields in json.loads(row[0])]
 
@@ -199,18 +205,19 @@ def iter_cases(store: Store, evaluation: Eval) -> Iterator[Case]:
 
 
 def with_spend_id(eval_id: str, message: Message, name: str = "") -> Message:
-    """Return a copy of the message whose ID is the eval's ID, a hyphen and `name`.
+    """Return a copy of `message` with the new ID `<eval_id>-<name>`.
 
-    If `name` is empty, the message's old ID is used in its place. The database's spend table stores costs by
-    message ID, so the prefix shows which eval a cost belongs to.
+    If `name` is empty, the message's old ID is used as the name. The database's spend table stores costs by
+    message ID. The prefix therefore shows which eval a cost belongs to.
     """
     return replace(message, id=f"{eval_id}-{name or message.id}")
 
 
 def load_billed_names(store: Store, eval_id: str) -> set[str]:
-    """Return the name of each of the eval's replies whose cost has been saved.
+    """Return the names of the eval's replies that have a saved cost.
 
-    A reply's name is its message ID without the eval's prefix, which `with_spend_id` added.
+    A cost is saved under the ID `<eval_id>-<name>`, which `with_spend_id` builds. This returns the `<name>`
+    parts.
     """
     sql = "SELECT message_id FROM spend WHERE message_id > ? AND message_id < ?"
     return {row[0].removeprefix(f"{eval_id}-") for row in store.rows(sql, [f"{eval_id}-", f"{eval_id}."])}
@@ -251,7 +258,7 @@ def has_running_batches(store: Store, eval_id: str) -> bool:
 def save_submission(store: Store, eval_id: str, submission: Submission, *, is_open: bool = True) -> None:
     """Save the local record of a batch.
 
-    Pass `is_open=False` when nothing more is expected from the batch. The record is then saved without the
+    If no more results are expected from the batch, pass `is_open=False`. The record is then saved without the
     keys that identify the batch's requests.
     """
     fields = dict(vars(submission))

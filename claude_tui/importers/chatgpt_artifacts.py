@@ -22,10 +22,10 @@ _WIDGET_STATE_PREFIX = "The latest state of the widget is:"
 
 
 def canvas_call_blocks(source: str, document_info: Json) -> list[Block]:
-    """Return text blocks for what one call of the canvas tool wrote: a document, edits or comments.
+    """Return text blocks for what one call of ChatGPT's canvas tool wrote: a document, edits or comments.
 
-    `source` is the JSON text of the call's arguments. `document_info` has the `name` and `type` of the
-    document that is open.
+    The canvas is ChatGPT's document editor. `source` is the JSON text of the call's arguments.
+    `document_info` has the `name` and `type` of the document that is open.
     """
     arguments = as_json_object(source)
     document_info = document_info | arguments
@@ -49,7 +49,11 @@ def canvas_call_blocks(source: str, document_info: Json) -> list[Block]:
 
 
 def user_canvas_blocks(metadata: Json) -> list[Block]:
-    """Return text blocks for the documents that the user put in a canvas and sent with a prompt."""
+    """Return text blocks for the documents that the user sent with a ChatGPT prompt.
+
+    These documents were written in the canvas, which is ChatGPT's document editor. `metadata` is the prompt's
+    metadata.
+    """
     blocks = []
     for textdoc in dicts_in(as_dict(metadata.get("canvas")).get("user_created_textdocs")):
         title = as_text(textdoc.get("title")) or "Canvas"
@@ -65,7 +69,10 @@ def _language(document_info: Json) -> str:
 
 
 def _recover_document(source: str) -> str:
-    """Return the document's text from a call to ChatGPT's canvas tool whose JSON is cut off or invalid."""
+    """Extract a document's text from `source`, which is truncated or invalid JSON.
+
+    `source` holds the arguments of a call to ChatGPT's canvas (document editor) tool.
+    """
     opening = _BODY.search(source)
     if not opening:
         return source.strip()
@@ -84,8 +91,9 @@ def _unescape_pattern(pattern: str) -> str:
 def strip_writing_markers(passages: list[str]) -> list[str]:
     """Replace the `:::` lines around ChatGPT's writing blocks with a plain heading.
 
-    A writing block is a draft, such as an email, between two `:::` lines. The first line holds its title or
-    subject. Lines inside code fences are left unchanged.
+    A writing block is a draft, such as an email, between two `:::` lines. The opening line holds the title or
+    subject, and becomes the heading. The closing line becomes empty. Lines inside code fences are left
+    unchanged.
     """
     cleaned = []
     open_fence = ""
@@ -111,7 +119,10 @@ def strip_writing_markers(passages: list[str]) -> list[str]:
 
 
 def _format_heading(attributes: str) -> str:
-    """Format the attributes of a writing block, such as its title or subject, as lines of Markdown."""
+    """Format the attributes of a ChatGPT writing block as lines of Markdown.
+
+    A writing block is a draft, such as an email. Its attributes include its title or subject.
+    """
     values = {key: value.replace('\\"', '"').strip() for key, value in _ATTRIBUTE.findall(attributes)}
     lines = []
     for key, value in values.items():
@@ -127,8 +138,8 @@ def _format_heading(attributes: str) -> str:
 def find_research_report(message: Json, text: str) -> Json:
     """Return the research report in a ChatGPT message, or an empty dictionary if there is none.
 
-    The report has the form of a message. It is either `message` itself, or is stored in the state of the
-    widget that displays it.
+    The report has the same JSON structure as a message. It is either `message` itself, or is stored in the
+    state of the ChatGPT widget that displays it. `text` is the message's text, which may hold that state.
     """
     metadata = as_dict(message.get("metadata"))
     if metadata.get("is_async_task_result_message"):

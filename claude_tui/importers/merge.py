@@ -24,8 +24,8 @@ def merge_reimported_chat(store: Store, stored: Chat, imported: Chat) -> Literal
     """Fix the stored copy of a chat that is being imported again, so that it matches `imported`.
 
     Call this after `add_chat` has saved the new messages. `stored` is the chat as it was before that call.
-    Return "mended" if mistakes of the earlier import were fixed, "extended" if messages only gained content,
-    and None if neither happened.
+    Return "mended" if mistakes of the earlier import were fixed. Return "extended" if the only change is that
+    stored messages gained content. Otherwise return None.
     """
     old_messages = {message.id: message for message in stored.messages}
     new_messages = {message.id: message for message in imported.messages if message.id not in old_messages}
@@ -78,10 +78,10 @@ def _is_foreign(message: Message) -> bool:
 
 
 def _remove_retracted(messages: MessagesById, retracted_ids: Iterable[str]) -> IdReplacements:
-    """Remove the messages in `retracted_ids`, which should never have been imported.
+    """Remove from `messages` those in `retracted_ids`, which an earlier import added by mistake.
 
-    The children of a removed message move to that message's parent. A message is kept if the user has asked
-    for a reply to it since the import. Return a map from each removed ID to the ID that takes its place.
+    The children of a removed message move to that message's parent. If a message has received a reply in
+    claude-tui, it is kept. Return a map from each removed ID to the ID that takes its place.
     """
     answered_ids = {
         message.parent_id
@@ -98,10 +98,10 @@ def _remove_retracted(messages: MessagesById, retracted_ids: Iterable[str]) -> I
 
 
 def _insert_missing_ancestors(messages: MessagesById, imported: list[Message]) -> None:
-    """Link the messages that an earlier import missed into the middle of their branches.
+    """Insert the messages that an earlier import missed at their correct places in `messages`.
 
-    For example, if the stored branch is A, C and the `imported` one is A, B, C, then B becomes C's parent.
-    A message never moves to a different branch.
+    For example, if the stored branch is A, C and the `imported` one is A, B, C, then B becomes C's parent. A
+    message never moves to a different branch.
     """
     for incoming in imported:
         existing = messages[incoming.id]
@@ -117,9 +117,9 @@ def _insert_missing_ancestors(messages: MessagesById, imported: list[Message]) -
 def _move_prompts_after_recovered(messages: MessagesById, recovered: list[Message]) -> IdReplacements:
     """Move prompts that were written in claude-tui so that they follow the `recovered` messages.
 
-    An earlier import skipped those messages, so the chat seemed to end sooner than it did. The user then
-    continued the chat from that false end. Return a map from each moved prompt's old parent ID to its new
-    parent ID.
+    `recovered` holds messages that an earlier import skipped. Without them, the imported chat ended too
+    early, and the user's new prompts were attached to the wrong message. Return a map from each moved
+    prompt's old parent ID to its new parent ID.
     """
     recovered_by_parent = {message.parent_id: message for message in recovered if message.parent_id}
     new_parents: dict[str | None, str | None] = {}
@@ -175,9 +175,10 @@ def _count_non_text_blocks(message: Message) -> int:
 
 
 def _update_summary_links(messages: MessagesById, removed: IdReplacements, imported: list[Message]) -> None:
-    """Update each summary's link to the last message that it covers, after messages have moved.
+    """Update each summary's link to the last message that it covers. Call this after messages have moved.
 
-    A summary from another program covers everything before it, so its link is always to its parent.
+    `removed` maps each removed message's ID to its replacement. An imported summary covers all the messages
+    before it, so it always links to its parent message.
     """
     imported_summary_ids = {message.id for message in imported if "summary_of" in message.details}
     for message in messages.values():
@@ -204,10 +205,11 @@ def _sort_parents_first(messages: MessagesById) -> list[Message]:
 def _merge_session(
     stored: Chat, imported: ImportedChat, messages: MessagesById, removed: IdReplacements, has_grown: bool
 ) -> Session:
-    """Return a copy of the stored session with the imported title and current branch.
+    """Return a copy of the stored session, with its title and selected branch taken from `imported`.
 
-    A title or a branch that the user chose is kept. `removed` maps each removed message's ID to its
-    replacement. `has_grown` is true if the other program added messages since the earlier import.
+    If the user chose the title or the branch, that choice is kept. `removed` maps each removed message's ID
+    to its replacement. `has_grown` is true if the chat has continued in its original program since the
+    earlier import.
     """
     session = deepcopy(stored.session)
     first_prompt = next((message for message in stored.messages if message.is_prompt), None)
@@ -234,7 +236,11 @@ def _merge_session(
 
 
 def _update_comparison_ids(session: Session, removed: IdReplacements, new_parents: IdReplacements) -> None:
-    """Update the message IDs in a session's comparisons, after messages were removed or moved."""
+    """Update the message IDs in a session's side-by-side comparisons, after messages were removed or moved.
+
+    `removed` maps each removed message's ID to its replacement. `new_parents` maps each moved prompt's old
+    parent ID to its new parent ID.
+    """
     for comparison in session.comparisons:
         base = removed.get(comparison.base_id, comparison.base_id)
         comparison.base_id = new_parents.get(base, base)

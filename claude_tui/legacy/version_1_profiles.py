@@ -14,10 +14,10 @@ ProfileRestrictions = Callable[[str | None], Restrictions]
 
 
 def profile_restrictions(paths: Paths) -> ProfileRestrictions:
-    """Return a function that gives the restrictions of a profile by its name.
+    """Return a function that takes a profile's name and returns that profile's `Restrictions`.
 
-    The settings file is not read until the returned function is called. So an error in that file affects
-    only the work that really needs a profile's restrictions.
+    The settings file is not read until the returned function is called. So an error in that file affects only
+    the work that really needs a profile's restrictions.
     """
 
     @cache

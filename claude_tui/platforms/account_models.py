@@ -12,10 +12,9 @@ from claude_tui.json_values import Json
 
 
 class ModelNotOfferedError(UsageError):
-    """The catalog or a cached model list says that the model is not available.
+    """The built-in model catalog or a cached model list says that the requested model is not available.
 
-    The catalog and the cache can be out of date. A fresh model list from the account may still have the
-    model.
+    Both can be out of date. A fresh model list from the account may still have the model.
     """
 
     profile: Profile | None = None  # The connection to fetch a fresh model list from.
@@ -23,7 +22,10 @@ class ModelNotOfferedError(UsageError):
 
 @dataclass(frozen=True)
 class AccountModels:
-    """The model list of an account, and what earlier requests have shown about its model IDs."""
+    """An account's model list, together with what earlier requests have revealed about model IDs.
+
+    For example, it records the IDs that the server did not recognize.
+    """
 
     entries: tuple[Json, ...] = ()  # The entries of the model list. Empty if the account gave no list.
     was_list_requested: bool = False  # Whether the model list has been requested.
@@ -45,7 +47,7 @@ class AccountModels:
 
     @property
     def models(self) -> list[Model]:
-        """The models that the account lists, including those that are missing from the catalog."""
+        """The models that the account lists, including those that the program's built-in catalog lacks."""
         return [catalog.all_models().get(name) or Model(name) for name in self._ids_by_name]
 
     def find_model(self, model_id: str) -> Model | None:

@@ -120,10 +120,10 @@ class Platform:
         raise NotImplementedError
 
     def gateway_credential(self, profile: Profile) -> Credential | None:
-        """Return the credential to use when a gateway signs in to the cloud on the user's behalf.
+        """Return the credential for a gateway that signs in to the cloud on the user's behalf.
 
-        This credential is used instead of the cloud's own sign-in. Return None if no such gateway is set up,
-        or if the profile names a sign-in method.
+        This credential replaces the cloud's own sign-in. If no such gateway is set up, return None. If the
+        profile explicitly chooses a sign-in method in `auth`, also return None.
         """
         if profile.auth:
             return None
@@ -159,7 +159,10 @@ class Platform:
     # Models and geography
 
     def geographies(self, profile: Profile) -> Sequence[str]:
-        """Return the geographies, such as "us", that a request on this connection can be restricted to."""
+        """Return the geographies that the user can choose on this connection.
+
+        A geography is an area where requests must run, such as "us".
+        """
         return ("us",)
 
     def unsupported_reason(self, model: Model, profile: Profile) -> str | None:
@@ -177,16 +180,18 @@ class Platform:
     def is_current(self, model: Model) -> bool:
         """Return True if the model is not retired.
 
-        A model that is missing from the catalog is assumed to be retired if it is older than Claude 4.5.
+        For a model that the program's built-in catalog lacks, guess by its version: anything older than
+        Claude 4.5 counts as retired.
         """
         if model.known:
             return not self.is_retired(model)
         return not model.is_older_than(4, 5)
 
     def route_by_name(self, profile: Profile, model: Model, geo: str | None, account: AccountModels) -> Route:
-        """Find the ID and geography to use for a model that the user chose by name, and not by ID.
+        """Return the `Route` to a model that the user chose by name, and not by ID.
 
-        Raise `UsageError` if this platform does not serve the model.
+        `geo` is where the request must run, such as "eu", or None for no requirement. Raise `UsageError` if
+        this platform does not serve the model.
         """
         route = self.build_route(profile, model, None, geo)
         if reason := self.unsupported_reason(model, profile):
@@ -194,10 +199,10 @@ class Platform:
         return route
 
     def build_route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
-        """Work out which ID to send for `model`, where the request will run, and any price premium.
+        """Work out three things for `model`: the ID to send, where the request will run, and any extra price.
 
-        `typed_id`, if given, is used as the ID. Raise `UsageError` if the request cannot be restricted to the
-        geography `geo`.
+        `typed_id` is a model ID that the user typed. If it is given, it is the ID to send. `geo` is where the
+        request must run, such as "us". If the platform cannot guarantee that, raise `UsageError`.
         """
         if typed_id:
             model_id = typed_id
@@ -217,7 +222,10 @@ class Platform:
         return Route(model, model_id, geo, premium, {"inference_geo": geo})
 
     def geo_of_model_id(self, model_id: str, profile: Profile) -> str | None:
-        """Return the geography that a model ID implies, as Bedrock's "eu." prefix does, or None."""
+        """Return the geography (where requests run) that a model ID implies, or None if it implies none.
+
+        For example, a Bedrock ID that starts with "eu." implies "eu".
+        """
         return None
 
     def with_long_context(self, route: Route) -> Route:
@@ -315,8 +323,9 @@ def objects_with_key(value: object, key: str) -> list[Json]:
 def check_deployment_geo(profile: Profile, geo: str | None, subject: str) -> str | None:
     """Return the profile's `deployment_geo`, or raise `RestrictionError` if it is not within `geo`.
 
-    Use this on a platform where a request cannot choose its geography. There, only `deployment_geo` tells
-    where the model runs. `subject` names the deployment in the error message.
+    `geo` is where requests must run, such as "eu". On some platforms, a request cannot choose where it runs.
+    Use this function there, because only `deployment_geo` tells where the model runs. `subject` names the
+    deployment in the error message.
     """
     if not is_within_geo(profile.deployment_geo, geo):
         if profile.deployment_geo:

@@ -32,7 +32,7 @@ _PREFIXES_NOT_IN_CATALOG = ("ca", "in", "us-gov")
 
 
 class NoInferenceProfileError(ModelNotOfferedError, RestrictionError):
-    """The model has no inference profile that stays within the required geography."""
+    """The model has no Bedrock inference profile that stays within the required area, such as `eu`."""
 
     def __init__(self, geo: str | None, reason: str) -> None:
         hint = "Choose from `claude-tui models`, type a whole ID, or allow any region with --geo global."
@@ -42,20 +42,23 @@ class NoInferenceProfileError(ModelNotOfferedError, RestrictionError):
 
 
 def geographies_of_region(region: str | None) -> tuple[str, ...]:
-    """Return the geographies that an AWS region lies in, narrowest first."""
+    """Return the geographies (areas such as "eu") that contain an AWS region, smallest first."""
     return next((geos for pattern, geos in _GEOGRAPHIES if re.match(pattern, region or "")), ())
 
 
 def narrowest_geo(region: str | None) -> str:
-    """Return the narrowest geography that contains an AWS region.
+    """Return the smallest geography (an area such as "eu") that contains an AWS region.
 
-    If none is known, return the part of the region's name before the first hyphen.
+    If no geography is known for the region, return the part of its name before the first hyphen.
     """
     return next(iter(geographies_of_region(region)), (region or "").partition("-")[0])
 
 
 def usual_prefixes(region: str | None) -> tuple[str, ...]:
-    """Return the inference profile prefixes, apart from "global", that an AWS region can normally use."""
+    """Return the prefixes, such as "us", of the inference profiles that an AWS region can normally call.
+
+    The prefix "global" is not included.
+    """
     return (*geographies_of_region(region), *_EXTRA_PREFIXES.get(narrowest_geo(region), ()))
 
 
@@ -66,9 +69,10 @@ def prefix_of(model_id: str) -> str | None:
 
 
 def geo_of(prefix: str, region: str | None) -> str:
-    """Return the geography where an inference profile with `prefix` runs when it is called from `region`.
+    """Return the area where a request may run, if it is sent from `region` to a Bedrock inference profile.
 
-    A request may also run in the calling region, so the prefix `us` gives `us+ca` when called from Canada.
+    `prefix` is the inference profile's prefix. A request may also run in the calling region. So the prefix
+    `us` gives `us+ca` when `region` is in Canada.
     """
     is_inside = prefix == GLOBAL or not region or prefix in geographies_of_region(region)
     return prefix if is_inside else f"{prefix}+{narrowest_geo(region)}"
@@ -83,10 +87,11 @@ def base_id(model: Model) -> str:
 def choose_profile_id(
     platform: Platform, model: Model, region: str | None, geo: str | None, account: AccountModels
 ) -> str:
-    """Return the ID of the inference profile to use for `model`, or raise `NoInferenceProfileError`.
+    """Return the ID of the Bedrock inference profile for `model`, or raise `NoInferenceProfileError`.
 
-    If `geo` is None, choose a regional profile that `region` can call. In that case, the global profile is
-    chosen only if none of the current models has a regional profile in `region`.
+    `geo` is where requests must run, such as "eu". If `geo` is None, choose a regional inference profile that
+    `region` can call. There is one exception: if `region` has no regional profile for any current model,
+    choose the global profile.
     """
     offered = _ids_by_prefix(model, region, geo, account)
     prefixes = dict.fromkeys([*usual_prefixes(region), *_listed_prefixes(account)])
@@ -119,10 +124,10 @@ def _listed_prefixes(account: AccountModels) -> list[str]:
 def _ids_by_prefix(
     model: Model, region: str | None, geo: str | None, account: AccountModels
 ) -> dict[str, str]:
-    """Return the model's inference profile IDs, keyed by their prefix, such as "us".
+    """Return the model's Bedrock inference profile IDs, keyed by their prefix, such as "us".
 
-    The IDs come from the account's model list. That list may lack the model, because it can be out of date or
-    come from a gateway. The IDs are then guessed from the built-in model catalog.
+    The IDs come from the account's model list. That list may be out of date or come from a gateway, so it may
+    lack the model. In that case, the IDs are guessed from the built-in model catalog.
     """
     listed_ids = {}
     for model_id in account.ids_of(model):

@@ -60,8 +60,8 @@ _LAST_LINE = re.compile(r"[A-Za-z0-9+/=]{4}(?:\s|\\[rn]){1,40}\Z")
 def looks_secret(path: Path, root: Path, *, is_folder: bool = False) -> bool:
     """Return True if a path's name suggests that it contains secrets. The content is not read.
 
-    A general folder name such as `secrets` is a weak sign. It counts only if the folder is below `root`. Even
-    then, only the data files in that folder look secret, and source code files do not.
+    A general folder name such as `secrets` is only a weak sign. Such a folder counts only if it is below
+    `root`. Even then, the result is True only for the data files in it, and not for source code.
     """
     posix_path = f"{path.as_posix()}/"
     if _SECRET_FOLDER.search(posix_path) or _CLAUDE_CODE_SETTINGS.search(posix_path):
@@ -80,7 +80,7 @@ def looks_secret(path: Path, root: Path, *, is_folder: bool = False) -> bool:
 def has_private_key(text: str) -> bool:
     """Return True if the text has a PEM private key marker with key data beside it.
 
-    The key is found however its lines are quoted or joined.
+    The key is found even if its lines are quoted or joined into one line.
     """
     if "PRIVATE KEY" not in text:
         return False
@@ -112,5 +112,5 @@ def file_has_private_key(path: Path) -> bool:
 
 
 def has_secret(text: str) -> bool:
-    """Return True if the text contains any private key, or one of this program's own API keys or tokens."""
+    """Return True if the text contains a private key, or an API key or token that this program uses."""
     return has_private_key(text) or redact(text) != text

@@ -48,9 +48,9 @@ def load_for_session(store: Store, session_id: str, text: str) -> Draft:
 
 
 def find_unclaimed(store: Store) -> tuple[str, Draft] | None:
-    """Find the latest draft that belongs to a new, unsaved chat and is not open in another window.
+    """Find the latest draft of a new, unsaved chat. Skip drafts that another running claude-tui has open.
 
-    Return the key that the draft is stored under and the draft, or None if there is no such draft.
+    Return a pair: the draft's storage key, and the draft. If there is no such draft, return None.
     """
     rows = store.rows("SELECT * FROM state WHERE key GLOB ? ORDER BY rowid DESC", [f"{DRAFT_PREFIX}*"])
     for name, value in rows:
@@ -68,7 +68,10 @@ def save_for_session(store: Store, session_id: str, draft: Draft) -> None:
 
 
 def save_for_new_chat(store: Store, key: str, draft: Draft) -> None:
-    """Save the draft of a chat that has no session yet, marked as being edited by this process."""
+    """Save the draft of a new chat that is not in the database yet.
+
+    The draft is marked as open in this process, so that another running claude-tui does not take it.
+    """
     _save_draft(store, key, draft, {"writer": current_process_id()})
 
 

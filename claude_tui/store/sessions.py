@@ -38,7 +38,10 @@ class Store(Database):
     """
 
     def sessions(self, only: SessionFilter = NO_FILTER, *, limit: int = -1) -> list[Session]:
-        """Return the sessions that match a filter: pinned ones first, then the most recently updated."""
+        """Return the sessions that match the filter `only`. A `limit` of -1 means no limit.
+
+        Pinned sessions come first. After that, the most recently updated ones come first.
+        """
         rows = self.rows(
             f"SELECT * FROM sessions WHERE {FILTER_SQL} ORDER BY pinned DESC, updated_at DESC LIMIT :limit",
             vars(only) | {"limit": limit},
@@ -81,9 +84,9 @@ class Store(Database):
         return {row[0]: row[1] for row in rows}
 
     def uploads_used_only_by(self, session_ids: Collection[str]) -> dict[str, str]:
-        """Return the uploaded files that these sessions use and no other session does.
+        """Return the uploaded files that only the sessions in `session_ids` use.
 
-        The result maps each file ID to the key of the account that holds the file.
+        The result maps each file ID to a string that identifies the account that holds the file.
         """
         rows = self.rows(
             """SELECT session_id, upload.key, upload.value
@@ -194,8 +197,9 @@ class Store(Database):
     def save_message(self, message: Message) -> None:
         """Insert or update a message, together with its search index entry and its cost.
 
-        An update does not overwrite the record of the restrictions that the message was sent under, because
-        another window may have changed that record.
+        An update does not overwrite the message's `record`, because another running claude-tui may have
+        changed it. That field says which location and guardrail requirements applied when the message was
+        sent.
         """
         row = message_row(message)
         with self.transaction() as connection:
@@ -257,7 +261,10 @@ class Store(Database):
                 )
 
     def save_records(self, session_id: str, records: Mapping[str, RestrictionRecord]) -> None:
-        """Update the restrictions that saved messages were sent under. `records` is keyed by message ID."""
+        """Replace the `RestrictionRecord` of some saved messages. `records` is keyed by message ID.
+
+        A record says which location and guardrail requirements applied when the message was sent.
+        """
         values = [(record_column(record), session_id, id_) for id_, record in records.items()]
         with self.transaction() as connection:
             connection.executemany("UPDATE messages SET record = ? WHERE session_id = ? AND id = ?", values)
@@ -265,7 +272,7 @@ class Store(Database):
     def save_changes(self, before: Session, after: Session) -> None:
         """Save the fields of a session that differ between `before` and `after`.
 
-        Other fields are not written, so that changes made by another window survive.
+        Other fields are not written, so that changes made by another running claude-tui are not lost.
         """
         if after.comparisons != before.comparisons:
             stored = self.rows("SELECT * FROM sessions WHERE id = ?", [after.id])
@@ -294,11 +301,11 @@ class Store(Database):
         self._update(session_id, {"draft": repair_unicode(text)})
 
     def delete(self, session_id: str) -> None:
-        """Mark a session as deleted. The session can be restored until it is purged."""
+        """Mark a session as deleted. It can be restored until `purge` deletes it permanently."""
         self._update(session_id, {"deleted_at": time.time()})
 
     def restore(self, session_id: str) -> None:
-        """Undo the deletion of a session that has not been purged."""
+        """Undo the deletion of a session. This cannot bring back a session that was deleted permanently."""
         self._update(session_id, {"deleted_at": None})
 
     def _update(self, session_id: str, columns: Json) -> None:

@@ -127,7 +127,7 @@ class NetworkSettings:
 
     @contextmanager
     def translate_errors(self, url: str, timeout: float) -> Iterator[None]:
-        """Convert network exceptions in the `with` block to this app's errors, with hints for the user.
+        """Convert network exceptions in the `with` block to this app's errors, with advice for the user.
 
         `url` and `timeout` describe the request in the error messages.
         """

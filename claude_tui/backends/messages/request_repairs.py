@@ -67,10 +67,10 @@ def repair_notices(request: Request, applied: Repairs) -> list[str]:
 
 
 def find_rejected_parts(error: RequestError, request: Request) -> list[MessagePart]:
-    """Return the saved messages and attachments that the server's error points at.
+    """Return the saved messages and attachments that `error` names as the cause of the rejection.
 
-    Whatever its wording, an error identifies a block by its path in the request, such as
-    `messages.2.content.0`.
+    The wording of the server's errors varies. So this looks only for the paths of blocks in `request`, such
+    as `messages.2.content.0`.
     """
     origins = request.history.origins
     paths = _BLOCK_PATH.findall(f"{error.message} {error.details.get('paths', '')}")

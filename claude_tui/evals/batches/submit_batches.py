@@ -30,7 +30,8 @@ from claude_tui.wire import error_responses
 class _Destination(NamedTuple):
     """The client, geography and beta headers with which a batch is sent.
 
-    Requests can share a batch only if they need the same restriction checks and the same headers.
+    A geography is where requests must run, such as `eu`. Requests can share a batch only if they have the
+    same headers and the same location and guardrail requirements.
     """
 
     client: Client
@@ -166,10 +167,11 @@ async def _create_batch(run: EvalRun, destination: _Destination, payload: _Batch
 
 
 async def stop_if_cancelled(run: EvalRun, client: Client, submission: Submission) -> None:
-    """Cancel the batch on the platform if the eval has been canceled.
+    """If the eval has been canceled, cancel its batch `submission` on the platform.
 
     Another process may cancel the eval while this batch is still being sent. That process cannot cancel the
-    batch yet, so the process that sends or polls the batch must do it.
+    batch, because the batch does not exist on the platform yet. So the process that sends or polls the batch
+    must do it.
     """
     if submission.is_stopped or not submission.remote_id or not await run.is_cancelled():
         return
@@ -184,7 +186,7 @@ async def stop_if_cancelled(run: EvalRun, client: Client, submission: Submission
 
 
 async def save_submission(run: EvalRun, submission: Submission, *, is_open: bool = True) -> None:
-    """Save a batch's record. Pass `is_open=False` when nothing more is expected from the batch."""
+    """Save the local record of a batch. If no more results are expected from it, pass `is_open=False`."""
     await run.core.history.write(
         lambda store: storage.save_submission(store, run.eval.id, submission, is_open=is_open)
     )

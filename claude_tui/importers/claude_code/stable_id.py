@@ -20,9 +20,10 @@ _COMMAND = re.compile(r"<command-(name|args)>([^<]*)</command-")
 def read_as_first_release(
     lines: Mapping[str, SourceMessage], reply_keys: Collection[str]
 ) -> dict[str, list[Block]]:
-    """Read a session's lines in the way that the first release of claude-tui did.
+    """Read the lines of a Claude Code session file in the way that the first release of claude-tui did.
 
-    Return each line's content by its key. The lines that the first release skipped are not in the result.
+    Return a map from each line's key to its content. The lines that the first release skipped are not in the
+    result. `reply_keys` holds the keys of the lines that are the model's replies.
     """
     cleaned_lines = dict(lines)
     commands = set()
@@ -41,12 +42,19 @@ def read_as_first_release(
 
 
 def derive_session_id(content_by_key: Mapping[str, list[Block]]) -> str:
-    """Derive a session's ID from the key and content of its first line in `content_by_key`."""
+    """Derive an ID for a Claude Code session from the first entry of `content_by_key`.
+
+    Each entry holds the key and the content of one line of the session's file.
+    """
     return derive_id("claude-code", list(content_by_key.items())[:1])
 
 
 def find_answered_lines(lines: Mapping[str, SourceMessage], reply_keys: Collection[str]) -> set[str]:
-    """Return the keys of the lines that are followed by a reply, with no visible message in between."""
+    """Return the keys of the `lines` that the model replied to. The lines are from a Claude Code session.
+
+    A line counts if a reply follows it with no visible message in between. `reply_keys` holds the keys of the
+    lines that are replies.
+    """
     answered_keys: set[str] = set()
     for key in reply_keys:
         ancestor = lines[key].parent

@@ -128,7 +128,11 @@ class Transcript:
         self.reply_ids[key] = as_key(message.get("id")) or key
 
     def _add_queued(self, key: str | None, line: Json) -> None:
-        """Record a line about the queue of prompts that the user typed while a reply was running."""
+        """Record a line of the session file that concerns Claude Code's prompt queue.
+
+        The queue holds the prompts that the user typed while a reply was running. `key` is the line's ID. If
+        it is None, an ID is derived from the line.
+        """
         attachment = as_dict(line.get("attachment"))
         content = attachment.get("prompt") if attachment else line.get("content")
         blocks = self._parse_content(content, self.blobs)
@@ -147,9 +151,9 @@ class Transcript:
             self.unlinked_keys.add(key)
 
     def _parse_content(self, content: object, blobs: dict[str, bytes] | None) -> list[Block]:
-        """Convert a message's content to blocks, and count the blocks of unknown types for the import report.
+        """Convert a message's content to blocks. Blocks of unknown types are counted for the import report.
 
-        If `blobs` is given, embedded files become attachments and their bytes are stored in it.
+        If `blobs` is given, embedded files become attachments, and their bytes are stored in `blobs`.
         """
         blocks = parse_api_content(content, blobs)
         for block in blocks:
@@ -158,10 +162,10 @@ class Transcript:
         return blocks
 
     def to_chat(self, summaries: Mapping[str, str]) -> ImportedChat:
-        """Build the chat from the lines that were added. Call this only once, after the last line.
+        """Build the chat from the lines given to `add_line`. Call this only once, after the last line.
 
-        `summaries` holds the summaries from neighboring files, by the ID of the last line that each one
-        covers.
+        `summaries` holds the summaries found in neighboring session files. Each summary is keyed by the ID of
+        the last line that it covers.
         """
         is_subagent = self.is_subagent
         # A subagent's lines are hidden, unless the whole file belongs to the subagent.
@@ -223,7 +227,10 @@ class Transcript:
         return chat
 
     def _count_undelivered(self) -> None:
-        """Count queued prompts that never reached the model, so that the report warns of missing text."""
+        """Count the queued prompts that never reached the model.
+
+        The import report uses this count to warn the user that some text is missing from the imported chat.
+        """
         for text in self.queue.find_undelivered(self.lines):
             if not text.startswith("/") and injected_text.extract_typed_prompt(text_blocks(text), {}).content:
                 count_unknown_record(
@@ -231,10 +238,10 @@ class Transcript:
                 )
 
     def _extract_typed_prompts(self, hidden_keys: set[str]) -> set[str]:
-        """Reduce the content of the user's lines to what the user really typed.
+        """Reduce each user line of the session file to the text that the user really typed.
 
-        A line becomes empty if it holds no typed text, repeats another line, or is in `hidden_keys`. Return
-        the keys of those lines.
+        A line is emptied if it holds no typed text, repeats another line, or has its key in `hidden_keys`.
+        Return the keys of the lines that were emptied for these reasons.
         """
         prompts = {
             key: node.content for key, node in self.lines.items() if node.role == "user" and node.content
@@ -264,9 +271,10 @@ class Transcript:
         return retracted
 
     def _extract_tool_messages(self) -> None:
-        """Copy what the model and the user say to each other through tools into ordinary text blocks.
+        """Copy text out of tool calls and tool results, where that text is really part of the conversation.
 
-        Examples are a plan and the answer to a question. Each new block follows its tool call or tool result.
+        Examples are a plan that the model proposes, and the user's answer to a question. Each copy is an
+        ordinary text block, placed after its tool call or tool result.
         """
         blocks = (block for key in self.reply_ids for block in self.lines[key].content)
         tool_names = {block["id"]: block["name"] for block in blocks if block["type"] == "tool_use"}
@@ -286,7 +294,8 @@ class Transcript:
     def _title_from_prompt(self) -> str:
         """Return a title made from the first prompt, or an empty string if no prompt has text.
 
-        A command that got no reply, such as `/model opus`, is used only if no other prompt gives a title.
+        A prompt may be a slash command that got no reply, such as `/model opus`. Such a prompt is used only
+        if no other prompt gives a title.
         """
         prompts = (key for key, node in self.lines.items() if node.role == "user")
         for key in sorted(prompts, key=lambda key: (key in self.command_keys, self.lines[key].is_summary)):

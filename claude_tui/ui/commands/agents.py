@@ -12,7 +12,7 @@ from claude_tui.ui.workers import show_dialog
 
 
 async def _import_agent_modules() -> None:
-    """Import the agent modules on a thread, so that the slow imports do not block the event loop."""
+    """Import the Managed Agent modules on a worker thread, so that they do not block the event loop."""
     for name in ("ui.dialogs.agents", "agents.agent_responder", "agents.manage_session"):
         await in_thread(partial(import_module, f"claude_tui.{name}"))
 
@@ -68,8 +68,9 @@ async def catch_up(context: ChatContext) -> None:
 async def save_outputs(context: AnyContext) -> bool:
     """Let the user download the agent's output files to the working directory.
 
-    Return False if there are no files, or if the user chooses to save the reply instead. The caller should
-    then save the reply. Otherwise return True.
+    The dialog also lets the user choose to save the text of the agent's reply instead. If the user chooses
+    that, or if there are no files, return False. The caller should then save the reply. Otherwise return
+    True.
     """
     await _import_agent_modules()
     from claude_tui.agents import manage_session

@@ -24,7 +24,10 @@ from claude_tui.ui.workers import show_dialog
 
 
 async def _ask_for_targets(context: ChatContext) -> list[str] | None:
-    """Return the models to compare, from the command's argument or from a dialog. None means cancelled."""
+    """Return the names of the models to compare, or None if the user cancels.
+
+    The names come from the slash command's argument. If there is no argument, a dialog asks for them.
+    """
     from claude_tui.ui.dialogs.compare_targets import TargetsDialog
 
     core = context.core
@@ -70,14 +73,21 @@ async def reopen_comparison(context: ChatContext) -> None:
 
 
 def _make_entry(conversation: Conversation, index: int, comparison: Comparison) -> Entry:
-    """Return a picker entry that shows the comparison's first prompt and the labels of its panes."""
+    """Return the list entry that lets the user pick `comparison`.
+
+    The entry shows the comparison's first prompt and the labels of the compared models. `index` becomes the
+    entry's ID.
+    """
     first_message = next(iter(pane_messages(conversation, comparison, comparison.panes[0])), None)
     prompt = one_line(first_message.text, 40) if first_message else ""
     return Entry(str(index), prompt or "Untitled", " · ".join(pane.label for pane in comparison.panes))
 
 
 def select_pane(context: ComparisonContext) -> None:
-    """Select the pane with the given number, or the next pane if no number is given."""
+    """Select one model's column in a side-by-side comparison.
+
+    The slash command's argument is the column's number. If there is no argument, select the next column.
+    """
     screen, typed = context.screen, context.argument
     if typed and not typed.isdecimal():
         raise UsageError(f"/pane takes a number from 1 to {len(screen.panes)}.")
@@ -86,14 +96,14 @@ def select_pane(context: ComparisonContext) -> None:
 
 
 def toggle_zoom(context: ComparisonContext) -> None:
-    """Switch between showing only the selected pane and showing all panes."""
+    """In a side-by-side comparison, switch between showing all columns and showing only the selected one."""
     screen = context.screen
     screen.is_zoomed = not screen.is_zoomed
     screen.arrange_panes(screen.size.width)
 
 
 def toggle_scroll_sync(context: ComparisonContext) -> None:
-    """Switch between scrolling all panes together and scrolling each pane separately."""
+    """In a side-by-side comparison, switch between scrolling the columns together and separately."""
     screen = context.screen
     screen.is_scroll_synced = not screen.is_scroll_synced
     mode = "together" if screen.is_scroll_synced else "apart"
@@ -102,13 +112,13 @@ def toggle_scroll_sync(context: ComparisonContext) -> None:
 
 
 def stop_pane(context: ComparisonContext) -> None:
-    """Stop the reply in the selected pane, and let the other panes continue."""
+    """Stop the reply in the selected column of a side-by-side comparison. The other models continue."""
     if turn := context.conversation.running_turn(context.screen.thread):
         turn.stop()
 
 
 async def pick_winner(context: ComparisonContext) -> None:
-    """End the comparison, and continue the selected pane as an ordinary chat."""
+    """End the side-by-side comparison, and continue the selected model's column as an ordinary chat."""
     await choose_winner(context.conversation, context.screen.comparison, context.screen.selected_index)
     await context.navigation.reopen_current_session()
 

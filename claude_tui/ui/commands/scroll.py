@@ -68,12 +68,12 @@ def next_block(context: AnyContext) -> None:
 
 
 def toggle_fold(context: AnyContext) -> None:
-    """Collapse or expand the section under the cursor."""
+    """Collapse or expand the collapsible part of a message that is under the cursor, such as a tool call."""
     context.screen.transcript.toggle_fold()
 
 
 def copy_at_cursor(context: AnyContext) -> HandlerResult:
-    """Copy the block under the cursor, or the whole message if the cursor is not on a block."""
+    """Copy the block under the cursor, such as a code block. If there is none, copy the whole message."""
     cursor = context.screen.transcript.cursor
     if block := cursor.selected_block:
         return clipboard.copy(context.app, block.text, "the block")
