@@ -18,21 +18,26 @@ class InterruptState:
         self._includes_next_turn = False
 
     def request(self, *, next_turn_too: bool) -> None:
-        """Request an interrupt of the current turn, and also of the following turn if `next_turn_too`."""
+        """Record that the user wants to interrupt the agent's current turn (its work on one prompt).
+
+        If `next_turn_too` is true, the following turn will be interrupted as well.
+        """
         self.is_requested = True
         self._includes_next_turn = next_turn_too
         self.settled.clear()
 
     def clear(self) -> None:
-        """Clear the request to interrupt."""
+        """Forget that the user asked to interrupt the agent."""
         self.is_requested = False
         self._sent_in_turn = None
 
     async def send_if_pending(self, handler: AgentRequestHandler, *, is_sending: bool) -> None:
-        """Send the requested interrupt if the agent is running. The event log must be up to date.
+        """If the user has requested an interrupt and the agent is running, send the interrupt.
 
-        `is_sending` means that a prompt is being sent. That prompt may still start a turn, so the request
-        stays pending even if the agent is idle.
+        The agent's state is read from the session's event log, so update that log before calling this.
+
+        `is_sending` means that a prompt is being sent. That prompt may still make the agent run. So in that
+        case the interrupt stays pending, even if the agent is idle.
         """
         log = self._log
         is_in_later_turn = self._sent_in_turn not in (None, log.turns_ended) and log.is_in_turn

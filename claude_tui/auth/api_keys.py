@@ -38,10 +38,10 @@ class ApiKey(Credential):
     """A credential that sends a fixed key or token in a header."""
 
     def __init__(self, source: str, read: Callable[[], str], seconds: int | None = None) -> None:
-        """Create a key whose value `read` returns on first use.
+        """Create an API key object that calls `read` to get its value on first use.
 
-        `source` tells the user where the key comes from. If `seconds` is given, the key is read again once it
-        is that old.
+        `source` tells the user where the key comes from. If `seconds` is given, `read` is called again when
+        the value is older than `seconds`.
         """
         self.source = source
         self.fix_hint = f"Check the {source}: it may be mistyped, revoked, expired or for another platform."
@@ -97,9 +97,9 @@ def from_command(command: str, setting: str, seconds: int | None = None) -> ApiK
 
 
 def from_profile(profile: Profile) -> ApiKey | None:
-    """Return the key that the profile's own settings point to, or None if they name no key.
+    """Return the API key that the profile's own settings point to, or None if they name no key.
 
-    An environment variable that the profile does not name never overrides this key.
+    Environment variables such as ANTHROPIC_API_KEY are ignored, unless the profile names the variable.
     """
     if typed := profile.typed_key:
         return ApiKey("key typed for this run", lambda: typed)

@@ -57,11 +57,14 @@ class BaseTurn(ABC):
         """Put the turn's messages into their final state. This always runs, just before the last save."""
 
     def _ended_without_result(self) -> bool:
-        """Return whether the turn's end needs no notification, for example because the user stopped it."""
+        """Return True if the user need not be notified that the turn has ended.
+
+        For example, no notification is needed if the user stopped the turn.
+        """
         return self.stopped
 
     def detach(self) -> None:
-        """Cancel the turn's task, unless it is already ending."""
+        """Cancel the asyncio task that runs this turn. If the turn is already ending, do nothing."""
 
         def cancel() -> None:
             if not self.is_ending:

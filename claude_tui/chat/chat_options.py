@@ -29,7 +29,10 @@ Confirm = Callable[[str], Awaitable[bool]]
 
 
 class ProposedChange(NamedTuple):
-    """A validated change of a chat's settings, with any restrictions that must be removed to allow it."""
+    """A change of a chat's settings that is validated but not yet applied.
+
+    It also lists the restrictions (a required geography or guardrail) that the change would remove.
+    """
 
     change: OptionChange
     settings: ChatSettings
@@ -38,7 +41,10 @@ class ProposedChange(NamedTuple):
 
     @property
     def question(self) -> str | None:
-        """The text that asks the user to remove the restrictions, or None if none has to be removed."""
+        """The question that asks the user to agree to remove the chat's required geography or guardrail.
+
+        It is None if this change removes neither.
+        """
         if self.restrictions_to_lift == UNRESTRICTED:
             return None
         remaining = self.target.restrictions
@@ -61,7 +67,11 @@ class ProposedChange(NamedTuple):
 
 
 def geo_notices(change: OptionChange, target: Target) -> list[str]:
-    """Return a notice if the change asks for the `global` geography but the chat stays restricted."""
+    """Return a notice for the user if `change` fails to let the chat's requests run anywhere.
+
+    This happens when `change` sets the geography (where requests must run) to `global`, but `target` still
+    requires a geography such as `eu`. In every other case, return an empty list.
+    """
     required_geo = target.restrictions.geo
     if change.options[ChatOptions.geo] == GLOBAL and required_geo and not change.lift.geo:
         origin = change.options.origin(ChatOptions.geo)
@@ -74,8 +84,11 @@ def propose_change(
 ) -> ProposedChange:
     """Work out how to apply `options` to a chat while removing as few restrictions as possible.
 
-    `geo` is a geography that the user has typed. Raise `UsageError` if there is no way to apply the options.
-    This reads files, so call it off the event loop.
+    A restriction is a guardrail (a content filter) or a geography (where requests must run, such as `eu`).
+    `geo` is the geography that the user has typed, if any.
+
+    If `options` cannot be applied in any way, raise `UsageError`. This reads files, so call it off the event
+    loop.
     """
     current = with_current_restrictions(connections, settings)
     first_error: UsageError | None = None
@@ -99,10 +112,12 @@ def propose_change(
 
 
 def _lifts_to_try(current: Restrictions, options: Layer, typed_geo: str | None) -> Iterator[RestrictionLift]:
-    """Yield the possible ways of removing restrictions, starting with the one that removes the least.
+    """Yield each possible way to remove `current` restrictions. The way that removes the least comes first.
 
-    `typed_geo` is a geography that the user has typed, or None. If the chat has no geography restriction,
-    no result removes one, because that would ask the user for a needless confirmation.
+    `typed_geo` is the geography (where requests must run, such as `eu`) that the user has typed, or None.
+
+    If `current` has no geography, none of the ways removes a geography. So the user is not asked to confirm a
+    removal that changes nothing.
     """
     if typed_geo:
         geo_lifts = []
@@ -124,10 +139,13 @@ def _lifts_to_try(current: Restrictions, options: Layer, typed_geo: str | None) 
 async def change_options(
     conversation: Conversation, options: Layer, confirm: Confirm, geo: str | None = None
 ) -> ProposedChange | None:
-    """Change the chat's settings, asking the user first if a restriction has to be removed.
+    """Apply `options` to the chat's settings, and return the applied change.
 
-    Return the applied change, or None if the user declines. If no request could be sent with the new
-    settings, raise an error and change nothing.
+    `geo` is the geography (where requests must run, such as `eu`) that the user has typed, if any. If the
+    change would remove the chat's required geography or guardrail, first ask the user through `confirm`. If
+    the user declines, return None.
+
+    If the new settings would make it impossible to send a request, raise an error and change nothing.
     """
     conversation.require(Capability.OPTIONS)
     async with conversation.lock:
@@ -146,15 +164,18 @@ async def change_options(
 
 
 async def current_restrictions(conversation: Conversation, thread: Thread) -> Restrictions:
-    """Return the geography and guardrail that currently apply to the thread."""
+    """Return the restrictions that currently apply to `thread`.
+
+    These are a geography (where requests must run, such as `eu`) and a guardrail (a content filter).
+    """
     settings = conversation.chat_settings(thread)
     return await in_thread(lambda: effective_restrictions(conversation.core.connections, settings))
 
 
 async def lift_restrictions(conversation: Conversation, to_remove: Restrictions, confirm: Confirm) -> bool:
-    """Remove the given restrictions from the chat after asking the user, and change nothing else.
+    """Ask the user through `confirm`, then remove the restrictions `to_remove` from the chat.
 
-    Return False if the user declines.
+    No other setting changes. If the user agrees, return True. Otherwise remove nothing and return False.
     """
     async with conversation.when_idle():
         question = (
@@ -173,10 +194,11 @@ async def lift_restrictions(conversation: Conversation, to_remove: Restrictions,
 
 
 def apply_change(conversation: Conversation, change: OptionChange) -> None:
-    """Apply a change of settings to an idle chat. If the chat shows a model comparison, change each pane too.
+    """Apply a change of settings to an idle chat.
 
-    The change is applied even if no request can be sent with the new settings. This reads files, so call it
-    off the event loop.
+    If the chat shows a side-by-side comparison, also apply the change to each model's column. The change is
+    applied even if the new settings make it impossible to send a request. This reads files, so call it off
+    the event loop.
     """
     connections, comparison = conversation.core.connections, conversation.comparison
     if change.options.only(*CHAT_FIELDS).without(ChatOptions.geo):
@@ -199,8 +221,8 @@ def apply_change(conversation: Conversation, change: OptionChange) -> None:
 def apply_initial_options(conversation: Conversation, change: OptionChange) -> None:
     """Apply the initial settings, such as command-line flags, to a new chat.
 
-    A new chat has no restrictions yet, so the settings may choose any profile. This reads files, so call it
-    off the event loop.
+    A new chat is not yet tied to a region or a guardrail, so `change` may select any connection profile. This
+    reads files, so call it off the event loop.
     """
     _store_settings(
         conversation, apply_option_change(conversation.core.connections, ChatSettings(), change), change.lift

@@ -13,9 +13,10 @@ _TOKENS_RESERVED_FOR_REPLY = 4_096
 
 
 def context_window_size(branch: Sequence[Message], target: Target) -> int | None:
-    """Return the size of the model's context window in tokens, or None if it is unknown.
+    """Return the size of the model's context window in tokens, or None if the size is unknown.
 
-    A size that the server has stated for this model in the chat takes priority over the built-in catalog.
+    A message in `branch` may record a size that the server reported for this model. That size takes priority
+    over the size in the app's built-in list of models.
     """
     if target.route.betas:  # A beta gives a longer window under the same model ID.
         return target.route.model.context
@@ -34,7 +35,11 @@ def is_nearly_full(branch: Sequence[Message], target: Target) -> bool:
 def needs_compaction_to_fit(
     branch: Sequence[Message], text: str, attachments: Sequence[Attachment], target: Target
 ) -> bool:
-    """Return whether a new prompt is unlikely to fit in the context window, but would fit after a summary."""
+    """Return True if the chat should be summarized to make room for a new prompt.
+
+    The prompt consists of `text` and `attachments`. The result is True only if both of these hold: the prompt
+    is unlikely to fit in the context window now, and it would fit after `branch` is summarized.
+    """
     if not branch:
         return False
     window = context_window_size(branch, target)

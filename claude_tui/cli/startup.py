@@ -45,8 +45,9 @@ class ConnectedService(NamedTuple):
 def core_context(*, demo: bool = False, replace_damaged: bool = False) -> Iterator[Core]:
     """Open the app's `Core` (settings, history and connections) for the length of a `with` block.
 
-    When the block ends, print any notices that the core has collected, and close the core. `demo` opens the
-    demo's core instead of the real one. `replace_damaged` allows a damaged database to be replaced.
+    When the block ends, print any notices that the core has collected, and close the core. If `demo` is true,
+    open the core for demo mode, which has scripted replies. If `replace_damaged` is true, a damaged history
+    database may be replaced with a new one.
     """
     paths = Paths.find()
     core = open_demo(paths) if demo else open_core(paths, replace_damaged=replace_damaged)
@@ -66,8 +67,9 @@ def run(core: Core, work: Coroutine[Any, Any, T]) -> T:
 def option_change_from(core: Core, arguments: Arguments) -> OptionChange:
     """Return the chat options that the command line asks for: the named preset, overridden by the flags.
 
-    Removing a geography or guardrail restriction needs the user's explicit consent. A flag counts as consent,
-    but a preset does not, so a preset never removes a restriction.
+    A chat may require a guardrail or a geography (where requests must run, such as `eu`). Removing such a
+    requirement needs the user's explicit consent. A flag counts as consent. A preset does not count, so a
+    preset never removes the requirement.
     """
     preset = core.settings.get_preset(arguments.preset) if arguments.preset else EMPTY_LAYER
     geo = arguments.flags[ChatOptions.geo]
@@ -83,9 +85,9 @@ def open_conversation(
 
     If `saving` is False, the chat is not written to the database.
 
-    Pass `as_chat=True` for a command such as `ask`, which cannot show a comparison's panes or ask the user to
-    approve a tool. A saved comparison then continues as an ordinary chat from its first pane. For an agent,
-    `--tool` then names the tools that may run without asking.
+    Some commands, such as `ask`, can neither show a side-by-side comparison nor ask the user to approve a
+    tool. They pass `as_chat=True`, which has two effects. A saved comparison continues as an ordinary chat,
+    using only its first column. In an agent chat, `--tool` names the tools that may run without approval.
     """
     change = option_change_from(core, arguments)
     if arguments.agent.name is not None:
@@ -163,8 +165,9 @@ def print_progress(progress: ProgressEvent) -> None:
 def connect_to_service(arguments: Arguments, *, for_organization: bool = False) -> Iterator[ConnectedService]:
     """Connect to the platform's API for the length of a `with` block.
 
-    The event loop runs only during each `run` call, so the command can ask the user questions between
-    requests. Pass `for_organization=True` to manage the organization instead of one workspace.
+    The event loop runs only during each call to `ConnectedService.run`. So the command can ask the user
+    questions between requests. To manage the whole organization instead of one workspace, pass
+    `for_organization=True`.
     """
     with core_context(demo=arguments.demo) as core, asyncio.Runner() as runner:
         connect = (

@@ -67,7 +67,10 @@ def check(connections: Connections, edit: ProfileEdit) -> ResolvedSettings:
 
 
 def _check_sign_in(edit: ProfileEdit) -> None:
-    """Raise `UsageError` if the profile has a key or token command that its sign-in method would not use."""
+    """Raise `UsageError` if the edited profile has a credential setting that would never be used.
+
+    An example is an API key in a profile that signs in with AWS credentials.
+    """
     profile = Profile(edit.values)
     platform = PLATFORMS[profile.platform]
     auth = profile.auth
@@ -87,9 +90,10 @@ def _check_sign_in(edit: ProfileEdit) -> None:
 
 
 def save(connections: Connections, edit: ProfileEdit) -> list[str]:
-    """Validate and save a profile and its key, and return notices for the user.
+    """Validate and save a profile and its API key. Return a list of notices for the user.
 
-    The first profile to be saved becomes the default, unless its key is an admin key, which cannot chat.
+    If there are no profiles yet, this profile becomes the default. The exception is a profile with an admin
+    key, because an admin key cannot be used for chat requests.
     """
     check(connections, edit)
     _migrate_history(connections)
@@ -125,10 +129,11 @@ def save(connections: Connections, edit: ProfileEdit) -> list[str]:
 
 
 def remove(connections: Connections, name: str) -> str | None:
-    """Remove a profile from the settings, and delete its key from the keyring.
+    """Remove a profile from the settings, and delete its API key from the keyring.
 
-    Return a notice if the key was left on purpose because another settings folder may use it. Raise
-    `KeyringAccessError` if the key could not be deleted.
+    All settings folders (see CLAUDE_TUI_HOME) share one keyring. If another folder may be using the key, keep
+    the key and return a notice for the user. Otherwise return None. If deleting the key fails, raise
+    `KeyringAccessError`.
     """
     current = connections.settings
     profile = Profile(current.get_profile(name), name)
@@ -148,10 +153,10 @@ def remove(connections: Connections, name: str) -> str | None:
 
 
 def _migrate_history(connections: Connections) -> None:
-    """Open the history database, if it exists, so that it is migrated before any profile changes.
+    """Open the history database, if it exists, so that it is migrated. Call this before changing a profile.
 
-    The app's first release did not save a chat's guardrail with the chat. The migration gets that guardrail
-    from the chat's profile, so the profile must still be unchanged.
+    The app's first release did not record which guardrail (content filter) each chat used. The migration
+    copies the guardrail from the chat's profile. So the profile must still be unchanged at that time.
     """
     with suppress(StoreError):
         connections.history.read_if_exists(lambda store: None, None)
@@ -160,8 +165,9 @@ def _migrate_history(connections: Connections) -> None:
 def _store_key(paths: Paths, before: Profile, profile: Profile, key: str) -> Profile:
     """Save `key` in the keyring, and return a copy of `profile` that points to the key's keyring entry.
 
-    `before` is the same profile before it was edited. All settings folders (see CLAUDE_TUI_HOME) share one
-    keyring, so the key is never written to an entry that another folder may be using.
+    `before` is the same profile before it was edited. A user can have several settings folders (see
+    CLAUDE_TUI_HOME), and they all share one keyring. So this never overwrites an entry that another folder
+    may be using.
     """
     if profile.auth in _ACCESS_KEY_AUTH_METHODS:
         aws.parse_credentials(key)
@@ -182,15 +188,18 @@ def _store_key(paths: Paths, before: Profile, profile: Profile, key: str) -> Pro
 def _keyring_entry_names(paths: Paths, name: str | None) -> tuple[str, str]:
     """Return the two possible keyring entry names for the profile `name`, as (shared, private).
 
-    A user can have several settings folders (see CLAUDE_TUI_HOME). A profile called `name` in any of them may
-    read the shared entry. Only the current settings folder writes the private entry.
+    A user can have several settings folders (see CLAUDE_TUI_HOME). The shared name is the same for all these
+    folders, so any of them may read that entry. The private name is unique to the current settings folder.
     """
     shared_entry = keyring_store.entry_name(Profile(name=name))
     return shared_entry, f"{shared_entry}@{sha256_hex(os.fsencode(paths.config.resolve()))[:12]}"
 
 
 def _owns_keyring_entry(paths: Paths, profile: Profile) -> bool:
-    """Return True if the current settings folder owns the profile's keyring entry, and so may change it."""
+    """Return True if the profile's keyring entry belongs to the current settings folder.
+
+    A user can have several settings folders (see CLAUDE_TUI_HOME). Each may change only its own entries.
+    """
     shared_entry, private_entry = _keyring_entry_names(paths, profile.name)
     entry = keyring_store.entry_name(profile)
     return entry == private_entry or (paths.is_default_location and entry == shared_entry)

@@ -54,15 +54,18 @@ class RequestParameters:
     adaptations: list[Adaptation] = field(default_factory=list)
 
     def record_adaptation(self, reason: str, instead: str, *settings: Field[Any]) -> None:
-        """Record that `settings` could not be used as given, with the reason and what is done instead."""
+        """Record that the values of `settings` could not be used as the user gave them.
+
+        `reason` says why. `instead` says what is done in their place, such as "using adaptive thinking".
+        """
         self.adaptations.append(Adaptation(settings, reason, instead))
 
 
 def why_thinking_unsupported(mode: str, model: Model) -> str | None:
-    """Return why the model does not support a thinking mode, or None if it does.
+    """Return the reason why `model` does not support the given thinking `mode`, or None if it is supported.
 
-    `mode` is "off", "adaptive" or "budget". A model that is not in the catalog is assumed to support whatever
-    the user asks for.
+    `mode` is "off", "adaptive" or "budget". If the app does not know the model, every mode is assumed to be
+    supported.
     """
     if mode == "off":
         return f"{model.title} always thinks" if model.off == "never" else None
@@ -112,9 +115,9 @@ def build_parameters(options: ChatOptions, support: ToolSupport, tools: ToolRegi
 
 
 def merge_extra_body(parameters: RequestParameters, extra: Mapping[str, Any]) -> None:
-    """Merge a profile's extra request fields into the request body, overriding existing values.
+    """Merge a profile's `extra` request fields into `parameters.body`. The values in `extra` take priority.
 
-    `parameters.thinking` and `parameters.effort` are updated to match the new body, so that the status line
+    Also update `parameters.thinking` and `parameters.effort` to match the new body, so that the status line
     shows what is really sent.
     """
     parameters.body = body = _deep_merge(parameters.body, extra)
@@ -137,8 +140,8 @@ def _deep_merge(base: Json, overrides: Mapping[str, Any]) -> Json:
 def with_output_limit(body: Json, limit: int) -> Json:
     """Return a copy of a request body with `max_tokens` set to `limit`.
 
-    A thinking budget must stay under the limit, so a larger one is reduced. If the reduced budget would be
-    below the minimum, thinking is removed from the body.
+    The API requires the thinking budget to be less than `limit`, so a budget that is too large is reduced. If
+    the reduced budget would be less than `MIN_THINKING_BUDGET`, thinking is removed from the body.
     """
     thinking = body.get("thinking")
     if not isinstance(thinking, dict) or thinking.get("budget_tokens", 0) < limit:
@@ -168,9 +171,10 @@ def reject_adapted_flags(parameters: RequestParameters, flags: Layer) -> None:
 
 
 def _choose_effort(options: ChatOptions, model: Model, parameters: RequestParameters) -> str | None:
-    """Return the effort level to send, lowered if the model cannot use the requested one.
+    """Return the effort level to send, or None to send no level.
 
-    Any adaptation is recorded in `parameters`.
+    If the model cannot use the level in `options`, choose a lower level and record the change in
+    `parameters`.
     """
     effort = options.effort
     if effort and (reason := why_effort_unsupported(effort, model)):
@@ -197,10 +201,10 @@ def _choose_effort(options: ChatOptions, model: Model, parameters: RequestParame
 def _choose_thinking(
     requested: str | int | None, model: Model, parameters: RequestParameters
 ) -> str | int | None:
-    """Return the supported thinking setting that is closest to the requested one.
+    """Return the thinking setting that `model` supports and that is closest to `requested`.
 
-    The result is "off", "adaptive", a budget in tokens, or None to send no thinking field. Any adaptation is
-    recorded in `parameters`.
+    The result is "off", "adaptive", a budget in tokens, or None to send no thinking field. If the model does
+    not support `requested`, record the substitution in `parameters`.
     """
     if requested is None:
         return "adaptive" if model.thinks_by_default else None
@@ -226,9 +230,10 @@ def _choose_output_limit(
     model: Model,
     parameters: RequestParameters,
 ) -> int:
-    """Return the `max_tokens` to send: the requested value or a default, capped at the model's maximum.
+    """Return the `max_tokens` to send: `requested_limit` if it is given, or else a default.
 
-    Any adaptation is recorded in `parameters`.
+    The result never exceeds the model's maximum. If `requested_limit` has to be lowered, record the change in
+    `parameters`.
     """
     max_output_tokens = model.max_output
     if requested_limit and max_output_tokens and requested_limit > max_output_tokens:
@@ -254,7 +259,8 @@ def _build_thinking_field(
 ) -> Json | None:
     """Return the `thinking` field of the request body, or None to omit the field.
 
-    A budget that is not under the output limit `limit` is reduced, which is recorded in `parameters`.
+    `setting` is "off", "adaptive", a budget in tokens, or None. A budget must be less than `limit`, the
+    maximum number of output tokens. If it is not, reduce the budget and record the change in `parameters`.
     """
     if setting is None:
         return None

@@ -13,10 +13,10 @@ from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 
 def create_key(platform: Platform, profile: Profile, seconds: int, show: ShowLine) -> ShortTermKey:
-    """Create an API key that expires after `seconds`, from the profile's AWS credentials.
+    """Use the profile's AWS credentials to create an API key that expires after `seconds`.
 
-    An API key in the shell is ignored, because it may be the key that the new one replaces. Getting the
-    credentials can block, so call this off the event loop.
+    An API key in an environment variable is ignored, because it may be the old key that the user wants to
+    replace. Getting the credentials can block, so call this off the event loop.
     """
     if platform.key_service is None:
         hint = "Claude Platform on AWS and Bedrock have them: give --platform aws or --platform bedrock."

@@ -94,7 +94,10 @@ class ScriptedSession:
         self._emit(type="span.model_request_end", model_request_start_id=start["id"], model_usage=usage)
 
     async def _call_tool(self, name: str, arguments: Json, output: str) -> bool:
-        """Simulate a tool call that needs approval, and return whether the user allowed it."""
+        """Simulate a tool call that needs the user's approval. Return True if the user allowed the call.
+
+        `output` is the result that the tool reports when the call is allowed.
+        """
         call = self._emit(type="agent.tool_use", name=name, input=arguments, evaluated_permission="ask")
         self._go_idle(type="requires_action", event_ids=[call["id"]])
         is_allowed = await self._approvals.get() == "allow"
@@ -115,7 +118,7 @@ class ScriptedSession:
         return self.events[-1]
 
     def _pass_on(self, event: Json) -> None:
-        """Send an event to all open streams, without adding it to the history."""
+        """Send an event to all open event streams, without adding it to the session's history."""
         for listener in self.listeners:
             listener.put_nowait(event)
 

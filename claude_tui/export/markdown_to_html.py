@@ -58,7 +58,10 @@ def render_plain_text(text: str) -> str:
 
 
 def render_code(source: str, language: str = "", label: str = "") -> str:
-    """Return an HTML code block, highlighted if possible. If `label` is empty, `language` is the label."""
+    """Return `source` as an HTML code block, with syntax highlighting if possible.
+
+    `label` is the caption of the block. If it is empty, `language` is used as the caption.
+    """
     tokens = []
     if len(source) <= _MAX_HIGHLIGHTED_LENGTH:
         tokens = code_lexer.tokenize_code(source, language.lower())

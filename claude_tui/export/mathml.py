@@ -40,7 +40,10 @@ def _render_math(source: str, display: bool) -> str | None:
 
 
 def _render_element(tree: Tree) -> str:
-    """Return a formula tree as exactly one MathML element, so that it can be an argument of another."""
+    """Return a formula tree as exactly one MathML element.
+
+    A parent such as `<mfrac>` needs exactly one child element for each of its parts.
+    """
     match tree:
         case Atom():
             return _render_atom(tree)

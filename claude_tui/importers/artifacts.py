@@ -21,7 +21,10 @@ def titled_text_blocks(title: str, body: str) -> list[Block]:
 
 
 def document_blocks(title: str, content: str, language: str) -> list[Block]:
-    """Return a text block with a title and the content in a code fence, unless the content is empty."""
+    """Return a list with one text block that shows `title`, followed by `content` in a code fence.
+
+    If `content` is empty, return an empty list.
+    """
     return titled_text_blocks(title, wrap_in_fence(content, language)) if content else []
 
 
@@ -50,7 +53,10 @@ def _format_choice(option: Any) -> str:
 
 
 def card_blocks(arguments: Json) -> list[Block]:
-    """Return a text block that shows a card, such as a recipe or an itinerary, as a nested list."""
+    """Convert a tool call that displays a card, such as a recipe or an itinerary, to a text block.
+
+    The block shows the call's `arguments` as a nested Markdown list.
+    """
     fields = {key: value for key, value in arguments.items() if key != "title"}
     return titled_text_blocks(as_text(arguments.get("title")), "\n".join(_format_as_list(fields)))
 

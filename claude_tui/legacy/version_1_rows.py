@@ -8,9 +8,10 @@ from claude_tui.model.session import Comparison, Session, parse_saved_options
 
 
 def read_version_1_session(connection: sqlite3.Connection, session_id: str) -> tuple[Session, list[Message]]:
-    """Read a session and its messages from a database in the format of release 0.1.0.
+    """Read a session and its messages from a database that release 0.1.0 wrote.
 
-    Only the columns that are needed to work out the restrictions are read, so the messages have no content.
+    The result is meant only for working out which region and guardrail the chat must keep using. Columns that
+    are not needed for this are skipped, so the messages have no content.
     """
     leaf_id, options, imported, comparison = connection.execute(
         "SELECT leaf_id, options, options_imported, comparison FROM sessions WHERE id = ?", [session_id]

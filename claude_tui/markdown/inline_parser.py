@@ -54,8 +54,8 @@ def parse_inline(source: str, in_table_cell: bool = False) -> tuple[InlineRun, .
 def parse_streaming_inline(source: str) -> tuple[InlineRun, ...]:
     """Parse inline Markdown that is still streaming.
 
-    Unfinished emphasis, code or a link on the last line is parsed as it will most likely look when complete,
-    so that the display does not flicker.
+    The last line may end in the middle of emphasis, a code span or a link. That unfinished element is parsed
+    as it will most likely look when complete, so that the display does not flicker.
     """
     start = max(source.rfind("\n") + 1, len(source) - _MAX_CODE_SPAN_LENGTH)
     line = _UNFINISHED_LINK.sub(r"\1", source[start:])

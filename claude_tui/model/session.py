@@ -16,10 +16,11 @@ from claude_tui.model.restrictions import NO_WAIVER, UNRESTRICTED, Restrictions,
 
 
 def parse_saved_options(saved: Json) -> Layer:
-    """Parse the saved settings of a chat thread from JSON.
+    """Parse a chat's saved settings from JSON.
 
-    An invalid geography is kept rather than dropped. No platform can satisfy an invalid geography, so no
-    request is sent. That is safer than sending requests without the restriction.
+    If the saved geography (where requests must run, such as `eu`) is invalid, it is still kept. No platform
+    can satisfy an invalid geography, so no request is sent. Dropping it would be unsafe, because requests
+    could then run anywhere.
     """
     options = Layer.from_json(saved, OPTION_FIELDS, "this chat")
     if geo := options.unparsed.get(ChatOptions.geo.name):
@@ -29,7 +30,7 @@ def parse_saved_options(saved: Json) -> Layer:
 
 @dataclass(kw_only=True)
 class Thread:
-    """One branch of a session's message tree, together with the settings that it is sent with."""
+    """One branch of a session's message tree, together with the settings for requests on that branch."""
 
     leaf_id: str | None = None  # The ID of the last message of the branch.
     options: Layer = field(default_factory=Layer)
@@ -40,7 +41,7 @@ class Thread:
 
 @dataclass(kw_only=True)
 class Pane(Thread):
-    """One side of a comparison: a thread with its own model and settings, and a label."""
+    """One model's column in a side-by-side comparison, with its own messages, settings and label."""
 
     label: str
     # Settings that override `options`. Only a pane that release 0.1.0 saved before it ran has them.
@@ -89,9 +90,10 @@ class Comparison:
 
 @dataclass
 class Session(Thread):
-    """A saved chat: its title, settings and other data, without its messages.
+    """A saved chat, without its messages. It holds the chat's title, settings and other data.
 
-    A session is also a `Thread`, namely the main thread that the chat view shows.
+    It inherits from `Thread` because it also represents the chat's main branch of messages. That is the
+    branch that the chat screen shows.
     """
 
     id: str = field(default_factory=new_id)
@@ -114,7 +116,7 @@ class Session(Thread):
 
     @property
     def threads(self) -> list[Thread]:
-        """The session's main thread, followed by the panes of all its comparisons."""
+        """The session itself, followed by the columns of all its side-by-side comparisons."""
         return [self, *(pane for comparison in self.comparisons for pane in comparison.panes)]
 
     @property

@@ -16,9 +16,10 @@ from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 
 def region_from_environment(given: Layer) -> Layer:
-    """Return a settings layer with the AWS region from the environment variables or the AWS config files.
+    """Return a `Layer` of settings that holds only the AWS region.
 
-    The layer is empty if `given` already has a region, or if none is found.
+    The region is read from the environment variables, or else from the AWS config files. If `given` already
+    has a region, or if no region is found, the result is empty.
     """
     if Profile.region in given:
         return EMPTY_LAYER
@@ -62,10 +63,14 @@ class AwsPlatform(Platform):
         return profile
 
     def create_credential(self, profile: Profile, network: NetworkSettings) -> Credential:
-        """Choose how to sign in to AWS.
+        """Choose how to sign in to AWS, and return the credential.
 
-        The order of preference is: an API key that the profile names, AWS credentials that the profile names,
-        an API key in an environment variable, a gateway's own sign-in, and the default AWS credential chain.
+        The order of preference is:
+        1. An API key that the profile names.
+        2. AWS credentials that the profile names.
+        3. An API key in an environment variable.
+        4. The sign-in of a gateway (a proxy in front of AWS).
+        5. The default AWS credential chain.
         """
         from claude_tui.auth.aws import AwsIdentity, SigV4
 
@@ -89,7 +94,10 @@ class AwsPlatform(Platform):
         return SigV4(AwsIdentity(profile, network), self.service, require_region(profile, self))
 
     def aws_hint(self, error: RequestError, profile: Profile) -> str | None:
-        """Return advice for fixing an error that any AWS platform can report, or None for other errors."""
+        """Return advice on how to fix `error`, or None if the error is not recognized.
+
+        Only errors that are common to all the AWS platforms are recognized.
+        """
         from claude_tui.auth.federation import ENABLE_FEDERATION_HINT
 
         if error.mentions("web identity federation", "WebIdentityFederationDisabled"):

@@ -45,7 +45,7 @@ class _Lines:
 
 
 class _Sheet(NamedTuple):
-    """A chunk of the list of paths, with lowercase copies of the paths and file names for searching."""
+    """A chunk of a project's file paths, with lowercase copies of the paths and names for searching."""
 
     paths: list[str]
     folded_names: _Lines
@@ -86,8 +86,9 @@ _MATCH_MODES_BEST_FIRST = (
 class _PathIndex:
     """The searchable list of a project's paths, with a cache of recent searches.
 
-    Typing another letter can only narrow the results. So a search for "abc" first filters the cached hits of
-    "ab". It then scans only the paths that the search for "ab" did not reach.
+    Typing another letter can only narrow the results. So a search for "abc" first filters the cached results
+    for "ab". A search stops early when it has enough results, so the search for "ab" may have left some paths
+    unchecked. Only those paths are scanned next.
     """
 
     def __init__(self) -> None:
@@ -125,7 +126,10 @@ class FileFinder:
         self._closed = threading.Event()
 
     def refresh(self) -> None:
-        """Start listing the paths again in the background, unless a listing is running or is recent."""
+        """Start listing the project's paths again in the background.
+
+        If a listing is still running, or if one finished recently, do nothing.
+        """
         is_listing = self.listing and not self.listing.done()
         if not is_listing and time.monotonic() > self._fresh_until:
             self.listing = threads.start_in_thread(self._build_index)
@@ -217,10 +221,12 @@ def _rank(query: str, path: str) -> tuple[tuple[int, ...], tuple[int, ...]] | No
 
 
 def _match_scattered(query: str, path: str, start: int) -> tuple[int, ...]:
-    """Return the positions of the query's letters in the path, searching from the offset `start`.
+    """Return the positions of the query's letters in `path`, searching from the offset `start`.
 
-    Return an empty tuple if the letters do not all occur in order. A position is preferred if it starts a
-    word or directly follows the previous letter. It must still leave room to match the remaining letters.
+    If the letters do not all occur in order, return an empty tuple.
+
+    A letter may occur several times. Then prefer an occurrence that starts a word or directly follows the
+    previous matched letter. Never choose an occurrence so late that the remaining letters cannot be matched.
     """
     latest = []  # The last position that each letter can take, from the final letter backwards.
     end = len(path)

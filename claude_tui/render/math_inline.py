@@ -48,9 +48,10 @@ def format_on_one_line(tree: Tree, *, tight: bool = False) -> str | None:
 
 
 def format_as_script(tree: Tree | None, *, raised: bool) -> str | None:
-    """Return the formula in Unicode superscript characters, or in subscript characters if not `raised`.
+    """Return the formula in Unicode superscript characters if `raised` is true, or else in subscript.
 
-    Return None if any character has no such form. A missing `tree` gives an empty string.
+    If Unicode has no such form for one of the characters, return None. If `tree` is None, return an empty
+    string.
     """
     text = format_on_one_line(tree, tight=True) if tree else ""
     return None if text is None else _to_script_characters(text, raised)
@@ -116,9 +117,9 @@ def format_accent(accent: Accent) -> str | None:
 
 
 def _is_single_unit(tree: Tree, text: str) -> bool:
-    """Return True if the node reads as a single unit, and so needs no parentheses.
+    """Return True if a part of a formula needs no parentheses as an operand, as with `x` or `12`.
 
-    `text` is the node written on one line.
+    `tree` is that part of the formula, and `text` is the same part written on one line.
     """
     match tree:
         case Atom(_, kind):

@@ -14,7 +14,7 @@ _SECTIONS_OFF_SCREEN = 2  # A visible match may begin or end this many sections 
 
 
 class SearchState:
-    """Holds the query and the current match of a search in the transcript, and scrolls to matches."""
+    """Holds the query and the current match of a text search in a chat. It also scrolls to matches."""
 
     def __init__(self, viewport: Viewport) -> None:
         self._viewport = viewport
@@ -29,10 +29,10 @@ class SearchState:
         self._counts = {}
 
     def find(self, query: str, *, backwards: bool, step: bool) -> None:
-        """Go to a match of `query`.
+        """Scroll to the next match of `query` in the chat. If `backwards` is true, search upward.
 
-        If `step` is set, continue from the current match. Otherwise start from the top of the chat, or from
-        the bottom if `backwards` is set.
+        If `step` is true, start from the current match. Otherwise start from the top of the chat, or from the
+        bottom when searching upward.
         """
         after = self.match.start if self.match and step else None
         self._go_to(query, text_search.next_match(self._viewport, query, after, backwards))
@@ -49,7 +49,7 @@ class SearchState:
             self._viewport.reveal(match.start.position)
 
     def matches_between(self, first: Position, last: Position) -> list[TextRange]:
-        """Return the matches that are at least partly within the lines from `first` to `last`."""
+        """Return the search matches that lie at least partly within the lines from `first` to `last`."""
         if not self.query:
             return []
         candidates: list[TextRange] = []
@@ -60,8 +60,9 @@ class SearchState:
         return [match for match in candidates if match.end.position >= first and match.start.position <= last]
 
     async def count_matches(self) -> tuple[int, int]:
-        """Return the number of the current match, counted from the top, and the total number of matches.
+        """Return a pair: (the number of the current search match, the total number of matches).
 
+        Matches are numbered from 1 at the top of the chat, and 0 means that there is no current match.
         Counting pauses regularly, so that the event loop can handle key presses.
         """
         match, query, width = self.match, self.query, self._viewport.width
@@ -88,7 +89,7 @@ class SearchState:
 
     @contextmanager
     def preserve_match(self) -> Iterator[None]:
-        """Keep the current match selected while the `with` block changes the layout of its message."""
+        """Keep the current search match selected while the `with` block lays out its message again."""
         if (match := self.match) is None:
             yield
             return

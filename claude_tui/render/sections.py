@@ -17,10 +17,10 @@ class Section:
     def __init__(
         self, draw: Callable[[int], list[Line]], characters: int = 0, source: Callable[[], str] = str
     ) -> None:
-        """Create a section from a `draw` function, which takes a width and returns lines.
+        """Create a part of a message. `draw` takes a width and returns the lines of this part.
 
         If `draw` raises an error, the text that `source` returns is shown instead. `characters` is the
-        approximate length of the content, which is used to estimate the height.
+        approximate length of the content, and is used to estimate the height.
         """
         self._draw, self._source = draw, source
         self.size = _CHARACTERS_PER_ROW + characters  # A rough estimate of the height, in characters.
@@ -28,24 +28,28 @@ class Section:
         self._lines: list[Line] = []
 
     def lay_out(self, width: int) -> list[Line]:
-        """Draw the section at `width`, without using the cache."""
+        """Draw this part of the message as lines that fit in `width` columns, without using the cache."""
         return with_fallback(lambda: self._draw(width), lambda: plain_lines(self._source(), width))
 
     def lines(self, width: int) -> list[Line]:
-        """Return the section's lines at `width`. The result for the latest width is cached."""
+        """Return this part of the message as lines that fit in `width` columns.
+
+        The result for the most recent width is cached.
+        """
         if width != self._width:
             self._lines, self._width = self.lay_out(width), width
         return self._lines
 
     def map_lines(self, change: Callable[[list[Line]], list[Line]], narrower_by: int = 0) -> "Section":
-        """Return a new section whose lines are this section's lines passed through `change`.
+        """Return a new `Section` that draws this one and then passes the lines through `change`.
 
-        The original lines are laid out `narrower_by` cells narrower, which leaves room for a margin.
+        This section is drawn at the requested width minus `narrower_by`. So `change` has room to add a
+        margin.
         """
         return self.with_draw_function(lambda width: change(self.lines(width - narrower_by)))
 
     def with_draw_function(self, draw: Callable[[int], list[Line]]) -> "Section":
-        """Return a section with the same content that is drawn in another way, for example with an indent."""
+        """Return a copy of this `Section` that is drawn by `draw`, for example to add an indent."""
         return Section(draw, self.size - _CHARACTERS_PER_ROW, self._source)
 
     def with_margin(self, margin: Spans) -> "Section":
@@ -54,7 +58,10 @@ class Section:
 
 
 def sections_from_lines(lines: list[Line]) -> list[Section]:
-    """Return a list with one section for lines that are already laid out, or an empty list for no lines."""
+    """Wrap `lines`, which are already laid out, in one `Section`, and return it in a list.
+
+    If `lines` is empty, return an empty list.
+    """
     return [Section(lambda _: lines, _CHARACTERS_PER_ROW * (len(lines) - 1))] if lines else []
 
 
@@ -62,7 +69,10 @@ GAP = Section(lambda _: [BLANK])
 
 
 def plain_text_sections(text: str, style: str = "", fill: str = "") -> list[Section]:
-    """Return sections that show the text as it is, without parsing it as Markdown."""
+    """Return sections that show `text` as it is, without parsing it as Markdown.
+
+    `style` is the style of the text. `fill` is the style of the unused space at the end of each line.
+    """
 
     def section(piece: str) -> Section:
         return Section(lambda width: plain_lines(piece, width, style, fill), len(piece), lambda: piece)

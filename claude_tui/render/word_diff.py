@@ -26,7 +26,10 @@ def word_diff(old: str, new: str) -> list[Span]:
 
 
 def _unchanged_spans(lines: list[str]) -> list[Span]:
-    """Return spans for unchanged lines. The middle of a long run is omitted, to keep the changes in view."""
+    """Return styled text for the unchanged `lines` of a diff.
+
+    If there are many lines, the middle ones are replaced with a count, so that the changes stay in view.
+    """
     if len(lines) <= 3 * _CONTEXT_LINES:
         return [*safe_spans("".join(lines))]
     gap = Span(f"⋮ {len(lines) - 2 * _CONTEXT_LINES} unchanged lines\n", "muted")

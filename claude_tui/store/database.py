@@ -50,8 +50,9 @@ class Database:
     ) -> None:
         """Open the database at `path`, creating or migrating it if needed.
 
-        `profile_restrictions` takes a profile's name and returns its geography and guardrail restrictions. It
-        is called only to migrate chats that were saved by the first release of this program.
+        `profile_restrictions` takes a profile's name. It returns the guardrail and the geography (where
+        requests must run) that the profile requires. It is called only to migrate chats that were saved by
+        the first release of this program.
         """
         self.path = self._file = path
         self._profile_restrictions = profile_restrictions
@@ -177,7 +178,7 @@ class Database:
             migrations.apply(connection, version, profile_restrictions)
 
     def _use_migrated_copy(self, profile_restrictions: ProfileRestrictions) -> None:
-        """Migrate a temporary copy of a read-only database, and read from that copy from now on."""
+        """Migrate a temporary copy of the read-only database. All later reads use that copy."""
         self._temporary_folder = TemporaryDirectory(prefix="claude-tui-")
         self._file = Path(self._temporary_folder.name) / self.path.name
         shutil.copyfile(self.path, self._file)
@@ -238,7 +239,8 @@ def _to_store_error(error: sqlite3.DatabaseError, path: Path) -> StoreError:
 def _is_read_only(path: Path) -> bool:
     """Return True if the database cannot be written and must be opened in SQLite's immutable mode.
 
-    In any other mode, SQLite creates files beside the database even when it only reads.
+    Ordinary read-only mode is not enough. In that mode, SQLite still tries to create files beside the
+    database.
     """
     # Readability is checked first, because another program may be creating the file at this moment.
     if not os.access(path, os.R_OK):

@@ -12,7 +12,7 @@ from claude_tui.store.rows import read_session, record_column, session_row, stor
 
 
 def convert(connection: sqlite3.Connection, profile_restrictions: ProfileRestrictions) -> None:
-    """Convert every session to schema version 2, and delete attachments that no message refers to."""
+    """Convert every session to schema version 2. Also delete the attachments that no message refers to."""
     for (session_id,) in connection.execute("SELECT id FROM sessions").fetchall():
         _convert_session(connection, session_id, profile_restrictions)
     # The first release stored a draft's attachments when it counted tokens, even if they were never sent.

@@ -51,7 +51,7 @@ def _to_index_form(text: str) -> str:
 
 
 def _searchable_text(message: Message) -> str:
-    """Return the text of a message that can be searched: its text, attachment names and thinking."""
+    """Return the text to index for a message, including its thinking and its attachments' names."""
     texts = [message.text]
     for block in message.content:
         key = "name" if block.get("type") == "attachment" else "thinking"

@@ -71,7 +71,7 @@ class Action:
 
 @dataclass(frozen=True)
 class ScreenAction(Action):
-    """An action that the session browser or an eval screen handles itself."""
+    """An action that is handled by a method of one screen, such as the session browser or an eval screen."""
 
     has_slash_command: bool = False
     call: str = ""  # The screen's `action_` method with its arguments, as Textual writes it in a binding.

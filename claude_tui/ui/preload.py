@@ -23,7 +23,7 @@ _FOR_THE_FIRST_COMMAND = (
 
 
 def preload(core: Core) -> None:
-    """Import the modules that the first request, reply and command need.
+    """Import modules in advance, so that the first request, reply and slash command are not delayed.
 
     Importing is slow, so call this off the event loop.
     """

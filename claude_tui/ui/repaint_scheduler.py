@@ -14,7 +14,8 @@ _MAX_SHARE_OF_TIME = 1 / 4
 class RepaintScheduler:
     """Collects repaint requests and runs them together, at a limited frame rate.
 
-    When several widgets change at once, such as a comparison's panes, Textual then updates the screen once.
+    Several widgets may change at once, such as the columns of a side-by-side comparison. Running their
+    repaints together lets Textual update the screen only once.
     """
 
     def __init__(self, on_error: Callable[[Exception], None]) -> None:
@@ -24,7 +25,7 @@ class RepaintScheduler:
         self._next_frame_at = 0.0
 
     def request(self, paint: Callable[[], None]) -> None:
-        """Call `paint` with the next frame. It is called once, however often it is requested before then."""
+        """Call `paint` in the next frame. Repeated requests before that frame cause only one call."""
         self._pending[paint] = None
         if self._timer is None:
             delay = max(0.002, self._next_frame_at - time.monotonic())

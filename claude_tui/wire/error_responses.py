@@ -36,7 +36,7 @@ def request_ids(headers: Mapping[str, str]) -> dict[str, str]:
 
 
 def from_response(status: int, headers: Mapping[str, str], body: bytes) -> RequestError:
-    """Build a `RequestError` from an HTTP error response, including whether and when to retry."""
+    """Build a `RequestError` from an HTTP error response. The error records whether and when to retry."""
     text = body[:100_000].decode("utf-8", "replace")
     try:
         kind, message, details = _parse_error_body(json.loads(text))

@@ -31,9 +31,10 @@ class Dataset(NamedTuple):
 
 
 def read_cases(path: Path, template: Template | None, check: Check, rubric: str = "") -> Dataset:
-    """Read the cases from a data file, or from standard input if `path` is `-`.
+    """Read an eval's test cases from a data file. If `path` is `-`, read from standard input.
 
-    `rubric` is the default for rows that have none. Raise UsageError if the file or any row is invalid.
+    `rubric` holds the grading instructions for rows that have no rubric of their own. If the file or any row
+    is invalid, raise UsageError.
     """
     name = "standard input" if str(path) == "-" else one_line(path.name)
     try:
@@ -102,7 +103,11 @@ def _read_bytes(path: Path, name: str) -> bytes:
 
 
 def _case(row: int, record: DataRow, template: Template | None, check: Check, rubric: str) -> Case:
-    """Validate one row of the data file and convert it to a case. Raise RowError if the row is invalid."""
+    """Validate one row of an eval's data file, and convert the row to a test case.
+
+    `row` is the row's number, and `record` holds its values. `rubric` holds the grading instructions to use
+    if the row has none. If the row is invalid, raise RowError.
+    """
     required_columns = template.required_columns if template else ["prompt"]
     for column in required_columns:
         if column not in record.values:

@@ -52,10 +52,10 @@ class RowError(UsageError):
 def parse_rows(
     text: str, name: str, wanted: Collection[str], notify: Callable[[str], None]
 ) -> Iterator[DataRow]:
-    """Detect the format of a data file, and return an iterator over its rows.
+    """Detect the format of a data file from its `text` and its file `name`. Return an iterator over its rows.
 
-    `name` is the file's name. `wanted` holds column names, and a table's header must contain at least one of
-    them. `notify` receives a notice for the user if text above the header is ignored.
+    If the file is a table, its header must contain at least one of the column names in `wanted`. Any text
+    above the header is ignored, and `notify` is called with a notice that tells the user so.
     """
     # The text was copied from a chat. Remove the code fence without changing the line numbers.
     if fenced := _CODE_FENCE.fullmatch(text):
@@ -92,9 +92,9 @@ def _csv_reader(text: str, separator: str, *, strict: bool, has_quotes: bool = T
 def _find_header(text: str, wanted: Collection[str], has_table_suffix: bool) -> _Header | None:
     """Return the row that looks most like a table's header, or None if no row could be a header.
 
-    A header must contain one of the `wanted` column names. A title above the table may also be such a name,
-    so the best match is chosen and not the first. `has_table_suffix` is true if the file's name has an
-    extension such as ".csv".
+    A header must contain one of the `wanted` column names. A title line above the table may contain such a
+    name too. So the best candidate is chosen, not the first one. `has_table_suffix` is true if the file's
+    name has an extension such as ".csv".
     """
     candidates = []
     for separator in (_NO_SEPARATOR, *_SEPARATORS):
@@ -126,7 +126,8 @@ def _split_line(text: str, line: int, separator: str) -> list[str]:
 def _has_quotes(body: str, header: _Header) -> bool:
     """Return True if quotation marks in the table enclose cells, or False if they are ordinary text.
 
-    Spreadsheets quote the cells of a TSV file, but other programs write quotation marks unchanged.
+    Both kinds of TSV file exist. Spreadsheets put quotation marks around cells. Other programs do not, so a
+    quotation mark in their files is part of the cell's text.
     """
     if header.separator != "\t":
         return True

@@ -21,7 +21,7 @@ from claude_tui.text import one_line, printable
 
 
 def render_page(store: Store, board: Scoreboard) -> Iterator[str]:
-    """Yield the HTML of the report, piece by piece."""
+    """Yield the HTML page that reports an eval's results, piece by piece."""
     yield render_page_head(board.eval.name, Path(__file__).with_name("page.css").read_text("utf-8"))
     yield printable("".join(_render_summary(board)))
     filters = {
@@ -68,7 +68,10 @@ def _render_summary(board: Scoreboard) -> Iterator[str]:
 
 
 def _render_rows_header(board: Scoreboard, filters: Mapping[str, set[int]]) -> Iterator[str]:
-    """Yield the HTML of the filter buttons and column headings above the list of rows."""
+    """Yield the HTML that goes above the eval report's list of rows: filter buttons, then column headings.
+
+    `filters` maps each filter's name to the numbers of the rows that the filter shows.
+    """
     yield f'<h2>Rows</h2>\n<div class="rows" style="--targets: {len(board.eval.contenders)}">\n'
     row_counts = {"all": board.eval.rows} | {name: len(rows) for name, rows in filters.items()}
     for name, count in row_counts.items():

@@ -37,7 +37,7 @@ class EvalTask(NamedTuple):
 
     @property
     def target_number(self) -> int:
-        """The number of the target that receives this request, or `JUDGE`."""
+        """The index of the evaluated model that receives this request, or `JUDGE` for a grading request."""
         return JUDGE if self.is_judging else self.key.target
 
 
@@ -50,11 +50,11 @@ class EvalRequest(NamedTuple):
 
 
 def system_prompt(eval_target: EvalTarget, case: Case) -> str:
-    """Return the system prompt to use for one case on one target.
+    """Return the system prompt to use when `case` is sent to `eval_target`.
 
-    Normally, the case's system prompt replaces the target's. If the target has a preset, the case's system
-    prompt is appended to the preset's instead. Replacing it would remove the difference between the presets
-    that the eval compares.
+    Normally, the case's system prompt replaces the target's system prompt. But a target may get its system
+    prompt from a preset (a saved group of settings). Then the case's prompt is appended instead. The eval is
+    comparing presets in that situation, and replacing their prompts would erase the difference.
     """
     default = eval_target.options[ChatOptions.system]
     if eval_target.has_a_preset:
@@ -63,7 +63,10 @@ def system_prompt(eval_target: EvalTarget, case: Case) -> str:
 
 
 def _preview(text: str) -> str:
-    """Return the start and the end of a reply on one line. Replies that start alike often end differently."""
+    """Return a one-line preview of a reply, made of its start and its end.
+
+    The end is included because replies that start alike often end differently.
+    """
     end = one_line(text[max(_PREVIEW_CHARACTERS, len(text) - _PREVIEW_CHARACTERS // 2) :])
     return f"{one_line(text, _PREVIEW_CHARACTERS)} {end}".strip()
 
@@ -117,7 +120,10 @@ class EvalRun:
         return self.eval.contenders[number]
 
     def label(self, number: int) -> str:
-        """Return the name by which notices refer to the target with this number."""
+        """Return the name to show in notices for the evaluated model at index `number`.
+
+        If `number` is `JUDGE`, return the name of the model that grades the replies.
+        """
         label = self.eval_target(number).label
         return f"The judge, {label}" if number == JUDGE else label
 
@@ -125,7 +131,7 @@ class EvalRun:
     def unanswered_tasks(self) -> Iterator[EvalTask]:
         """Yield a task for each reply that is missing or has failed.
 
-        The failed ones come last, so that rows which always fail cannot hold up the others.
+        The tasks for failed replies come last. So a prompt that always fails cannot delay the other prompts.
         """
         failed = [key for key, result in self.results.items() if result.state != "answered"]
         yield from (EvalTask(key) for key in self.eval.all_keys() if key not in self.results)
@@ -140,7 +146,11 @@ class EvalRun:
         return result is not None and result.state == "answered" and not result.is_done
 
     def needs_judge(self, key: ResultKey) -> bool:
-        """Return True if the eval has a judge and this reply's row has a rubric."""
+        """Return True if the reply that `key` identifies must be graded by the judge model.
+
+        This requires that the eval has a judge, and that the reply's test case has a rubric (grading
+        instructions).
+        """
         return bool(self.eval.judge and self.cases[key.row - 1].rubric)
 
     @property
@@ -199,9 +209,10 @@ class EvalRun:
         return reply_text(storage.load_messages(store, self.eval.id, task.key))
 
     async def pin_model(self, number: int, answering: Target) -> None:
-        """Make the eval's target `number` keep using the exact model of `answering`, which has just replied.
+        """Make the eval's model at index `number` use one exact model version from now on.
 
-        This replaces a family name such as `opus`, so that later rows are not answered by a different model.
+        `answering` holds the model version that has just replied. That version replaces a family name such as
+        `opus`, so that a different version cannot answer the later prompts.
         """
         previous = self.targets[number]
         saved_target = self.eval_target(number)
@@ -217,9 +228,10 @@ class EvalRun:
 
     # Outcomes
     def grade_reply(self, task: EvalTask, messages: Sequence[Message], seconds: float | None) -> TaskOutcome:
-        """Grade a reply, or parse the judge's verdict, and return the outcome to save.
+        """Process the response to `task`, and return the outcome to save.
 
-        The reply has been paid for, so an error during grading loses only the grade, never the reply.
+        For a judging task, parse the judge's verdict. For any other task, grade the reply. If grading fails,
+        the reply is still returned without a grade, because it has already been paid for.
         """
         outcome = TurnOutcome([message for message in messages if message.role == "assistant"])
         text = outcome.text
@@ -258,7 +270,10 @@ class EvalRun:
     def _verdict_outcome(
         self, task: EvalTask, messages: Sequence[Message], outcome: TurnOutcome
     ) -> TaskOutcome:
-        """Return the outcome of a request to the judge, which is a failure if it has no readable verdict."""
+        """Return the outcome to save for a request to the judge model.
+
+        If the judge's response has no readable verdict, the outcome is a failure.
+        """
         stop_reason = outcome.replies[-1].stop_reason
         try:
             verdict = llm_judge.parse_verdict(outcome.text) if stop_reason == "end_turn" else None

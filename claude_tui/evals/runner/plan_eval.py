@@ -44,11 +44,12 @@ class ResolvedTargets(NamedTuple):
 
 
 def build_targets(conversation: Conversation, typed_targets: Sequence[str], flags: Layer) -> list[EvalTarget]:
-    """Build the eval's targets from the names that the user typed, such as `haiku` or `sonnet`.
+    """Build an `EvalTarget` for each name that the user typed, such as `haiku` or `sonnet`.
 
-    `conversation` is a new chat that has the command-line `flags` applied. Raise UsageError if any target's
-    model cannot be asked, for example because of a restriction. This is stricter than a side-by-side
-    comparison, which allows such a target.
+    `conversation` is a new chat to which the command-line `flags` have been applied.
+
+    If requests cannot be sent to one of the models, raise UsageError. For example, the model may not run in
+    the required region. A side-by-side comparison accepts such a model, but an eval does not.
     """
     core = conversation.core
     if not 1 <= len(typed_targets) <= MAX_TARGETS:
@@ -75,9 +76,10 @@ def build_targets(conversation: Conversation, typed_targets: Sequence[str], flag
 
 
 def build_judge(conversation: Conversation, typed: str, judged: Sequence[EvalTarget]) -> EvalTarget:
-    """Build the target that grades the replies, from the name that the user typed.
+    """Build the `EvalTarget` for the judge, which is the model that grades the replies.
 
-    The judge reads every reply, so it must obey the restrictions of all the `judged` targets.
+    `typed` is the judge's name as the user typed it. The judge reads the replies of all the `judged` models.
+    So the judge must obey every region or guardrail requirement that applies to any of them.
     """
     core = conversation.core
     typed_options = _parse_target(core, typed)
@@ -98,10 +100,10 @@ def _parse_target(core: Core, typed: str) -> Layer:
 def _build_target(
     core: Core, typed: str, shared: ChatSettings, options: Layer, role: str = "The target"
 ) -> tuple[EvalTarget, Target]:
-    """Return one target in two forms: the record to save with the eval, and the target to send requests to.
+    """Return one of an eval's models in two forms: (the record to save, the `Target` to send requests to).
 
-    `typed` is the target's name as the user typed it. The target's own `options` are applied on top of the
-    `shared` settings. `role` is the subject of any error message.
+    `typed` is the model's name as the user typed it. The model's own `options` are applied on top of the
+    `shared` settings. `role` is the first words of any error message, such as "The judge".
     """
     settings = replace(
         apply_option_change(core.connections, shared, OptionChange(options)), waiver=shared.waiver
@@ -121,12 +123,15 @@ def _build_target(
 
 
 def describe_target(target: Target) -> str:
-    """Return the name of the target's model and where it runs."""
+    """Return "<model> on <connection>", which tells the user where requests to `target` go."""
     return f"{target.route.model.title} on {target.connection_label}"
 
 
 def _resolve_target(core: Core, settings: ChatSettings, label: str) -> Target:
-    """Resolve settings to a target, and put `label` at the start of any usage error."""
+    """Return the `Target` (a model on a connection) that `settings` select.
+
+    If this raises `UsageError`, the error message starts with `label`.
+    """
     try:
         return core.connections.target(settings)
     except UsageError as error:
@@ -135,10 +140,10 @@ def _resolve_target(core: Core, settings: ChatSettings, label: str) -> Target:
 
 
 def resolve_targets(core: Core, evaluation: Eval) -> ResolvedTargets:
-    """Resolve the eval's saved targets against the current settings, so that they can be asked.
+    """Return the model and connection for each of the eval's saved targets, using the current settings.
 
-    Any restriction that was added to the settings after the eval began is copied into `evaluation`, and
-    applies from then on.
+    The settings may have gained a region or guardrail requirement since the eval began. Such a requirement is
+    copied into `evaluation`, and applies from then on.
     """
 
     def resolve(eval_target: EvalTarget, judged: Sequence[EvalTarget] = ()) -> tuple[EvalTarget, Target]:
@@ -158,9 +163,10 @@ def resolve_targets(core: Core, evaluation: Eval) -> ResolvedTargets:
 
 
 def resolve_targets_as_sent(core: Core, evaluation: Eval) -> ResolvedTargets:
-    """Resolve the eval's targets with their saved restrictions, ignoring any that were added later.
+    """Return the eval's models and connections as they were when its batches were sent.
 
-    Never send a prompt with these targets. They are only for collecting or canceling batches.
+    Any region or guardrail requirement that was added later is ignored. So never send a prompt with the
+    result. Use it only to collect or cancel batches.
     """
 
     def as_sent(eval_target: EvalTarget) -> Target:

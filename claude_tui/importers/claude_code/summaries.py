@@ -20,19 +20,25 @@ _MAX_UNRECOGNIZED_LINES = 100  # A file is not a session if this many lines show
 
 
 class Summaries:
-    """The summaries in a group of Claude Code files. The files are not read until they are needed."""
+    """The conversation summaries in a group of Claude Code session files.
+
+    The files are not read until a summary is needed.
+    """
 
     def __init__(self, read_files: Callable[[], Iterable[dict[str, str]]]) -> None:
         self._read_files = read_files
 
     @cached_property
     def by_leaf(self) -> dict[str, str]:
-        """The text of each summary, by the ID of the last line that the summary covers."""
+        """The text of each summary, keyed by the ID of the last session-file line that it covers."""
         return {leaf: summary for file in self._read_files() for leaf, summary in file.items()}
 
 
 def from_files(sources: list[InputFile]) -> Summaries:
-    """Return the summaries in the JSON Lines files among `sources`, such as the members of an archive."""
+    """Return Claude Code's conversation summaries from the JSON Lines files in `sources`.
+
+    `sources` may be the members of an archive, for example. Files of other types are ignored.
+    """
     return Summaries(
         lambda: (
             _read_summaries(source) for source in sources if source.name.lower().endswith(JSON_LINES_SUFFIXES)
@@ -41,7 +47,7 @@ def from_files(sources: list[InputFile]) -> Summaries:
 
 
 def from_folder(folder: Path) -> Summaries:
-    """Return the summaries in the `.jsonl` files that are directly inside a folder."""
+    """Return Claude Code's conversation summaries from the `.jsonl` files directly inside `folder`."""
     return Summaries(lambda: map(_read_path, sorted(folder.glob("*.jsonl"))))
 
 
@@ -56,7 +62,7 @@ def _read_path(path: Path) -> dict[str, str]:
 # With a shell wildcard, each file in a folder is a separate import, and each import scans the folder.
 @lru_cache(maxsize=4096)
 def _read_cached(path: Path, size: int, modified_at: int) -> dict[str, str]:
-    """Return the summaries in a file, and cache them.
+    """Return the conversation summaries in a Claude Code session file. The result is cached.
 
     `size` and `modified_at` serve only as part of the cache key, so that a changed file is read again.
     """
@@ -64,7 +70,10 @@ def _read_cached(path: Path, size: int, modified_at: int) -> dict[str, str]:
 
 
 def _read_summaries(source: InputFile) -> dict[str, str]:
-    """Return the summaries in one file, by the ID of the last line that each summary covers."""
+    """Return the conversation summaries in one Claude Code session file.
+
+    Each value is a summary's text. Its key is the ID of the last line in the session that the summary covers.
+    """
     summaries: dict[str, str] = {}
     is_recognized = False
     # An unreadable file is reported only when that file itself is imported.

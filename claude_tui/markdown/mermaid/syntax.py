@@ -67,9 +67,9 @@ def strip_comments(source: str) -> str:
 
 
 def required_words(source: str) -> Counter[str]:
-    """Return the words that a drawing of the diagram must contain, each with its minimum count.
+    """Return the words that a drawing of the Mermaid `source` must contain, each with its minimum count.
 
-    Raise `MalformedDiagramError` if the source is invalid or the kind of diagram is unsupported.
+    If `source` is invalid or is an unsupported kind of diagram, raise `MalformedDiagramError`.
     """
     header, _, body = strip_comments(source).partition("\n")
     if match := re.fullmatch(r"(?:graph|flowchart)(?:\s+(?:TD|TB|BT|LR|RL))?\s*(?:;(.*))?", header):

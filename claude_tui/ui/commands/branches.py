@@ -26,7 +26,7 @@ async def edit_prompt(context: ChatContext) -> None:
 
 
 async def fork(context: AnyContext) -> None:
-    """Copy the chat up to the selected message into a new session, and open that session."""
+    """Copy the chat, up to the selected message, into a new session. Then open the new session."""
     session_id = await branches.fork(
         context.conversation, context.screen.thread, context.get_selected_message()
     )
@@ -35,12 +35,18 @@ async def fork(context: AnyContext) -> None:
 
 
 async def previous_branch(context: AnyContext) -> None:
-    """Show the previous version of the selected message. In a comparison, select the previous pane."""
+    """Show the previous version of the selected message.
+
+    In a side-by-side comparison, select the previous model's column instead.
+    """
     await _switch_branch(context, -1)
 
 
 async def next_branch(context: AnyContext) -> None:
-    """Show the next version of the selected message. In a comparison, select the next pane."""
+    """Show the next version of the selected message.
+
+    In a side-by-side comparison, select the next model's column instead.
+    """
     await _switch_branch(context, 1)
 
 
@@ -57,9 +63,9 @@ async def _switch_branch(context: AnyContext, step: int) -> None:
 async def toggle_excluded(context: AnyContext) -> None:
     """Let the user exclude a message or an attachment from future requests, or include it again.
 
-    The user chooses from a list. If the transcript has the focus, the list has only the message under the
-    cursor and its attachments. Otherwise it has the latest messages of the current branch and their
-    attachments.
+    The user chooses from a list of messages and their attachments. If the chat transcript has the keyboard
+    focus, only the message under the cursor is listed. Otherwise the latest messages of the current branch
+    are listed.
     """
     conversation = context.conversation
     selected_message = context.get_selected_message()

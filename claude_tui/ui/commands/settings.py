@@ -35,9 +35,9 @@ def _make_lift_confirmation(context: AnyContext) -> chat_options.Confirm:
 async def _apply_changes(context: ChatContext, changes: Layer, geo: str | None = None) -> bool:
     """Apply `changes` to the chat's settings, show any warnings, and return True.
 
-    `geo`, if given, is the geography that the user chose, which limits where requests may be processed. If
-    the change would remove a restriction, the user is asked first. If the user declines, change nothing and
-    return False.
+    `geo` is the geography (where requests must run, such as `eu`) that the user chose, if any. If the change
+    would remove the chat's required geography or guardrail, ask the user first. If the user declines, change
+    nothing and return False.
     """
     proposal = await chat_options.change_options(
         context.conversation, changes, _make_lift_confirmation(context), geo
@@ -72,7 +72,10 @@ async def lift_restriction(context: AnyContext) -> None:
 
 
 async def choose_model(context: ChatContext) -> None:
-    """Switch the chat to the named model, or let the user choose one from a list."""
+    """Switch the chat to the model that the command's argument names.
+
+    If there is no argument, let the user choose a model from a list.
+    """
     chosen = context.argument or await pick_model(
         context.app, context.core, context.conversation.chat_settings()
     )
@@ -124,7 +127,10 @@ async def open_settings(context: ChatContext) -> None:
 
 
 async def apply_preset(context: ChatContext) -> None:
-    """Apply the named preset (a saved group of settings) to the chat, or let the user choose one."""
+    """Apply a preset (a saved group of settings) to the chat. The command's argument names the preset.
+
+    If there is no argument, let the user choose a preset from a list.
+    """
     settings = context.core.settings
     if not settings.presets:
         raise UsageError("There are no presets yet.", "Save one from the settings.")
@@ -135,7 +141,10 @@ async def apply_preset(context: ChatContext) -> None:
 
 
 async def choose_profile(context: ChatContext) -> None:
-    """Switch the chat to the named connection profile, or let the user choose or add one."""
+    """Switch the chat to the connection profile that the command's argument names.
+
+    If there is no argument, let the user choose a profile or add a new one.
+    """
     entries = [
         Entry(name, name, PLATFORM_LABELS[values[Profile.platform]])
         for name, values in context.core.settings.profiles.items()
@@ -199,10 +208,10 @@ async def _switch_to_profile(context: ChatContext, name: str) -> None:
 
 
 async def edit_connection(context: ChatContext, name: str | None, values: Layer) -> bool:
-    """Show the connection form, filled in with `values`, and switch to the profile that the user saves.
+    """Show the connection form, filled in with `values`. If the user saves a profile, switch to it.
 
-    `name` is the profile's name. If it is empty or None, the form suggests an unused name. Return True if the
-    user saved the profile.
+    `name` is the profile's name. If `name` is empty or None, the form suggests an unused name. Return True if
+    the user saved the profile.
     """
     from claude_tui.ui.dialogs.connection_form import ConnectionDialog
 
@@ -235,14 +244,14 @@ async def open_workspaces(context: ChatContext) -> None:
 
 
 async def open_files(context: ChatContext) -> None:
-    """Let the user list, download and delete the files that are stored on the platform."""
+    """Let the user list, download and delete the files that are stored online through the Files API."""
     from claude_tui.ui.dialogs.account import manage_files
 
     await manage_files(context.app, context.core, context.conversation.chat_settings())
 
 
 async def open_skills(context: ChatContext) -> None:
-    """Let the user list the skills on the platform, or upload a skill from a folder."""
+    """Let the user list the skills that are stored in their API account, or upload a skill from a folder."""
     from claude_tui.ui.dialogs.account import manage_skills
 
     await manage_skills(context.app, context.core, context.conversation.chat_settings(), context.argument)

@@ -122,8 +122,8 @@ class Picker(Dialog[str]):
     def _fill_list(self, keep_highlight: bool = False) -> None:
         """Show the entries that match the typed text. The best matches come first, and disabled entries last.
 
-        The current value is highlighted if `keep_highlight` is set or nothing is typed. Otherwise the best
-        match is highlighted.
+        If `keep_highlight` is true or nothing is typed, highlight the entry that has the picker's current
+        value. Otherwise highlight the best match.
         """
         self._filter_text = self._input.value
         typed = self._filter_text.strip()

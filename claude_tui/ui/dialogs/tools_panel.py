@@ -79,8 +79,8 @@ class ToolsPanel(VerticalScroll, can_focus=False):
     def _update_rows(self) -> None:
         """Refresh the note beside each tool, and start the enabled MCP servers.
 
-        No server is started before the panel has been shown. There is only one attempt to start each server.
-        The user can get another attempt by switching the server off and on again.
+        No server is started before this panel has been shown. Each server gets only one attempt to start. To
+        try again, the user must switch the server off and on.
         """
         self._contacted_servers &= set(self.enabled_tools)
         for name in self.switches:

@@ -78,7 +78,10 @@ class FilterValues(NamedTuple):
 
 
 class Browser(Screen[BrowserEntry]):
-    """A screen that lists and searches the saved sessions. Its result is the entry that the user opens."""
+    """A screen that lists and searches the saved sessions.
+
+    When it closes, its result is the `BrowserEntry` that the user chose to open.
+    """
 
     AUTO_FOCUS = "Input"
 
@@ -313,7 +316,10 @@ def _shorten_folder(folder: str) -> str:
 
 
 def _describe_session(session: Session) -> str:
-    """Return the line under a session's title: whether it is pinned, its date, model, profile and folder."""
+    """Return the line of details that is shown under a session's title.
+
+    It has the word "pinned" if the session is pinned, followed by the date, model, profile and folder.
+    """
     pinned = "pinned" if session.pinned else ""
     updated = f"{datetime.fromtimestamp(session.updated_at):%d %b %Y %H:%M}"
     model = "comparison" if session.comparisons and not session.model else title_of(session.model or "")

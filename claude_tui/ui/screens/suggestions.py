@@ -54,9 +54,10 @@ class Suggestions:
             self._finder.close()
 
     def can_attach_mentions(self, draft: str) -> bool:
-        """Return True if an `@` mention in `draft` should attach a file.
+        """Return True if an `@` mention in `draft` (the unsent text in the input box) should attach a file.
 
-        Return False if the draft starts with a slash command or with the command for an MCP prompt.
+        If `draft` starts with a slash command, return False. The same applies to the command for an MCP
+        prompt.
         """
         first_word = draft[:200].partition(" ")[0]
         if any(action.slash == first_word for action in self._get_actions()):
@@ -99,8 +100,9 @@ class Suggestions:
     async def mentions(self, typed: str, *, is_new: bool, patiently: bool = False) -> list[Completion]:
         """Return the files, folders and MCP resources that match `typed`, which starts with `@`.
 
-        If `is_new` is true, the user has just begun this mention, and the project's files are listed again.
-        If `patiently` is true, wait briefly for that listing unless `typed` already names a file exactly.
+        `is_new` means that the user has just begun typing this `@` mention. The project's files are then
+        listed again, in the background. If `patiently` is true and `typed` has no exact match yet, wait
+        briefly for the file listing to finish.
         """
         conversation = self._get_conversation()
         resources = mcp_prompts.known_resources(conversation)
@@ -148,13 +150,15 @@ class Suggestions:
         return self._finder
 
     def _suggest_servers(self, typed: str, kind: str, *, has_matches: bool) -> list[Completion]:
-        """Return completion entries about MCP servers, and start the servers that are needed.
+        """Return completion entries about MCP servers. Also start the servers that are needed.
 
         A server is needed if the chat has enabled it. It is also needed if `typed` names it, as in "@docs:".
 
-        A server that is not ready gets an entry that completes its name. If `typed` names a server and
-        `has_matches` is false, an entry shows that server's status. `kind` is "prompts" or "resources", and
-        `has_matches` says whether the caller found any of those for `typed`.
+        `kind` is "prompts" or "resources". `has_matches` says whether the caller found any items of that kind
+        for `typed`.
+
+        There are two sorts of entry. One completes the name of a server that is not ready yet. The other
+        shows the status of the server that `typed` names, and is included only if `has_matches` is false.
         """
         conversation = self._get_conversation()
         trigger, query = typed[0], typed[1:]
@@ -194,8 +198,8 @@ def _find_mentions(
 ) -> list[Completion]:
     """Return the files, folders and MCP resources that match the typed `@` mention, best first.
 
-    Anything that the mention names exactly comes first, even if the project's ignore rules exclude it.
-    This reads the file system, so call it off the event loop.
+    If `typed` is the exact name of an item, that item comes first, even if a file such as `.gitignore`
+    excludes it. This reads the file system, so call it off the event loop.
     """
     from claude_tui.attachments import typed_paths
     from claude_tui.project.fuzzy_finder import Match, best_matches

@@ -32,7 +32,7 @@ class PaneView(ReplyPane):
 
     @dataclass
     class Chosen(Event):
-        """Posted when the user clicks the pane or moves the focus into it."""
+        """Posted when the user clicks or focuses one model's column in a side-by-side comparison."""
 
         number: int
 
@@ -55,9 +55,9 @@ class PaneView(ReplyPane):
 
     @property
     def status_symbol(self) -> str:
-        """The symbol for the state of the pane's reply: running, finished or failed.
+        """The symbol for the state of this model's reply in a comparison: running, finished or failed.
 
-        It is shown on the pane's tab, which is visible even when the pane itself is hidden.
+        The symbol is shown on the model's tab, which is visible even when the model's column is hidden.
         """
         if self.turn:
             return "●"
