@@ -24,9 +24,11 @@ def find_one(entries: Sequence[N], name_or_id: str, noun: str, hint: str = "", *
     """Return the one entry that matches `name_or_id`. Raise `UsageError` if none or several match.
 
     The entries are matched by ID, then by exact name, then by name ignoring case, then by the start of the
-    ID. Pass `exactly=True` before an action that cannot be undone, to allow only the first two.
+    ID. If `exactly` is true, only the full ID or the exact name matches. Use that before an action that
+    cannot be undone.
 
-    `noun` names the kind of entry in error messages. `hint` is shown if there are no entries at all.
+    `noun` names the kind of entry in error messages. If `entries` is empty, `hint` is shown with the error as
+    advice.
     """
     matches = _find_matches(entries, name_or_id, exactly)
     if len(matches) > 1:

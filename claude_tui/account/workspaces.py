@@ -74,7 +74,11 @@ async def find_workspace(service: ServiceClient, name_or_id: str) -> Workspace:
 
 
 async def create(service: ServiceClient, name: str, geo: str | None = None) -> Workspace:
-    """Create a workspace. If `geo` is given, all of the workspace's requests must run in that geography."""
+    """Create a workspace, and return it.
+
+    `geo` is a geography: the part of the world where requests must run, such as `us`. If it is given, it
+    applies to all of the workspace's requests.
+    """
     body: Json = {"name": _validate_name(name)}
     if geo:
         body["data_residency"] = {"allowed_inference_geos": [geo], "default_inference_geo": geo}

@@ -25,9 +25,10 @@ _POLL_SECONDS = 0.2
 
 
 class AgentRequestHandler:
-    """Responds to an agent's tool calls that need an approval or a result from a client.
+    """Sends the approvals and the results that an agent's tool calls are waiting for.
 
-    Each call is handled once. If another client responds to a call first, this handler drops the call.
+    Each call is handled once. Several clients can be connected to the same agent. If another client responds
+    to a call first, this handler stops working on that call.
     """
 
     def __init__(
@@ -41,20 +42,18 @@ class AgentRequestHandler:
 
     @property
     def postponed_hint(self) -> str:
-        """A hint that names the command to ask for postponed approvals again, or "" if there are none."""
+        """Text that tells the user how to reopen postponed approval questions, or "" if there are none."""
         return " · /catch-up asks again" if self._postponed_ids & self._log.pending_calls.keys() else ""
 
     def ask_again(self) -> None:
-        """Forget which approvals the user postponed, so that the next `handle_pending_calls` asks for them
-        again.
-        """
+        """Make the next `handle_pending_calls` repeat the approval questions that the user postponed."""
         self._tasks = {key: task for key, task in self._tasks.items() if key[0] not in self._postponed_ids}
         self._postponed_ids.clear()
 
     def handle_pending_calls(self) -> None:
         """Start a task for each tool call that needs a response, and cancel tasks that are no longer needed.
 
-        If an earlier task has failed to respond, raise its error.
+        If a task that was started earlier has ended with an error, raise that error.
         """
         pending = {
             (call_id, call.needs): call for call_id, call in self._log.pending_calls.items() if call.needs
@@ -69,7 +68,10 @@ class AgentRequestHandler:
                 self._tasks[key] = asyncio.create_task(self._answer(call))
 
     async def _answer(self, call: PendingCall) -> None:
-        """Respond to a tool call, or notify the user that the response must come from somewhere else."""
+        """Send the approval, denial or result that a tool call is waiting for.
+
+        If only another client can respond to the call, tell the user what the agent is waiting for instead.
+        """
         conversation, call_id = self._conversation, call.block["id"]
         is_ours = get_agent_link(conversation).is_ours
         if call.needs == "result" and is_ours:
@@ -95,18 +97,19 @@ class AgentRequestHandler:
     def _may_decide(self, call: PendingCall) -> bool:
         """Return whether this client may approve or deny the tool call.
 
-        A user who is present may decide on any call. In a script, the `--tool` flag gives the approvals. The
-        script may decide only on the calls that result from its own prompt.
+        If a user is present, the answer is always True. A script gives its approvals in advance, with the
+        `--tool` flag. Those approvals cover only the calls that result from the script's own prompt.
         """
         if self._conversation.run_mode.is_attended:
             return True
         return any(call.block in reply.content for reply in replies_to_last_prompt(self._conversation))
 
     async def _deliver(self, call: PendingCall, answer: Json) -> None:
-        """Send the response to a tool call, and retry once if the server rejects it with HTTP 400.
+        """Send the response to a tool call. If the server rejects it with HTTP 400, wait and retry once.
 
-        The server rejects a response that arrives before the session has gone idle to wait for it. It also
-        rejects one if another client has responded first.
+        HTTP 400 has two possible causes. The response may have come too early, before the agent paused to
+        wait for it. Or another client may have responded first. In that case, this task is cancelled while it
+        waits.
         """
         try:
             await self._send_with_retries([answer], "The answer")
@@ -134,10 +137,10 @@ class AgentRequestHandler:
             self._log.record_confirmation(call.block["id"], False)
 
     async def _send_with_retries(self, outgoing_events: list[Json], description: str) -> None:
-        """Send events to the session, retrying on the same schedule as the event stream.
+        """Send events to the agent's session, and retry after temporary failures.
 
-        Retrying is safe because these events, unlike a prompt, do no harm if they arrive twice. `description`
-        names the events in the error message.
+        The pauses between attempts are those in `event_stream.PAUSES`. Retrying is safe because these events,
+        unlike a prompt, do no harm if they arrive twice. `description` names the events in the error message.
         """
         for pause in (*event_stream.PAUSES, None):
             try:

@@ -17,9 +17,9 @@ from claude_tui.model.session import Session
 
 
 async def set_budget(conversation: Conversation, cents: int | None) -> None:
-    """Set the spending limit of the agent's session, or remove the limit if `cents` is None.
+    """Set the spending limit of the agent's session. If `cents` is None, remove the limit.
 
-    If the session has not started yet, only the request that will create it is changed.
+    If the session has not started yet, the limit is saved locally. It is sent when the session is created.
     """
     link = get_agent_link(conversation)
     if link.session_id:

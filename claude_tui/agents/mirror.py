@@ -44,7 +44,7 @@ def get_event_log(conversation: Conversation) -> EventLog:
 def replies_to_last_prompt(conversation: Conversation) -> list[Message]:
     """Return the agent's replies to the last prompt that this process sent.
 
-    The list is empty until the agent has started on that prompt.
+    The list is empty until the agent has started to answer that prompt.
     """
     last_sent, branch = get_event_log(conversation).last_sent_id, conversation.branch()
     from_last_prompt = dropwhile(lambda message: message.id != last_sent, branch)
@@ -99,7 +99,8 @@ class Mirror:
     def merge_from_log(self, *, is_live: bool) -> None:
         """Copy new and changed messages from the agent's event log into the chat.
 
-        Pass `is_live=False` while reading past events. The chat then shows all the changes at once.
+        `is_live` is true for events that are happening now, and false for past events. For past events, the
+        chat is redrawn once, with all the changes.
         """
         conversation, log = self._conversation, self._log
         changes = log.take_changes()
@@ -124,9 +125,10 @@ class Mirror:
             conversation.emit(events.BranchChanged())
 
     def _show_queued_prompts(self) -> None:
-        """Show the queued prompts at the end of the chat, without saving them.
+        """Show the prompts that wait in the agent's queue at the end of the chat.
 
-        A prompt's position in the chat is known only when the agent starts on it.
+        They are not saved yet, because a prompt's final position is known only when the agent starts to
+        answer it.
         """
         conversation = self._conversation
         prompts = [prompt for prompt in self._log.queued.values() if prompt.id not in conversation.tree]
@@ -182,10 +184,10 @@ class Mirror:
         return local
 
     def _needs_update(self, local: Message, from_log: Message) -> bool:
-        """Return whether the chat's copy of a message should be replaced by the copy from the event log.
+        """Return whether `local`, the chat's copy of a message, should be replaced with `from_log`.
 
-        The chat's copy is sometimes the better one. The events omit the metadata of a prompt's attachments,
-        and the last words of a reply that was stopped.
+        `from_log` is built from the agent's events, and sometimes has less detail. It lacks the metadata of a
+        prompt's attachments. It also lacks the last words of a stopped reply.
         """
         if local.role == "user":
             return from_log.id == self._log.last_sent_id
@@ -210,12 +212,15 @@ class Mirror:
             self._ended_ids.add(reply.id)
 
     def unfinished_reply(self) -> Message | None:
-        """Return the chat's copy of the reply that the agent is still writing, or None."""
+        """Return the reply that the agent is still writing, or None if the local chat has no such reply."""
         reply, tree = self._log.open_reply, self._conversation.tree
         return tree[reply.id] if reply and reply.id in tree else None
 
     def finish(self) -> None:
-        """Finish mirroring: show the queued prompts, and mark any unfinished reply as interrupted."""
+        """Update the chat for the last time, when the agent's events are no longer being read.
+
+        Show the prompts that still wait in the agent's queue. Mark any unfinished reply as interrupted.
+        """
         self._show_queued_prompts()
         if reply := self.unfinished_reply():
             reply.status = "interrupted"

@@ -93,9 +93,10 @@ def prepare_stored_image(data: bytes, block: Block, base64_limit: int) -> Prepar
 
 @dataclass(frozen=True)
 class _ImageCacheKey:
-    """A cache key for an image, compared by the image's hash.
+    """A cache key for an image. Two keys are equal if their hashes are equal.
 
-    The bytes are in a list so that they can be popped, which stops the cache from keeping them in memory.
+    The key also carries the image's bytes, as the only item of the list `data`. The cached function pops that
+    item. So the cache keeps the key in memory, but not the bytes.
     """
 
     sha256: str

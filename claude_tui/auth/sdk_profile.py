@@ -54,10 +54,10 @@ class SdkProfile(NamedTuple):
         return {key: value for key, value in values.items() if value}
 
     def token_url(self, base_url: str) -> str:
-        """Return the base URL to request tokens from: the SDK profile's own, or else `base_url`.
+        """Return the base URL for token requests. Use `base_url` only if the SDK profile has no URL.
 
-        An environment variable may point `base_url` at a gateway, for chat requests. Even then, tokens are
-        requested from the host that the SDK profile names.
+        `base_url` is the address for chat requests, and an environment variable may set it to a gateway. That
+        variable does not override the SDK profile's URL for token requests.
         """
         return str(self.config.get("base_url") or base_url).rstrip("/")
 

@@ -40,9 +40,10 @@ class ToolRequest(NamedTuple):
         return str(self.call.get("name"))
 
     def non_interactive_denial_reason(self, named_tools: Container[str]) -> str | None:
-        """Return why the call is denied in a non-interactive run, or None if it is allowed.
+        """Return why this tool call is denied when there is no user to ask, or None if it is allowed.
 
-        When there is no user to ask, naming a tool with --tool counts as approving it.
+        `named_tools` holds the values of the `--tool` flag. Naming a tool there counts as approving its
+        calls.
         """
         if self.option_name not in named_tools:
             return f"Denied {self.name}: pass --tool {self.option_name} to allow it."
@@ -52,7 +53,7 @@ class ToolRequest(NamedTuple):
 
 
 class RunMode(NamedTuple):
-    """Describes how a chat is run, such as by a script or an eval. The defaults are for interactive use."""
+    """Options that depend on who runs a chat: a person, a script or an eval. The defaults suit a person."""
 
     is_one_off: bool = False  # The chat ends after its next turn, so its prompt is not worth caching.
     # Other one-off chats use the same system prompt, so that is worth caching.
@@ -77,9 +78,9 @@ class RequestSent(NamedTuple):
 
 
 class RejectedParts(NamedTuple):
-    """Event: the server rejected the request, and its error points at these messages or attachments.
+    """Event: the server rejected the request, and `parts` lists the messages or attachments that it blamed.
 
-    The backend raises the error right after this event.
+    The backend raises the server's error right after this event.
     """
 
     parts: list[MessagePart]
@@ -103,7 +104,7 @@ class NextReplyStarted(NamedTuple):
 
 
 class ActivityChanged(NamedTuple):
-    """Event: the backend has started other work between two replies, such as running a tool."""
+    """Event: the backend has started a step that is not writing a reply, such as running a tool."""
 
     activity: str
 

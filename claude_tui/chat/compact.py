@@ -26,10 +26,10 @@ _MAX_TURNS_KEPT = 3
 
 
 async def start_compaction(conversation: Conversation, focus: str = "") -> Turn:
-    """Start summarizing the older turns of the chat, and return the running turn.
+    """Start summarizing the older turns of the chat, and return the running turn that writes the summary.
 
-    `focus` tells the model what matters most. If the summary does not complete, the attempt is discarded and
-    only its cost is recorded.
+    `focus` tells the model what matters most in the summary. If the summary does not complete, the attempt is
+    discarded and only its cost is recorded.
     """
     conversation.require(Capability.BRANCHES)
     async with conversation.when_idle():
@@ -114,18 +114,20 @@ def _split_older_and_latest(messages: list[Message], window: int) -> tuple[list[
 
 
 def _rejected_prompt(branch: Sequence[Message]) -> list[Message]:
-    """Return the last prompt in a list, if the server rejected it and it is excluded from later requests.
+    """Return a list that holds the last prompt of `branch`, or an empty list.
 
-    Otherwise return an empty list.
+    The prompt is returned only if two things are true: the server rejected it, and it is marked as excluded
+    from later requests.
     """
     awaits_retry = len(branch) > 1 and "refused" in branch[-1].details and branch[-2].excluded
     return [branch[-2]] if awaits_retry else []
 
 
 def _keep_or_discard_summary(turn: Turn, summary_thread: UnsavedThread) -> bool:
-    """Keep the messages of the summary request if it succeeded, and discard them otherwise.
+    """Return whether `turn` produced a complete summary, and keep or discard its messages accordingly.
 
-    Return whether there is a complete summary.
+    `summary_thread` holds those messages: the request for a summary, and the model's reply. If they are kept,
+    they are excluded from later requests.
     """
     conversation = turn.conversation
     conversation.unsaved_thread = None
@@ -146,11 +148,13 @@ def _keep_or_discard_summary(turn: Turn, summary_thread: UnsavedThread) -> bool:
 def _summary_message(
     turn: Turn, summarized: Sequence[Message], window: int, skipped: Sequence[str]
 ) -> Message:
-    """Create the message that holds the summary and starts the new branch.
+    """Create the message that holds a chat's summary and starts a new branch.
 
-    The message has no parent, so it is a sibling of the chat's first prompt. It takes over the code execution
-    sandbox and the sandbox's data files from the `summarized` messages. `window` is the size of the context
-    window in tokens, and `skipped` names the content that could not be summarized.
+    The message has no parent, so it is a sibling of the chat's first prompt. If the `summarized` messages
+    used a code execution sandbox, the new message refers to the same sandbox and data files.
+
+    `window` is the size of the context window in tokens. `skipped` names the content that could not be
+    summarized.
     """
     summary, route = turn.reply, turn.target.route
     text = f"A summary of our conversation so far:\n\n{summary.text}"
@@ -183,11 +187,12 @@ def _start_new_branch(conversation: Conversation, opening: Message, latest: Sequ
 
 
 def _copy_message(message: Message, parent_id: str | None) -> Message:
-    """Copy a message for the branch that starts with a summary, and put the copy under `parent_id`.
+    """Return a copy of `message` whose parent is `parent_id`, for the new branch that follows a summary.
 
-    The copy has no cost, so that the cost of the original is not counted twice. The original may hold a hash
-    of the messages before it, because its thinking is valid only after those messages. The copy follows
-    different messages, so it does not get that hash.
+    The copy has no cost, so that the cost of the original is not counted twice.
+
+    A model's thinking is valid only after the exact messages that preceded it. So the original may hold a
+    hash of those messages. The copy comes after different messages, so it does not get that hash.
     """
     details = message.details.copy()
     details["copy_of"] = message.id

@@ -68,7 +68,7 @@ def parse_targets(typed_targets: Sequence[str], connections: Connections) -> lis
 
 
 def load_last_targets(core: Core) -> list[str]:
-    """Return the targets of the most recent comparison, as the user typed them.
+    """Return the models of the most recent side-by-side comparison, as the user typed them.
 
     This reads the database, so call it off the event loop.
     """
@@ -87,9 +87,10 @@ def preview_target(connections: Connections, settings: ChatSettings, typed: str)
 
 
 def shared_settings(conversation: Conversation, pane_options: Sequence[Layer]) -> ChatSettings:
-    """Return the settings and restrictions that all panes of a new comparison start from.
+    """Return the settings that every model in a new side-by-side comparison starts from.
 
-    `pane_options` holds each pane's own settings. This reads files, so call it off the event loop.
+    The result includes the rules on where requests must run and which guardrail they must use. `pane_options`
+    holds the settings that each model has for itself. This reads files, so call it off the event loop.
     """
     shared = with_current_restrictions(conversation.core.connections, conversation.chat_settings())
     names_a_profile = [ProfileChoice.profile in options for options in pane_options]
@@ -105,10 +106,11 @@ def shared_settings(conversation: Conversation, pane_options: Sequence[Layer]) -
 def create_comparison(
     conversation: Conversation, typed_targets: Sequence[str], prompt: Message | None = None
 ) -> Comparison:
-    """Create a comparison and make it the conversation's current one, without saving it yet.
+    """Create a comparison of models and set it as `conversation.comparison`, without saving it yet.
 
-    The comparison starts at the end of the chat, or at the earlier `prompt` if one is given. This reads
-    files, so call it off the event loop.
+    Each of `typed_targets` names one model, as the user typed it. If `prompt` is given, the comparison starts
+    at that earlier prompt. Otherwise it starts at the end of the chat. This reads files, so call it off the
+    event loop.
     """
     core, session = conversation.core, conversation.session
     conversation.require(Capability.BRANCHES)
@@ -135,8 +137,8 @@ async def begin_comparison(
 ) -> Comparison:
     """Wait for the conversation's lock, then create a comparison of models and return it.
 
-    Each of `typed_targets` names one model, as the user typed it. The comparison starts at the earlier
-    `prompt` if one is given, and otherwise at the end of the chat. Raise `UsageError` if a reply is in
+    Each of `typed_targets` names one model, as the user typed it. If `prompt` is given, the comparison starts
+    at that earlier prompt. Otherwise it starts at the end of the chat. Raise `UsageError` if a reply is in
     progress.
     """
     async with conversation.when_idle():
@@ -150,9 +152,9 @@ def reopen(conversation: Conversation, comparison: Comparison) -> None:
 
 
 def try_close(conversation: Conversation) -> bool:
-    """Close the current comparison if it has a winner or has had no prompt yet.
+    """Close the current comparison of models, unless it has prompts and still needs a winner.
 
-    Return True if no comparison is open afterwards, which means that the view should go back to the chat.
+    Return True if no comparison is open afterwards. The caller should then show the normal chat again.
     """
     comparison = conversation.comparison
     has_prompts = any(saved is comparison for saved in conversation.session.comparisons)
@@ -165,29 +167,30 @@ def try_close(conversation: Conversation) -> bool:
 
 
 def pane_messages(conversation: Conversation, comparison: Comparison, pane: Pane) -> list[Message]:
-    """Return the pane's messages, without the earlier history that all panes share."""
+    """Return the messages in one model's column of a comparison, without the history from before it began."""
     return conversation.branch(pane)[len(conversation.tree.branch(comparison.base_id)) :]
 
 
 def pane_outcome(conversation: Conversation, comparison: Comparison, pane: Pane) -> TurnOutcome:
-    """Return the replies to the pane's last prompt."""
+    """Return the replies to the last prompt in one model's column of a comparison."""
     return TurnOutcome.of_last_turn(pane_messages(conversation, comparison, pane))
 
 
 async def resolve_pane_targets(conversation: Conversation, comparison: Comparison) -> list[Target | AppError]:
-    """Return the target (model and connection) of each pane of the comparison.
+    """Return the model and connection for each column of a side-by-side comparison.
 
-    If a pane's model cannot be asked, for example because of a restriction, its entry is the error instead.
+    A column's model may be impossible to ask, for example because it does not run in the required region. The
+    entry for that column is then the error.
     """
     pane_settings = [conversation.chat_settings(pane) for pane in comparison.panes]
     return await in_thread(lambda: list(map(conversation.core.connections.target_or_error, pane_settings)))
 
 
 async def _targets_to_send_to(conversation: Conversation, comparison: Comparison) -> list[Target | AppError]:
-    """Return each pane's target (model and connection), or the error that says why it has none.
+    """Return the model and connection for each column of a comparison, or an error for a column with none.
 
-    If a pane's model is not in the account's model list, the list is refreshed. If that changes the list, the
-    targets are resolved again.
+    If a model is missing from the account's cached list of models, the list is fetched again. If the list has
+    changed, the result is computed again.
     """
     pane_targets = await resolve_pane_targets(conversation, comparison)
     connections = conversation.core.connections
@@ -207,9 +210,10 @@ async def _targets_to_send_to(conversation: Conversation, comparison: Comparison
 async def send(
     conversation: Conversation, comparison: Comparison, text: str, attachments: Sequence[Attachment] = ()
 ) -> list[Turn]:
-    """Send a prompt to every pane, and return the turns that were started.
+    """Send a prompt to every model in the comparison, and return the turns that were started.
 
-    Panes whose branches end at the same message share one prompt message.
+    Each model has its own branch of the chat. If several branches end at the same message, they share one
+    prompt message.
     """
     async with conversation.when_idle():
         await merge_new_turns(conversation)
@@ -241,7 +245,10 @@ async def send(
 
 
 async def answer_past_prompt(conversation: Conversation, comparison: Comparison) -> list[Turn]:
-    """Start every pane's reply in a comparison that was created from an earlier prompt of the chat."""
+    """Make every model in the comparison answer a prompt that is already in the chat.
+
+    Use this for a comparison that was created from an earlier prompt. Return the turns that were started.
+    """
     async with conversation.lock:
         pane_targets = await _targets_to_send_to(conversation, comparison)
         record_restrictions(conversation, conversation.branch(comparison.panes[0]), _runnable(pane_targets))
@@ -250,10 +257,11 @@ async def answer_past_prompt(conversation: Conversation, comparison: Comparison)
 
 
 async def retry(conversation: Conversation, comparison: Comparison, pane_index: int) -> Turn | None:
-    """Request a new reply to the last prompt of one pane of the comparison, and return the new turn.
+    """Ask one model in the comparison to answer its last prompt again, and return the new turn.
 
-    Return None if the pane's model cannot be asked, for example because of a restriction. The pane then gets
-    a failed reply that shows the error.
+    `pane_index` is the index of that model's column. The model may be impossible to ask, for example because
+    it does not run in the required region. In that case, add a failed reply that shows the error, and return
+    None.
     """
     async with conversation.lock:
         pane = comparison.panes[pane_index]
@@ -270,9 +278,9 @@ async def retry(conversation: Conversation, comparison: Comparison, pane_index: 
 
 
 async def _is_in_progress(conversation: Conversation, pane: Pane) -> bool:
-    """Return whether a reply is in progress in this pane of a comparison.
+    """Return whether a reply is in progress in one model's column of a comparison.
 
-    If the reply has ended and is still being saved, this waits for the save before it checks.
+    If the reply has ended but is still being saved, wait for the save first.
     """
     turn = conversation.running_turn(pane)
     if turn and turn.is_ending:
@@ -287,8 +295,8 @@ def _runnable(pane_targets: Sequence[Target | AppError]) -> list[Target]:
 def _mark_open(conversation: Conversation, comparison: Comparison) -> None:
     """Add the comparison to the session if it is not there yet, and clear its winner.
 
-    A comparison becomes part of the session with its first prompt. After a follow-up prompt, the user has to
-    choose a winner again.
+    This is called each time the compared models get a prompt. So the first prompt adds the comparison to the
+    session. After each later prompt, the user has to choose a winner again.
     """
     comparisons = conversation.session.comparisons
     if all(saved is not comparison for saved in comparisons):
@@ -311,7 +319,7 @@ async def _answer_all(
 
 
 def _answer_pane(conversation: Conversation, pane: Pane, target: Target | AppError) -> Turn | None:
-    """Start the reply to the last prompt of a comparison's pane, and return the running turn.
+    """Start the reply to the last prompt in one model's column of a comparison. Return the running turn.
 
     If `target` is an error, add a failed reply that shows the error, and return None.
     """
@@ -330,7 +338,10 @@ def _answer_pane(conversation: Conversation, pane: Pane, target: Target | AppErr
 
 
 async def choose_winner(conversation: Conversation, comparison: Comparison, pane_index: int) -> None:
-    """End the comparison, stop the other panes, and continue the chat from the chosen pane."""
+    """End the comparison, and continue the chat from the reply in the column at `pane_index`.
+
+    Replies that the other models are still writing are stopped.
+    """
     pane = comparison.panes[pane_index]
     async with conversation.lock:
         if not pane_messages(conversation, comparison, pane):
@@ -349,9 +360,10 @@ async def choose_winner(conversation: Conversation, comparison: Comparison, pane
 
 
 def continue_with_pane(conversation: Conversation, comparison: Comparison, pane_index: int) -> None:
-    """Mark a pane as the winner, and give the chat that pane's branch and settings.
+    """Mark the comparison's column at `pane_index` as the winner, and continue the chat from it.
 
-    The replies of the other panes remain as sibling branches.
+    The chat takes that column's messages and settings. The replies of the other models remain as sibling
+    branches.
     """
     _extend_winning_pane(conversation, comparison)
     session, pane = conversation.session, comparison.panes[pane_index]
@@ -365,7 +377,10 @@ def continue_with_pane(conversation: Conversation, comparison: Comparison, pane_
 
 
 def _extend_winning_pane(conversation: Conversation, comparison: Comparison) -> None:
-    """Extend the winning pane with the turns that were added to the chat after it was chosen."""
+    """If the comparison has a winner, add the chat's later turns to the winning model's column.
+
+    These are the turns that took place after the user chose the winner.
+    """
     if comparison.winner is not None:
         pane = comparison.panes[comparison.winner]
         pane.leaf_id = conversation.tree.leaf_containing(pane.leaf_id, conversation.session.leaf_id)

@@ -20,8 +20,8 @@ from claude_tui.threads import in_thread
 class Failover:
     """Chooses where to send a request, and chooses an alternative after each failure.
 
-    It first tries other IDs of the model on the same account. In an outage it then tries the profiles that
-    the `failover` setting lists.
+    One model can have several IDs, so the first alternatives are its other IDs on the same account. If the
+    platform is down or overloaded, the next alternatives are the profiles in the `failover` setting.
     """
 
     def __init__(
@@ -50,16 +50,17 @@ class Failover:
     async def remember_success(self, served_model: str | None) -> list[str]:
         """After a successful request, remember which model IDs this account accepts.
 
-        `served_model` is the model that the response names, if any. Return notices for the user about the
-        model ID that was used.
+        `served_model` is the model name in the server's response, or None if the response has none. Return
+        notices that tell the user about the model ID that was used.
         """
         assert self._id_search is not None
         return await self._id_search.record_success(served_model)
 
     async def switch_or_raise(self, error: AppError) -> None:
-        """Switch `target` to the next model ID or backup profile after a failed request.
+        """After a failed request, set `self.target` to the next model ID or backup profile to try.
 
-        If no alternative is left, raise the most informative of the errors.
+        If no alternative is left, raise `error`. If an earlier attempt failed for the same reason, raise that
+        attempt's error instead.
         """
         if self._id_search and isinstance(error, RequestError):
             self._failures.append((self.target, error))
@@ -78,7 +79,10 @@ class Failover:
             raise error
 
     def take_notices(self) -> list[str]:
-        """Return the pending notices about skipped and chosen backup profiles, and clear them."""
+        """Return the notices that tell the user which backup profiles were skipped or chosen.
+
+        Each notice is returned only once.
+        """
         notices, self._notices = self._notices, []
         return notices
 
@@ -113,8 +117,9 @@ def is_outage(error: AppError) -> bool:
 def backup_target(connections: Connections, original: Target, profile_name: str) -> Target:
     """Return a target with the model and options of `original`, but on the profile `profile_name`.
 
-    Raise `UsageError` if that profile cannot provide the same model, tools and restrictions. This reads
-    files, so call it off the event loop.
+    Raise `UsageError` if that profile lacks the model or one of the tools. Also raise it if the profile would
+    break the chat's rules on where requests run or which guardrail they use. This reads files, so call it off
+    the event loop.
     """
     if profile_name == original.profile.name:
         raise UsageError("It is the profile that failed.")

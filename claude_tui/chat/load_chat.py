@@ -36,7 +36,10 @@ def resume(
 ) -> Conversation:
     """Load a saved session in order to continue it, and apply `change` to its settings.
 
-    If `as_chat` is true and the session has an undecided comparison, the chat continues from the first pane.
+    `name` is a session ID, a prefix of one, or `last`. If `saving` is false, changes are not saved.
+
+    The session may end in a side-by-side comparison of models that has no winner yet. If `as_chat` is true,
+    the first model becomes the winner, so that the session continues as a normal chat.
     """
     core.require(Capability.LASTING)
     conversation = load_conversation(core, name, saving=saving)
@@ -58,7 +61,8 @@ def resume(
 def claim_abandoned_draft(conversation: Conversation) -> None:
     """Recover an unsent prompt from a window that has closed, and make it this conversation's draft.
 
-    Only text that was typed in a new chat is recovered. Nothing happens if `conversation` is already stored.
+    Only text that was typed in a new, unsaved chat is recovered. If `conversation` is already in the
+    database, do nothing.
     """
     if conversation.is_stored:
         return

@@ -71,8 +71,8 @@ class OpenChats:
     async def new(self, core: Core | None = None, prepared: Conversation | None = None) -> Conversation:
         """Open a new chat and return it. If `prepared` is given, it is used as the new chat.
 
-        `core`, if given, is used instead of the window's own `Core`. If the user left unsent text in an
-        earlier new chat, that text becomes the draft of this one.
+        If `core` is given, the chat uses it instead of `self.core`. The user may have typed text in another
+        new chat without ever sending a prompt there. That text becomes the draft of this chat.
         """
         conversation = await in_thread(
             lambda: prepared or load_chat.new_conversation(core or self.core, self.initial_options)
@@ -86,9 +86,9 @@ class OpenChats:
         return self._register(conversation)
 
     async def get(self, session_id: str, showing: str | None = None) -> Conversation:
-        """Open a session by its ID, including any changes that other programs have saved.
+        """Open a session by its ID. The result includes changes that other processes have saved.
 
-        If `showing` is the ID of a message, the chat switches to a branch that contains it.
+        If `showing` is the ID of a message, the chat switches to a branch that contains that message.
         """
         conversation = self._open.get(session_id)
         if conversation and self._is_in_use(conversation):

@@ -20,8 +20,8 @@ def run(
 ) -> T:
     """Run `work` on an event loop, then run `clean_up`, and return the result of `work`.
 
-    SIGTERM and SIGHUP cancel the work, as Ctrl+C does, so that it can save its progress. After either signal,
-    this function raises `Terminated`.
+    SIGTERM and SIGHUP cancel `work`, as Ctrl+C does, instead of killing the process at once. This gives
+    `work` time to save its progress. After either signal, this function raises `Terminated`.
     """
     signals: list[int] = []
 

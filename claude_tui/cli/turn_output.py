@@ -19,10 +19,10 @@ from claude_tui.text import one_line
 
 
 def attach_printer(conversation: Conversation, printer: ReplyPrinter, named_tools: tuple[str, ...]) -> None:
-    """Send the conversation's replies to `printer`, and print its other events to standard error.
+    """Send the conversation's replies to `printer`, and print its notices to standard error.
 
-    No user is asked about tool calls. A call is denied unless its tool is in `named_tools`, the values of
-    `--tool`.
+    The user is never asked to approve a tool call. `named_tools` holds the values of the `--tool` flag, and
+    calls to all other tools are denied.
     """
 
     def show(_: Conversation, event: events.Event) -> None:

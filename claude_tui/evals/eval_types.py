@@ -44,7 +44,8 @@ class ResultKey(NamedTuple):
 class EvalTarget:
     """A model and its settings, as saved with an eval.
 
-    This holds enough to ask the model again in the same way, under the same restrictions.
+    This holds enough to ask the model again in the same way. That includes the rules on where its requests
+    must run and which guardrail they must use.
     """
 
     label: str  # The target as the user typed it.
@@ -99,7 +100,7 @@ class Eval:
         return self.rows * len(self.contenders) * self.repeat
 
     def row_keys(self, row: int) -> Iterator[ResultKey]:
-        """Yield the keys of all the replies to one row, for every target and repeat."""
+        """Yield the keys of all the replies to one row of the eval's data: one per model and repetition."""
         pairs = product(range(len(self.contenders)), range(1, self.repeat + 1))
         return (ResultKey(row, target, repeat) for target, repeat in pairs)
 
@@ -137,7 +138,8 @@ class Result(NamedTuple):
     def passed(self) -> bool | None:
         """Whether the reply passed, or None if it is not graded.
 
-        A reply that has both a check and a judge's verdict must pass both. A failed request is not graded.
+        A reply can be graded by an automatic check, by a judge (another model), or by both. It must pass
+        every grade that it has. If the request for the reply failed, the reply is not graded.
         """
         grades = [grade for grade in (self.checked, self.judged) if grade is not None]
         # A failed check does not count until the judge has answered. Otherwise the pass rate would include
@@ -148,7 +150,7 @@ class Result(NamedTuple):
 
 
 class Vote(NamedTuple):
-    """The user's choice of the best reply to a row, made without seeing which target wrote which."""
+    """The user's choice of the best reply to one prompt of an eval, made with the models' names hidden."""
 
     row: int
     repeat: int

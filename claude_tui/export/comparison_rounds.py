@@ -19,9 +19,9 @@ _RESULT_BY_STOP_REASON = {
 
 
 def build_rounds(comparison: Comparison, branches: Sequence[Sequence[Message]]) -> list[ExportedTurn | Round]:
-    """Return a comparison's prompts, each followed by a `Round` that holds the answers to it.
+    """Return a comparison's prompts, each followed by a `Round` that holds every model's answer to it.
 
-    `branches` has the messages of each pane, in the order of the panes.
+    `branches` has one list of messages for each compared model, in the order of `comparison.panes`.
     """
     exchanges_by_pane = [_split_at_prompts(branch) for branch in branches]
     entries: list[ExportedTurn | Round] = []
@@ -63,9 +63,9 @@ def _split_at_prompts(branch: Sequence[Message]) -> list[list[Message]]:
 
 
 def _format_statistics(outcome: TurnOutcome) -> list[str]:
-    """Return the cells of one pane's row in a comparison's table of statistics.
+    """Return the cells of one model's row in the statistics table of a side-by-side comparison.
 
-    The cells are in the order of `Round.HEADINGS`. The first cell, which holds the pane's label, is not
+    The cells are in the order of `Round.HEADINGS`. The first cell, which holds the model's label, is not
     included.
     """
     usage, is_finished = outcome.usage, outcome.is_finished
@@ -88,7 +88,7 @@ def _format_seconds(seconds: float | None) -> str:
 
 
 def _describe_result(last_reply: Message) -> str:
-    """Return a word or two for how a pane's answer ended, such as "complete" or "cut off"."""
+    """Return a word or two for how a model's answer ended, such as "complete" or "cut off"."""
     if last_reply.status == "streaming":
         return "unfinished"
     if last_reply.status != "complete":

@@ -61,9 +61,10 @@ def _plain_text(content: Any) -> str:
 
 
 def _first_party_model_name(model: str) -> str:
-    """Return the Claude API's name for a model, or an empty string if it is not a Claude model.
+    """Return the name that Anthropic's own API uses for `model`, or "" if it is not a Claude model.
 
-    claude-tui accepts that name for every platform, so the user can continue the chat on any of them.
+    claude-tui accepts Anthropic's model names on every platform. So an imported chat with such a name can be
+    continued on any platform.
     """
     if known := find_by_id(model):
         return known.name

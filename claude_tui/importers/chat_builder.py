@@ -24,10 +24,10 @@ SUBAGENT_TITLE_PREFIX = "Subagent: "  # The prefix of the title of a subagent's 
 
 @dataclass
 class SourceMessage:
-    """A message from another program's file, which refers to its parent by that program's ID for it.
+    """A message as read from a file that is being imported. `parent` is its parent's ID in that file.
 
-    The importers call these messages nodes, and their IDs keys. A node without content is not imported, and
-    only links its children to its parent.
+    The importers call these messages nodes, and their IDs keys. If `is_visible` is false, the node is not
+    imported. Its children are then attached to its parent.
     """
 
     parent: str | None
@@ -44,13 +44,17 @@ class SourceMessage:
 
     @property
     def is_visible(self) -> bool:
-        """True if this node becomes a chat message: it has content, or it is a reply that ended early."""
+        """True if this message should be imported: it has content, or it is a reply that ended early."""
         return bool(self.content) or self.status != "complete"
 
 
 @dataclass
 class ImportedChat(Chat):
-    """A chat from another program, with the extra data needed to fix an earlier import of the same chat."""
+    """A chat that was read from an imported file.
+
+    An older version of claude-tui may have imported the same chat with mistakes. The extra fields hold the
+    data that is needed to correct them.
+    """
 
     # The IDs of messages that an earlier import skipped, as opposed to messages written since then.
     recovered_ids: set[str] = field(default_factory=set)
@@ -133,10 +137,10 @@ def build_chat(
     created_at: float | None = None,
     updated_at: float | None = None,
 ) -> ImportedChat:
-    """Build a chat from another program's messages, which `nodes` holds by their original IDs.
+    """Build a chat from the messages of an imported file. `nodes` maps each ID in that file to its message.
 
-    A message with an unknown parent starts at the root. `leaf` names the last message of the current branch;
-    without it, the newest branch is the current one.
+    If a message's parent is not in `nodes`, the message gets no parent. `leaf` is the ID of the last message
+    of the branch to show. If `leaf` is None, the newest branch is shown.
     """
     times = [node.time for node in nodes.values() if node.time and node.is_visible]
     start = created_at or min(times, default=updated_at) or time.time()
@@ -166,9 +170,10 @@ def build_chat(
 
 
 def find_visible_parents(nodes: Mapping[str, SourceMessage]) -> dict[str, str | None]:
-    """Map each node's key to the key of its nearest ancestor that becomes a message, or to None.
+    """Map each key of `nodes` to the key of that message's nearest visible ancestor.
 
-    In the result, parents come before their children.
+    A message is visible if its `is_visible` is true, which means that it will be imported. A message with no
+    visible ancestor maps to None. In the result, parents come before their children.
     """
     parents: dict[str, str | None] = {}
     for key in nodes:
@@ -191,10 +196,13 @@ def find_visible_parents(nodes: Mapping[str, SourceMessage]) -> dict[str, str | 
 def _build_messages(
     session_id: str, nodes: Mapping[str, SourceMessage], start: float
 ) -> tuple[list[Message], dict[str, str | None]]:
-    """Convert the nodes to messages, in the order that the store needs: depth first, oldest first.
+    """Convert `nodes` to chat messages. Return a pair: the messages, and a map from key to message ID.
 
-    Return two things: the messages, and a map from node key to message ID. A node that does not become a
-    message maps to the message of its nearest ancestor. `start` is the time for a root message that has none.
+    The messages are in the order that the database needs: depth first, with older siblings first. The map has
+    every key of `nodes`. A node that is not imported maps to its nearest imported ancestor, or to None if
+    there is none.
+
+    If a message has neither a parent nor a timestamp, `start` is used as its timestamp.
     """
     message_id_by_key: dict[str, str | None] = {}
     by_id: dict[str, Message] = {}

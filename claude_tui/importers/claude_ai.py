@@ -108,7 +108,11 @@ def _sort_by_time(entries: list[Json]) -> list[Json]:
 
 
 def _file_blocks(entry: Json, blobs: dict[str, bytes]) -> list[Block]:
-    """Return blocks for a prompt's files: an attachment if the export has the text, or else a placeholder."""
+    """Return a block for each file that is attached to a claude.ai prompt.
+
+    If `entry` contains the file's text, the block is an attachment, and the text is added to `blobs`.
+    Otherwise the block is a placeholder that names the file.
+    """
     if _parse_role(entry) != "user":
         return []
     blocks = []
@@ -125,7 +129,11 @@ def _file_blocks(entry: Json, blobs: dict[str, bytes]) -> list[Block]:
 
 
 def _content_blocks(entry: Json, key: str, role: Role) -> list[Block]:
-    """Convert a claude.ai message's `content` to blocks, with its plain `text` field as a fallback."""
+    """Convert the `content` field of a claude.ai message to blocks.
+
+    If that gives no text, thinking or tool call, the message's `text` field is converted too. `key`
+    identifies the message, and is used to make IDs for tool calls that have none.
+    """
     blocks: list[Block] = []
     unanswered_calls: list[Block] = []
     for index, item in enumerate(dicts_in(entry.get("content"))):
@@ -156,7 +164,8 @@ def _content_blocks(entry: Json, key: str, role: Role) -> list[Block]:
 def _tool_result_block(item: Json, unanswered_calls: list[Block]) -> Block:
     """Convert a tool result to a block, and remove the matching call from `unanswered_calls`.
 
-    Older exports give calls no IDs. A result then belongs to the oldest unanswered call with the same name.
+    In older claude.ai exports, tool calls have no IDs. A result then belongs to the oldest unanswered call to
+    the same tool.
     """
     result = {"type": "tool_result", "content": item.get("content"), "is_error": item.get("is_error") is True}
     calls = [call for call in unanswered_calls if call["id"] == item.get("tool_use_id")]

@@ -12,10 +12,11 @@ _SPECIAL = re.compile(r"\\[|(\\]|`+|[|$]")
 
 
 def split_row(row: str, expected_count: int | None = None) -> list[str]:
-    """Split a table row into cells, ignoring pipes inside code spans and formulas.
+    """Split a Markdown table row into cells. A pipe inside a code span or a formula does not end a cell.
 
-    A stray backtick or dollar sign can make two cells look like one. So if there are too few cells, and
-    splitting at every unescaped pipe gives exactly `expected_count`, that result is returned instead.
+    A stray backtick or dollar sign can make two cells look like one. So if there are fewer cells than
+    `expected_count`, the row is split again, at every unescaped pipe. The second result is used only if it
+    has exactly `expected_count` cells.
     """
     cells = _split(row, skip_spans=True)
     if expected_count is not None and len(cells) < expected_count:

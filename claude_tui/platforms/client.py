@@ -84,7 +84,7 @@ class Client:
         return bool(self._http_clients)
 
     async def prepare(self, progress: ProgressCallback = ignore_progress) -> None:
-        """Fill in the profile's settings that only the credential knows, such as the Google project."""
+        """Complete the profile with values that are read from the credential, such as a Google project."""
         if not self._is_prepared:
             self.profile = await self._with_credential(
                 lambda: self.platform.complete_profile(self.profile, self.credential), progress
@@ -92,7 +92,10 @@ class Client:
             self._is_prepared = True
 
     def collect_betas(self, route: Route | None, wanted: Sequence[str] = ()) -> list[str]:
-        """Return the beta features to enable: `wanted`, plus those of the route and the profile."""
+        """Return the names of the API beta features to enable, without duplicates.
+
+        They come from `wanted`, from `route.betas`, and from the profile's `anthropic-beta` header.
+        """
         custom = (beta.strip() for beta in self.profile.headers.get("anthropic-beta", "").split(","))
         route_betas = route.betas if route else ()
         return list(dict.fromkeys(filter(None, [*wanted, *route_betas, *custom])))
@@ -126,10 +129,10 @@ class Client:
         progress: ProgressCallback = ignore_progress,
         persistence: RetryPolicy = RetryPolicy.FULL,
     ) -> T:
-        """Send a request, retrying as `persistence` allows, and return what `read` makes of the response.
+        """Send a request, pass the response to `read`, and return the result of `read`.
 
-        `read` is called only with a successful response. If `read` raises a retryable error, the request may
-        be sent again and `read` called again.
+        `persistence` decides whether a failed request is retried. `read` is called only with a successful
+        response. If `read` raises a retryable error, the request may be sent again and `read` called again.
         """
         retries = 0
         may_renew = persistence is not RetryPolicy.GLANCE
@@ -187,9 +190,11 @@ class Client:
         return replace(request, headers={"user-agent": f"claude-tui/{__version__}"} | headers)
 
     def _check_restrictions(self, request: HttpRequest, headers: Mapping[str, str]) -> None:
-        """Raise `RestrictionError` if the request would break a geography or guardrail restriction.
+        """Raise `RestrictionError` if the request would break a rule in `request.bounds`.
 
-        The guardrail is read from the headers that are really sent, so a caller cannot misreport it.
+        Those rules say where the request must run (such as `eu`), and which guardrail (content filter) it
+        must use. The guardrail in use is read from `headers`, which are the headers that are really sent. So
+        a caller cannot claim a guardrail that the request does not have.
         """
         if request.bounds is None:
             if request.body:
@@ -299,9 +304,11 @@ class Client:
     async def _renew(self, error: AppError, progress: ProgressCallback, renewals_before: int) -> bool:
         """Try to renew the credential, and return whether the failed request is worth sending again.
 
-        Requests that fail at the same time share one renewal. So the user signs in only once, and only one
-        single-use token is spent. `renewals_before` is the count of renewals when the failed request started.
-        If the count has grown since, another request has already renewed the credential.
+        Requests that fail at the same time share one renewal. So the user signs in only once. Also, a refresh
+        token may work only once, and must not be sent twice.
+
+        `renewals_before` is the count of renewals when the failed request started. If the count has grown
+        since, another request has already renewed the credential.
         """
         loop = asyncio.get_running_loop()
 
@@ -339,7 +346,11 @@ class Client:
         return False
 
     def _add_context(self, error: RequestError, route: Route | None) -> RequestError:
-        """Add the connection's name, the HTTP status and a hint to a server error, and return the error."""
+        """Add details to a server error, and return the same error.
+
+        The message gains the connection's name and the HTTP status. `error.hint` is set to advice for the
+        user.
+        """
         if error.status is not None:
             error.hint = hint_for(error, self.platform, self.profile, self.credential, route)
             outcome = "broke off the reply with" if error.status == 200 else f"answered {error.status}"

@@ -24,11 +24,11 @@ class Entry(NamedTuple):
 def walk(start: Path, should_enter: Callable[[Entry], bool], rules: IgnoreRules) -> Iterator[Entry]:
     """Yield everything under `start`, breadth first and sorted by name within each folder.
 
-    The walk follows no links, and enters no ignored folder except `start` itself. It enters other folders
-    only if `should_enter` returns True.
+    Symbolic links are not followed. A subfolder is entered only if `rules` does not ignore it and
+    `should_enter` returns True. `start` itself is always entered.
 
-    A folder that cannot be read is yielded a second time, with the kind "unreadable". If `start` cannot be
-    read, OSError is raised.
+    If a subfolder cannot be read, it is yielded a second time, with the kind "unreadable". If `start` cannot
+    be read, OSError is raised.
     """
     pending = deque([("", rules)])
     while pending:

@@ -89,7 +89,7 @@ BLANK = Line()
 
 
 def decoration(text: str, style: str = "", action: str = "") -> Span:
-    """Return a span of decoration, such as a margin or a rule, which is omitted from copied text."""
+    """Return a span that is displayed but never copied to the clipboard, such as a margin or a divider."""
     return Span(text, f"{DECORATION_PREFIX} {style}", action)
 
 

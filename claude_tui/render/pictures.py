@@ -24,9 +24,9 @@ class Previews:
         self.pending: list[Picture] = []
 
     def pixels(self, picture: Picture) -> Pixels:
-        """Return a picture's preview pixels, or no pixels if it is not loaded yet.
+        """Return the pixels of a picture's preview. The result is empty until the preview is loaded.
 
-        The first call for a picture adds it to `pending`.
+        The first call for a picture adds it to `pending`, the list of pictures to load.
         """
         if picture not in self.loaded:
             self.loaded[picture] = ()
@@ -35,9 +35,9 @@ class Previews:
 
 
 def picture_section(picture: Picture, caption: str, previews: Previews | None, fill: str = "") -> Section:
-    """Return a section that shows a picture's preview, below a line with a caption and an "open" button.
+    """Return a section that shows a picture: first a caption with an "open" button, then a preview.
 
-    If `previews` is None, only that line is shown. `fill` is the background style of the lines.
+    If `previews` is None, there is no preview. `fill` is the background style of the section's lines.
     """
 
     def lines(width: int) -> list[Line]:

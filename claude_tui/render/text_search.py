@@ -47,7 +47,8 @@ class TextRange(NamedTuple):
 def text_to_copy(viewport: Viewport, text_range: TextRange) -> str:
     """Return the text in a range as it should be copied to the clipboard.
 
-    Margins and the line breaks added by wrapping are omitted. A formula or a diagram gives its source text.
+    Margins are left out, and so are the line breaks that wrapping added. A formula or a diagram is copied as
+    the text that it was drawn from, such as LaTeX.
     """
     pieces: list[str] = []
     # The action of the formula or diagram whose source was just added. Its other spans add nothing.
@@ -78,7 +79,8 @@ def word_at(point: Point, line: Line) -> TextRange | None:
 def find_matches(viewport: Viewport, view: int, query: str, sections: slice = slice(None)) -> list[TextRange]:
     """Return the matches of `query` in the displayed text of the message at index `view`.
 
-    Case and accents are ignored. `sections` limits the search to some of the message's sections.
+    Case and accents are ignored. A message is displayed as a list of groups of lines, called sections. The
+    slice `sections` selects the groups to search.
     """
     if not query.strip():
         return []
@@ -100,9 +102,9 @@ def find_matches(viewport: Viewport, view: int, query: str, sections: slice = sl
 
 
 def count_matches(view: MessageView, query: str, width: int) -> int:
-    """Return how many matches of `query` the user would visit by stepping through one message.
+    """Return the number of matches of `query` in one message, when it is displayed at `width`.
 
-    Matches in collapsed blocks are included, but `view` is not changed.
+    Matches in collapsed blocks are counted too, but the blocks in `view` stay collapsed.
     """
     if (block_indexes := _find_matching_blocks(view, query)) is None:
         return 0
@@ -118,7 +120,8 @@ def count_matches(view: MessageView, query: str, width: int) -> int:
 def first_match(viewport: Viewport, view: int, query: str) -> TextRange | None:
     """Return the first match of `query` in the message at index `view`, or None if there is none.
 
-    Collapsed blocks are expanded only if the text that is already displayed has no match.
+    The displayed text is searched first. If it has no match, the collapsed blocks that contain `query` are
+    expanded and searched.
     """
     ranges = find_matches(viewport, view, query)
     if query.strip() and not ranges and _expand_matching_blocks(viewport.views[view], query):
@@ -129,9 +132,10 @@ def first_match(viewport: Viewport, view: int, query: str) -> TextRange | None:
 def next_match(viewport: Viewport, query: str, after: Point | None, backwards: bool) -> TextRange | None:
     """Return the next match of `query` from the point `after`, or None if the chat has no match.
 
-    The search wraps around at the ends of the chat. If `after` is None, it starts at the top, or at the
-    bottom if `backwards` is set. To save time, a message is laid out only if its source text may contain the
-    query.
+    The search wraps around at the ends of the chat. If `after` is None, a forward search starts at the top,
+    and a backward search starts at the bottom.
+
+    Rendering is slow. So a message is rendered and searched only if its raw text may contain `query`.
     """
     view_count = len(viewport.views)
     if not view_count or not query.strip():
@@ -176,10 +180,11 @@ def _expand_matching_blocks(view: MessageView, query: str) -> bool:
 
 
 def _find_matching_blocks(view: MessageView, query: str) -> set[int] | None:
-    """Return the indexes of the message's blocks that contain the query.
+    """Return the indexes of the message's blocks that contain `query` as one phrase.
 
-    Return None if the message certainly has no match. An empty set means that the words of the query were
-    found, but not as one phrase. The displayed text may then still match.
+    Return None if the message certainly has no match. An empty set means that a block has all the words of
+    `query`, but not as one phrase. The displayed text may still match, because only Markdown markup may
+    separate the words.
     """
     from claude_tui.model import parts
     from claude_tui.model.parts import Thinking
@@ -213,10 +218,10 @@ def _string_fields(part: parts.Part) -> Iterator[str]:
 
 
 def _searchable_text(line: Line) -> tuple[str, int]:
-    """Return a pair: the searchable text of a line, and a shift.
+    """Return a pair: the line's text prepared for searching, and a number for converting offsets.
 
-    The text is `line.separator` followed by the line's text. The left margin and accents are removed, and
-    letters are in lower case. Add the shift to an offset in this text to get the offset in the line.
+    The prepared text starts with `line.separator`. It has no left margin and no accents, and it is in lower
+    case. An offset in the prepared text, plus the returned number, is the offset in `line.text`.
     """
     margin = 0
     for span in line.spans:

@@ -76,7 +76,7 @@ def _can_delegate(entry: Json) -> bool:
 
 
 def _always_asks(toolset: Json) -> bool:
-    """Return whether every enabled tool in the toolset waits for the client before it runs."""
+    """Return whether no enabled tool in `toolset` can run without an approval or other action by a client."""
     if toolset.get("type") == "custom":
         return True
     api_default = "always_ask" if toolset.get("type") == "mcp_toolset" else "always_allow"
@@ -171,8 +171,8 @@ async def list_memory_stores(service: ServiceClient) -> list[Resource]:
 def find_default_environment(agent: Agent, available: Sequence[Environment]) -> Environment | None:
     """Return the environment to use when the user names none, or None if there is no safe choice.
 
-    An agent that was created with an environment gets only that one, because another might allow more network
-    access. Any other agent gets the only available environment, if there is exactly one.
+    If `agent` was created with an environment, only that environment is chosen. Another one might allow more
+    network access. Otherwise, an environment is chosen only if `available` holds exactly one.
     """
     if agent.default_environment_id:
         return next(
@@ -189,10 +189,11 @@ async def create(
     network_or_environment: NetworkAccess | str,
     gate_input: GateInput,
 ) -> tuple[Agent, Environment]:
-    """Create an agent whose tools always ask for approval, and return it with its sandbox environment.
+    """Create an agent whose tools always ask for approval. Return the agent and its sandbox environment.
 
-    `network_or_environment` is the network access for a new environment, or the name or ID of an existing
-    one. Calling this again after a failure does not create duplicates.
+    If `network_or_environment` is a string, it is the name or ID of an existing environment. Otherwise it is
+    the network access for a new environment. Calling this function again after a failure does not create
+    duplicates.
     """
     name = name.strip()
     if not name:

@@ -46,9 +46,9 @@ async def collect(run: EvalRun, *, waits: bool, may_give_up: bool) -> bool:
 
     If `waits` is false, poll only once.
 
-    The platform may never have confirmed that it created a batch, and that batch may be missing from the
-    account's list of batches. If `may_give_up` is true, such a batch is treated as never created, after a
-    waiting period. Otherwise AppError is raised.
+    `may_give_up` matters for a batch that was sent, was never confirmed by the platform, and is not in the
+    account's list of batches. If the flag is true, wait for a while, and then treat the batch as never
+    created. If it is false, raise `AppError`.
     """
     interval = FIRST_LOOK_SECONDS
     failed_polls = 0
@@ -84,11 +84,11 @@ async def collect(run: EvalRun, *, waits: bool, may_give_up: bool) -> bool:
 
 
 async def _poll(run: EvalRun, submission: Submission, started_at: float, may_give_up: bool) -> bool:
-    """Check one batch, and save its results if it has ended. Return True if no more polling is needed.
+    """Check one batch. If it has ended, save its results. Return True if no more polling is needed.
 
-    `may_give_up` allows a batch that cannot be found to be treated as never created. It applies only to a
-    batch that the platform never confirmed and that was sent before `started_at`, the time when polling
-    began.
+    `started_at` is the time when polling began. A batch that cannot be found may be treated as never created,
+    but only under three conditions: `may_give_up` is true, the platform never confirmed the batch, and the
+    batch was sent before `started_at`.
     """
     client = await get_client(run, submission_tasks(submission)[0])
     if submission.remote_id is None:
@@ -113,12 +113,13 @@ async def _poll(run: EvalRun, submission: Submission, started_at: float, may_giv
 async def _find_unconfirmed_batch(
     run: EvalRun, client: Client, submission: Submission, may_give_up: bool
 ) -> bool:
-    """Search the account for a batch whose creation the platform never confirmed.
+    """Search the account for a batch that was sent, but whose creation the platform never confirmed.
 
-    Return True if the matter is settled: either the batch's results were collected, or the batch was never
-    created. If no batch could be ours and `may_give_up` is false, raise AppError.
+    Return True if the search is over: either the batch's results were collected, or the batch is treated as
+    never created. Return False if the caller should search again later. If no batch resembles `submission`
+    and `may_give_up` is false, raise `AppError`.
 
-    Batches have no names, so a batch is known to be ours only when its results contain our request IDs.
+    Batches have no names. So the right batch can be recognized only by the request IDs in its results.
     """
     try:
         candidates = await find_candidate_batches(run, client, submission)
@@ -181,9 +182,9 @@ async def find_candidate_batches(run: EvalRun, client: Client, submission: Submi
 
 
 async def _save_batch_results(run: EvalRun, client: Client, submission: Submission, batch: Batch) -> bool:
-    """Download and save the results of a batch that has ended.
+    """Download and save the results of a batch that has ended, and return True.
 
-    Return False, and save nothing, if the batch turns out to belong to someone else.
+    If the results show that `batch` was not created from `submission`, save nothing and return False.
     """
     pending = {request_id(submission.name, task): task for task in submission_tasks(submission)}
     succeeded = 0

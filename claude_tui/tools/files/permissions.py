@@ -54,7 +54,9 @@ def read_limited_bytes(target: Path, name: str) -> bytes:
 
 
 def approval_warning_for(root: Path, path: str, allowed_in_ask: Sequence[str]) -> ApprovalWarning | None:
-    """Return a warning if `path` is ignored by the project or may hold secrets, and otherwise None.
+    """Return a warning if reading `path` needs extra care, and otherwise None.
+
+    A path needs care if it may hold secrets, or if an ignore file such as `.gitignore` covers it.
 
     `allowed_in_ask` holds gitignore-style patterns. If one matches `path`, the warning records that the
     non-interactive `ask` command may read the path anyway.
@@ -72,9 +74,10 @@ def approval_warning_for(root: Path, path: str, allowed_in_ask: Sequence[str]) -
 
 
 def why_sensitive(root: Path, path: Path) -> str | None:
-    """Return why a path is sensitive (it looks secret or the project ignores it), or None if it is not.
+    """Return the reason why a path is sensitive, or None if it is not sensitive.
 
-    Both the path as given and the path that it resolves to are checked.
+    A path is sensitive if its name suggests secrets, or if an ignore file such as `.gitignore` covers it. The
+    path is checked both as given and with symbolic links resolved.
     """
     target = resolve_inside(root, path)
     candidates = [target]

@@ -54,10 +54,10 @@ class Context(NamedTuple, Generic[S_co]):
         return self.conversation.core
 
     def get_selected_message(self) -> Message:
-        """Return the selected message, which is the one that the command should act on.
+        """Return the message that the command should act on.
 
-        If the transcript has the focus or was clicked, this is the message under the cursor. Otherwise it is
-        the last message. Raise `UsageError` if the chat is empty.
+        If the list of messages has the focus or was clicked, this is the message under the cursor. Otherwise
+        it is the last message. Raise `UsageError` if the chat is empty.
         """
         transcript = self.screen.transcript
         view = transcript.cursor.view if self.acts_on_cursor else None

@@ -33,7 +33,10 @@ class Dialog(ModalScreen[T]):
         self._key_hints = key_hints
 
     def make_frame(self, classes: str = "") -> Vertical:
-        """Create the bordered container for the dialog's contents, with the title and the key hints."""
+        """Create the bordered container for the dialog's contents.
+
+        The border shows the dialog's title and its keyboard shortcuts. `classes` holds extra CSS classes.
+        """
         frame = Vertical(classes=f"dialog {classes}")
         frame.border_title = Content(one_line(self._title))
         frame.border_subtitle = Content(self._key_hints)

@@ -107,7 +107,7 @@ class Choices(Widget, can_focus=True):
 
 
 class Note(Static):
-    """A hint or an error message in a form, which is hidden while it has no text."""
+    """A help text or an error message in a form. The widget is hidden while it has no text."""
 
     def show_text(self, text: str | None, *, is_error: bool = False) -> None:
         """Show `text` with secrets redacted, or hide the note if `text` is empty or None."""
@@ -159,7 +159,8 @@ class SettingRow(Row):
     def __init__(self, setting: Field[Any], value: object, *, has_list: bool = False) -> None:
         """Create the row for `setting`, showing `value`.
 
-        If `has_list` is set, a "Choose…" button and the Down key both post `ListWanted`.
+        Pass `has_list=True` if the user can pick the value from a list. The row then has a "Choose…" button.
+        Pressing that button or the Down key posts `ListWanted`.
         """
         self.setting = setting
         self.list_button = Button("Choose…", compact=True)
@@ -186,7 +187,7 @@ class SettingRow(Row):
 
     @property
     def entered_text(self) -> str:
-        """The text that the user has entered or chosen, or an empty string for the default."""
+        """The text that the user has entered or chosen. It is empty if the user chose the default."""
         is_default = isinstance(self.control, Choices) and self.control.value == DEFAULT
         return "" if is_default else self.control.value.strip()
 

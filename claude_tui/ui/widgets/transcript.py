@@ -66,7 +66,7 @@ class Transcript(Canvas, can_focus=True):
         text: str
 
     class MatchesChanged(Event):
-        """Posted when a change of layout may have changed the search matches."""
+        """Posted when the messages were laid out again, so the matches of a text search may have changed."""
 
     @dataclass
     class PicturesWanted(Event):
@@ -160,7 +160,7 @@ class Transcript(Canvas, can_focus=True):
         self.mark_changed(message)
 
     def _update_stats_visibility(self) -> None:
-        """Hide the statistics of the last message only, if `shows_last_stats` is off.
+        """If `shows_last_stats` is false, hide the statistics (such as the cost) of the last message.
 
         A message shows its statistics again once it is no longer the last one.
         """
@@ -206,7 +206,8 @@ class Transcript(Canvas, can_focus=True):
     def find(self, query: str, *, backwards: bool = True, step: bool = False) -> None:
         """Scroll to a match of `query` and highlight it.
 
-        If `step` is set, continue from the current match. `backwards` searches from the bottom to the top.
+        If `step` is true, move on from the currently highlighted match to the next one. If `backwards` is
+        true, search from the bottom to the top.
         """
         self.search_state.find(query, backwards=backwards, step=step)
         self.paint()
@@ -233,10 +234,10 @@ class Transcript(Canvas, can_focus=True):
         self.paint()
 
     def toggle_source(self, view: MessageView) -> None:
-        """Switch a message between rendered Markdown and its source text.
+        """Switch a message between rendered Markdown and raw Markdown text.
 
-        If the start of the message has scrolled off the top, scroll back to it, because positions in one form
-        do not correspond to positions in the other.
+        If the message is partly scrolled off the top of the screen, scroll back to its start. The old scroll
+        position cannot be kept, because the two forms have different lines.
         """
         start = Position(self.viewport.views.index(view))
         with self._changing_layout():
@@ -308,7 +309,11 @@ class Transcript(Canvas, can_focus=True):
         return rows
 
     def _cursor_mark(self, position: Position) -> Span | None:
-        """Return the cursor mark for the left margin of a line, or None if the line has no mark."""
+        """Return the symbol for a line's left margin that shows where the keyboard cursor is.
+
+        Return None if the line at `position` gets no symbol, for example because the cursor is on another
+        message.
+        """
         cursor_position = self.cursor.position
         if cursor_position is None or cursor_position.view != position.view or not position.section:
             return None
@@ -457,7 +462,10 @@ def _action_at(row: Line, x: int) -> str:
 
 
 def _update_siblings(view: MessageView, tree: MessageTree | None) -> None:
-    """Record on the view which version of its message is shown, if the message has several versions."""
+    """If the view's message has several versions, store its version number and their count on the view.
+
+    The versions of a message are its siblings in `tree`, which come from edits and retries.
+    """
     from claude_tui.render.message_view import Siblings
 
     siblings = tree.siblings(view.message) if tree else []

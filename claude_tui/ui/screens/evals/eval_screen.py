@@ -178,8 +178,9 @@ class EvalScreen(Screen[str], ShowsNotices):
     async def _leave(self) -> None:
         """Close the screen.
 
-        If this process is running the eval, the user must first agree to stop the eval. That question is
-        skipped for an eval that sends its requests in batches.
+        If this process is running the eval, first ask the user whether to stop the eval. If the user
+        declines, the screen stays open. An eval that sends its requests in batches is left running, without a
+        question.
         """
         if self._is_running_here and not self.board.eval.in_batches:
             if not await confirm(
@@ -207,9 +208,10 @@ class EvalScreen(Screen[str], ShowsNotices):
             run_in_background(self, self._open_row(row))
 
     async def _open_row(self, row: int) -> None:
-        """Show the row's replies side by side.
+        """Show the replies of all models to one row of the eval's data, side by side.
 
-        An eval may repeat each row several times. If the selected model failed a repeat, show that one first.
+        An eval may ask each model the same prompt several times. If the selected model failed one of those
+        attempts, that attempt is shown first.
         """
         result = self.board.representative_result(row, self.grid.target)
         first_key = result.key if result else ResultKey(row, self.grid.target, 1)
@@ -284,10 +286,11 @@ class EvalScreen(Screen[str], ShowsNotices):
         ]
 
     def _score_lines(self, width: int) -> list[Line]:
-        """Render the table of scores, followed by as many of the summary's remarks as there is room for.
+        """Render the table of scores, followed by as many remarks about the results as there is room for.
 
-        The remarks about the judge (the model that grades replies) and about blind votes come first, so that
-        they are not cut off. This matters because the judge must be named wherever its grades are shown.
+        Two kinds of remark come first, so that they are not cut off. One names the judge (the model that
+        grades replies), which must be named wherever its grades are shown. The other reports the votes that
+        the user made with the models' names hidden.
         """
         summary = self.board.summary
         remarks = sorted(summary.remarks(), key=lambda remark: not remark.startswith(("Grades by", "Blind")))
