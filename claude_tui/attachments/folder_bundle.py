@@ -53,9 +53,10 @@ class TextCollector:
     """
 
     def __init__(self, limit: int, project: Path, within: Path) -> None:
-        """Start an empty collection that can hold `limit` bytes.
+        """Start an empty collection of file texts that can hold `limit` bytes.
 
-        Symbolic links that point outside the folder `within` are skipped.
+        `project` is the project's folder. If a symbolic link points outside the folder `within`, the link is
+        skipped.
         """
         self._project, self._within = project, within
         self.texts: dict[str, str] = {}
@@ -121,15 +122,19 @@ class TextCollector:
         return text
 
     def raise_if_too_large(self, name: str, hint: str = _ATTACH_LESS_HINT) -> None:
-        """Raise UsageError, naming the largest files, if the total size is over the limit."""
+        """If the collected files together are over the size limit, raise a UsageError that names the largest.
+
+        `name` is the attachment's name. `hint` is the advice that is shown with the error.
+        """
         if self._bytes_left < 0:
             raise too_large_error(name, self._sizes, self._limit - self._bytes_left, self._limit, hint)
 
     def as_attachment(self, name: str, text: str, content_kind: str) -> Attachment:
-        """Return `text` as an attachment.
+        """Return `text` as an attachment called `name`.
 
-        Its metadata has the number of collected files, the number of omitted files, and `content_kind`, which
-        says what the text holds. Its note tells the user which files were omitted.
+        `content_kind` says what the text holds. It is saved in the attachment's metadata, together with how
+        many files were collected and how many were skipped. The attachment's note tells the user which files
+        were skipped.
         """
         facts = {"holds": content_kind, "files": len(self.texts), "left_out": len(self.omitted)}
         note = "; ".join([*self.describe_omissions(), *self.notes[:_MAX_NAMES_IN_NOTE]])
@@ -168,10 +173,11 @@ def _format_largest(sizes: Mapping[str, int]) -> str:
 
 
 def read_bundle(name: str, root: Path, start: Path, glob: Glob | None, limit: int) -> Attachment:
-    """Return the text files under `start`, or those that match `glob`, as one attachment.
+    """Return one attachment that holds the text files under the folder `start`.
 
-    `root` is the project's folder, and `limit` is in bytes. `name` is the display name of the folder or glob,
-    such as "src/" or "src/*.py". It begins with the path to `start`.
+    If `glob` is given, only the files that match it are included. `root` is the project's folder. `limit` is
+    the maximum size in bytes. `name` is the display name of the folder or glob, such as "src/" or "src/*.py".
+    `name` begins with the path to `start`.
     """
     root, start = root.resolve(), start.resolve()
     is_in_project = start.is_relative_to(root)

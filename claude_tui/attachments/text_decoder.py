@@ -90,8 +90,8 @@ def _decode_with_stray_nuls(data: bytes) -> DecodedText | None:
 def _decode_wide_without_bom(data: bytes) -> DecodedText | None:
     """Decode UTF-16 or UTF-32 that has no byte-order mark, or return None for any other data.
 
-    Each byte order is tried. Text in any language has spaces or line breaks, so the correct byte order is
-    one that produces them.
+    Each byte order is tried. Text in any language has spaces or line breaks. So a byte order is probably
+    correct if the decoded text contains such characters.
     """
     head = data[:_SAMPLE_SIZE]
     if not _is_binary(head.decode("latin-1")):

@@ -82,10 +82,10 @@ def read_attachments(spec: PathSpec, root: Path, limits: AttachmentLimits) -> li
 
 
 def is_existing_path(typed: str, root: Path) -> bool:
-    """Return True if a word from a prompt names an existing path, or a glob in an existing folder.
+    """Return True if the word `typed` names an existing path, or is a glob whose folder exists.
 
-    A word such as "why?" or "note*" does not count as a glob. In prose, a question mark or a final asterisk
-    is more likely to be punctuation than a wildcard.
+    The word comes from a prompt. In prose, a question mark or a final asterisk is more likely to be
+    punctuation than a wildcard. So a word such as "why?" or "note*" does not count as a glob.
     """
     if not typed.strip("/~"):
         return False

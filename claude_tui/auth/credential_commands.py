@@ -66,8 +66,11 @@ def _run(
 ) -> int:
     """Run a shell command, pass its output to the callbacks, and return its exit status.
 
-    This waits for the command to exit, but not for its pipes to close, because a browser or a background
-    agent that the command started may keep them open.
+    `setting` is the name of the setting that holds the command, for use in error messages. If `on_stderr` is
+    None, `on_stdout` also receives the standard error.
+
+    This waits for the command to exit, but not for its pipes to close. The command may have started a browser
+    or a background process, and that process may keep the pipes open.
     """
     try:
         process = subprocess.Popen(

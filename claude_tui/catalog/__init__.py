@@ -100,7 +100,10 @@ def all_models() -> dict[str, Model]:
 
 
 def find_by_name(name: str) -> Model | None:
-    """Return the model that has this Claude API name, with or without its date, or None."""
+    """Return the model whose Claude API name is `name`, or None if the catalog has no such model.
+
+    `name` may include the model's date suffix, or leave it out.
+    """
     model = find_by_id(name)
     if model and name in (model.name, f"{model.name}-{model.date}"):
         return model

@@ -13,9 +13,10 @@ from claude_tui.model.session import Chat, Session, Thread
 
 
 async def show_branch_of(conversation: Conversation, message_id: str, *, is_chosen: bool = True) -> None:
-    """Switch the chat to the branch that contains this message.
+    """Switch the chat to a branch that contains the message `message_id`.
 
-    If `is_chosen` is false, the branch is only previewed, and the switch is not saved until a prompt is sent.
+    If `is_chosen` is false, the branch is only previewed. The switch is then not saved until a prompt is
+    sent.
     """
     async with conversation.when_idle():
         session, tree = conversation.session, conversation.tree
@@ -77,9 +78,9 @@ async def fork(conversation: Conversation, thread: Thread, last_message: Message
 
 
 async def toggle_excluded(conversation: Conversation, message: Message, block: int | None = None) -> None:
-    """Exclude a message from later requests, or include it again if it is already excluded.
+    """Mark `message` so that it is no longer sent to the model. If it is already marked, remove the mark.
 
-    If `block` is given, only the attachment at that index is toggled.
+    If `block` is given, this affects only the attachment at that index of the message's content.
     """
     conversation.require(Capability.BRANCHES)
     conversation.require_idle()

@@ -24,10 +24,10 @@ class Upload(NamedTuple):
 
 
 def find_unshared_uploads(core: Core, sessions: Sequence[Session]) -> list[Upload]:
-    """Return the uploaded files that are used only by `sessions`.
+    """Return the uploaded files that `sessions` use and that no other session uses.
 
-    A file that another session also uses, such as a fork, is not returned. This reads the database, so call
-    it off the event loop.
+    Another session may use the same file if, for example, it is a copy (a fork) of one of `sessions`. This
+    function reads the database, so call it off the event loop.
     """
     accounts = core.history.open().uploads_used_only_by({session.id for session in sessions})
     if not accounts:
@@ -46,7 +46,10 @@ def find_unshared_uploads(core: Core, sessions: Sequence[Session]) -> list[Uploa
 
 
 def describe_uploads(uploads: Sequence[Upload]) -> str:
-    """Return the sentence that describes the uploads when the user is asked whether to delete them."""
+    """Return a sentence that says how many uploaded files the platform still stores.
+
+    The sentence is shown when the user is asked whether to delete these files.
+    """
     return f"The platform keeps {plural(len(uploads), 'uploaded file')} that no other chat here uses."
 
 

@@ -27,7 +27,11 @@ class FilledPrompt(NamedTuple):
 
 
 def callable_servers(conversation: Conversation) -> dict[str, McpTool]:
-    """Return the MCP servers that this program can call itself, whether or not their tools are enabled."""
+    """Return the MCP servers that this program can call directly, keyed by name.
+
+    A server is included even if its tools are not enabled. A server that only the API platform may call is
+    not included.
+    """
     all_servers = conversation.core.connections.tools.mcp_servers()
     return {
         name: tool
@@ -37,10 +41,10 @@ def callable_servers(conversation: Conversation) -> dict[str, McpTool]:
 
 
 def relevant_servers(conversation: Conversation, target: Target | None, typed: str) -> list[McpTool]:
-    """Return the MCP servers that are enabled for the chat and that this program calls itself.
+    """Return the MCP servers that are enabled in `target` and that this program calls directly.
 
-    If the `typed` text starts with a server's name and a colon, that server is included even if it is not
-    enabled.
+    If the text `typed` starts with a server's name and a colon, as in `docs:summarize`, that server is
+    included even if it is not enabled. If `target` is None, no server counts as enabled.
     """
     relevant = []
     for name, tool in callable_servers(conversation).items():
@@ -53,7 +57,10 @@ def relevant_servers(conversation: Conversation, target: Target | None, typed: s
 
 
 async def load_offerings(tool: McpTool) -> None:
-    """Connect to an MCP server and load its lists of prompts and resources, without raising on failure."""
+    """Connect to an MCP server, and load its lists of prompts and resources.
+
+    A failure is not raised. It is recorded in the server's status.
+    """
     with suppress(AppError):  # The server's status records the error.
         await tool.server.fetch_capabilities()
 
@@ -77,10 +84,10 @@ def known_resources(conversation: Conversation) -> dict[str, Resource]:
 
 
 def find_server(conversation: Conversation, name: str) -> McpTool | None:
-    """Return the MCP server whose name and a colon are at the start of `name`, or None if there is none.
+    """Return the MCP server that a `name` such as `docs:summarize` refers to (here, the server `docs`).
 
-    For example, `docs:summarize` gives the server `docs`. If several servers match, the one with the longest
-    name is returned.
+    A server matches if `name` starts with the server's name and a colon. If several servers match, return the
+    one with the longest name. If no server matches, return None.
     """
     matches = (
         tool
@@ -154,10 +161,10 @@ def parse_prompt_arguments(typed: str, prompt: ServerPrompt) -> dict[str, str]:
 async def fill_prompt(
     conversation: Conversation, name: str, prompt: ServerPrompt, arguments: Mapping[str, str]
 ) -> FilledPrompt:
-    """Fetch an MCP prompt with these arguments, and convert it into text and attachments for the draft.
+    """Fetch an MCP server's prompt, filled in with `arguments`. Return it as content for the input box.
 
-    A draft cannot contain assistant messages. If the prompt has any, the text of each message is labeled with
-    its role instead.
+    The input box can hold only one user message. So if the prompt contains assistant messages, all of its
+    messages are joined into one text, and each gets a label such as "User:" or "Assistant:".
     """
     from claude_tui.attachments.mcp_resources import decode_content
 

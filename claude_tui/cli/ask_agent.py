@@ -46,7 +46,10 @@ def ask(
     printer: ReplyPrinter,
     arguments: Arguments,
 ) -> Follower:
-    """Send a prompt to the agent, print its replies, and return the `Follower` after it has finished."""
+    """Send a prompt to a remote agent, and print the agent's replies until its turn ends.
+
+    Return the `Follower`, the background task that showed and saved what the agent did.
+    """
     # An agent may replace text that it has started to stream, and only a terminal can show that.
     conversation.run_mode = RunMode(is_watched=printer.can_rewrite, is_attended=False)
     for term in get_agent_link(conversation).terms:
@@ -76,10 +79,10 @@ def ask(
 
 
 async def _send(conversation: Conversation, text: str, attachments: Sequence[Attachment]) -> Follower:
-    """Send the prompt, and return the `Follower` that shows the reply.
+    """Send the prompt to a remote agent. Return the background task that shows the agent's replies.
 
-    Ctrl+C cancels a prompt that has not been sent yet. If the request is already in progress, Ctrl+C
-    interrupts the turn that the prompt starts.
+    If the user presses Ctrl+C before the prompt is sent, the prompt is canceled. If the prompt is already
+    being sent, Ctrl+C interrupts the agent's work on the prompt instead.
     """
     sending = asyncio.create_task(send_to_agent.send(conversation, text, attachments))
     try:

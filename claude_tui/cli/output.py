@@ -33,9 +33,10 @@ class BackgroundOutput:
         _writer = self._writer
 
     def finish(self, *, may_give_up: bool) -> None:
-        """Wait until all pending output is written, and stop writing in the background.
+        """Wait until all pending output is written, and then stop using the background thread.
 
-        If `may_give_up` is True, drop the pending output when nothing is reading it.
+        If `may_give_up` is True and the receiving program has stopped reading, stop waiting and drop the
+        pending output.
         """
         global _writer
         _writer = self._outer_writer
@@ -110,7 +111,8 @@ def has_terminal() -> bool:
 def confirm(question: str, yes: bool) -> bool:
     """Ask the user to confirm an action that cannot be undone, and return the answer.
 
-    If `yes` is True, return True without asking. Otherwise raise `UsageError` if there is no terminal.
+    If `yes` is True, return True without asking. If `yes` is False and there is no terminal to ask on, raise
+    `UsageError`.
     """
     if not yes and not sys.stdin.isatty():
         raise UsageError("This cannot be undone, and there is no terminal to ask on.", "Give --yes.")

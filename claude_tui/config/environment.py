@@ -24,9 +24,10 @@ _active_profile: ContextVar[Profile | None] = ContextVar("connection", default=N
 
 @contextmanager
 def use_profile(profile: Profile) -> Iterator[None]:
-    """Make the profile's own variables override the process's environment inside the `with` block.
+    """Inside the `with` block, make the environment variables of `profile` override those of the process.
 
-    This affects only the current thread, and only lookups through this module. `os.environ` is not changed.
+    This affects only the current Python thread, and only lookups through this module. `os.environ` is not
+    changed.
     """
     token = _active_profile.set(profile)
     try:
@@ -86,7 +87,7 @@ def read_settings(variables: Variables) -> Layer:
 
 
 def read_chat_options() -> Layer:
-    """Return the chat options that environment variables such as ANTHROPIC_MODEL set."""
+    """Read chat options from environment variables such as ANTHROPIC_MODEL, and return the options."""
     options = read_settings(
         {ChatOptions.model: ("ANTHROPIC_MODEL",), ChatOptions.max_tokens: ("CLAUDE_CODE_MAX_OUTPUT_TOKENS",)}
     )
@@ -100,7 +101,11 @@ def read_chat_options() -> Layer:
 
 
 def read_family_model_ids() -> dict[str, str]:
-    """Return the model ID for each family that has one in a variable such as ANTHROPIC_DEFAULT_OPUS_MODEL."""
+    """Return a map from each model family, such as `opus`, to the model ID that the environment sets for it.
+
+    The IDs come from variables such as ANTHROPIC_DEFAULT_OPUS_MODEL. If a family's variable is not set, the
+    family is not in the map.
+    """
     names = {family: f"ANTHROPIC_DEFAULT_{family.upper()}_MODEL" for family in catalog.FAMILIES}
     ids = {
         family: read_settings({ChatOptions.model: (name,)})[ChatOptions.model]

@@ -32,17 +32,23 @@ _NOTHING_SAVED = "Nothing was saved, and Claude Code's settings go on being used
 
 
 class ProfileImport(NamedTuple):
-    """A profile that is ready to be saved, with notices for the user about what was not copied."""
+    """A profile that was built from Claude Code's settings and is ready to be saved.
+
+    `notices` holds messages for the user about the settings that were not copied into the profile.
+    """
 
     edit: ProfileEdit
     notices: list[str]
 
 
 def prepare_import(connections: Connections, name: str) -> ProfileImport:
-    """Build a profile called `name` from Claude Code's connection, without saving it.
+    """Build a profile called `name` from Claude Code's connection settings. Do not save the profile.
 
-    A secret that is also set in the shell is not copied, so the profile goes on reading it from the shell.
-    Raise `UsageError` if the name is taken, or if the connection needs a secret that a profile cannot hold.
+    If a secret is also set in the shell's environment, it is not copied. The profile reads it from there
+    instead.
+
+    Raise `UsageError` if a profile called `name` already exists. Also raise it if the connection needs a
+    secret that a profile cannot hold.
     """
     settings = connections.settings
     if name in settings.profiles:
@@ -91,11 +97,11 @@ def _is_secret_header(name: str, value: str) -> bool:
 
 
 def _extract_key(profile: Profile, only_in_files: set[str], is_aws: bool) -> tuple[Layer, str | None]:
-    """Return a pair: the profile's settings to save, and the key to store in the keyring (or None).
+    """Return a pair: the profile's settings to save, and the API key to store in the system keyring.
 
-    A key moves to the keyring only if its environment variable is in `only_in_files`. That set names the
-    variables that are set in Claude Code's files but not in the shell. If `is_aws` is true, the key may be a
-    set of AWS access keys.
+    `only_in_files` names the environment variables that are set in Claude Code's files but not in the shell.
+    The key moves to the keyring only if its variable is one of these. Otherwise the second item is None. If
+    `is_aws` is true, a set of AWS access keys may take the place of the API key.
     """
     keyring_settings = profile.layer.without(Profile.key_env) | Profile.keyring.to_layer(True)
     if profile.key_env and profile.key_env in only_in_files:
@@ -111,8 +117,8 @@ def _extract_key(profile: Profile, only_in_files: set[str], is_aws: bool) -> tup
 def save(connections: Connections, edit: ProfileEdit) -> list[str]:
     """Save a profile that was imported from Claude Code, and return notices for the user.
 
-    If Claude Code's connection was being used because there was no default profile, the new profile becomes
-    the default.
+    When there is no default profile, this app may use Claude Code's connection settings instead. If the app
+    was doing that, the new profile becomes the default.
     """
     was_in_use = connections.resolve(ChatSettings()).profile.inherited_from
     try:

@@ -27,7 +27,11 @@ from claude_tui.platforms.model_routing import LONG_CONTEXT_SUFFIX
 
 
 class OptionChange(NamedTuple):
-    """A requested change to a chat: new option values, and any restrictions that the user wants lifted."""
+    """A requested change to a chat's options.
+
+    `options` holds the new values. `lift` says which restrictions the user wants to remove from the chat. A
+    restriction is a required geography (where requests must run) or a required guardrail (a content filter).
+    """
 
     options: Layer = EMPTY_LAYER
     lift: RestrictionLift = NO_LIFT
@@ -40,10 +44,10 @@ NO_CHANGE = OptionChange()
 
 
 def effective_restrictions(connections: Connections, chat_settings: ChatSettings) -> Restrictions:
-    """Return the geography and guardrail restrictions that apply to a chat.
+    """Return the geography (where requests must run) and the guardrail (content filter) that a chat must use.
 
-    This combines the restrictions saved with the chat and those that its current settings impose. This may
-    read files, so call it off the event loop.
+    The result combines two sources: the restrictions that are saved with the chat, and the restrictions that
+    its current settings impose. This function may read files, so call it off the event loop.
     """
     with suppress(UsageError):  # The chat's profile may be deleted, and the user must be able to switch.
         return chat_settings.restrictions.narrowed_by(connections.resolve(chat_settings).restrictions)
@@ -51,10 +55,13 @@ def effective_restrictions(connections: Connections, chat_settings: ChatSettings
 
 
 def with_current_restrictions(connections: Connections, chat_settings: ChatSettings) -> ChatSettings:
-    """Return a copy of the chat settings that stores every restriction that applies to the chat now.
+    """Return a copy of `chat_settings` that stores all the restrictions that apply to the chat now.
 
-    A restriction may come from elsewhere, such as the profile. Once it is stored with the chat, it still
-    applies after the profile changes. This may read files, so call it off the event loop.
+    A restriction is a required geography (where requests must run) or a required guardrail (a content
+    filter). It may come from outside the chat, for example from the profile. Once it is stored with the chat,
+    it still applies after the profile changes.
+
+    This function may read files, so call it off the event loop.
     """
     return replace(chat_settings, restrictions=effective_restrictions(connections, chat_settings))
 
@@ -62,9 +69,10 @@ def with_current_restrictions(connections: Connections, chat_settings: ChatSetti
 def apply_option_change(
     connections: Connections, chat_settings: ChatSettings, change: OptionChange
 ) -> ChatSettings:
-    """Return the chat settings that result from applying `change`, including any lifting of restrictions.
+    """Return the chat settings that result from applying `change`.
 
-    This may read files, so call it off the event loop.
+    Besides setting options, `change` may remove a restriction from the chat, such as the rule that requests
+    must run in the EU. This function may read files, so call it off the event loop.
     """
     settings = connections.settings
     options = merge_options(settings, chat_settings.options, change.options)
@@ -98,7 +106,8 @@ def apply_option_change(
 def merge_options(settings: Settings, options: Layer, changes: Layer) -> Layer:
     """Return `options` with `changes` applied on top.
 
-    If the changes switch to another connection, options that belong to the old connection are dropped.
+    If `changes` selects another profile or platform, the options that are specific to the old one are
+    dropped.
     """
     if _switches_connection(settings, options, changes):
         profile = settings.profiles.get(options[ProfileChoice.profile] or "", EMPTY_LAYER)
@@ -125,8 +134,8 @@ def _switches_connection(settings: Settings, options: Layer, changes: Layer) -> 
 def filter_imported_options(settings: Settings, imported: Layer) -> Layer:
     """Return only those options of an imported chat that are safe to apply.
 
-    A file from elsewhere may add a restriction. It may not loosen one, choose where an API key is sent, or
-    turn on a tool.
+    An imported file is not trusted. It may add a restriction, such as the rule that requests must run in the
+    EU. It must not loosen a restriction, choose where an API key is sent, or turn on a tool.
     """
     options = imported.only(*CHAT_FIELDS).without(ChatOptions.tools)
     if not is_restrictive_geo(options[ChatOptions.geo]):
@@ -142,7 +151,11 @@ def filter_imported_options(settings: Settings, imported: Layer) -> Layer:
 
 
 def _is_portable_model_name(name: str) -> bool:
-    """Return True if `name` is a model family, alias or Anthropic model name, and not a platform's own ID."""
+    """Return True if `name` names a model in a way that does not depend on the platform.
+
+    Such a name is a model family (such as `opus`), an alias, or a Claude API model name. Return False for an
+    ID that is specific to one platform, such as a Bedrock model ID.
+    """
     name = name.removesuffix(LONG_CONTEXT_SUFFIX).lower()
     if name in (*catalog.FAMILIES, *catalog.ALIASES):
         return True

@@ -23,7 +23,11 @@ class Outline:
 
 
 def build_outline(chat: Chat) -> Outline:
-    """Return the turns of a chat's current branch and the rounds of its comparisons, in reading order."""
+    """Return the content of `chat` for an export, in reading order.
+
+    The content is the turns of the current branch, together with any side-by-side comparisons of models. Each
+    prompt of a comparison is grouped with the replies of all its models.
+    """
     session = chat.session
     tree = MessageTree(chat.messages)
     current_branch = tree.branch(tree.leaf_or_newest(session.leaf_id))
@@ -53,11 +57,13 @@ def build_outline(chat: Chat) -> Outline:
 
 
 def _with_summarized_history(branch: list[Message], tree: MessageTree) -> list[Message]:
-    """Return the branch. If it starts with a summary, put the summarized messages in front of it.
+    """Return `branch`. If it starts with a summary, put the summarized messages in front of it.
 
-    A compacted chat continues in a new branch that starts with a summary. The summarized turns are still part
-    of the chat, so the export includes them. The new branch may also hold copies of earlier messages. Such a
-    copy is left out of the result if its original is in the result.
+    When a chat's older turns are summarized to save tokens, the chat continues in a new branch that starts
+    with the summary. The summarized turns are still part of the chat, so an export includes them.
+
+    The new branch may also hold copies of earlier messages. If the original message is in the result, its
+    copy is left out.
     """
     visited_ids = set()
     while branch:
@@ -71,9 +77,10 @@ def _with_summarized_history(branch: list[Message], tree: MessageTree) -> list[M
 
 
 def _without_summary_request(branch: list[Message]) -> list[Message]:
-    """Return the branch without the final prompt that asked for a summary, and without the replies to it.
+    """Return `branch` without its final turn, if that turn only asked the model to summarize the chat.
 
-    The replies are not needed, because the summary is also the first message of the next branch.
+    An export does not need that turn. The chat continues in a new branch, and the summary is also the first
+    message of that branch.
     """
     last_prompt_index = max((index for index, message in enumerate(branch) if message.is_prompt), default=0)
     if all(message.excluded for message in branch[last_prompt_index:]):

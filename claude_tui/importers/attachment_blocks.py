@@ -59,8 +59,9 @@ def missing_file_block(name: str) -> Block:
 def parse_api_content(content: Any, blobs: dict[str, bytes] | None) -> list[Block]:
     """Validate the `content` of a Messages API message, and return it as a list of blocks.
 
-    If `blobs` is given, as it is for prompts, embedded files become attachments and their bytes are stored
-    there. Raise `BadChatError` if the content is invalid.
+    If `blobs` is not None, each file that is embedded in `content` becomes an attachment, and its bytes are
+    stored in `blobs`. Pass `blobs` when the message is a prompt. Raise `BadChatError` if the content is
+    invalid.
     """
     if content is None or isinstance(content, str):
         return text_blocks(content or "")

@@ -13,7 +13,11 @@ _METADATA_KEYS = {"type", "subtype", "content_type", "cwd", "gitBranch", "timest
 
 
 def count_unknown_record(counts: Counter[str], program: str, kind: str, record: Any) -> None:
-    """Count a record of an unrecognized kind in `counts`, if the record contains text that may be lost."""
+    """If an unrecognized `record` in an imported file contains text, count the record in `counts`.
+
+    The counts are used to warn the user that the import may have lost text. `program` names the program that
+    wrote the file, and `kind` is the record's type.
+    """
     if _has_text(record):
         counts[f"{program} {one_line(kind, 60) or 'without a type'}"] += 1
 
@@ -21,7 +25,8 @@ def count_unknown_record(counts: Counter[str], program: str, kind: str, record: 
 def _has_text(value: Any, key: str = "") -> bool:
     """Return whether a JSON value contains text that a person or a model wrote.
 
-    A single ASCII word is assumed to be an ID or a setting, unless its key usually holds text.
+    `key` is the JSON key that `value` is stored under. A single ASCII word is assumed to be an ID or a
+    setting. But if `key` is one that usually holds text, even a single word counts as text.
     """
     if isinstance(value, dict):
         return any(_has_text(item, name) for name, item in value.items() if name not in _METADATA_KEYS)
@@ -54,7 +59,7 @@ class ImportReport:
         return not self.faults
 
     def add_error(self, text: str) -> None:
-        """Record an error message. Once the list is full, further errors are only counted."""
+        """Add an error message to the report. If the list of errors is full, only count the error."""
         if len(self.faults) < _MAX_LISTED_ERRORS:
             self.faults.append(one_line(text, 600))
         else:
@@ -64,7 +69,11 @@ class ImportReport:
         return ImportReport(*(getattr(self, item.name) + getattr(other, item.name) for item in fields(self)))
 
     def summary(self) -> str:
-        """Return the results as a sentence for the user, with a warning if text may be missing."""
+        """Return the results of the import as a sentence for the user.
+
+        If the imported files had text in records of an unknown kind, add a warning that this text may be
+        missing.
+        """
         clauses = (
             (self.extended, f"extended {self.extended:,}"),
             (self.mended, f"mended {self.mended:,}"),

@@ -46,7 +46,7 @@ def _is_whole_number(value: Any) -> bool:
 
 
 def is_timestamp(value: Any) -> bool:
-    """Return whether a JSON value is a Unix timestamp in seconds that every platform can display."""
+    """Return whether a JSON value is a Unix time (in seconds) that every operating system can display."""
     return _is_number(value) and value < MAX_TIMESTAMP
 
 
@@ -178,9 +178,9 @@ _REQUIRED_KEYS_BY_BLOCK_TYPE = {
 
 
 def validate_chat(chat: Chat) -> None:
-    """Raise `BadChatError` if an imported chat holds a value that could break the code that reads it later.
+    """Raise `BadChatError` if an imported chat holds a value that could cause an error when the chat is used.
 
-    Unknown keys and unknown block types are allowed.
+    Unknown keys and unknown types of content block are allowed.
     """
     session = chat.session
     _check_fields({key: getattr(session, key) for key in SESSION_FIELDS}, _SESSION_CHECKS, "The session")
@@ -220,7 +220,11 @@ def validate_session_json(record: Json) -> None:
 
 
 def validate_message_json(entry: Json, location: str) -> None:
-    """Raise `BadChatError` if an exported message's `sent_under` list of restrictions is invalid."""
+    """Raise `BadChatError` if the `sent_under` field of an exported message is invalid.
+
+    That field lists the restrictions that applied when the message was sent, such as where requests had to
+    run. `location` starts the error message, as in "Message 3".
+    """
     _check_fields(entry, {"sent_under": _MESSAGE_CHECKS["sent_under"]}, location)
 
 

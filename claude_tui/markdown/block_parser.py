@@ -64,10 +64,10 @@ def parse(source: str) -> list[PositionedNode]:
 
 
 def _parse_around_failures(source: str) -> list[PositionedNode]:
-    """Parse text that made the parser fail, keeping as much of its structure as possible.
+    """Parse Markdown that made the parser fail, keeping as much of its structure as possible.
 
-    Each group of lines between blank lines is tried separately. The groups that fail become `Unparsed` nodes,
-    and the text is parsed again without them.
+    The text is split at blank lines, and each group of lines is parsed separately. Each group that fails
+    becomes an `Unparsed` node. Then the whole text is parsed again without the failed groups.
     """
     lines = source.split("\n")
     failed = []

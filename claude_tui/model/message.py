@@ -241,10 +241,10 @@ class MessageTree:
         return leaf_id if leaf_id in self else self.newest_leaf()
 
     def leaf_containing(self, message_id: str | None, preferred: str | None) -> str | None:
-        """Return the ID of the last message of a branch that contains `message_id`.
+        """Find a branch that contains the message `message_id`, and return the ID of its last message.
 
-        Return `preferred` if the branch that ends at `preferred` contains `message_id`. Otherwise, return the
-        newest leaf under `message_id`.
+        `preferred` is the ID of the last message of the branch to try first. If that branch does not contain
+        the message, return the ID of the newest leaf under the message.
         """
         contains_message = any(message.id == message_id for message in self.branch(preferred))
         return preferred if contains_message else self.newest_leaf(message_id)
@@ -261,10 +261,10 @@ def new_prompt(
 
 
 def sendable_messages(branch: Sequence[Message]) -> list[Message]:
-    """Return the messages of the branch that should be sent to the model.
+    """Return the messages of `branch` that should be sent to the model.
 
-    Excluded messages are omitted. So are whole turns that the model refused or a guardrail blocked, because
-    they would be refused again.
+    Messages that are marked as `excluded` are left out. If the model refused a turn, or a guardrail (a
+    content filter) blocked it, that whole turn is left out too. Such a turn would only be refused again.
     """
     messages: list[Message] = []
     turn_start = 0
@@ -279,7 +279,11 @@ def sendable_messages(branch: Sequence[Message]) -> list[Message]:
 
 
 def required_restrictions_of(messages: Iterable[Message]) -> RequiredRestrictions:
-    """Return the geography and guardrail restrictions that a request with these messages must satisfy."""
+    """Return the restrictions that a request must satisfy if it contains `messages`.
+
+    A restriction is a required geography (where requests must run, such as `eu`) or a required guardrail (a
+    content filter).
+    """
     return frozenset(message.record for message in messages if message.record.sent_under)
 
 

@@ -46,10 +46,10 @@ class TurnOutcome(NamedTuple):
 
 
 def label_best_panes(outcomes: Sequence[TurnOutcome]) -> list[list[str]]:
-    """Return a list of labels for each pane of a comparison: `fastest`, `cheapest`, both or neither.
+    """Return a list of labels for each model in a side-by-side comparison, in the order of `outcomes`.
 
-    Only finished panes are compared, and at least two are needed. `fastest` goes by total time. In a tie, no
-    pane gets the label.
+    A model's list holds `fastest`, `cheapest`, both or neither. `fastest` means the lowest total time. Only
+    models that have finished are compared, and at least two are needed. In a tie, no model gets the label.
     """
     labels: list[list[str]] = [[] for _ in outcomes]
     times = [outcome.total_s for outcome in outcomes]

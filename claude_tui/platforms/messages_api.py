@@ -31,7 +31,11 @@ _QUOTED_BYTES = 16_000
 
 @dataclass(frozen=True)
 class MessagesBody:
-    """The body of a Messages API request, with the geography and guardrail restrictions on its content."""
+    """The body of a Messages API request, together with the restrictions on sending its content.
+
+    A restriction is a required geography (where requests must run, such as `eu`) or a required guardrail (a
+    content filter).
+    """
 
     body: Json = field(repr=False)
     bounds: RequiredRestrictions
@@ -151,9 +155,10 @@ async def _read_unstreamed_reply(
 
 
 def unconfirmed_geo_warning(route: Route, usage: Json) -> str | None:
-    """Return a warning if a reply's `usage` does not confirm the requested geography, or else None.
+    """Return a warning if a reply's `usage` does not confirm that the request ran in the requested geography.
 
-    A gateway may drop the request field that asks for a geography, and only the reply can reveal that.
+    A geography says where requests must run, such as `us`. A gateway may drop the request field that asks for
+    one, and only the reply can reveal that. Return None if there is nothing to warn about.
     """
     requested = route.body.get("inference_geo")
     ran_in = usage.get("inference_geo")
@@ -167,7 +172,7 @@ def unconfirmed_geo_warning(route: Route, usage: Json) -> str | None:
 
 
 async def _throttle(chunks: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
-    """Yield the chunks of a stream. Pause briefly after a chunk that is small and did not arrive at once.
+    """Yield the chunks of a stream. If a chunk is small and had to be waited for, pause briefly after it.
 
     During the pause, more data accumulates, so the next chunk is larger. This saves CPU time, because waking
     up for each small chunk costs more than drawing the text.

@@ -8,7 +8,10 @@ from claude_tui.render.sections import Section
 
 
 def code_sections(text: str, language: str, label: str | None = None) -> list[Section]:
-    """Return the sections of a highlighted code block. The header shows `label`, or else the language."""
+    """Return a highlighted code block in parts that are rendered separately: a header, then chunks of code.
+
+    The header shows `label`. If `label` is None, the header shows `language`.
+    """
     code = text.removesuffix("\n")
     title = language if label is None else label
     head = Section(

@@ -55,10 +55,10 @@ class _Chunk(NamedTuple):
 
 
 def split_into_chunks(code: str, language: str) -> Iterator[tuple[str, str]]:
-    """Split code into chunks, and yield each chunk with the language to highlight it in.
+    """Split code into chunks, and yield a pair for each: its text, and the language to highlight it in.
 
-    `code` must not end with a newline. The later chunks of a very long block get an empty language, so they
-    are not highlighted.
+    `code` must not end with a newline. If `code` is very long, the language of its later chunks is "", so
+    they are not highlighted.
     """
     start = 0
     while start <= len(code):
@@ -78,7 +78,10 @@ def code_lines(code: str, language: str, width: int) -> list[Line]:
 
 
 def _possible_ends(code: str, start: int) -> Iterator[int]:
-    """Yield the offsets at which the chunk that begins at `start` could end, nearest first."""
+    """Yield the offsets in `code` at which a chunk that begins at `start` could end, nearest first.
+
+    A chunk is a run of lines that is highlighted as one unit.
+    """
     size = _MIN_CHUNK_LENGTH
     while start + size < len(code):
         line_break = _TOP_LEVEL_LINE.search(code, start + size, start + _LONG_CHUNK_LENGTH)
@@ -93,7 +96,10 @@ def _possible_ends(code: str, start: int) -> Iterator[int]:
 
 @lru_cache(1024)
 def chunk_lines(code: str, language: str, width: int) -> list[Line]:
-    """Return one chunk of code as highlighted lines. An arrow in the margin marks each wrapped row."""
+    """Return one chunk of a code block as highlighted lines, wrapped to `width`.
+
+    An arrow in the margin shows where a long line has been wrapped.
+    """
     rows = wrap(_lex_chunk(code, language).spans, width - 3)
     return [
         Line((_MARGIN if row.separator == "\n" else _WRAPPED_MARGIN) + row.spans, row.separator, "code")

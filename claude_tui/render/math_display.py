@@ -110,7 +110,8 @@ def draw_formula(source: str) -> Box | None:
 def _draw_node(tree: Tree, tight: bool = False) -> Box:
     """Draw one node of a formula.
 
-    If `tight` is set, use the compact form that suits subscripts and limits.
+    If `tight` is set, use the compact form. That form suits subscripts, and the limits of a sum or an
+    integral.
     """
     match tree:
         case Atom(text):
@@ -143,10 +144,10 @@ def _draw_node(tree: Tree, tight: bool = False) -> Box:
 
 
 def _draw_row(items: tuple[Tree, ...], tight: bool) -> Box:
-    """Draw the items of a formula side by side.
+    """Draw the items of a formula side by side. If `tight` is set, use the compact form.
 
-    A space is added next to a tall fraction, root or bracket, because two bars that touch would look like
-    one.
+    A space is added next to a tall fraction, root or bracket. Without it, the lines of two neighboring items
+    could touch and look like one line.
     """
     boxes: list[Box] = []
     for number, (gap, item) in enumerate(items_with_gaps(items, tight)):
@@ -161,7 +162,10 @@ def _draw_row(items: tuple[Tree, ...], tight: bool) -> Box:
 
 
 def _has_bar_or_bracket(tree: Tree) -> bool:
-    """Return True if the node is a fraction, a root or in brackets, with or without scripts."""
+    """Return True if a formula's node is a fraction, a root, or an expression in brackets.
+
+    Any subscript or superscript on the node is ignored.
+    """
     if isinstance(tree, Scripts):
         return _has_bar_or_bracket(tree.base)
     return isinstance(tree, Fraction | Root | Fenced)
@@ -186,9 +190,9 @@ def _draw_root(root: Root, tight: bool) -> Box:
 
 
 def _draw_script(tree: Tree | None) -> Box | None:
-    """Draw a subscript, superscript or limit, on a single line if possible.
+    """Draw a subscript, a superscript, or a limit (as on a sum). If `tree` is None, return None.
 
-    A small fraction is easier to read on one line than stacked.
+    A single line is used if possible, because a small fraction is easier to read as `a/b` than stacked.
     """
     if tree is None:
         return None
@@ -199,7 +203,10 @@ def _draw_script(tree: Tree | None) -> Box | None:
 
 
 def _draw_with_scripts(tree: Scripts, tight: bool) -> Box:
-    """Draw a base with its subscript and superscript to the right of it."""
+    """Draw an expression with its subscript and superscript on its right.
+
+    If `tight` is set, use the compact form.
+    """
     base = _draw_node(tree.base, tight)
     if isinstance(tree.base, Fraction | Root):
         base = _draw_in_brackets("(", base, ")", False)
@@ -223,7 +230,10 @@ def _draw_with_scripts(tree: Scripts, tight: bool) -> Box:
 
 
 def _draw_with_limits(tree: Scripts, tight: bool) -> Box:
-    """Draw an operator, such as a sum, with its limits above and below it."""
+    """Draw an operator, such as a sum, with its limits above and below it.
+
+    If `tight` is set, use the compact form.
+    """
     above, below = _draw_script(tree.above), _draw_script(tree.below)
     boxes = [box for box in (above, _draw_node(tree.base, tight), below) if box]
     base_index = 1 if above else 0
@@ -271,7 +281,7 @@ def _draw_with_brace(body: Box, is_under: bool) -> Box:
 
 
 def _draw_grid(grid: Grid, tight: bool) -> Box:
-    """Draw a matrix, an array or a set of aligned equations."""
+    """Draw a matrix, an array or a set of aligned equations. If `tight` is set, use the compact form."""
 
     def cell(tree: Tree, column: int) -> Box:
         # This cell continues the previous one, so a leading `=` or `+` needs spaces around it.

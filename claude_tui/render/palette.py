@@ -67,7 +67,11 @@ class Palette:
         return self._styles[roles]
 
     def overlay(self, roles: str) -> Style:
-        """Return the style for the role names without the theme's base colors, for use in other widgets."""
+        """Return the style for `roles`, which holds style names separated by spaces.
+
+        The style does not include the theme's base colors. So another widget can apply it on top of its own
+        colors.
+        """
         return Style.combine([Style(), *(self._roles[role] for role in roles.split() if role in self._roles)])
 
     def segments(self, line: Line, width: int) -> list[Segment]:

@@ -84,9 +84,11 @@ def _m001_initial(db: "Database", of_profile: ProfileRestrictions) -> None:
 
 
 def _m002_records(db: "Database", of_profile: ProfileRestrictions) -> None:
-    """Add storage for restrictions and for all of a session's comparisons, and convert existing rows.
+    """Add storage for restrictions and for side-by-side comparisons of models, and convert existing rows.
 
-    System prompts and tool definitions move to a table of their own, where each distinct text is stored once.
+    A restriction is a rule such as "requests must run in the EU". A session can now store all of its
+    comparisons. System prompts and tool definitions move to a table of their own, where each distinct text is
+    stored once.
     """
     from claude_tui.store import migrate_version_1
 
@@ -159,10 +161,10 @@ STEPS: list[Callable[["Database", ProfileRestrictions], None]] = [
 
 
 def apply(connection: sqlite3.Connection, applied: int, of_profile: ProfileRestrictions) -> None:
-    """Run the remaining migration steps, inside the caller's transaction.
+    """Run the migration steps that the database has not had yet, inside the caller's transaction.
 
-    `applied` is the number of steps that the database has already had. `of_profile` returns the restrictions
-    of a profile, given its name.
+    `applied` is the number of steps that the database has already had. `of_profile` takes a profile's name
+    and returns the profile's restrictions, such as where its requests must run.
     """
     # This package is slow to import, and is needed only when the schema changes.
     from sqlite_utils import Database

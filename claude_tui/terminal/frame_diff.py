@@ -64,8 +64,9 @@ class TerminalScreen:
     ) -> str:
         """Apply `patches` to the screen's content, and return the output that updates the terminal to match.
 
-        Each patch holds a column, a row, and the Rich segments to draw there. Pass `is_whole=True` if the
-        patches cover the entire screen. Caches that have grown too large can then be reset.
+        Each patch holds a column, a row, and the Rich segments to draw there. If the patches cover the entire
+        screen, pass `is_whole=True`. That allows this method to reset its caches if they have grown too
+        large.
         """
         if (width, height) != self._size or (is_whole and self._encoder.is_full):
             self._reset(width, height)

@@ -55,7 +55,10 @@ class MessagesBackend:
         self._connections = connections
 
     async def generate(self, job: Job) -> None:
-        """Request a reply, run the tools that it calls, and repeat until the model ends its turn."""
+        """Get the model's complete answer to a prompt, which may take several requests.
+
+        Request a reply, and run the tools that the reply calls. Repeat this until the model ends its turn.
+        """
         client = await self._connections.client_async(job.target.profile)
         toolbox = await self._open_toolbox(job.target, job.folder)
         for name, error in toolbox.failures.items():
@@ -88,7 +91,7 @@ class MessagesBackend:
             await job.emit(NextReplyStarted())
 
     async def _open_toolbox(self, target: Target, folder: Path) -> Toolbox:
-        """Start the tools that are enabled for the target, and return them.
+        """Start the tools that are enabled in the options of `target`, and return them.
 
         A tool that fails to start is normally skipped. But if the tools were chosen with a command-line flag,
         that tool's error is raised.
@@ -111,7 +114,11 @@ class MessagesBackend:
 
 
 async def _request_reply(client: Client, job: Job, toolbox: Toolbox, file_ids: dict[str, str]) -> None:
-    """Build the request and stream its reply. After a rejection that can be fixed, adjust it and retry."""
+    """Build the request for `job`, send it, and stream the reply.
+
+    If the server rejects the request for a reason that can be fixed, adjust the request and send it again.
+    `file_ids` maps the hash of each uploaded attachment to its ID in the Files API.
+    """
     repairs = NO_REPAIRS
     while True:
         build = partial(
@@ -161,7 +168,7 @@ def _sending_event(request: Request, repairs: Repairs) -> RequestSent:
 
 @dataclass
 class _ReplyRelay:
-    """Forwards the updates of one streamed reply to the job as events."""
+    """Reports each update of one streamed reply as an event on the `Job` that asked for the reply."""
 
     client: Client
     job: Job
@@ -180,10 +187,10 @@ class _ReplyRelay:
 async def _upload_attachments(
     client: Client, job: Job, *, ignore_earlier_uploads: bool = False
 ) -> dict[str, str]:
-    """Upload the files that code execution needs, and return a map from each file's hash to its file ID.
+    """Upload the attachments that the code execution tool needs. Return their file IDs, keyed by file hash.
 
-    A file that was already uploaded to the same account is not uploaded again. If the account has lost such
-    a file, pass `ignore_earlier_uploads=True` to upload all the files again.
+    A file that was already uploaded to the same account is not uploaded again. If the account has lost such a
+    file, pass `ignore_earlier_uploads=True` to upload all the files again.
     """
     target, account = job.target, account_key_for(job.target.profile)
     file_ids: dict[str, str] = {}
@@ -213,7 +220,10 @@ async def _upload_attachments(
 
 
 async def _run_tool(job: Job, toolbox: Toolbox, call: Block) -> None:
-    """Run one local tool call if it is approved, and emit its result."""
+    """Run a tool that the model has called on this computer, and report the result as an event on `job`.
+
+    If the call is not approved, the tool does not run, and the result is an error.
+    """
     name = str(call.get("name"))
     arguments = as_dict(call.get("input"))
     await job.emit(ActivityChanged(f"Waiting for approval of {name}"))

@@ -48,9 +48,10 @@ def build_request(
 ) -> Request:
     """Build the Messages API request that sends the messages of `branch` to `target`.
 
-    The restrictions (geography and guardrail) that the request must satisfy are taken from the messages of
-    `branch`, so a caller cannot forget one. `file_ids` maps the hash of each uploaded attachment to its ID in
-    the Files API.
+    A message may require a geography (where requests must run, such as `eu`) or a guardrail (a content
+    filter). This function reads those requirements from the messages itself, so a caller cannot forget one.
+
+    `file_ids` maps the hash of each uploaded attachment to its ID in the Files API.
     """
     check_media(branch, target)
     options = target.options
@@ -123,9 +124,10 @@ def check_media(branch: Sequence[Message], target: Target) -> None:
 
 
 def _container_id(branch: Sequence[Message], target: Target) -> str | None:
-    """Return the ID of the chat's latest code execution sandbox.
+    """Return the ID of the chat's latest code execution sandbox, so that a request can reuse the sandbox.
 
-    Return None if there is none, if a later reply replaced it, or if it belongs to another account.
+    Return None if the chat has no sandbox, or if a later reply replaced the sandbox. Also return None if the
+    sandbox belongs to a different account than `target` uses.
     """
     for message in reversed(branch):
         container = message.details.get("response", {}).get("container")

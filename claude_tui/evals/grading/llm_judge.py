@@ -28,17 +28,18 @@ _PASS_OR_FAIL = re.compile(r"\A\W*(PASS|FAIL)\b|\b(PASS|FAIL)\W*\Z")
 
 
 class Verdict(NamedTuple):
-    """The judge's decision on one reply, with its reason."""
+    """Whether one reply passed and why, according to the judge (the model that grades an eval's replies)."""
 
     passed: bool
     reason: str
 
 
 def build_prompt(case: Case, reply: str) -> str:
-    """Return the prompt that asks the judge to grade a reply against the case's rubric.
+    """Return the prompt that asks a grading model to check `reply` against the rubric of `case`.
 
-    The prompt puts the reply, the rubric and its other parts in XML-style tags. Each tag's name ends in a
-    hash that the reply cannot predict. So the reply cannot close its own tag and add a fake rubric.
+    Each part of the prompt, such as the reply or the rubric, is inside an XML-style tag. Each tag's name ends
+    in a hash that the reply's author cannot predict. So the reply cannot close its own tag and add a fake
+    rubric.
     """
     suffix = sha256_hex(reply.encode())[:8]
     parts = {
@@ -54,9 +55,10 @@ def build_prompt(case: Case, reply: str) -> str:
 
 
 def parse_verdict(answer: str) -> Verdict | None:
-    """Return the verdict in the judge's answer, or None if there is no clear verdict.
+    """Return the verdict in a grading model's `answer`, or None if there is no clear verdict.
 
-    Without structured output, a model may surround its JSON with prose, or just write PASS or FAIL.
+    The verdict is normally JSON. But a model without structured output may surround the JSON with prose, or
+    just write PASS or FAIL. Those forms are accepted too.
     """
     brace_positions = [match.start() for match in re.finditer("{", answer)]
     for brace in reversed(brace_positions[:100]):

@@ -80,9 +80,10 @@ class Throttle:
             self._successes = 0
 
     def release_waiters(self) -> None:
-        """Wake the workers that are waiting to send a request, so that they see that the run has stopped.
+        """Wake the workers that are waiting to send a request, so that they see that the eval has stopped.
 
-        This ends any pause, and restores the concurrency limit to its maximum.
+        This ends any pause that a rate-limit error caused. It also restores the concurrency limit to its
+        maximum.
         """
         self.limit = self.max_limit
         self._paused_until = 0.0
@@ -90,7 +91,7 @@ class Throttle:
 
 
 class _Attempt(NamedTuple):
-    """One attempt at a task: the finished turn, and the messages that followed the prompt."""
+    """One attempt at an eval task. It holds the finished turn, and the messages that answered the prompt."""
 
     turn: Turn
     messages: list[Message]
@@ -135,7 +136,10 @@ class LiveRunner:
                 raise error
 
     async def _work(self, tasks: Iterator[EvalTask]) -> None:
-        """Take tasks from the shared iterator and run them. Send each reply to the judge if it needs one."""
+        """Run tasks from `tasks`, an iterator that all workers share.
+
+        If a task's reply must be graded by another model (the judge), request that grade too.
+        """
         run = self._run
         try:
             for task in tasks:
@@ -152,10 +156,10 @@ class LiveRunner:
             raise
 
     async def _run_task(self, task: EvalTask, reply: str) -> TaskOutcome | None:
-        """Run one task, save its outcome, and return the outcome. A rate-limited request is retried.
+        """Run one eval task, save its outcome, and return the outcome. A rate-limited request is retried.
 
-        If the task is for the judge, `reply` is the text to grade. Return None if the eval run does not allow
-        the task to start or to be retried.
+        If the task is to have a model grade a reply, `reply` is the text to grade. Return None if the task
+        may not start or may not be retried, for example because the eval has stopped.
         """
         run = self._run
         tries = 0
@@ -232,7 +236,10 @@ class LiveRunner:
         return "once"
 
     def _back_off_if_throttled(self, error: AppError, attempt: _Attempt, tries: int) -> bool:
-        """Slow down if the error is a temporary rate limit. Return True if the task should be retried."""
+        """If `error` is a temporary rate limit, slow down the sending of requests.
+
+        Return True if the failed task should be retried. `tries` is how many times the task has been tried.
+        """
         if (
             not isinstance(error, RequestError)
             or not error_responses.is_throttling(error)
@@ -257,9 +264,9 @@ class LiveRunner:
         self._answered_targets.add(task.target_number)
 
     def _count_failure(self, task: EvalTask, error: AppError) -> None:
-        """Count a failed request, and stop using the target if it seems unable to answer at all.
+        """Count a failed request. If the task's model seems unable to answer at all, stop asking it.
 
-        Otherwise a broken target would be asked thousands of times.
+        Without this check, an eval could send thousands of requests that all fail.
         """
         run = self._run
         # If the target has answered before, a rejected request points at that row and not at the target.
@@ -275,7 +282,7 @@ class LiveRunner:
 
 
 def _affects_every_row(error: AppError) -> bool:
-    """Return True if every other request to the same target would fail with this error too."""
+    """Return True if the eval's other requests to the same model would all fail with this error too."""
     if not isinstance(error, RequestError):
         return not is_content_rejection(error)
     is_account_error = classify_error(error) in (ErrorCause.NO_SUCH_MODEL, ErrorCause.SPEND_LIMIT)

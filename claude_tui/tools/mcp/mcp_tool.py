@@ -78,7 +78,7 @@ class McpTool:
 
     @property
     def can_fall_back_to_client(self) -> bool:
-        """True if this program may call the server itself when the platform cannot."""
+        """True if this program may call the MCP server directly when the API platform cannot call it."""
         return (
             isinstance(self.entry, McpServer) and self.entry.type in HTTP_TYPES and not self.entry.called_by
         )
@@ -98,7 +98,11 @@ class McpTool:
         return None
 
     def status(self, support: ToolSupport | None = None) -> ServerStatus:
-        """Return the server's current status, without starting the server."""
+        """Return the MCP server's current status, without starting the server.
+
+        `support` says what the API platform can do. It helps to decide whether the platform calls this
+        server.
+        """
         if isinstance(self.entry, UsageError):
             return ServerStatus("invalid", last_error=str(self.entry))
         if server := self.pool.find(self.name, self.entry):
@@ -120,7 +124,11 @@ class McpTool:
         return self.pool.get_or_create(self.name, self.entry)
 
     async def open(self, context: ToolContext) -> Toolbox:
-        """Return what this server adds to a request: its tools, or its address if the platform calls it."""
+        """Return what this MCP server adds to a request.
+
+        If this program calls the server, the result holds the server's tools. If the API platform calls the
+        server, the result holds the server's address.
+        """
         from claude_tui.tools.mcp.launch_config import bearer_token
 
         if isinstance(self.entry, UsageError) or not self.is_called_by_platform(context.support):
@@ -132,9 +140,9 @@ class McpTool:
 
 
 def _is_plain_https(entry: McpServer) -> bool:
-    """Return True if the server has an HTTPS URL without `${...}` placeholders, and has no headers.
+    """Return True if the MCP server has an HTTPS URL, no `${...}` placeholders in the URL, and no headers.
 
-    By default, only such a server is called by the platform instead of by this program.
+    By default, the API platform may call such a server. This program calls all other servers itself.
     """
     url = entry.url or ""
     return url.startswith("https://") and "${" not in url and not entry.headers

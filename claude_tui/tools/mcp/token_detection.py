@@ -73,10 +73,10 @@ def replace_in_table(table: Mapping[str, str], replace: Replace) -> dict[str, st
 
 
 def replace_in_arguments(arguments: Sequence[str], replace: Replace) -> list[str]:
-    """Return command-line arguments with each token replaced by `replace(name, token)`.
+    """Return a copy of `arguments` with each secret token replaced by the result of `replace(name, token)`.
 
-    Tokens are found in forms such as `--api-key X`, `--token=X`, `-e TOKEN=X` and `--header "Authorization:
-    Bearer X"`.
+    `arguments` is a command line. Tokens are found in forms such as `--api-key X`, `--token=X`, `-e TOKEN=X`
+    and `--header "Authorization: Bearer X"`.
     """
     replaced = []
     for previous, argument in zip(["", *arguments], arguments, strict=False):

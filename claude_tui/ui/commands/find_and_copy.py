@@ -134,7 +134,7 @@ async def _write_file(context: AnyContext, path: Path, data: bytes) -> None:
 
 
 def _render_message(context: AnyContext) -> list[Line]:
-    """Return the rendered lines of the selected message, even if the screen is showing its source."""
+    """Return the rendered lines of the selected message, even if the screen shows it as raw Markdown."""
     transcript = context.screen.transcript
     view = transcript.view_of(context.get_selected_message())
     if view and view.shows_source:  # Only the rendered form has the blocks and links.

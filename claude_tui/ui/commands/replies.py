@@ -33,7 +33,11 @@ async def stop_or_cancel(context: AnyContext) -> None:
 
 
 async def retry(context: AnyContext) -> None:
-    """Request a new version of a reply. In a chat, the command's argument may name another model."""
+    """Request a new version of a reply.
+
+    In an ordinary chat, the command's argument may name another model to ask. In a side-by-side comparison of
+    models, an argument is an error.
+    """
     screen = context.screen
     if not isinstance(screen, CompareScreen):
         await send.retry(context.conversation, context.get_selected_message(), context.argument)
@@ -62,7 +66,7 @@ async def compact(context: ChatContext) -> None:
 
 
 async def retry_without_rejected_parts(context: ChatContext) -> None:
-    """Send a rejected request again, without the messages or attachments that caused the rejection."""
+    """Send a rejected request again, but leave out the messages or attachments that caused the rejection."""
     await send.retry_without_rejected_parts(context.conversation)
 
 

@@ -29,9 +29,10 @@ async def toggle_pin(node: DOMNode, chats: OpenChats, session: Session) -> None:
 
 
 async def delete(node: DOMNode, chats: OpenChats, session: Session) -> None:
-    """Delete the session in a way that can be undone.
+    """Delete the chat `session` in a way that can be undone.
 
-    If the chat has an agent session on the platform, ask the user whether to delete that too.
+    If the chat is with a remote agent, the platform stores a session for it too. Ask the user whether to
+    delete that remote session as well.
     """
     await chats.delete(session.id)
     node.app.notify(f"Deleted “{one_line(session.title, 40)}”. /restore brings it back.")
@@ -73,9 +74,10 @@ async def purge(node: DOMNode, chats: OpenChats, session: Session) -> None:
 
 
 async def _offer_to_delete_remote_data(node: DOMNode, chats: OpenChats, session: Session) -> None:
-    """Offer to delete what the platform stores for this session: its agent session and its uploaded files.
+    """Ask the user whether to delete the data that the platform stores for the chat `session`.
 
-    Call this before the session is erased, because no local record of that data remains afterwards.
+    That data is the remote agent's session, if there is one, and the uploaded files. Call this before the
+    chat is permanently deleted. Afterwards, there is no local record of what the platform stores.
     """
     from claude_tui.chat import delete_uploads
 
@@ -130,9 +132,10 @@ async def ask_for_save_path(node: DOMNode, title: str, suggestion: str) -> Path 
 
 
 def _resolve_destination(typed: str, default_name: str) -> tuple[Path, bool]:
-    """Return the absolute path to write to, and whether it exists already.
+    """Return a pair: the absolute path to write to, and whether that path exists already.
 
-    If the typed path is a folder, the result is the file `default_name` inside that folder.
+    `typed` is the path that the user entered. If it is a folder, the path to write to is the file
+    `default_name` inside that folder.
     """
     path = expand_home(Path(typed)).absolute()
     try:

@@ -65,9 +65,9 @@ class CompareScreen(ConversationScreen):
         self.arrange_panes(event.size.width)
 
     def arrange_panes(self, width: int) -> None:
-        """Show all panes side by side, or show only the selected pane.
+        """Show the columns of all compared models side by side, or show only the selected model's column.
 
-        Only the selected pane is shown if the user has zoomed in on it, or if `width` is too small for all.
+        Only one column is shown if the user has zoomed in on it, or if `width` is too small for all columns.
         """
         one_at_a_time = self.is_zoomed or width < _MIN_PANE_WIDTH * len(self.panes)
         self._tabs.display = one_at_a_time
@@ -80,7 +80,10 @@ class CompareScreen(ConversationScreen):
         self._tabs.paint()
 
     def select_pane(self, number: int) -> None:
-        """Select the pane with the given zero-based number, so that keys and commands act on it."""
+        """Select one model's column in the comparison, so that keys and commands act on that column.
+
+        `number` counts from zero.
+        """
         if number != self.selected_index:
             had_focus = self.transcript.has_focus
             self.transcript.find("")
@@ -111,8 +114,9 @@ class CompareScreen(ConversationScreen):
     async def get_attachment_target(self) -> Target:
         """Return the model and connection whose limits apply when attachments are read.
 
-        They come from the first pane whose model can be asked. A restriction, for example, may rule out a
-        pane's model. If no pane's model can be asked, raise the first pane's error.
+        This is the first model in the comparison that a request can be sent to. A model may be ruled out, for
+        example, by a rule on where the chat's requests must run. If every model is ruled out, raise the error
+        of the first one.
         """
         targets = await compare.resolve_pane_targets(self.conversation, self.comparison)
         first = next((target for target in targets if isinstance(target, Target)), targets[0])
@@ -125,7 +129,10 @@ class CompareScreen(ConversationScreen):
             view.transcript.show(self.conversation.branch(pane), None, keep_place=keep_place)
 
     def reveal(self, message_id: str, query: str) -> None:
-        """Select the pane that contains the message, scroll to the message, and highlight `query`."""
+        """Show the message `message_id` in a side-by-side comparison of models.
+
+        Select the column that contains the message, scroll to the message, and highlight `query`.
+        """
         pane_number = 0
         for number, pane in enumerate(self.comparison.panes):
             if any(message.id == message_id for message in self.conversation.branch(pane)):
@@ -165,7 +172,10 @@ class CompareScreen(ConversationScreen):
             canvas.paint()
 
     def _sync_scrolling(self, source: Transcript, change: Callable[[Viewport], None]) -> None:
-        """Apply one pane's scroll movement to the other panes, if the panes scroll together."""
+        """If the comparison's columns scroll together, repeat a scroll movement in the other columns.
+
+        `source` is the transcript that was scrolled. `change` applies the same movement to another column.
+        """
         for pane in self.panes:
             if self.is_scroll_synced and pane.transcript is not source:
                 change(pane.transcript.viewport)
@@ -199,7 +209,11 @@ class CompareScreen(ConversationScreen):
 
 
 def _describe_target(target: Target) -> str:
-    """Return one line that names the target's model, location, restrictions and credential."""
+    """Return one line that describes `target` to the user.
+
+    The line names the model, the connection and the source of the credential. It also shows any geography
+    (where requests must run) and any guardrail (a content filter).
+    """
     geo = f"geo {target.route.geo}" if target.route.geo else None
     guardrail = "guardrail" if target.restrictions.guardrail else None
     return " · ".join(

@@ -13,7 +13,7 @@ from claude_tui.ui.screens.window_state import WindowState
 
 
 class Navigation:
-    """Opens conversations, and shows each on the right screen: the chat screen or a comparison."""
+    """Opens conversations, and shows each on the chat screen or on the screen that compares models."""
 
     def __init__(self, app: App[None], window: WindowState, chat: ChatScreen) -> None:
         self.app = app
@@ -50,11 +50,15 @@ class Navigation:
         await self._switch(lambda: self.window.chats.get(session_id, at_message))
 
     async def reopen_current_session(self) -> None:
-        """Reopen the current session, to get the right screen after a comparison has started or ended."""
+        """Reopen the current session, so that it is shown on the correct screen.
+
+        Call this after a side-by-side comparison of models has started or ended, because a comparison has its
+        own screen.
+        """
         await self.show_session(self.current_screen.conversation.session.id)
 
     async def _switch(self, open_conversation: Callable[[], Awaitable[Conversation]]) -> None:
-        """Save the current draft, then show the conversation that `open_conversation` returns.
+        """Save what is in the input box, then show the conversation that `open_conversation` returns.
 
         The switch does not wait for database writes, so a locked database does not delay it.
         """

@@ -40,7 +40,10 @@ def has_mention(prompt: str, mention: str) -> bool:
 
 
 class MentionTracker:
-    """Tracks which `@` mention the user is typing, and detects when the cursor leaves it."""
+    """Tracks the `@` mention (such as `@main.py`) that the user is typing.
+
+    It also detects when the cursor leaves the mention.
+    """
 
     def __init__(self) -> None:
         self.word: Word | None = None  # The mention that is being typed.
@@ -53,10 +56,10 @@ class MentionTracker:
         self._is_tracking = True
 
     def resume_if_known(self, word: Word | None, existing_mentions: Iterable[str]) -> None:
-        """Start tracking `word` again if it is an `@` mention that was seen before.
+        """If `word` is an `@` mention that was seen before, start tracking it again.
 
-        That is the case if it starts at the same position as the last tracked mention. It is also the case if
-        its text begins with one of `existing_mentions`.
+        A word counts as seen before in two cases. It starts at the same position as the last tracked mention,
+        or its text begins with one of `existing_mentions`.
         """
         if word and (
             word.start == self._start or any(word.text.startswith(mention) for mention in existing_mentions)
@@ -64,19 +67,20 @@ class MentionTracker:
             self.begin(word.start)
 
     def end(self) -> None:
-        """Stop tracking the mention, but remember where it starts so that tracking can resume."""
+        """Stop tracking the current `@` mention, but remember its position so that tracking can resume."""
         self.word = None
         self._is_tracking = False
 
     def forget(self) -> None:
-        """Stop tracking the mention, and forget where it starts."""
+        """Stop tracking the current `@` mention, and forget its position."""
         self.end()
         self._start = None
 
     def follow_cursor(self, lines: list[str], cursor: Place) -> str | None:
-        """Update the tracked mention after an edit or a cursor move.
+        """Update the `@` mention that is being tracked. Call this after an edit or a cursor move.
 
-        Return the text of the mention if the cursor has just left it, and None otherwise.
+        `lines` is the text of the input box. If the cursor has just left the mention, return the mention's
+        text. Otherwise return None.
         """
         if not self._is_tracking or not self._start:
             return None

@@ -71,7 +71,7 @@ def render_scores(scores: Sequence[TargetScore], width: int) -> list[Line]:
 
 
 def render_summary(board: Scoreboard, width: int) -> list[Line]:
-    """Render an eval's full summary: the table of scores, every remark, and all figures for each model."""
+    """Render an eval's full summary: a score table, remarks on the results, and each model's figures."""
     lines = render_scores(board.summary.scores, width)
     model_details = []
     for number, score in enumerate(board.summary.scores, 1):
@@ -127,7 +127,11 @@ class Columns:
         return Line(tuple(spans), fill=fill)
 
     def _render_cell(self, row: int, target: int, is_selected: bool) -> list[Span]:
-        """Render one model's pass or fail signs for a row, followed by the start of its reply if it fits."""
+        """Render one cell of the results table. `target` is the index of the model whose column it is in.
+
+        The cell shows whether the model's replies to the row's prompt passed or failed. If there is room, the
+        start of the model's reply follows.
+        """
         emphasis = " selected" if is_selected else ""
         marks = result_labels.labels_for_repeats(
             self._board.cell_results(row, target), self._target_width - 1
