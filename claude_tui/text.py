@@ -108,7 +108,8 @@ def unix_newlines(text: str) -> str:
 def register_secret(value: str) -> str:
     """Register `value` as a secret and return it unchanged.
 
-    `redact` then hides the value if a server or a library repeats it. Values under 8 characters are ignored.
+    From then on, `redact` hides the value in any text, such as an error message from a server or a library. A
+    value under 8 characters is not registered.
     """
     if len(value) >= 8:
         # Tools often answer in JSON, so the escaped form is registered too.

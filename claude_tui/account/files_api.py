@@ -49,7 +49,10 @@ class RemoteFile(NamedTuple):
 
     @property
     def has_expired(self) -> bool:
-        """True if the file's expiry time has passed. Its content is gone, but it stays listed for a while."""
+        """True if the file's expiry time has passed.
+
+        The content of an expired file is gone, but the API still lists the file for a while.
+        """
         return self.expires_at is not None and self.expires_at <= time.time()
 
     @property
@@ -73,9 +76,9 @@ async def get_file(service: ServiceClient, file_id: str) -> RemoteFile:
 
 
 async def find_file(service: ServiceClient, name_or_id: str) -> RemoteFile:
-    """Return the file with exactly this name or ID. Raise `UsageError` unless one file matches.
+    """Return the file with exactly this name or ID. Raise `UsageError` if no file or several files match.
 
-    Text that looks like an ID is looked up directly first, because the list of files may be very long.
+    Listing all files can be slow. So if `name_or_id` looks like an ID, first ask the API for that one file.
     """
     if name_or_id.startswith("file_") and "." not in name_or_id:
         try:
@@ -89,7 +92,10 @@ async def find_file(service: ServiceClient, name_or_id: str) -> RemoteFile:
 async def upload(
     service: ServiceClient, name: str, media_type: str, data: bytes, gate_input: GateInput
 ) -> str:
-    """Upload a file, and return its ID."""
+    """Upload a file, and return its ID.
+
+    `gate_input` holds the restrictions on where the file's content may be sent.
+    """
     response = await service.request_object(
         UPLOAD, body=[FormPart("file", data, safe_file_name(name), media_type)], kept=gate_input
     )

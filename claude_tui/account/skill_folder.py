@@ -43,8 +43,9 @@ class SkillFolder(NamedTuple):
 def read_skill_folder(folder: Path, included: Collection[str] = ()) -> SkillFolder:
     """Read a skill's folder for upload. Raise `UsageError` if the skill is invalid or too large.
 
-    A file is omitted from the upload if it looks secret, or if a file such as .gitignore excludes it.
-    `included` lists files to upload despite that, as paths relative to the folder.
+    Two kinds of file are not uploaded: those that may hold secrets, and those that a file such as .gitignore
+    excludes. `included` lists files to upload anyway, as paths relative to `folder`. A file in which a secret
+    key is found is never uploaded.
     """
     folder = Path(os.path.realpath(expand_home(folder)))
     if folder.name.lower() == _SKILL_FILE.lower() and folder.is_file():
@@ -118,8 +119,11 @@ def _read_other_files(
     """Read the skill's files other than SKILL.md, and return `(files, omitted)`.
 
     `files` maps each path to its bytes. `omitted` names each path that will not be uploaded, with the reason.
-    Rules from a file such as .gitignore apply only if that file is inside the skill's folder. The project's
-    own rules are not used, because they often exclude its whole skills folder.
+    `included` lists files to read even if they are ignored or their names suggest a secret. `bytes_left`
+    limits the total size.
+
+    A file such as .gitignore applies only if it is inside `folder`. The ignore rules of the surrounding
+    project are not used, because projects often ignore the folder that holds all their skills.
     """
 
     def omission_reason(entry: Entry) -> str | None:

@@ -38,9 +38,10 @@ def _attachment_blocks(attachment: Attachment, paths: Mapping[str, str]) -> list
 
 
 def from_event_content(content: object) -> tuple[list[Block], list[Attachment]]:
-    """Convert a prompt that another client sent into the blocks and attachments that a chat stores.
+    """Convert the content of a prompt from an agent session's event into the form that a chat stores.
 
-    Images and documents in the content become attachments.
+    This is for prompts that were sent from another app. Return two lists: all the content blocks, and one
+    attachment for each image or document among them.
     """
     blocks, attachments = [], []
     for block in dicts_in(content):
@@ -83,9 +84,10 @@ def normalize_block(block: Block) -> Block:
 
 
 def fingerprint_of(content: object) -> str:
-    """Return a short hash that identifies a prompt by its block types and the text of its last block.
+    """Return a short hash that identifies the prompt whose content blocks are `content`.
 
-    The rest is not hashed, because the server's copy of a prompt may omit file data or add fields.
+    Only two things are hashed: the type of each block, and the text of the last block. The rest can differ in
+    the server's copy of the prompt, which may omit file data or add fields.
     """
     blocks = dicts_in(content)
     kinds = [text_at(block, "type") for block in blocks]

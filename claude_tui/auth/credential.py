@@ -39,9 +39,9 @@ class Credential:
         return {}
 
     def renew(self, error: AppError, show: ShowLine) -> bool:
-        """Discard any cached secret after `error`, and return True if another attempt may succeed.
+        """Discard any cached secret after a request failed with `error`. Return True if a retry may succeed.
 
-        If this runs a sign-in command, each line of its output is passed to `show`.
+        If this method runs a sign-in command, each line of the command's output is passed to `show`.
         """
         return False
 

@@ -41,9 +41,9 @@ class DraftAttachment:
 
     @classmethod
     def from_mention(cls, mention: str, folder: Path) -> "DraftAttachment":
-        """Create a draft attachment for an @mention that the user typed, with paths relative to `folder`.
+        """Create a draft attachment for an @mention that the user typed. Relative paths start at `folder`.
 
-        The attachment is marked as tentative, because it is not yet known whether the mention names anything.
+        It is not yet known whether the mention names anything that exists, so `is_tentative` is set.
         """
         return cls(AttachmentSource("path", mention[1:], str(folder), mention), is_tentative=True)
 
@@ -51,8 +51,8 @@ class DraftAttachment:
     def from_sent_attachment(cls, attachment: Attachment, prompt: str) -> "DraftAttachment":
         """Create a draft attachment from a file that was sent with an earlier prompt.
 
-        `prompt` is the text of that prompt. If it contains an @mention of the file, the draft attachment
-        records that mention.
+        `prompt` is the text of the earlier prompt. If that text contains an @mention of the file, the draft
+        attachment records the mention.
         """
         mention = format_mention(attachment.name)
         is_mentioned = any(
@@ -94,9 +94,10 @@ def limits_of(target: Target | None) -> "AttachmentLimits":
 
 
 def read_source(source: AttachmentSource, target: Target | None) -> list[Attachment]:
-    """Read a file, folder, Git diff or MCP resource, and return it as attachments that fit the target.
+    """Read a file, folder, Git diff or MCP resource, and return it as attachments.
 
-    This reads files, so call it off the event loop.
+    The size limits of the model and platform in `target` apply. If `target` is None, the most generous limits
+    apply. This reads files, so call it off the event loop.
     """
     from claude_tui.attachments import file_loader, git_changes, mcp_resources, typed_paths
 
@@ -150,9 +151,9 @@ def _read_if_changed(item: DraftAttachment, target: Target | None) -> None:
 
 
 def resolve_mention(conversation: Conversation, mention: str) -> AttachmentSource | None:
-    """Return the file, folder or MCP resource that a typed @mention names exactly, or None.
+    """Return the file, folder or MCP resource whose exact name is in a typed @mention.
 
-    This checks the file system, so call it off the event loop.
+    Return None if nothing has that name. This checks the file system, so call it off the event loop.
     """
     from claude_tui.attachments import typed_paths
 
@@ -191,9 +192,11 @@ def remove_duplicates(items: Sequence[DraftAttachment]) -> list[DraftAttachment]
 
 
 def combine_attachments(attachments: Sequence[Attachment], target: Target | None) -> list[Attachment]:
-    """Return the attachments without duplicates, and check their combined size.
+    """Return the attachments without duplicates.
 
-    Folders that each fit in a request may be too large together, in which case an error is raised.
+    Several folders can be too large for one request, even if each one fits alone. So if any attachment is a
+    folder or a Git diff, check the total size of the text attachments. Raise an error if it exceeds the limit
+    for `target`.
     """
     unique = list({(attachment.name, attachment.data): attachment for attachment in attachments}.values())
     if any("holds" in attachment.facts for attachment in unique):

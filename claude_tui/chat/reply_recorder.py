@@ -77,7 +77,7 @@ class ReplyRecorder:
         self.copy_response(received.assembler, received.request_ids)
 
     def copy_response(self, assembler: MessageAssembler, request_ids: dict[str, str]) -> None:
-        """Bring the message's content, usage and details up to date with the response so far."""
+        """Copy the content, token usage and other details that `assembler` has so far into `self.message`."""
         message, details = self.message, self.message.details
         message.content, message.usage = assembler.content, assembler.usage
         message.stop_reason = assembler.fields.get("stop_reason")
@@ -99,7 +99,10 @@ class ReplyRecorder:
             details["unfinished_block"] = assembler.unfinished_block
 
     def update_cost(self) -> None:
-        """Work out which model really answered, and calculate the reply's cost from its usage so far."""
+        """Calculate the reply's cost from its token usage so far, and record which model answered.
+
+        The model that answered can differ from the requested one, for example after a server-side fallback.
+        """
         message, route = self.message, self._target.route
         model = route.model
         # The response names the model that answered. An ARN or a deployment name hides that model, and a
@@ -143,7 +146,10 @@ class ReplyRecorder:
 
 
 def finished_reply(session_id: str, target: Target, assembler: MessageAssembler) -> Message:
-    """Return a priced message for a response that was not streamed, such as a batch result."""
+    """Return an assistant message, with its cost, for the complete response in `assembler`.
+
+    This is for a response that was not streamed, such as a batch result.
+    """
     recorder = ReplyRecorder(session_id, None, target)
     recorder.copy_response(assembler, {})
     recorder.message.status = "complete"

@@ -38,9 +38,9 @@ class ActiveTurn(Protocol):
         """Stop the reply, or interrupt the agent."""
 
     def detach(self) -> None:
-        """End the turn locally, because the program cannot wait for it.
+        """Stop waiting for the answer to the prompt, because this program cannot wait until it is complete.
 
-        A model's reply is stopped, but a Managed Agent keeps working on the platform.
+        A model's reply is stopped. A Managed Agent keeps working on the server.
         """
 
     async def finished(self) -> None:
@@ -78,17 +78,20 @@ class Responder(Protocol):
     ) -> ActiveTurn:
         """Send a prompt, and return as soon as the reply has started.
 
-        `editing` is the earlier prompt that this one replaces, if any.
+        If the user edited an earlier prompt to make this one, `editing` is that earlier prompt.
         """
 
     async def catch_up(self) -> None:
-        """Fetch whatever happened on the platform while the chat was not open."""
+        """Fetch what happened on the server while the chat was not open, such as an agent's replies."""
 
     def why_unsupported(self, capability: Capability) -> str | None:
         """Return the reason that this chat does not support the capability, or None if it does."""
 
     def adapt_target(self, target: Target) -> Target:
-        """Return `target`, adjusted for any features that this responder adds to those of the model."""
+        """Return `target`, with any features enabled that this responder has in addition to the model's own.
+
+        For example, a Managed Agent always has a sandbox, so it enables code execution.
+        """
 
     def status(self, target: Target) -> list[StatusItem]:
         """Return the entries of the status line."""
@@ -100,4 +103,4 @@ class Responder(Protocol):
         """
 
     def has_files_to_save(self) -> bool:
-        """Return whether the last turn may have left files that `/save` can download."""
+        """Return True if answering the last prompt may have created files that `/save` can download."""

@@ -51,7 +51,7 @@ def run_app(
 ) -> int:
     """Run the full-screen app on `conversation` until the user quits, and return the exit status.
 
-    `opening_eval` is an eval to show at the start, together with whether to run it.
+    `opening_eval`, if given, is a pair: an eval to show when the app starts, and True if it should also run.
     """
     core = conversation.core
     if not has_terminal():
@@ -81,7 +81,10 @@ def run_app(
 
 
 def _release_closed_terminal() -> None:
-    """Discard further output if the terminal has closed or stopped reading, so that the program can exit."""
+    """If the terminal has closed or has stopped reading, discard all further output.
+
+    Otherwise, a last write to the terminal could fail or could block the program's exit.
+    """
     for stream in (sys.stdout, sys.stderr):
         try:
             stream.flush()
@@ -92,10 +95,10 @@ def _release_closed_terminal() -> None:
 
 
 def open_first_conversation(core: Core, arguments: Arguments) -> Conversation:
-    """Open the chat that the app shows first, and recover any unsent draft from a closed window.
+    """Open the chat that the app shows first. Recover any unsent draft that a closed window left behind.
 
-    This runs before the full-screen app starts. An error, such as a database that is too new or cannot be
-    opened, is therefore printed as plain text.
+    This runs before the full-screen app starts, so any error is printed as plain text. An example of such an
+    error is a database that cannot be opened.
     """
     conversation = startup.open_conversation(core, arguments)
     load_chat.claim_abandoned_draft(conversation)

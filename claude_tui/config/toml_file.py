@@ -88,13 +88,20 @@ class TomlFile:
         return values
 
     def read_layer(self, settings: Iterable[Field[Any]], origin: str, *keys: str) -> Layer:
-        """Validate the table at the path `keys` against `settings`, and return it as a settings layer."""
+        """Validate a TOML table against `settings`, and return the table's values as a `Layer`.
+
+        `keys` is the path to the table. `origin` is stored with each value, to tell the user where it came
+        from.
+        """
         by_name = {setting.name: setting for setting in settings}
         values = self.validate_table({name: setting.validator for name, setting in by_name.items()}, *keys)
         return merge(*(by_name[name].to_layer(value, origin) for name, value in values.items()))
 
     def unknown_key_error(self, keys: tuple[str, ...], known: list[str]) -> UsageError:
-        """Return the error for an unknown key, with a hint that suggests the closest known key."""
+        """Return the error for an unknown key. `keys` is the path to that key.
+
+        The error suggests the most similar name in `known`. If none is similar, it lists them all.
+        """
         from difflib import get_close_matches
 
         close = get_close_matches(keys[-1].lower(), known, 1)
@@ -102,7 +109,10 @@ class TomlFile:
         return self.error_at(keys, f"{keys[-1]} is not known.", hint)
 
     def error_at(self, keys: tuple[str, ...], message: str, hint: str = "") -> UsageError:
-        """Return a `UsageError` that names the file and the line of the key at the path `keys`."""
+        """Return a `UsageError` whose text is `message`, after the file's path and a line number.
+
+        `keys` is the path to the TOML key whose line is reported. `hint` is advice to show with the error.
+        """
         return UsageError(f"{self.path}, line {self._find_line(keys)}: {message}", hint)
 
     def _find_line(self, keys: tuple[str, ...]) -> int:

@@ -55,13 +55,14 @@ async def run_checks(
 ) -> AppError | None:
     """Check a connection step by step, and pass the result of each step to `report`.
 
-    Return the error that stopped the check, or None if there was none. The last step asks the model for one
-    token, which costs money, so it is skipped unless `billable` is true.
+    Return the error that stopped the check, or None if there was no error. `connect` loads the settings of
+    the connection. The last step asks the model for one token, which costs money. If `billable` is false,
+    that step is skipped.
     """
     step = "settings"
 
     def finish_step(detail: str, next_step: str) -> str:
-        """Report that the current step succeeded, and return `next_step`."""
+        """Report that the current step of the connection check succeeded, and return `next_step`."""
         report(CheckResult(step, "ok", detail))
         return next_step
 
@@ -112,7 +113,7 @@ async def run_checks(
 
 
 def _format_target(target: Target) -> str:
-    """Return one line that names the target's connection, model ID and geography."""
+    """Return one line with the connection's name, the model ID and any required location, such as `eu`."""
     route = target.route
     summary = f"{target.connection_label} · {route.model_id}"
     if route.geo:
@@ -128,7 +129,8 @@ def _format_proxy(proxy: str | None) -> str:
 def _test_request_body(target: Target) -> MessagesBody:
     """Return the body of a minimal request, which asks for a single token.
 
-    The profile's `thinking` field is omitted, because one token leaves no room for thinking.
+    The body includes the extra fields that the user's profile sets, except for `thinking`. One token leaves
+    no room for thinking.
     """
     extra = {name: value for name, value in target.profile.extra_body.items() if name != "thinking"}
     return MessagesBody(extra | _TEST_REQUEST, target.required_restrictions)
@@ -137,7 +139,10 @@ def _test_request_body(target: Target) -> MessagesBody:
 async def _request_one_token(
     client: Client, id_search: ModelIdSearch, progress: ProgressCallback
 ) -> list[str]:
-    """Ask the model for one token, trying other model IDs if needed, and return notices for the user."""
+    """Ask the model for one token, and return a list of notices for the user.
+
+    If the platform rejects the model ID, retry with the other IDs that `id_search` suggests.
+    """
     replies: list[MessageAssembler] = []
 
     async def collect_reply(reply: MessageAssembler, request_ids: dict[str, str]) -> None:
@@ -160,7 +165,10 @@ async def _request_one_token(
 
 
 def _would_stop_a_chat(error: RequestError) -> bool:
-    """Return True if this error from the free sign-in check means that a real chat would fail too."""
+    """Return True if `error` means that a real chat would fail too.
+
+    `error` comes from the unbilled request that tests whether the server accepts the credential.
+    """
     if error.mentions("CountTokens", "count-tokens", "ListModels"):
         return False
     return error.status in (None, 401, 402, 403) or error.mentions("workspace", "ExpiredToken")
@@ -178,7 +186,10 @@ def _is_tls_error(error: AppError) -> bool:
 async def _obtain_credential(
     client: Client, route: Route, test_body: MessagesBody, progress: ProgressCallback
 ) -> str:
-    """Get the credential by signing a request that is never sent, and return that request's URL."""
+    """Make the client load its credential, by signing a test request. Return the URL of that request.
+
+    The test request is never sent.
+    """
     await client.prepare(progress)
     request = await in_thread(lambda: messages_api.build_reply_request(client, route, test_body))
     await client.sign_in(request, progress)
@@ -201,8 +212,9 @@ async def _check_sign_in(
 ) -> CheckResult:
     """Check that the server accepts the credential, by making a request that costs nothing.
 
-    Counting tokens is free and needs the same credential as a chat, but not every model or IAM policy allows
-    it. An error that would not affect a chat is therefore returned as a note. Other errors are raised.
+    The request normally counts tokens, which needs the same credential as a chat. But some models and IAM
+    policies do not allow counting, so the request can fail although a chat would work. For such an error,
+    return a result with the status "note". Raise any other error.
     """
     try:
         await _send_free_request(client, route, test_body, progress)
@@ -223,8 +235,8 @@ async def _send_free_request(
 ) -> None:
     """Make an authenticated request that is not billed.
 
-    Normally the request counts tokens. If the route sets a geography in the request body, the request lists
-    the models instead, because a token count would not include the geography.
+    Normally the request counts tokens. But `route` may use a body field to say where requests must run, such
+    as `us`. A request to count tokens would not carry that field. In that case, list the models instead.
     """
     if route.body:  # A token count would not carry the geography, and the model list does not need one.
         await client.platform.list_models(client.profile, partial(client.fetch, progress=progress))

@@ -63,10 +63,10 @@ async def run_eval(
     *,
     waits: bool = True,
 ) -> None:
-    """Run or resume an eval, by sending the requests that are missing or have failed.
+    """Run or resume an eval. Send each request that has not been sent yet or that failed earlier.
 
-    `notify` receives notices for the user. `on_start` receives the run, so that the caller can show its
-    progress. If `waits` is false, a batch eval returns as soon as its batches are submitted.
+    `notify` receives notices for the user. `on_start` receives the `EvalRun`, so that the caller can show
+    progress. If the eval uses batches and `waits` is false, return as soon as the batches are submitted.
     """
     lock = await core.history.read(partial(run_lock.acquire, eval_id=evaluation.id))
     try:
@@ -104,9 +104,10 @@ async def _prepare_run(core: Core, evaluation: Eval, notify: Notify) -> EvalRun:
 
 
 async def _prepare_collect_only_run(core: Core, evaluation: Eval, notify: Notify) -> EvalRun:
-    """Return a run that has the eval's saved restrictions rather than the current ones.
+    """Return an `EvalRun` that is only for collecting or canceling batches. Never send prompts with it.
 
-    Use the run only to collect or cancel batches, never to send prompts.
+    It uses the restrictions that were saved with the eval, such as the region where requests must run. It
+    ignores any restrictions that were added later.
     """
     return await in_thread(
         lambda: EvalRun(core, evaluation, plan_eval.resolve_targets_as_sent(core, evaluation), notify)
@@ -116,7 +117,8 @@ async def _prepare_collect_only_run(core: Core, evaluation: Eval, notify: Notify
 async def _announce_run(run: EvalRun, answers: list[EvalTask]) -> None:
     """Clear the eval's canceled flag, count the planned requests, and report their estimated cost.
 
-    `answers` are the tasks that ask for replies. The requests to the judge are counted in addition.
+    `answers` are the tasks that ask a model for a reply. The count also includes the requests to the judge,
+    which is the model that grades the replies.
     """
     await run.core.history.write(partial(storage.set_cancelled, eval_id=run.eval.id, cancelled=False))
     verdicts = [
@@ -140,10 +142,13 @@ async def _run_live(run: EvalRun) -> None:
 
 
 async def _run_in_batches(run: EvalRun, waits: bool) -> None:
-    """Collect any earlier batches, then submit batches for the missing replies and the judge's verdicts.
+    """Run an eval with batches of requests.
 
-    If `waits` is false, do not wait for a batch to end. A request that a batch has just reported as failed is
-    not retried until the eval is next resumed.
+    First collect the results of earlier batches. Then submit batches for the missing replies. Then have the
+    judge model grade the replies.
+
+    If `waits` is false, do not wait for a batch to end. If a collected batch reports that a request failed,
+    that request is not retried until the user resumes the eval again.
     """
     was_waiting = await run.core.history.read(partial(storage.has_open_submissions, eval_id=run.eval.id))
     if not await collect_results.collect(run, waits=waits, may_give_up=True):
@@ -168,7 +173,7 @@ async def _submit_in_waves(run: EvalRun, tasks: list[EvalTask], waits: bool) -> 
     If `waits` is false, do not wait for a batch to end.
 
     A batch's cost is known only when the batch ends. So if the eval has a cost limit, the tasks are sent in
-    several rounds. Each round has only as many tasks as should fit in the remaining budget.
+    groups, one after another. Each group has only as many tasks as should fit in the remaining budget.
     """
     while tasks:
         if run.has_reached_cost_limit or await run.is_cancelled():
@@ -191,9 +196,10 @@ async def _submit_in_waves(run: EvalRun, tasks: list[EvalTask], waits: bool) -> 
 
 
 def _count_affordable_tasks(run: EvalRun, tasks: list[EvalTask]) -> int:
-    """Return how many of the first tasks fit in the remaining budget.
+    """Return how many tasks from the start of `tasks` fit in the eval's remaining budget.
 
-    The count covers whole rows only, and always at least one row.
+    The tasks for one row of the eval's data are never split up. The tasks for the first row are always
+    counted, even if they do not fit.
     """
     if run.eval.max_cost is None:
         return len(tasks)
@@ -220,8 +226,8 @@ def _report_cost_limit(run: EvalRun) -> None:
 async def cancel(core: Core, evaluation: Eval, notify: Notify, *, forgets: bool = False) -> None:
     """Mark the eval as canceled, and cancel its batches.
 
-    Any process that is running the eval sees the mark and stops. If `forgets` is true, a batch that cannot be
-    canceled is no longer tracked.
+    Any process that is running the eval sees the mark and stops. If a batch cannot be canceled, raise
+    AppError. If `forgets` is true, stop tracking such a batch instead of raising.
     """
     await core.history.write(partial(storage.set_cancelled, eval_id=evaluation.id, cancelled=True))
     if await core.history.read(partial(storage.has_open_submissions, eval_id=evaluation.id)):

@@ -29,7 +29,10 @@ _LIKE_MARKUP = re.compile(r"[*`<\[\\|~$]|\b_|_\b|&#?\w+;|^(?:[ \t#>=+-]|\d+[.)])
 
 
 def escape_plain_text(text: str) -> str:
-    """Return text that the user typed, inside a code fence if any of it could be mistaken for Markdown."""
+    """Return the user's `text` in a form that a Markdown document shows literally.
+
+    If any of the text could be mistaken for Markdown, wrap it in a code fence. Otherwise return it unchanged.
+    """
     without_code_spans = re.sub(r"(?<![`\\])`[^`\n]+`(?!`)", "code", text)
     if _LIKE_MARKUP.search(without_code_spans):
         return wrap_in_fence(text, "text")
@@ -39,8 +42,8 @@ def escape_plain_text(text: str) -> str:
 def escape_for_embedding(text: str) -> str:
     """Return a model's Markdown, adjusted so that it cannot affect the document around it.
 
-    In the result, CommonMark reads the code fences as our own parser does, no fence is left open, and there
-    is no raw HTML outside code, apart from well-formed `<details>` elements.
+    The result has three properties. A CommonMark parser finds the same code blocks as this app's parser.
+    Every code fence is closed. The only raw HTML outside code is well-formed `<details>` elements.
     """
     if not _MAY_NEED_ESCAPING.search(text):
         return text
@@ -74,7 +77,10 @@ def _walk(nodes: Sequence[PositionedNode]) -> Iterator[PositionedNode]:
 
 
 def _lengthen_fence(positioned: PositionedNode, lines: list[str]) -> None:
-    """Lengthen a code block's fence in `lines`, so that fences inside the block do not close it early."""
+    """If a code block contains fences, make its own fences longer, so that the block does not end early.
+
+    `positioned` is the block. `lines` holds the lines of the whole document, and is changed in place.
+    """
     block = positioned.node
     if not isinstance(block, Code) or not block.is_fenced:
         return
@@ -91,9 +97,10 @@ def _lengthen_fence(positioned: PositionedNode, lines: list[str]) -> None:
 
 
 def _find_safe_details_lines(nodes: Sequence[PositionedNode], lines: list[str]) -> set[int]:
-    """Return the indexes of the `<details>` lines whose HTML tags may stay unescaped.
+    """Return the indexes of the lines whose `<details>` and `<summary>` tags need no escaping.
 
-    The set is empty unless every `<details>` element is closed and none of these lines has any other tag.
+    If any `<details>` element is not closed, return an empty set. Also return an empty set if a line of such
+    tags contains any other HTML tag, except `<b>` or `<strong>`.
     """
     indexes: set[int] = set()
     depth = 0

@@ -40,8 +40,9 @@ def import_path(
     Errors, including database errors, are recorded in the report and not raised. This reads files and writes
     to the database, so call it off the event loop, on any thread.
 
-    `progress` is called with a fraction that rises from 0 to 1. To cancel, raise an `AppError` from it. The
-    chats that were already saved are kept.
+    `progress` is called with a fraction that rises from 0 to 1. To cancel the import, raise an `AppError`
+    from `progress`. The chats that were already saved are kept. `profile_restrictions` takes a profile's name
+    and returns that profile's limits on where chats may be sent.
     """
     job = _Import(store, progress or (lambda fraction: None), profile_restrictions)
     try:
@@ -86,10 +87,10 @@ class _Import:
     def _import_files(
         self, bundle: input_files.InputFiles, folder: Path, is_named: bool, start: float, fraction: float
     ) -> None:
-        """Import a single file, or all the files in an archive.
+        """Import the files in `bundle`, which is either a single file or the contents of an archive.
 
         Overall progress is at `start` when this begins, and rises by `fraction`. `is_named` is true if the
-        user gave the path of this file, and not of a folder that contains it.
+        user gave the path of the file itself. It is false if the file was found by searching a folder.
         """
         is_named = is_named and not bundle.is_archive
         nearby_summaries = (
@@ -133,10 +134,10 @@ class _Import:
         self._has_recognized_file = True
 
     def _make_progress_callback(self, start: float, fraction_per_byte: float) -> Callable[[int], None]:
-        """Return a callback to call with the byte position that has been reached in a file.
+        """Return a callback that the reader of a file calls with its current byte position.
 
-        The callback reports the overall progress, which begins at `start`. It also adds the newly read bytes
-        to the size of the unsaved batch of chats.
+        The callback reports the progress of the whole import: `start` plus `fraction_per_byte` for each byte
+        read. It also adds the newly read bytes to the total size of the chats that are waiting to be saved.
         """
         furthest = 0
 

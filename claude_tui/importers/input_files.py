@@ -39,8 +39,8 @@ class InputFile(NamedTuple):
     def open_text(self) -> Iterator[TextIO]:
         """Open the file as text, detecting its encoding. Raise `BadFileError` if it cannot be read.
 
-        In a UTF-8 file, an invalid byte is decoded as a lone surrogate, so that only the chat that contains
-        it fails.
+        In a UTF-8 file, an invalid byte raises no error here, but is decoded as a lone surrogate. The file
+        may hold many chats. This way, only the chat with the invalid byte fails to import.
         """
         with _convert_read_errors(), self.opener() as raw:
             encoding = detect_unicode_encoding(raw.read(2048))
@@ -161,7 +161,10 @@ def input_file_from_path(path: Path) -> InputFile:
 
 
 def _find_nearby_assets(path: Path) -> Iterator[InputFile]:
-    """Yield the files that may be a ChatGPT export's images, from the folder of `path` and its subfolders."""
+    """Yield the files near `path` that may be the images of a ChatGPT export.
+
+    The search covers the folder that contains `path`, and that folder's direct subfolders.
+    """
     for pattern in ("file[-_]*", "*/file[-_]*"):
         for candidate in path.parent.glob(pattern):
             if candidate.is_file() and not candidate.is_symlink():

@@ -123,8 +123,9 @@ def tool_results(messages: Iterable[Message]) -> dict[str, Block]:
 def parse_message(message: Message, later_results: Mapping[str, Block] | None = None) -> ParsedMessage:
     """Split a message into displayable parts, and collect the sources that it cites.
 
-    `later_results` holds tool results from later messages, by call ID. A result is shown with its call, so a
-    message that contains only tool results has no parts.
+    `later_results` holds the tool results from later messages, keyed by the ID of their tool call. A tool
+    result is displayed with its call, not with the message that contains the result. So a message that
+    contains only tool results has no parts.
     """
     parsed = ParsedMessage()
     results = {**(later_results or {}), **tool_results([message])}

@@ -52,9 +52,10 @@ class Endpoint(NamedTuple):
 
 
 class GateInput(NamedTuple):
-    """What the restriction check needs to know about a request before it is sent.
+    """The facts that are needed to check whether a request may be sent.
 
-    This includes the restrictions on the request's content, and the geography where the request will run.
+    Chat content can have restrictions, such as "must be processed in the EU". This holds the restrictions on
+    the request's content, and the location where the request will run.
     """
 
     bounds: RequiredRestrictions = frozenset()  # The restrictions that the content requires.
@@ -91,8 +92,9 @@ class ServiceClient:
     ) -> Json:
         """Send a request to `endpoint` and return the JSON response.
 
-        `ids` fill the placeholders in the endpoint's path. `kept` gives the geography and guardrail
-        restrictions on any chat content in `body`.
+        `ids` fill the placeholders in the endpoint's path. If `body` holds content from a chat, pass that
+        chat's restrictions in `kept`. They say where the content may be processed, and which guardrail
+        (content filter) it requires.
         """
         request = await self.build_request(endpoint, ids, query)
         if body is not None:
@@ -116,8 +118,9 @@ class ServiceClient:
     ) -> Json:
         """Send a request and return its JSON response. Raise `RequestError` if the response has no `id`.
 
-        `ids` fill the placeholders in the endpoint's path. `kept` gives the geography and guardrail
-        restrictions on any chat content in `body`.
+        `ids` fill the placeholders in the endpoint's path. If `body` holds content from a chat, pass that
+        chat's restrictions in `kept`. They say where the content may be processed, and which guardrail
+        (content filter) it requires.
         """
         response = await self.request(endpoint, *ids, body=body, kept=kept)
         if not isinstance(response.get("id"), str):
@@ -127,7 +130,11 @@ class ServiceClient:
     async def iter_pages(
         self, endpoint: Endpoint, *ids: str, query: Query | None = None
     ) -> AsyncIterator[list[Json]]:
-        """Yield the entries of a list one page at a time, whether the list is paged by a cursor or by ID."""
+        """Yield the entries that a list endpoint returns, one page at a time.
+
+        Both of the API's paging styles work: a `next_page` cursor, and the ID of the last entry. `ids` fill
+        the placeholders in the endpoint's path.
+        """
         cursor: Query = {}
         visited = []
         while cursor not in visited:
@@ -198,7 +205,10 @@ class ServiceClient:
 
     @contextmanager
     def permission_hints(self, endpoint: Endpoint) -> Iterator[None]:
-        """Give any 401 or 403 error in the `with` block a hint that names the permission `endpoint` needs."""
+        """If the `with` block raises a 401 or 403 error, add advice for the user to that error.
+
+        The advice names the permission that `endpoint` needs.
+        """
         try:
             yield
         except RequestError as error:

@@ -37,17 +37,20 @@ _PROMPT_BAR = (decoration("▌ ", "user marker"),)
 
 @dataclass(frozen=True)
 class Siblings:
-    """Says which version of a message is shown (counting from 1), and how many versions there are."""
+    """The number of the shown version of a message (counting from 1), and how many versions it has.
+
+    A message gets another version when the user edits a prompt or retries a reply.
+    """
 
     position: int = 1
     count: int = 1
 
 
 class MessageView:
-    """Converts one message to sections of styled lines, and remembers which parts are expanded.
+    """Converts one message to styled lines, and remembers which of its blocks the user has expanded.
 
-    The sections are built when first needed. They are cached until `invalidate` is called or the width
-    changes.
+    The lines are grouped into `Section` objects, such as one for each paragraph. These objects are built when
+    first needed. They are cached until `invalidate` is called or the width changes.
     """
 
     def __init__(
@@ -74,11 +77,11 @@ class MessageView:
         return 150 + sum(len(block.get("text", "")) for block in self.message.content)
 
     def invalidate(self) -> None:
-        """Discard the cached sections, so that they are built again when next needed."""
+        """Discard the cached rendering of the message, so that it is built again when next needed."""
         self._sections = None
 
     def toggle_block(self, fold: int) -> None:
-        """Expand or collapse the content block at index `fold`."""
+        """Expand or collapse one of the message's content blocks. `fold` is the index of that block."""
         self.expanded_blocks ^= {fold}
         self.invalidate()
 
@@ -97,7 +100,8 @@ class MessageView:
     def sections(self, width: int) -> list[Section]:
         """Return the message's sections for the given width.
 
-        The list always starts with a blank line, so it is never empty. Every section has at least one line.
+        The first section is always a blank line, so the list is never empty. Every section has at least one
+        line.
         """
         if self._sections is None or width != self._width:
             draw = self._prompt_sections if self.message.role == "user" else self._reply_sections
@@ -130,7 +134,10 @@ class MessageView:
         return body_with_bar + sections_from_lines(notices + self._footer_lines([], width))
 
     def _prompt_text_sections(self, part: TextPart, width: int) -> list[Section]:
-        """Return the sections for the text of a prompt. A long prompt is collapsed to its first rows."""
+        """Return the sections for the text of a prompt.
+
+        A long prompt shows only its first rows, until the user expands it.
+        """
         text = part.text.strip("\n")
         if len(text) < 50_000:
             rows = plain_lines(text, width, "user", "user")
@@ -185,8 +192,8 @@ class MessageView:
     def _append_ending(self, sources: list[Line], width: int) -> list[Line]:
         """Return the lines that go below a reply.
 
-        First come `sources`, the lines that list what the reply cites. If the reply ended early, a note that
-        explains why comes next. The footer comes last.
+        First come `sources`, the lines that list what the reply cites. If the reply ended early, the next
+        lines give the reason. The last lines are the footer, which has the reply's statistics.
         """
         lines = []
         if end := explain_early_end(self.message):
@@ -200,7 +207,10 @@ class MessageView:
         return sources + lines
 
     def _part_or_source(self, part: parts.Part, is_streaming: bool, width: int) -> list[Section]:
-        """Return the sections for one part of a reply, or its plain source if drawing it raises an error."""
+        """Return the sections for one part of a reply.
+
+        If drawing the part raises an error, return sections that show the part as plain text instead.
+        """
 
         def show_source() -> list[Section]:
             self._documents.pop(part.index, None)  # The error may have left it half updated.

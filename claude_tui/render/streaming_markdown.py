@@ -23,7 +23,8 @@ _MIN_LINES_TO_SET_ASIDE = 8
 class StreamingDocument:
     """A Markdown document that is rendered incrementally as its text arrives.
 
-    The final lines are the same as if the whole text had been rendered at once, however the text was split.
+    The finished document looks the same as if the whole text had been rendered at once. It does not matter
+    how the text was split into chunks.
     """
 
     def __init__(self) -> None:
@@ -41,7 +42,7 @@ class StreamingDocument:
         self.sections: list[Section] = []
 
     def update(self, source: str, final: bool = True) -> None:
-        """Rebuild `sections` from `source`, which is all the text received so far.
+        """Render `source` into `self.sections`. `source` is all the Markdown received so far.
 
         Pass `final=False` while more text may still arrive.
         """
@@ -80,11 +81,11 @@ class StreamingDocument:
     def _finalize_blocks(
         self, nodes: list[PositionedNode], full_nodes: list[PositionedNode], lines: list[str]
     ) -> int:
-        """Finalize the leading Markdown blocks that later text cannot change, and return their number.
+        """Mark the first Markdown blocks as final if later text cannot change them. Return their count.
 
-        Finalized blocks are never parsed again. `nodes` are the blocks parsed from `lines`. To speed up
-        parsing, `lines` may lack the finished lines of a long code block or table. `full_nodes` are the same
-        blocks as `nodes`, but with those finished lines included.
+        Final blocks are never parsed again. `nodes` are the blocks parsed from `lines`. To speed up parsing,
+        `lines` may lack the finished lines of a long code block or table. `full_nodes` are the same blocks as
+        `nodes`, but with those finished lines included.
         """
         count = 0
         for index in range(len(nodes) - 1, 0, -1):
@@ -100,10 +101,10 @@ class StreamingDocument:
         return count
 
     def _set_aside_finished_lines(self, nodes: list[PositionedNode], lines: list[str]) -> None:
-        """Move the finished lines of a long, unfinished code block or table out of the text to parse.
+        """Avoid parsing the finished lines of a long code block or table again while it is still arriving.
 
-        The moved lines are saved, and are not parsed again. The opening fence or the table header is left in
-        the text, so that the parser still recognizes the block.
+        The finished lines are removed from the text that is parsed on each update, and are saved separately.
+        The opening fence or the table header is not removed, so that the parser still recognizes the block.
         """
         node, start = nodes[0].node, nodes[0].start
         header_line_count = 2 if isinstance(node, Table) else 1
@@ -147,9 +148,10 @@ def _restore_set_aside(set_aside: Code | Table | None, node: Node) -> Node:
 
 
 def _can_split_between(before: PositionedNode, after: PositionedNode, lines: list[str]) -> bool:
-    """Return True if the text from block `after` onward can be parsed separately from the text before it.
+    """Return True if the Markdown in `lines` can be split between the blocks `before` and `after`.
 
-    The result must be the same as parsing the whole text, whatever text arrives later.
+    A split is allowed only if parsing the two halves separately gives the same result as parsing the whole
+    text. This must remain true for any text that arrives later.
     """
     complete_line_count = len(lines) - 1
     if "|" in lines[after.start] and not isinstance(after.node, Table):
@@ -161,14 +163,21 @@ def _can_split_between(before: PositionedNode, after: PositionedNode, lines: lis
 
 
 def _drop_undecided_line(text: str) -> str:
-    """Remove the last line of streaming text if more characters could still make it Markdown syntax."""
+    """Return `text` without its last line if it is too early to tell what kind of Markdown that line is.
+
+    `text` is still arriving. For example, two backticks may become a code fence when the next character
+    comes.
+    """
     start = text.rfind("\n") + 1
     undecided = len(text) - start < 2000 and _UNDECIDED_LINE.fullmatch(text, start)
     return text[:start] if undecided else text
 
 
 def _without_flicker(nodes: list[PositionedNode]) -> list[PositionedNode]:
-    """Adjust the last block to look as it most likely will when its syntax is complete, to avoid flicker."""
+    """Return `nodes` with the last Markdown block adjusted, because that block is still arriving.
+
+    The block is changed to look as it probably will when it is complete. This avoids flicker.
+    """
     if not nodes:
         return nodes
     node = nodes[-1].node

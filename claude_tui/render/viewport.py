@@ -20,7 +20,11 @@ if TYPE_CHECKING:
 
 
 class Position(NamedTuple):
-    """The address of one line: the indexes of a message, a section in it and a line in that section."""
+    """The address of one line in the displayed chat, as three indexes.
+
+    `view` selects a message. `section` selects a part of that message, such as a paragraph. `line` selects a
+    line of that part.
+    """
 
     view: int
     section: int = 0
@@ -46,8 +50,8 @@ class Viewport:
     def show(self, views: list[MessageView]) -> None:
         """Replace the list of messages.
 
-        Scroll to the end if the new list is too short to include the index of the message that was at the top
-        of the screen.
+        The scroll position holds the index of the message at the top of the screen. If the new list has no
+        such index, scroll to the end.
         """
         self.views = views
         self._offsets = [0, *accumulate(view.size for view in views[:-1])]
@@ -75,7 +79,10 @@ class Viewport:
         return self.views[view].sections(self.width)
 
     def lines(self, position: Position) -> list[Line]:
-        """Return the lines of the section at `position`, or an empty list if there is no such section."""
+        """Return all lines of the message part, such as a paragraph, that contains `position`.
+
+        Return an empty list if the message has no such part.
+        """
         sections = self.sections(position.view)
         return sections[position.section].lines(self.width) if position.section < len(sections) else []
 
@@ -133,9 +140,10 @@ class Viewport:
         self._top = top if has_lines_below_screen else None
 
     def stop_following_end(self) -> None:
-        """Fix the top line in place, instead of keeping the end of the chat on screen.
+        """Keep the current top line in place, instead of keeping the end of the chat on screen.
 
-        Expanding a block then pushes the later text down, instead of pushing the earlier text up.
+        If the user then expands a collapsed block, the text below it moves down. Without this call, the text
+        above it would move up.
         """
         if rows := self.visible_rows():
             self._top = rows[0][0]
@@ -179,5 +187,8 @@ class Viewport:
 
 
 def _count_alphanumerics(line: Line) -> int:
-    """Count the letters and digits in a line. Unlike spaces and margins, they do not depend on wrapping."""
+    """Count the letters and digits in a line.
+
+    Spaces and margins are not counted, because their number changes when the text wraps differently.
+    """
     return sum(character.isalnum() for character in line.copyable_text())

@@ -52,8 +52,8 @@ async def read_image_or_paths() -> bytes | list[str]:
 def _read_clipboard() -> bytes | list[str] | None:
     """Return the clipboard's image as PNG bytes, or the paths of the files that were copied.
 
-    If the clipboard holds neither, the result is None or empty. This may wait for another program, so call it
-    off the event loop.
+    If the clipboard holds neither, the result is None or empty. This may run a clipboard command and wait for
+    it, so call this off the event loop.
     """
     from PIL import ImageGrab
 
@@ -79,8 +79,8 @@ def _is_remote() -> bool:
 async def copy(app: App[Any], text: str, description: str) -> None:
     """Copy `text` to the clipboard and notify the user. `description` names what was copied.
 
-    If no clipboard program works, the terminal is asked to copy the text. A terminal does not report whether
-    that succeeded.
+    First try the system's clipboard commands. If none works, ask the terminal to copy the text, with an
+    escape sequence. A terminal does not report whether the copy succeeded.
     """
     size = plural(len(text), "character")
     if await in_thread(lambda: any(_pipe_to_command(command, text) for command in _native_tools())):

@@ -81,9 +81,10 @@ def budget_to_json(cents: int | None) -> Json | None:
 
 
 async def list_sessions(service: ServiceClient, agent_id: str | None = None) -> list[AgentSession]:
-    """Return the sessions of one agent, or of all agents, newest first.
+    """Return the sessions of the agent `agent_id`, newest first. None means the sessions of all agents.
 
-    Archived sessions are included, because the platform archives a session that fails permanently.
+    Archived sessions are included. The platform archives a session that fails permanently, so such a session
+    would otherwise be missing from the list.
     """
     query = PAGE_QUERY | {"include_archived": "true"}
     if agent_id:
@@ -112,10 +113,10 @@ async def find_session(service: ServiceClient, name_or_id: str) -> AgentSession:
 async def create(
     service: ServiceClient, plan: Json, title: str, chat_id: str, gate_input: GateInput
 ) -> AgentSession:
-    """Create a session from the request body `plan`, and tag it with the ID of the local chat.
+    """Create a session from the request body `plan`, and tag the session with `chat_id`.
 
-    If the request fails but may have reached the server, look for a recent session with that tag before
-    raising the error.
+    A request that fails may still have created the session. If that is possible, look for a recent session
+    that is tagged with `chat_id`. Return that session if it exists, and otherwise raise the error.
     """
     body = plan | {"title": title, "metadata": {_CHAT_ID_KEY: chat_id}}
     try:
@@ -153,7 +154,10 @@ async def mount_file(service: ServiceClient, session_id: str, file_id: str, name
 
 
 def iter_event_pages(service: ServiceClient, session_id: str, since: str = "") -> AsyncIterator[list[Json]]:
-    """Return the session's past events in pages, oldest first, optionally from the timestamp `since`."""
+    """Return the session's past events in pages, oldest first.
+
+    If the timestamp `since` is given, events from before that time are skipped.
+    """
     query = {"created_at[gte]": since} if since else {}
     return service.iter_pages(HISTORY, session_id, query=query)
 
@@ -179,7 +183,8 @@ async def stream(
 async def delete(service: ServiceClient, session_id: str) -> None:
     """Delete a session together with its events and its output files.
 
-    The server does not delete a running session, so in that case interrupt the session and retry.
+    The server refuses to delete a running session. If the session is running, this function interrupts it and
+    tries again.
     """
     for attempt, pause in enumerate((*PAUSES_BEFORE_DELETING, None)):
         try:

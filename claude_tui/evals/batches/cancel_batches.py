@@ -46,10 +46,10 @@ async def cancel(run: EvalRun, *, forgets: bool) -> None:
 
 
 async def _close_if_never_created(run: EvalRun, client: Client, submission: Submission) -> None:
-    """Stop tracking a batch whose creation the platform never confirmed.
+    """Stop tracking a batch that was submitted, but that the platform never confirmed as created.
 
-    Raise AppError instead if the batch might exist. That is the case if the account's list of batches has a
-    similar one, or if it is too early to be sure that the list is up to date.
+    If the batch might exist, raise AppError instead. The batch might exist in two cases: the account's list
+    of batches has a similar batch, or the submission is too recent to appear in that list.
     """
     if candidates := await collect_results.find_candidate_batches(run, client, submission):
         names = ", ".join(batch.id for batch in candidates)

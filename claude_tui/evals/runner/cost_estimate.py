@@ -19,8 +19,8 @@ _MIN_SAMPLES = 5
 class CostEstimate:
     """Estimates the cost of an eval's requests.
 
-    The estimate is the target's average cost so far. Until there are enough replies to average, it comes from
-    the size of the prompt and a reply of typical length.
+    The estimate for a request is the average cost of the same model's replies so far. If there are too few
+    replies for an average, the estimate uses the size of the prompt and a typical reply length.
     """
 
     def __init__(self, run: EvalRun) -> None:
@@ -38,7 +38,7 @@ class CostEstimate:
     def task_cost(self, task: EvalTask, *, cautiously: bool = False) -> float | None:
         """Return the estimated cost of one task in dollars, or None if the model's price is unknown.
 
-        The estimate is the average cost so far of the task's target. If there is no average yet and
+        The estimate is the average cost of the same model's replies so far. If there is no average yet and
         `cautiously` is true, assume a long reply, because the model may spend many tokens on thinking.
         """
         run = self._run

@@ -22,8 +22,8 @@ OUTCOME_KEYS = ("answers", "annotations", "plan", "planWasEdited")
 def extract_model_text(call: Block, outcome: Json) -> list[Block]:
     """Return text blocks for the plan, questions or message that a tool call shows to the user.
 
-    `outcome` is Claude Code's record of the call's result. It holds the plan when the call only names the
-    plan's file.
+    `outcome` is Claude Code's record of the call's result. Some calls hold only the name of a plan's file.
+    For those calls, the plan's text is taken from `outcome`.
     """
     arguments = as_dict(call.get("input"))
     if call["name"] in _PLAN_TOOLS:
@@ -39,7 +39,8 @@ def extract_model_text(call: Block, outcome: Json) -> list[Block]:
 def extract_user_text(result: Block, tool: str, outcome: Json) -> list[Block]:
     """Return text blocks for what the user wrote inside a tool result.
 
-    That text is the reason for rejecting the call, an edited plan, or the answers to the model's questions.
+    That text is one of three things: the reason why the user rejected the call, a plan that the user edited,
+    or answers to the model's questions. `outcome` is Claude Code's record of the call's result.
     """
     if result.get("is_error"):
         text = result_text(result.get("content"))

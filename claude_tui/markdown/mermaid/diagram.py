@@ -82,8 +82,8 @@ def _draw_with_time_limit(source: str, spacing: _Spacing) -> Drawing | None:
 def _draw_and_verify(source: str, spacing: _Spacing) -> Drawing | None:
     """Draw a diagram from its Mermaid source.
 
-    Return None if the diagram is invalid or too large. Also return None if a word or a link from the source
-    is missing in the drawing.
+    Return None if the diagram is invalid or too large. Also return None if the drawing lacks a word of
+    `source`, or lacks a connection between two nodes.
     """
     import termaid
 
@@ -108,11 +108,11 @@ def _draw_and_verify(source: str, spacing: _Spacing) -> Drawing | None:
 
 
 def _add_node_styles(source: str) -> tuple[str, list[tuple[str, str]]]:
-    """Add a `style` line for each node to a flowchart's Mermaid source.
+    """Add `style` lines to a flowchart's Mermaid source, one line for each node.
 
     Return two things: the new source, and the flowchart's links as pairs of node IDs. `has_every_link` needs
-    the `style` lines to find the nodes in the drawing. Other kinds of diagram are returned unchanged, with an
-    empty list of links.
+    the `style` lines to find the nodes in the drawing. If `source` is not a flowchart, return it unchanged,
+    with an empty list of links.
     """
     import termaid
 
@@ -140,10 +140,11 @@ def _is_too_large(source: str) -> bool:
 
 
 def _make_vertical_if_misleading(source: str) -> str:
-    """Change a horizontal flowchart to a vertical one if its links would otherwise be misleading.
+    """If a horizontal Mermaid flowchart would be misleading, return its source changed to vertical.
 
-    In a horizontal drawing, the links A-X, A-Y and B-Y share one line, which also suggests a link B-X. In a
-    vertical drawing they do not share a line.
+    Otherwise return `source` unchanged. For example, a horizontal drawing shows the links A-X, A-Y and B-Y
+    with one shared line. That line wrongly suggests a link B-X. In a vertical drawing, the links are
+    separate.
     """
     import termaid
 

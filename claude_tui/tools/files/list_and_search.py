@@ -36,8 +36,8 @@ _EXCERPT_CHARS = 240
 class _FolderWalk:
     """Iterates over the paths under a folder, and stops when a time limit is reached.
 
-    It counts the paths that it leaves out, such as unreadable ones and those that the project ignores.
-    Shallower paths come first, and paths in the same folder are sorted by name.
+    It skips some paths, such as unreadable ones and those that a file like .gitignore excludes. It counts the
+    skipped paths. Shallower paths come first, and paths in the same folder are sorted by name.
     """
 
     def __init__(self, root: Path, start: Path, *, recursive: bool) -> None:
@@ -65,7 +65,10 @@ class _FolderWalk:
         return self._recursive and not folder.name.startswith(".") and folder.name not in GENERATED_FOLDERS
 
     def notes(self) -> Iterator[str]:
-        """Yield notes for the model: how many paths the walk left out, and whether it hit its time limit."""
+        """Yield notes that tell the model why the results of this folder scan may be incomplete.
+
+        The notes say how many paths were skipped, and whether the scan reached its time limit.
+        """
         if self.excluded_count:
             yield f"[Left out {plural(self.excluded_count, 'path')}: ignored by the project, or secret.]"
         if self.skipped_count:

@@ -39,10 +39,10 @@ class ListedServer(NamedTuple):
 
 
 def find_installed_servers(folder: Path, errors: list[UsageError]) -> list[ListedServer]:
-    """Return the MCP servers that Claude Code has for `folder`, followed by those of Claude Desktop.
+    """Return the MCP servers that are configured in Claude Code for `folder`, then those in Claude Desktop.
 
-    If several servers share a name, the first one wins, as in Claude Code. A file that cannot be read is
-    skipped, and its error is appended to `errors`.
+    If several servers share a name, only the first is returned. Claude Code follows the same rule. A
+    configuration file that cannot be read is skipped, and its error is appended to `errors`.
     """
 
     def read_config(path: Path) -> Json:
@@ -87,9 +87,10 @@ def find_installed_servers(folder: Path, errors: list[UsageError]) -> list[Liste
 
 
 def parse_server_list(text: str, origin: str) -> list[ListedServer]:
-    """Return the MCP servers in JSON text: a whole configuration file, or a fragment from a README.
+    """Return the MCP servers that the JSON `text` describes. Raise `UsageError` if there are none.
 
-    `origin` names the source of the text in messages. Raise `UsageError` if the text holds no server.
+    `text` can be a whole configuration file, or a fragment from a README. `origin` says where the text came
+    from, for messages to the user.
     """
     document = parse_lenient_json(text, origin)
     document = as_dict(document.get("mcp")) or document

@@ -120,8 +120,8 @@ class Connection:
     async def send_request(self, request: Callable[["Client"], Awaitable[T]], seconds: float) -> T:
         """Send a request once and return its result, waiting at most `seconds`.
 
-        Failures are raised as `AppError`. The server may have acted on a failed request, so retry only after
-        a `SessionLostError`.
+        Failures are raised as `AppError`. Only a `SessionLostError` is safe to retry. After any other
+        failure, the server may already have acted on the request.
         """
         client = await self.wait_until_started()
         attempt = Attempt()
@@ -188,8 +188,8 @@ class Connection:
     async def _serve(self, mode: str) -> None:
         """Open the MCP client, fetch the server's tools, prompts and resources, and wait until told to stop.
 
-        `mode` tells the `mcp` package how to connect: "legacy" uses the older handshake, and "auto" tries the
-        newer protocol.
+        `mode` tells the `mcp` package how to connect. "legacy" starts with MCP's `initialize` handshake.
+        "auto" first tries the newer version of the protocol.
         """
         from mcp import Client
         from mcp.types import Implementation
@@ -216,10 +216,10 @@ class Connection:
                 self._listings[kind] = self._listings[kind]._replace(expires_at=0)
 
     async def _sanitize(self, received: "SessionMessage") -> None:
-        """Redact secrets from the server's response, and repair its invalid parts. This changes `received`.
+        """Redact secrets from an MCP server's response, and repair the response's invalid parts.
 
-        Every message from the server passes through this method. A message that is not a response is left
-        unchanged.
+        `received` is changed in place. Every message from the server passes through this method. A message
+        that is not a response is left unchanged.
         """
         from mcp.types import JSONRPCError, JSONRPCResponse
 
@@ -236,9 +236,11 @@ class Connection:
 
     @asynccontextmanager
     async def _open_relayed_streams(self) -> AsyncIterator["TransportStreams"]:
-        """Open the transport, and yield streams that pass the server's messages through this class.
+        """Open the transport to the MCP server, and yield two streams: one to read from and one to write to.
 
-        This makes it possible to sanitize each message, and to notice a server that dies while it is idle.
+        Each message from the server passes through this object before it reaches the read stream. This object
+        can therefore redact and repair the message. It can also notice a server that dies while no request is
+        running.
         """
         import anyio
         from mcp.shared.message import SessionMessage

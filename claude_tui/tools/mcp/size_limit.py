@@ -36,7 +36,8 @@ class LineFilter:
     def feed(self, data: bytes) -> bytes:
         """Add `data` to the buffer, and return the lines that are now complete.
 
-        If the filter was created with `is_one_message`, this returns no bytes, and `finish` returns them all.
+        If the filter was created with `is_one_message=True`, always return empty bytes. Call `finish` at the
+        end to get all the data.
         """
         self._pending += data
         if len(self._pending) > MAX_MESSAGE_BYTES:
@@ -73,7 +74,7 @@ def filtering_encoding(line_filter: LineFilter) -> str:
     The filter applies in asyncio tasks that are started after this call.
 
     The `mcp` package reads a server's standard output without a size limit. A custom encoding is the only way
-    to add one.
+    to add such a limit.
     """
     _register_encoding()
     _current_filter.set(line_filter)

@@ -51,10 +51,10 @@ def remove_attachments(context: AnyContext) -> None:
 
 
 def attach_git_changes(context: AnyContext) -> None:
-    """Attach a Git diff to the draft.
+    """Attach a Git diff to the unsent prompt.
 
-    The diff shows the revision that the command's argument names. Without an argument, it shows the
-    uncommitted changes.
+    The slash command's argument names the commit or the range of commits to show. If there is no argument,
+    the diff shows the uncommitted changes.
     """
     source = AttachmentSource("changes", context.argument, str(context.conversation.folder))
     context.screen.composer.add_attachments([DraftAttachment(source)])
@@ -84,7 +84,7 @@ async def paste_image(context: AnyContext) -> None:
 
 
 async def show_or_change_folder(context: AnyContext) -> None:
-    """Show the chat's working folder. If the command gave a path, change to that folder first."""
+    """Show the chat's working folder. If the user typed a path after the command, change to it first."""
     if context.argument:
         path = context.argument.removeprefix("@").strip("\"'")
         await draft_attachments.change_folder(context.conversation, path)
@@ -120,7 +120,10 @@ async def insert_mcp_prompt(context: AnyContext) -> None:
 
 
 async def _pick_mcp_prompt(context: AnyContext) -> str:
-    """Let the user choose a prompt of an MCP server. Return its name, or "" if the user cancels."""
+    """Let the user choose one of the prompts that MCP servers provide.
+
+    Return the name of the chosen prompt, or "" if the user cancels.
+    """
     for tool in mcp_prompts.relevant_servers(context.conversation, context.screen.known_target, ""):
         await mcp_prompts.load_offerings(tool)
     prompts = mcp_prompts.known_prompts(context.conversation)

@@ -63,7 +63,7 @@ class Menu(Canvas):
 
     @property
     def highlighted_entry(self) -> Completion | None:
-        """The highlighted entry, or None if the menu has no entry that can be chosen."""
+        """The highlighted entry, or None if the menu is empty or that entry has no text to insert."""
         return (
             self.entries[self._highlighted_index]
             if self.entries and self.entries[self._highlighted_index].text
@@ -71,7 +71,7 @@ class Menu(Canvas):
         )
 
     def show(self, entries: list[Completion], *, keep_place: bool = False) -> None:
-        """Display `entries`. If `keep_place` is set, the entry that the user moved to stays highlighted.
+        """Display `entries`. If `keep_place` is true, the entry that the user moved to is still highlighted.
 
         While the menu is open, it can grow but it never shrinks. The reason is that each change of its height
         makes Textual lay out the whole screen again.

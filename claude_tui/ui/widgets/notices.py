@@ -31,7 +31,7 @@ class NoticeBoard:
             self.show([*self.current, notice][-_MAX_NOTICES:])
 
     def show(self, notices: list[Notice]) -> None:
-        """Replace the current notices, and call every watcher."""
+        """Replace the current notices, then call each function in `self.watchers` to update the widgets."""
         self.current = notices
         for watcher in self.watchers:
             watcher()
@@ -45,7 +45,7 @@ class ShowsNotices:
 
 
 class Notices(Canvas):
-    """Displays the notices of a `NoticeBoard`. A click dismisses all of them."""
+    """Displays the notices of a `NoticeBoard`. A click on this widget dismisses all the notices."""
 
     DEFAULT_CSS = "Notices { height: 0; }"
 

@@ -37,7 +37,7 @@ _MAX_PROMPT_PREVIEW_LENGTH = 2000
 
 
 class _PaneContent(NamedTuple):
-    """The contents of one pane: a title, a grade, the reply's messages, and notes for the footer."""
+    """What one model's column shows in a side-by-side view: a title, a grade, a reply and footer notes."""
 
     title: str = ""
     grade: Span | None = None
@@ -46,7 +46,7 @@ class _PaneContent(NamedTuple):
 
 
 class EvalPane(ReplyPane):
-    """A pane that shows one model's reply to a row of an eval."""
+    """One column of a side-by-side view. It shows one model's reply to one test case of an eval."""
 
     def __init__(self, number: int) -> None:
         super().__init__(number, Transcript())
@@ -88,7 +88,7 @@ class EvalPane(ReplyPane):
 
 
 class _SideBySideScreen(Screen[str], ShowsNotices):
-    """The base class for screens that show an eval row's prompt above one pane for each model's reply."""
+    """The base class for screens that show an eval's prompt, and below it one column per model's reply."""
 
     def __init__(self, window: WindowState, evaluation: Eval, chosen: int = 0) -> None:
         super().__init__()
@@ -107,7 +107,10 @@ class _SideBySideScreen(Screen[str], ShowsNotices):
         raise NotImplementedError
 
     def get_key_hints(self) -> dict[str, str]:
-        """Return the key hints for the footer, as a mapping from action IDs or keys to short labels."""
+        """Return the keyboard shortcuts to list in the footer.
+
+        Each dictionary key is an action ID or the name of a keyboard key. Each value is a short label.
+        """
         raise NotImplementedError
 
     def compose(self) -> ComposeResult:
@@ -118,9 +121,10 @@ class _SideBySideScreen(Screen[str], ShowsNotices):
         yield Bar(lambda width: self.window.keymap.footer(self.get_key_hints(), width))
 
     async def read_row(self, row: int, repeat: int) -> list[list[Message]]:
-        """Load an eval row's prompt into `self.case`, and return one list of reply messages for each model.
+        """Load one test case of the eval into `self.case`. Return one list of reply messages per model.
 
-        An eval may run each row several times. `repeat` is the number of the run to load.
+        `row` is the number of the test case. An eval may run each test case several times, and `repeat` says
+        which of those runs to load.
         """
 
         def read(store: Store) -> tuple[Case, list[list[Message]]]:
@@ -141,7 +145,7 @@ class _SideBySideScreen(Screen[str], ShowsNotices):
 
     @property
     def _visible_panes(self) -> range:
-        """The indexes of the panes that fit on the screen. The selected pane is always one of them."""
+        """The indexes of the reply columns that fit on the screen. They include the selected column."""
         count = min(len(self.panes), max(1, self.size.width // _MIN_PANE_WIDTH))
         first = min(self.selected_index // count * count, len(self.panes) - count)
         return range(first, first + count)
@@ -173,7 +177,10 @@ class _SideBySideScreen(Screen[str], ShowsNotices):
         self.action_scroll(step * max(1, self.panes[self.selected_index].transcript.outer_size.height - 2))
 
     def action_details(self) -> None:
-        """Show the row's full prompt, expected answer and rubric, and the notes on the selected reply."""
+        """Open a page with the details of the current test case and of the selected reply.
+
+        The page shows the full prompt, the expected answer, the grading rubric, and the notes on the reply.
+        """
         case = self.case
         content = self.panes[self.selected_index].content
         parts = {
@@ -203,7 +210,10 @@ class _SideBySideScreen(Screen[str], ShowsNotices):
         ]
 
     def _prompt_lines(self, width: int) -> list[Line]:
-        """Render the start of the row's prompt, and one line each for its expected answer and its rubric."""
+        """Render the start of the current test case's prompt.
+
+        If the test case has an expected answer or a grading rubric, add one line for each.
+        """
         case = self.case
         width = max(10, width)
         lines = plain_lines(case.prompt[:_MAX_PROMPT_PREVIEW_LENGTH], width - 4)
@@ -218,7 +228,7 @@ class _SideBySideScreen(Screen[str], ShowsNotices):
 
 
 class RowScreen(_SideBySideScreen):
-    """Shows the replies to one eval row side by side, with each model's name and grade.
+    """Shows the replies to one test case of an eval side by side, with each model's name and grade.
 
     If the user chooses to continue a reply as a chat, the screen's result is the ID of that chat's session.
     """
@@ -279,7 +289,10 @@ class RowScreen(_SideBySideScreen):
         return _PaneContent(title, grade, reply, notes)
 
     def action_turn(self, step: int) -> None:
-        """Move forward or back by the given number of rows, wrapping around at either end."""
+        """Move forward by `step` test cases of the eval, or back if it is negative.
+
+        Moving past either end wraps around to the other end.
+        """
         self.row = self._rows[(bisect_left(self._rows, self.row) + step) % len(self._rows)]
         self._load_row()
 
@@ -288,7 +301,10 @@ class RowScreen(_SideBySideScreen):
         self._load_row()
 
     def action_chat(self) -> None:
-        """Save the selected reply as a new chat session, and close this screen with that session's ID."""
+        """Create a chat that continues from the selected reply, and close this screen.
+
+        The screen's result is the session ID of the new chat.
+        """
 
         async def create_session() -> None:
             key = ResultKey(self.row, self.selected_index, self._repeat)
@@ -334,7 +350,7 @@ class VoteScreen(_SideBySideScreen):
         self.action_turn(0)
 
     def action_vote(self, pane: int | None) -> None:
-        """Vote for the reply in the pane with this index, or for a tie if `pane` is None."""
+        """Vote for the reply in the column whose index is `pane`. If `pane` is None, vote for a tie."""
         if self.order and (pane is None or pane < len(self.order)):
             winner = None if pane is None else self.order[pane]
             vote = Vote(*self._ballots[self._ballot_index], winner)
@@ -349,7 +365,10 @@ class VoteScreen(_SideBySideScreen):
             self.action_turn(0)
 
     def action_turn(self, step: int) -> None:
-        """Move forward or back by the given number of rows. Close the screen after the last row."""
+        """Move forward by `step` test cases of the eval, or back if it is negative.
+
+        Moving past the last test case closes the screen.
+        """
 
         async def load() -> None:
             replies = await self.read_row(*self._ballots[self._ballot_index])
