@@ -36,10 +36,10 @@ def open_core(paths: Paths, *, replace_damaged: bool = False) -> Core:
 
 
 def open_demo(paths: Paths) -> Core:
-    """Return a `Core` with scripted replies, the user's own theme and keys, and a temporary history.
+    """Return a `Core` for the demo mode, in which the replies are scripted.
 
-    This reads files, so call it off the event loop.
-    """
+    The demo uses the user's own theme and key bindings. Its chats are saved in a temporary database. This
+    function reads files, so call it off the event loop."""
     from claude_tui.demo.demo_backend import DemoBackend
     from claude_tui.demo.demo_connections import DemoConnections
 

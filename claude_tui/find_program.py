@@ -8,8 +8,8 @@ from pathlib import Path
 def find_program(name: str) -> str | None:
     """Return the full path of a program on the PATH, or None if it is not there.
 
-    This is used in place of `shutil.which`, which also searches the untrusted working folder.
-    """
+    Use this instead of `shutil.which`. That function can also search the working folder, which may contain
+    untrusted programs."""
     extensions = [""]
     if sys.platform == "win32" and not Path(name).suffix:
         extensions = os.environ.get("PATHEXT", ".COM;.EXE;.BAT;.CMD").split(";")

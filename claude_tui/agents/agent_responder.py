@@ -34,7 +34,9 @@ class AgentResponder:
     async def send(
         self, text: str, attachments: Sequence[Attachment] = (), editing: Message | None = None
     ) -> ActiveTurn:
-        """Send a prompt to the agent. Raise an error if `editing` is given: prompts cannot be edited."""
+        """Send a prompt to the agent, and return the running turn.
+
+        If `editing` is given, raise an error. The earlier prompts of an agent's chat cannot be edited."""
         if editing:
             self._conversation.require(Capability.BRANCHES)
         return await send_to_agent.send(self._conversation, text, attachments)
@@ -53,14 +55,16 @@ class AgentResponder:
         return f"{_UNSUPPORTED[ability]} /new starts an ordinary chat."
 
     def adapt_target(self, target: Target) -> Target:
-        """Return `target` with code execution enabled.
+        """Return a copy of `target` with code execution enabled.
 
-        An agent always has a sandbox, so it can accept any kind of attachment.
-        """
+        A Managed Agent always has a sandbox for running code, so it can accept any kind of attachment."""
         return target._replace(parameters=replace(target.parameters, runs_code=True))
 
     def status(self, target: Target) -> list[StatusItem]:
-        """Return the items of the status line: connection, geography, agent name, model, state and cost."""
+        """Return the items of the status line.
+
+        They show the connection, the geography (where requests must run, such as `eu`), the agent's name, the
+        model, the agent's state and the cost."""
         link = get_agent_link(self._conversation)
         items = [StatusItem(1, target.connection_label, "marker")]
         if link.geo:

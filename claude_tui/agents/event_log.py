@@ -85,15 +85,16 @@ class EventLog:
 
     @property
     def is_idle(self) -> bool:
-        """True if the session has ended, or if no turn is running and none is expected to start."""
+        """True if the agent has no work in progress and none is expected.
+
+        After the agent's session has ended, this is always True."""
         return self.has_ended or not (self.is_in_turn or self._awaited_ids)
 
     @property
     def is_queue_blocked(self) -> bool:
-        """True if the last turn ended in a way that keeps queued prompts from starting.
+        """True if the agent will not start its queued prompts, because of the way its last turn ended.
 
-        The causes are exhausted retries, a spent budget, and a terminated session.
-        """
+        There are three causes: the retries ran out, the budget was spent, or the session was terminated."""
         return self._stop_reason in _QUEUE_BLOCKING_REASONS
 
     @property
@@ -135,7 +136,7 @@ class EventLog:
         return self._replies.current_reply
 
     def take_changes(self) -> list[Message]:
-        """Return the messages that have changed since the last call, in the order of the events."""
+        """Return the chat messages that have changed since the last call, earliest change first."""
         changed, self._changed = self._changed, {}
         return list(changed.values())
 
@@ -158,7 +159,7 @@ class EventLog:
                 self._awaited_ids.add(event_id)
 
     def stop_awaiting(self) -> None:
-        """Stop expecting the queued prompts to start a turn."""
+        """Stop expecting the agent to answer the prompts that are still waiting in its queue."""
         self._awaited_ids.clear()
 
     def mark_disconnected(self) -> None:
@@ -257,8 +258,8 @@ class EventLog:
     def _prompt_for(self, key: str, event: Json) -> Message:
         """Return the chat message for the `user.message` event whose ID is `key`.
 
-        If this machine sent the prompt, its local copy is used instead of the event's content.
-        """
+        If the prompt was sent from this computer, use the copy that was kept here instead of the event's
+        content."""
         if key in self.queued:
             return self.queued[key]
         prompt = Message("", None, "user", [], key, timestamp_at(event, "processed_at") or time.time())
@@ -311,7 +312,10 @@ class EventLog:
         self.notices.append(text)
 
     def _apply_idle(self, key: str, event: Json) -> None:
-        """Apply an idle event, which either ends the turn or lists the tool calls that need a response."""
+        """Update the state for an event that says that the agent has become idle.
+
+        There are two cases. Either the agent's turn has ended, or the agent is waiting for responses to the
+        tool calls that the event lists. `key` is the event's ID."""
         reason = text_at(event, "stop_reason", "type") or "end_turn"
         if reason == "requires_action":
             listed_ids = value_at(event, "stop_reason", "event_ids") or ()
@@ -331,10 +335,10 @@ class EventLog:
             self.stop_awaiting()
 
     def mark_ended(self, key: str = "end") -> None:
-        """Mark the session as permanently ended.
+        """Mark the agent's session as permanently ended.
 
-        Prompts that are still queued will never be answered. They are added to the chat with a notice.
-        """
+        Prompts that are still queued will never be answered. They are added to the chat with a notice. If a
+        turn is running, it is ended, and `key` is used as the ID of the event that ended it."""
         if self.is_in_turn:
             self._end_turn(key, "terminated")
         for prompt in list(self.queued.values()):

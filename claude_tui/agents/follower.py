@@ -43,10 +43,10 @@ _STILL_QUEUED = "The agent has not taken your message. The platform keeps it que
 
 
 def follow(conversation: Conversation, *, waits: bool = True) -> "Follower":
-    """Return the conversation's running `Follower`, or start a new one.
+    """Return the `Follower` (a background task) that shows and saves what the conversation's agent does.
 
-    If `waits` is False, a new follower only fetches past events and does not wait for the agent to finish.
-    """
+    If no such task is running, start one. If `waits` is False, the new task only fetches past events. It does
+    not wait for the agent to finish."""
     for turn in conversation.turns:
         if isinstance(turn, Follower) and not turn.is_ending:
             return turn
@@ -54,10 +54,9 @@ def follow(conversation: Conversation, *, waits: bool = True) -> "Follower":
 
 
 class Follower(BaseTurn):
-    """A background task that shows and saves what an agent does, until the agent is idle.
+    """A background task that shows and saves what a Managed Agent does, until the agent is idle.
 
-    If the task fails or is cancelled, the agent keeps working on the platform.
-    """
+    If this task fails or is cancelled, the agent keeps working on the server."""
 
     def __init__(self, conversation: Conversation, waits: bool) -> None:
         super().__init__(conversation, conversation.session)
@@ -107,9 +106,9 @@ class Follower(BaseTurn):
     def stop(self) -> None:
         """Interrupt the agent.
 
-        While past events are still loading, there are two cases in which this cancels the follower instead:
-        the agent was last known to be idle, or this is the second request to stop.
-        """
+        While the session's past events are still loading, this may cancel the local background task instead.
+        It does so in two cases: the agent was last known to be idle, or this is the second request to
+        stop."""
         if not self._service.done() and (self.stopped or not get_agent_link(self.conversation).is_working):
             self.detach()
         # In a script, Ctrl+C is meant for the script's own prompt, even if that prompt is still queued.
@@ -118,10 +117,9 @@ class Follower(BaseTurn):
         self._wake_up.set()
 
     def wait_for_next_turn(self) -> None:
-        """Keep following for a few more seconds, even if the agent is idle.
+        """Keep reading the agent's events for a few more seconds, even if the agent is idle.
 
-        Call this when the session may be about to run, but no event shows that yet.
-        """
+        Call this when the agent may be about to start a turn, but no event shows that yet."""
         self._deadlines["run"] = time.monotonic() + PATIENCE_SECONDS
 
     def ask_again(self) -> None:
@@ -132,11 +130,11 @@ class Follower(BaseTurn):
 
     @asynccontextmanager
     async def hold_open(self) -> AsyncIterator[ServiceClient]:
-        """Keep the follower running while the caller sends a prompt, and yield the client to send it with.
+        """Keep reading the agent's events while the caller sends a prompt. Yield the client to send with.
 
-        First wait until the past events are read and any pending interrupt is sent. Only one caller at a time
-        may use this context manager.
-        """
+        Before yielding, wait until the session's past events are read. If the user has asked to interrupt the
+        agent, also wait until that request is sent. Only one caller at a time may use this context
+        manager."""
         self._is_held_open = True
         ready = asyncio.create_task(self._wait_until_ready_to_send())
         try:
@@ -207,7 +205,9 @@ class Follower(BaseTurn):
                 self._update_chat(service, mirror)
 
     async def _step(self, handler: AgentRequestHandler) -> bool:
-        """Send any pending interrupt and tool responses. Return whether the follower should keep running."""
+        """Send the agent any interrupt request or tool responses that are waiting to be sent.
+
+        Return True if this background task should keep reading the agent's events."""
         log = self._log
         if not self._waits:
             return self._is_held_open
@@ -237,8 +237,8 @@ class Follower(BaseTurn):
     def _may_start_turn(self) -> bool:
         """Return whether the idle agent may be about to start a turn.
 
-        A prompt that was queued earlier, or by another client, can start one.
-        """
+        For example, a prompt may still be in the agent's queue from earlier, or another client may have
+        queued one."""
         log = self._log
         watches_queue = not self._has_waited or (self._is_attended and not log.is_queue_blocked)
         is_expected = "run" in self._deadlines or (bool(log.queued) and watches_queue)
@@ -270,7 +270,9 @@ class Follower(BaseTurn):
     # Showing and saving
 
     def _update_chat(self, service: ServiceClient, mirror: Mirror) -> None:
-        """Copy new messages, the state and the cost from the log to the chat, and show any new notices."""
+        """Copy the agent's new messages, its state and its cost from the event log to the chat.
+
+        Also show the user any new notices."""
         log, link = self._log, get_agent_link(self.conversation)
         mirror.merge_from_log(is_live=self._service.done())
         if not self._service.done():
@@ -292,10 +294,10 @@ class Follower(BaseTurn):
                 self.conversation.emit(events.UserNotified(notice))
 
     def _may_be_paused(self) -> bool:
-        """Return whether AWS may have paused the session after six hours without input from the user.
+        """Return whether AWS may have paused the agent's session.
 
-        AWS does not document how a pause appears in the events, so this uses the elapsed time.
-        """
+        AWS does that after six hours without input from the user. It does not document how a pause appears in
+        the session's events, so this method judges by the elapsed time."""
         log = self._log
         until = time.time() if log.is_in_turn else log.last_event_at
         seconds_without_input = until - log.last_user_event_at if until and log.last_user_event_at else 0

@@ -38,7 +38,9 @@ class ReplyBuilder:
         return self._streaming_id is not None
 
     def _edit_reply(self) -> Message:
-        """Return the current reply, and pass it to the change callback. Start a new one if there is none."""
+        """Return the current reply so that the caller can change it. If there is no current reply, start one.
+
+        The reply is also reported as changed, through the `on_change` callback."""
         if self.current_reply is None:
             self.current_reply = Message(
                 "",
@@ -66,14 +68,16 @@ class ReplyBuilder:
             self._edit_reply()
 
     def mark_disconnected(self) -> None:
-        """Ignore further streamed text for the current message, because the stream was disconnected.
+        """Record that the event stream was disconnected, and ignore the rest of the streaming message.
 
-        Adding more text would leave a gap. The full message arrives later as a separate event.
-        """
+        Some of that message's text may have been missed, so adding later text would leave a gap. The full
+        message arrives later as a separate event."""
         self._streaming_id = None
 
     def add_message(self, event: Json) -> None:
-        """Add the content of an `agent.message` event to the reply, replacing any streamed preview."""
+        """Add the content of an `agent.message` event to the current reply.
+
+        The event holds the full message, so it replaces any partial text that was streamed earlier."""
         self._drop_previews()
         for number, block in enumerate(map(normalize_block, dicts_in(event.get("content")))):
             if block["type"] == "text" and number == 0:
@@ -82,10 +86,10 @@ class ReplyBuilder:
                 self._edit_reply().content.append(block)
 
     def _add_text(self, text: str) -> Block:
-        """Append a text block to the reply, and return the block.
+        """Append a text block to the current reply, and return the block.
 
-        Adjacent text blocks are displayed as one passage, so a blank line is added between two messages.
-        """
+        If the previous block is also text, put a blank line before `text`. Without that line, the two blocks
+        would be displayed as one paragraph."""
         content = self._edit_reply().content
         gap = "\n\n" if content and content[-1]["type"] == "text" else ""
         content.append({"type": "text", "text": gap + text})
@@ -118,7 +122,7 @@ class ReplyBuilder:
         return block
 
     def add_tool_result(self, call_id: str, event: Json) -> None:
-        """Add a tool result to the reply that made the call, even if that reply is already closed."""
+        """Add a tool result to the reply that made the call, even if that reply has already ended."""
         if reply := self._replies_by_call_id.pop(call_id, None):
             result = {
                 "type": "agent_tool_result",
@@ -138,7 +142,9 @@ class ReplyBuilder:
     # Model requests, cost, and ending a reply
 
     def begin_request(self, event_id: str) -> None:
-        """Handle the start of a model request. Close the current reply if it has grown too long."""
+        """Handle the event that says that the agent has started a request to its model.
+
+        If the current reply has too many blocks, end it, so that further content starts a new reply."""
         self._drop_previews()  # Any remaining preview is from a failed request that is being retried.
         if self.current_reply and len(self.current_reply.content) >= _MAX_BLOCKS_PER_REPLY:
             self.close(event_id)
@@ -149,11 +155,10 @@ class ReplyBuilder:
         self._streaming_id = None
 
     def add_cost(self, cents_so_far: int | None) -> None:
-        """Charge the current reply with the tokens and the cost that have accumulated since this last ran.
+        """Add to the current reply the tokens and the cost that have accumulated since the last call.
 
-        The platform reports only the total cost of the session, in whole cents and including sandbox time.
-        `cents_so_far` is that total, or None if it is unknown.
-        """
+        The platform reports only the total cost of the session. That total is in whole cents and includes
+        sandbox time. `cents_so_far` is that total, or None if it is unknown."""
         new_cents = None if cents_so_far is None else max(0, cents_so_far - self._billed_cents)
         if not self._unbilled_usage and not new_cents:
             return
@@ -168,9 +173,8 @@ class ReplyBuilder:
     def end_turn(self, event_id: str, status: Status, stop_reason: str) -> Message:
         """Finish the last reply of a turn with the given status, and return that reply.
 
-        If the turn was stopped or failed, the reply keeps the text that was streamed so far. The server does
-        not store that text.
-        """
+        If the turn was stopped or failed, the reply keeps the text that was streamed so far. This is the only
+        copy, because the server does not store unfinished text."""
         self.add_cost(None)
         reply = self._edit_reply()
         if status != "complete":

@@ -9,7 +9,7 @@ from claude_tui.platforms.progress import Retrying, SignInOutput
 
 
 class MessageAdded(NamedTuple):
-    """A message was added to the end of a thread."""
+    """A message was added to the end of a `Thread`, which is one sequence of prompts and replies."""
 
     thread: Thread
     message: Message
@@ -38,10 +38,9 @@ class ToolResultAdded(NamedTuple):
 
 
 class ReplyNoticeAdded(NamedTuple):
-    """A notice was added to a reply, for example because a setting was adapted or the profile switched.
+    """A notice for the user was added to a reply. The notice is also saved with the reply.
 
-    The notice is also saved with the reply.
-    """
+    For example, it may say that a setting was changed to suit the model, or that another profile was used."""
 
     thread: Thread
     reply: Message
@@ -77,11 +76,16 @@ class TurnEnded(NamedTuple):
 
 
 class BranchChanged(NamedTuple):
-    """The chat has switched to another branch, or one of its messages was excluded or included again."""
+    """The chat's next request will contain different messages.
+
+    Either the chat has switched to another branch of its message tree, or a message was excluded from
+    requests, or an excluded message was included again."""
 
 
 class OptionsChanged(NamedTuple):
-    """The chat's settings or restrictions have changed, so its next request may be different."""
+    """The chat's settings have changed, so its next request may be different.
+
+    This includes a change to the chat's restrictions, such as a rule that requests must run in the EU."""
 
 
 class SessionChanged(NamedTuple):
@@ -89,7 +93,9 @@ class SessionChanged(NamedTuple):
 
 
 class QueueChanged(NamedTuple):
-    """A prompt was queued to be sent after the replies in progress, or was removed from the queue."""
+    """The queue of prompts has gained or lost a prompt.
+
+    A queued prompt is sent after the replies in progress have ended."""
 
 
 class SaveFailed(NamedTuple):

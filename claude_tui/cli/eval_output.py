@@ -26,8 +26,8 @@ from claude_tui.text import printable
 def run_eval(core: Core, evaluation: Eval, as_json: bool, *, waits: bool) -> int:
     """Run or resume an eval with a progress bar, print its results, and return the exit status.
 
-    If `waits` is False, return as soon as any batches are submitted.
-    """
+    An eval may send its requests through the Batch API. If `waits` is False, return once those batches are
+    submitted, without waiting for their results."""
     core.history.may_write_on_event_loop = True
     bar = ProgressBar()
     store = core.history.open()
@@ -54,9 +54,8 @@ def run_eval(core: Core, evaluation: Eval, as_json: bool, *, waits: bool) -> int
 def print_summary(store: Store, eval_id: str, as_json: bool, *, is_saved: bool) -> int:
     """Print an eval's results, and return the exit status.
 
-    The status is 0 if the eval is complete or is waiting for batches, and 1 otherwise. `is_saved` says
-    whether the eval is saved. If it is, also print the command that the user can run next.
-    """
+    The status is 0 if the eval is complete or is waiting for results from the Batch API. Otherwise it is 1.
+    Set `is_saved` if the eval is saved permanently. A suggestion for the next command is then printed too."""
     board = print_scoreboard(store, eval_id, as_json)
     if is_saved:
         print_notice(_next_step(store, board))
@@ -79,7 +78,9 @@ def _next_step(store: Store, board: scoreboard.Scoreboard) -> str:
 
 
 def print_scoreboard(store: Store, name: str, as_json: bool) -> scoreboard.Scoreboard:
-    """Print the scores of the eval with the ID `name`, as a table or as JSON, and return them."""
+    """Print an eval's scores, and return them. `name` is the eval's ID.
+
+    If `as_json` is true, print JSON instead of a table."""
     board = scoreboard.load_scoreboard(store, name)
     if as_json:
         sys.stdout.writelines(export_results.as_json(store, board))

@@ -119,11 +119,11 @@ def _validate(text: str, schema: Json) -> tuple[str, str | None]:
 
 
 def _fix_letter_case(holder: list[Any], errors: list[Any]) -> bool:
-    """Correct the letter case of enum values in `holder[0]`, and return whether anything was changed.
+    """Correct the letter case of enum values in a model's JSON answer. Return whether anything was changed.
 
-    `holder[0]` is parsed JSON, and `errors` are its validation errors. The API guarantees that the model
-    writes one of the enum's values, but the letter case may differ: "Red" instead of "red", for example.
-    """
+    `holder[0]` is the parsed answer, which is changed in place. `errors` are its validation errors. The API
+    guarantees that the model writes one of the enum's values, but the letter case may differ: "Red" instead
+    of "red", for example."""
     has_changed = False
     for error in errors:
         has_changed |= _fix_letter_case(holder, error.context)  # These are the errors of each alternative.

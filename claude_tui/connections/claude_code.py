@@ -97,7 +97,9 @@ def is_connection_set_in_shell() -> bool:
 
 
 def _has_credential_header() -> bool:
-    """Return True if the environment sets both a base URL and a custom header that carries a credential."""
+    """Return True if environment variables set both of these: a base URL, and a credential header.
+
+    A credential header is a custom `Authorization` or `x-api-key` header."""
     return bool(
         get_variable("ANTHROPIC_BASE_URL")
         and {"authorization", "x-api-key"} & environment.read_custom_headers().keys()
@@ -137,9 +139,8 @@ def _sign_in_settings(platform: Platform, code_settings: ClaudeCodeSettings) -> 
 def _first_party_sign_in_settings(code_settings: ClaudeCodeSettings) -> Layer | None:
     """Return the profile settings for signing in to Anthropic's own API, or None if no credential is set.
 
-    A key in Claude Code's files takes precedence over a key in the shell's environment, because the shell's
-    key may be meant for another host.
-    """
+    If Claude Code's settings files and the shell's environment both have an API key, use the one from the
+    files. The shell's key may be meant for another host."""
     if code_settings.env.get("ANTHROPIC_AUTH_TOKEN", "").strip():
         return Profile.key_env.to_layer("ANTHROPIC_AUTH_TOKEN")
     if code_settings.env.get("ANTHROPIC_API_KEY", "").strip():
@@ -160,10 +161,10 @@ def _first_party_sign_in_settings(code_settings: ClaudeCodeSettings) -> Layer | 
 
 
 def _model_settings(code_settings: ClaudeCodeSettings, settings: Settings) -> Layer:
-    """Return the model ID overrides and the default model from Claude Code's settings.
+    """Return profile settings that hold Claude Code's model ID overrides and its default model.
 
-    The default model is omitted if ANTHROPIC_MODEL or this program's own settings already choose one.
-    """
+    If `ANTHROPIC_MODEL` or this program's own `settings` already choose a model, the result does not include
+    Claude Code's default model."""
     ids = {}
     for name, model_id in code_settings.model_overrides.items():
         catalog_model = catalog.find_by_name(name)

@@ -23,7 +23,9 @@ _MODEL = Model(
 
 
 class _DemoPlatform(Platform):
-    """A fake platform that needs no credential and routes every model name to the scripted model."""
+    """A fake platform for the demo mode, which needs no credential.
+
+    Whichever model the user names, the demo's scripted model answers."""
 
     name = "demo"
     title = "the demo"

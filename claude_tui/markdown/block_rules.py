@@ -51,11 +51,10 @@ def parse_too_deep_line(state: StateBlock, start: int, end: int, silent: bool) -
 
 
 def parse_fence(state: StateBlock, start: int, end: int, silent: bool) -> bool:
-    """Parse a fenced code block, if one begins at the line `start`.
+    """If a fenced code block begins at the line `start`, parse it and return True.
 
-    Unlike in CommonMark, a code block whose language is Markdown or plain text may contain other code blocks,
-    because models write them that way. An inner block starts at a fence that names a language.
-    """
+    If the block's language is Markdown or plain text, the block may contain other code blocks. CommonMark
+    does not allow that, but models write it. An inner block starts at a fence that names a language."""
     opening = _FENCE.fullmatch(_get_line(state, start))
     if not opening or state.is_code_block(start):
         return False
@@ -172,11 +171,10 @@ def parse_math(state: StateBlock, start: int, end: int, silent: bool) -> bool:
 
 
 def _is_display_formula(text_before: str, rest: str, closer: str, next_line: str) -> bool:
-    """Return whether an opening delimiter such as `$$` really starts a display formula.
+    """Return whether an opening delimiter such as `$$` really starts a display (block) formula.
 
-    `text_before` and `rest` are the parts of the line before and after that delimiter. `closer` is the
-    delimiter that would end the formula.
-    """
+    `text_before` is the part of the line before that delimiter, and `rest` is the part after it. `closer` is
+    the delimiter that would end the formula."""
     if text_before and (text_before.count("`") % 2 or not text_before.endswith((" ", ":", "："))):
         return False
     body, closing, text_after = rest.partition(closer)
@@ -233,10 +231,10 @@ def _starts_another_block(state: StateBlock, number: int, end: int) -> bool:
 
 
 def _add_node(state: StateBlock, node: Node, start: int, end: int) -> bool:
-    """Add a token for `node`, which covers the lines from `start` to `end`, and continue after them.
+    """Add a token for `node`, and move the parser to the line `end`.
 
-    The result is always True, so that a rule can return it directly.
-    """
+    The node covers the lines from `start` up to, but not including, `end`. The result is always True, so that
+    a parsing rule can return it directly to report a match."""
     token = state.push("node", "", 0)
     token.map = [start, end]
     token.meta["node"] = node

@@ -43,9 +43,9 @@ class Delimiter:
 def pair_delimiters(text: str, delimiters: list[Delimiter], streaming_from: int | None = None) -> None:
     """Match opening delimiters with closing ones, and record the result in each `Delimiter`.
 
-    From the offset `streaming_from` on, the text is still streaming, so an opening delimiter there takes
-    effect even without a closing one.
-    """
+    `streaming_from` is the offset where the unfinished part of `text` begins, or None if the text is
+    complete. In the unfinished part, a closing delimiter may not have arrived yet. So an opening `*` or `~~`
+    there takes effect even without one."""
     openers: list[Delimiter] = []
     for delimiter in delimiters:
         if delimiter.length > 3 or delimiter.character * min(delimiter.length, 2) not in _STYLE_BY_MARKER:
@@ -73,10 +73,10 @@ def pair_delimiters(text: str, delimiters: list[Delimiter], streaming_from: int 
 
 
 def _find_opener(text: str, closer: Delimiter, openers: list[Delimiter]) -> int | None:
-    """Return the index in `openers` of the delimiter that `closer` closes, or None.
+    """Return the index in `openers` of the delimiter that `closer` closes, or None if there is none.
 
-    If the text between the two does not look like emphasis, the opener is removed from the list.
-    """
+    If a delimiter matches but the enclosed text does not look like emphasis, remove that delimiter from
+    `openers` and return None."""
     for index in reversed(range(len(openers))):
         opener = openers[index]
         if opener.character == closer.character and (
@@ -145,10 +145,10 @@ def _can_close(text: str, run: Delimiter, mark: str, inside: str) -> bool:
 
 
 def _is_emphasis(mark: str, inside: str, before: str) -> bool:
-    """Return whether the text between two markers is emphasized prose, not code or a glob pattern.
+    """Return whether `inside`, the text between two markers, is meant as emphasis.
 
-    `before` holds the two characters before the opening marker.
-    """
+    If it looks like code or a glob pattern, return False. `mark` is the marker, such as `**`. `before` holds
+    the two characters before the opening marker."""
     if not inside:
         return False
     if mark == "**":

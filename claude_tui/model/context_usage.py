@@ -66,12 +66,11 @@ def last_pass_input_tokens(reply: Message, earlier: Sequence[Message] = ()) -> i
     """Return the number of input tokens that the model read in its last pass for this reply.
 
     A pass is one reading of the whole conversation. The model makes another pass after each server-side tool
-    call, and the server may report only the sum of all passes. The last pass is then estimated from that sum.
-    This is possible because each pass reads the same input as the first one, plus the reply so far.
+    call. If the server reports only the sum of all passes, the last pass is estimated from that sum. This is
+    possible because each pass reads the same input as the first one, plus the reply so far.
 
-    `earlier` holds the messages before the reply. They are used to estimate the first pass if its size was
-    not recorded.
-    """
+    `earlier` holds the messages before the reply. If the size of the first pass was not recorded, it is
+    estimated from those messages."""
     if passes := usage_iterations(reply.usage, "message"):
         return prompt_tokens(passes[-1])
     total = prompt_tokens(reply.usage)
@@ -86,10 +85,10 @@ def last_pass_input_tokens(reply: Message, earlier: Sequence[Message] = ()) -> i
 
 
 def _sizes_before_each_later_pass(reply: Message) -> list[int]:
-    """Estimate how many tokens the reply held each time that the model read server-side tool results.
+    """Return the estimated size of the reply, in tokens, at each point where the model read it again.
 
-    Each size includes those results. Consecutive results are read together, so they give only one size.
-    """
+    The model reads the conversation again after a server-side tool returns a result. Each size includes the
+    results up to that point. Consecutive results are read together, so they give only one size."""
     is_result = [str(block["type"]).endswith("_tool_result") for block in reply.content]
     if not any(is_result):
         return []

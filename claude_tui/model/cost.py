@@ -45,12 +45,13 @@ def prompt_tokens(usage: Json) -> int:
 def cost_usd(
     usage: Json, model: Model, premium: float = 1, cache: str = "5m", largest_prompt: int | None = None
 ) -> float | None:
-    """Return the cost of one request in US dollars, or None if the price is unknown (which is not free).
+    """Return the cost of one request in US dollars. None means that the price is unknown, not zero.
 
-    `premium` multiplies the token prices, and `cache` is the cache lifetime that was requested. When
-    server-side tools run, the token counts are sums over several passes, so the price tier is chosen by
-    `largest_prompt`, the input size of the largest pass.
-    """
+    `premium` multiplies the token prices. `cache` is the lifetime that was requested for the prompt cache.
+
+    Some models cost more for a long prompt. When server-side tools run, the model reads the prompt several
+    times, and `usage` holds only the sum. Pass the size of the largest single reading as `largest_prompt`, so
+    that the right price is chosen."""
     if model.prices is None or "input_tokens" not in usage:
         return None
     if largest_prompt is None:
@@ -123,7 +124,9 @@ def cost_with_fallbacks(message: Message, requested_model: Model, premium: float
 
 
 def is_unbilled_refusal(message: Message) -> bool:
-    """Return whether the model refused without any output, for a reason that is not charged for."""
+    """Return whether the message is a refusal that the API does not charge for.
+
+    A refusal is free if it has no output and its category is not one of the billed categories."""
     stop_details = message.details.get("response", {}).get("stop_details")
     category = stop_details.get("category") if isinstance(stop_details, dict) else None
     has_output = any(block["type"] != "text" or block.get("text") for block in message.content)

@@ -45,7 +45,7 @@ def _find_matching_sdk_profile(profile: Profile) -> sdk_profile.SdkProfile | Non
 
 
 def _sdk_profile_to_layer(sdk: sdk_profile.SdkProfile) -> Layer:
-    """Validate the settings in a profile of the official SDK, and return them as a settings layer."""
+    """Validate the settings in a profile of the official Anthropic SDK, and return them as a `Layer`."""
     values = sdk.settings()
     origin = f"In the SDK profile {sdk.name},"
     settings = (setting for setting in Profile.fields() if setting.name in values)

@@ -14,7 +14,10 @@ _LIFT_GUARDRAIL_HINT = (
 
 
 class RestrictionError(UsageError):
-    """A request was not sent, because it would break a geography or guardrail restriction."""
+    """A request was not sent, because it would break one of the chat's restrictions.
+
+    A restriction requires either a geography (where requests must run, such as `eu`) or a guardrail (a
+    content filter on the platform)."""
 
     def __init__(self, what: str, reason: str, hint: str) -> None:
         sentence = reason[:1].upper() + reason[1:]
@@ -23,18 +26,21 @@ class RestrictionError(UsageError):
 
 
 def geography_error(geo: str | None, reason: str, hint: str = "") -> RestrictionError:
-    """Return the error for a request that cannot be restricted to the geography `geo`."""
+    """Return the error to raise when there is no guarantee that a request would run in `geo`.
+
+    `geo` is a geography (where requests must run, such as `eu`). `hint` is the advice that is shown with the
+    error. If it is empty, the default advice is used."""
     return RestrictionError(
         f"geography {geo}", reason, hint or f"Choose another model or profile. {LIFT_GEOGRAPHY_HINT}"
     )
 
 
 def check(required: RequiredRestrictions, applied: Restrictions, description: str) -> None:
-    """Raise `RestrictionError` if a request is less restricted than its content requires.
+    """Raise `RestrictionError` if a request would send content under weaker restrictions than before.
 
-    `required` holds the restrictions that the content was sent under before, and `applied` holds those that
-    this request would have. `description` names the request in the error message.
-    """
+    An example of a restriction is that requests must run in the EU. `required` holds the restrictions under
+    which the content was sent before. `applied` holds the restrictions that this request would have.
+    `description` names the request in the error message."""
     violated = sorted((record for record in required if not record.allows(applied)), key=repr)
     for record in violated:
         if not record.allows_geo(applied.geo):

@@ -37,7 +37,9 @@ _OUTSIDE_THE_EU = ("europe-west2", "europe-west6")  # London and Zürich.
 
 
 def _geo_of(location: str) -> str | None:
-    """Return the geography of a Vertex AI location, such as "eu" for europe-west1, or None if it has none."""
+    """Return the geographic area that a Vertex AI location belongs to, such as "eu" for europe-west1.
+
+    Return None if the location is in none of the areas that this program knows."""
     if location in ("global", *_MULTI_REGIONS):
         return location
     geo_by_prefix = {"us-": "us", "europe-": "eu", "asia-": "apac", "australia-": "au"}

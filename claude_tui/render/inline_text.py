@@ -73,11 +73,10 @@ def _run_spans(run: InlineRun) -> Iterator[Span]:
 
 
 def _formula_spans(run: InlineRun, style: str) -> Spans:
-    """Return an inline formula as spans, or no spans if it cannot be drawn on one line.
+    """Return an inline formula as styled spans. If it cannot be drawn on one line, return no spans.
 
-    A formula may end with a result that LaTeX draws in a frame. A frame does not fit on one line, so that
-    result is highlighted instead.
-    """
+    A formula may end with a boxed result. A box does not fit on one line, so that result is highlighted
+    instead."""
     if (tree := latex.parse(run.latex)) is None:
         return ()
     *leading_items, last = tree.items if isinstance(tree, Group) else (tree,)

@@ -79,10 +79,10 @@ class History:
 
         Canceling the caller does not stop the write.
 
-        Set `is_one_of_many` for each of a long series of small writes. Handing such a write to another thread
-        takes longer than the write itself. It may therefore run directly on the event loop, if the disk is
-        fast and idle. If that attempt fails, it is repeated on the thread, so `change` must be atomic.
-        """
+        Writes normally run on a background thread. For a small write, switching threads takes longer than the
+        write itself. So set `is_one_of_many` for each write in a long series of small ones. If the disk is
+        fast and idle, the write may then run directly on the event loop. If that attempt fails, the write is
+        repeated on the background thread, so `change` must be atomic."""
 
         def write_and_time() -> T:
             started_at = time.monotonic()

@@ -18,10 +18,9 @@ def summarize_spend(database: Database, by: Grouping, since: float = 0) -> list[
 
     Only replies from the Unix time `since` onward are included.
 
-    Each group also says how many of its replies are incomplete. A row of the `spend` table has its own
-    "incomplete" flag for this, because the row outlives a purged message. Rows from earlier releases have no
-    flag, so the status of their message is used.
-    """
+    Each group also says how many of its replies are incomplete. A row of the `spend` table is kept after its
+    message is permanently deleted, so the row has its own "incomplete" flag. Rows that older versions of this
+    program wrote have no flag. For those rows, the status of the message is used."""
     order = "name" if by == "day" else "cost DESC"
     rows = database.rows(
         f"""SELECT {_GROUP_EXPRESSIONS[by]} AS name, count(*),

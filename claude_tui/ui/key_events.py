@@ -12,9 +12,8 @@ BURST_SECONDS = 0.008  # Keys that arrive this close together were pasted, not t
 class Key(events.Key):
     """A key event that always counts as printable text.
 
-    Textual does not treat these as text: spaces other than the ordinary one, joiner characters, and
-    characters that are newer than Python's Unicode tables.
-    """
+    It is needed for characters that Textual's own key event does not treat as text: special spaces such as
+    the no-break space, joiner characters, and characters that are newer than Python's Unicode tables."""
 
     @property
     def is_printable(self) -> bool:
@@ -62,10 +61,10 @@ class KeyClock:
         return bool(self._times) and self._times[-1] > at
 
     def is_pasted(self, at: float) -> bool:
-        """Return True if the Enter key that arrived at time `at` was part of a paste.
+        """Return True if the Enter key that arrived at time `at` was part of pasted text.
 
-        That is the case if more keys followed immediately, or if the key ends a burst of pasted keys.
-        """
+        Pasted keys arrive in a rapid burst. The Enter key counts as pasted if another key followed it
+        immediately, or if it is the last key of such a burst."""
         previous = self._pasting_until
         while self._times and self._times[0] <= at:
             moment = self._times.popleft()

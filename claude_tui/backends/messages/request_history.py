@@ -54,7 +54,9 @@ class RequestContext:
 
 
 class RequestHistory(NamedTuple):
-    """The system prompt, tools and messages of a request, with a record of what was changed to build it."""
+    """The system prompt, tools and messages of a request, built from a saved chat.
+
+    It also records how the request differs from the saved chat, such as which replies lost their thinking."""
 
     body: Json  # The system prompt, tools and messages.
     prefix: str  # A hash of everything that the model sees before its reply.
@@ -76,7 +78,9 @@ def build_history(
 
 
 def sendable_attachments(branch: Sequence[Message]) -> list[tuple[Message, Block]]:
-    """Return each attachment that a request for this branch would contain, together with its message."""
+    """Return a (message, attachment) pair for each attachment that a request would send.
+
+    `branch` holds the chat's messages, from the first to the latest."""
     return [
         (message, block)
         for message in sendable_messages(branch)
@@ -151,11 +155,10 @@ class _HistoryBuilder:
         )
 
     def _upload_again(self, hashes: Sequence[str]) -> list[str]:
-        """Attach earlier uploaded files to the current prompt again. Return the hashes of those attached.
+        """Attach already uploaded files to the current prompt. Return the hashes of the attached files.
 
-        `hashes` identifies the files. They must be repeated because a code execution sandbox loads only the
-        uploads that come after the last finished reply.
-        """
+        `hashes` identifies the files. A code execution sandbox loads only the files that are attached after
+        the last finished reply. Files from earlier prompts must therefore be attached again."""
         ends_with_prompt = self._messages and self._messages[-1]["role"] == "user"
         reloaded = [
             sha256 for sha256 in dict.fromkeys(hashes) if sha256 in self._uploads and ends_with_prompt
@@ -165,7 +168,9 @@ class _HistoryBuilder:
         return reloaded
 
     def _resumes_turn(self, last: Message | None) -> bool:
-        """Return whether the request continues a turn in which a server tool call may still be pending."""
+        """Return whether the request continues an unfinished turn. `last` is the chat's last message.
+
+        In such a turn, a call to a server-side tool may still be waiting for its result."""
         if last is None or last.excluded or last.status != "complete":
             return False
         return last.role == "user" or last.stop_reason in RESUMABLE_STOP_REASONS
@@ -181,9 +186,9 @@ class _HistoryBuilder:
     ) -> None:
         """Append a block to the request, starting a new message if the role changes.
 
-        `origin` is the saved message or attachment that the block comes from. Each block, except thinking,
-        also updates a running hash of the request. If `identity` is given, it is hashed instead of the block.
-        """
+        `origin` is the saved message or attachment that the block comes from. Unless the block is a thinking
+        block, it is also added to a running hash of the request. If `identity` is given, that value is hashed
+        instead of the block."""
         if not self._messages or self._messages[-1]["role"] != role:
             self._messages.append({"role": role, "content": []})
             self._origins.append([])
@@ -334,8 +339,8 @@ class _HistoryBuilder:
     def _agent_reply_as_text(self, message: Message) -> list[Block]:
         """Return a Managed Agent's reply as text blocks, with its tool calls described in words.
 
-        The agent's tools belonged to its own sandbox, even if a tool of this request has the same name.
-        """
+        The calls are never sent as real tool calls, because the agent's tools ran in its own sandbox. If the
+        new request has a tool with the same name, that is a different tool."""
         blocks = []
         for block in message.content:
             if block["type"] in CALL_TYPES:
@@ -350,7 +355,10 @@ class _HistoryBuilder:
         return block if self._context.cites else document_citations.without_citations(block)
 
     def _cited_text(self, block: Block) -> Block:
-        """Return the text block, without its citations if any cited source is missing from the request."""
+        """Return a text block in the form in which the request can include it.
+
+        If the block cites a source that is missing from the request, all of the block's citations are
+        removed."""
         if all(map(self._is_source_present, dicts_in(block.get("citations")))):
             return block
         return _text(block["text"])
@@ -358,9 +366,8 @@ class _HistoryBuilder:
     def _is_source_present(self, citation: Json) -> bool:
         """Return whether the source that a citation refers to is in the request.
 
-        A citation names a document by its index. That index becomes wrong if an earlier document is omitted
-        from the request, so the document's title is compared too.
-        """
+        A citation names a document by its index. If an earlier document is omitted from the request, that
+        index points to the wrong document. For that reason, the document's title is compared too."""
         index = citation.get("document_index")
         if not isinstance(index, int):
             return self._sources_sent and not self._sources_lost
@@ -374,10 +381,11 @@ class _HistoryBuilder:
         return ("code_execution" if name in _CODE_TOOLS else name) in self._server_tools
 
     def _convert_call(self, call: Block, may_be_pending: bool) -> Block | None:
-        """Return a tool call as it is if its tool is enabled, and as descriptive text otherwise.
+        """Return the block that represents a saved tool call in the new request, or None to omit the call.
 
-        Return None for a server tool call that has no result, unless `may_be_pending` is true.
-        """
+        If the request enables the tool, the call is returned unchanged. Otherwise a text block describes the
+        call. A call to a server-side tool is omitted if it has no result. Set `may_be_pending` to keep such a
+        call, for when its result can still arrive."""
         name = call.get("name")
         result = self._results.get(call.get("id", ""))
         if call["type"] == "tool_use":
@@ -393,8 +401,7 @@ class _HistoryBuilder:
     def _call_as_text(self, call: Block) -> Block:
         """Return a text block that describes a tool call and its result.
 
-        The text replaces the call when the tool is not enabled in this request.
-        """
+        If the request does not enable the tool, this text is sent instead of the call."""
         result = self._results.get(call.get("id", ""))
         outcome = result_text(result.get("content")) if result else _NO_RESULT
         if len(outcome) > _MAX_RESULT_TEXT_CHARACTERS:

@@ -142,10 +142,9 @@ def command(
 
 
 def _folder_notices(conversation: Conversation, target: Target) -> list[str]:
-    """Return a list with one notice if the chat's `files` tool reads a folder other than the current one.
+    """If the chat's `files` tool reads a folder other than the current one, return a notice that says so.
 
-    Otherwise return an empty list.
-    """
+    The result is a list that holds either that one notice or nothing."""
     has_files = any(name.removeprefix("builtin:") == "files" for name in target.parameters.tools)
     is_elsewhere = conversation.folder != conversation.core.folder
     if has_files and is_elsewhere:
@@ -154,10 +153,10 @@ def _folder_notices(conversation: Conversation, target: Target) -> list[str]:
 
 
 def _report_suggested_fix(conversation: Conversation, turn: ActiveTurn) -> None:
-    """Tell the user how to continue if the chat nearly fills the context window, or a request was rejected.
+    """If the chat is nearly too long for the context window or the API rejected it, suggest a fix.
 
-    If the turn failed, the advice is added to the hint of the turn's error instead of being printed.
-    """
+    If `turn` failed, the suggestion is added to the advice that is shown with its error. Otherwise the
+    suggestion is printed."""
     if not conversation.saving or not turn.target:
         return
     fix = suggested_fix.suggest_fix(conversation.branch(), turn.target)

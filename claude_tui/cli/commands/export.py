@@ -73,7 +73,10 @@ def command(
 def _plan_files(
     output: str, format: str | None, sessions: list[Session]
 ) -> tuple[str, dict[Path, list[Session]]]:
-    """Return the export format, and the sessions to write to each output file."""
+    """Return a pair: the export format, and a dict that maps each output file to the sessions to write there.
+
+    If `output` is a folder, each session gets its own file. If `format` is None, the suffix of the output
+    file decides, and the default is Markdown."""
     path = Path(output).expanduser()
     if path.is_dir() or output.endswith(("/", os.sep)):
         format = format or "md"

@@ -33,10 +33,10 @@ class Template:
             raise UsageError("The template has no {column}, so every prompt would be the same.")
 
     def fill(self, row: Mapping[str, str]) -> str:
-        """Return the prompt with each placeholder replaced by the value of that column in `row`.
+        """Return the prompt, with each placeholder replaced by a value from `row`.
 
-        If `row` has no such column, both `{name}` and `{{name}}` appear in the prompt as `{name}`.
-        """
+        The placeholders `{name}` and `{{name}}` both take the value of the column `name`. If `row` has no
+        such column, both become the literal text `{name}`."""
 
         def replacement(match: re.Match[str]) -> str:
             name = match[1] or match[2]

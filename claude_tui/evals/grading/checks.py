@@ -46,7 +46,7 @@ def _matches(pattern: str, text: str) -> bool:
 
 
 def _variants(text: str) -> Iterator[str]:
-    """Yield the text as it is, and then without Markdown emphasis and backticks."""
+    """Yield two versions of the text: first unchanged, then with emphasis markers and backticks removed."""
     yield text
     yield _EMPHASIS.sub("", text)
 
@@ -83,9 +83,9 @@ def _contains_words(text: str, words: str) -> bool:
 
 
 def _is_same_word(edge: str, neighbor: str) -> bool:
-    """Return True if two adjacent characters belong to the same word.
+    """Return True if the adjacent characters `edge` and `neighbor` belong to the same word.
 
-    Return False for Chinese, Japanese, Korean or Thai, in which nothing marks where a word ends.
-    """
+    If either one is Chinese, Japanese, Korean or Thai, return False. In those scripts, nothing marks where a
+    word ends."""
     are_word_characters = all(char and unicodedata.category(char)[0] in "LMN" for char in (edge, neighbor))
     return are_word_characters and not _SCRIPTS_WITHOUT_SPACES.search(edge + neighbor)

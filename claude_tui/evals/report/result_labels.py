@@ -40,11 +40,11 @@ def label_for(result: Result | None) -> ResultLabel:
 
 
 def labels_for_repeats(results: Sequence[Result | None], width: int = _MAX_SYMBOLS) -> list[ResultLabel]:
-    """Return labels for the repeats of one prompt on one target, to fit in `width` characters.
+    """Return labels for the `results` of sending the same prompt to the same model several times.
 
-    If there is space, each repeat gets a label. Otherwise one label shows how many of the graded repeats
-    passed, such as "3/8". If that does not fit either, the worst repeat's label is used.
-    """
+    The labels must fit in `width` characters. If there is space, each result gets a label. Otherwise one
+    label shows how many of the graded results passed, such as "3/8". If that does not fit either, only the
+    label of the worst result is returned."""
     labels = [label_for(result) for result in results]
     if len(labels) <= min(width, _MAX_SYMBOLS):
         return labels
@@ -78,7 +78,9 @@ def format_verdict(result: Result) -> str:
 
 
 def format_dimensions(evaluation: Eval) -> str:
-    """Return the size of an eval as text, such as "16 rows × 3 targets"."""
+    """Return the size of an eval as text, such as "16 rows × 3 targets".
+
+    A row is one test case, and a target is one model with its settings."""
     sizes = [plural(evaluation.rows, "row"), plural(len(evaluation.contenders), "target")]
     if evaluation.repeat > 1:
         sizes.append(f"{evaluation.repeat} repeats")

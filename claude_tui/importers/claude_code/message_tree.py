@@ -6,10 +6,10 @@ from claude_tui.importers.chat_builder import SourceMessage, find_visible_parent
 
 
 def fix_missing_parents(lines: Mapping[str, SourceMessage], ignored_keys: Collection[str]) -> None:
-    """Attach each line whose parent was never written to the line before it in the file.
+    """Give a new parent to each line of a Claude Code session file whose parent is missing from the file.
 
-    Lines whose keys are in `ignored_keys` are neither changed nor used as parents.
-    """
+    The new parent is the previous line in the file. Lines whose keys are in `ignored_keys` are neither
+    changed nor used as parents."""
     previous = None
     for key, node in lines.items():
         if key not in ignored_keys:
@@ -21,11 +21,13 @@ def fix_missing_parents(lines: Mapping[str, SourceMessage], ignored_keys: Collec
 def merge_lines(
     lines: Mapping[str, SourceMessage], reply_ids: Mapping[str, str]
 ) -> tuple[dict[str, SourceMessage], dict[str, str]]:
-    """Merge the lines of each reply into one message, and the lines of its tool results into another.
+    """Merge the lines of a Claude Code session file into messages.
 
-    `reply_ids` maps the key of each assistant line to the ID of its reply. Return two dicts. The first holds
-    the messages by key. The second maps a line's key to the key of the new parent for that line's children.
-    """
+    The lines of one reply become one message. The lines with that reply's tool results become a second
+    message. `reply_ids` maps the key of each assistant line to the ID of its reply.
+
+    Return two dicts. The first holds the messages by key. The second maps each line's key to a message's key:
+    that message is the new parent of the line's children."""
     blocks = ((key, block) for key in reply_ids for block in lines[key].content)
     # The reply ID and the position of each tool call, by the call's ID.
     calls = {
@@ -67,11 +69,11 @@ def merge_lines(
 
 
 def insert_interjections(nodes: Mapping[str, SourceMessage], interjections: Collection[str]) -> None:
-    """Keep queued prompts and local commands from becoming side branches.
+    """Move interjections into the main sequence of messages, so that they do not become side branches.
 
-    `interjections` holds their keys. Each one that has no children is placed between its
-    parent and the message that came next.
-    """
+    An interjection is a prompt that was queued during a reply, or a command that Claude Code ran locally.
+    `interjections` holds the keys of those messages. If an interjection has no children, it is placed between
+    its parent and the message that came next."""
     parents = find_visible_parents(nodes)
     keys_with_children = {
         parents[key] for key, node in nodes.items() if node.is_visible and key not in interjections
@@ -89,14 +91,14 @@ def insert_interjections(nodes: Mapping[str, SourceMessage], interjections: Coll
 
 
 def find_current_leaf(nodes: Mapping[str, SourceMessage], summarized_keys: Collection[str]) -> str | None:
-    """Return the key of the last message on the branch that has the most recent answered prompt.
+    """Return the key of the last message on the current branch of a Claude Code session.
 
-    If several branches share that prompt, the one whose last message is in `summarized_keys` wins, and then
-    the one with the latest reply. Return None if there are no messages.
+    The current branch is the one with the most recent prompt that got an answer. If several branches share
+    that prompt, prefer a branch whose last message is in `summarized_keys`. If there is still a tie, prefer
+    the branch with the latest reply. Return None if there are no messages.
 
     The last line of the session file does not reliably identify the current branch. That line may be a late
-    tool result, or a copied message on a side branch.
-    """
+    tool result, or a copied message on a side branch."""
     position = {key: index for index, key in enumerate(nodes)}
     # A moment is a timestamp and a position in the file.
     never = (0.0, -1)

@@ -32,10 +32,9 @@ class Stroke(NamedTuple):
 
 
 def has_every_word(rows: list[str], words: Counter[str]) -> bool:
-    """Return whether each word appears in the rows at least as often as `words` requires.
+    """Return whether a drawing contains every word in `words`, at least as many times as its count.
 
-    A long word also counts if it is wrapped over several rows.
-    """
+    `rows` are the drawing's lines of text. A long word also counts if it is wrapped over several rows."""
     text = "\n".join(rows)
     pieces = [syntax.WORD_PATTERN.findall(row) for row in rows]
     return all(
@@ -59,7 +58,9 @@ def _count_wrapped(word: str, rows: list[list[str]]) -> int:
 
 
 def _is_continued(rest: str, rows: list[list[str]], number: int) -> bool:
-    """Return whether the `rest` of a wrapped word starts on the row `number`. It may wrap again below."""
+    """Return whether a wrapped word continues on the row with the index `number`.
+
+    `rest` is the part of the word that the earlier rows did not hold. It may wrap again onto later rows."""
     if number >= len(rows):
         return False
     for piece in rows[number]:
@@ -71,11 +72,10 @@ def _is_continued(rest: str, rows: list[list[str]], number: int) -> bool:
 
 
 def has_every_link(rows: Sequence[Sequence[Stroke]], links: Iterable[tuple[str, str]]) -> bool:
-    """Return whether the lines in a flowchart's drawing connect each (from, to) pair of node IDs in `links`.
+    """Return whether the drawing of a flowchart shows every link in `links`.
 
-    Every node must have a `style` line in the Mermaid source. That line makes termaid, the drawing library,
-    mark the node's cells with the node's ID.
-    """
+    Each link is a (from, to) pair of node IDs. The flowchart's Mermaid source must have a `style` line for
+    every node. That line makes termaid, the drawing library, mark the node's cells with the node's ID."""
     cells: dict[_Position, Stroke] = {}
     for y, row in enumerate(rows):
         strokes = (Stroke(character, stroke.part) for stroke in row for character in stroke.text)
@@ -90,10 +90,10 @@ def has_every_link(rows: Sequence[Sequence[Stroke]], links: Iterable[tuple[str, 
 
 
 def _find_reachable_nodes(cells: dict[_Position, Stroke], start: list[_Position]) -> set[str]:
-    """Return the IDs of the nodes reached by following every line that leaves the cells in `start`.
+    """Return the IDs of the nodes that are reached by the lines that leave the `start` cells.
 
-    A line continues straight ahead at a crossing and under a label.
-    """
+    `cells` holds the characters of a drawn flowchart. Where a line crosses another line or is covered by a
+    label, it continues straight ahead."""
     node_ids: set[str] = set()
     pending = [(position, direction) for position in start for direction in _STEP_BY_DIRECTION]
     seen = set(pending)
@@ -115,11 +115,11 @@ def _find_reachable_nodes(cells: dict[_Position, Stroke], start: list[_Position]
 
 
 def _is_crossing(cells: dict[_Position, Stroke], junction: _Position, direction: str) -> bool:
-    """Return whether a four-way junction is a crossing of two separate lines, and not a fork.
+    """Return True if two separate lines cross at a four-way junction, and False if one line forks there.
 
-    The junction is a crossing if the line at right angles to `direction` comes from a node. If that line
-    leads only to arrowheads, the junction is a fork.
-    """
+    `direction` is the direction in which a line was followed into the junction. To decide, look at the line
+    at right angles to `direction`. If it comes from a node, the junction is a crossing. If it leads only to
+    arrowheads, the junction is a fork."""
     pending = [
         (junction, side) for side in _STEP_BY_DIRECTION if side not in (direction, _OPPOSITE[direction])
     ]

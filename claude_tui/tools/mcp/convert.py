@@ -23,9 +23,8 @@ _LITERAL_KEYWORDS = ("const", "default", "enum", "examples")
 def tool_name(server: str, tool: str) -> str:
     """Return the name that the model sees for an MCP server's tool, normally `server__tool`.
 
-    A name that is too long, invalid or ambiguous is changed and ends in a hash, so that it is unique no
-    matter which other tools are loaded.
-    """
+    If that name is too long, invalid or ambiguous, it is corrected and a hash is appended. The hash makes the
+    name unique, no matter which other tools are loaded."""
     name = f"{server}__{tool}"
     valid_name = re.sub("[^A-Za-z0-9_-]", "_", name)
     if valid_name == name and len(name) <= _MAX_NAME_CHARS and name.index("__") == len(server):
@@ -55,7 +54,10 @@ class Schema(NamedTuple):
         )
 
     def restore_names(self, value: Any) -> Any:
-        """Return tool arguments with renamed properties changed back to the names that the server uses."""
+        """Return the model's tool arguments with the property names that the MCP server expects.
+
+        Names that the Claude API would reject were replaced in the tool's schema. This undoes that
+        replacement."""
         if isinstance(value, dict):
             return {self.renamed.get(key, key): self.restore_names(item) for key, item in value.items()}
         if isinstance(value, list):
@@ -93,12 +95,12 @@ def _with_valid_names(schema: Any, renamed: dict[str, str]) -> Any:
 
 
 def _collect_properties(schema: Json, root: Json, followed: set[str]) -> Json:
-    """Return the properties of a JSON schema by name, including those of the schemas that it combines.
+    """Return the properties of a JSON schema by name, including the properties of its subschemas.
 
-    Those schemas are its `$ref` target and its branches, such as the entries of `anyOf`. If they define the
-    same property differently, the result allows any of the definitions. `root` is the whole schema, in which
-    references are looked up. `followed` holds the references that were already visited.
-    """
+    The subschemas are the schema that `$ref` points to, and the entries of keywords such as `anyOf`. If
+    several subschemas define the same property differently, the result allows any of the definitions. `root`
+    is the whole schema, in which references are looked up. `followed` holds the references that were already
+    visited."""
     branches = [branch for keyword in _COMBINING_KEYWORDS for branch in dicts_in(schema.get(keyword))]
     reference = schema.get("$ref")
     if isinstance(reference, str) and reference not in followed:
@@ -160,9 +162,8 @@ def convert_tool_result(result: Json) -> ToolOutput:
 def _structured_content_parts(structured: Any, parts: list[Json]) -> list[Json]:
     """Return a list with one text part, which holds a tool result's structured content as JSON.
 
-    `parts` is the ordinary content of the same result. Data that is already in `parts` is replaced by "(given
-    above)". Return an empty list if `structured` only repeats `parts`.
-    """
+    `parts` is the ordinary content of the same result. In the JSON, any data that is already in `parts` is
+    replaced by the words "(given above)". If `structured` only repeats `parts`, return an empty list."""
     text = full_text = json.dumps(structured, ensure_ascii=False)
     for body in (part.get("resource", part) for part in parts):
         if repeated := body.get("data") or body.get("blob") or body.get("text"):

@@ -49,9 +49,8 @@ LaunchConfig = Command | Address
 def build_launch_config(name: str, server: McpServer) -> LaunchConfig:
     """Return the command or address of an MCP server, with its `${...}` placeholders filled in.
 
-    Each token is registered as a secret, so that it is redacted if the server repeats it. This may read the
-    keyring, so call it off the event loop.
-    """
+    Any access token in the result is registered as a secret. If the server's output later contains that
+    token, it is redacted. This may read the keyring, so call it off the event loop."""
 
     def fill(value: str) -> str:
         return _fill_placeholders(value, name)
@@ -129,7 +128,10 @@ def bearer_token(name: str, server: McpServer) -> str | None:
 
 
 def _register_secret(name: str, token: str) -> str:
-    """Register `token` as a secret, and return it unchanged. This is a callback for `token_detection`."""
+    """Register `token` as a secret to redact from output, and return it unchanged.
+
+    This is a callback for the functions in `token_detection`. They also pass `name`, which is not used
+    here."""
     return register_secret(token)
 
 

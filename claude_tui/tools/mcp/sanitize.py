@@ -75,7 +75,9 @@ def _string_fields(entry: Json, *keys: str) -> Json:
 
 
 def _repair_prompt(entry: Json) -> Json:
-    """Return an entry of a server's prompt list with only the valid fields that this program uses."""
+    """Return a cleaned copy of one entry in an MCP server's list of prompts.
+
+    The copy keeps only the name, the description and the arguments. Invalid values are dropped."""
     arguments = [
         _string_fields(argument, "name", "description") | {"required": bool(argument.get("required"))}
         for argument in _objects_with_string("name", entry.get("arguments"))
@@ -84,10 +86,10 @@ def _repair_prompt(entry: Json) -> Json:
 
 
 def _repair_tool(entry: Any, report: Report) -> Json | None:
-    """Return an entry of a server's tool list, after repairing its input schema if that is invalid.
+    """Return a valid copy of one entry in an MCP server's list of tools, or None if the tool has no name.
 
-    Return None if the tool has no name. `report` is called with a warning for a missing name or a repair.
-    """
+    If the tool's input schema is invalid, it is repaired. For a missing name or a repair, `report` is called
+    with a warning."""
     tool = _string_fields(as_dict(entry), "name", "description")
     if not tool.get("name"):
         report(f"A tool without a name is left out: {one_line(json.dumps(entry), 80)}")
@@ -104,10 +106,10 @@ def _repair_tool(entry: Any, report: Report) -> Json | None:
 
 @lru_cache(1024)
 def _repair_schema(text: str) -> str:
-    """Remove everything that JSON Schema 2020-12 does not allow from a schema, given as JSON text.
+    """Return the JSON schema in `text`, without the parts that are invalid in JSON Schema 2020-12.
 
-    The API would reject the whole request because of one invalid schema.
-    """
+    The result is JSON text too. Without this repair, one invalid schema would make the API reject the whole
+    request."""
     from jsonschema import Draft202012Validator
 
     schema = json.loads(text)

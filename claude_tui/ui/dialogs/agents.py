@@ -37,12 +37,11 @@ _NOT_CHOSEN = "choose"  # Shown in place of an environment until the user select
 async def choose_agent_or_session(
     node: DOMNode, new_chat: Conversation, name: str
 ) -> SessionChoices | AgentSession | None:
-    """Let the user choose or create an agent, or choose an agent session that already exists.
+    """Let the user choose an agent, create an agent, or open an existing agent session.
 
-    If the user picks an agent, return the settings for a new session with it. If the user picks a session,
-    return that session. Return None if the user cancels. If `name` is given, the agent with that name is
-    used, and the user is not asked to choose one.
-    """
+    For an agent, return the settings for a new session with it. For an existing session, return that session.
+    If the user cancels, return None. If `name` is not empty, use the agent with that name instead of asking
+    the user to choose."""
     service = await new_chat.service_client()
     agents = await agent_definitions.list_agents(service)
     entries = [
@@ -167,7 +166,9 @@ class SessionDialog(Dialog[SessionChoices]):
         )
 
     def _validate_form(self) -> SessionChoices | None:
-        """Show a summary of the form's settings and return them, or show the error and return None."""
+        """If the form is valid, show a summary of its settings and return the settings.
+
+        Otherwise show the error and return None."""
         try:
             choices = self._read_form()
         except AppError as error:
@@ -197,10 +198,10 @@ def _format_size_and_time(file: RemoteFile) -> str:
 
 
 async def choose_outputs(node: DOMNode, files: Sequence[RemoteFile]) -> list[RemoteFile] | None:
-    """Ask which of an agent's output files to save, and return them.
+    """Ask the user which of an agent's output files to save, and return the chosen files.
 
-    Return None if the user chooses to save the reply's text instead, and an empty list if the user cancels.
-    """
+    If the user chooses to save the text of the agent's reply instead, return None. If the user cancels,
+    return an empty list."""
     entries = []
     if len(files) > 1:
         entries.append(Entry(_ALL_FILES, "Every file"))

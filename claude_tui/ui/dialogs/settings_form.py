@@ -143,7 +143,9 @@ class SettingsDialog(Dialog[Decision]):
             await self.action_decide(next(use for use in get_args(SettingsScope) if use == event.button.id))
 
     async def _open_account_dialog(self, name: str) -> None:
-        """Open the dialog for workspaces, files or skills, on the connection that the form shows."""
+        """Open the dialog that manages the account's "workspaces", "files" or "skills", as chosen by `name`.
+
+        The dialog uses the connection that is currently selected in this form."""
         from claude_tui.ui.dialogs import account
 
         chat_settings = await in_thread(partial(self._preview_settings, *self._read_changes()))
@@ -180,10 +182,10 @@ class SettingsDialog(Dialog[Decision]):
             super().action_cancel()
 
     async def action_decide(self, use: SettingsScope) -> None:
-        """Close the form with the user's changes as its result. If they are invalid, keep the form open.
+        """Close the form, and hand the user's changes to the code that opened it.
 
-        `use` says where the changes apply: to this chat, as the default, or as a preset.
-        """
+        If the changes are invalid, keep the form open instead. `use` says what to do with the changes: apply
+        them to this chat, make them the default, or save them as a preset."""
         if await self._validate_form():
             self.close_with(Decision(use, *self._read_changes()))
 
@@ -200,7 +202,9 @@ class SettingsDialog(Dialog[Decision]):
     # Reading the form
 
     def _read_custom_controls(self) -> Layer:
-        """Return the values of the controls that are not ordinary setting rows, without validating them."""
+        """Return the form's values for thinking, system prompt, tools, profile and platform.
+
+        These settings have special controls, so they are read separately. The values are not validated."""
         thinking: str | None = self.thinking.value
         if thinking == "budget":
             thinking = self.budget.value
@@ -218,9 +222,9 @@ class SettingsDialog(Dialog[Decision]):
     def _read_changes(self) -> tuple[Layer, str | None]:
         """Return a pair: the settings that the user has changed, and the newly chosen geography.
 
-        The geography says where requests may run. It is None if the user has not chosen a new one. If a value
-        is invalid, show the error under its row and raise `UsageError`.
-        """
+        A geography says where requests must run, such as `eu`. The second item is None if the user has not
+        chosen a new geography. If a value is invalid, show the error under that value's row in the form, and
+        raise `UsageError`."""
         current = self._read_custom_controls()
         changes = current.only(
             *(setting for setting in current if current[setting] != self._initial_custom_values[setting])
@@ -272,7 +276,9 @@ class SettingsDialog(Dialog[Decision]):
     # Validating the form
 
     async def _validate_form(self) -> bool:
-        """Validate the form and show the outcome. Return True if a request could use these settings."""
+        """Validate the form, and show either the error or a summary in the form's status line.
+
+        Return True if a request could be sent with the form's settings."""
         connections = self._core.connections
         self._budget_row.display = self.thinking.value == "budget"
         for row in (self._budget_row, *self.rows.values()):
@@ -302,7 +308,7 @@ class SettingsDialog(Dialog[Decision]):
         return True
 
     def _show_connection(self, profile: Profile) -> None:
-        """Update the Connection and Account tabs to match the profile."""
+        """Update the form's Connection and Account tabs to match `profile`."""
         self._selected_profile = profile
         if profile.name:
             self.platform.value = profile.platform
@@ -334,10 +340,10 @@ class SettingsDialog(Dialog[Decision]):
 
 
 def _mark_unsupported_options(row: Row, reasons: Mapping[str, str | None]) -> None:
-    """Strike out the row's unsupported options and show why. Disable the row if no option is supported.
+    """In one row of the settings form, strike out the unsupported options and show the reasons.
 
-    `reasons` maps each option to the explanation, or to None if the option is supported.
-    """
+    If no option is supported, disable the whole row. `reasons` maps each option to the reason why it is
+    unsupported, or to None if it is supported."""
     unsupported = {option: reason for option, reason in reasons.items() if reason}
     control = row.controls[0]
     if isinstance(control, Choices):

@@ -60,18 +60,20 @@ class PromptScreen(Screen[None]):
         return None
 
     async def get_attachment_target(self) -> Target:
-        """Return the model and connection whose limits apply when attachments are read."""
+        """Return the model and connection whose limits, such as file size, apply to the attachments."""
         raise NotImplementedError
 
     async def send(self, text: str, attachments: Sequence[Attachment]) -> None:
-        """Add the prompt to the conversation and start the replies. Raise `AppError` if it cannot be sent."""
+        """Add the prompt to the conversation, and request a reply from each model that the screen shows.
+
+        Raise `AppError` if the prompt cannot be sent."""
         raise NotImplementedError
 
     async def has_room_for(self, text: str, attachments: Sequence[Attachment]) -> bool:
-        """Return True if the prompt should be sent now, or False to leave it in the draft.
+        """Return True if the prompt should be sent now, or False to leave it unsent in the input box.
 
-        A subclass can override this to check that the prompt fits in the context window.
-        """
+        By default this returns True. A subclass can override it to check that the prompt fits in the model's
+        context window."""
         return True
 
     def tick(self) -> None:
@@ -83,11 +85,10 @@ class PromptScreen(Screen[None]):
     async def load_draft(
         self, conversation: Conversation, before_switch: Callable[[], None] = lambda: None
     ) -> None:
-        """Make the conversation this screen's current one, and load its draft into the input box.
+        """Make `conversation` this screen's current conversation, and load its draft into the input box.
 
-        Both steps happen without an `await` between them, so that no key press can come in between.
-        `before_switch` is called immediately before the first step.
-        """
+        There is no `await` between these two steps, so a key press cannot be handled between them.
+        `before_switch` is called immediately before the first step."""
         edited_id = conversation.draft.editing
         edited = None
         if edited_id and edited_id in conversation.tree:
@@ -138,10 +139,10 @@ class PromptScreen(Screen[None]):
 
     @property
     def is_draft_owner(self) -> bool:
-        """True if this is the topmost screen with an input box. Only that screen may save the draft.
+        """True if this is the topmost screen with an input box. Only that screen may save the unsent draft.
 
-        A chat screen that is covered by a comparison has only an outdated copy of the draft.
-        """
+        A screen further down has only an outdated copy of the draft. For example, the chat screen may be
+        covered by the screen that compares models side by side."""
         for screen in reversed(self.app.screen_stack):
             if isinstance(screen, PromptScreen):
                 return screen is self
@@ -171,14 +172,17 @@ class PromptScreen(Screen[None]):
                 self.tick()
 
     def queue_prompt(self, text: str) -> None:
-        """Queue the prompt, so that it is sent when the running replies have ended."""
+        """Queue the prompt, so that it is sent once no reply is in progress."""
         self.conversation.queue_prompt(QueuedPrompt(text, lambda: run_in_background(self, self.submit(text))))
 
     def _is_mcp_prompt(self, text: str) -> bool:
         return text.startswith("/") and mcp_prompts.find_server(self.conversation, text[1:]) is not None
 
     def _run_command(self, slash: str, argument: str, typed: str) -> None:
-        """Run a slash command and remove its text from the input box. Raise `UsageError` if it is invalid."""
+        """Run a slash command and remove it from the input box. Raise `UsageError` if the command is invalid.
+
+        `slash` is the command's name, such as "/model". `argument` is the text after the name. `typed` is the
+        whole text that the user entered."""
         keymap = self.window.keymap
         escape_hint = "To send it as text, start with //."
         action = next(
@@ -203,15 +207,17 @@ class PromptScreen(Screen[None]):
         return self.is_sending and time.monotonic() - self._send_started_at >= _SLOW_SEND_SECONDS
 
     async def wait_until_sent(self) -> None:
-        """Wait until the prompt that is being sent, if any, has been sent.
+        """If a prompt is being sent, wait until the sending has finished.
 
-        That prompt belongs to the current conversation, so call this before switching to another one.
-        """
+        That prompt belongs to the current conversation, so call this before switching to another
+        conversation."""
         async with self._send_lock:
             pass
 
     async def _send_draft(self, text: str) -> None:
-        """Send the draft and clear the input box, keeping any text that the user typed in the meantime."""
+        """Send `text` as a prompt, together with the draft's attachments. Then clear the input box.
+
+        If the user typed more text while the prompt was being sent, that text is kept in the input box."""
         composer = self.composer
         self._send_started_at = time.monotonic()
         self.set_timer(_SLOW_SEND_SECONDS, self.tick)
@@ -263,11 +269,11 @@ class PromptScreen(Screen[None]):
     async def _read_attachment(
         self, conversation: Conversation, chip: DraftAttachment, target: Target | None
     ) -> None:
-        """Read one attachment of the draft, and show any new warnings. Raise `AppError` if reading fails.
+        """Read `chip`, one attachment of the unsent prompt, and show any new warnings about it.
 
-        A failed attachment remains in the draft, and the prompt cannot be sent until the user removes it.
-        However, if a command has just added the attachment and its first read fails, it is removed at once.
-        """
+        If reading fails, raise `AppError`. The failed attachment normally remains in the draft, and the
+        prompt cannot be sent until the user removes it. There is one exception. If the attachment was never
+        read successfully and does not come from an `@` mention, it is removed at once."""
         old_remarks = [attachment.change_notice for attachment in chip.attachments or ()]
         try:
             if not await draft_attachments.refresh_attachment(conversation, chip, target):
@@ -299,10 +305,9 @@ class PromptScreen(Screen[None]):
         self.window.perform(ActionRequest("paste_image"))
 
     def on_key(self, event: textual_events.Key) -> None:
-        """Send a typed character to the input box, even though another widget has the focus.
+        """If the user types a character while another widget has the focus, type it into the input box.
 
-        A key that is bound to an action is not sent there.
-        """
+        The input box also gets the focus. A key that is bound to an action is left alone."""
         prompt = self.composer.prompt
         if (
             event.is_printable

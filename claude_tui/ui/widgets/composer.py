@@ -28,17 +28,16 @@ class Suggester(Protocol):
 
     @property
     def folder(self) -> Path:
-        """The folder that mentioned paths are relative to."""
+        """The base folder for relative paths in `@` mentions."""
 
     def commands(self, typed: str) -> list[Completion]:
         """Return the completions for a partly typed slash command."""
 
     async def mentions(self, typed: str, *, is_new: bool, patiently: bool = False) -> list[Completion]:
-        """Return the completions for a partly typed `@` mention.
+        """Return the completions for a partly typed `@` mention of a file.
 
-        If `is_new` is set, the user has just begun this mention, so the project's files are listed again. If
-        `patiently` is set, wait briefly for that listing to finish.
-        """
+        Set `is_new` if the user has just begun this mention. The list of the project's files is then
+        refreshed in the background. If `patiently` is set, wait briefly for that refresh to finish."""
 
     async def wait_for_more_completions(self) -> bool:
         """Wait briefly for completions that are still loading. Return False if none are loading."""
@@ -46,8 +45,8 @@ class Suggester(Protocol):
     def can_attach_mentions(self, draft: str) -> bool:
         """Return True if an `@` mention in the text `draft` should attach a file.
 
-        Return False if the text starts with a slash command. In a command, `@` only helps to type a path.
-        """
+        If the text starts with a slash command, return False. In a command, `@` only starts the completion of
+        a path."""
 
 
 class Composer(Vertical):
@@ -119,7 +118,10 @@ class Composer(Vertical):
         self.set_attachments(attachments)
 
     def reset_draft(self) -> None:
-        """Clear the prompt box, or restore the draft that was hidden by editing or recalling a prompt."""
+        """Clear the prompt box.
+
+        If the box shows an earlier prompt (for editing, or recalled from the history), restore the unsent
+        text that the box held before."""
         if self._steps_back and not self.editing:
             restored = [
                 attachment for attachment in self.attachments if self._belongs_to_hidden_draft(attachment)
@@ -211,11 +213,10 @@ class Composer(Vertical):
 
     @property
     def _draft_attachments(self) -> list[DraftAttachment]:
-        """The draft's attachments, except those whose `@` mention has been deleted.
+        """The draft's attachments, except those whose `@` mention has been deleted from the text.
 
-        An attachment whose mention was deleted is still kept in `attachments`. This lets an undo or a yank
-        (pasting cut text) bring it back.
-        """
+        Such an attachment is still kept in `attachments`. If the user restores the mention, by an undo or by
+        pasting cut text, the attachment comes back too."""
         to_send = self.attachments_to_send
         return [
             attachment
@@ -233,9 +234,9 @@ class Composer(Vertical):
     def _track_cursor(self) -> Word | None:
         """Return the slash command or `@` mention that is being typed at the cursor, or None.
 
-        If the cursor has just left an `@` mention, the mention is added as a possible attachment. It becomes
-        a real attachment if a later check finds what it names, such as a file.
-        """
+        If the cursor has just left an `@` mention, add the mention as a possible attachment. A later check
+        looks for the file or other item that the mention names. If the item exists, it becomes a real
+        attachment."""
         prompt = self.prompt
         finished_mention = self._mention_tracker.follow_cursor(prompt.document.lines, prompt.cursor_location)
         if finished_mention and finished_mention != "@" and self._suggester.can_attach_mentions(prompt.text):
@@ -263,7 +264,9 @@ class Composer(Vertical):
         run_exclusively(self, "completion", keep_menu_updated)
 
     async def _fetch_completions(self, word: Word, *, patiently: bool = False) -> None:
-        """Fetch the completions for `word`, and show them if the cursor is still on that word."""
+        """Fetch the completions for `word`. If the cursor is still on that word afterwards, show them.
+
+        If `patiently` is set, wait briefly for a list of files that is still loading."""
         if word.text.startswith("/"):
             completions = self._suggester.commands(word.text)
         else:

@@ -92,7 +92,10 @@ class Prompt(SteadyTextArea):
         )
 
     def validate_paste_markers(self) -> None:
-        """Raise `UsageError` if the marker of a collapsed paste has been partly deleted or changed."""
+        """Raise `UsageError` if the user has changed a paste marker or deleted only part of one.
+
+        A paste marker is the short label that stands for a long paste, such as "[Pasted text 1: 5,000
+        characters]"."""
         rest = self.text
         for marker in self._pastes_by_marker:
             rest = rest.replace(marker, "")
@@ -122,10 +125,10 @@ class Prompt(SteadyTextArea):
         return False
 
     def _collapse_if_needed(self, text: str) -> str:
-        """Return a marker to stand in for text that would be slow to edit or that contains control codes.
+        """Return what the prompt box should display for `text`. Normally this is the text itself.
 
-        Any other text is returned unchanged.
-        """
+        If the text is long enough to slow down editing, or contains control codes, remember it and return a
+        short label instead, such as "[Pasted text 1: 5,000 characters]"."""
         if len(text) <= _MAX_UNCOLLAPSED_LENGTH and printable(text) == text:
             return text
         marker = f"[Pasted text {len(self._pastes_by_marker) + 1}: {len(text):,} characters]"

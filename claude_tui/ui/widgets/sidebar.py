@@ -36,7 +36,10 @@ class Sidebar(OptionList):
         self._last_shown: object = None
 
     def show(self, recent: Sequence[Session], current_id: str, busy_ids: Collection[str]) -> None:
-        """List the `recent` sessions, marking the current session and those that are busy with a reply."""
+        """List the `recent` sessions.
+
+        One symbol marks the current session. Another marks the sessions in `busy_ids`, which have a reply in
+        progress."""
         rows: list[tuple[str | None, tuple[Span, ...]]] = []
         for name, sessions in groupby(recent, group_heading):
             if rows:
