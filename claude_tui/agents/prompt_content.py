@@ -38,10 +38,10 @@ def _attachment_blocks(attachment: Attachment, paths: Mapping[str, str]) -> list
 
 
 def from_event_content(content: object) -> tuple[list[Block], list[Attachment]]:
-    """Convert the content of a prompt from an agent session's event into the form that a chat stores.
+    """Convert a prompt that was read from an agent's event log, so that it can be saved in a chat.
 
-    This is for prompts that were sent from another app. Return two lists: all the content blocks, and one
-    attachment for each image or document among them.
+    This is for prompts that were sent from another app. Return two lists. The first holds all the content
+    blocks. The second holds an attachment for each image or document whose data is inside the prompt.
     """
     blocks, attachments = [], []
     for block in dicts_in(content):

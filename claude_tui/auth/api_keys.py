@@ -91,7 +91,10 @@ def from_variable(*names: str) -> ApiKey | None:
 
 
 def from_command(command: str, setting: str, seconds: int | None = None) -> ApiKey:
-    """Return a key that is read from a command's output. `setting` is the setting that names the command."""
+    """Return a key that is read from a command's output.
+
+    Error messages call the command by the name `setting`. After `seconds`, the command is run again.
+    """
     source = f"{setting.partition('_')[0]} from {setting}"
     return ApiKey(source, lambda: credential_commands.run_and_capture(command, setting), seconds)
 

@@ -93,7 +93,7 @@ def propose_change(
     current = with_current_restrictions(connections, settings)
     first_error: UsageError | None = None
     for lift in _lifts_to_try(current.restrictions, options, geo):
-        change = OptionChange(options, replace(lift, only=current.restrictions))
+        change = OptionChange(options, lift._replace(only=current.restrictions))
         new_settings = apply_option_change(connections, current, change)
         try:
             target = connections.target(new_settings)
@@ -215,7 +215,7 @@ def apply_change(conversation: Conversation, change: OptionChange) -> None:
     settings = conversation.chat_settings(carrying=shared_messages)
     new_settings = apply_option_change(connections, with_current_restrictions(connections, settings), change)
     waiver = replace(new_settings.waiver, guardrail=new_settings.waiver.guardrail or waived_guardrail)
-    _store_settings(conversation, replace(new_settings, waiver=waiver), change.lift)
+    _store_settings(conversation, new_settings._replace(waiver=waiver), change.lift)
 
 
 def apply_initial_options(conversation: Conversation, change: OptionChange) -> None:

@@ -48,7 +48,7 @@ async def start_compaction(conversation: Conversation, focus: str = "") -> Turn:
         send.record_restrictions(conversation, [*branch, instruction], [target])
         # A low output limit is meant for replies, and would only cut the summary off.
         settings = conversation.chat_settings()
-        unlimited = replace(settings, options=settings.options | ChatOptions.max_tokens.to_layer(None))
+        unlimited = settings._replace(options=settings.options | ChatOptions.max_tokens.to_layer(None))
         target = await in_thread(lambda: conversation.core.connections.target(unlimited))
         conversation.unsaved_thread = summary_thread = UnsavedThread()
         skipped: list[str] = []

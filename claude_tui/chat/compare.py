@@ -96,9 +96,8 @@ def shared_settings(conversation: Conversation, pane_options: Sequence[Layer]) -
     names_a_profile = [ProfileChoice.profile in options for options in pane_options]
     if not conversation.is_stored and ProfileChoice.profile not in shared.options and all(names_a_profile):
         # No pane uses the default profile, so its guardrail does not apply, just as with --profile.
-        shared = replace(
-            shared,
-            restrictions=replace(shared.restrictions, guardrail=conversation.session.restrictions.guardrail),
+        shared = shared._replace(
+            restrictions=replace(shared.restrictions, guardrail=conversation.session.restrictions.guardrail)
         )
     return shared
 

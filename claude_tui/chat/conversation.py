@@ -1,5 +1,7 @@
 """An open chat session, with its message tree, its settings and the turns in progress."""
 
+from __future__ import annotations
+
 import asyncio
 import copy
 import time
@@ -7,7 +9,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mappin
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from claude_tui.backends.backend_protocol import INTERACTIVE, Capability, ToolRequest
 from claude_tui.chat.core import Core
@@ -31,10 +33,12 @@ from claude_tui.model.message import (
 from claude_tui.model.restrictions import RestrictionRecord
 from claude_tui.model.session import Chat, Comparison, Pane, Session, Thread
 from claude_tui.platforms.progress import ProgressCallback, ignore_progress
-from claude_tui.platforms.service_client import ServiceClient
 from claude_tui.store.drafts import Draft
 from claude_tui.text import repair_unicode, sha256_hex
 from claude_tui.threads import in_thread
+
+if TYPE_CHECKING:
+    from claude_tui.platforms.service_client import ServiceClient
 
 # Only a Managed Agent can wait, so "later" applies only to agents.
 Approval = Literal["once", "chat", "deny", "later"]
@@ -63,7 +67,7 @@ class UnsavedThread(Thread):
     is_sent: bool = False  # If True, its prompts have reached an agent, so their attachments are saved now.
 
 
-async def _deny(conversation: "Conversation", thread: Thread, request: ToolRequest) -> Approval:
+async def _deny(conversation: Conversation, thread: Thread, request: ToolRequest) -> Approval:
     return "deny"
 
 

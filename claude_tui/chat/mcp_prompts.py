@@ -3,11 +3,13 @@
 Unlike tools, these are chosen by the user rather than by the model. Each is named as `server:name`.
 """
 
+from __future__ import annotations
+
 import re
 import shlex
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from claude_tui.chat.conversation import Conversation
 from claude_tui.connections.targets import Target
@@ -15,8 +17,10 @@ from claude_tui.errors import AppError, UsageError
 from claude_tui.json_values import Json, dicts_in
 from claude_tui.store.drafts import AttachmentSource
 from claude_tui.text import one_line
-from claude_tui.tools.mcp.mcp_tool import McpTool
-from claude_tui.tools.mcp.server_status import Resource, ServerPrompt
+
+if TYPE_CHECKING:
+    from claude_tui.tools.mcp.mcp_tool import McpTool
+    from claude_tui.tools.mcp.server_status import Resource, ServerPrompt
 
 
 class FilledPrompt(NamedTuple):

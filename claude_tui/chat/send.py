@@ -5,7 +5,7 @@ from functools import partial
 
 from claude_tui.backends.backend_protocol import Capability
 from claude_tui.backends.messages import request_history
-from claude_tui.chat import other_windows, refusals
+from claude_tui.chat import other_windows, rejected_requests
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.events import BranchChanged
 from claude_tui.chat.responder import ActiveTurn
@@ -69,7 +69,7 @@ async def _get_reply(turn: Turn, refusal: Message | None) -> None:
     try:
         await turn.request(history)
     except AppError as error:
-        await refusals.recover_or_raise(turn, history, error, refusal)
+        await rejected_requests.recover_or_raise(turn, history, error, refusal)
 
 
 async def send_continue(conversation: Conversation) -> ActiveTurn:
@@ -82,7 +82,8 @@ async def send_continue(conversation: Conversation) -> ActiveTurn:
 async def retry(conversation: Conversation, message: Message, model: str | None = None) -> Turn:
     """Request a new reply to a prompt. `message` is that prompt, or an earlier reply to it.
 
-    If `model` is given, it is used for the new reply only.
+    If `model` is given, it is used for the new reply only. Without `model`, an unfinished reply is retried
+    from the message just before it, so that tools which have already run do not run again.
     """
     conversation.require(Capability.BRANCHES)
     async with conversation.when_idle():

@@ -37,9 +37,9 @@ def suggest_fix(branch: Sequence[Message], target: Target) -> SuggestedFix | Non
         return SuggestedFix("leave_out", "Refused", "leaves out what came since the last accepted request")
     if searched == "recent" and not is_full:
         return SuggestedFix("leave_out", "Still refused", "tries leaving out one earlier turn after another")
-    from claude_tui.chat import refusal_omissions
+    from claude_tui.chat import rejected_parts
 
-    if refusal_omissions.last_accepted_reply(branch):
+    if rejected_parts.last_accepted_reply(branch):
         return SuggestedFix("compact", "Still refused", _COMPACT_EFFECT)
     return None
 

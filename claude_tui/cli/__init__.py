@@ -66,6 +66,7 @@ def _run(arguments: list[str]) -> int:
 def _dispatch(arguments: list[str]) -> int:
     if not arguments and "_CLAUDE_TUI_COMPLETE" not in os.environ:
         # There is nothing to parse, so the app starts without waiting for click to load.
+        gc.disable()  # The app enables it again after its first frame.
         from claude_tui.cli.arguments import Arguments
         from claude_tui.cli.launch_app import open_app
         from claude_tui.config.debug_log import silence_libraries

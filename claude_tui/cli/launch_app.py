@@ -20,7 +20,7 @@ from claude_tui.connections.option_changes import OptionChange
 from claude_tui.errors import UsageError
 from claude_tui.platforms.anthropic import NotSignedInError
 from claude_tui.text import one_line
-from claude_tui.ui.fast_import import import_textual_without_palette
+from claude_tui.ui.fast_import import import_textual_quickly
 
 if TYPE_CHECKING:
     from claude_tui.ui.app import ChatApp, OpeningEval
@@ -108,7 +108,7 @@ def open_first_conversation(core: Core, arguments: Arguments) -> Conversation:
 def make_app(
     conversation: Conversation, arguments: Arguments, opening_eval: "OpeningEval | None" = None
 ) -> "ChatApp":
-    import_textual_without_palette()
+    import_textual_quickly()
     from claude_tui.ui.app import ChatApp
 
     # The flags also apply to later new chats, but a restriction is lifted only for the first chat.

@@ -1,9 +1,11 @@
 """Turns a command's arguments into the objects that it needs: a `Core`, a conversation or an API client."""
 
+from __future__ import annotations
+
 import asyncio
 from collections.abc import Callable, Coroutine, Iterator
 from contextlib import closing, contextmanager
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from claude_tui.bootstrap import open_core, open_demo
 from claude_tui.chat import load_chat
@@ -24,13 +26,15 @@ from claude_tui.errors import UsageError
 from claude_tui.model.restrictions import RestrictionLift
 from claude_tui.platforms.account_models import ModelNotOfferedError
 from claude_tui.platforms.progress import ProgressEvent, describe
-from claude_tui.platforms.service_client import ServiceClient
+
+if TYPE_CHECKING:
+    from claude_tui.platforms.service_client import ServiceClient
 
 T = TypeVar("T")
 
 
 class ConnectedService(NamedTuple):
-    """An API client, with the `Core` and the event loop that it belongs to."""
+    """What a command needs to call the platform: an API client, the shared services and an event loop."""
 
     core: Core
     service: ServiceClient

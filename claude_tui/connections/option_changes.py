@@ -63,7 +63,7 @@ def with_current_restrictions(connections: Connections, chat_settings: ChatSetti
 
     This function may read files, so call it off the event loop.
     """
-    return replace(chat_settings, restrictions=effective_restrictions(connections, chat_settings))
+    return chat_settings._replace(restrictions=effective_restrictions(connections, chat_settings))
 
 
 def apply_option_change(
@@ -71,8 +71,10 @@ def apply_option_change(
 ) -> ChatSettings:
     """Return the chat settings that result from applying `change`.
 
-    Besides setting options, `change` may remove a restriction from the chat, such as the rule that requests
-    must run in the EU. This function may read files, so call it off the event loop.
+    `change` holds the new values. It can also hold the user's request to remove a restriction, such as the
+    rule that requests must run in the EU.
+
+    This function may read files, so call it off the event loop.
     """
     settings = connections.settings
     options = merge_options(settings, chat_settings.options, change.options)

@@ -42,7 +42,7 @@ def resolve_unsaved(connections: Connections, edit: ProfileEdit) -> ResolvedSett
     current = connections.settings
     as_if_saved = replace(current, profiles=current.profiles | {edit.name: edit.values})
     resolved = resolve(as_if_saved, ChatSettings(ProfileChoice.profile.to_layer(edit.name)))
-    return replace(resolved, profile=replace(resolved.profile, typed_key=edit.key))
+    return resolved._replace(profile=replace(resolved.profile, typed_key=edit.key))
 
 
 def check(connections: Connections, edit: ProfileEdit) -> ResolvedSettings:

@@ -5,7 +5,7 @@ requests may be processed) is an exception. Every source that names a geography 
 other source can remove that restriction.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 from claude_tui import catalog, platforms
@@ -34,8 +34,7 @@ _PORTABLE_SETTINGS = (*CHAT_FIELDS, *_NETWORK_SETTINGS, Profile.aws_profile, Pro
 _CONNECTION_SELECTORS = (ProfileChoice.profile, Profile.platform, Profile.auth, Profile.base_url)
 
 
-@dataclass(frozen=True)
-class ChatSettings:
+class ChatSettings(NamedTuple):
     """The settings of one chat: its options, and the rules on where and how its messages may be sent.
 
     The user's settings file and the environment supply everything else that a request needs.
@@ -47,8 +46,7 @@ class ChatSettings:
     waiver: Waiver = NO_WAIVER  # The restrictions in the user's settings that were lifted for this chat.
 
 
-@dataclass(frozen=True)
-class ResolvedSettings:
+class ResolvedSettings(NamedTuple):
     """The final profile and options of a chat, after all sources of settings have been merged."""
 
     profile: Profile

@@ -1,8 +1,10 @@
 """Manages the connections of one run, and turns a chat's settings into a target that is ready to ask."""
 
+from __future__ import annotations
+
 import threading
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from claude_tui import catalog, platforms
 from claude_tui.catalog import Model
@@ -28,11 +30,13 @@ from claude_tui.platforms.base import Features, Platform, Route
 from claude_tui.platforms.client import Client
 from claude_tui.platforms.model_routing import find_route
 from claude_tui.platforms.progress import ProgressCallback, ignore_progress
-from claude_tui.platforms.service_client import ServiceClient
 from claude_tui.store.history import History
 from claude_tui.threads import in_thread
 from claude_tui.tools.registry import ToolRegistry
 from claude_tui.tools.tool_protocol import ToolSupport
+
+if TYPE_CHECKING:
+    from claude_tui.platforms.service_client import ServiceClient
 
 _LOCATION_SETTINGS = (Profile.platform, Profile.region, Profile.workspace, Profile.project)
 
@@ -122,7 +126,7 @@ class Connections:
         name = resolved.profile.name or ""
         key = self.typed_keys.get(name)
         if key and resolved.profile.platform == self.settings.get_profile(name)[Profile.platform]:
-            return replace(resolved, profile=replace(resolved.profile, typed_key=key))
+            return resolved._replace(profile=replace(resolved.profile, typed_key=key))
         return resolved
 
     def require_profile(self, name: str) -> None:
@@ -168,6 +172,8 @@ class Connections:
         guardrail. Those requirements are not checked here, because they do not forbid reading data from the
         platform.
         """
+        from claude_tui.platforms.service_client import ServiceClient
+
         return ServiceClient(
             await in_thread(lambda: self.checked_client(self.resolve(chat_settings).profile)), progress
         )
@@ -176,6 +182,8 @@ class Connections:
         self, chat_settings: ChatSettings, progress: ProgressCallback = ignore_progress
     ) -> ServiceClient:
         """Return a client for requests that need no workspace, such as creating the first workspace."""
+        from claude_tui.platforms.service_client import ServiceClient
+
         return ServiceClient(
             await in_thread(lambda: self.client(self.resolve(chat_settings).profile)), progress
         )

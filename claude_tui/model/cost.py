@@ -1,8 +1,7 @@
 """Count the tokens of replies, and calculate their cost in US dollars at list prices."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from claude_tui.catalog import Model, find_by_id
 from claude_tui.json_values import Json, dicts_in, is_count, text_at
@@ -16,8 +15,7 @@ _STANDARD_CONTEXT = 200_000
 _BILLED_REFUSALS = ("bio", "frontier_llm", "reasoning_extraction")
 
 
-@dataclass(frozen=True)
-class Spend:
+class Spend(NamedTuple):
     """The total tokens and cost of a group of replies, such as all replies from one model."""
 
     name: str

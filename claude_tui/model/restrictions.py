@@ -6,6 +6,7 @@ message records the restrictions that it was sent under, and these decide where 
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from claude_tui.config.guardrail import Guardrail
 from claude_tui.json_values import Json
@@ -34,8 +35,7 @@ def is_within_geo(place: str | None, geo: str | None) -> bool:
     return all({area, _PARENT_GEOGRAPHY.get(area)} & allowed for area in (place or "").split("+"))
 
 
-@dataclass(frozen=True)
-class RestrictionLift:
+class RestrictionLift(NamedTuple):
     """The user's explicit instruction to remove a restriction from one chat.
 
     A restriction is a geography (where requests must run, such as `eu`) or a required Bedrock guardrail. Only

@@ -208,8 +208,8 @@ def is_other_live_process(writer: str) -> bool:
 def _is_still_streaming(writer: str, written_at: float) -> bool:
     """Return True if a reply that was saved unfinished is probably still being received.
 
-    Two conditions must hold. `written_at`, the time of the save, must be recent. Also, the process that saved
-    the reply must not be known to have stopped. `writer` identifies that process as `pid@host`.
+    `written_at` is the time of the save, and `writer` is the process that saved it, as `pid@host`. The result
+    is False if the save is old, or if that process has certainly ended.
     """
     return time.time() - written_at < HEARTBEAT_SECONDS * 4 and _is_process_running(writer) is not False
 

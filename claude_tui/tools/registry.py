@@ -1,14 +1,20 @@
 """Looks up tools by the names that `--tool` and the settings use. Each name refers to exactly one tool."""
 
+from __future__ import annotations
+
 import asyncio
+import threading
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from claude_tui.config.settings import Settings
 from claude_tui.errors import AppError, UsageError
-from claude_tui.tools.mcp.mcp_tool import McpTool, ServerPool
 from claude_tui.tools.server_tools import SERVER_TOOLS, ServerTool, Skill
 from claude_tui.tools.tool_protocol import Tool, Toolbox, ToolContext, ToolSupport
+
+if TYPE_CHECKING:
+    from claude_tui.tools.mcp.mcp_tool import McpTool, ServerPool
 
 CUSTOM_SKILL_PREFIX = "skill:"
 _BUILT_IN_PREFIX = "builtin:"
@@ -43,7 +49,8 @@ class ToolRegistry:
     def __init__(self, settings: Callable[[], Settings]) -> None:
         self._settings = settings
         self._built_in = dict(BUILT_IN_TOOLS)
-        self._pool = ServerPool()
+        self._pool: ServerPool | None = None  # It is created only if the settings have an MCP server.
+        self._pool_lock = threading.Lock()
 
     def add(self, name: str, tool: Tool) -> None:
         """Register another built-in tool, or raise `ValueError` if the name is taken."""
@@ -53,9 +60,14 @@ class ToolRegistry:
 
     def mcp_servers(self) -> dict[str, McpTool]:
         """Return the MCP servers in the current settings, by name."""
-        return {
-            name: McpTool(name, entry, self._pool) for name, entry in self._settings().mcp_servers.items()
-        }
+        entries = self._settings().mcp_servers
+        if not entries:
+            return {}
+        from claude_tui.tools.mcp.mcp_tool import McpTool, ServerPool
+
+        with self._pool_lock:  # This method is called from several threads.
+            pool = self._pool = self._pool or ServerPool()
+        return {name: McpTool(name, entry, pool) for name, entry in entries.items()}
 
     def list_tools(self) -> dict[str, Tool]:
         """Return all tools by name.
@@ -99,8 +111,8 @@ class ToolRegistry:
     def runs_locally(self, name: str, support: ToolSupport) -> bool:
         """Return True if this program runs the named tool, and False if the platform does."""
         tool = self.require(name)
-        if isinstance(tool, McpTool):
-            return not tool.is_called_by_platform(support)
+        if server := self.mcp_servers().get(name):
+            return not server.is_called_by_platform(support)
         return not isinstance(tool, ServerTool | Skill)
 
     async def open(self, names: Iterable[str], support: ToolSupport, folder: Path) -> Toolbox:
@@ -144,4 +156,5 @@ class ToolRegistry:
         )
 
     async def close(self) -> None:
-        await self._pool.close()
+        if self._pool:
+            await self._pool.close()

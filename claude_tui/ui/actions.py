@@ -143,7 +143,7 @@ class Keymap:
         ]
 
     def bindings(self, *scopes: Scope) -> list[Binding]:
-        """Return Textual bindings for the actions in these scopes that have a key."""
+        """Return Textual's key bindings for some parts of the app, such as "chat" or "transcript"."""
         return [
             self.binding(action)
             for action in self.actions.values()

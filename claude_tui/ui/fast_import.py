@@ -1,26 +1,30 @@
-"""Import Textual without its command palette, which this app replaces with its own.
+"""Import Textual without the parts that this app never uses, such as its own command palette.
 
-Textual's palette imports a dozen widgets that the first frame does not need, and they take about a
-twentieth of the launch time. Textual is pinned exactly, and a test starts the app through this module.
+Those parts take about a twentieth of the launch time. Textual is pinned exactly, and a test starts the app
+through this module.
 """
 
 import sys
 from importlib import import_module
 from types import ModuleType
 
-_PALETTE = "textual.command"
-# Textual's `app` and `theme` modules import these names, but use them only to open the palette.
-_NAMES = ("CommandListItem", "CommandPalette", "DiscoveryHit", "Hit", "Hits", "Provider", "SimpleProvider")
+# For each module that is skipped: the names that `textual.app` imports from it, directly or indirectly.
+_SKIPPED = {
+    # These are used only to open Textual's command palette.
+    "textual.command": "CommandListItem CommandPalette DiscoveryHit Hit Hits Provider SimpleProvider",
+    # This is used only to preview colors in Textual's developer tools.
+    "rich.table": "Table",
+}
 
 
-def import_textual_without_palette() -> None:
-    """Import `textual.app` with a placeholder for its command palette, to make the launch faster."""
-    if _PALETTE in sys.modules:
-        return
-    placeholder = ModuleType(_PALETTE)
-    vars(placeholder).update(dict.fromkeys(_NAMES, object))
-    sys.modules[_PALETTE] = placeholder
+def import_textual_quickly() -> None:
+    """Import `textual.app` with empty placeholders for the modules that it does not need here."""
+    skipped = [name for name in _SKIPPED if name not in sys.modules]
+    for name in skipped:
+        sys.modules[name] = ModuleType(name)
+        vars(sys.modules[name]).update(dict.fromkeys(_SKIPPED[name].split(), object))
     try:
         import_module("textual.app")
     finally:
-        del sys.modules[_PALETTE]  # Any later import gets the real module.
+        for name in skipped:
+            del sys.modules[name]  # Any later import gets the real module.

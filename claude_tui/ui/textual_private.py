@@ -68,6 +68,9 @@ class AppWithOwnFrames(AppWithOwnCrashReport, inherit_bindings=False):
     # If this is None, frames are written in Textual's usual way.
     terminal_screen: frame_diff.TerminalScreen | None = None
 
+    def on_load(self) -> None:
+        self._disable_tooltips = True  # No widget has one, and mounting the tooltip widget takes time.
+
     def _display(self, screen: Screen[Any], renderable: RenderableType | None) -> None:
         writer = getattr(self._driver, "_writer_thread", None)
         if isinstance(writer, _FrameWriter) and writer.drops_frame(self._refresh_screen):

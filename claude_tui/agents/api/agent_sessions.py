@@ -142,7 +142,10 @@ async def set_budget(service: ServiceClient, session_id: str, cents: int | None)
 async def send_events(
     service: ServiceClient, session_id: str, events: Sequence[Json], gate_input: GateInput = NO_CHAT_CONTENT
 ) -> list[Json]:
-    """Send events to a session, and return the server's copies of them, which include their IDs."""
+    """Send events to a Managed Agent's session, and return the server's copies, which have IDs.
+
+    `gate_input` says where the content may be sent. The request is checked against it first.
+    """
     response = await service.request(SEND, session_id, body={"events": list(events)}, kept=gate_input)
     return dicts_in(response.get("data"))
 

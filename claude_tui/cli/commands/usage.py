@@ -2,7 +2,6 @@
 
 import time
 from contextlib import closing
-from dataclasses import asdict
 from typing import get_args
 
 import click
@@ -26,7 +25,7 @@ def command(days: int | None, as_json: bool) -> None:
         since = time.time() - days * 86_400 if days else 0
         groups = {grouping: summarize_spend(store, grouping, since) for grouping in get_args(Grouping)}
     if as_json:
-        print_json({f"by_{grouping}": [asdict(row) for row in rows] for grouping, rows in groups.items()})
+        print_json({f"by_{grouping}": [row._asdict() for row in rows] for grouping, rows in groups.items()})
     elif not groups["day"]:
         print_notice("No replies yet.")
     else:

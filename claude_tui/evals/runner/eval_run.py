@@ -196,7 +196,7 @@ class EvalRun:
             overrides |= ChatOptions.cache.to_layer("1h")
         if case.system or is_shared:
             options = ChatOptions(target.options.layer | overrides)
-            target = target._replace(resolved=replace(target.resolved, options=options))
+            target = target._replace(resolved=target.resolved._replace(options=options))
         return EvalRequest(target, case.prompt, run_mode._replace(shares_system_prompt=is_shared))
 
     def load_reply_to_judge(self, store: Store, task: EvalTask) -> str:

@@ -84,7 +84,7 @@ def build_judge(conversation: Conversation, typed: str, judged: Sequence[EvalTar
     core = conversation.core
     typed_options = _parse_target(core, typed)
     shared = compare.shared_settings(conversation, [typed_options])
-    shared = replace(shared, records=as_required_restrictions(*(target.kept for target in judged)))
+    shared = shared._replace(records=as_required_restrictions(*(target.kept for target in judged)))
     options = _JUDGE_OPTIONS | typed_options.without(ChatOptions.system, ChatOptions.tools)
     eval_target, _ = _build_target(core, typed, shared, options, "The judge")
     return eval_target
@@ -105,8 +105,8 @@ def _build_target(
     `typed` is the model's name as the user typed it. The model's own `options` are applied on top of the
     `shared` settings. `role` is the first words of any error message, such as "The judge".
     """
-    settings = replace(
-        apply_option_change(core.connections, shared, OptionChange(options)), waiver=shared.waiver
+    settings = apply_option_change(core.connections, shared, OptionChange(options))._replace(
+        waiver=shared.waiver
     )
     target = _resolve_target(core, settings, f"{role} {typed}")
     for adaptation in target.parameters.adaptations:
@@ -177,7 +177,7 @@ def resolve_targets_as_sent(core: Core, evaluation: Eval) -> ResolvedTargets:
             resolved.options.layer | ChatOptions.geo.to_layer(eval_target.options[ChatOptions.geo])
         )
         return core.connections.build_target(
-            replace(resolved, options=options, required_restrictions=frozenset())
+            resolved._replace(options=options, required_restrictions=frozenset())
         )
 
     targets = [as_sent(eval_target) for eval_target in evaluation.contenders]

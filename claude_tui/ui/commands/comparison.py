@@ -60,7 +60,7 @@ async def try_other_models(context: ChatContext) -> None:
 
 
 async def reopen_comparison(context: ChatContext) -> None:
-    """Let the user choose one of this session's earlier comparisons, and show it again."""
+    """Let the user choose one of this chat's earlier model comparisons, and show it again."""
     conversation = context.conversation
     conversation.require_idle()
     comparisons = conversation.session.comparisons

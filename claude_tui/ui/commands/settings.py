@@ -1,6 +1,5 @@
 """Commands that change the model, the connection and the other settings of a chat."""
 
-from dataclasses import replace
 from itertools import count
 
 from claude_tui.backends.backend_protocol import Capability
@@ -101,7 +100,7 @@ async def open_settings(context: ChatContext) -> None:
         except UsageError:
             # The chat's profile no longer exists. The form must still open, so that another can be chosen.
             return connections.resolve(
-                replace(chat_settings, options=chat_settings.options | ProfileChoice.profile.to_layer(None))
+                chat_settings._replace(options=chat_settings.options | ProfileChoice.profile.to_layer(None))
             )
 
     initial_settings = await in_thread(resolve_initial_settings)

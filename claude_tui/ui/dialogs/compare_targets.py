@@ -1,7 +1,6 @@
 """The dialog that asks which models to compare."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 from textual.app import ComposeResult
@@ -115,8 +114,8 @@ class TargetsDialog(Dialog[list[str]]):
             partial(apply_option_change, self._connections, self._chat_settings, change)
         )
         if typed_model := spec.removeprefix(prefix):  # The list opens with this model highlighted.
-            chat_settings = replace(
-                chat_settings, options=chat_settings.options | ChatOptions.model.to_layer(typed_model)
+            chat_settings = chat_settings._replace(
+                options=chat_settings.options | ChatOptions.model.to_layer(typed_model)
             )
         if name := await pick_model(self, self._core, chat_settings):
             field.value = prefix + name + comma + extra_settings

@@ -33,7 +33,7 @@ class Entry(NamedTuple):
 def rank_match(typed: str, entry: Entry) -> int | None:
     """Return how well the typed text matches the entry, from 0 (an exact match) to 3 (scattered letters).
 
-    Return None if the entry does not contain the typed letters in that order.
+    Whole words may be typed in any order, but scattered letters must be in order. Return None for no match.
     """
     query = typed.lower().strip()
     label, value = entry.label.lower(), entry.value.lower()

@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Collection, Sequence
 from itertools import groupby
 
+from textual.strip import Strip
 from textual.widgets import OptionList
 from textual.widgets.option_list import Option
 
@@ -34,6 +35,12 @@ class Sidebar(OptionList):
     def __init__(self) -> None:
         super().__init__(markup=False)
         self._last_shown: object = None
+
+    def render_line(self, y: int) -> Strip:
+        """Draw one row. For a blank row this is much faster than `OptionList`, which looks up its style."""
+        if self.scroll_offset.y + y >= self.option_count:  # Each option is one row.
+            return Strip.blank(self.size.width, self.visual_style.rich_style)
+        return super().render_line(y)
 
     def show(self, recent: Sequence[Session], current_id: str, busy_ids: Collection[str]) -> None:
         """List the `recent` sessions.

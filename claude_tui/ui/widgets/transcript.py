@@ -185,7 +185,7 @@ class Transcript(Canvas, can_focus=True):
                 self._frames.request(self.paint)
 
     def reveal_message(self, message_id: str, query: str = "") -> None:
-        """Scroll to a message. If `query` is given, search the message for the query's first word.
+        """Scroll to a message. If `query` is given, highlight the first word of `query` there.
 
         Call this only after the widget has a width, because the message must be laid out.
         """

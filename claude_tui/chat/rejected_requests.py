@@ -7,8 +7,8 @@ search, nothing is marked as excluded until a request without it has been accept
 from collections.abc import Sequence
 from functools import partial
 
-from claude_tui.chat import events, refusal_omissions
-from claude_tui.chat.refusal_omissions import Omission
+from claude_tui.chat import events, rejected_parts
+from claude_tui.chat.rejected_parts import Omission
 from claude_tui.chat.turn import Turn
 from claude_tui.config.fields import ChatOptions, ProfileChoice
 from claude_tui.errors import AppError, RequestError
@@ -79,7 +79,7 @@ async def _retry_with_omissions(
     blamed = turn.rejected_parts
     earlier_rejections = [
         message.details
-        for message in refusal_omissions.since_last_accepted(branch)
+        for message in rejected_parts.since_last_accepted(branch)
         if "refused" in message.details
     ]
     if not refusal and not earlier_rejections:
@@ -89,15 +89,15 @@ async def _retry_with_omissions(
         searches_all = bool(earlier_rejections) or "searched" in refusal.details
     else:
         searches_all = not full_search_failed
-    recent = refusal_omissions.recent_omissions(branch, blamed, asked=refusal is not None)
-    older = [omission for omission in refusal_omissions.earlier_omissions(branch) if omission not in recent]
+    recent = rejected_parts.recent_omissions(branch, blamed, asked=refusal is not None)
+    older = [omission for omission in rejected_parts.earlier_omissions(branch) if omission not in recent]
     # This keeps the suggested fix available even if the user stops the search.
     details["refused"] = classify_error(error).name.lower()
     omissions = recent + older if searches_all else recent
     for omission in omissions:
         try:
             await turn.request(
-                refusal_omissions.apply_omission(branch, omission),
+                rejected_parts.apply_omission(branch, omission),
                 partial(_exclude_and_notify, turn, omission),
             )
         except AppError as retry_error:
@@ -115,10 +115,10 @@ def _exclude_and_notify(turn: Turn, omission: Omission) -> None:
     conversation = turn.conversation
     branch = conversation.tree.branch(turn.reply.parent_id)
     for message in branch:
-        if refusal_omissions.mark_excluded(message, omission):
+        if rejected_parts.mark_excluded(message, omission):
             conversation.mark_changed(message)
     conversation.emit(events.BranchChanged())
-    description = refusal_omissions.describe_omission(branch, omission)
+    description = rejected_parts.describe_omission(branch, omission)
     turn.add_notice(f"Left out from here on, since it is refused: {description}. /exclude puts it back.")
 
 
@@ -200,7 +200,7 @@ def _troubleshooting_hint(turn: Turn, branch: list[Message]) -> str:
     search_note = "Leaving out parts of the chat did not help. " if searched else ""
     if changed := _changed_settings(turn.reply, branch):
         return f"{search_note}Since the last reply, these have changed: {', '.join(changed)}."
-    if refusal_omissions.last_accepted_reply(branch) and searched != "all":
+    if rejected_parts.last_accepted_reply(branch) and searched != "all":
         return search_note.strip() or "The cause is probably in what has come since the last reply."
     return f"{search_note}`claude-tui doctor`, or /doctor, shows whether the smallest request is refused too."
 
@@ -210,7 +210,7 @@ def _changed_settings(reply: Message, branch: Sequence[Message]) -> list[str]:
 
     The settings of `reply` are compared with those of the last accepted reply in `branch`.
     """
-    accepted = refusal_omissions.last_accepted_reply(branch)
+    accepted = rejected_parts.last_accepted_reply(branch)
     if accepted is None or "model_id" not in accepted.details:
         return []
     before = _settings_of(accepted)
