@@ -4,15 +4,20 @@ A thread is one branch of a session's message tree, together with its settings. 
 so is each pane of a comparison.
 """
 
+from __future__ import annotations
+
 import time
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from claude_tui.config.fields import OPTION_FIELDS, ChatOptions
 from claude_tui.config.layers import Layer
 from claude_tui.json_values import Json
-from claude_tui.model.agent_link import AgentLink
 from claude_tui.model.message import Message, new_id
 from claude_tui.model.restrictions import NO_WAIVER, UNRESTRICTED, Restrictions, Waiver
+
+if TYPE_CHECKING:
+    from claude_tui.model.agent_link import AgentLink
 
 
 def parse_saved_options(saved: Json) -> Layer:
@@ -54,7 +59,7 @@ class Pane(Thread):
         return self.unknown_fields | values | own
 
     @classmethod
-    def from_json(cls, saved: Json, imported: bool) -> "Pane":
+    def from_json(cls, saved: Json, imported: bool) -> Pane:
         return cls(
             label=saved["label"],
             options=parse_saved_options(saved["options"]),
@@ -81,7 +86,7 @@ class Comparison:
         return self.unknown_fields | {"base_id": self.base_id, "winner": self.winner, "panes": panes}
 
     @classmethod
-    def from_json(cls, saved: Json, imported: bool) -> "Comparison":
+    def from_json(cls, saved: Json, imported: bool) -> Comparison:
         panes = [Pane.from_json(pane, imported) for pane in saved["panes"]]
         return cls(
             saved["base_id"], panes, saved["winner"], _without_keys(saved, "base_id", "winner", "panes")

@@ -10,7 +10,6 @@ from typing import Literal
 
 from claude_tui.config.layers import Layer
 from claude_tui.json_values import Json
-from claude_tui.model.agent_link import AgentLink
 from claude_tui.model.message import Message
 from claude_tui.model.restrictions import NO_WAIVER, UNRESTRICTED, RestrictionRecord, Restrictions, Waiver
 from claude_tui.model.session import Comparison, Session, parse_saved_options
@@ -84,6 +83,11 @@ def session_row(session: Session) -> Json:
 
 def read_session(row: sqlite3.Row) -> Session:
     """Build a `Session` from a row of the `sessions` table."""
+    agent = None
+    if row["agent"]:
+        from claude_tui.model.agent_link import AgentLink
+
+        agent = AgentLink(**json.loads(row["agent"]))
     return Session(
         **{name: row[name] for name in _PLAIN_SESSION_COLUMNS},
         pinned=bool(row["pinned"]),
@@ -92,7 +96,7 @@ def read_session(row: sqlite3.Row) -> Session:
         comparisons=[_read_comparison(saved) for saved in json.loads(row["comparisons"] or "[]")],
         restrictions=Restrictions.from_json(json.loads(row["kept"])) if row["kept"] else UNRESTRICTED,
         waiver=Waiver.from_json(json.loads(row["waiver"])) if row["waiver"] else NO_WAIVER,
-        agent=AgentLink(**json.loads(row["agent"])) if row["agent"] else None,
+        agent=agent,
     )
 
 

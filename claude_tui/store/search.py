@@ -99,7 +99,7 @@ def _title_hits(database: Database, words: list[str], only: SessionFilter) -> li
     rows = database.rows(
         f"""SELECT id, title, updated_at FROM sessions WHERE {FILTER_SQL}
         AND (instr(lower(title), :word) OR length(title) < length(CAST(title AS BLOB)))""",
-        vars(only) | {"word": fold_case_and_accents(max(words, key=len))},
+        only._asdict() | {"word": fold_case_and_accents(max(words, key=len))},
     )
     for word in map(fold_case_and_accents, words):
         at_word_start = "(?<![a-z0-9])" if word[:1].isalnum() and word.isascii() else ""
@@ -138,7 +138,7 @@ def _message_hits(
             CROSS JOIN messages ON seq = search.rowid CROSS JOIN sessions ON sessions.id = session_id
             WHERE {" AND ".join(conditions)} AND {FILTER_SQL} {newest} LIMIT :limit
         ) ORDER BY seq DESC""",
-        values | vars(only) | {"phrases": " ".join(phrases), "limit": limit or -1},
+        values | only._asdict() | {"phrases": " ".join(phrases), "limit": limit or -1},
     )
     return [
         SearchHit(row["session_id"], row["title"], row["updated_at"], row["id"], _make_snippet(row, words[0]))

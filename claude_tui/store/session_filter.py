@@ -1,11 +1,10 @@
 """The filter that selects which sessions are listed or searched."""
 
 import os
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class SessionFilter:
+class SessionFilter(NamedTuple):
     """Conditions that a session must meet to be listed or searched. A field that is None matches all."""
 
     model: str | None = None  # Any part of the model's name.

@@ -44,7 +44,7 @@ class Store(Database):
         """
         rows = self.rows(
             f"SELECT * FROM sessions WHERE {FILTER_SQL} ORDER BY pinned DESC, updated_at DESC LIMIT :limit",
-            vars(only) | {"limit": limit},
+            only._asdict() | {"limit": limit},
         )
         return [read_session(row) for row in rows]
 

@@ -12,6 +12,8 @@ from types import ModuleType
 _SKIPPED = {
     # These are used only to open Textual's command palette.
     "textual.command": "CommandListItem CommandPalette DiscoveryHit Hit Hits Provider SimpleProvider",
+    # These are used only for the `keyline` style, which this app does not have.
+    "textual.canvas": "Canvas Rectangle",
     # This is used only to preview colors in Textual's developer tools.
     "rich.table": "Table",
 }
