@@ -10,7 +10,8 @@ from benchmarks import evals, import_scale, material, trials
 from tests.support.cli import COMMAND
 from tests.support.server import Server
 
-GROUPS = ("stream", "pace", "history", "extremes", "compare", "finder", "ask", "eval", "store", "import")
+GROUPS = ("launch", "stream", "pace", "history", "extremes", "compare", "finder", "ask", "eval", "store")
+GROUPS += ("import",)
 
 
 def cases(group, server, scratch, llm):
@@ -28,6 +29,12 @@ def cases(group, server, scratch, llm):
         return run
 
     match group:
+        case "launch":
+            return {
+                "new chat": partial(trials.launch, server, home(1, 2)),
+                "2,000 messages": partial(trials.launch, server, home(1, 2000), [*COMMAND, "--continue"]),
+                "stock Textual": partial(trials.launch, server, home(), trials.STOCK),
+            }
         case "stream":
             shapes = {
                 f"one {shape}": stream(shape=shape) for shape in ("fence", "list", "table", "paragraph")

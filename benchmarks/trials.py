@@ -178,8 +178,8 @@ def finder(server, home, project, paths):
         return figures | {"peak_mb": peak_megabytes(terminal)}
 
 
-def launch(server, home):
-    with launched(COMMAND, server, home) as (_, ready):
+def launch(server, home, command=COMMAND):
+    with launched(command, server, home) as (_, ready):
         return {"launch_s": ready}
 
 
