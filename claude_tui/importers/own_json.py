@@ -27,7 +27,7 @@ def check_version(version: Any) -> None:
 def read_session(record: Any) -> Chat:
     """Convert one session of a claude-tui export to a chat. Raise `BadChatError` if it is malformed.
 
-    Simple fields are copied without checking their types, so pass the result to `validation.check`.
+    Simple fields are copied without checking their types, so pass the result to `validation.validate_chat`.
     """
     _require_keys(record, "The session", "id", "created_at", "updated_at", "messages")
     validation.validate_session_json(record)

@@ -1,6 +1,6 @@
 """Checks that a request obeys the geography and guardrail restrictions on its content.
 
-This is the only such check, and `Client.signed` runs it for every outgoing request.
+This is the only such check, and `Client.sign` runs it for every outgoing request.
 """
 
 from claude_tui.errors import UsageError
