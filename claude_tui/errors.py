@@ -72,7 +72,7 @@ class RequestError(AppError):
 
 
 class Terminated(BaseException):
-    """Raised after a signal has asked the program to end, once the program has stopped and saved its work."""
+    """Raised to exit after a signal such as SIGTERM, once the program has stopped and saved its work."""
 
     def __init__(self, exit_status: int) -> None:
         self.exit_status = exit_status

@@ -42,7 +42,7 @@ def dicts_in(value: Any) -> list[Json]:
 
 
 def is_count(value: object) -> TypeGuard[int]:
-    """Return whether `value` is a non-negative integer (not a bool) that JSON can represent exactly."""
+    """Return whether `value` is an int (not a bool) from 0 to 2**53 - 1, where JSON numbers are exact."""
     return type(value) is int and 0 <= value < 2**53
 
 

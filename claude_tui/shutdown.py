@@ -10,7 +10,7 @@ _EXIT_STATUS_BASE = 128
 
 
 def exit_status_for(signal_number: int) -> int:
-    """Return the conventional exit status of a process that this signal has ended."""
+    """Return the conventional exit status of a process that this signal ended: 128 plus its number."""
     return _EXIT_STATUS_BASE + signal_number
 
 

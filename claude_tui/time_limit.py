@@ -88,7 +88,7 @@ def _call_in_helper_process(seconds: float, function: Callable[..., T], argument
 
 
 def _serve() -> None:
-    """Answer calls in the helper process until the parent closes the pipe."""
+    """Run function calls that arrive on standard input, until it closes. This runs in a child process."""
     import faulthandler
     import pickle
 

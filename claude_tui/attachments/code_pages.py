@@ -63,10 +63,7 @@ _EAST_ASIAN = {
 
 
 def guess_code_page(data: bytes) -> str | None:
-    """Return the name of the code page that `data` is most likely written in.
-
-    If `data` does not look like text in any code page, return None.
-    """
+    """Return the most likely pre-Unicode encoding of `data`, such as "cp1252", or None if it is not text."""
     sample = b"\n".join(_non_ascii_passages(data))
     scores = dict(_score_code_pages(sample))
     best_score = max(scores.values())
@@ -160,10 +157,10 @@ def _word_weight(word: str, latin: bool) -> float:
 
 
 def _east_asian_score(text: str, page: str) -> float:
-    """Score how likely it is that `text` was written in the East Asian code page `page`.
+    """Score how likely it is that the East Asian encoding `page` was the right one for decoding `text`.
 
-    The score is the fraction of the non-ASCII characters that are common in that code page. A lone character
-    inside a Latin word lowers the score.
+    The score is the fraction of the non-ASCII characters that are common in that encoding. A single non-ASCII
+    character inside a Latin word lowers the score.
     """
     non_ascii = [char for char in text if not char.isascii()]
     codes = [int.from_bytes(char.encode(page, "ignore")) for char in non_ascii]

@@ -138,11 +138,10 @@ def _notebook_attachments(name: str, data: bytes, limits: AttachmentLimits) -> l
 
 
 def _text_attachment(name: str, text: str, note: str, limits: AttachmentLimits) -> Attachment:
-    """Return `text` as an attachment, with this app's own API keys and tokens redacted.
+    """Return `text` as an attachment, or raise `UsageError` if it is too long.
 
-    Raise `UsageError` if the text is too long. `note` is a remark about the file for the user. A private key
-    in the text is not redacted, because the user chose this file by name. A warning about the key is added to
-    the note instead.
+    `note` is a remark about the file for the user. This app's own API keys and tokens are redacted. A private
+    key only adds a warning to the note, because the user explicitly chose this file.
     """
     notes = [note]
     redacted = redact(text)

@@ -55,8 +55,8 @@ class TextCollector:
     def __init__(self, limit: int, project: Path, within: Path) -> None:
         """Start an empty collection of file texts that can hold `limit` bytes.
 
-        `project` is the project's folder. If a symbolic link points outside the folder `within`, the link is
-        skipped.
+        Symbolic links that lead out of the folder `within` are skipped. `project` is the project's root
+        folder, which is needed to recognize paths that may hold secrets.
         """
         self._project, self._within = project, within
         self.texts: dict[str, str] = {}
@@ -130,11 +130,10 @@ class TextCollector:
             raise too_large_error(name, self._sizes, self._limit - self._bytes_left, self._limit, hint)
 
     def as_attachment(self, name: str, text: str, content_kind: str) -> Attachment:
-        """Return `text` as an attachment called `name`.
+        """Return `text`, which the caller built from the collected files, as an attachment called `name`.
 
-        `content_kind` says what the text holds. It is saved in the attachment's metadata, together with how
-        many files were collected and how many were skipped. The attachment's note tells the user which files
-        were skipped.
+        `content_kind` is a label such as "folder". The attachment's metadata holds that label and the numbers
+        of collected and skipped files. Its note tells the user which files were skipped.
         """
         facts = {"holds": content_kind, "files": len(self.texts), "left_out": len(self.omitted)}
         note = "; ".join([*self.describe_omissions(), *self.notes[:_MAX_NAMES_IN_NOTE]])
@@ -173,11 +172,10 @@ def _format_largest(sizes: Mapping[str, int]) -> str:
 
 
 def read_bundle(name: str, root: Path, start: Path, glob: Glob | None, limit: int) -> Attachment:
-    """Return one attachment that holds the text files under the folder `start`.
+    """Return one attachment with the text files under the folder `start`, or only those that match `glob`.
 
-    If `glob` is given, only the files that match it are included. `root` is the project's folder. `limit` is
-    the maximum size in bytes. `name` is the display name of the folder or glob, such as "src/" or "src/*.py".
-    `name` begins with the path to `start`.
+    `name` is the folder or glob as it is displayed, such as "src/" or "src/*.py". The displayed file paths
+    begin with the same folder. `root` is the project's folder. `limit` is the maximum size in bytes.
     """
     root, start = root.resolve(), start.resolve()
     is_in_project = start.is_relative_to(root)

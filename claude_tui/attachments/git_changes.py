@@ -121,7 +121,7 @@ def _unquote(name: bytes) -> str:
 
 
 def _distinctive_lines(text: str, sign: str = "") -> set[str]:
-    """Return the longer lines of `text`. They serve to recognize a file's content after the file is moved.
+    """Return the lines of `text` that are long enough to identify its content in a moved or renamed file.
 
     If `text` is a patch, pass "+" or "-" as `sign` to choose the added or the removed lines.
     """

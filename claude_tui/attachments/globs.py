@@ -14,7 +14,7 @@ _MAX_EXPANSIONS = 256
 
 
 class Glob(NamedTuple):
-    """A parsed glob: a fixed folder prefix, and the patterns for the paths below that folder."""
+    """A glob such as "src/**/*.py", split into its fixed `prefix` ("src/") and the patterns after that."""
 
     prefix: str  # The folders before the first wildcard, including the last slash.
     patterns: list[list[str]]  # The rest of the glob with its braces expanded, each split at slashes.
@@ -31,7 +31,7 @@ class Glob(NamedTuple):
         )
 
     def matches(self, path: str) -> bool:
-        """Return True if the glob matches a path, which is given relative to the glob's folder prefix."""
+        """Return True if the glob matches `path`, which is relative to the folder `self.prefix`."""
         return any(len(parts) in _reachable_positions(parts, path) for parts in self.patterns)
 
     def may_match_below(self, folder: str) -> bool:

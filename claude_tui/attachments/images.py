@@ -78,10 +78,11 @@ def image_block(data: bytes, name: str) -> Block:
 
 
 def prepare_stored_image(data: bytes, block: Block, base64_limit: int) -> PreparedImage | None:
-    """Return a stored image in a form that the API accepts, or None if it cannot be made small enough.
+    """Return an image from a saved chat in a form that the API accepts, or None if that is impossible.
 
-    An image that the user attached has been prepared already. An image from an imported chat is stored
-    unchanged, so it is converted and scaled here.
+    `block` is the image's saved content block, with its media type and dimensions. Images from imported chats
+    may need converting or scaling, because they were saved unchanged. Attached images were converted before
+    they were saved.
     """
     sides = (block.get("width"), block.get("height"))
     width, height = (side if isinstance(side, int) else 0 for side in sides)
@@ -93,10 +94,9 @@ def prepare_stored_image(data: bytes, block: Block, base64_limit: int) -> Prepar
 
 @dataclass(frozen=True)
 class _ImageCacheKey:
-    """A cache key for an image. Two keys are equal if their hashes are equal.
+    """Passes an image to an `lru_cache` function without making the cache keep the image's bytes.
 
-    The key also carries the image's bytes, as the only item of the list `data`. The cached function pops that
-    item. So the cache keeps the key in memory, but not the bytes.
+    Only `sha256` is compared. `data` is a list of one item, the bytes, which the cached function pops.
     """
 
     sha256: str

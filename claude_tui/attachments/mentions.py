@@ -81,10 +81,10 @@ def find_mentions(prompt: str) -> list[str]:
 
 
 def candidate_paths(mention: str) -> Iterator[tuple[str, str]]:
-    """Yield `(path, text)` for each path that an `@` mention might mean. `text` is that path as mentioned.
+    """Yield `(path, "@" form of the path)` for each path that an `@path` in a prompt might mean.
 
-    There can be several, because punctuation at the end may belong to the sentence or to the file's name.
-    For example, "@a.py," gives ("a.py,", "@a.py,") and then ("a.py", "@a.py").
+    There can be several, because punctuation at the end may belong to the sentence or to the file's name. For
+    example, "@a.py," gives ("a.py,", "@a.py,") and then ("a.py", "@a.py").
     """
     if quoted := re.match(r'@"([^"]+)"(:\d+(-\d*)?)?', mention):
         yield quoted[1] + (quoted[2] or ""), quoted[0]

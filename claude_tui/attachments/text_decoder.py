@@ -71,9 +71,10 @@ def _decode_with_bom(data: bytes) -> DecodedText | None:
 
 
 def _decode_with_stray_nuls(data: bytes) -> DecodedText | None:
-    """Decode UTF-8 that contains a few NUL bytes, or return None for any other data.
+    """Decode UTF-8 that contains a few NUL bytes, dropping them. Return None for any other data.
 
-    Fixed-width exports and crashed loggers leave such files, which can be mistaken for UTF-16.
+    Such files come from fixed-width data exports and from programs that crash while writing a log. They can
+    be mistaken for UTF-16.
     """
     nuls = data.count(0)
     if not nuls or any(part.count(0) > 1 + len(part) // 10 for part in (data[:512], data)):
@@ -90,8 +91,8 @@ def _decode_with_stray_nuls(data: bytes) -> DecodedText | None:
 def _decode_wide_without_bom(data: bytes) -> DecodedText | None:
     """Decode UTF-16 or UTF-32 that has no byte-order mark, or return None for any other data.
 
-    Each byte order is tried. Text in any language has spaces or line breaks. So a byte order is probably
-    correct if the decoded text contains such characters.
+    The right byte order is recognized by the spaces and line breaks that it gives, because text in any
+    language has those.
     """
     head = data[:_SAMPLE_SIZE]
     if not _is_binary(head.decode("latin-1")):

@@ -59,7 +59,10 @@ def parse_path(typed: str, root: Path) -> PathSpec:
 
 
 def _glob_spec(typed: str, glob: Glob, root: Path) -> PathSpec:
-    """Return the PathSpec for a glob. Brackets in the name of an existing folder are not wildcards."""
+    """Return the `PathSpec` for the text `typed`, which was parsed as `glob`.
+
+    Brackets in the name of an existing folder, as in "app/[id]/*.ts", are not treated as wildcards.
+    """
     parts = typed.replace(os.sep, "/").split("/")
     prefixes = ("/".join(parts[:end]) + "/" for end in range(len(parts) - 1, 0, -1))
     prefix = next((prefix for prefix in prefixes if exists(root / expand_home(Path(prefix)))), "")

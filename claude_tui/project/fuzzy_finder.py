@@ -45,7 +45,7 @@ class _Lines:
 
 
 class _Sheet(NamedTuple):
-    """A chunk of a project's file paths, with lowercase copies of the paths and names for searching."""
+    """A batch of a project's paths, with lowercase copies of the paths and file names for searching."""
 
     paths: list[str]
     folded_names: _Lines
@@ -86,9 +86,8 @@ _MATCH_MODES_BEST_FIRST = (
 class _PathIndex:
     """The searchable list of a project's paths, with a cache of recent searches.
 
-    Typing another letter can only narrow the results. So a search for "abc" first filters the cached results
-    for "ab". A search stops early when it has enough results, so the search for "ab" may have left some paths
-    unchecked. Only those paths are scanned next.
+    A search for "abc" filters the cached results for "ab", because another letter can only narrow them. If
+    that gives too few results, it scans the paths that the search for "ab" stopped before reaching.
     """
 
     def __init__(self) -> None:
@@ -221,12 +220,10 @@ def _rank(query: str, path: str) -> tuple[tuple[int, ...], tuple[int, ...]] | No
 
 
 def _match_scattered(query: str, path: str, start: int) -> tuple[int, ...]:
-    """Return the positions of the query's letters in `path`, searching from the offset `start`.
+    """Return the positions of the query's letters in `path`, or `()` if they do not all occur in order.
 
-    If the letters do not all occur in order, return an empty tuple.
-
-    A letter may occur several times. Then prefer an occurrence that starts a word or directly follows the
-    previous matched letter. Never choose an occurrence so late that the remaining letters cannot be matched.
+    The search begins at index `start`. Where a letter occurs more than once, prefer a position that starts a
+    word or directly follows the previous letter, provided that the remaining letters can still match.
     """
     latest = []  # The last position that each letter can take, from the final letter backwards.
     end = len(path)
@@ -253,7 +250,7 @@ def _name_start(path: str) -> int:
 
 
 def fold_case(text: str) -> str:
-    """Return the text in lowercase, with the same length, so that an offset in the result fits `text` too."""
+    """Return `text` in lowercase, with each character at its original index. `lower()` lengthens "İ"."""
     return text.replace("İ", "i").lower()
 
 

@@ -39,7 +39,8 @@ class Repository:
     def __init__(self, folder: Path) -> None:
         """Find the root of the repository that contains `folder`.
 
-        Git filter commands that the repository's own configuration defines are disabled for this object.
+        A repository's own config can define filters, which are commands that git runs on files. This object
+        disables them, so that reading an untrusted repository does not run its commands.
         """
         self.root = folder
         self._settings = dict(_SAFE_SETTINGS)
@@ -58,9 +59,8 @@ class Repository:
     def patch(self, revision: str, unwanted: Sequence[str]) -> bytes:
         """Return the patch for `revision`, which is a commit, a range, or "" for the uncommitted changes.
 
-        The patch of a single commit includes the commit message. To save work, git is told to skip the
-        `unwanted` paths. Only the paths that fit on the command line are passed to git. So the caller must
-        still remove unwanted paths from the result.
+        The patch of a single commit includes the commit message. To save work, git skips as many `unwanted`
+        paths as fit on its command line. The caller must remove any others from the result.
         """
         excluded = [f":(exclude,literal){path}" for path in unwanted]
         fitting_count = bisect_right(list(accumulate(map(len, excluded))), _MAX_ARGUMENT_CHARACTERS)
@@ -71,7 +71,10 @@ class Repository:
         return self._run_for_names("ls-files", "-z", "--others", "--exclude-standard")
 
     def _diff_arguments(self, revision: str, message_format: str) -> list[str]:
-        """Return the git arguments that show a revision's changes. Raise UsageError for a bad revision."""
+        """Return the git arguments that show a revision's changes. Raise UsageError for a bad revision.
+
+        `message_format` is git's `--format` for the commit message, if `revision` is a single commit.
+        """
         if revision.startswith("-") or not revision.isprintable():
             raise UsageError(f"{one_line(revision)} is not a revision.", "Try HEAD~2, or main...HEAD.")
         if not revision:

@@ -50,9 +50,9 @@ def to_regex(pattern: str) -> str | None:
 
 
 def _tokenize(pattern: str) -> list[list[str]] | None:
-    """Split a gitignore pattern at its slashes, and return a list of tokens for each part.
+    """Split a gitignore pattern at its slashes, and split each part into characters and wildcards.
 
-    If the pattern is malformed, return None.
+    For example, "a/*.[ch]" gives [["a"], ["*", ".", "[ch]"]]. Return None if the pattern is malformed.
     """
     names: list[list[str]] = [[]]
     position = 0
@@ -83,9 +83,9 @@ def _component_regex(tokens: list[str]) -> str:
 
 
 def _join_with_wildcard(pieces: list[str], wildcard: str) -> str:
-    """Join the regular expressions `pieces`, with `wildcard` between them.
+    """Join the regular expressions `pieces`, with the regular expression `wildcard` between them.
 
-    Every wildcard except the last is put in an atomic group, so that only the last wildcard can backtrack.
+    Only the last wildcard can backtrack, so a pattern with many wildcards cannot make matching very slow.
     """
     if len(pieces) == 1:
         return pieces[0]

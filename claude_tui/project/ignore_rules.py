@@ -69,10 +69,10 @@ class IgnoreFile:
 
 
 def _pattern_groups(patterns: list[_Pattern]) -> Iterator[tuple[bool, re.Pattern[str], re.Pattern[str]]]:
-    """Group consecutive patterns that have the same effect, and yield the groups from last to first.
+    """Merge each run of ordinary patterns, or of `!` patterns, into regular expressions.
 
-    Each group is a tuple: (True if it ignores and False if it re-includes, a regex for names, a regex for
-    paths). The last group comes first because, in an ignore file, the last matching line decides.
+    Yield `(ignores, regex for file names, regex for whole paths)` for each run. `ignores` is False for `!`
+    patterns. The last run comes first, because the last matching line of an ignore file decides.
     """
     for ignores, group in groupby(reversed(patterns), lambda pattern: pattern.ignores):
         run = list(group)
@@ -125,10 +125,10 @@ class IgnoreRules(NamedTuple):
     def with_ignore_files_in(self, folder: Path, names: Container[str] | None = None) -> "IgnoreRules":
         """Return these rules plus the rules from the ignore files in `folder`.
 
-        If `folder` is the root of a git repository, the user's global rules are used in place of these rules.
-        So a nested repository does not inherit the rules of the outer one.
+        A nested git repository does not inherit the outer one's rules. So if `folder` is a repository's root,
+        its rules are added to the user's global rules instead.
 
-        If the names of the folder's entries are already known, pass them as `names`.
+        `names` is the folder's listing, if the caller has it. It saves looking for each ignore file.
         """
         ignore_files = [folder / name for name in IGNORE_FILES if names is None or name in names]
         inherited = self

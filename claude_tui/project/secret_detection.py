@@ -60,8 +60,8 @@ _LAST_LINE = re.compile(r"[A-Za-z0-9+/=]{4}(?:\s|\\[rn]){1,40}\Z")
 def looks_secret(path: Path, root: Path, *, is_folder: bool = False) -> bool:
     """Return True if a path's name suggests that it contains secrets. The content is not read.
 
-    A general folder name such as `secrets` is only a weak sign. Such a folder counts only if it is below
-    `root`. Even then, the result is True only for the data files in it, and not for source code.
+    Everything in a well-known folder such as `.ssh` counts. In a folder with a generic name such as
+    `secrets`, only data files count (not source code), and only if that folder is inside `root`.
     """
     posix_path = f"{path.as_posix()}/"
     if _SECRET_FOLDER.search(posix_path) or _CLAUDE_CODE_SETTINGS.search(posix_path):

@@ -16,9 +16,9 @@ _CLOUD_SECRET_VARIABLES = (
 
 
 def register_known_secrets(settings: Settings) -> None:
-    """Register the secrets in environment variables and MCP server settings, so that they are redacted.
+    """Tell `redact` to hide the secrets that are in environment variables and MCP server settings.
 
-    A secret from the keyring or from a command is not handled here. It is registered when it is read.
+    Secrets from the keyring or from a command's output are added later, by the code that reads them.
     """
     names = [
         *_CLOUD_SECRET_VARIABLES,

@@ -109,14 +109,14 @@ class ToolRegistry:
         return f"there is no tool {name} (there are {', '.join(self.list_tools())})"
 
     def runs_locally(self, name: str, support: ToolSupport) -> bool:
-        """Return True if this program runs the named tool, and False if the platform does."""
+        """Return True if this program runs the named tool, and False if the API provider does."""
         tool = self.require(name)
         if server := self.mcp_servers().get(name):
             return not server.is_called_by_platform(support)
         return not isinstance(tool, ServerTool | Skill)
 
     async def open(self, names: Iterable[str], support: ToolSupport, folder: Path) -> Toolbox:
-        """Prepare the named tools for one turn, and return one `Toolbox` with all that they add to requests.
+        """Prepare the named tools for one reply, and return a `Toolbox` with all that they add to requests.
 
         The tools are always put in the same order, because a different order would miss the prompt cache. A
         tool that cannot be prepared is recorded in the result's `failures`.

@@ -12,7 +12,7 @@ from claude_tui.tools.tool_protocol import Toolbox, ToolContext, ToolSupport
 
 
 class ServerTool(NamedTuple):
-    """A tool that the platform runs on its own servers, such as web search."""
+    """A tool that the API provider runs on its own servers, such as web search."""
 
     name: str
     version: str
@@ -73,7 +73,7 @@ SERVER_TOOLS = (WEB_SEARCH, WEB_FETCH, CODE_EXECUTION)
 
 @dataclass(frozen=True)
 class Skill:
-    """A package of instructions and scripts that the model uses in the platform's code sandbox."""
+    """A package of instructions and scripts that the model uses in the API provider's code sandbox."""
 
     id: str
     maker: Literal["anthropic", "custom"]

@@ -14,7 +14,7 @@ from claude_tui.tools.local_tool import LocalTool
 
 
 class ToolSupport(NamedTuple):
-    """The model and platform features that decide which tools can be used."""
+    """A model and the features of its API provider. Together they decide which tools can be used."""
 
     model: Model
     features: Features
@@ -31,7 +31,7 @@ class ToolContext(NamedTuple):
 
 @dataclass(frozen=True)
 class Toolbox:
-    """Everything that the enabled tools add to the requests of one turn."""
+    """What the enabled tools add to the API requests for one reply, such as tool definitions and skills."""
 
     server_tools: tuple[Json, ...] = ()
     skills: tuple[Json, ...] = ()
@@ -68,10 +68,10 @@ class Tool(Protocol):
 
     @property
     def runs_code(self) -> bool:
-        """True if the tool uses the platform's code sandbox, and therefore also the Files API."""
+        """True if the tool runs code in the API provider's sandbox. Such a tool also uses the Files API."""
 
     def why_unsupported(self, support: ToolSupport) -> str | None:
         """Return why the tool cannot be used with the given model and platform, or None if it can."""
 
     async def open(self, context: ToolContext) -> Toolbox:
-        """Prepare the tool for one turn, and return what it adds to that turn's requests."""
+        """Prepare the tool for one reply, and return what it adds to the API requests for that reply."""

@@ -19,11 +19,11 @@ _PYTHON_TYPES = {"string": str, "integer": int, "boolean": bool}
 def file_tools(root: Path, allowed_in_ask: Sequence[str] = ()) -> list[LocalTool]:
     """Return the `read_file`, `list_files` and `search_files` tools for the folder `root`.
 
-    `allowed_in_ask` holds patterns of sensitive paths. The non-interactive `ask` command may read the paths
-    that match, although they are sensitive.
+    The `ask` command cannot prompt for approval, so it may not read ignored files or files that may hold
+    secrets. `allowed_in_ask` lists the exceptions, as gitignore-style patterns.
 
-    Avoid changing the tools' names, descriptions or schemas. Any change invalidates the saved thinking and
-    the prompt cache of every chat that uses these tools.
+    Avoid changing the tools' names, descriptions or schemas. In every chat that uses the tools, a change
+    invalidates the prompt cache and the model's saved thinking blocks.
     """
     path = {"type": "string", "description": "Relative to the working directory."}
     glob = {"type": "string", "description": "Only files whose name or path matches, such as *.py."}
@@ -79,11 +79,10 @@ def _make_tool(
     required: list[str],
     **properties: Json,
 ) -> LocalTool:
-    """Build a file tool that validates its arguments, then runs `handler` in a background thread.
+    """Build a tool that validates its arguments, then runs `handler` in a thread with a time limit.
 
-    The handler has a time limit. `properties` holds the JSON schema of each argument, and `required` names
-    the mandatory ones. `allowed_in_ask` holds patterns of sensitive paths that the non-interactive `ask`
-    command may read. Errors are returned to the model as failed results.
+    `properties` holds the JSON schema of each argument, and `required` names the mandatory ones. Errors are
+    returned to the model as failed results. For `allowed_in_ask`, see `file_tools`.
     """
 
     async def run(arguments: Json) -> ToolOutput:

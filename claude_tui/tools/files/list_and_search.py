@@ -79,7 +79,10 @@ class _FolderWalk:
 
 
 def _matches_glob(path: Path, root: Path, start: Path, glob: str) -> bool:
-    """Return True if `glob` matches the file's name, or its path relative to `root` or to `start`."""
+    """Return True if `glob` matches the file's name or its relative path.
+
+    The path may be relative to the chat's folder, `root`, or to the folder being scanned, `start`.
+    """
     spellings = (path.name, path.relative_to(root).as_posix(), path.relative_to(start).as_posix())
     # Here `*` also matches across folders, and `**/` may match no folder at all.
     return any(

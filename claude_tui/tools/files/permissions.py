@@ -54,11 +54,9 @@ def read_limited_bytes(target: Path, name: str) -> bytes:
 
 
 def approval_warning_for(root: Path, path: str, allowed_in_ask: Sequence[str]) -> ApprovalWarning | None:
-    """Return a warning if reading `path` needs extra care, and otherwise None.
+    """Return a warning if `path` may hold secrets or is excluded by a file like `.gitignore`, or else None.
 
-    A path needs care if it may hold secrets, or if an ignore file such as `.gitignore` covers it.
-
-    `allowed_in_ask` holds gitignore-style patterns. If one matches `path`, the warning records that the
+    If a gitignore-style pattern in `allowed_in_ask` matches `path`, the warning records that the
     non-interactive `ask` command may read the path anyway.
     """
     target = resolve_inside(root, path)

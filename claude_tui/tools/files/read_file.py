@@ -16,10 +16,10 @@ MAX_READ_LINES = 2000
 
 
 def decode_and_redact(data: bytes, name: str) -> DecodedText:
-    """Decode a file's bytes as text, with known secrets redacted. A notebook is converted to its cells.
+    """Decode a file's bytes as text, with known secrets redacted. For a notebook, return its cells as text.
 
-    Secrets are redacted before the text is cut into pages or searched, because either could reveal a secret
-    piece by piece.
+    Call this before the text is split into pages or searched. Otherwise the model could read a secret in
+    pieces, which redaction would not recognize.
     """
     decoded = decode_text(data, name)
     if is_notebook(name) and (notebook := read_notebook(decoded.text)):

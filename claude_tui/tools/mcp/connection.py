@@ -176,7 +176,7 @@ class Connection:
             self._startup_finished.set()
 
     async def _negotiate(self) -> None:
-        """Connect with MCP's older handshake. If the server rejects it, try the newer way of connecting."""
+        """Connect with MCP's `initialize` handshake. If the server rejects that, try the newer protocol."""
         # The handshake is tried first, because older servers crash on the newer probe or never answer it.
         try:
             await self._serve("legacy")
@@ -238,9 +238,8 @@ class Connection:
     async def _open_relayed_streams(self) -> AsyncIterator["TransportStreams"]:
         """Open the transport to the MCP server, and yield two streams: one to read from and one to write to.
 
-        Each message from the server passes through this object before it reaches the read stream. This object
-        can therefore redact and repair the message. It can also notice a server that dies while no request is
-        running.
+        A background task copies the server's messages to the read stream, and redacts and repairs them on the
+        way. The task also notices if the server dies while no request is running.
         """
         import anyio
         from mcp.shared.message import SessionMessage
@@ -331,7 +330,7 @@ def _is_connection_closed(error: BaseException) -> bool:
 
 
 def _is_rejection(error: BaseException) -> bool:
-    """Return True if the error is a rejection from the MCP server, and not a closed connection."""
+    """Return True if the MCP server answered with an error, as opposed to closing the connection."""
     from mcp import MCPError
 
     return isinstance(_unwrap_group(error), MCPError) and not _is_connection_closed(error)

@@ -95,12 +95,11 @@ def _with_valid_names(schema: Any, renamed: dict[str, str]) -> Any:
 
 
 def _collect_properties(schema: Json, root: Json, followed: set[str]) -> Json:
-    """Return the properties of a JSON schema by name, including the properties of its subschemas.
+    """Return a JSON schema's properties by name, including those under `$ref`, `anyOf` and the like.
 
-    The subschemas are the schema that `$ref` points to, and the entries of keywords such as `anyOf`. If
-    several subschemas define the same property differently, the result allows any of the definitions. `root`
-    is the whole schema, in which references are looked up. `followed` holds the references that were already
-    visited."""
+    If subschemas define a property differently, the result allows any of their definitions. `root` is the
+    whole schema, for looking up references. `followed` holds the references already visited.
+    """
     branches = [branch for keyword in _COMBINING_KEYWORDS for branch in dicts_in(schema.get(keyword))]
     reference = schema.get("$ref")
     if isinstance(reference, str) and reference not in followed:
@@ -160,10 +159,11 @@ def convert_tool_result(result: Json) -> ToolOutput:
 
 
 def _structured_content_parts(structured: Any, parts: list[Json]) -> list[Json]:
-    """Return a list with one text part, which holds a tool result's structured content as JSON.
+    """Convert the `structuredContent` field of an MCP tool result to a list of one text item, as JSON.
 
-    `parts` is the ordinary content of the same result. In the JSON, any data that is already in `parts` is
-    replaced by the words "(given above)". If `structured` only repeats `parts`, return an empty list."""
+    `parts` is the result's `content` field. Data that is in both fields is replaced by "(given above)". If
+    `structured` only repeats `parts`, return an empty list.
+    """
     text = full_text = json.dumps(structured, ensure_ascii=False)
     for body in (part.get("resource", part) for part in parts):
         if repeated := body.get("data") or body.get("blob") or body.get("text"):

@@ -90,10 +90,10 @@ def prepare_candidate(listed: ListedServer, name: str) -> Candidate:
 
 
 def _normalize_entry(entry: Json) -> Json:
-    """Return a server's configuration in this program's format, without its empty values.
+    """Convert another MCP client's settings for a server to this program's format, dropping empty values.
 
-    Editors' configuration files write variables as `${env:NAME}`, use other names for some keys, and may put
-    a whole command line in `command`.
+    For example, `${env:NAME}` becomes `${NAME}`, some keys are renamed, and a whole command line in `command`
+    is split into `command` and `args`.
     """
     entry = json.loads(json.dumps(entry).replace("${env:", "${"))
     if isinstance(nested := entry.get("transport"), dict):
@@ -130,8 +130,8 @@ def _setup_notes(server: McpServer) -> Iterator[str]:
 def describe_server(server: McpServer, *, is_trusted: bool = True) -> Iterator[str]:
     """Yield lines for the user to review: the command that starts an MCP server, or its URL and headers.
 
-    If `is_trusted` is True, secret tokens are hidden. Otherwise, everything is shown. The author of an
-    untrusted configuration could make a command look like a token, and the user would then not see it.
+    Secret tokens are hidden only if `is_trusted` is True. In an untrusted configuration, a harmful command
+    could be disguised as a token, and hiding it would keep it from the user's review.
     """
     shown = _replace_tokens(server, lambda name, token: "[secret]") if is_trusted else server.layer.to_json()
     shown = json.loads(_KEYRING_PLACEHOLDER.sub("[secret]", json.dumps(shown)))
@@ -160,9 +160,8 @@ def is_saved(file: SettingsFile, imported: Candidate) -> bool:
 def save(file: SettingsFile, imported: Candidate) -> tuple[int, list[str]]:
     """Save an imported MCP server in the settings file, and store its secret tokens in the keyring.
 
-    Return a pair: the number of tokens stored, and a list of environment variable names. The list is normally
-    empty. If the keyring is unavailable, the saved settings read the tokens from those variables, and the
-    user must set them.
+    Return `(number of tokens stored, environment variables that the user must set)`. Variables are needed
+    only if the keyring is unavailable. The saved settings then read the tokens from them.
     """
     new_entries: list[str] = []
     variables: dict[str, str] = {}  # The name of the environment variable for each token.

@@ -57,13 +57,15 @@ class McpTool:
     runs_code = False
 
     def is_called_by_platform(self, support: ToolSupport | None = None) -> bool:
-        """Return True if the platform calls this MCP server, and False if this program does.
+        """Return True if the API provider connects to this MCP server, and False if this program does.
 
-        This program calls every server that has no URL. For other servers, the `called_by` setting decides.
-        If that is not set, the platform calls a server that has an HTTPS URL, no placeholders and no headers.
+        The first rule that applies decides:
 
-        There is one exception to that default. If `support` says that the platform cannot call MCP servers,
-        and the server's `type` setting names an HTTP transport, this program calls the server.
+        - The server has no URL: False.
+        - Its `called_by` setting is set: as that setting says.
+        - Its URL is not HTTPS, its URL has a `${...}` placeholder, or it has headers: False.
+        - Its `type` setting is an HTTP type, and `support` says that the provider cannot call servers: False.
+        - Otherwise: True.
         """
         entry = self.entry
         if isinstance(entry, UsageError) or not entry.url:
@@ -78,7 +80,7 @@ class McpTool:
 
     @property
     def can_fall_back_to_client(self) -> bool:
-        """True if this program may call the MCP server directly when the API platform cannot call it."""
+        """True if this program may call the MCP server itself when the API provider cannot call it."""
         return (
             isinstance(self.entry, McpServer) and self.entry.type in HTTP_TYPES and not self.entry.called_by
         )
@@ -100,8 +102,7 @@ class McpTool:
     def status(self, support: ToolSupport | None = None) -> ServerStatus:
         """Return the MCP server's current status, without starting the server.
 
-        `support` says what the API platform can do. It helps to decide whether the platform calls this
-        server.
+        The status is "remote" if the API provider calls the server, which can depend on `support`.
         """
         if isinstance(self.entry, UsageError):
             return ServerStatus("invalid", last_error=str(self.entry))
@@ -118,7 +119,7 @@ class McpTool:
 
     @property
     def server(self) -> "Server":
-        """The object that calls this server. Raises `UsageError` if the server's settings are invalid."""
+        """The `Server` for sending requests to this MCP server. Raises `UsageError` for invalid settings."""
         if isinstance(self.entry, UsageError):
             raise self.entry
         return self.pool.get_or_create(self.name, self.entry)
@@ -142,7 +143,7 @@ class McpTool:
 def _is_plain_https(entry: McpServer) -> bool:
     """Return True if the MCP server has an HTTPS URL, no `${...}` placeholders in the URL, and no headers.
 
-    By default, the API platform may call such a server. This program calls all other servers itself.
+    By default, only such a server is called by the API provider rather than by this program.
     """
     url = entry.url or ""
     return url.startswith("https://") and "${" not in url and not entry.headers

@@ -70,7 +70,7 @@ def _objects_with_string(key: str, entries: Any) -> list[Json]:
 
 
 def _string_fields(entry: Json, *keys: str) -> Json:
-    """Return a dictionary of those `keys` that have a string value in `entry`."""
+    """Return a copy of `entry` with only the given `keys`, leaving out values that are not strings."""
     return {key: entry[key] for key in keys if isinstance(entry.get(key), str)}
 
 

@@ -28,7 +28,7 @@ class LineFilter:
     """
 
     def __init__(self, *, is_one_message: bool = False) -> None:
-        """Create a filter. If `is_one_message` is true, the size limit applies to all lines together."""
+        """Limit the size of each line, or of the whole stream if `is_one_message` is true."""
         self.has_overflowed = False
         self._is_one_message = is_one_message
         self._pending = bytearray()
@@ -69,12 +69,10 @@ class LineFilter:
 
 
 def filtering_encoding(line_filter: LineFilter) -> str:
-    """Return the name of a text encoding that decodes UTF-8 through `line_filter`.
+    """Register a text encoding that is UTF-8 with `line_filter` applied first, and return its name.
 
-    The filter applies in asyncio tasks that are started after this call.
-
-    The `mcp` package reads a server's standard output without a size limit. A custom encoding is the only way
-    to add such a limit.
+    The `mcp` package reads a server's standard output without a size limit, and a custom encoding is the only
+    way to add one. The filter applies in asyncio tasks that start after this call.
     """
     _register_encoding()
     _current_filter.set(line_filter)

@@ -41,7 +41,7 @@ _HINTS_BY_STATUS = {
 
 @dataclass
 class Attempt:
-    """The HTTP details of one MCP request, which the `mcp` package omits from the errors that it raises."""
+    """Records how one HTTP request to an MCP server failed. The `mcp` package's errors omit these details."""
 
     status: int | None = None  # The HTTP status, if it was an error status.
     is_too_large: bool = False
@@ -196,7 +196,7 @@ class Http:
         )
 
     async def _inspect_response(self, response: "httpx2.Response") -> None:
-        """Apply the size limit to an HTTP response, and record its status in the current `Attempt`."""
+        """Limit the size of a response's body, and record any HTTP error status for the error message."""
         attempt = current_attempt.get() or Attempt()
         response.stream = _filter_body(response, attempt)
         if response.request.method != "POST" and not self._address.is_sse:
@@ -237,9 +237,9 @@ class Http:
 
 
 def _filter_body(response: "httpx2.Response", attempt: Attempt) -> "httpx2.AsyncByteStream":
-    """Return the response's body stream with the size limit and Unicode repair applied.
+    """Wrap the response's body stream so that it rejects oversized messages and replaces invalid Unicode.
 
-    A compressed body is returned unchanged.
+    An oversized message is also recorded in `attempt`. A compressed body is returned unchanged.
     """
     import httpx2
 
