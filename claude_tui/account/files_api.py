@@ -94,7 +94,7 @@ async def upload(
 ) -> str:
     """Upload a file, and return its ID.
 
-    `gate_input` holds the restrictions on where the file's content may be sent.
+    Nothing is sent if that would break a rule in `gate_input`, such as "process this only in the EU".
     """
     response = await service.request_object(
         UPLOAD, body=[FormPart("file", data, safe_file_name(name), media_type)], kept=gate_input

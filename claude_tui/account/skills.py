@@ -29,10 +29,7 @@ class Skill(NamedTuple):
 
     @classmethod
     def from_json(cls, entry: Json) -> "Skill":
-        """Build a skill from an API response.
-
-        Two of the fields had a different form until the middle of 2026, and both forms are accepted.
-        """
+        """Build a skill from an API response, in the current format or the one used until mid-2026."""
         name = text_at(entry, "display_name") or text_at(entry, "display_title")
         source = text_at(entry, "source", "type") or text_at(entry, "source")
         return cls(entry["id"], name, source, timestamp_at(entry, "created_at"))
@@ -66,9 +63,8 @@ async def upload_skill(
 ) -> AddedSkill:
     """Upload a skill, and register it as a tool in the settings.
 
-    If the workspace already has a skill with the same name, the upload becomes a new version of that skill.
-    That skill may be someone else's. So if its ID is not in `settings` and `updates` is False, raise
-    `NameTakenError` instead of uploading.
+    If the workspace has a skill with the same name, the upload becomes its new version. If that skill is not
+    in `settings`, it may be someone else's, so raise `NameTakenError` unless `updates` is true.
     """
     same_name = [
         skill

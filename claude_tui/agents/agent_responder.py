@@ -22,7 +22,7 @@ _STATE_STYLES = {"running": "success", "idle": "", "not started": "muted"}
 
 
 class AgentResponder:
-    """Implements the `Responder` protocol for a chat whose prompts go to a Managed Agent."""
+    """Sends a chat's prompts to a Managed Agent instead of a model. Implements `Responder`."""
 
     is_remote = True
     stop_verb = "interrupts"
@@ -34,9 +34,10 @@ class AgentResponder:
     async def send(
         self, text: str, attachments: Sequence[Attachment] = (), editing: Message | None = None
     ) -> ActiveTurn:
-        """Send a prompt to the agent, and return the running turn.
+        """Send a prompt to the agent, and return an object that tracks its work on the answer.
 
-        If `editing` is given, raise an error. The earlier prompts of an agent's chat cannot be edited."""
+        If `editing` is given, raise an error: a prompt that an agent has received cannot be edited.
+        """
         if editing:
             self._conversation.require(Capability.BRANCHES)
         return await send_to_agent.send(self._conversation, text, attachments)
@@ -55,16 +56,14 @@ class AgentResponder:
         return f"{_UNSUPPORTED[ability]} /new starts an ordinary chat."
 
     def adapt_target(self, target: Target) -> Target:
-        """Return a copy of `target` with code execution enabled.
+        """Return a copy of `target` (a model and its request settings) with code execution enabled.
 
-        A Managed Agent always has a sandbox for running code, so it can accept any kind of attachment."""
+        A Managed Agent always has a sandbox for running code, so it can accept any kind of attachment.
+        """
         return target._replace(parameters=replace(target.parameters, runs_code=True))
 
     def status(self, target: Target) -> list[StatusItem]:
-        """Return the items of the status line.
-
-        They show the connection, the geography (where requests must run, such as `eu`), the agent's name, the
-        model, the agent's state and the cost."""
+        """Return the status line's items, such as the agent's name, its state and the cost so far."""
         link = get_agent_link(self._conversation)
         items = [StatusItem(1, target.connection_label, "marker")]
         if link.geo:
@@ -85,5 +84,5 @@ class AgentResponder:
         return Introduction(one_line(link.agent_name, 50), disclaimer or note, link.terms)
 
     def has_files_to_save(self) -> bool:
-        """Return whether the agent's last turn may have written files that the user can download."""
+        """Return whether the agent may have written files to download while answering the last prompt."""
         return may_have_made_files(self._conversation.branch())

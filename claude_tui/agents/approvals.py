@@ -97,8 +97,8 @@ class AgentRequestHandler:
     def _may_decide(self, call: PendingCall) -> bool:
         """Return whether this client may approve or deny the tool call.
 
-        If a user is present, the answer is always True. A script gives its approvals in advance, with the
-        `--tool` flag. Those approvals cover only the calls that result from the script's own prompt.
+        In interactive use, it always may. A script approves tools in advance with `--tool`, so it may decide
+        only the calls that its own prompt caused.
         """
         if self._conversation.run_mode.is_attended:
             return True

@@ -92,9 +92,10 @@ class EventLog:
 
     @property
     def is_queue_blocked(self) -> bool:
-        """True if the agent will not start its queued prompts, because of the way its last turn ended.
+        """True if the agent will not start its queued prompts.
 
-        There are three causes: the retries ran out, the budget was spent, or the session was terminated."""
+        This happens when it ran out of retries or of budget, or when its session was terminated.
+        """
         return self._stop_reason in _QUEUE_BLOCKING_REASONS
 
     @property
@@ -312,10 +313,10 @@ class EventLog:
         self.notices.append(text)
 
     def _apply_idle(self, key: str, event: Json) -> None:
-        """Update the state for an event that says that the agent has become idle.
+        """Handle the event, with ID `key`, that says that the agent has stopped running.
 
-        There are two cases. Either the agent's turn has ended, or the agent is waiting for responses to the
-        tool calls that the event lists. `key` is the event's ID."""
+        Either it has finished with the prompt, or it awaits responses to the tool calls that the event lists.
+        """
         reason = text_at(event, "stop_reason", "type") or "end_turn"
         if reason == "requires_action":
             listed_ids = value_at(event, "stop_reason", "event_ids") or ()
@@ -335,10 +336,11 @@ class EventLog:
             self.stop_awaiting()
 
     def mark_ended(self, key: str = "end") -> None:
-        """Mark the agent's session as permanently ended.
+        """Mark the agent's session as permanently ended, by the event whose ID is `key`.
 
-        Prompts that are still queued will never be answered. They are added to the chat with a notice. If a
-        turn is running, it is ended, and `key` is used as the ID of the event that ended it."""
+        Any reply in progress ends. Queued prompts are added to the chat with a notice that the agent never
+        started them.
+        """
         if self.is_in_turn:
             self._end_turn(key, "terminated")
         for prompt in list(self.queued.values()):

@@ -65,8 +65,8 @@ class EventReader:
     async def poll_session(self) -> None:
         """Poll the session's cost and status until this task is cancelled.
 
-        The events are not enough: they report the cost only when the agent pauses, and they may not show that
-        the session was archived.
+        Polling is needed because the event stream reports the cost only when the agent pauses, and may not
+        report that the session was archived.
         """
         while True:
             await asyncio.sleep(_SESSION_POLL_SECONDS)

@@ -106,9 +106,9 @@ class Follower(BaseTurn):
     def stop(self) -> None:
         """Interrupt the agent.
 
-        While the session's past events are still loading, this may cancel the local background task instead.
-        It does so in two cases: the agent was last known to be idle, or this is the second request to
-        stop."""
+        If the session's past events are still loading, also stop loading them, but only if the agent was last
+        known to be idle or the user has already asked to stop.
+        """
         if not self._service.done() and (self.stopped or not get_agent_link(self.conversation).is_working):
             self.detach()
         # In a script, Ctrl+C is meant for the script's own prompt, even if that prompt is still queued.
@@ -119,7 +119,8 @@ class Follower(BaseTurn):
     def wait_for_next_turn(self) -> None:
         """Keep reading the agent's events for a few more seconds, even if the agent is idle.
 
-        Call this when the agent may be about to start a turn, but no event shows that yet."""
+        Call this when the agent may be about to start working, but no event shows that yet.
+        """
         self._deadlines["run"] = time.monotonic() + PATIENCE_SECONDS
 
     def ask_again(self) -> None:
@@ -130,11 +131,11 @@ class Follower(BaseTurn):
 
     @asynccontextmanager
     async def hold_open(self) -> AsyncIterator[ServiceClient]:
-        """Keep reading the agent's events while the caller sends a prompt. Yield the client to send with.
+        """Keep reading the agent's events while the `with` block sends a prompt. Yield the API client.
 
-        Before yielding, wait until the session's past events are read. If the user has asked to interrupt the
-        agent, also wait until that request is sent. Only one caller at a time may use this context
-        manager."""
+        The block starts once all past events are read and any requested interrupt is sent. Only one such
+        block may run at a time.
+        """
         self._is_held_open = True
         ready = asyncio.create_task(self._wait_until_ready_to_send())
         try:
@@ -235,10 +236,10 @@ class Follower(BaseTurn):
         return self.conversation.run_mode.is_attended
 
     def _may_start_turn(self) -> bool:
-        """Return whether the idle agent may be about to start a turn.
+        """Return whether the idle agent may be about to start working, for example on a queued prompt.
 
-        For example, a prompt may still be in the agent's queue from earlier, or another client may have
-        queued one."""
+        The prompt may be left over from earlier, or may come from another client.
+        """
         log = self._log
         watches_queue = not self._has_waited or (self._is_attended and not log.is_queue_blocked)
         is_expected = "run" in self._deadlines or (bool(log.queued) and watches_queue)

@@ -18,9 +18,9 @@ class InterruptState:
         self._includes_next_turn = False
 
     def request(self, *, next_turn_too: bool) -> None:
-        """Record that the user wants to interrupt the agent's current turn (its work on one prompt).
+        """Record that the user wants to interrupt the agent's work on the current prompt.
 
-        If `next_turn_too` is true, the following turn will be interrupted as well.
+        If `next_turn_too` is true, its work on the next prompt will be interrupted as well.
         """
         self.is_requested = True
         self._includes_next_turn = next_turn_too
@@ -32,12 +32,10 @@ class InterruptState:
         self._sent_in_turn = None
 
     async def send_if_pending(self, handler: AgentRequestHandler, *, is_sending: bool) -> None:
-        """If the user has requested an interrupt and the agent is running, send the interrupt.
+        """Send the interrupt that the user has requested, if any, unless the agent is idle.
 
-        The agent's state is read from the session's event log, so update that log before calling this.
-
-        `is_sending` means that a prompt is being sent. That prompt may still make the agent run. So in that
-        case the interrupt stays pending, even if the agent is idle.
+        Pass `is_sending=True` while a prompt is being sent. That prompt may wake an idle agent, so the
+        interrupt is then kept for later. Update the event log first: the agent's state is read from it.
         """
         log = self._log
         is_in_later_turn = self._sent_in_turn not in (None, log.turns_ended) and log.is_in_turn

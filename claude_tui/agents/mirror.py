@@ -66,9 +66,10 @@ class Mirror:
         self._ended_ids: set[str] = set()
 
     async def merge_from_database(self) -> None:
-        """Merge what other windows have saved to this chat in the database.
+        """Load the messages that another running claude-tui has saved to this chat.
 
-        Call this before merging the agent's events, because the saved messages may hold more detail.
+        Call this before `merge_from_log`, because saved messages may hold more detail than the agent's
+        events.
         """
         conversation = self._conversation
         session, last_saved = conversation.session, conversation.writer.stored_session
@@ -184,10 +185,10 @@ class Mirror:
         return local
 
     def _needs_update(self, local: Message, from_log: Message) -> bool:
-        """Return whether `local`, the chat's copy of a message, should be replaced with `from_log`.
+        """Return whether the chat's message `local` should be replaced by its copy from the agent's events.
 
-        `from_log` is built from the agent's events, and sometimes has less detail. It lacks the metadata of a
-        prompt's attachments. It also lacks the last words of a stopped reply.
+        That copy, `from_log`, is not always better. It lacks the metadata of a prompt's attachments, and the
+        last words of a stopped reply.
         """
         if local.role == "user":
             return from_log.id == self._log.last_sent_id

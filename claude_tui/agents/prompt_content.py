@@ -38,10 +38,9 @@ def _attachment_blocks(attachment: Attachment, paths: Mapping[str, str]) -> list
 
 
 def from_event_content(content: object) -> tuple[list[Block], list[Attachment]]:
-    """Convert a prompt that was read from an agent's event log, so that it can be saved in a chat.
+    """Convert a prompt that another app sent to the agent into `(blocks, attachments)` for saving.
 
-    This is for prompts that were sent from another app. Return two lists. The first holds all the content
-    blocks. The second holds an attachment for each image or document whose data is inside the prompt.
+    Each image or document whose data is inside the prompt becomes an attachment, which a block refers to.
     """
     blocks, attachments = [], []
     for block in dicts_in(content):

@@ -157,8 +157,9 @@ class ReplyBuilder:
     def add_cost(self, cents_so_far: int | None) -> None:
         """Add to the current reply the tokens and the cost that have accumulated since the last call.
 
-        The platform reports only the total cost of the session. That total is in whole cents and includes
-        sandbox time. `cents_so_far` is that total, or None if it is unknown."""
+        `cents_so_far` is the whole session's cost, including sandbox time, or None if it is unknown. The
+        platform reports no cost for a single reply.
+        """
         new_cents = None if cents_so_far is None else max(0, cents_so_far - self._billed_cents)
         if not self._unbilled_usage and not new_cents:
             return
@@ -171,10 +172,11 @@ class ReplyBuilder:
             self._billed_cents += new_cents
 
     def end_turn(self, event_id: str, status: Status, stop_reason: str) -> Message:
-        """Finish the last reply of a turn with the given status, and return that reply.
+        """Finish the agent's last reply to a prompt with the given status, and return that reply.
 
-        If the turn was stopped or failed, the reply keeps the text that was streamed so far. This is the only
-        copy, because the server does not store unfinished text."""
+        A stopped or failed reply keeps the text that was streamed so far, because the server does not store
+        unfinished text.
+        """
         self.add_cost(None)
         reply = self._edit_reply()
         if status != "complete":

@@ -35,10 +35,10 @@ _FORK_HINT = "/fork goes on as an ordinary chat."
 
 
 async def send(conversation: Conversation, text: str, attachments: Sequence[Attachment]) -> Follower:
-    """Send a prompt to the agent, and return the `Follower` that shows the agent's reply.
+    """Send a prompt to the agent, and return the background task that shows the agent's reply.
 
-    The first prompt creates the agent's session. If the agent is already working on a reply, the new prompt
-    joins that work and does not wait for it to end.
+    The first prompt creates the agent's session. A prompt is sent at once, even if the agent is still working
+    on an earlier one.
     """
     stops_at_start = conversation.stop_count
     prompt = new_prompt(conversation.session.id, None, text, attachments)
@@ -112,8 +112,8 @@ async def _send_once(
 ) -> str:
     """Send a prompt unless an earlier attempt has already delivered it, and return the prompt's event ID.
 
-    The API has no idempotency key. So if it is unclear whether an attempt worked, the session's events are
-    searched for the prompt.
+    The server cannot detect duplicates (the API has no idempotency key). So after an attempt with an unknown
+    outcome, this first looks for the prompt in the session's events.
     """
     log = get_event_log(conversation)
     fingerprint = prompt_content.fingerprint_of(blocks)
@@ -183,9 +183,9 @@ async def _post(
 
 
 async def _find_on_server(conversation: Conversation, service: ServiceClient, key: str) -> str | None:
-    """Return the event ID of a prompt whose delivery is uncertain, or None if the server does not have it.
+    """Look on the server for a prompt that may not have arrived. Return its event ID, or None.
 
-    `key` is the prompt's key in `AgentLink.unconfirmed`.
+    `key` identifies the prompt in `AgentLink.unconfirmed`, the dictionary of such prompts.
     """
     log, known_ids = get_event_log(conversation), get_agent_link(conversation).unconfirmed[key]
     if not _find_new_prompt_id(log, key, known_ids):
@@ -198,9 +198,9 @@ async def _find_on_server(conversation: Conversation, service: ServiceClient, ke
 
 
 def _find_new_prompt_id(log: EventLog, key: str, known_ids: list[str]) -> str | None:
-    """Search `log` for a prompt with the fingerprint that `key` contains. Return its event ID, or None.
+    """Return the event ID of a prompt in `log` that matches `key` and is not in `known_ids`, or None.
 
-    A fingerprint is a short hash of a prompt's content. Prompts whose IDs are in `known_ids` are skipped.
+    `key` starts with a hash of the prompt's content, from `fingerprint_of`.
     """
     return next(
         (event_id for event_id in log.ids_by_fingerprint[_fingerprint_in(key)] if event_id not in known_ids),

@@ -116,9 +116,9 @@ def reject_unsupported_options(options: Layer) -> None:
 
 
 async def new_chat_on_same_connection(conversation: Conversation) -> Conversation:
-    """Return a new, empty chat with the same connection as `conversation`.
+    """Return a new, empty chat that reaches the API with the same settings as `conversation`.
 
-    The new chat also keeps the geography (where requests must run, such as `eu`).
+    A rule on where requests must run, such as "only in the EU", is copied too.
     """
     core, chat_settings = conversation.core, conversation.chat_settings()
 
@@ -187,12 +187,9 @@ async def prepare_session(
 
 
 async def _resolve_target(conversation: Conversation, agent: Agent, options: Layer) -> Target:
-    """Set the chat's model, and return the `Target` that the chat's requests will go to.
+    """Set the chat's model to the one in `options`, or else the agent's. Return the resolved settings.
 
-    The model comes from `options`. If `options` names no model, the agent's own model is used.
-
-    The agent may be allowed to run only in one area, such as `us`. That limit is then added to the chat's own
-    limits.
+    If the agent may run only in one area, such as `us`, the chat is limited to that area too.
     """
     session = conversation.session
     session.options |= ChatOptions.model.to_layer(options[ChatOptions.model] or agent.model_id)
@@ -256,11 +253,10 @@ async def start(conversation: Conversation, target: Target, title: str) -> None:
 
 
 def _link_to_session(conversation: Conversation, target: Target, remote: AgentSession, title: str) -> None:
-    """Link the chat to the agent session `remote`, and set the chat's title, model and profile.
+    """Store the ID and state of the agent session `remote` in the chat. Set its title, model and profile.
 
-    The link also records the geography (where requests must run, such as `eu`). It uses the geography that
-    the platform reports, not the requested one. The two can differ, because a gateway may remove the
-    geography from the request that creates the session.
+    The area where the session runs, such as `eu`, is taken from `remote` and not from the request, because a
+    gateway may have removed it from the request.
     """
     session, agent = conversation.session, remote.agent
     conversation.set_options(session, target.options_to_save)

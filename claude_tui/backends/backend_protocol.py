@@ -100,7 +100,7 @@ class ReplyCompleted(NamedTuple):
 
 
 class NextReplyStarted(NamedTuple):
-    """Event: the turn continues with another reply, for example after tool calls."""
+    """Event: a further reply to the same prompt begins, for example after tool calls."""
 
 
 class ActivityChanged(NamedTuple):
@@ -163,4 +163,4 @@ class Backend(Protocol):
         """Answer the job's prompt, and report each step to `job.emit`. Raise `AppError` on failure."""
 
     async def count_tokens(self, target: Target, branch: Sequence[Message], blobs: BlobReader) -> int:
-        """Return the number of input tokens in a request that contains the messages of `branch`."""
+        """Return the number of input tokens in a request that sends the messages in `branch` to a model."""

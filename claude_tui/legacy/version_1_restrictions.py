@@ -61,10 +61,9 @@ def add_restriction_records(
 
 
 def _restrictions_before_failover(options: Layer, of_profile: ProfileRestrictions) -> Restrictions:
-    """Return the restrictions (such as where requests must run) of the profile that was tried first.
+    """Return the rules, such as "EU only", for a request before it failed over to a backup profile.
 
-    This is for a request that failed and was then sent to a backup profile. The backup may be stricter than
-    the chat. So the backup's restrictions do not show what the chat requires.
+    The backup's own rules may be stricter than the chat requires, so they cannot be used instead.
     """
     return Restrictions(options[ChatOptions.geo]).narrowed_by(of_profile(options[ProfileChoice.profile]))
 
@@ -109,11 +108,10 @@ def _infer_restrictions(reply: Message, options: Layer, of_profile: ProfileRestr
 def _allow_chosen_geo(
     session: Session, messages: Sequence[Message], latest: Message, of_profile: ProfileRestrictions
 ) -> None:
-    """Allow all `messages` to be sent in the geography that the user chose for the chat.
+    """Allow all `messages` to be sent to the area in the chat's `geo` setting, such as `eu`.
 
-    A geography is where requests must run, such as `eu`. If the chat's settings name no geography, nothing
-    changes. Nothing changes either if `latest`, the last message sent, did not use that geography. The
-    purpose is to keep the chat working as it did in release 0.1.0.
+    This keeps the chat working as it did in release 0.1.0. Do nothing if `geo` is not set, or if `latest`,
+    the last message sent, did not use that area.
     """
     chosen_geo = session.options[ChatOptions.geo]
     if not chosen_geo:

@@ -25,8 +25,8 @@ class AgentLink:
     budget_cents: int | None = None
     # True if this program started the session, so no other program is waiting to run its custom tools.
     is_ours: bool = False
-    # Prompts that may or may not have reached the agent, keyed by "gist/hash". Each value lists the IDs of
-    # other prompts with the same gist, so that they are not mistaken for this one.
+    # Prompts that may or may not have reached the agent, keyed by "fingerprint/hash". Each value lists the
+    # IDs of other prompts with the same fingerprint, so that they are not mistaken for this one.
     unconfirmed: dict[str, list[str]] = field(default_factory=dict)
     # Prompts as the user typed them, by ID, until the agent accepts them.
     queued: dict[str, Json] = field(default_factory=dict)
@@ -42,7 +42,7 @@ class AgentLink:
 
     @property
     def is_working(self) -> bool:
-        """True if the agent is in the middle of a turn, either running or waiting."""
+        """True if the agent has not finished with a prompt: it is running, or waiting for a response."""
         return self.state in ("running", "waiting")
 
     @property
@@ -62,7 +62,7 @@ class AgentLink:
 
 
 def may_have_made_files(branch: Sequence[Message]) -> bool:
-    """Return whether a tool call in the agent's last turn mentions the folder for output files.
+    """Return whether a tool call since the last prompt mentions the agent's folder for output files.
 
     This is only a guess at whether the agent created files. Knowing for sure would take an extra API request.
     """

@@ -63,14 +63,12 @@ def estimate_excluded_tokens(branch: Sequence[Message]) -> int:
 
 
 def last_pass_input_tokens(reply: Message, earlier: Sequence[Message] = ()) -> int:
-    """Return the number of input tokens that the model read in its last pass for this reply.
+    """Return how many input tokens the model read the last time that it read the chat for this reply.
 
-    A pass is one reading of the whole conversation. The model makes another pass after each server-side tool
-    call. If the server reports only the sum of all passes, the last pass is estimated from that sum. This is
-    possible because each pass reads the same input as the first one, plus the reply so far.
-
-    `earlier` holds the messages before the reply. If the size of the first pass was not recorded, it is
-    estimated from those messages."""
+    The model rereads the chat after each server-side tool call, and the server may report only the sum of all
+    readings. The result is then an estimate. `earlier` holds the messages before the reply, to estimate the
+    first reading if its size was not recorded.
+    """
     if passes := usage_iterations(reply.usage, "message"):
         return prompt_tokens(passes[-1])
     total = prompt_tokens(reply.usage)
@@ -78,6 +76,7 @@ def last_pass_input_tokens(reply: Message, earlier: Sequence[Message] = ()) -> i
     if not sizes:
         return total
     first_pass = reply.details.get("first_pass_tokens") or estimate_tokens(earlier)
+    # Each reading covers the same input as the first one, plus the reply so far.
     growth = (total - first_pass * (len(sizes) + 1)) * sizes[-1] // sum(sizes)
     if growth <= 0:  # Some tool calls ran together, so there were fewer passes than assumed.
         growth = sizes[-1]
@@ -102,7 +101,7 @@ def _sizes_before_each_later_pass(reply: Message) -> list[int]:
 
 
 def estimate_tokens(messages: Iterable[Message]) -> int:
-    """Estimate the tokens in the messages, without counting their excluded attachments."""
+    """Estimate the tokens in the messages, except in attachments that are marked as not to be sent."""
     return sum(
         estimate_block_tokens(block)
         for message in messages

@@ -43,13 +43,13 @@ def prompt_tokens(usage: Json) -> int:
 def cost_usd(
     usage: Json, model: Model, premium: float = 1, cache: str = "5m", largest_prompt: int | None = None
 ) -> float | None:
-    """Return the cost of one request in US dollars. None means that the price is unknown, not zero.
+    """Return the cost of one request in US dollars, or None if the price is unknown.
 
-    `premium` multiplies the token prices. `cache` is the lifetime that was requested for the prompt cache.
+    `premium` multiplies the token prices: 1.1 adds 10%. `cache` is the requested prompt cache lifetime.
 
-    Some models cost more for a long prompt. When server-side tools run, the model reads the prompt several
-    times, and `usage` holds only the sum. Pass the size of the largest single reading as `largest_prompt`, so
-    that the right price is chosen."""
+    `largest_prompt` is the most input tokens that the model read at once, which decides whether higher prices
+    for long prompts apply. Pass it if server-side tools ran, because `usage` then sums several readings.
+    """
     if model.prices is None or "input_tokens" not in usage:
         return None
     if largest_prompt is None:
@@ -124,7 +124,8 @@ def cost_with_fallbacks(message: Message, requested_model: Model, premium: float
 def is_unbilled_refusal(message: Message) -> bool:
     """Return whether the message is a refusal that the API does not charge for.
 
-    A refusal is free if it has no output and its category is not one of the billed categories."""
+    A refusal is free if it has no output and its category is not in `_BILLED_REFUSALS`.
+    """
     stop_details = message.details.get("response", {}).get("stop_details")
     category = stop_details.get("category") if isinstance(stop_details, dict) else None
     has_output = any(block["type"] != "text" or block.get("text") for block in message.content)

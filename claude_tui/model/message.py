@@ -190,7 +190,7 @@ class MessagePart(NamedTuple):
 
 
 class MessageTree:
-    """The messages of a session as a tree. An edited prompt or retried reply is a sibling of the original."""
+    """A chat's messages as a tree. Editing a prompt or retrying a reply adds a sibling of the original."""
 
     def __init__(self, messages: Iterable[Message] = ()) -> None:
         self._by_id: dict[str, Message] = {}
@@ -228,23 +228,22 @@ class MessageTree:
         return branch[::-1]
 
     def newest_leaf(self, under: str | None = None) -> str | None:
-        """Return the ID of the leaf reached by always following the newest child.
+        """Follow the newest child of each message to the end of the chat, and return the last message's ID.
 
-        The walk starts at the message `under`, or at the root if that is None.
+        Start at the message whose ID is `under`, or at the root if that is None.
         """
         while children := self._children.get(under):
             under = children[-1].id
         return under
 
     def leaf_or_newest(self, leaf_id: str | None) -> str | None:
-        """Return `leaf_id` if that message is in the tree, and the ID of the newest leaf otherwise."""
+        """Return `leaf_id` if that message is in the tree, and otherwise `newest_leaf()`."""
         return leaf_id if leaf_id in self else self.newest_leaf()
 
     def leaf_containing(self, message_id: str | None, preferred: str | None) -> str | None:
-        """Find a branch that contains the message `message_id`, and return the ID of its last message.
+        """Return the ID of the last message of a path through the tree that includes `message_id`.
 
-        `preferred` is the ID of the last message of the branch to try first. If that branch does not contain
-        the message, return the ID of the newest leaf under the message.
+        Use the path that ends at the message `preferred` if possible. Otherwise follow the newest children.
         """
         contains_message = any(message.id == message_id for message in self.branch(preferred))
         return preferred if contains_message else self.newest_leaf(message_id)
@@ -263,8 +262,8 @@ def new_prompt(
 def sendable_messages(branch: Sequence[Message]) -> list[Message]:
     """Return the messages of `branch` that should be sent to the model.
 
-    Messages that are marked as `excluded` are left out. If the model refused a turn, or a guardrail (a
-    content filter) blocked it, that whole turn is left out too. Such a turn would only be refused again.
+    Messages marked as `excluded` are left out. So is a prompt, with its replies, that the model refused or a
+    content filter blocked, because it would only be refused again.
     """
     messages: list[Message] = []
     turn_start = 0

@@ -36,10 +36,10 @@ def is_within_geo(place: str | None, geo: str | None) -> bool:
 
 
 class RestrictionLift(NamedTuple):
-    """The user's explicit instruction to remove a restriction from one chat.
+    """The user's explicit instruction to free one chat from a rule, such as "run only in the EU".
 
-    A restriction is a geography (where requests must run, such as `eu`) or a required Bedrock guardrail. Only
-    this instruction can remove one.
+    The rule is either a required area or a required Bedrock guardrail (a content filter). Nothing else can
+    remove such a rule.
     """
 
     geo: bool = False  # True to remove the geography.
@@ -67,10 +67,9 @@ NO_LIFT = RestrictionLift()
 
 @dataclass(frozen=True)
 class Waiver:
-    """The rules from the user's settings that the user has overridden for one chat.
+    """One chat's exemption from the area (such as `eu`) or Bedrock guardrail that the settings require.
 
-    Two rules can be overridden: where requests must run (such as `eu`), and which Bedrock guardrail they must
-    use. A waiver lasts until the chat moves to another connection.
+    The user grants it. It lasts until the chat moves to another connection.
     """
 
     geo: str | None = None  # The geography that the user chose instead.
@@ -99,7 +98,7 @@ class Restrictions:
             object.__setattr__(self, "geo", None)
 
     def are_satisfied_by(self, other: "Restrictions") -> bool:
-        """Return whether a request made under `other` satisfies these restrictions.
+        """Return whether the rules in `other` are at least as strict as these.
 
         A required guardrail with an empty ID is satisfied by any guardrail.
         """
@@ -116,10 +115,9 @@ class Restrictions:
         return Restrictions(geo, self.guardrail or other.guardrail)
 
     def apply_lift(self, lift: RestrictionLift) -> "Restrictions":
-        """Return these restrictions, loosened as the user's instruction `lift` says.
+        """Return a copy without the rules that the user has removed with `lift`.
 
-        If `lift` applies to the guardrail, the guardrail is removed. If it applies to the geography (where
-        requests must run), the geography becomes `lift.to`.
+        A removed area, such as `eu`, is replaced by `lift.to`.
         """
         geo = self.geo
         if geo and lift.covers_geo(geo):
@@ -140,12 +138,10 @@ UNRESTRICTED = Restrictions()
 
 @dataclass(frozen=True)
 class RestrictionRecord:
-    """The restrictions that one message has been sent under.
+    """The rules that applied when a message was sent, such as "run only in the EU".
 
-    A restriction is a geography (where requests must run, such as `eu`) or a required Bedrock guardrail. A
-    record holds several `Restrictions` values if the message went to several places at once, as in a
-    side-by-side comparison of models. To send the message again, a request must be at least as strict as one
-    of these values.
+    A request that sends the message again must be at least as strict. A message that went to several models
+    at once has several sets of rules, and meeting any one set is enough.
     """
 
     sent_under: tuple[Restrictions, ...] = ()  # Empty until the message is sent under a restriction.
@@ -153,9 +149,9 @@ class RestrictionRecord:
 
     @classmethod
     def of(cls, *sent_under: Restrictions) -> "RestrictionRecord":
-        """Create the record for a message that was sent once under each item of `sent_under`.
+        """Create the record for a message that was sent under each of the given sets of rules.
 
-        If no item requires a location or a Bedrock guardrail, return the empty record.
+        If none of them restricts anything, return `NO_RECORD`.
         """
         is_restricted = any(restrictions != UNRESTRICTED for restrictions in sent_under)
         return cls(tuple(dict.fromkeys(sent_under))) if is_restricted else NO_RECORD
@@ -174,9 +170,9 @@ class RestrictionRecord:
         return any(is_within_geo(geo, allowed.geo) for allowed in self.allowed)
 
     def apply_lift(self, lift: RestrictionLift) -> "RestrictionRecord":
-        """Return a copy of this record, loosened as the user's instruction `lift` says.
+        """Return a copy that also allows the message to be sent without the rules that `lift` removes.
 
-        The copy keeps the existing `Restrictions` values, and adds the looser ones as alternatives.
+        The original rules stay in the record, as alternatives.
         """
         candidates = dict.fromkeys(allowed.apply_lift(lift) for allowed in self.allowed)
         newly_allowed = [candidate for candidate in candidates if not self.allows(candidate)]
@@ -190,19 +186,15 @@ RequiredRestrictions = frozenset[RestrictionRecord]
 
 
 def as_required_restrictions(*restrictions: Restrictions) -> RequiredRestrictions:
-    """Convert restrictions to a set of restriction records, with one record for each distinct value.
-
-    A request satisfies the returned set only if it satisfies all of `restrictions`.
-    """
+    """Convert sets of rules to the form that requests are checked against. All of them must be met."""
     return frozenset(map(RestrictionRecord.of, restrictions)) - {NO_RECORD}
 
 
 def choose_geo(required: RequiredRestrictions, preferred: str | None) -> str | None:
-    """Choose a geography (where a request runs, such as `eu`) that every record in `required` allows.
+    """Choose an area to run a request in, such as `eu`, that all the rules in `required` allow.
 
-    If all records allow `preferred`, return it. Otherwise, return the widest geography that they all allow.
-    If there is none, return a geography that some record forbids. A later check then refuses to send the
-    request, and explains the conflict to the user.
+    Return `preferred` if it is allowed, and otherwise the widest allowed area. If no area is allowed, return
+    a forbidden one, so that the check before sending fails and explains the conflict to the user.
     """
     recorded_geos = sorted({allowed.geo for record in required for allowed in record.allowed if allowed.geo})
     allowed_geos = [
@@ -221,10 +213,7 @@ def choose_geo(required: RequiredRestrictions, preferred: str | None) -> str | N
 
 
 def guardrail_required_by(records: Iterable[RestrictionRecord]) -> Guardrail | None:
-    """Return a Bedrock guardrail that one of the `records` requires for sending its message.
-
-    If no record requires a guardrail, return None.
-    """
+    """Return a Bedrock guardrail (a content filter) that one of the `records` requires, or None."""
     always_guarded = (record for record in records if all(allowed.guardrail for allowed in record.allowed))
     return min((record.allowed[0].guardrail for record in always_guarded), key=str, default=None)
 

@@ -23,9 +23,8 @@ if TYPE_CHECKING:
 def parse_saved_options(saved: Json) -> Layer:
     """Parse a chat's saved settings from JSON.
 
-    If the saved geography (where requests must run, such as `eu`) is invalid, it is still kept. No platform
-    can satisfy an invalid geography, so no request is sent. Dropping it would be unsafe, because requests
-    could then run anywhere.
+    An invalid `geo` (where requests must run, such as `eu`) is kept, so that it blocks every request.
+    Dropping it would let requests run anywhere.
     """
     options = Layer.from_json(saved, OPTION_FIELDS, "this chat")
     if geo := options.unparsed.get(ChatOptions.geo.name):
@@ -35,7 +34,7 @@ def parse_saved_options(saved: Json) -> Layer:
 
 @dataclass(kw_only=True)
 class Thread:
-    """One branch of a session's message tree, together with the settings for requests on that branch."""
+    """One sequence of messages in a chat, identified by its last message, and the settings used for it."""
 
     leaf_id: str | None = None  # The ID of the last message of the branch.
     options: Layer = field(default_factory=Layer)
@@ -97,8 +96,7 @@ class Comparison:
 class Session(Thread):
     """A saved chat, without its messages. It holds the chat's title, settings and other data.
 
-    It inherits from `Thread` because it also represents the chat's main branch of messages. That is the
-    branch that the chat screen shows.
+    The fields inherited from `Thread` describe the sequence of messages that the chat screen shows.
     """
 
     id: str = field(default_factory=new_id)
@@ -121,7 +119,7 @@ class Session(Thread):
 
     @property
     def threads(self) -> list[Thread]:
-        """The session itself, followed by the columns of all its side-by-side comparisons."""
+        """Every sequence of messages in use: the main chat, then each column of its model comparisons."""
         return [self, *(pane for comparison in self.comparisons for pane in comparison.panes)]
 
     @property

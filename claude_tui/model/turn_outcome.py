@@ -15,7 +15,7 @@ class TurnOutcome(NamedTuple):
 
     @classmethod
     def of_last_turn(cls, branch: Sequence[Message]) -> "TurnOutcome":
-        """Collect the replies that follow the last prompt of the branch."""
+        """Collect the replies that follow the last prompt in the given messages."""
         start = max((i for i, message in enumerate(branch) if message.is_prompt), default=len(branch))
         return cls([message for message in branch[start:] if message.role == "assistant"])
 

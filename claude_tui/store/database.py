@@ -50,9 +50,8 @@ class Database:
     ) -> None:
         """Open the database at `path`, creating or migrating it if needed.
 
-        `profile_restrictions` takes a profile's name. It returns the guardrail and the geography (where
-        requests must run) that the profile requires. It is called only to migrate chats that were saved by
-        the first release of this program.
+        `profile_restrictions` maps a profile's name to its rules, such as "run only in the EU". It is needed
+        only to migrate chats that release 0.1.0 saved.
         """
         self.path = self._file = path
         self._profile_restrictions = profile_restrictions

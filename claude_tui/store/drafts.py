@@ -38,10 +38,10 @@ class Draft:
 
 
 def load_for_session(store: Store, session_id: str, text: str) -> Draft:
-    """Load the draft of a saved session, given the draft `text` that the session itself holds.
+    """Return a saved chat's unsent message: `text`, plus the attachments and other parts stored for it.
 
-    The text is stored with the session so that exports include it. The rest of the draft, such as its
-    attachments, is local to this machine and is stored separately.
+    Pass `Session.draft` as `text`. The text is stored there so that exports include it. The other parts are
+    local to this machine, so they are stored separately.
     """
     saved = store.get_state(DRAFT_PREFIX + session_id) or {}
     return _load_draft(store, session_id, saved | {"text": text})

@@ -75,14 +75,14 @@ class History:
         return await in_thread(lambda: query(self.open()))
 
     async def write(self, change: Callable[[Store], T], *, is_one_of_many: bool = False) -> T:
-        """Run `change` against the database after all earlier writes, and return its result.
+        """Run `change` on a background thread after all earlier writes, and return its result.
 
         Canceling the caller does not stop the write.
 
-        Writes normally run on a background thread. For a small write, switching threads takes longer than the
-        write itself. So set `is_one_of_many` for each write in a long series of small ones. If the disk is
-        fast and idle, the write may then run directly on the event loop. If that attempt fails, the write is
-        repeated on the background thread, so `change` must be atomic."""
+        Set `is_one_of_many` in a long series of small writes, where switching threads costs more than
+        writing. If the disk is fast and idle, `change` may then run on the event loop. It must be atomic,
+        because a failure there is retried on the thread.
+        """
 
         def write_and_time() -> T:
             started_at = time.monotonic()

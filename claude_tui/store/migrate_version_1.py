@@ -33,8 +33,7 @@ def convert_late_rows(
 ) -> None:
     """Convert the replies in `reply_ids`, and the prompts that they answer, to schema version 2.
 
-    The first release of this program may still be running after the database is migrated. It then goes on
-    saving messages in the old format.
+    Such rows appear when release 0.1.0 is still running after the migration, and saves in its old format.
     """
     old_session, messages = read_version_1_session(connection, session_id)
     add_restriction_records(old_session, messages, profile_restrictions)

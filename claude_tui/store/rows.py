@@ -108,9 +108,8 @@ def _read_options(column: str | None) -> Layer:
 def _comparison_json(comparison: Comparison) -> Json:
     """Return the JSON that stores a side-by-side comparison of models.
 
-    Each compared model has a flag that says whether its options came from an imported file. These flags are
-    stored next to the result of `comparison.to_json()`, not inside it. So no key in an imported file can
-    overwrite the flags.
+    The `options_imported` flags, which mark settings as untrusted, are stored outside `comparison.to_json()`,
+    so that an imported file cannot overwrite them.
     """
     return {
         "id": comparison.id,
@@ -173,10 +172,7 @@ def store_shared_text(connection: sqlite3.Connection, value: object) -> str:
 
 
 def record_column(record: RestrictionRecord) -> str | None:
-    """Return `record` as JSON for the database. Return None if `record.sent_under` is empty.
-
-    The record says under which limits a message was sent, such as where its request had to run.
-    """
+    """Return as JSON the rules that a message was sent under, such as "EU only", or None if it had none."""
     if not record.sent_under:
         return None
     return to_compact_json(
@@ -189,10 +185,7 @@ def record_column(record: RestrictionRecord) -> str | None:
 
 @lru_cache(maxsize=32)
 def _read_record(column: str | None) -> RestrictionRecord:
-    """Parse the `record` column of a message's database row.
-
-    The column says under which limits the message was sent, such as where its request had to run.
-    """
+    """Parse a message's `record` column: the rules that it was sent under, such as "EU only"."""
     saved = json.loads(column or "{}")
     return RestrictionRecord(
         **{name: tuple(map(Restrictions.from_json, alternatives)) for name, alternatives in saved.items()}

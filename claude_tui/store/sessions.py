@@ -197,9 +197,8 @@ class Store(Database):
     def save_message(self, message: Message) -> None:
         """Insert or update a message, together with its search index entry and its cost.
 
-        An update does not overwrite the message's `record`, because another running claude-tui may have
-        changed it. That field says which location and guardrail requirements applied when the message was
-        sent.
+        An update leaves the stored `record` (the rules that the message was sent under, such as "EU only")
+        unchanged, because another running claude-tui may have changed it.
         """
         row = message_row(message)
         with self.transaction() as connection:
@@ -261,10 +260,7 @@ class Store(Database):
                 )
 
     def save_records(self, session_id: str, records: Mapping[str, RestrictionRecord]) -> None:
-        """Replace the `RestrictionRecord` of some saved messages. `records` is keyed by message ID.
-
-        A record says which location and guardrail requirements applied when the message was sent.
-        """
+        """Replace the rules, such as "EU only", saved with messages. `records` is keyed by message ID."""
         values = [(record_column(record), session_id, id_) for id_, record in records.items()]
         with self.transaction() as connection:
             connection.executemany("UPDATE messages SET record = ? WHERE session_id = ? AND id = ?", values)

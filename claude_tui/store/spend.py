@@ -14,14 +14,10 @@ _GROUP_EXPRESSIONS: dict[Grouping, str] = {
 
 
 def summarize_spend(database: Database, by: Grouping, since: float = 0) -> list[Spend]:
-    """Return the total usage and cost of replies, grouped by day, model or profile.
-
-    Only replies from the Unix time `since` onward are included.
-
-    Each group also says how many of its replies are incomplete. A row of the `spend` table is kept after its
-    message is permanently deleted, so the row has its own "incomplete" flag. Rows that older versions of this
-    program wrote have no flag. For those rows, the status of the message is used."""
+    """Return the usage and cost of replies since the Unix time `since`, grouped by day, model or profile."""
     order = "name" if by == "day" else "cost DESC"
+    # A `spend` row outlives its message, so it has its own "incomplete" flag. Rows from older releases have
+    # no flag, so the message's status is checked too.
     rows = database.rows(
         f"""SELECT {_GROUP_EXPRESSIONS[by]} AS name, count(*),
             CAST(total(json_extract(usage, '$.input_tokens'))

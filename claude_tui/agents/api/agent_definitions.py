@@ -76,7 +76,7 @@ def _can_delegate(entry: Json) -> bool:
 
 
 def _always_asks(toolset: Json) -> bool:
-    """Return whether no enabled tool in `toolset` can run without an approval or other action by a client."""
+    """Return whether each enabled tool in `toolset` waits for a client to approve it or to run it."""
     if toolset.get("type") == "custom":
         return True
     api_default = "always_ask" if toolset.get("type") == "mcp_toolset" else "always_allow"

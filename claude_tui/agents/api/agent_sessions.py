@@ -144,7 +144,7 @@ async def send_events(
 ) -> list[Json]:
     """Send events to a Managed Agent's session, and return the server's copies, which have IDs.
 
-    `gate_input` says where the content may be sent. The request is checked against it first.
+    Nothing is sent if that would break a rule in `gate_input`, such as "process this only in the EU".
     """
     response = await service.request(SEND, session_id, body={"events": list(events)}, kept=gate_input)
     return dicts_in(response.get("data"))

@@ -91,10 +91,10 @@ class MessagesBackend:
             await job.emit(NextReplyStarted())
 
     async def _open_toolbox(self, target: Target, folder: Path) -> Toolbox:
-        """Start the tools that are enabled in the options of `target`, and return them.
+        """Start the tools that are enabled for this request, and return them.
 
-        A tool that fails to start is normally skipped. But if the tools were chosen with a command-line flag,
-        that tool's error is raised.
+        A tool that fails to start is skipped, unless the tools were chosen with `--tool`. Then its error is
+        raised.
         """
         toolbox = await self._connections.tools.open(target.parameters.tools, target.tool_support, folder)
         if toolbox.failures and target.options.layer.origin(ChatOptions.tools) == ChatOptions.tools.flag:
@@ -168,7 +168,7 @@ def _sending_event(request: Request, repairs: Repairs) -> RequestSent:
 
 @dataclass
 class _ReplyRelay:
-    """Reports each update of one streamed reply as an event on the `Job` that asked for the reply."""
+    """Passes a reply to `job.emit` each time that more of it streams in."""
 
     client: Client
     job: Job

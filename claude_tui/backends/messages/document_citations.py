@@ -17,7 +17,7 @@ _WEB_FETCH_RESULT = "web_fetch_tool_result"
 def can_cite(branch: Sequence[Message]) -> bool:
     """Return whether citations can be enabled for the chat whose messages are `branch`.
 
-    If the chat contains a document that was sent without citations, the result is False.
+    The API requires them for all documents or for none, so one document sent without them rules them out.
     """
     for message in sendable_messages(branch):
         for index, block in enumerate(message.content):
@@ -33,8 +33,8 @@ def can_cite(branch: Sequence[Message]) -> bool:
 def tool_definitions(definitions: Iterable[Json], branch: Sequence[Message], cites: bool) -> list[Json]:
     """Return the tool definitions, with default size and citation options added to the web fetch tool.
 
-    `cites` says whether to enable citations. An older chat may have already sent the definition of the web
-    fetch tool without options. For such a chat, the definitions are returned unchanged.
+    `cites` says whether to enable citations. If the chat has already sent that tool without options, nothing
+    is added, because a change would invalidate its prompt cache and its earlier thinking.
     """
     if _uses_legacy_web_fetch(branch):
         return list(definitions)

@@ -46,12 +46,10 @@ def build_request(
     repairs: Repairs = NO_REPAIRS,
     manner: RunMode = INTERACTIVE,
 ) -> Request:
-    """Build the Messages API request that sends the messages of `branch` to `target`.
+    """Build the Messages API request that sends the messages in `branch` to the model in `target`.
 
-    A message may require a geography (where requests must run, such as `eu`) or a guardrail (a content
-    filter). This function reads those requirements from the messages itself, so a caller cannot forget one.
-
-    `file_ids` maps the hash of each uploaded attachment to its ID in the Files API.
+    `file_ids` maps the hash of each uploaded attachment to its ID in the Files API. The result includes the
+    messages' own rules, such as "process this only in the EU", so that a caller cannot forget them.
     """
     check_media(branch, target)
     options = target.options
@@ -124,10 +122,9 @@ def check_media(branch: Sequence[Message], target: Target) -> None:
 
 
 def _container_id(branch: Sequence[Message], target: Target) -> str | None:
-    """Return the ID of the chat's latest code execution sandbox, so that a request can reuse the sandbox.
+    """Return the ID of the chat's latest code execution sandbox, or None if there is none to reuse.
 
-    Return None if the chat has no sandbox, or if a later reply replaced the sandbox. Also return None if the
-    sandbox belongs to a different account than `target` uses.
+    A sandbox cannot be reused if a later reply replaced it, or if this request goes to a different account.
     """
     for message in reversed(branch):
         container = message.details.get("response", {}).get("container")

@@ -56,7 +56,8 @@ class RequestContext:
 class RequestHistory(NamedTuple):
     """The system prompt, tools and messages of a request, built from a saved chat.
 
-    It also records how the request differs from the saved chat, such as which replies lost their thinking."""
+    Other fields say what had to change, such as which replies are sent without their thinking blocks.
+    """
 
     body: Json  # The system prompt, tools and messages.
     prefix: str  # A hash of everything that the model sees before its reply.
@@ -90,7 +91,7 @@ def sendable_attachments(branch: Sequence[Message]) -> list[tuple[Message, Block
 
 
 class _HistoryBuilder:
-    """Converts one branch into request messages, omitting or rewriting whatever the API would reject."""
+    """Converts saved messages into request messages, omitting or rewriting what the API would reject."""
 
     def __init__(
         self, branch: Sequence[Message], context: RequestContext, blob: Callable[[str], bytes | None]
@@ -155,10 +156,11 @@ class _HistoryBuilder:
         )
 
     def _upload_again(self, hashes: Sequence[str]) -> list[str]:
-        """Attach already uploaded files to the current prompt. Return the hashes of the attached files.
+        """Attach earlier uploads, given by hash, to the latest prompt. Return the hashes of those attached.
 
-        `hashes` identifies the files. A code execution sandbox loads only the files that are attached after
-        the last finished reply. Files from earlier prompts must therefore be attached again."""
+        This is needed because a new code execution sandbox loads only the files that are attached after the
+        last finished reply.
+        """
         ends_with_prompt = self._messages and self._messages[-1]["role"] == "user"
         reloaded = [
             sha256 for sha256 in dict.fromkeys(hashes) if sha256 in self._uploads and ends_with_prompt
@@ -168,9 +170,10 @@ class _HistoryBuilder:
         return reloaded
 
     def _resumes_turn(self, last: Message | None) -> bool:
-        """Return whether the request continues an unfinished turn. `last` is the chat's last message.
+        """Return whether the model has yet to finish its answer after `last`, the chat's last message.
 
-        In such a turn, a call to a server-side tool may still be waiting for its result."""
+        If so, a call to a server-side tool may still be waiting for its result.
+        """
         if last is None or last.excluded or last.status != "complete":
             return False
         return last.role == "user" or last.stop_reason in RESUMABLE_STOP_REASONS
@@ -186,9 +189,9 @@ class _HistoryBuilder:
     ) -> None:
         """Append a block to the request, starting a new message if the role changes.
 
-        `origin` is the saved message or attachment that the block comes from. Unless the block is a thinking
-        block, it is also added to a running hash of the request. If `identity` is given, that value is hashed
-        instead of the block."""
+        `origin` is the saved message or attachment that the block comes from. `identity`, if given, stands in
+        for the block in the hash of the request's content.
+        """
         if not self._messages or self._messages[-1]["role"] != role:
             self._messages.append({"role": role, "content": []})
             self._origins.append([])
@@ -286,8 +289,8 @@ class _HistoryBuilder:
     def _sendable_blocks(self, message: Message, in_open_turn: bool) -> list[Block]:
         """Return a reply's blocks for a new request, omitting or rewriting those that the API would reject.
 
-        `in_open_turn` means that the request continues this reply's turn. A server tool call that has no
-        result yet can then be kept.
+        `in_open_turn` means that the model is to continue this answer. A call to a server-side tool can then
+        be kept although it has no result yet.
         """
         if message.details.get("foreign"):
             return [_text(message.text)] if message.text else []
@@ -355,10 +358,7 @@ class _HistoryBuilder:
         return block if self._context.cites else document_citations.without_citations(block)
 
     def _cited_text(self, block: Block) -> Block:
-        """Return a text block in the form in which the request can include it.
-
-        If the block cites a source that is missing from the request, all of the block's citations are
-        removed."""
+        """Return a text block unchanged, or without any citations if a cited source is not in the request."""
         if all(map(self._is_source_present, dicts_in(block.get("citations")))):
             return block
         return _text(block["text"])
@@ -381,11 +381,11 @@ class _HistoryBuilder:
         return ("code_execution" if name in _CODE_TOOLS else name) in self._server_tools
 
     def _convert_call(self, call: Block, may_be_pending: bool) -> Block | None:
-        """Return the block that represents a saved tool call in the new request, or None to omit the call.
+        """Return the block to send for a saved tool call, or None to omit the call.
 
-        If the request enables the tool, the call is returned unchanged. Otherwise a text block describes the
-        call. A call to a server-side tool is omitted if it has no result. Set `may_be_pending` to keep such a
-        call, for when its result can still arrive."""
+        A call to a tool that is no longer enabled becomes a text description. A server-side call without a
+        result is omitted, unless `may_be_pending` says that the result can still arrive.
+        """
         name = call.get("name")
         result = self._results.get(call.get("id", ""))
         if call["type"] == "tool_use":

@@ -30,7 +30,7 @@ _SUPPORTED_FORMATS = (
 
 
 def is_supported(target: Target) -> bool:
-    """Return whether the target's model and platform support structured output."""
+    """Return whether the model and its platform can make a reply follow a JSON schema."""
     return _why_unsupported(target) is None
 
 
@@ -54,9 +54,9 @@ def _why_unsupported(target: Target) -> str | None:
 
 
 def can_forbid_extra_keys(schema: Any) -> bool:
-    """Return whether extra keys can be forbidden in every object of the schema.
+    """Return whether every object in the schema can be given `"additionalProperties": false`.
 
-    They cannot if an object is a map with arbitrary keys, because `{}` would then be its only valid value.
+    An object that takes arbitrary keys and lists no properties cannot: only `{}` would then be valid.
     """
     if isinstance(schema, list):
         return all(map(can_forbid_extra_keys, schema))
