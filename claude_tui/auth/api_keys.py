@@ -91,9 +91,9 @@ def from_variable(*names: str) -> ApiKey | None:
 
 
 def from_command(command: str, setting: str, seconds: int | None = None) -> ApiKey:
-    """Return a key that is read from a command's output.
+    """Return an API key that is read from the output of `command`, and read again once it is `seconds` old.
 
-    Error messages call the command by the name `setting`. After `seconds`, the command is run again.
+    `setting` is the name of the setting that holds the command, for use in error messages.
     """
     source = f"{setting.partition('_')[0]} from {setting}"
     return ApiKey(source, lambda: credential_commands.run_and_capture(command, setting), seconds)

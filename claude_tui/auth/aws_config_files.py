@@ -22,9 +22,9 @@ def active_profile(chosen: str | None) -> str:
 
 
 def read_role_chain(name: str) -> dict[str, dict[str, str]]:
-    """Return the settings of an AWS profile and of each `source_profile` behind it, keyed by profile name.
+    """Return the settings of the AWS profile `name`, of its `source_profile`, and so on, keyed by name.
 
-    The last profile in the result is the one that signs in.
+    The last profile in this chain is the one that signs in.
     """
     all_profiles = _read_profiles()
     chain = {}
@@ -37,11 +37,11 @@ def read_role_chain(name: str) -> dict[str, dict[str, str]]:
 def create_session(name: str | None, *, ignore_profile_variables: bool = False) -> Any:
     """Create a botocore session for the AWS profile `name`.
 
-    A claude-tui profile can set variables that give the paths of the AWS config files. The session uses those
-    paths too, so it reads the same files as this module.
+    The session respects AWS_CONFIG_FILE and AWS_SHARED_CREDENTIALS_FILE even if only a claude-tui profile
+    sets them, so it reads the same files as this module.
 
-    If `name` is None, botocore normally takes the name from a variable such as AWS_PROFILE. Pass
-    `ignore_profile_variables=True` to prevent that.
+    If `name` is None, botocore takes it from a variable such as AWS_PROFILE, unless
+    `ignore_profile_variables` is true.
     """
     from botocore.session import Session
 

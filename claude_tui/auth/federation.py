@@ -220,9 +220,9 @@ class Federation(ExpiringToken):
 def request_token(
     network: NetworkSettings, base_url: str, grant: Json, betas: str, hint: str
 ) -> tuple[Token, Json]:
-    """Send an OAuth grant to the token endpoint. Return a pair: the access token, and the whole response.
+    """Exchange `grant`, an OAuth request body, for an access token. Return the token and the whole response.
 
-    If the server denies the grant, `hint` is shown to the user as advice.
+    `betas` is the anthropic-beta header. `hint` is the advice to show if the server denies the request.
     """
     require_secure(base_url, allow_http=False)
     request = build_json_post(f"{base_url}/v1/oauth/token", grant, {"anthropic-beta": betas})

@@ -54,10 +54,9 @@ class SdkProfile(NamedTuple):
         return {key: value for key, value in values.items() if value}
 
     def token_url(self, base_url: str) -> str:
-        """Return the base URL for token requests. Use `base_url` only if the SDK profile has no URL.
+        """Return the base URL for access token requests: the SDK profile's own URL, or else `base_url`.
 
-        `base_url` is the address for chat requests, and an environment variable may set it to a gateway. That
-        variable does not override the SDK profile's URL for token requests.
+        `base_url` comes second because it is the address for chat requests, which may be a gateway.
         """
         return str(self.config.get("base_url") or base_url).rstrip("/")
 

@@ -78,8 +78,7 @@ def require_connection(settings: Settings) -> ClaudeCodeConnection:
 def find_valid_connection(settings: Settings) -> ClaudeCodeConnection | None:
     """Return the connection in Claude Code's settings, or None if the connection is missing or invalid.
 
-    This does not raise an error for invalid settings. Other code reports that error later, and only if the
-    user has no other credential.
+    Invalid settings matter only if the user has no other credential, and are reported later in that case.
     """
     with suppress(UsageError):
         return find_connection(settings)
@@ -161,10 +160,10 @@ def _first_party_sign_in_settings(code_settings: ClaudeCodeSettings) -> Layer | 
 
 
 def _model_settings(code_settings: ClaudeCodeSettings, settings: Settings) -> Layer:
-    """Return profile settings that hold Claude Code's model ID overrides and its default model.
+    """Convert Claude Code's `modelOverrides` and `model` settings to profile settings.
 
-    If `ANTHROPIC_MODEL` or this program's own `settings` already choose a model, the result does not include
-    Claude Code's default model."""
+    `model` is left out if ANTHROPIC_MODEL or this app's own `settings` already choose a model.
+    """
     ids = {}
     for name, model_id in code_settings.model_overrides.items():
         catalog_model = catalog.find_by_name(name)

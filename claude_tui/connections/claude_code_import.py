@@ -97,11 +97,10 @@ def _is_secret_header(name: str, value: str) -> bool:
 
 
 def _extract_key(profile: Profile, only_in_files: set[str], is_aws: bool) -> tuple[Layer, str | None]:
-    """Return a pair: the profile's settings to save, and the API key to store in the system keyring.
+    """Split an imported profile into (settings to save, secret to store in the keyring or None).
 
-    `only_in_files` names the environment variables that are set in Claude Code's files but not in the shell.
-    The key moves to the keyring only if its variable is one of these. Otherwise the second item is None. If
-    `is_aws` is true, a set of AWS access keys may take the place of the API key.
+    The secret is an API key or, if `is_aws`, a set of AWS access keys. It goes to the keyring only if its
+    variable is in `only_in_files`: the variables that Claude Code's files set but the shell does not.
     """
     keyring_settings = profile.layer.without(Profile.key_env) | Profile.keyring.to_layer(True)
     if profile.key_env and profile.key_env in only_in_files:
@@ -117,8 +116,7 @@ def _extract_key(profile: Profile, only_in_files: set[str], is_aws: bool) -> tup
 def save(connections: Connections, edit: ProfileEdit) -> list[str]:
     """Save a profile that was imported from Claude Code, and return notices for the user.
 
-    When there is no default profile, this app may use Claude Code's connection settings instead. If the app
-    was doing that, the new profile becomes the default.
+    If new chats were already using Claude Code's connection settings, the profile becomes the default.
     """
     was_in_use = connections.resolve(ChatSettings()).profile.inherited_from
     try:

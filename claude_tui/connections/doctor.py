@@ -139,7 +139,7 @@ def _test_request_body(target: Target) -> MessagesBody:
 async def _request_one_token(
     client: Client, id_search: ModelIdSearch, progress: ProgressCallback
 ) -> list[str]:
-    """Ask the model for one token, and return a list of notices for the user.
+    """Ask the model for one token, and return any warnings to show, such as that another model ID was used.
 
     If the platform rejects the model ID, retry with the other IDs that `id_search` suggests.
     """
@@ -233,10 +233,9 @@ async def _check_sign_in(
 async def _send_free_request(
     client: Client, route: Route, test_body: MessagesBody, progress: ProgressCallback
 ) -> None:
-    """Make an authenticated request that is not billed.
+    """Make an authenticated request that is not billed: count tokens, or else list the models.
 
-    Normally the request counts tokens. But `route` may use a body field to say where requests must run, such
-    as `us`. A request to count tokens would not carry that field. In that case, list the models instead.
+    The list is used if `route` asks to run in an area such as `us`, which a token count cannot ask for.
     """
     if route.body:  # A token count would not carry the geography, and the model list does not need one.
         await client.platform.list_models(client.profile, partial(client.fetch, progress=progress))

@@ -71,7 +71,7 @@ async def refresh_and_detect_change(connections: Connections, error: ModelNotOff
 
 
 class ModelIdSearch:
-    """Tries model IDs during one turn of a chat, until the server accepts one.
+    """Tries model IDs for one reply until the server accepts one. `self.target` holds the ID to try next.
 
     A "model not found" error does not prove that an ID is wrong, because a wrong server address can cause the
     same error. So an ID is recorded as rejected only after another ID has worked.
@@ -172,10 +172,10 @@ class ModelIdSearch:
         return notices
 
     async def _model_revealed_by(self, reported_model: str | None) -> Model | None:
-        """Return the model that the requested model ID really refers to, according to the server's reply.
+        """Return the model that really answered, if the requested ID was thought to mean another one.
 
-        `reported_model` is the model name in that reply. If it gives no new, reliable information about the
-        ID, return None.
+        `reported_model` is the model name in the server's reply. Return None if that name is as expected, or
+        is not reliable evidence of what the ID means.
         """
         route = self.target.route
         served = catalog.find_by_id(reported_model or "")
@@ -189,7 +189,7 @@ class ModelIdSearch:
         return None
 
     async def _load_account(self) -> AccountModels:
-        """Return what is known about the account's models. The first call copies it from the shared cache."""
+        """Return this object's own copy of the account's model information, loading it on first use."""
         if self._account is None:
             self._account = await in_thread(lambda: self._connections.accounts.get(self.target.profile))
         return self._account
@@ -212,7 +212,7 @@ class ModelIdSearch:
         await self._connections.accounts.save_model_list(profile, model_list)
 
     async def _rebuild_target(self) -> Target:
-        """Return a new version of `self.target`, built from what is now known of the account's models."""
+        """Choose the model ID and request parameters again, from the latest model list and rejected IDs."""
         target = self.target
         return await in_thread(
             lambda: self._connections.build_target(target.resolved, target.options_to_save, self._account)

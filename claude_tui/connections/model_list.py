@@ -33,11 +33,7 @@ class ModelChoice(NamedTuple):
 
     @property
     def note(self) -> str:
-        """A short warning about the model, or an empty string if there is nothing to warn about.
-
-        The warning says why the model cannot be asked, that it is or will be retired, or that the account's
-        model list does not include it.
-        """
+        """A short warning about the model, such as "retired" or "not listed for this account", or else ""."""
         if self.unusable_reason:
             return self.unusable_reason
         if self.is_retired:

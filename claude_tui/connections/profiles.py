@@ -153,10 +153,10 @@ def remove(connections: Connections, name: str) -> str | None:
 
 
 def _migrate_history(connections: Connections) -> None:
-    """Open the history database, if it exists, so that it is migrated. Call this before changing a profile.
+    """Upgrade the chat history database, if it exists, by opening it. Call this before changing a profile.
 
-    The app's first release did not record which guardrail (content filter) each chat used. The migration
-    copies the guardrail from the chat's profile. So the profile must still be unchanged at that time.
+    Chats saved by the first release do not record their guardrail (content filter). The upgrade copies it
+    from each chat's profile, so it must run while the profile is still unchanged.
     """
     with suppress(StoreError):
         connections.history.read_if_exists(lambda store: None, None)
@@ -206,10 +206,9 @@ def _owns_keyring_entry(paths: Paths, profile: Profile) -> bool:
 
 
 def _delete_key(paths: Paths, profile: Profile) -> str | None:
-    """Delete a profile's key from the keyring, and return None.
+    """Delete a profile's key from the keyring. Return None if it was deleted, or a notice if it was kept.
 
-    All settings folders (see CLAUDE_TUI_HOME) share one keyring. If another folder may be using the key, do
-    not delete the key, and return a notice for the user instead.
+    All settings folders (see CLAUDE_TUI_HOME) share one keyring, so a key is kept if another may be using it.
     """
     entry = keyring_store.entry_name(profile)
     notice = f"Its old key is still in the keyring, as {keyring_store.SERVICE} / {entry}."

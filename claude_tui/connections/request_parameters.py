@@ -27,7 +27,7 @@ _HIGHEST_EFFORTS = ("xhigh", "max")
 
 
 class Adaptation(NamedTuple):
-    """A record that an option could not be used as given: the reason, and what was done instead."""
+    """A change made to the user's options to suit the model or platform, with the reason for it."""
 
     settings: tuple[Field[Any], ...]
     reason: str

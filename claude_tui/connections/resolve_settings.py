@@ -85,9 +85,9 @@ def resolve(settings: Settings, chat_settings: ChatSettings) -> ResolvedSettings
 
 
 def _resolve(settings: Settings, chat_settings: ChatSettings, chosen: _ChosenProfile) -> ResolvedSettings:
-    """Merge all sources of settings for the chosen profile.
+    """Merge all sources of settings for the `chosen` profile.
 
-    The caller must already have applied the environment variables that the profile defines.
+    Call this inside `environment.use_profile`, so that the profile's own environment variables are seen.
     """
     chat_values = chat_settings.options
     waiver = chat_settings.waiver
@@ -142,11 +142,10 @@ def _resolve(settings: Settings, chat_settings: ChatSettings, chosen: _ChosenPro
 
 
 def _configured_geo(settings: Settings, from_variables: Layer, profile: Layer) -> str | None:
-    """Return the configured geography (where requests must run, such as `eu`), or None if none is set.
+    """Return the area, such as `eu`, where the configuration says that requests must run, or None.
 
-    The profile has the highest priority, then the environment (`from_variables`), then the settings file.
-    There is one exception. If the settings file names a geography other than `global`, the environment is
-    ignored, so that a stray variable cannot override it.
+    The profile has the highest priority, then the environment (`from_variables`), then the settings file. But
+    if the settings file names an area other than `global`, a stray environment variable cannot override it.
     """
     default = settings.chat[ChatOptions.geo]
     if is_restrictive_geo(default):
@@ -243,11 +242,10 @@ def _choose_profile(settings: Settings, chat_values: Layer) -> _ChosenProfile:
 
 
 def _with_restrictions_from_variables(all_profile_values: Layer) -> Layer:
-    """Return a profile's settings, with two values from its environment variables added as settings.
+    """Return a profile's settings, plus the required area and custom headers that its `env` table sets.
 
-    The values are the geography (where requests must run, such as `eu`) and the custom headers, which may
-    require a Bedrock guardrail. When a chat switches to another platform, the profile's variables are
-    dropped. Copying the two values keeps those requirements in force.
+    The table is dropped when a chat switches platform. The area (such as `eu`) and the headers (which may
+    require a Bedrock content filter) must still apply, so they are copied into ordinary settings.
     """
     profile = Profile(all_profile_values)
     with environment.use_profile(profile):

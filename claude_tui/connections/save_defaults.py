@@ -83,8 +83,7 @@ def save_preset(connections: Connections, chat_settings: ChatSettings, name: str
 def _is_described_by_environment(profile: Profile, address: Layer) -> bool:
     """Return True if environment variables alone select the connection, so that no saved profile is needed.
 
-    `address` holds the chat's own connection settings. If `address` sets anything other than the platform,
-    the result is False.
+    `address` holds the connection settings that were chosen in the chat, such as a region.
     """
     return not address.without(Profile.platform) and profile.platform == (detect() or DEFAULT).name
 

@@ -42,7 +42,7 @@ _LOCATION_SETTINGS = (Profile.platform, Profile.region, Profile.workspace, Profi
 
 
 class Target(NamedTuple):
-    """A model on a connection, ready to be asked: its settings are validated and adapted to the model."""
+    """Everything needed to send a chat's requests: the platform, profile, model ID and checked parameters."""
 
     platform: Platform
     resolved: ResolvedSettings
@@ -96,7 +96,7 @@ class Target(NamedTuple):
 
 
 class Connections:
-    """Resolves settings into targets, and holds one API client for each profile in use.
+    """Turns a chat's settings into a model and connection to use, and holds an API client for each profile.
 
     The synchronous methods may read files or the database, so call them off the event loop. None of them uses
     the network.
@@ -168,9 +168,8 @@ class Connections:
     ) -> ServiceClient:
         """Return a client for the platform's services other than chat, such as files and batches.
 
-        No model is chosen. A chat may require its requests to run in a certain location or to use a
-        guardrail. Those requirements are not checked here, because they do not forbid reading data from the
-        platform.
+        A chat's rules, such as "run only in the EU", are not checked here, because they limit only the
+        sending of content, and do not forbid reading from the platform.
         """
         from claude_tui.platforms.service_client import ServiceClient
 
@@ -181,7 +180,10 @@ class Connections:
     async def organization_client(
         self, chat_settings: ChatSettings, progress: ProgressCallback = ignore_progress
     ) -> ServiceClient:
-        """Return a client for requests that need no workspace, such as creating the first workspace."""
+        """Return a client for requests that need no API workspace, such as the one that creates the first.
+
+        Unlike `service_client`, this does not validate the profile, which may not name a workspace yet.
+        """
         from claude_tui.platforms.service_client import ServiceClient
 
         return ServiceClient(
@@ -210,10 +212,9 @@ class Connections:
             raise
 
     def _add_claude_code_hint(self, error: UsageError) -> None:
-        """Add advice to `error`: the user could use the connection that is set up in Claude Code's settings.
+        """Add a hint to `error` that suggests Claude Code's connection, if Claude Code has one set up.
 
-        If those settings have no connection, add nothing. If they are invalid and `error` says that the user
-        is not signed in, add what is wrong with them instead.
+        If Claude Code's settings are invalid, say why instead, but only in a "not signed in" error.
         """
         try:
             if claude_code.find_connection(self.settings):
@@ -299,7 +300,7 @@ class Connections:
         chat_values: Layer = EMPTY_LAYER,
         account: AccountModels | None = None,
     ) -> Target:
-        """Build and validate a `Target` from settings that are already merged with the profile and defaults.
+        """Choose the model ID and request parameters for `resolved`, and check that they can be used.
 
         `chat_values` holds the options that the chat itself sets. If `account` is given, it is used instead
         of the cached information about the account's models.

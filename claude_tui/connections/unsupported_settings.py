@@ -15,7 +15,7 @@ THINKING_MODES = ("off", "adaptive", "budget")
 
 
 class UnsupportedSettings(NamedTuple):
-    """The reason why each choice in the settings form is unsupported, or None where it is supported."""
+    """Why a model cannot use each thinking mode, effort level and tool. None means that it can."""
 
     thinking: Mapping[str, str | None]
     efforts: Mapping[str, str | None]

@@ -27,9 +27,10 @@ _FEDERATION_VARIABLES: environment.Variables = {
 
 
 def _find_matching_sdk_profile(profile: Profile) -> sdk_profile.SdkProfile | None:
-    """Return the official SDK's active profile if it has the same federation settings as `profile`.
+    """Return the Anthropic SDK's active profile if it signs in the same way as `profile`, or else None.
 
-    Return None if the settings differ, or if the SDK has no active profile that uses identity federation.
+    Only identity federation (exchanging an identity token for an API token) is compared. An SDK profile that
+    signs in by another method never matches.
     """
     try:
         sdk = sdk_profile.find_active_profile()

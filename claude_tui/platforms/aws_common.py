@@ -16,10 +16,9 @@ from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 
 def region_from_environment(given: Layer) -> Layer:
-    """Return a `Layer` of settings that holds only the AWS region.
+    """Return settings that hold only the AWS region, from the environment or else the AWS config files.
 
-    The region is read from the environment variables, or else from the AWS config files. If `given` already
-    has a region, or if no region is found, the result is empty.
+    `given` holds the settings chosen so far. The result is empty if they have a region, or if none is found.
     """
     if Profile.region in given:
         return EMPTY_LAYER

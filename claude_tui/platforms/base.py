@@ -120,10 +120,9 @@ class Platform:
         raise NotImplementedError
 
     def gateway_credential(self, profile: Profile) -> Credential | None:
-        """Return the credential for a gateway that signs in to the cloud on the user's behalf.
+        """Return the credential to use with a gateway, a proxy that signs in to the cloud for the user.
 
-        This credential replaces the cloud's own sign-in. If no such gateway is set up, return None. If the
-        profile explicitly chooses a sign-in method in `auth`, also return None.
+        Return None if no such gateway is set up, or if `profile.auth` chooses a sign-in method.
         """
         if profile.auth:
             return None
@@ -188,7 +187,7 @@ class Platform:
         return not model.is_older_than(4, 5)
 
     def route_by_name(self, profile: Profile, model: Model, geo: str | None, account: AccountModels) -> Route:
-        """Return the `Route` to a model that the user chose by name, and not by ID.
+        """Return the ID to send for `model`, and where it will run, when the user did not type an exact ID.
 
         `geo` is where the request must run, such as "eu", or None for no requirement. Raise `UsageError` if
         this platform does not serve the model.
@@ -321,11 +320,10 @@ def objects_with_key(value: object, key: str) -> list[Json]:
 
 
 def check_deployment_geo(profile: Profile, geo: str | None, subject: str) -> str | None:
-    """Return the profile's `deployment_geo`, or raise `RestrictionError` if it is not within `geo`.
+    """Return the area where the profile says that its model runs, which is the `deployment_geo` setting.
 
-    `geo` is where requests must run, such as "eu". On some platforms, a request cannot choose where it runs.
-    Use this function there, because only `deployment_geo` tells where the model runs. `subject` names the
-    deployment in the error message.
+    Raise `RestrictionError` unless that is within `geo`, the area where requests must run, such as "eu". Use
+    this on platforms where a request cannot choose its area. `subject` is the error's name for the model.
     """
     if not is_within_geo(profile.deployment_geo, geo):
         if profile.deployment_geo:

@@ -77,10 +77,10 @@ async def create(
 ) -> Batch:
     """Create a batch from `items`, which are requests that `encode_request` has encoded.
 
-    `bounds` says where the requests must run (such as `eu`), and which guardrail they must use.
+    `bounds` says where the requests must run (such as `eu`), and which content filter they must use.
 
-    If an attempt fails but the server may still have created the batch, there is no retry. The API cannot
-    recognize a repeated request, so a retry could create a second batch.
+    A failed attempt is retried only if it certainly created nothing. The API cannot recognize a repeated
+    request, so a retry could otherwise create a second batch.
     """
     service = ServiceClient(client, progress)
     request = await service.build_request(_CREATE, betas=client.collect_betas(route, betas))

@@ -84,8 +84,8 @@ def _require_region_inside(region: str | None, geo: str | None) -> None:
 def _find_model_list_url(profile: Profile) -> str:
     """Return the base URL to request Bedrock's model list from.
 
-    Inference requests may go to a gateway while the URL for the model list points to AWS. In that case,
-    return the gateway's URL. The credential is meant for the gateway, so it must not be sent to AWS.
+    If chat requests go to a gateway (a proxy), use the gateway instead of an AWS host. The credential is
+    meant for the gateway, so it must not be sent to AWS.
 
     This reads the AWS config files, so call it off the event loop.
     """
@@ -99,7 +99,10 @@ def _find_model_list_url(profile: Profile) -> str:
 
 
 async def _list_inference_profiles(host: str, profile_type: str, id_key: str, fetch: Fetch) -> list[Json]:
-    """Fetch the account's Claude inference profiles of one type. `id_key` is the field to use as the ID."""
+    """Fetch the account's inference profiles (Bedrock's aliases for a model), keeping only Claude's.
+
+    Each result is `{"id": ..., "model": ...}`, where the ID comes from the response field named `id_key`.
+    """
     entries = []
     query = {"maxResults": "1000", "type": profile_type}
     for _ in range(MAX_PAGES):
@@ -117,7 +120,7 @@ async def _list_inference_profiles(host: str, profile_type: str, id_key: str, fe
 
 
 class Bedrock(AwsPlatform):
-    """Amazon Bedrock, where most models are reached through a cross-region inference profile."""
+    """Amazon Bedrock, where most model IDs have a prefix, such as "us.", that says where requests may run."""
 
     name = "bedrock"
     title = "Amazon Bedrock"

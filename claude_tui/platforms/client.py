@@ -43,7 +43,7 @@ _SHORT_TIMEOUT_SECONDS = 5
 
 
 class RetryPolicy(Enum):
-    """Decides how hard the client tries to complete a request."""
+    """Whether, and in which cases, a failed request is sent again."""
 
     # Retry as often as the profile allows.
     FULL = auto()
@@ -190,11 +190,10 @@ class Client:
         return replace(request, headers={"user-agent": f"claude-tui/{__version__}"} | headers)
 
     def _check_restrictions(self, request: HttpRequest, headers: Mapping[str, str]) -> None:
-        """Raise `RestrictionError` if the request would break a rule in `request.bounds`.
+        """Raise `RestrictionError` if the request would run outside its allowed area, or lack its guardrail.
 
-        Those rules say where the request must run (such as `eu`), and which guardrail (content filter) it
-        must use. The guardrail in use is read from `headers`, which are the headers that are really sent. So
-        a caller cannot claim a guardrail that the request does not have.
+        A guardrail is a content filter that HTTP headers select. `headers` are the ones that are really sent,
+        so a caller cannot claim a guardrail that the request does not have.
         """
         if request.bounds is None:
             if request.body:
@@ -304,11 +303,9 @@ class Client:
     async def _renew(self, error: AppError, progress: ProgressCallback, renewals_before: int) -> bool:
         """Try to renew the credential, and return whether the failed request is worth sending again.
 
-        Requests that fail at the same time share one renewal. So the user signs in only once. Also, a refresh
-        token may work only once, and must not be sent twice.
-
-        `renewals_before` is the count of renewals when the failed request started. If the count has grown
-        since, another request has already renewed the credential.
+        Requests that fail together share one renewal, so that the user signs in only once and a single-use
+        refresh token is not sent twice. `renewals_before` is the count of renewals when the request started.
+        If the count has grown since, another request has already renewed the credential.
         """
         loop = asyncio.get_running_loop()
 

@@ -87,8 +87,8 @@ def classify_error(error: AppError) -> ErrorCause:
 def is_content_rejection(error: AppError) -> bool:
     """Return True if the content of the request may have caused the error.
 
-    Every "invalid request" error counts, whatever cause its message gives. There are two exceptions: an error
-    about a spend limit, and an error about an unknown model.
+    That is assumed of every invalid or oversized request, unless the error is about a spend limit or an
+    unknown model.
     """
     if isinstance(error, RequestError):
         is_invalid = is_invalid_request(error)

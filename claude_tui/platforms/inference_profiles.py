@@ -55,10 +55,7 @@ def narrowest_geo(region: str | None) -> str:
 
 
 def usual_prefixes(region: str | None) -> tuple[str, ...]:
-    """Return the prefixes, such as "us", of the inference profiles that an AWS region can normally call.
-
-    The prefix "global" is not included.
-    """
+    """Return the Bedrock model ID prefixes, such as "us" but not "global", that normally work in `region`."""
     return (*geographies_of_region(region), *_EXTRA_PREFIXES.get(narrowest_geo(region), ()))
 
 
@@ -69,10 +66,10 @@ def prefix_of(model_id: str) -> str | None:
 
 
 def geo_of(prefix: str, region: str | None) -> str:
-    """Return the area where a request may run, if it is sent from `region` to a Bedrock inference profile.
+    """Return the area where a request may run, given its Bedrock model ID's `prefix` and the AWS region.
 
-    `prefix` is the inference profile's prefix. A request may also run in the calling region. So the prefix
-    `us` gives `us+ca` when `region` is in Canada.
+    The request may run in the prefix's area or in `region` itself. So `us` gives `us+ca` for a Canadian
+    region.
     """
     is_inside = prefix == GLOBAL or not region or prefix in geographies_of_region(region)
     return prefix if is_inside else f"{prefix}+{narrowest_geo(region)}"
@@ -87,11 +84,11 @@ def base_id(model: Model) -> str:
 def choose_profile_id(
     platform: Platform, model: Model, region: str | None, geo: str | None, account: AccountModels
 ) -> str:
-    """Return the ID of the Bedrock inference profile for `model`, or raise `NoInferenceProfileError`.
+    """Return the prefixed Bedrock ID (the inference profile) to send for `model`, as in "eu.anthropic...".
 
-    `geo` is where requests must run, such as "eu". If `geo` is None, choose a regional inference profile that
-    `region` can call. There is one exception: if `region` has no regional profile for any current model,
-    choose the global profile.
+    `geo` is where requests must run, such as "eu". If it is None, choose a regional prefix that works in
+    `region`, and use "global" only if no current model has such a prefix. Raise `NoInferenceProfileError` if
+    no ID fits.
     """
     offered = _ids_by_prefix(model, region, geo, account)
     prefixes = dict.fromkeys([*usual_prefixes(region), *_listed_prefixes(account)])
@@ -124,7 +121,7 @@ def _listed_prefixes(account: AccountModels) -> list[str]:
 def _ids_by_prefix(
     model: Model, region: str | None, geo: str | None, account: AccountModels
 ) -> dict[str, str]:
-    """Return the model's Bedrock inference profile IDs, keyed by their prefix, such as "us".
+    """Return the model's Bedrock IDs keyed by their prefix, such as `{"us": "us.anthropic..."}`.
 
     The IDs come from the account's model list. That list may be out of date or come from a gateway, so it may
     lack the model. In that case, the IDs are guessed from the built-in model catalog.

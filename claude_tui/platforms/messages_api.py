@@ -31,11 +31,7 @@ _QUOTED_BYTES = 16_000
 
 @dataclass(frozen=True)
 class MessagesBody:
-    """The body of a Messages API request, together with the restrictions on sending its content.
-
-    A restriction is a required geography (where requests must run, such as `eu`) or a required guardrail (a
-    content filter).
-    """
+    """A Messages API request body, with the rules on where it may run and which content filter it needs."""
 
     body: Json = field(repr=False)
     bounds: RequiredRestrictions
@@ -60,8 +56,8 @@ async def stream_reply(
 ) -> None:
     """Request a reply and read its stream, calling `on_update` each time more has arrived.
 
-    `on_update` receives the reply so far and the request IDs. If `is_watched` is false, meaning that nobody
-    sees the reply arrive, `on_update` is called only at the start of each block and at the end.
+    `on_update` receives the reply so far and the response's request ID headers. Pass `is_watched=False` if
+    nobody sees the reply arrive. Then it is called only when a content block starts, and at the end.
     """
     await client.prepare(progress)
     platform = client.platform
@@ -137,7 +133,7 @@ async def stream_reply(
 async def _read_unstreamed_reply(
     request: HttpRequest, first: bytes, rest: AsyncIterator[bytes]
 ) -> MessageAssembler:
-    """Read a reply that a gateway has sent as a single JSON object, and not as a stream."""
+    """Read a reply that a gateway sent as one JSON object. `first` and `rest` are the chunks of its body."""
     body = bytearray(first)
     async for chunk in rest:
         body += chunk
@@ -155,10 +151,10 @@ async def _read_unstreamed_reply(
 
 
 def unconfirmed_geo_warning(route: Route, usage: Json) -> str | None:
-    """Return a warning if a reply's `usage` does not confirm that the request ran in the requested geography.
+    """Return a warning if a reply's `usage` does not confirm that it ran in the requested area, else None.
 
-    A geography says where requests must run, such as `us`. A gateway may drop the request field that asks for
-    one, and only the reply can reveal that. Return None if there is nothing to warn about.
+    The area, such as `us`, is requested in a field of the body. A gateway may drop that field, and only the
+    reply can reveal this.
     """
     requested = route.body.get("inference_geo")
     ran_in = usage.get("inference_geo")

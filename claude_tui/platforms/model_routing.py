@@ -24,10 +24,10 @@ def find_route(
     declared: Mapping[str, Model],
     account: AccountModels = NO_ACCOUNT_MODELS,
 ) -> Route:
-    """Resolve a model name, family or ID to a `Route`, which says what ID to send and where requests run.
+    """Work out which model ID to send, and where requests will run, from what the user typed.
 
-    `typed` is what the user typed, or None for the default model. `geo` is where requests must run, such as
-    `eu`. Some IDs do not show which model they stand for, and `declared` maps those IDs to their models.
+    `typed` is a model name, an ID, a family such as "opus", or None for the default. `geo` is where requests
+    must run, such as `eu`. `declared` maps the custom IDs in the user's settings to their models.
     """
     try:
         return _RouteFinder(platform, profile, geo, declared, account).route(typed)
@@ -100,11 +100,10 @@ class _RouteFinder(NamedTuple):
         return self.account.models if self.platform.models_vary_by_account else []
 
     def _route_for_newest(self, families: tuple[str, ...]) -> Route:
-        """Return the `Route` for the newest model in `families` that is available on this connection.
+        """Return the `Route` for the newest available model in `families`, or raise `UsageError`.
 
-        For some platforms, such as Bedrock, this app chooses a model's ID automatically. If the server has
-        rejected that ID before, the model is used only as a last resort. If no model is available, raise
-        `UsageError`.
+        A model is used only as a last resort if the server has already rejected the ID that this app picked
+        for it.
         """
         rejected: list[Route] = []
         errors: list[UsageError] = []

@@ -36,11 +36,11 @@ def geography_error(geo: str | None, reason: str, hint: str = "") -> Restriction
 
 
 def check(required: RequiredRestrictions, applied: Restrictions, description: str) -> None:
-    """Raise `RestrictionError` if a request would send content under weaker restrictions than before.
+    """Raise `RestrictionError` if a request would break a rule on its content, such as "stay in the EU".
 
-    An example of a restriction is that requests must run in the EU. `required` holds the restrictions under
-    which the content was sent before. `applied` holds the restrictions that this request would have.
-    `description` names the request in the error message."""
+    `required` holds the rules that the content needs, including those under which it was sent before.
+    `applied` holds the rules that this request would follow. `description` names the request in the error.
+    """
     violated = sorted((record for record in required if not record.allows(applied)), key=repr)
     for record in violated:
         if not record.allows_geo(applied.geo):

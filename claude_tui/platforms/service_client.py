@@ -52,11 +52,7 @@ class Endpoint(NamedTuple):
 
 
 class GateInput(NamedTuple):
-    """The facts that are needed to check whether a request may be sent.
-
-    Chat content can have restrictions, such as "must be processed in the EU". This holds the restrictions on
-    the request's content, and the location where the request will run.
-    """
+    """Where a request will run, and the rules that its content must be sent under, such as "EU only"."""
 
     bounds: RequiredRestrictions = frozenset()  # The restrictions that the content requires.
     runs_in: str | None = None  # The geography where the content will be processed.

@@ -14,10 +14,7 @@ from claude_tui.text import repair_unicode
 
 @dataclass(frozen=True)
 class HttpRequest:
-    """An HTTP request that has not been sent yet.
-
-    It also records the limits on sending its content. For example, the content may have to stay in the EU.
-    """
+    """An HTTP request that has not been sent yet, with any rules on its content, such as "EU only"."""
 
     method: str
     url: str  # The URL exactly as it is sent, because a signature covers it.
