@@ -67,7 +67,7 @@ def _list_files() -> list[Path]:
 
 
 def managed_folder() -> Path:
-    """Return the folder where an administrator installs managed settings for Claude Code."""
+    """Return the folder where an administrator installs the Claude Code settings that apply to all users."""
     if override := get_variable("CLAUDE_TUI_MANAGED_DIR"):
         return Path(override)
     if os.name == "nt":

@@ -24,13 +24,16 @@ class _RedactingFormatter(logging.Formatter):
 def silence_libraries() -> None:
     """Stop the log messages of libraries from being printed.
 
-    Without a handler, Python prints their warnings over the user interface, and some warnings contain tokens.
+    By default, Python prints their warnings over the user interface, and some warnings contain credentials.
     """
     logging.getLogger().addHandler(logging.NullHandler())
 
 
 def _prepare_log_file() -> Path:
-    """Create the log file if needed, and return its path. A large log that is not in use is rotated first."""
+    """Create the log file if needed, and return its path.
+
+    A large log is first renamed to `*.old.log`, unless this process is already writing to it.
+    """
     path = Paths.find().log
     ensure_private_folder(path.parent)
     if not log.handlers and path.exists() and path.stat().st_size > _ROTATE_BYTES:

@@ -37,7 +37,7 @@ def use_profile(profile: Profile) -> Iterator[None]:
 
 
 def profile_variables() -> Mapping[str, str]:
-    """Return the environment variables that the active profile defines.
+    """Return the environment variables of the profile given to `use_profile`, if there is one.
 
     They are not in `os.environ`, so libraries do not see them and must be given them explicitly.
     """
@@ -46,9 +46,9 @@ def profile_variables() -> Mapping[str, str]:
 
 
 def folder_for_commands() -> Path | None:
-    """Return the folder in which to run the commands that fetch the active profile's credentials.
+    """Return the working directory for commands that fetch credentials, or None if none is set.
 
-    Return None if no profile is active, or if the profile does not set such a folder.
+    It comes from the profile given to `use_profile`.
     """
     profile = _active_profile.get()
     if profile and profile.command_folder:
@@ -59,7 +59,7 @@ def folder_for_commands() -> Path | None:
 def get_variable(name: str) -> str | None:
     """Return an environment variable's value, or None if it is unset or empty.
 
-    The active profile's own variables override those of the process.
+    Inside a `use_profile` block, that profile's variables override those of the process.
     """
     return profile_variables().get(name, os.environ.get(name, "")).strip() or None
 

@@ -19,7 +19,7 @@ TableField = Field[Mapping[str, str]]
 
 
 class ChatOptions(SettingsGroup):
-    """The options that shape a chat's requests. None leaves the choice to the model or the platform."""
+    """The options for a chat's requests, such as the model. For an option that is None, a default applies."""
 
     model = TextField(
         validators.model_id,
@@ -79,7 +79,7 @@ class ChatOptions(SettingsGroup):
 
 
 class ConnectionFields(SettingsGroup):
-    """The connection settings that a command-line flag can set and that are saved with a session."""
+    """The connection settings, such as the platform, that have a flag and are saved with a chat."""
 
     platform = Field[str](
         validators.one_of(*PLATFORM_NAMES), "anthropic", "Platform", "Where Claude runs", flag="--platform"
@@ -279,7 +279,7 @@ class Profile(ConnectionFields):
 
 
 class ProfileChoice(SettingsGroup):
-    """The setting that selects which saved profile a chat uses.
+    """The setting that selects which saved connection (a profile) a chat uses.
 
     If `profile` is None, the chat uses the connection that the flags and the environment describe.
     """

@@ -52,7 +52,10 @@ class Field(Generic[T]):
         return self.validator.choices if isinstance(self.validator, OneOf) else ()
 
     def to_layer(self, value: T, origin: str = "") -> "Layer":
-        """Return a layer that sets this setting to `value`, without validating the value."""
+        """Return a `Layer` (a set of setting values) that holds only this setting, set to `value`.
+
+        The value is not validated. `origin` says where it came from, such as a flag's name.
+        """
         return Layer({self: _Entry(value, origin)})
 
     def validate(self, value: object, origin: str) -> T:
@@ -156,10 +159,10 @@ class Layer:
 
     @classmethod
     def from_json(cls, saved: Json, settings: Iterable[Field[Any]], origin: str) -> "Layer":
-        """Build a layer from saved JSON. Unknown or invalid values are kept in `unparsed`.
+        """Build a layer from saved JSON, which maps the names of `settings` to their values.
 
-        This never raises an error, because saved data must always open, and must be written back without
-        loss.
+        Unknown or invalid values raise no error, and are kept in the layer's `unparsed` attribute. Saved data
+        must always open, and must be written back without loss.
         """
         entries = {}
         unread = dict(saved)

@@ -176,9 +176,9 @@ _RESERVED_BODY_FIELDS = {
 
 
 def extra_body(value: Any) -> dict[str, Any]:
-    """Validate a table of extra request fields.
+    """Validate a table of extra fields for the body of each API request.
 
-    Fields that the app itself controls, such as a guardrail, are rejected.
+    Fields that the app itself sets, such as a Bedrock guardrail, are rejected.
     """
     table = table_of(_json_value)(value)
     for name in table:

@@ -40,10 +40,10 @@ def normalize_source(text: str) -> str:
 
 
 def has_balanced_fences(opening_line: str, lines: list[str]) -> bool:
-    """Return whether every nested code fence that opens in `lines` also closes in `lines`.
+    """Return whether every code block that is opened in `lines` is also closed in `lines`.
 
-    `lines` come from inside a fenced code block, whose first line is `opening_line`. If the result is true,
-    removing `lines` does not change how the rest of that block is parsed.
+    `lines` are themselves part of an outer code block, which starts with `opening_line`. If the result is
+    true, they can be removed without changing how the rest of the outer block is parsed.
     """
     marker = re.search("`{3,}|~{3,}", opening_line)
     if not marker:
@@ -176,14 +176,14 @@ def _build_nodes(
 
 
 def _build_quote(children: list[PositionedNode]) -> Quote:
-    """Build a block quote. A marker such as `[!NOTE]` at its start makes it an alert."""
+    """Build a block quote. If it starts with a marker such as `[!NOTE]`, that becomes its title, "Note"."""
     if alert := _ALERT.match(_leading_text(children)):
         return Quote(_without_prefix(children, alert.end()), alert[1].title())
     return Quote(tuple(children))
 
 
 def _build_list_item(marker: str, children: list[PositionedNode]) -> ListItem:
-    """Build a list item. A checkbox such as `[x]` at its start makes it a task."""
+    """Build a list item. If it starts with `[x]` or `[ ]`, record that as a checked or unchecked box."""
     is_done = _IS_DONE_BY_CHECKBOX.get(_leading_text(children)[:4])
     if is_done is None:
         return ListItem(marker, tuple(children))

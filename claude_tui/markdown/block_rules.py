@@ -171,10 +171,11 @@ def parse_math(state: StateBlock, start: int, end: int, silent: bool) -> bool:
 
 
 def _is_display_formula(text_before: str, rest: str, closer: str, next_line: str) -> bool:
-    """Return whether an opening delimiter such as `$$` really starts a display (block) formula.
+    """Return whether a delimiter such as `$$` really starts a formula that is shown on lines of its own.
 
-    `text_before` is the part of the line before that delimiter, and `rest` is the part after it. `closer` is
-    the delimiter that would end the formula."""
+    `text_before` and `rest` are the text before and after the delimiter on its line. `closer` is the
+    delimiter that would end the formula.
+    """
     if text_before and (text_before.count("`") % 2 or not text_before.endswith((" ", ":", "："))):
         return False
     body, closing, text_after = rest.partition(closer)
@@ -231,10 +232,10 @@ def _starts_another_block(state: StateBlock, number: int, end: int) -> bool:
 
 
 def _add_node(state: StateBlock, node: Node, start: int, end: int) -> bool:
-    """Add a token for `node`, and move the parser to the line `end`.
+    """Add `node` to the parser's output for the lines `start` to `end` (exclusive), and move past them.
 
-    The node covers the lines from `start` up to, but not including, `end`. The result is always True, so that
-    a parsing rule can return it directly to report a match."""
+    Always return True, so that a parsing rule can return this result to report a match.
+    """
     token = state.push("node", "", 0)
     token.map = [start, end]
     token.meta["node"] = node

@@ -60,7 +60,7 @@ def _get_lexer(language: str) -> "Lexer":
 
 @cache
 def file_patterns_by_language() -> dict[str, tuple[str, ...]]:
-    """Return the file name patterns of every language that Pygments knows, by the language's alias.
+    """Map each language name that Pygments knows to its file patterns, such as "rust" to ("*.rs", ...).
 
     Check that a language is in the result before asking Pygments for its lexer. For an unknown language,
     Pygments scans every installed package, which is slow.

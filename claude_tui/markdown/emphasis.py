@@ -23,10 +23,10 @@ _MAX_OPENERS = 16
 
 @dataclass
 class Delimiter:
-    """A run of asterisks, underscores or tildes that may open or close emphasis.
+    """A run of asterisks, underscores or tildes, such as `**`, that may open or close emphasis.
 
-    `start` and `end` are the offsets of the characters that are still unused. This range shrinks when the
-    delimiter is paired with another one. Any characters that are never used are shown as text.
+    `start` and `end` are the offsets of its characters that are not yet paired with another delimiter.
+    Characters that are never paired are shown as text.
     """
 
     character: str
@@ -41,11 +41,11 @@ class Delimiter:
 
 
 def pair_delimiters(text: str, delimiters: list[Delimiter], streaming_from: int | None = None) -> None:
-    """Match opening delimiters with closing ones, and record the result in each `Delimiter`.
+    """Match opening emphasis markers, such as `**`, with closing ones. Record the result in `delimiters`.
 
-    `streaming_from` is the offset where the unfinished part of `text` begins, or None if the text is
-    complete. In the unfinished part, a closing delimiter may not have arrived yet. So an opening `*` or `~~`
-    there takes effect even without one."""
+    If `text` is still arriving, `streaming_from` is the offset of its unfinished part. There, an opening `*`
+    or `~~` takes effect at once, because its closing marker may be yet to come.
+    """
     openers: list[Delimiter] = []
     for delimiter in delimiters:
         if delimiter.length > 3 or delimiter.character * min(delimiter.length, 2) not in _STYLE_BY_MARKER:

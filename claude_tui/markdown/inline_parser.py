@@ -33,7 +33,7 @@ _ESCAPED_MARKER = re.compile(r"(?m)^(?:\\[#>+-]|\d{1,9}\\[.)])(?= )")
 
 
 class InlineRun(NamedTuple):
-    """A piece of inline text that has a single kind, style and link."""
+    """A piece of a paragraph that is formatted the same throughout, such as a bold word or a code span."""
 
     text: str  # A formula's text includes its delimiters.
     kind: Literal["text", "code", "math", "image", "footnote", "address"] = "text"
@@ -44,7 +44,7 @@ class InlineRun(NamedTuple):
 
 @lru_cache(4096)
 def parse_inline(source: str, in_table_cell: bool = False) -> tuple[InlineRun, ...]:
-    """Parse inline Markdown into pieces of text that each have one kind and one style.
+    """Split inline Markdown into pieces wherever the formatting changes: "a **b**" gives "a " and bold "b".
 
     A link's label can be misleading, so the label is followed by an extra piece that holds the link's URL.
     """
@@ -172,11 +172,11 @@ def _build_code_run(text: str, in_table_cell: bool) -> InlineRun:
 
 
 def _parse_escape(source: str, start: int) -> tuple[list[InlineRun | Delimiter], int] | None:
-    """Parse the backslash at `start` if it is clearly a Markdown escape.
+    r"""Parse the backslash at `start` if it is clearly a Markdown escape, as in `\*a\*`, `\$5` or `\# a`.
 
-    It may escape one of three things: a pair of emphasis markers, the dollar sign of a price, or a marker
-    that begins a line. Return (the unescaped text, the offset after it), or None to keep the backslash.
+    Return (the unescaped text, the offset after it), or None to keep the backslash.
     """
+    # Only these are unescaped: a pair of emphasis markers, a price's `$`, and a marker that begins a line.
     is_at_word_start = not start or source[start - 1].isspace() or source[start - 1] in "(\"'*~-–"
     pair = _ESCAPED_PAIR.match(source, start) if is_at_word_start else None
     if pair:

@@ -31,10 +31,9 @@ _MIN_NESTED_WIDTH = 12  # Nested content is not indented if that would leave it 
 
 
 def lay_out(nodes: Sequence[PositionedNode], previous: Node | None = None, depth: int = 0) -> list[Section]:
-    """Convert parsed Markdown blocks to `Section` objects for display, with blank lines where needed.
+    """Convert parsed Markdown blocks to pieces of the display, with blank lines between them where needed.
 
-    `previous` is the block that comes just before `nodes`, if any. `depth` is the number of lists and quotes
-    that the blocks are nested in.
+    `previous` is the block just before `nodes`, if any. `depth` counts the lists and quotes around them.
     """
     sections: list[Section] = []
     for positioned in nodes:

@@ -14,10 +14,9 @@ if TYPE_CHECKING:
 
 
 class Cursor:
-    """Tracks which message, or which block of a message, is selected with the keyboard.
+    """Tracks what is selected with the keyboard: a whole message, or one block of it, such as a code block.
 
-    If `position` is in the part that a message starts with, the whole message is selected. Otherwise,
-    `position` is the first line of the selected block, such as a code block or a tool call.
+    `position` is the first line of the selected block. For a whole message, `position.section` is 0.
     """
 
     def __init__(self, viewport: Viewport) -> None:
@@ -71,7 +70,7 @@ class Cursor:
             self.move_to(Position(max(0, min(index, count - 1))))
 
     def move_by_block(self, by: int) -> None:
-        """Move the cursor to the next block, or to the previous block if `by` is negative."""
+        """Move the cursor to the next selectable block, such as a code block. A negative `by` goes up."""
         if self.position is None:
             return
         start = self.position

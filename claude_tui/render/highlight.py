@@ -48,17 +48,17 @@ _MARGIN, _WRAPPED_MARGIN = (decoration("  ", "code"),), (decoration("↪ ", "cod
 
 
 class _Chunk(NamedTuple):
-    """The result of lexing one chunk of code."""
+    """A few consecutive lines of code, with their syntax highlighting."""
 
     spans: list[Span]
     ends_cleanly: bool  # True if no string or comment is open at the end of the chunk.
 
 
 def split_into_chunks(code: str, language: str) -> Iterator[tuple[str, str]]:
-    """Split code into chunks, and yield a pair for each: its text, and the language to highlight it in.
+    """Split code into groups of lines that can be highlighted separately. Yield (text, language) for each.
 
-    `code` must not end with a newline. If `code` is very long, the language of its later chunks is "", so
-    they are not highlighted.
+    `code` must not end with a newline. In very long code, the later groups get the language "", which turns
+    highlighting off.
     """
     start = 0
     while start <= len(code):
@@ -96,7 +96,7 @@ def _possible_ends(code: str, start: int) -> Iterator[int]:
 
 @lru_cache(1024)
 def chunk_lines(code: str, language: str, width: int) -> list[Line]:
-    """Return one chunk of a code block as highlighted lines, wrapped to `width`.
+    """Highlight one piece of code from `split_into_chunks`, and return its lines wrapped to `width`.
 
     An arrow in the margin shows where a long line has been wrapped.
     """

@@ -42,10 +42,10 @@ def parse_streaming_spans(source: str) -> Spans:
 
 @lru_cache(256)
 def _first_segment_length(window: str) -> int:
-    """Return the length of the first segment to split off from a long paragraph.
+    """Return the offset at which to cut a long paragraph, so that the two sides can be parsed separately.
 
-    `window` is the leading text of the paragraph. If possible, the segment ends at a space that seems to be
-    outside all Markdown syntax, such as emphasis or a link.
+    `window` is the start of the paragraph. If possible, the cut is at a space that seems to be outside all
+    Markdown syntax, such as emphasis or a link.
     """
     search_from = _SEGMENT_LENGTH
     while end := window.find(" ", search_from) + 1:
@@ -73,10 +73,10 @@ def _run_spans(run: InlineRun) -> Iterator[Span]:
 
 
 def _formula_spans(run: InlineRun, style: str) -> Spans:
-    """Return an inline formula as styled spans. If it cannot be drawn on one line, return no spans.
+    r"""Return an inline formula as styled spans, or no spans if it cannot be drawn on one line.
 
-    A formula may end with a boxed result. A box does not fit on one line, so that result is highlighted
-    instead."""
+    A final `\boxed{…}` is highlighted and gets no frame, because a frame needs three lines.
+    """
     if (tree := latex.parse(run.latex)) is None:
         return ()
     *leading_items, last = tree.items if isinstance(tree, Group) else (tree,)

@@ -14,10 +14,10 @@ _LINE_PARTS = ("node", "edge", "subgraph", "class", "nodestyle", "subgraphstyle"
 
 
 def formula_section(source: str, latex: str | None, punctuation: str = "") -> Section:
-    """Return a section that draws a display formula, with `punctuation` after the formula.
+    """Return a section that draws a formula on lines of its own, followed by `punctuation`, such as ".".
 
-    `latex` is the LaTeX to draw, and `source` is the formula as the message has it. The section shows
-    `source` as plain text if `latex` is None, cannot be drawn or does not fit.
+    `source` is the formula as written, such as `$$x^2$$`, and `latex` is the part to draw, `x^2`. If `latex`
+    is None, cannot be drawn or does not fit, `source` is shown as plain text.
     """
 
     def lines(width: int) -> list[Line]:

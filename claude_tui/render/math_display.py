@@ -69,7 +69,7 @@ class Box(NamedTuple):
 
 
 def join_horizontally(*boxes: Box) -> Box:
-    """Join boxes from left to right, with their baselines on the same row."""
+    """Join boxes from left to right, lined up on their baselines (for a fraction, the row of its bar)."""
     above = max((box.baseline for box in boxes), default=0)
     below = max((box.height - box.baseline for box in boxes), default=1)
     rows = [""] * (above + below)
@@ -81,7 +81,10 @@ def join_horizontally(*boxes: Box) -> Box:
 
 
 def join_vertically(boxes: Sequence[Box], main: int, alignment: str = "c") -> Box:
-    """Join boxes from top to bottom. The result uses the baseline of the box at index `main`."""
+    """Stack boxes from top to bottom. Text beside the stack will line up with `boxes[main]`.
+
+    `alignment` is "l", "c" or "r", for left, center or right.
+    """
     width = max(box.width for box in boxes)
     rows = tuple(row for box in boxes for row in box.pad_to_width(width, alignment).rows)
     return Box(rows, sum(box.height for box in boxes[:main]) + boxes[main].baseline)
@@ -110,8 +113,7 @@ def draw_formula(source: str) -> Box | None:
 def _draw_node(tree: Tree, tight: bool = False) -> Box:
     """Draw one node of a formula.
 
-    If `tight` is set, use the compact form. That form suits subscripts, and the limits of a sum or an
-    integral.
+    `tight` saves room, as in a subscript: operators get no spaces, and an integral sign is one row high.
     """
     match tree:
         case Atom(text):
@@ -144,7 +146,7 @@ def _draw_node(tree: Tree, tight: bool = False) -> Box:
 
 
 def _draw_row(items: tuple[Tree, ...], tight: bool) -> Box:
-    """Draw the items of a formula side by side. If `tight` is set, use the compact form.
+    """Draw the items of a formula side by side. If `tight` is set, operators get no spaces around them.
 
     A space is added next to a tall fraction, root or bracket. Without it, the lines of two neighboring items
     could touch and look like one line.
@@ -203,10 +205,7 @@ def _draw_script(tree: Tree | None) -> Box | None:
 
 
 def _draw_with_scripts(tree: Scripts, tight: bool) -> Box:
-    """Draw an expression with its subscript and superscript on its right.
-
-    If `tight` is set, use the compact form.
-    """
+    """Draw an expression with its subscript and superscript on its right. For `tight`, see `_draw_node`."""
     base = _draw_node(tree.base, tight)
     if isinstance(tree.base, Fraction | Root):
         base = _draw_in_brackets("(", base, ")", False)
@@ -230,10 +229,7 @@ def _draw_with_scripts(tree: Scripts, tight: bool) -> Box:
 
 
 def _draw_with_limits(tree: Scripts, tight: bool) -> Box:
-    """Draw an operator, such as a sum, with its limits above and below it.
-
-    If `tight` is set, use the compact form.
-    """
+    """Draw an operator, such as a sum, with its limits above and below. For `tight`, see `_draw_node`."""
     above, below = _draw_script(tree.above), _draw_script(tree.below)
     boxes = [box for box in (above, _draw_node(tree.base, tight), below) if box]
     base_index = 1 if above else 0
@@ -281,7 +277,7 @@ def _draw_with_brace(body: Box, is_under: bool) -> Box:
 
 
 def _draw_grid(grid: Grid, tight: bool) -> Box:
-    """Draw a matrix, an array or a set of aligned equations. If `tight` is set, use the compact form."""
+    """Draw a matrix, an array or a set of aligned equations. For `tight`, see `_draw_node`."""
 
     def cell(tree: Tree, column: int) -> Box:
         # This cell continues the previous one, so a leading `=` or `+` needs spaces around it.

@@ -103,7 +103,7 @@ def items_with_gaps(items: Sequence[Tree], tight: bool) -> Iterator[tuple[str, T
 
 
 def format_accent(accent: Accent) -> str | None:
-    """Return accented text written with Unicode combining characters, or None if that is not possible."""
+    r"""Return a symbol with its accent on one line, such as "â" for `\hat a`, or None if impossible."""
     text = format_on_one_line(accent.base)
     mark = symbols.ACCENTS[accent.name][0]
     if not text:

@@ -37,7 +37,7 @@ _PROMPT_BAR = (decoration("▌ ", "user marker"),)
 
 @dataclass(frozen=True)
 class Siblings:
-    """The number of the shown version of a message (counting from 1), and how many versions it has.
+    """Which version of a message is shown, as in "2 of 3": `position` is 2 and `count` is 3.
 
     A message gets another version when the user edits a prompt or retries a reply.
     """
@@ -207,9 +207,9 @@ class MessageView:
         return sources + lines
 
     def _part_or_source(self, part: parts.Part, is_streaming: bool, width: int) -> list[Section]:
-        """Return the sections for one part of a reply.
+        """Return the sections that display one part of a reply, such as its text or a tool call.
 
-        If drawing the part raises an error, return sections that show the part as plain text instead.
+        If drawing the part raises an error, show it as plain text instead.
         """
 
         def show_source() -> list[Section]:
@@ -286,7 +286,10 @@ class MessageView:
     def _collapsible_sections(
         self, title: str, cursor_stop: CursorStop, body: list[Section], width: int, style: str = "muted"
     ) -> list[Section]:
-        """Return a collapsible block: a clickable title line, followed by the indented `body`."""
+        """Return a block that the user can expand and collapse: a clickable title, then the indented `body`.
+
+        `cursor_stop` identifies the block, and lets the user select it with the keyboard.
+        """
         sign = "▾ " if cursor_stop.fold in self.expanded_blocks else "▸ "
         arrow = decoration(sign, "marker", "fold")
         save_button = (decoration("  "), decoration("save", "link", "save")) if cursor_stop.file_ids else ()

@@ -9,7 +9,7 @@ from claude_tui.render.lines import Line, width_of
 
 
 class Palette:
-    """Converts style role names to Rich styles, using the colors of one theme."""
+    """Converts style names, such as "muted" or "link", to Rich styles in the colors of one theme."""
 
     def __init__(self, theme: Theme) -> None:
         self.theme = theme
@@ -57,7 +57,7 @@ class Palette:
         self._styles: dict[str, Style] = {}
 
     def style(self, roles: str) -> Style:
-        """Return the full style, including the theme's base colors, for space-separated role names."""
+        """Return the Rich style for names such as "code muted", on top of the theme's default colors."""
         # These are the colors of two pixels of a picture. There are too many such pairs to cache.
         if "#" in roles:
             upper, lower = (role for role in roles.split() if role.startswith("#"))
@@ -67,10 +67,9 @@ class Palette:
         return self._styles[roles]
 
     def overlay(self, roles: str) -> Style:
-        """Return the style for `roles`, which holds style names separated by spaces.
+        """Return the Rich style for names such as "code muted", without the theme's default colors.
 
-        The style does not include the theme's base colors. So another widget can apply it on top of its own
-        colors.
+        A widget can apply the result on top of its own colors.
         """
         return Style.combine([Style(), *(self._roles[role] for role in roles.split() if role in self._roles)])
 

@@ -24,7 +24,7 @@ class SearchState:
         self._counts: dict[tuple[object, ...], int] = {}
 
     def clear_matches(self) -> None:
-        """Clear the current match and the cached counts, but keep the query."""
+        """Forget the current match and the cached number of matches in each message, but keep the query."""
         self.match = None
         self._counts = {}
 
@@ -89,7 +89,7 @@ class SearchState:
 
     @contextmanager
     def preserve_match(self) -> Iterator[None]:
-        """Keep the current search match selected while the `with` block lays out its message again."""
+        """Keep the same search match selected if the `with` block changes how the message is displayed."""
         if (match := self.match) is None:
             yield
             return

@@ -81,11 +81,10 @@ class StreamingDocument:
     def _finalize_blocks(
         self, nodes: list[PositionedNode], full_nodes: list[PositionedNode], lines: list[str]
     ) -> int:
-        """Mark the first Markdown blocks as final if later text cannot change them. Return their count.
+        """Lay out the leading blocks that later text cannot change, and return how many there are.
 
-        Final blocks are never parsed again. `nodes` are the blocks parsed from `lines`. To speed up parsing,
-        `lines` may lack the finished lines of a long code block or table. `full_nodes` are the same blocks as
-        `nodes`, but with those finished lines included.
+        Those blocks are never parsed again. `nodes` are the Markdown blocks parsed from `lines`. `full_nodes`
+        are the same blocks, plus any lines that `_set_aside_finished_lines` removed to speed up parsing.
         """
         count = 0
         for index in range(len(nodes) - 1, 0, -1):

@@ -20,14 +20,14 @@ _ANY_WIDTH = 100
 
 
 class Point(NamedTuple):
-    """The location of one character in the transcript."""
+    """The location of one character in the displayed chat."""
 
     position: Position
     offset: int  # An index into the text of the line.
 
 
 class TextRange(NamedTuple):
-    """A range of text in the transcript, such as a selection or a search match."""
+    """A range of text in the displayed chat, such as a selection or a search match."""
 
     start: Point
     end: Point
@@ -79,8 +79,8 @@ def word_at(point: Point, line: Line) -> TextRange | None:
 def find_matches(viewport: Viewport, view: int, query: str, sections: slice = slice(None)) -> list[TextRange]:
     """Return the matches of `query` in the displayed text of the message at index `view`.
 
-    Case and accents are ignored. A message is displayed as a list of groups of lines, called sections. The
-    slice `sections` selects the groups to search.
+    Case and accents are ignored. `sections` limits the search to some of the message's parts, such as
+    paragraphs.
     """
     if not query.strip():
         return []
@@ -180,11 +180,10 @@ def _expand_matching_blocks(view: MessageView, query: str) -> bool:
 
 
 def _find_matching_blocks(view: MessageView, query: str) -> set[int] | None:
-    """Return the indexes of the message's blocks that contain `query` as one phrase.
+    """Return the indexes of the message's blocks that contain `query`, or None if the message cannot match.
 
-    Return None if the message certainly has no match. An empty set means that a block has all the words of
-    `query`, but not as one phrase. The displayed text may still match, because only Markdown markup may
-    separate the words.
+    An empty set means "perhaps": a block has all the words, but not as one phrase. They may still match on
+    screen, as "a **b**" matches "a b".
     """
     from claude_tui.model import parts
     from claude_tui.model.parts import Thinking
@@ -218,10 +217,10 @@ def _string_fields(part: parts.Part) -> Iterator[str]:
 
 
 def _searchable_text(line: Line) -> tuple[str, int]:
-    """Return a pair: the line's text prepared for searching, and a number for converting offsets.
+    """Return (text, shift): the line as it is searched, and the number to add to offsets in that text.
 
-    The prepared text starts with `line.separator`. It has no left margin and no accents, and it is in lower
-    case. An offset in the prepared text, plus the returned number, is the offset in `line.text`.
+    Adding `shift` gives an offset in `line.text`. The searched text is in lower case, without accents or the
+    left margin. It starts with the space or newline, if any, that separates the line from the previous one.
     """
     margin = 0
     for span in line.spans:

@@ -32,7 +32,7 @@ class Position(NamedTuple):
 
 
 class Viewport:
-    """The scrollable window onto a list of messages, which lays out only the lines that it needs."""
+    """Tracks which lines of a chat are on screen, and scrolls. It lays out only the lines that it needs."""
 
     def __init__(self) -> None:
         self.views: list[MessageView] = []
@@ -48,11 +48,7 @@ class Viewport:
         return self._top is None
 
     def show(self, views: list[MessageView]) -> None:
-        """Replace the list of messages.
-
-        The scroll position holds the index of the message at the top of the screen. If the new list has no
-        such index, scroll to the end.
-        """
+        """Replace the list of messages. If it is now too short for the scroll position, scroll to the end."""
         self.views = views
         self._offsets = [0, *accumulate(view.size for view in views[:-1])]
         if self._top and self._top.view >= len(views):

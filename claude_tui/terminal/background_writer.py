@@ -64,10 +64,10 @@ class BackgroundWriter:
                 self._on_drained()
 
     def _next_batch(self) -> tuple[TextIO, str] | None:
-        """Wait until text is queued, then remove the leading entries that all go to the same stream.
+        """Wait for queued text, and return (a stream, the next text to write to it).
 
-        Return that stream and the joined text of the entries. Return None if the writer is closing and the
-        queue is empty.
+        Consecutive writes to the same stream are joined. Return None if the writer is closing and the queue
+        is empty.
         """
         with self._changed:
             self._changed.wait_for(lambda: self._queue or self._is_closing)

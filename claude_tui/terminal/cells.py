@@ -48,9 +48,10 @@ class CellStyle(NamedTuple):
 
 
 class CellEncoder:
-    """Encodes styled text as rows of cells, in which one character stands for each style or grapheme.
+    """Converts styled text to `Row` objects, which store one character and one style code per terminal cell.
 
-    It also keeps the lookup tables that turn those characters back into styles and graphemes.
+    A symbol with several code points or an uncertain width is stored as one placeholder character. The
+    tables `styles` and `graphemes` turn the codes and placeholders back into styles and text.
     """
 
     def __init__(self, colors: ColorSystem | None) -> None:

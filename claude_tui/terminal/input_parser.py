@@ -53,7 +53,10 @@ Token = Character | Escape | Paste
 
 
 class InputParser:
-    """Splits a stream of terminal input into tokens, and buffers any token that is still incomplete."""
+    """Splits the terminal's input bytes into tokens: typed characters, escape sequences and pasted text.
+
+    An incomplete token is buffered until the rest arrives.
+    """
 
     def __init__(self, escape_seconds: float) -> None:
         self._escape_seconds = escape_seconds

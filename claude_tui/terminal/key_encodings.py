@@ -35,9 +35,9 @@ class KeyPress(NamedTuple):
 
 
 def parse_key_press(sequence: str) -> KeyPress | None:
-    """Parse a key sequence of the kitty protocol or of xterm's modifyOtherKeys mode.
+    """Parse the escape sequence for a key, in the format of kitty or of xterm's modifyOtherKeys mode.
 
-    Return None for any other sequence. A key release is returned with the code 0.
+    Return None for any other sequence. If the key was released and not pressed, the result's `code` is 0.
     """
     sequence = _WITH_ESCAPE_FOR_ALT.sub("\x1b[1;3\\1", _XTERM.sub("\x1b[\\2;\\1u", sequence))
     match = _KITTY.fullmatch(sequence)
@@ -74,7 +74,10 @@ def to_us_layout(character: str) -> str:
 
 
 def normalize_mouse_report(sequence: str) -> str | None:
-    """Convert a mouse report to the modern SGR format. Return None if the sequence is not a mouse report."""
+    """Convert a mouse event's escape sequence to the modern (SGR) form, `ESC [ < button ; x ; y M`.
+
+    Return None if the sequence is not a mouse event.
+    """
     if len(sequence) == 6 and sequence.startswith("\x1b[M"):
         button, x, y = (ord(char) - 32 for char in sequence[3:])
     else:

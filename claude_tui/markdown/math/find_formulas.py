@@ -63,7 +63,7 @@ def formula_at(text: str, start: int) -> Formula | None:
 def is_display_math(latex: str) -> bool:
     r"""Return whether the text inside `$$…$$` or `\[…\]` looks like math.
 
-    The delimiters are not enough: `\[1\]` is a pair of escaped brackets, and `$$` alone is a process ID.
+    The delimiters alone do not prove it: `\[1\]` is just "[1]", and in a shell `$$` is the process ID.
     """
     return bool(_SURELY_MATH.search(latex) or (_LIKE_MATH.search(latex) and not _is_prose(latex)))
 

@@ -85,7 +85,7 @@ Tree = Atom | Group | Fraction | Root | Scripts | Accent | Fenced | Grid | Boxed
 
 
 def spacing_kind(tree: Tree) -> Kind:
-    """Return the kind of symbol that a node counts as, which decides the spacing around it."""
+    """Return a node's category, such as "letter" or "relation", which decides the spacing around it."""
     if isinstance(tree, Scripts):
         return spacing_kind(tree.base)
     return tree.kind if isinstance(tree, Atom) else "letter"

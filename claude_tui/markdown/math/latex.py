@@ -415,14 +415,14 @@ def _has_limits(base: Tree) -> bool:
 
 
 def _apply_font(character: str, font: str) -> str:
-    """Return a letter or digit in one of Unicode's math alphabets, such as "BOLD".
+    """Return a letter or digit in a Unicode math font: "R" in the font "DOUBLE-STRUCK" is "ℝ".
 
-    Two Unicode names are tried, because a few letters such as ℝ are older than those alphabets and are named
-    differently. Raise `UnsupportedLatexError` if the alphabet does not have the character.
+    Raise `UnsupportedLatexError` if the font does not have the character.
     """
     if not character.isalnum():
         return character
     base_name = re.sub(r"^(LATIN|GREEK) | LETTER|LUNATE ", "", unicodedata.name(character, ""))
+    # A few letters, such as ℝ, are older than Unicode's math fonts and have the second kind of name.
     for name in (
         f"MATHEMATICAL {font} {base_name}",
         f"{font.replace('FRAKTUR', 'BLACK-LETTER')} {base_name}",

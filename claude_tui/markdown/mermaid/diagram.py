@@ -108,11 +108,10 @@ def _draw_and_verify(source: str, spacing: _Spacing) -> Drawing | None:
 
 
 def _add_node_styles(source: str) -> tuple[str, list[tuple[str, str]]]:
-    """Add `style` lines to a flowchart's Mermaid source, one line for each node.
+    """Return (a flowchart's Mermaid source with a `style` line added for each node, the flowchart's links).
 
-    Return two things: the new source, and the flowchart's links as pairs of node IDs. `has_every_link` needs
-    the `style` lines to find the nodes in the drawing. If `source` is not a flowchart, return it unchanged,
-    with an empty list of links.
+    A link is a pair of node IDs. The `style` lines let `has_every_link` find the nodes in the drawing. Any
+    other kind of diagram is returned unchanged, with no links.
     """
     import termaid
 
@@ -140,11 +139,10 @@ def _is_too_large(source: str) -> bool:
 
 
 def _make_vertical_if_misleading(source: str) -> str:
-    """If a horizontal Mermaid flowchart would be misleading, return its source changed to vertical.
+    """Return a flowchart's Mermaid source, changed to top-down if drawing it sideways would mislead.
 
-    Otherwise return `source` unchanged. For example, a horizontal drawing shows the links A-X, A-Y and B-Y
-    with one shared line. That line wrongly suggests a link B-X. In a vertical drawing, the links are
-    separate.
+    Drawn sideways, the links A-X, A-Y and B-Y share one line, which wrongly suggests a link B-X. Drawn
+    top-down, they are separate.
     """
     import termaid
 

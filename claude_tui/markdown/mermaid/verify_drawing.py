@@ -90,10 +90,11 @@ def has_every_link(rows: Sequence[Sequence[Stroke]], links: Iterable[tuple[str, 
 
 
 def _find_reachable_nodes(cells: dict[_Position, Stroke], start: list[_Position]) -> set[str]:
-    """Return the IDs of the nodes that are reached by the lines that leave the `start` cells.
+    """Follow the lines that leave one node of a drawn flowchart, and return the IDs of the nodes they reach.
 
-    `cells` holds the characters of a drawn flowchart. Where a line crosses another line or is covered by a
-    label, it continues straight ahead."""
+    `cells` holds the drawing's characters, and `start` the positions of that node. A line continues straight
+    ahead where it crosses another line or is covered by a label.
+    """
     node_ids: set[str] = set()
     pending = [(position, direction) for position in start for direction in _STEP_BY_DIRECTION]
     seen = set(pending)
@@ -115,11 +116,11 @@ def _find_reachable_nodes(cells: dict[_Position, Stroke], start: list[_Position]
 
 
 def _is_crossing(cells: dict[_Position, Stroke], junction: _Position, direction: str) -> bool:
-    """Return True if two separate lines cross at a four-way junction, and False if one line forks there.
+    """Return True if two separate lines cross at a `┼` in a flowchart, and False if one line forks there.
 
-    `direction` is the direction in which a line was followed into the junction. To decide, look at the line
-    at right angles to `direction`. If it comes from a node, the junction is a crossing. If it leads only to
-    arrowheads, the junction is a fork."""
+    `direction` is the way that a line was followed into the `┼`. If the two side arms lead only to
+    arrowheads, it is a fork. If one of them comes from a node, it is a crossing.
+    """
     pending = [
         (junction, side) for side in _STEP_BY_DIRECTION if side not in (direction, _OPPOSITE[direction])
     ]
