@@ -42,11 +42,7 @@ class ResultKey(NamedTuple):
 
 @dataclass(frozen=True)
 class EvalTarget:
-    """A model and its settings, as saved with an eval.
-
-    This holds enough to ask the model again in the same way. That includes the rules on where its requests
-    must run and which guardrail they must use.
-    """
+    """A model that an eval uses, with everything that must be saved to ask it again in the same way."""
 
     label: str  # The target as the user typed it.
     about: str  # A description of the model and where it runs.

@@ -104,10 +104,10 @@ async def _prepare_run(core: Core, evaluation: Eval, notify: Notify) -> EvalRun:
 
 
 async def _prepare_collect_only_run(core: Core, evaluation: Eval, notify: Notify) -> EvalRun:
-    """Return an `EvalRun` that is only for collecting or canceling batches. Never send prompts with it.
+    """Return an `EvalRun` that is only for collecting or canceling batches.
 
-    It uses the restrictions that were saved with the eval, such as the region where requests must run. It
-    ignores any restrictions that were added later.
+    Never send prompts with it, because it ignores any region or guardrail requirement that was added to the
+    settings after the batches were sent.
     """
     return await in_thread(
         lambda: EvalRun(core, evaluation, plan_eval.resolve_targets_as_sent(core, evaluation), notify)
@@ -115,10 +115,9 @@ async def _prepare_collect_only_run(core: Core, evaluation: Eval, notify: Notify
 
 
 async def _announce_run(run: EvalRun, answers: list[EvalTask]) -> None:
-    """Clear the eval's canceled flag, count the planned requests, and report their estimated cost.
+    """Start a run: clear the eval's canceled flag, count its requests, and tell the user their likely cost.
 
-    `answers` are the tasks that ask a model for a reply. The count also includes the requests to the judge,
-    which is the model that grades the replies.
+    `answers` are the requests for replies. The requests to grade replies are worked out here and added.
     """
     await run.core.history.write(partial(storage.set_cancelled, eval_id=run.eval.id, cancelled=False))
     verdicts = [
@@ -142,13 +141,10 @@ async def _run_live(run: EvalRun) -> None:
 
 
 async def _run_in_batches(run: EvalRun, waits: bool) -> None:
-    """Run an eval with batches of requests.
+    """Collect the eval's earlier batches, send batches for the missing replies, and have the replies graded.
 
-    First collect the results of earlier batches. Then submit batches for the missing replies. Then have the
-    judge model grade the replies.
-
-    If `waits` is false, do not wait for a batch to end. If a collected batch reports that a request failed,
-    that request is not retried until the user resumes the eval again.
+    If `waits` is false, do not wait for a batch to end. A request that failed in a batch collected here is
+    retried only when the user next resumes the eval.
     """
     was_waiting = await run.core.history.read(partial(storage.has_open_submissions, eval_id=run.eval.id))
     if not await collect_results.collect(run, waits=waits, may_give_up=True):
@@ -224,10 +220,9 @@ def _report_cost_limit(run: EvalRun) -> None:
 
 
 async def cancel(core: Core, evaluation: Eval, notify: Notify, *, forgets: bool = False) -> None:
-    """Mark the eval as canceled, and cancel its batches.
+    """Mark the eval as canceled, which stops any process that is running it, and cancel its batches.
 
-    Any process that is running the eval sees the mark and stops. If a batch cannot be canceled, raise
-    AppError. If `forgets` is true, stop tracking such a batch instead of raising.
+    If a batch cannot be canceled, raise AppError, or with `forgets`, just stop tracking that batch.
     """
     await core.history.write(partial(storage.set_cancelled, eval_id=evaluation.id, cancelled=True))
     if await core.history.read(partial(storage.has_open_submissions, eval_id=evaluation.id)):

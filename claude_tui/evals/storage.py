@@ -23,7 +23,10 @@ _BOOL_FROM_SQL = {None: None, 0: False, 1: True}
 
 
 class TaskOutcome(NamedTuple):
-    """The result and messages of one task in an eval. A task that uses tools may span several requests."""
+    """What to save after asking a model for one reply or grade: the result, and the response's messages.
+
+    There may be several messages if the model used tools.
+    """
 
     result: Result | None  # None if the request was stopped, in which case only its cost is saved.
     messages: Sequence[Message] = ()
@@ -92,10 +95,7 @@ def find_eval(store: Store, name: str) -> Eval:
 
 
 def delete_eval(store: Store, eval_id: str) -> None:
-    """Permanently delete an eval and its results.
-
-    The record of what the eval cost is kept. The same is done when a chat is permanently deleted.
-    """
+    """Permanently delete an eval and its results. Its cost stays on record, as for a deleted chat."""
     with store.transaction() as connection:
         for table in _TABLES:
             connection.execute(f"DELETE FROM {table} WHERE eval_id = ?", [eval_id])
@@ -205,26 +205,24 @@ def iter_cases(store: Store, evaluation: Eval) -> Iterator[Case]:
 
 
 def with_spend_id(eval_id: str, message: Message, name: str = "") -> Message:
-    """Return a copy of `message` with the new ID `<eval_id>-<name>`.
+    """Return a copy of `message` whose ID is `<eval_id>-<name>`. `name` defaults to the old ID.
 
-    If `name` is empty, the message's old ID is used as the name. The database's spend table stores costs by
-    message ID. The prefix therefore shows which eval a cost belongs to.
+    Costs are saved by message ID, so this prefix is what ties a cost to its eval.
     """
     return replace(message, id=f"{eval_id}-{name or message.id}")
 
 
 def load_billed_names(store: Store, eval_id: str) -> set[str]:
-    """Return the names of the eval's replies that have a saved cost.
+    """Return the IDs of the eval's messages that have a saved cost, without their `<eval_id>-` prefix.
 
-    A cost is saved under the ID `<eval_id>-<name>`, which `with_spend_id` builds. This returns the `<name>`
-    parts.
+    For a reply from a batch, what remains is the ID of its request.
     """
     sql = "SELECT message_id FROM spend WHERE message_id > ? AND message_id < ?"
     return {row[0].removeprefix(f"{eval_id}-") for row in store.rows(sql, [f"{eval_id}-", f"{eval_id}."])}
 
 
 def total_spent(store: Store, eval_id: str) -> float:
-    """Return the eval's total cost in dollars, including the judge and any stopped or failed requests."""
+    """Return the eval's total cost in dollars, including grading and any stopped or failed requests."""
     sql = "SELECT total(cost_usd) FROM spend WHERE message_id > ? AND message_id < ?"
     return round(float(store.rows(sql, [f"{eval_id}-", f"{eval_id}."])[0][0]), 9)
 
@@ -258,8 +256,7 @@ def has_running_batches(store: Store, eval_id: str) -> bool:
 def save_submission(store: Store, eval_id: str, submission: Submission, *, is_open: bool = True) -> None:
     """Save the local record of a batch.
 
-    If no more results are expected from the batch, pass `is_open=False`. The record is then saved without the
-    keys that identify the batch's requests.
+    Pass `is_open=False` if no more results are expected. The list of the batch's requests is then dropped.
     """
     fields = dict(vars(submission))
     if not is_open:

@@ -19,7 +19,7 @@ _RESULT_BY_STOP_REASON = {
 
 
 def build_rounds(comparison: Comparison, branches: Sequence[Sequence[Message]]) -> list[ExportedTurn | Round]:
-    """Return a comparison's prompts, each followed by a `Round` that holds every model's answer to it.
+    """Lay out a side-by-side comparison of models: each prompt, then a `Round` with all the answers to it.
 
     `branches` has one list of messages for each compared model, in the order of `comparison.panes`.
     """
@@ -53,7 +53,7 @@ def build_rounds(comparison: Comparison, branches: Sequence[Sequence[Message]]) 
 
 
 def _split_at_prompts(branch: Sequence[Message]) -> list[list[Message]]:
-    """Split a branch into exchanges, each of which is a prompt and the messages that answer it."""
+    """Split a list of messages into groups, each with one prompt and the messages that answer it."""
     exchanges: list[list[Message]] = []
     for message in branch:
         if message.is_prompt or not exchanges:

@@ -136,7 +136,7 @@ def _render_turn(turn: ExportedTurn, blobs: BlobMap) -> str:
 
 
 def _render_part_or_source(part: Part, turn: ExportedTurn, blobs: BlobMap) -> str:
-    """Return one part of a turn as HTML. If rendering fails, show the part's source text instead."""
+    """Return a piece of a message, such as text or a tool call, as HTML, or as plain text if that fails."""
     return with_fallback(
         lambda: _render_part(part, turn, blobs), lambda: render_plain_text(part_as_plain_text(part))
     )

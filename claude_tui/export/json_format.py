@@ -53,11 +53,10 @@ def _serialize_chat(chat: Chat) -> Iterator[str]:
 
 
 def _session_fields(chat: Chat) -> Json:
-    """Return the session's own fields for the export, without its messages and attachments.
+    """Return a chat's title, settings and other fields for the export, but no messages or attachments.
 
-    A chat can have restrictions, such as a rule that its requests must run in the EU. The user can lift such
-    a rule, but only in this installation of the app. The export does not record that a rule was lifted. So
-    importing the file cannot lift the rule in another installation.
+    If the user has lifted a rule, such as "requests must run in the EU", that fact is left out on purpose.
+    Otherwise importing the file would lift the rule in another installation too.
     """
     session = chat.session
     comparisons = [comparison.to_json() for comparison in session.comparisons]

@@ -42,8 +42,8 @@ def escape_plain_text(text: str) -> str:
 def escape_for_embedding(text: str) -> str:
     """Return a model's Markdown, adjusted so that it cannot affect the document around it.
 
-    The result has three properties. A CommonMark parser finds the same code blocks as this app's parser.
-    Every code fence is closed. The only raw HTML outside code is well-formed `<details>` elements.
+    Open code fences are closed, and HTML other than well-formed `<details>` elements is escaped. Nested
+    fences are adjusted so that other Markdown readers find the same code blocks as this app.
     """
     if not _MAY_NEED_ESCAPING.search(text):
         return text
@@ -97,10 +97,9 @@ def _lengthen_fence(positioned: PositionedNode, lines: list[str]) -> None:
 
 
 def _find_safe_details_lines(nodes: Sequence[PositionedNode], lines: list[str]) -> set[int]:
-    """Return the indexes of the lines whose `<details>` and `<summary>` tags need no escaping.
+    """Return the indexes of the lines with `<details>` and `<summary>` tags, if all are safe to keep as HTML.
 
-    If any `<details>` element is not closed, return an empty set. Also return an empty set if a line of such
-    tags contains any other HTML tag, except `<b>` or `<strong>`.
+    Return an empty set if the tags are unbalanced, or share a line with any HTML but `<b>` or `<strong>`.
     """
     indexes: set[int] = set()
     depth = 0

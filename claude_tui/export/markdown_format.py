@@ -80,7 +80,7 @@ def _render_turn(turn: ExportedTurn, options: ExportOptions) -> Iterator[str]:
 
 
 def _render_part_or_source(part: Part, is_prompt: bool) -> str:
-    """Return one part of a turn as Markdown. If that fails, return its source text in a code fence."""
+    """Return a piece of a message, such as a tool call, as Markdown, or as fenced text if that fails."""
     return with_fallback(
         lambda: _render_part(part, is_prompt), lambda: wrap_in_fence(part_as_plain_text(part), "text")
     )

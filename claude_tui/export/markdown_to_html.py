@@ -218,7 +218,10 @@ def _render_styled_run(run: InlineRun, source_count: int) -> str:
 
 
 def _render_run(run: InlineRun, source_count: int) -> str:
-    """Return a piece of inline text as HTML, without its emphasis and without the link around it."""
+    """Return a piece of inline text as HTML. The caller adds any emphasis or link around it.
+
+    Citations from `[1]` up to `[source_count]` become superscripts.
+    """
 
     def superscript_citations(match: re.Match[str]) -> str:
         are_citations = all(0 < int(number) <= source_count for number in match[1][1:-1].split("]["))

@@ -23,10 +23,10 @@ class Outline:
 
 
 def build_outline(chat: Chat) -> Outline:
-    """Return the content of `chat` for an export, in reading order.
+    """Return what an export shows of `chat`, in reading order.
 
-    The content is the turns of the current branch, together with any side-by-side comparisons of models. Each
-    prompt of a comparison is grouped with the replies of all its models.
+    Where a message was edited or retried, only the selected version is included. In a side-by-side comparison
+    of models, each prompt is grouped with all the models' replies.
     """
     session = chat.session
     tree = MessageTree(chat.messages)
@@ -57,13 +57,10 @@ def build_outline(chat: Chat) -> Outline:
 
 
 def _with_summarized_history(branch: list[Message], tree: MessageTree) -> list[Message]:
-    """Return `branch`. If it starts with a summary, put the summarized messages in front of it.
+    """Return the messages in `branch`, preceded by those that its opening summary replaced, if it has one.
 
-    When a chat's older turns are summarized to save tokens, the chat continues in a new branch that starts
-    with the summary. The summarized turns are still part of the chat, so an export includes them.
-
-    The new branch may also hold copies of earlier messages. If the original message is in the result, its
-    copy is left out.
+    A long chat can restart from a summary to save tokens, but an export should still show the older messages.
+    Any copies of them that were made at the restart are left out, so that nothing appears twice.
     """
     visited_ids = set()
     while branch:
@@ -77,10 +74,9 @@ def _with_summarized_history(branch: list[Message], tree: MessageTree) -> list[M
 
 
 def _without_summary_request(branch: list[Message]) -> list[Message]:
-    """Return `branch` without its final turn, if that turn only asked the model to summarize the chat.
+    """Return the messages without the last prompt and its reply, if that prompt only asked for a summary.
 
-    An export does not need that turn. The chat continues in a new branch, and the summary is also the first
-    message of that branch.
+    The chat continues with that summary as its first message, so an export would otherwise show it twice.
     """
     last_prompt_index = max((index for index, message in enumerate(branch) if message.is_prompt), default=0)
     if all(message.excluded for message in branch[last_prompt_index:]):

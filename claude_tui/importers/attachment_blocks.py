@@ -17,7 +17,7 @@ _BLOCK_TYPE = re.compile("[a-z0-9_]+")
 
 
 def store_attachment(attachment: Attachment, blobs: dict[str, bytes]) -> Block:
-    """Store an attachment's bytes in `blobs`, and return the content block that refers to them."""
+    """Add an attachment's bytes to `blobs` under their hash, and return a block that refers to them."""
     block = attachment.to_block()
     blobs[block["sha256"]] = attachment.data
     return block
@@ -57,11 +57,10 @@ def missing_file_block(name: str) -> Block:
 
 
 def parse_api_content(content: Any, blobs: dict[str, bytes] | None) -> list[Block]:
-    """Validate the `content` of a Messages API message, and return it as a list of blocks.
+    """Return the `content` of a Messages API message as a list of blocks, or raise `BadChatError`.
 
-    If `blobs` is not None, each file that is embedded in `content` becomes an attachment, and its bytes are
-    stored in `blobs`. Pass `blobs` when the message is a prompt. Raise `BadChatError` if the content is
-    invalid.
+    For a user's prompt, pass a dict as `blobs`. Embedded files then become attachments, and their bytes are
+    added to that dict. With None, embedded files stay as they are.
     """
     if content is None or isinstance(content, str):
         return text_blocks(content or "")

@@ -67,10 +67,9 @@ def _save(store: Store, chat: Chat) -> str:
 
 
 def _extend_session(store: Store, imported: Session) -> None:
-    """Update a stored session after an import has added messages to it.
+    """Update a saved chat's settings from `imported`, after an import has added messages to the chat.
 
-    The user's own settings for the chat are kept. The rules on where and how its messages may be sent can
-    only become stricter.
+    The user's own settings are kept. Region and guardrail requirements can be added, but never removed.
     """
     stored = store.session(imported.id)
     extended = replace(stored, restrictions=stored.restrictions.narrowed_by(imported.restrictions))
@@ -81,9 +80,9 @@ def _extend_session(store: Store, imported: Session) -> None:
 
 
 def _merge_comparisons(stored: list[Comparison], imported: list[Comparison]) -> list[Comparison]:
-    """Return the `stored` comparisons, followed by the `imported` ones that are new.
+    """Merge two lists of a chat's side-by-side model comparisons: first `stored`, then any new ones.
 
-    A stored comparison that matches an imported one is updated in place.
+    If a comparison is in both lists, the stored one is updated in place from the imported one.
     """
 
     def identity(comparison: Comparison) -> object:

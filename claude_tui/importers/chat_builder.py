@@ -26,8 +26,8 @@ SUBAGENT_TITLE_PREFIX = "Subagent: "  # The prefix of the title of a subagent's 
 class SourceMessage:
     """A message as read from a file that is being imported. `parent` is its parent's ID in that file.
 
-    The importers call these messages nodes, and their IDs keys. If `is_visible` is false, the node is not
-    imported. Its children are then attached to its parent.
+    In the importers, a "node" is one of these, and a "key" is its ID in the file. A message whose
+    `is_visible` is false is skipped, and its children move up to its parent.
     """
 
     parent: str | None
@@ -50,11 +50,7 @@ class SourceMessage:
 
 @dataclass
 class ImportedChat(Chat):
-    """A chat that was read from an imported file.
-
-    An older version of claude-tui may have imported the same chat with mistakes. The extra fields hold the
-    data that is needed to correct them.
-    """
+    """A chat read from a file, with the data needed to fix an older claude-tui's import of the same chat."""
 
     # The IDs of messages that an earlier import skipped, as opposed to messages written since then.
     recovered_ids: set[str] = field(default_factory=set)
@@ -137,10 +133,10 @@ def build_chat(
     created_at: float | None = None,
     updated_at: float | None = None,
 ) -> ImportedChat:
-    """Build a chat from the messages of an imported file. `nodes` maps each ID in that file to its message.
+    """Build a chat from an imported file's messages. `nodes` holds them by their IDs in that file.
 
-    If a message's parent is not in `nodes`, the message gets no parent. `leaf` is the ID of the last message
-    of the branch to show. If `leaf` is None, the newest branch is shown.
+    `blobs` holds the attachments' bytes. The chat opens at the message whose ID is `leaf`, or by default at
+    the newest ending of the conversation. A message whose parent is not in `nodes` gets no parent.
     """
     times = [node.time for node in nodes.values() if node.time and node.is_visible]
     start = created_at or min(times, default=updated_at) or time.time()
@@ -196,13 +192,10 @@ def find_visible_parents(nodes: Mapping[str, SourceMessage]) -> dict[str, str | 
 def _build_messages(
     session_id: str, nodes: Mapping[str, SourceMessage], start: float
 ) -> tuple[list[Message], dict[str, str | None]]:
-    """Convert `nodes` to chat messages. Return a pair: the messages, and a map from key to message ID.
+    """Convert `nodes` to chat messages. Return them, and a map from each key of `nodes` to a message's ID.
 
-    The messages are in the order that the database needs: depth first, with older siblings first. The map has
-    every key of `nodes`. A node that is not imported maps to its nearest imported ancestor, or to None if
-    there is none.
-
-    If a message has neither a parent nor a timestamp, `start` is used as its timestamp.
+    The key of a skipped message maps to its nearest imported ancestor, or to None. `start` is the time to
+    give to a first message that has none.
     """
     message_id_by_key: dict[str, str | None] = {}
     by_id: dict[str, Message] = {}
@@ -214,6 +207,7 @@ def _build_messages(
             message = _build_message(session_id, key, nodes[key], parent_id, fallback_time)
             by_id[message.id] = message
             message_id_by_key[key] = message.id
+    # The database needs the messages depth first, with older siblings first.
     children: dict[str | None, list[Message]] = {}
     for message in sorted(by_id.values(), key=lambda message: message.created_at):
         children.setdefault(message.parent_id, []).append(message)

@@ -81,7 +81,7 @@ def read_conversation(record: Json, assets: Assets) -> Chat:
 
 
 def _count_if_unknown(kinds: Counter[str], message: Json) -> None:
-    """If a ChatGPT message has text with an unknown role or content type, count that in `kinds`."""
+    """If a ChatGPT message has text but an unknown role or content type, count that value in `kinds`."""
     content = as_dict(message.get("content"))
     if _author_role(message) not in ("user", "assistant", "tool", "system"):
         count_unknown_record(
@@ -95,7 +95,10 @@ def _count_if_unknown(kinds: Counter[str], message: Json) -> None:
 
 
 def _add_canvases(nodes: dict[str, SourceMessage], mapping: Mapping[str, Json]) -> None:
-    """Add the documents written to ChatGPT's canvas, as text, to the messages that called that tool."""
+    """Add what the model wrote in canvas, ChatGPT's document editor, as text to the messages in `nodes`.
+
+    `mapping` holds the same messages as raw JSON from the export.
+    """
     messages = {key: as_dict(entry.get("message")) for key, entry in mapping.items()}
     calls = {
         key: _extract_text(as_dict(message.get("content")))
@@ -141,10 +144,10 @@ def _add_canvases(nodes: dict[str, SourceMessage], mapping: Mapping[str, Json]) 
 def _add_reports(
     nodes: dict[str, SourceMessage], mapping: Mapping[str, Json], leaf: str | None
 ) -> str | None:
-    """Add each ChatGPT research report to `nodes`, just after the first message that contains the report.
+    """Add each ChatGPT research report to `nodes`, just after the first message that contains it.
 
-    `leaf` is the key of the current branch's last message. Return the key of the last message after the
-    change. This is `leaf`, unless a report was added after it.
+    `leaf` is the key of the message at which the chat should open. Return `leaf`, or the key of the report
+    that now follows it.
     """
     reports = []
     for key, entry in mapping.items():
@@ -296,9 +299,9 @@ def _load_image(asset_id: str, name: str, assets: Assets) -> Attachment | None:
 
 
 def _upload_blocks(content: Json, metadata: Json, assets: Assets, blobs: dict[str, bytes]) -> list[Block]:
-    """Return an attachment block for each image in a message, and a placeholder for any other file.
+    """Return a block for each file that was uploaded with a ChatGPT message.
 
-    An image that is missing from the export also gets a placeholder.
+    An image found in `assets` becomes an attachment, stored in `blobs`. Any other file gets a placeholder.
     """
     names = dict.fromkeys(_image_ids(content), "")
     names |= {

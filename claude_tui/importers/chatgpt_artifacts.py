@@ -89,11 +89,10 @@ def _unescape_pattern(pattern: str) -> str:
 
 
 def strip_writing_markers(passages: list[str]) -> list[str]:
-    """Replace the `:::` lines around ChatGPT's writing blocks with a plain heading.
+    """Return `passages`, the consecutive pieces of a reply, without ChatGPT's markers around drafts.
 
-    A writing block is a draft, such as an email, between two `:::` lines. The opening line holds the title or
-    subject, and becomes the heading. The closing line becomes empty. Lines inside code fences are left
-    unchanged.
+    ChatGPT puts a draft, such as an email, between the lines `:::writing{title="Hi"}` and `:::`. The first
+    line becomes a heading, and the second becomes empty. Lines inside code fences are left unchanged.
     """
     cleaned = []
     open_fence = ""
@@ -136,14 +135,14 @@ def _format_heading(attributes: str) -> str:
 
 
 def find_research_report(message: Json, text: str) -> Json:
-    """Return the research report in a ChatGPT message, or an empty dictionary if there is none.
+    """Return the research report in a ChatGPT message, as a message's JSON, or `{}` if there is none.
 
-    The report has the same JSON structure as a message. It is either `message` itself, or is stored in the
-    state of the ChatGPT widget that displays it. `text` is the message's text, which may hold that state.
+    `text` is the text of `message`.
     """
     metadata = as_dict(message.get("metadata"))
     if metadata.get("is_async_task_result_message"):
         return message
+    # Otherwise the report is in the saved state of the widget that shows it, in the metadata or the text.
     app = as_dict(metadata.get("chatgpt_sdk"))
     states = [app.get("widget_state"), as_dict(app.get("tool_response_metadata")).get("venus_widget_state")]
     if text.startswith(_WIDGET_STATE_PREFIX):

@@ -129,10 +129,9 @@ def _file_blocks(entry: Json, blobs: dict[str, bytes]) -> list[Block]:
 
 
 def _content_blocks(entry: Json, key: str, role: Role) -> list[Block]:
-    """Convert the `content` field of a claude.ai message to blocks.
+    """Return the content of the claude.ai message `entry` as blocks.
 
-    If that gives no text, thinking or tool call, the message's `text` field is converted too. `key`
-    identifies the message, and is used to make IDs for tool calls that have none.
+    `key` is the message's ID. It is used to make IDs for tool calls that have none.
     """
     blocks: list[Block] = []
     unanswered_calls: list[Block] = []
@@ -153,6 +152,7 @@ def _content_blocks(entry: Json, key: str, role: Role) -> list[Block]:
             blocks.append(_tool_result_block(item, unanswered_calls))
         elif kind and kind != "token_budget":
             blocks.append(item)
+    # Fall back to the message's plain `text` field.
     if not any(block["type"] in ("text", "thinking", "tool_use") for block in blocks):
         text = as_text(entry.get("text"))
         if role == "assistant":

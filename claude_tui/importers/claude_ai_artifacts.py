@@ -55,7 +55,7 @@ def tool_call_blocks(name: str, arguments: Json) -> list[Block]:
 
 
 def artifact_blocks(attributes: Json, content: str) -> list[Block]:
-    """Return a text block with an artifact's title and its content in a code fence."""
+    """Return a text block with the title and code-fenced content of a claude.ai document (an artifact)."""
     language = as_text(attributes.get("language")) or _LANGUAGES.get(as_text(attributes.get("type")), "")
     return artifacts.document_blocks(_title(attributes), content, language)
 

@@ -123,8 +123,7 @@ class ChatFileReader:
     def _read_array(self, stream: JsonStream) -> Iterator[Outcome]:
         """Read each item of a top-level JSON array as a chat. Yield the chat, or why it was not imported.
 
-        An item in an unknown format is yielded as a `Failure` only if another item is recognized as a chat.
-        If no item is recognized, raise `UnknownFormatError`.
+        If no item looks like a chat, yield nothing and raise `UnknownFormatError`.
         """
         pending: list[Outcome] = []
         is_recognized = False
@@ -220,10 +219,10 @@ class ChatFileReader:
 
 
 def _read_top_level_object(stream: JsonStream) -> Json:
-    """Read the top-level JSON object of a file, skipping its `sessions` key.
+    """Read enough of a file's top-level JSON object to tell its format. The `sessions` key is left out.
 
-    In a claude-tui export, that key holds the chats. The chats cannot be read until the format version is
-    known.
+    That key holds the chats of a claude-tui export, which cannot be read until the export's version is known.
+    Any other program's object is read to its end.
     """
     record: Json = {}
     skipped_until = 0

@@ -40,9 +40,10 @@ def import_path(
     Errors, including database errors, are recorded in the report and not raised. This reads files and writes
     to the database, so call it off the event loop, on any thread.
 
-    `progress` is called with a fraction that rises from 0 to 1. To cancel the import, raise an `AppError`
-    from `progress`. The chats that were already saved are kept. `profile_restrictions` takes a profile's name
-    and returns that profile's limits on where chats may be sent.
+    `progress` is called with a fraction that rises from 0 to 1. It may raise `AppError` to cancel the import,
+    which keeps the chats saved so far.
+
+    `profile_restrictions` returns the region and guardrail requirements of the profile with a given name.
     """
     job = _Import(store, progress or (lambda fraction: None), profile_restrictions)
     try:
@@ -134,15 +135,15 @@ class _Import:
         self._has_recognized_file = True
 
     def _make_progress_callback(self, start: float, fraction_per_byte: float) -> Callable[[int], None]:
-        """Return a callback that the reader of a file calls with its current byte position.
+        """Return a function that takes the byte position in one file and reports the whole import's progress.
 
-        The callback reports the progress of the whole import: `start` plus `fraction_per_byte` for each byte
-        read. It also adds the newly read bytes to the total size of the chats that are waiting to be saved.
+        The progress is `start + position * fraction_per_byte`.
         """
         furthest = 0
 
         def on_bytes_read(position: int) -> None:
             nonlocal furthest
+            # The bytes read also count toward the size of the chats that are waiting to be saved.
             self._batch.pending_bytes += max(0, position - furthest)
             furthest = max(furthest, position)
             fraction = min(1.0, start + furthest * fraction_per_byte)

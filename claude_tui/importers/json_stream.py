@@ -183,7 +183,11 @@ class JsonStream:
                 return
 
     def _encode_for_parser(self, text: str) -> bytes:
-        """Encode text as UTF-8, escaping very long runs of digits and marking invalid bytes."""
+        """Encode text as UTF-8 that the JSON parser can safely read.
+
+        Very long runs of digits are broken up, because the parser mishandles huge integers. Each invalid byte
+        becomes `_BAD_BYTE_MARK`, so that only the chat that contains it fails.
+        """
         text = _LONG_DIGITS.sub(r"\1\\u003\2", text)
         try:
             return text.encode()
@@ -239,10 +243,10 @@ def _to_finite_float(number: str | Decimal) -> float | None:
 
 
 def _replace_lone_surrogates(text: str) -> tuple[str, str]:
-    """Replace each JSON escape that is only half of a surrogate pair. The replacement is U+FFFD.
+    """Replace each JSON escape that is only half of a surrogate pair with U+FFFD.
 
-    Return (the text that is ready to parse, the text to hold back). The second part is empty unless `text`
-    ends with an escape that the next chunk may complete.
+    `text` is one chunk of a file, and may end in the middle of an escape or a pair. Return (the fixed text,
+    that unfinished ending or ""). Put the ending in front of the next chunk.
     """
     held_back = ""
 

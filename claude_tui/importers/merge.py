@@ -21,11 +21,11 @@ IdReplacements = Mapping[str | None, str | None]  # From an old message ID to th
 
 
 def merge_reimported_chat(store: Store, stored: Chat, imported: Chat) -> Literal["extended", "mended"] | None:
-    """Fix the stored copy of a chat that is being imported again, so that it matches `imported`.
+    """Update the saved copy of a chat that is being imported again, so that it matches `imported`.
 
-    Call this after `add_chat` has saved the new messages. `stored` is the chat as it was before that call.
-    Return "mended" if mistakes of the earlier import were fixed. Return "extended" if the only change is that
-    stored messages gained content. Otherwise return None.
+    Call this after `store.add_chat` has saved the new messages, with `stored` as the chat before that call.
+    Return "mended" if mistakes of the earlier import were fixed, "extended" if old messages only gained
+    content, and otherwise None.
     """
     old_messages = {message.id: message for message in stored.messages}
     new_messages = {message.id: message for message in imported.messages if message.id not in old_messages}
@@ -80,8 +80,8 @@ def _is_foreign(message: Message) -> bool:
 def _remove_retracted(messages: MessagesById, retracted_ids: Iterable[str]) -> IdReplacements:
     """Remove from `messages` those in `retracted_ids`, which an earlier import added by mistake.
 
-    The children of a removed message move to that message's parent. If a message has received a reply in
-    claude-tui, it is kept. Return a map from each removed ID to the ID that takes its place.
+    A message is kept if it has since been answered in claude-tui. The children of a removed message move up
+    to its parent. Return a map from each removed ID to that parent's ID.
     """
     answered_ids = {
         message.parent_id
@@ -115,11 +115,10 @@ def _insert_missing_ancestors(messages: MessagesById, imported: list[Message]) -
 
 
 def _move_prompts_after_recovered(messages: MessagesById, recovered: list[Message]) -> IdReplacements:
-    """Move prompts that were written in claude-tui so that they follow the `recovered` messages.
+    """Move prompts written in claude-tui to after the `recovered` messages, which an earlier import missed.
 
-    `recovered` holds messages that an earlier import skipped. Without them, the imported chat ended too
-    early, and the user's new prompts were attached to the wrong message. Return a map from each moved
-    prompt's old parent ID to its new parent ID.
+    For example, the chat A, B was imported as only A, and the user added the prompt P. Then A, P becomes A,
+    B, P. Return a map from each old parent's ID to the new one's, here from A to B.
     """
     recovered_by_parent = {message.parent_id: message for message in recovered if message.parent_id}
     new_parents: dict[str | None, str | None] = {}
@@ -175,10 +174,10 @@ def _count_non_text_blocks(message: Message) -> int:
 
 
 def _update_summary_links(messages: MessagesById, removed: IdReplacements, imported: list[Message]) -> None:
-    """Update each summary's link to the last message that it covers. Call this after messages have moved.
+    """Correct `summary_of`, the ID of the last message that a summary covers, after messages have moved.
 
-    `removed` maps each removed message's ID to its replacement. An imported summary covers all the messages
-    before it, so it always links to its parent message.
+    An imported summary covers everything before it, so it gets its parent's ID. Any other summary changes
+    only if its ID is in `removed`, which maps removed messages' IDs to their replacements.
     """
     imported_summary_ids = {message.id for message in imported if "summary_of" in message.details}
     for message in messages.values():
@@ -205,11 +204,11 @@ def _sort_parents_first(messages: MessagesById) -> list[Message]:
 def _merge_session(
     stored: Chat, imported: ImportedChat, messages: MessagesById, removed: IdReplacements, has_grown: bool
 ) -> Session:
-    """Return a copy of the stored session, with its title and selected branch taken from `imported`.
+    """Return a copy of `stored.session` with the title and the last shown message of `imported`.
 
-    If the user chose the title or the branch, that choice is kept. `removed` maps each removed message's ID
-    to its replacement. `has_grown` is true if the chat has continued in its original program since the
-    earlier import.
+    Where the user has chosen either one, that choice is kept. `messages` holds the merged messages, and
+    `removed` maps removed messages' IDs to their replacements. `has_grown` is true if the chat has continued
+    in its original program since the earlier import.
     """
     session = deepcopy(stored.session)
     first_prompt = next((message for message in stored.messages if message.is_prompt), None)

@@ -66,7 +66,10 @@ def _require_keys(entry: Any, location: str, *keys: str) -> None:
 
 
 def _decode_attachments(attachments: Json) -> dict[str, bytes]:
-    """Decode the base64 attachments of an export, and verify their hashes. This empties `attachments`."""
+    """Convert an export's `{SHA-256: base64}` attachments to bytes, verifying each hash.
+
+    This empties `attachments`, to save memory.
+    """
     _require_keys(attachments, "Its `attachments`")
     blobs = {}
     # Each entry is removed as it is decoded, so that all the text and all the bytes are never in memory

@@ -209,9 +209,9 @@ def validate_chat(chat: Chat) -> None:
 
 
 def validate_session_json(record: Json) -> None:
-    """Raise `BadChatError` if an exported session's JSON has an invalid field, option or comparison.
+    """Raise `BadChatError` if anything but the messages and attachments of an exported chat is invalid.
 
-    Call this before converting the JSON to typed values.
+    Call this on the raw JSON, before converting it to a `Session`.
     """
     _check_fields(record, _SESSION_CHECKS, "The session")
     _check_fields(record.get("options", {}), _OPTION_CHECKS, "The session's options")
@@ -229,7 +229,7 @@ def validate_message_json(entry: Json, location: str) -> None:
 
 
 def list_comparisons(record: Json) -> list[Json]:
-    """Return the comparisons in an exported session's JSON, oldest first."""
+    """Return the side-by-side model comparisons in an exported chat's JSON, oldest first."""
     comparisons = list(record.get("earlier_comparisons", ()))
     latest = record.get("comparison")
     if latest is not None:

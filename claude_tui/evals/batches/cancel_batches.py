@@ -19,8 +19,8 @@ from claude_tui.platforms.client import Client
 async def cancel(run: EvalRun, *, forgets: bool) -> None:
     """Cancel every batch of the eval whose results have not been collected.
 
-    Requests that were already answered are billed, and their results can still be collected. Raise AppError
-    if a batch cannot be canceled. If `forgets` is true, stop tracking such a batch instead of raising.
+    If a batch cannot be canceled, raise AppError, or with `forgets`, just stop tracking that batch. Requests
+    that were answered before the cancellation are still billed, and their results can be collected.
     """
     errors = []
     for submission in await run.load_open_submissions():
@@ -46,10 +46,9 @@ async def cancel(run: EvalRun, *, forgets: bool) -> None:
 
 
 async def _close_if_never_created(run: EvalRun, client: Client, submission: Submission) -> None:
-    """Stop tracking a batch that was submitted, but that the platform never confirmed as created.
+    """Stop tracking a batch that was sent without getting an ID back, if it was surely never created.
 
-    If the batch might exist, raise AppError instead. The batch might exist in two cases: the account's list
-    of batches has a similar batch, or the submission is too recent to appear in that list.
+    Raise AppError if it might exist: the account has a similar batch, or it is too soon to tell.
     """
     if candidates := await collect_results.find_candidate_batches(run, client, submission):
         names = ", ".join(batch.id for batch in candidates)

@@ -46,9 +46,8 @@ async def collect(run: EvalRun, *, waits: bool, may_give_up: bool) -> bool:
 
     If `waits` is false, poll only once.
 
-    `may_give_up` matters for a batch that was sent, was never confirmed by the platform, and is not in the
-    account's list of batches. If the flag is true, wait for a while, and then treat the batch as never
-    created. If it is false, raise `AppError`.
+    A batch may have been sent without getting an ID back. If the account has no such batch, raise `AppError`.
+    With `may_give_up`, wait for a while instead, and then assume that the batch was never created.
     """
     interval = FIRST_LOOK_SECONDS
     failed_polls = 0
@@ -86,9 +85,7 @@ async def collect(run: EvalRun, *, waits: bool, may_give_up: bool) -> bool:
 async def _poll(run: EvalRun, submission: Submission, started_at: float, may_give_up: bool) -> bool:
     """Check one batch. If it has ended, save its results. Return True if no more polling is needed.
 
-    `started_at` is the time when polling began. A batch that cannot be found may be treated as never created,
-    but only under three conditions: `may_give_up` is true, the platform never confirmed the batch, and the
-    batch was sent before `started_at`.
+    `may_give_up` is as in `collect`, but applies only to a batch sent before polling began at `started_at`.
     """
     client = await get_client(run, submission_tasks(submission)[0])
     if submission.remote_id is None:
@@ -113,13 +110,10 @@ async def _poll(run: EvalRun, submission: Submission, started_at: float, may_giv
 async def _find_unconfirmed_batch(
     run: EvalRun, client: Client, submission: Submission, may_give_up: bool
 ) -> bool:
-    """Search the account for a batch that was sent, but whose creation the platform never confirmed.
+    """Search the account for a batch that was sent without getting an ID back, and save its results.
 
-    Return True if the search is over: either the batch's results were collected, or the batch is treated as
-    never created. Return False if the caller should search again later. If no batch resembles `submission`
-    and `may_give_up` is false, raise `AppError`.
-
-    Batches have no names. So the right batch can be recognized only by the request IDs in its results.
+    Return True if the search is over, or False to search again later. If no batch is similar, raise
+    `AppError`. With `may_give_up`, wait for a while instead, and then assume that it was never created.
     """
     try:
         candidates = await find_candidate_batches(run, client, submission)
@@ -132,6 +126,7 @@ async def _find_unconfirmed_batch(
                 f" If you know that it was not, `claude-tui eval cancel {run.eval.id} --forget` forgets it."
             )
         raise
+    # Batches have no names, so only the request IDs in the results can identify the right one.
     for batch in candidates:
         run.notify(f"Batch {batch.id} looks like the one that was not confirmed. Its results will tell.")
         if batch.has_ended:

@@ -28,10 +28,10 @@ from claude_tui.wire import error_responses
 
 
 class _Destination(NamedTuple):
-    """The client, geography and beta headers with which a batch is sent.
+    """Where and how a batch is sent. Requests can share a batch only if they have the same destination.
 
-    A geography is where requests must run, such as `eu`. Requests can share a batch only if they have the
-    same headers and the same location and guardrail requirements.
+    `geo` is where the requests must run, such as `eu`. `betas` lists the API's beta features to turn on.
+    Requests with different location or guardrail requirements have different destinations.
     """
 
     client: Client
@@ -51,7 +51,7 @@ class _BatchPayload:
 
 
 def request_id(submission_name: str, task: EvalTask) -> str:
-    """Return the `custom_id` that identifies a task's request within a batch."""
+    """Return the ID (the API's `custom_id`) of a task's request in the batch named `submission_name`."""
     return "-".join(map(str, [submission_name, *task.key]))
 
 
@@ -67,7 +67,7 @@ async def get_client(run: EvalRun, task: EvalTask) -> Client:
 async def submit(run: EvalRun, tasks: Sequence[EvalTask]) -> None:
     """Send the tasks in as many batches as they need.
 
-    The tasks must either all ask for replies, or all ask for the judge's verdicts.
+    Do not mix tasks that ask for a reply with tasks that grade a reply.
     """
     toolboxes, destinations = {}, {}
     for number, task in {task.target_number: task for task in tasks}.items():
@@ -167,11 +167,10 @@ async def _create_batch(run: EvalRun, destination: _Destination, payload: _Batch
 
 
 async def stop_if_cancelled(run: EvalRun, client: Client, submission: Submission) -> None:
-    """If the eval has been canceled, cancel its batch `submission` on the platform.
+    """If the eval has been canceled, cancel the batch `submission` on the platform.
 
-    Another process may cancel the eval while this batch is still being sent. That process cannot cancel the
-    batch, because the batch does not exist on the platform yet. So the process that sends or polls the batch
-    must do it.
+    Call this after sending a batch and while polling it. Another process may have canceled the eval before
+    the batch existed, and so could not cancel the batch itself.
     """
     if submission.is_stopped or not submission.remote_id or not await run.is_cancelled():
         return

@@ -103,10 +103,10 @@ def _read_bytes(path: Path, name: str) -> bytes:
 
 
 def _case(row: int, record: DataRow, template: Template | None, check: Check, rubric: str) -> Case:
-    """Validate one row of an eval's data file, and convert the row to a test case.
+    """Convert `record`, which is row number `row` of a data file, to a test case, or raise RowError.
 
-    `row` is the row's number, and `record` holds its values. `rubric` holds the grading instructions to use
-    if the row has none. If the row is invalid, raise RowError.
+    `template` builds the prompt, and `check` is how replies are compared with the expected answer. `rubric`
+    holds the grading instructions to use if the row has none.
     """
     required_columns = template.required_columns if template else ["prompt"]
     for column in required_columns:

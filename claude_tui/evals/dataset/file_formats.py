@@ -38,10 +38,9 @@ class DataRow(NamedTuple):
 
 
 class RowError(UsageError):
-    """An error in one row of a data file.
+    """An error in one row of a data file, with the line number in the file.
 
-    The error holds the line number, but not the row number. The code that reads the rows can work out the row
-    number: the bad row is the one after the last row that was read.
+    To name the row too, the code that catches this adds one to the number of rows that it has read.
     """
 
     def __init__(self, line: int, message: str, hint: str = "") -> None:

@@ -17,10 +17,9 @@ def normalize_column_name(typed: str) -> str:
 
 
 class Template:
-    """A prompt with `{name}` placeholders that are filled from a row's columns.
+    """A prompt with placeholders for a row's columns, such as "Translate {text}".
 
-    A placeholder in double braces, `{{name}}`, is also filled if the row has that column. If the row has no
-    such column, `{{name}}` becomes the literal text `{name}`.
+    A plain name in single braces is a required column. In double braces, `{{text}}`, the column is optional.
     """
 
     def __init__(self, text: str) -> None:

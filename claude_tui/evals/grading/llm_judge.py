@@ -28,7 +28,7 @@ _PASS_OR_FAIL = re.compile(r"\A\W*(PASS|FAIL)\b|\b(PASS|FAIL)\W*\Z")
 
 
 class Verdict(NamedTuple):
-    """Whether one reply passed and why, according to the judge (the model that grades an eval's replies)."""
+    """A grading model's decision on one reply: whether it passed, and why."""
 
     passed: bool
     reason: str

@@ -19,7 +19,7 @@ _STOP_REASON_TEXTS = {
 
 
 class ResultLabel(NamedTuple):
-    """How to display a result: a symbol such as ✓, a word such as "passed", and the kind of styling."""
+    """How to display a result: a symbol such as ✓, a word such as "passed", and a style (`kind`)."""
 
     symbol: str
     word: str
@@ -70,7 +70,7 @@ def format_details(result: Result) -> str:
 
 
 def format_verdict(result: Result) -> str:
-    """Return the judge's verdict and its reason, or an empty string if the reply has not been judged."""
+    """Return a line with the grading model's pass or fail and its reason, or "" if no model graded it."""
     if result.judged is None:
         return ""
     verdict = "pass" if result.judged else "fail"

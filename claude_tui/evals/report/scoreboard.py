@@ -40,10 +40,9 @@ class Scoreboard(NamedTuple):
         return [self.results.get(ResultKey(row, target, n)) for n in range(1, self.eval.repeat + 1)]
 
     def representative_result(self, row: int, target: int) -> Result | None:
-        """Return the one result to show for an eval row and a model, or None if there is no result yet.
+        """Return the one result to show for the model at index `target` on `row`, or None if there is none.
 
-        `target` is the model's index. An eval may send the same row several times. A result that failed its
-        grading is then preferred, because it is more informative than one that passed.
+        If the row was sent several times, prefer a reply that did not pass, because it is more informative.
         """
         results = filter(None, self.cell_results(row, target))
         return min(results, key=lambda result: result.passed is not False, default=None)
@@ -58,10 +57,9 @@ class Scoreboard(NamedTuple):
         return [row for row in all_rows if only == "all" or _targets_disagree(self.row_results(row))]
 
     def pending_ballots(self) -> list[tuple[int, int]]:
-        """Return the sets of replies that the user can still vote on, as (row, repeat) pairs.
+        """Return the (row, repeat) pairs that every model has answered and that the user has not voted on.
 
-        An eval may send each row several times, and the repeat is the number of one such attempt. A pair is
-        included if every model has answered it and it has no vote yet.
+        For example, (5, 2) stands for all the models' replies to the second sending of row 5.
         """
         voted = {(vote.row, vote.repeat) for vote in self.votes}
         targets = range(len(self.eval.contenders))
@@ -75,10 +73,9 @@ class Scoreboard(NamedTuple):
 
 
 def _targets_disagree(results: list[Result]) -> bool:
-    """Return True if the models have different pass rates in `results`, which all belong to one eval row.
+    """Return True if the models did differently on one test case. `results` holds that case's results.
 
-    If no result has a grade, compare the models' replies instead. Only the start and the end of each reply
-    are compared.
+    Pass rates are compared. If nothing is graded, the replies' previews (their start and end) are compared.
     """
     rates, texts = set(), set()
     for _, target_results in groupby(results, lambda result: result.key.target):

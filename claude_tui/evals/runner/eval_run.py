@@ -30,7 +30,7 @@ _MAX_NOTICES = 30
 
 
 class EvalTask(NamedTuple):
-    """One request that an eval must make: either for a reply, or for the judge's verdict on that reply."""
+    """One request that an eval must make: to get a reply, or to have a model (the judge) grade that reply."""
 
     key: ResultKey
     is_judging: bool = False
@@ -50,11 +50,10 @@ class EvalRequest(NamedTuple):
 
 
 def system_prompt(eval_target: EvalTarget, case: Case) -> str:
-    """Return the system prompt to use when `case` is sent to `eval_target`.
+    """Return the system prompt for sending the test case `case` to the model `eval_target`.
 
-    Normally, the case's system prompt replaces the target's system prompt. But a target may get its system
-    prompt from a preset (a saved group of settings). Then the case's prompt is appended instead. The eval is
-    comparing presets in that situation, and replacing their prompts would erase the difference.
+    The case's system prompt, if any, replaces the default one. But if this model was given a system prompt of
+    its own, the case's is appended. Replacing it would erase the difference that the eval is measuring.
     """
     default = eval_target.options[ChatOptions.system]
     if eval_target.has_a_preset:
@@ -104,17 +103,16 @@ class EvalRun:
         self._reported_notices: set[str] = set()
 
     def notify(self, notice: str, *, always: bool = False) -> None:
-        """Report a notice to the user.
+        """Show a notice to the user, unless it is a duplicate or too many notices have been shown.
 
-        Every row of the eval may produce the same notice. So duplicates are dropped, and the number of
-        notices is limited. If `always` is true, the notice is reported regardless of both rules.
+        The limits exist because every row of the eval may produce a notice. `always` bypasses them.
         """
         if always or (notice not in self._reported_notices and len(self._reported_notices) < _MAX_NOTICES):
             self._reported_notices.add(notice)
             self._notify(notice)
 
     def eval_target(self, number: int) -> EvalTarget:
-        """Return the eval's saved target with this number. The special number `JUDGE` selects the judge."""
+        """Return the saved settings of the eval's model at index `number`, or of its grader for `JUDGE`."""
         if number == JUDGE and self.eval.judge:
             return self.eval.judge
         return self.eval.contenders[number]
@@ -138,7 +136,7 @@ class EvalRun:
         yield from map(EvalTask, sorted(failed))
 
     def unjudged_tasks(self) -> list[EvalTask]:
-        """Return a task for each reply that still needs the judge's verdict."""
+        """Return a task for each reply that the grading model has yet to grade."""
         return [EvalTask(key, True) for key in sorted(self.results) if self.is_awaiting_judge(key)]
 
     def is_awaiting_judge(self, key: ResultKey) -> bool:
@@ -174,7 +172,7 @@ class EvalRun:
 
     # Building requests
     def build_request(self, task: EvalTask, reply: str = "") -> EvalRequest:
-        """Build the request for a task. If the task is for the judge, `reply` is the text to grade."""
+        """Build the request for a task. If the task is to grade a reply, pass its text as `reply`."""
         case = self.cases[task.key.row - 1]
         target = self.targets[task.target_number]
         run_mode = RunMode(is_one_off=True, is_watched=False)
@@ -200,7 +198,7 @@ class EvalRun:
         return EvalRequest(target, case.prompt, run_mode._replace(shares_system_prompt=is_shared))
 
     def load_reply_to_judge(self, store: Store, task: EvalTask) -> str:
-        """Return the text that a judging task must grade, or an empty string for any other task.
+        """If `task` is to grade a reply, return that reply's text. Otherwise return "".
 
         This reads the database, so call it off the event loop.
         """
@@ -209,10 +207,9 @@ class EvalRun:
         return reply_text(storage.load_messages(store, self.eval.id, task.key))
 
     async def pin_model(self, number: int, answering: Target) -> None:
-        """Make the eval's model at index `number` use one exact model version from now on.
+        """Fix the eval's model at index `number` to the exact version in `answering`, which has just replied.
 
-        `answering` holds the model version that has just replied. That version replaces a family name such as
-        `opus`, so that a different version cannot answer the later prompts.
+        Otherwise a name such as `opus` could select a different version for the later prompts.
         """
         previous = self.targets[number]
         saved_target = self.eval_target(number)
@@ -228,10 +225,10 @@ class EvalRun:
 
     # Outcomes
     def grade_reply(self, task: EvalTask, messages: Sequence[Message], seconds: float | None) -> TaskOutcome:
-        """Process the response to `task`, and return the outcome to save.
+        """Check the reply in `messages` against the expected answer, and return the outcome to save.
 
-        For a judging task, parse the judge's verdict. For any other task, grade the reply. If grading fails,
-        the reply is still returned without a grade, because it has already been paid for.
+        If the check cannot be done, the reply is kept without a grade, because it has been paid for. If
+        `task` asked a model to grade a reply, read that model's verdict from `messages` instead.
         """
         outcome = TurnOutcome([message for message in messages if message.role == "assistant"])
         text = outcome.text
@@ -306,10 +303,7 @@ class EvalRun:
         return TaskOutcome(Result(task.key, state, cost_usd=cost, error=reason), messages)
 
     def _total_judge_cost(self, task: EvalTask, cost: float | None) -> float | None:
-        """Return `cost` plus the cost of earlier attempts to judge this reply.
-
-        An attempt that gave no verdict was still billed.
-        """
+        """Return `cost` plus the cost of earlier attempts to grade this reply, which were billed too."""
         earlier = self.results[task.key].judge_cost_usd
         return cost if earlier is None else earlier + (cost or 0)
 

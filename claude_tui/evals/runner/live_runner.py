@@ -91,7 +91,7 @@ class Throttle:
 
 
 class _Attempt(NamedTuple):
-    """One attempt at an eval task. It holds the finished turn, and the messages that answered the prompt."""
+    """One try at an eval's request. `turn` tells how it ended, and `messages` holds the model's response."""
 
     turn: Turn
     messages: list[Message]
@@ -156,10 +156,10 @@ class LiveRunner:
             raise
 
     async def _run_task(self, task: EvalTask, reply: str) -> TaskOutcome | None:
-        """Run one eval task, save its outcome, and return the outcome. A rate-limited request is retried.
+        """Send the task's request, retrying if it is rate limited. Save the outcome and return it.
 
-        If the task is to have a model grade a reply, `reply` is the text to grade. Return None if the task
-        may not start or may not be retried, for example because the eval has stopped.
+        Return None if the request may no longer be sent, for example because the eval has stopped. `reply` is
+        used only by a task that grades a reply, and is the text to grade.
         """
         run = self._run
         tries = 0

@@ -37,19 +37,17 @@ _JUDGE_OPTIONS = (
 
 
 class ResolvedTargets(NamedTuple):
-    """An eval's targets and judge, each resolved to a model on a connection."""
+    """The model and connection to use for each model under test, and for the model that grades them."""
 
     targets: list[Target]
     judge: Target | None
 
 
 def build_targets(conversation: Conversation, typed_targets: Sequence[str], flags: Layer) -> list[EvalTarget]:
-    """Build an `EvalTarget` for each name that the user typed, such as `haiku` or `sonnet`.
+    """Build an `EvalTarget` for each model name that the user typed, such as `haiku` or `sonnet`.
 
-    `conversation` is a new chat to which the command-line `flags` have been applied.
-
-    If requests cannot be sent to one of the models, raise UsageError. For example, the model may not run in
-    the required region. A side-by-side comparison accepts such a model, but an eval does not.
+    The settings come from `conversation`, a new chat to which the command-line `flags` have been applied.
+    Raise UsageError if any model cannot be used, for example because it does not run in the required region.
     """
     core = conversation.core
     if not 1 <= len(typed_targets) <= MAX_TARGETS:
@@ -59,6 +57,7 @@ def build_targets(conversation: Conversation, typed_targets: Sequence[str], flag
         raise UsageError(f"The target {duplicate} is named twice.", "--repeat N asks each target N times.")
     target_options = [_parse_target(core, typed) for typed in typed_targets]
     shared = compare.shared_settings(conversation, target_options)
+    # Unlike a side-by-side comparison, an eval rejects a model that cannot be used.
     pairs = [
         _build_target(core, typed, shared, options)
         for typed, options in zip(typed_targets, target_options, strict=True)
@@ -100,10 +99,10 @@ def _parse_target(core: Core, typed: str) -> Layer:
 def _build_target(
     core: Core, typed: str, shared: ChatSettings, options: Layer, role: str = "The target"
 ) -> tuple[EvalTarget, Target]:
-    """Return one of an eval's models in two forms: (the record to save, the `Target` to send requests to).
+    """Return (the record to save, the `Target` to send requests to) for the model name `typed`.
 
-    `typed` is the model's name as the user typed it. The model's own `options` are applied on top of the
-    `shared` settings. `role` is the first words of any error message, such as "The judge".
+    The model's own `options` override the settings `shared` by all the eval's models. Error messages start
+    with `role`, such as "The judge".
     """
     settings = apply_option_change(core.connections, shared, OptionChange(options))._replace(
         waiver=shared.waiver
@@ -140,10 +139,10 @@ def _resolve_target(core: Core, settings: ChatSettings, label: str) -> Target:
 
 
 def resolve_targets(core: Core, evaluation: Eval) -> ResolvedTargets:
-    """Return the model and connection for each of the eval's saved targets, using the current settings.
+    """Look up, in the current settings, the model and connection for each model saved in `evaluation`.
 
-    The settings may have gained a region or guardrail requirement since the eval began. Such a requirement is
-    copied into `evaluation`, and applies from then on.
+    This changes `evaluation`: a region or guardrail requirement that is new in the settings is added to it,
+    and applies from then on.
     """
 
     def resolve(eval_target: EvalTarget, judged: Sequence[EvalTarget] = ()) -> tuple[EvalTarget, Target]:
@@ -186,7 +185,7 @@ def resolve_targets_as_sent(core: Core, evaluation: Eval) -> ResolvedTargets:
 
 
 def validate(core: Core, evaluation: Eval, cases: Sequence[Case], resolved: ResolvedTargets) -> None:
-    """Raise UsageError if the eval cannot run with these cases and targets."""
+    """Raise UsageError if the eval cannot run, for example because a prompt is too long for a model."""
     if evaluation.size > MAX_REPLIES:
         raise UsageError(f"That is {evaluation.size:,} replies, and the limit is {MAX_REPLIES:,}.")
     if evaluation.judge and not any(case.rubric for case in cases):

@@ -75,10 +75,10 @@ def is_interruption(block: Block) -> bool:
 
 
 def text_for_title(text: str) -> str:
-    """Return the part of a prompt's text that can be used in a chat's title.
+    """Return a prompt's text without the XML-style elements that would spoil a title made from it.
 
-    Claude Code's tagged elements are removed from the start, and any `<system-reminder>` from the end. They
-    are removed even if the user typed or pasted them.
+    Elements of the kinds that Claude Code adds are removed from the start, and any `<system-reminder>` from
+    the end, even if the user typed or pasted them.
     """
     _, end = _leading_elements(text, 0)
     return text[end:].partition("\n<system-reminder>")[0]
@@ -101,10 +101,9 @@ def _is_claude_code_tag(name: str) -> bool:
 
 
 def _rebuild_command(tags: dict[str, str]) -> str:
-    """Rebuild the command that the user typed in Claude Code, such as `! ls`.
+    """Return the command that the user typed in Claude Code, or "" if `tags` holds no command.
 
-    `tags` maps the name of each `<name>body</name>` element in the prompt to its body. If the elements hold
-    no command, return "".
+    Claude Code saves a command as XML-style tags. For example, `{"bash-input": "ls"}` gives `! ls`.
     """
     if "command-name" in tags:
         return f"{tags['command-name']} {tags.get('command-args', '')}".strip()
@@ -154,10 +153,10 @@ def _leading_elements(text: str, position: int) -> tuple[list[tuple[str, str]], 
 
 
 def _parse_context(text: str) -> tuple[list[tuple[str, str]], int]:
-    """Return the context that Claude Code put before the user's text, and the offset where it ends.
+    """Parse the `<name>body</name>` elements, such as an editor selection, that precede the user's text.
 
-    The context is a list of (name, body) pairs, one for each `<name>body</name>` element. If a sentence
-    continues right after an element, the user typed that element. It is then not part of the context.
+    Return the (name, body) pairs and the offset where they end. Stop at an element that starts a sentence,
+    because the user typed that one, and Claude Code did not add it.
     """
     elements = []
     position = 0

@@ -6,10 +6,10 @@ from claude_tui.importers.chat_builder import SourceMessage, find_visible_parent
 
 
 def fix_missing_parents(lines: Mapping[str, SourceMessage], ignored_keys: Collection[str]) -> None:
-    """Give a new parent to each line of a Claude Code session file whose parent is missing from the file.
+    """If a line of a Claude Code session names a parent that is not in `lines`, use the previous line.
 
-    The new parent is the previous line in the file. Lines whose keys are in `ignored_keys` are neither
-    changed nor used as parents."""
+    Lines whose keys are in `ignored_keys` are neither changed nor used as parents.
+    """
     previous = None
     for key, node in lines.items():
         if key not in ignored_keys:
@@ -21,13 +21,11 @@ def fix_missing_parents(lines: Mapping[str, SourceMessage], ignored_keys: Collec
 def merge_lines(
     lines: Mapping[str, SourceMessage], reply_ids: Mapping[str, str]
 ) -> tuple[dict[str, SourceMessage], dict[str, str]]:
-    """Merge the lines of a Claude Code session file into messages.
+    """Merge the lines of a Claude Code session into messages: one per reply, and one for its tool results.
 
-    The lines of one reply become one message. The lines with that reply's tool results become a second
-    message. `reply_ids` maps the key of each assistant line to the ID of its reply.
-
-    Return two dicts. The first holds the messages by key. The second maps each line's key to a message's key:
-    that message is the new parent of the line's children."""
+    Claude Code spreads a reply over several lines. `reply_ids` maps each such line's key to the reply's ID.
+    Return the messages by key, and a map from each line's key to the message that its children now follow.
+    """
     blocks = ((key, block) for key in reply_ids for block in lines[key].content)
     # The reply ID and the position of each tool call, by the call's ID.
     calls = {
@@ -69,11 +67,11 @@ def merge_lines(
 
 
 def insert_interjections(nodes: Mapping[str, SourceMessage], interjections: Collection[str]) -> None:
-    """Move interjections into the main sequence of messages, so that they do not become side branches.
+    """Link the messages whose keys are in `interjections` into the main conversation.
 
-    An interjection is a prompt that was queued during a reply, or a command that Claude Code ran locally.
-    `interjections` holds the keys of those messages. If an interjection has no children, it is placed between
-    its parent and the message that came next."""
+    These are prompts typed during a reply, and commands that Claude Code ran locally. If one has no children,
+    it would be a dead end beside the conversation. So it goes between its parent and the next message.
+    """
     parents = find_visible_parents(nodes)
     keys_with_children = {
         parents[key] for key, node in nodes.items() if node.is_visible and key not in interjections
@@ -91,14 +89,12 @@ def insert_interjections(nodes: Mapping[str, SourceMessage], interjections: Coll
 
 
 def find_current_leaf(nodes: Mapping[str, SourceMessage], summarized_keys: Collection[str]) -> str | None:
-    """Return the key of the last message on the current branch of a Claude Code session.
+    """Return the key of the message at which a Claude Code session currently ends, or None if it is empty.
 
-    The current branch is the one with the most recent prompt that got an answer. If several branches share
-    that prompt, prefer a branch whose last message is in `summarized_keys`. If there is still a tie, prefer
-    the branch with the latest reply. Return None if there are no messages.
-
-    The last line of the session file does not reliably identify the current branch. That line may be a late
-    tool result, or a copied message on a side branch."""
+    A session can fork, so it may have several endings. The file's last line does not tell which is current,
+    because it may be a late tool result or a copied message. `summarized_keys` holds the messages at which a
+    summary ends, and is used to break ties.
+    """
     position = {key: index for index, key in enumerate(nodes)}
     # A moment is a timestamp and a position in the file.
     never = (0.0, -1)
@@ -115,6 +111,7 @@ def find_current_leaf(nodes: Mapping[str, SourceMessage], summarized_keys: Colle
         if node.role == "assistant":
             answered_prompt_at = last_prompt_at[key]
             last_reply_at = max(last_reply_at, moment)
+        # The best ending has the latest answered prompt. Ties go to a summary, then to the latest reply.
         ranks[key] = (answered_prompt_at, key in summarized_keys, last_reply_at)
     leaves = (key for key in parents if key not in keys_with_children)
     return max(leaves, key=lambda key: (ranks[key], position[key]), default=None)

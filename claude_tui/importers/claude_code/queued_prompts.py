@@ -20,9 +20,9 @@ def _join_text(blocks: list[Block]) -> str:
 
 
 def _is_from_user(record: Json) -> bool:
-    """Return whether the user typed a queued item.
+    """Return whether the user typed `record`, an item that Claude Code queued while it was replying.
 
-    The queue also carries notifications, and messages from other programs.
+    Notifications and messages from other programs are queued too.
     """
     origin = as_dict(record.get("origin")).get("kind")
     mode = record.get("commandMode")
@@ -32,7 +32,7 @@ def _is_from_user(record: Json) -> bool:
 
 @dataclass
 class PromptQueue:
-    """Replays Claude Code's queue of prompts, to find out which prompts reached the model."""
+    """Works out which of the prompts that were typed while Claude Code was replying reached the model."""
 
     prompts: dict[str, list[Block]] = field(default_factory=dict)  # The delivered prompts, by line key.
     # The text of every `attachment` line, by line key.
@@ -44,10 +44,9 @@ class PromptQueue:
     _enqueued_texts: set[str] = field(default_factory=set)
 
     def add_attachment_line(self, key: str, attachment: Json, blocks: list[Block]) -> None:
-        """Record an item of Claude Code's prompt queue, from a session file's line of type `attachment`.
+        """Record a line of type `attachment`, which Claude Code writes for input that arrived during a reply.
 
-        `key` identifies the line. The item counts as a prompt only if it came from the user or from another
-        agent.
+        `key` is the line's ID. The input counts as a prompt only if it came from the user or another agent.
         """
         self._attachment_texts[key] = _join_text(blocks)
         if _is_from_user(attachment) or is_from_agent(self._attachment_texts[key]):
@@ -78,9 +77,9 @@ class PromptQueue:
         return True
 
     def find_duplicates(self, lines: Mapping[str, SourceMessage]) -> set[str]:
-        """Return the keys of the queued prompts that Claude Code's session file records more than once.
+        """Return the keys of the lines that only duplicate a queued prompt, which another line also records.
 
-        `lines` maps the key of each line of that file to its message, and must be in file order.
+        `lines` holds all the lines of the Claude Code session by key, and must be in file order.
         """
         duplicates: set[str] = set()
         if not self.prompts:

@@ -20,10 +20,10 @@ _COMMAND = re.compile(r"<command-(name|args)>([^<]*)</command-")
 def read_as_first_release(
     lines: Mapping[str, SourceMessage], reply_keys: Collection[str]
 ) -> dict[str, list[Block]]:
-    """Read the lines of a Claude Code session file in the way that the first release of claude-tui did.
+    """Return the content of each line of a Claude Code session, as claude-tui's first release imported it.
 
-    Return a map from each line's key to its content. The lines that the first release skipped are not in the
-    result. `reply_keys` holds the keys of the lines that are the model's replies.
+    Session IDs are derived from the result, so it must never change. Lines that were skipped then are left
+    out. `reply_keys` holds the keys of the lines that are the model's replies.
     """
     cleaned_lines = dict(lines)
     commands = set()
@@ -42,9 +42,9 @@ def read_as_first_release(
 
 
 def derive_session_id(content_by_key: Mapping[str, list[Block]]) -> str:
-    """Derive an ID for a Claude Code session from the first entry of `content_by_key`.
+    """Return an ID for a Claude Code session: a hash of the ID and the content of its first message.
 
-    Each entry holds the key and the content of one line of the session's file.
+    Pass the result of `read_as_first_release`.
     """
     return derive_id("claude-code", list(content_by_key.items())[:1])
 
@@ -65,10 +65,7 @@ def find_answered_lines(lines: Mapping[str, SourceMessage], reply_keys: Collecti
 
 
 def _read_prompt_as_first_release(blocks: list[Block]) -> tuple[list[Block], bool]:
-    """Read a prompt in the way that the first release of claude-tui did.
-
-    Return two things: the prompt's blocks, and whether the prompt is a slash command.
-    """
+    """Return (a prompt's blocks as claude-tui's first release read them, whether it is a slash command)."""
     content = []
     is_command = False
     for block in blocks:

@@ -22,8 +22,8 @@ OUTCOME_KEYS = ("answers", "annotations", "plan", "planWasEdited")
 def extract_model_text(call: Block, outcome: Json) -> list[Block]:
     """Return text blocks for the plan, questions or message that a tool call shows to the user.
 
-    `outcome` is Claude Code's record of the call's result. Some calls hold only the name of a plan's file.
-    For those calls, the plan's text is taken from `outcome`.
+    `outcome` is Claude Code's record of the call's result. It supplies a plan's text if the call itself only
+    names the plan's file.
     """
     arguments = as_dict(call.get("input"))
     if call["name"] in _PLAN_TOOLS:

@@ -57,7 +57,7 @@ class Transcript:
 
     @property
     def is_subagent(self) -> bool:
-        """True if every visible message belongs to a subagent, so this is a subagent's own file."""
+        """True if all the messages to import come from a subagent, a helper that Claude Code started."""
         return bool(self.subagent_keys) and all(
             key in self.subagent_keys for key, node in self.lines.items() if node.is_visible
         )
@@ -238,10 +238,10 @@ class Transcript:
                 )
 
     def _extract_typed_prompts(self, hidden_keys: set[str]) -> set[str]:
-        """Reduce each user line of the session file to the text that the user really typed.
+        """Remove from each prompt in `self.lines` everything that the user did not type or attach.
 
-        A line is emptied if it holds no typed text, repeats another line, or has its key in `hidden_keys`.
-        Return the keys of the lines that were emptied for these reasons.
+        Duplicate prompts, and those whose keys are in `hidden_keys`, lose all their content. Return the keys
+        of the prompts that this leaves empty.
         """
         prompts = {
             key: node.content for key, node in self.lines.items() if node.role == "user" and node.content
@@ -307,14 +307,12 @@ class Transcript:
         return ""
 
     def _recorded_titles(self) -> list[str]:
-        """Return the titles that Claude Code recorded in this session's file, best first.
-
-        A summary also counts as a title, unless it describes a different session.
-        """
+        """Return the titles and summaries of this session that Claude Code saved in its file, best first."""
         titles = []
         for kind, field_name in line_types.TITLE_FIELD_BY_KIND.items():
             for line in reversed(self.title_lines.get(kind, [])):
                 leaf_key = as_key(line.get("leafUuid"))
+                # A file may also hold summaries of other sessions.
                 if leaf_key is None or leaf_key in self.lines:
                     titles.append(as_text(line.get(field_name)))
         return titles
