@@ -39,7 +39,8 @@ def open_demo(paths: Paths) -> Core:
     """Return a `Core` for the demo mode, in which the replies are scripted.
 
     The demo uses the user's own theme and key bindings. Its chats are saved in a temporary database. This
-    function reads files, so call it off the event loop."""
+    function reads files, so call it off the event loop.
+    """
     from claude_tui.demo.demo_backend import DemoBackend
     from claude_tui.demo.demo_connections import DemoConnections
 

@@ -9,11 +9,11 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mappin
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal
 
 from claude_tui.backends.backend_protocol import INTERACTIVE, Capability, ToolRequest
 from claude_tui.chat.core import Core
-from claude_tui.chat.events import Event, MessageAdded, QueueChanged, SaveFailed, TurnEnded
+from claude_tui.chat.events import Event, MessageAdded, SaveFailed, TurnEnded
 from claude_tui.chat.responder import ActiveTurn, Responder
 from claude_tui.chat.session_writer import PromptCommit, SessionWriter
 from claude_tui.config.layers import EMPTY_LAYER, Layer
@@ -44,16 +44,6 @@ if TYPE_CHECKING:
 Approval = Literal["once", "chat", "deny", "later"]
 Listener = Callable[["Conversation", Event], None]
 Approver = Callable[["Conversation", Thread, ToolRequest], Awaitable[Approval]]
-
-
-class QueuedPrompt(NamedTuple):
-    """A prompt that waits for the replies in progress to end.
-
-    Until then the prompt stays in the input box, where the user can still edit it.
-    """
-
-    text: str
-    send: Callable[[], None]
 
 
 @dataclass(kw_only=True)
@@ -100,7 +90,6 @@ class Conversation:
         # How often the user has stopped the turns. A prompt that is still being sent to an agent checks this
         # to see whether it was cancelled.
         self.stop_count = 0
-        self.queued: QueuedPrompt | None = None
         self.last_working_options: Layer = self.session.options
         self.listener: Listener = lambda conversation, event: None
         self.approver: Approver = _deny
@@ -359,33 +348,9 @@ class Conversation:
             await turn.finished()
 
     def end_turn(self, turn: ActiveTurn, ended: TurnEnded) -> None:
-        """Remove `turn` from the running turns, and send the `ended` event to the conversation's listener.
-
-        If the turn failed or was stopped, remove any queued prompt from the queue without sending it. If the
-        turn succeeded and no other turn is running, send the queued prompt.
-        """
+        """Remove `turn` from the running turns, and report that it has ended."""
         self.turns.remove(turn)
         self.emit(ended)
-        if ended.error or ended.stopped:
-            self.queue_prompt(None)
-        elif self.queued and not self.turns:
-            queued = self.queued
-            self.queue_prompt(None)
-            queued.send()
-
-    @property
-    def must_queue_prompt(self) -> bool:
-        """True if a new prompt must wait for the reply in progress.
-
-        This is never True for a Managed Agent, which accepts prompts at any time.
-        """
-        return self.is_answering and not self.responder.is_remote
-
-    def queue_prompt(self, prompt: QueuedPrompt | None) -> None:
-        """Queue a prompt to be sent when the running turns end. Pass None to clear the queue."""
-        if prompt != self.queued:
-            self.queued = prompt
-            self.emit(QueueChanged())
 
     def emit(self, event: Event) -> None:
         self.listener(self, event)

@@ -36,6 +36,7 @@ class DraftAttachment:
     attachments: list[Attachment] | None = None  # None until the source has been read.
     is_tentative: bool = False  # True for a typed @mention, which may not refer to anything.
     has_failed: bool = False
+    is_removed: bool = False  # True once it has been taken out of the draft, perhaps during a send.
     # The file state and limits of the last read. The source is read again if they change.
     last_read_state: object = None
 

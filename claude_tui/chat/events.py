@@ -1,5 +1,6 @@
 """The events that a conversation emits to the interface that displays it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from claude_tui.errors import AppError, StoreError
@@ -98,6 +99,12 @@ class QueueChanged(NamedTuple):
     A queued prompt is sent after the replies in progress have ended."""
 
 
+class DraftAttachmentRead(NamedTuple):
+    """A file or other item that is attached to the unsent prompt has been read, or has failed to be read."""
+
+    warnings: Sequence[str] = ()
+
+
 class SaveFailed(NamedTuple):
     """The chat could not be saved. It continues in memory, and is saved by the next successful write."""
 
@@ -118,5 +125,6 @@ Event = (
     | OptionsChanged
     | SessionChanged
     | QueueChanged
+    | DraftAttachmentRead
     | SaveFailed
 )

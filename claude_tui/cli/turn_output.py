@@ -46,6 +46,7 @@ def attach_printer(conversation: Conversation, printer: ReplyPrinter, named_tool
                 | events.OptionsChanged()
                 | events.SessionChanged()
                 | events.QueueChanged()
+                | events.DraftAttachmentRead()
             ):
                 pass
             case _:

@@ -32,7 +32,7 @@ async def fetch_model_list(
     client = await in_thread(lambda: connections.checked_client(profile))
     await client.prepare()
     entries = await client.platform.list_models(
-        client.profile, partial(client.fetch, progress=progress, persistence=retry_policy)
+        client.profile, partial(client.fetch, progress=progress, retry_policy=retry_policy)
     )
     for entry in entries:
         if not isinstance(entry.get("model", ""), str):  # A gateway may use this field for something else.

@@ -23,14 +23,13 @@ class ExportedTurn:
     kind: Literal["prompt", "reply", "summary"]
     speaker: str
     time: str
-    merged_message: Message  # The turn's messages merged into one. A part's index refers to this content.
     parts: list[Part]
     sources: list[CitedSource]
     metadata: list[str]  # The model, the token counts, the cost, and which version of the message this is.
     early_end: EarlyEnd | None  # Why the reply ended early, if it did.
 
     def visible_parts(self, options: ExportOptions) -> list[Part]:
-        """Return the turn's parts to export. `options` decide whether thinking and tool calls are kept."""
+        """Return the pieces of content to export, without any thinking or tool calls that `options` hides."""
         hidden_types: tuple[type, ...] = ()
         if not options.thinking:
             hidden_types += (Thinking,)
@@ -82,9 +81,9 @@ def format_local_time(timestamp: float, with_zone: bool = False) -> str:
 
 
 def build_turns(branch: Sequence[Message], tree: MessageTree | None = None) -> list[ExportedTurn]:
-    """Convert a branch of messages into turns for an export.
+    """Convert consecutive messages to one `ExportedTurn` for each prompt, whole reply or summary.
 
-    If `tree` is given, a turn that has other versions is labeled with its number, such as "version 2 of 3".
+    Pass `tree`, which holds all the chat's messages, to label edited or retried ones as in "version 2 of 3".
     """
     return [_build_turn(group, tree) for group in _group_by_turn(branch)]
 
@@ -146,7 +145,6 @@ def _build_turn(group: list[Message], tree: MessageTree | None) -> ExportedTurn:
         kind,
         speaker,
         format_local_time(first.created_at),
-        merged,
         parts,
         parsed.sources,
         metadata,
@@ -155,7 +153,7 @@ def _build_turn(group: list[Message], tree: MessageTree | None) -> ExportedTurn:
 
 
 def _explain_early_end(last: Message) -> EarlyEnd | None:
-    """Return the note that explains why a turn's last message ended early, or None if it did not."""
+    """Return a note that says why the reply that ends with `last` is incomplete, or else None."""
     if last.status == "streaming":
         return _STILL_ARRIVING
     note = explain_early_end(last)
@@ -166,10 +164,10 @@ def _explain_early_end(last: Message) -> EarlyEnd | None:
 
 
 def _merge_messages(group: list[Message], replies: list[Message]) -> Message:
-    """Merge the messages of a turn into one message, which has their total usage and cost.
+    """Merge the messages of one reply, including its tool results, into one with their total usage and cost.
 
-    In one message, the cited sources are numbered in one sequence for the whole turn. `group` holds all the
-    turn's messages. `replies` holds only the assistant's messages.
+    This lets the cited sources be numbered in one sequence. `group` holds all those messages, and `replies`
+    only the assistant's.
     """
     last = replies[-1]
     plots = [plot for reply in replies for plot in reply.details.get("plots", ())]

@@ -105,9 +105,9 @@ class Client:
         request: HttpRequest,
         route: Route | None = None,
         progress: ProgressCallback = ignore_progress,
-        persistence: RetryPolicy = RetryPolicy.FULL,
+        retry_policy: RetryPolicy = RetryPolicy.FULL,
     ) -> Json:
-        """Send a request and return the JSON object in the response. `persistence` is the retry policy."""
+        """Send a request and return the JSON object in the response. `retry_policy` is the retry policy."""
 
         async def read(response: "httpx.Response") -> Json:
             body = await response.aread()
@@ -119,7 +119,7 @@ class Client:
                 raise unexpected_response_error(request.url, "JSON", body)
             return value
 
-        return await self.send(request, read, route, progress, persistence)
+        return await self.send(request, read, route, progress, retry_policy)
 
     async def send(
         self,
@@ -127,18 +127,18 @@ class Client:
         read: ResponseReader[T],
         route: Route | None = None,
         progress: ProgressCallback = ignore_progress,
-        persistence: RetryPolicy = RetryPolicy.FULL,
+        retry_policy: RetryPolicy = RetryPolicy.FULL,
     ) -> T:
         """Send a request, pass the response to `read`, and return the result of `read`.
 
-        `persistence` decides whether a failed request is retried. `read` is called only with a successful
+        `retry_policy` decides whether a failed request is retried. `read` is called only with a successful
         response. If `read` raises a retryable error, the request may be sent again and `read` called again.
         """
         retries = 0
-        may_renew = persistence is not RetryPolicy.GLANCE
+        may_renew = retry_policy is not RetryPolicy.GLANCE
         max_retries = self.profile.retries
         idle_timeout = self.profile.idle_timeout
-        if persistence in (RetryPolicy.ONCE, RetryPolicy.GLANCE):
+        if retry_policy in (RetryPolicy.ONCE, RetryPolicy.GLANCE):
             max_retries = 0
             idle_timeout = min(idle_timeout, _SHORT_TIMEOUT_SECONDS)
         while True:
@@ -155,7 +155,7 @@ class Client:
                         continue
                 if not isinstance(error, RequestError):
                     raise
-                if persistence is RetryPolicy.NEVER_TWICE and error_responses.may_have_succeeded(error):
+                if retry_policy is RetryPolicy.NEVER_TWICE and error_responses.may_have_succeeded(error):
                     error.retryable = False
                 if not error.retryable or retries >= max_retries or error_responses.requires_long_wait(error):
                     raise self._add_context(error, route) from None

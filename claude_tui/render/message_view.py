@@ -184,12 +184,12 @@ class MessageView:
             return sections
         closing_lines = _source_lines(parsed.sources, width)
         if not self.content_only:
-            closing_lines = self._append_ending(closing_lines, width)
+            closing_lines = self._with_ending(closing_lines, width)
         if sections and closing_lines:
             sections.append(GAP)
         return sections + sections_from_lines(closing_lines)
 
-    def _append_ending(self, sources: list[Line], width: int) -> list[Line]:
+    def _with_ending(self, sources: list[Line], width: int) -> list[Line]:
         """Return the lines that go below a reply.
 
         First come `sources`, the lines that list what the reply cites. If the reply ended early, the next

@@ -165,7 +165,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
 
         async def save_and_exit() -> None:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self.main_screen.wait_until_sent(), MAX_SAVE_SECONDS)
+                await asyncio.wait_for(self.main_screen.sender.wait_until_sent(), MAX_SAVE_SECONDS)
             self.navigation.save_draft()
             await self.window.chats.stop_and_save(MAX_SAVE_SECONDS)
             self.exit(return_code=shutdown.exit_status_for(signal_number))

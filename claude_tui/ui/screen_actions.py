@@ -5,6 +5,8 @@ The main table of actions includes this list.
 
 from claude_tui.ui.actions import ScreenAction
 
+_MOST_EVAL_MODELS = 8  # This repeats `MAX_TARGETS`, so that the eval code is not imported at launch.
+
 SCREEN_ACTIONS = (
     ScreenAction("browser_rename", "browser", "Rename the session", "f2", call="task('rename')"),
     ScreenAction("browser_pin", "browser", "Pin or unpin the session", "f3", call="task('pin')"),
@@ -38,8 +40,10 @@ SCREEN_ACTIONS = (
     ScreenAction("replies_details", "replies", "Show the whole prompt and the grade", "i", call="details"),
     ScreenAction("replies_repeat", "replies", "Show the next repeat of the row", "r", call="next_repeat"),
     ScreenAction("replies_chat", "replies", "Continue the reply as a chat", "c", call="chat"),
-    ScreenAction(
-        "replies_tie", "replies", "Vote for a tie (a digit votes for a reply)", "t", call="vote(None)"
+    *(
+        ScreenAction(f"replies_vote_{n}", "replies", f"Vote for reply {n}", str(n), call=f"vote({n - 1})")
+        for n in range(1, _MOST_EVAL_MODELS + 1)
     ),
+    ScreenAction("replies_tie", "replies", "Vote for a tie", "t", call="vote(None)"),
     ScreenAction("replies_close", "replies", "Go back to the rows", "escape,q,ctrl+c", call="dismiss"),
 )

@@ -44,7 +44,7 @@ async def queue(ui, attaching=None):
         await ui.sees(attaching)
     await ui.enter("second")
     await ui.sees("your message is queued")
-    await ui.until(lambda: not ui.main.is_sending)
+    await ui.until(lambda: not ui.main.sender.is_sending)
 
 
 @pytest.fixture
@@ -151,7 +151,7 @@ async def test_esc_while_reconnecting_goes_before_the_next_prompt(agents, held):
         await ui.press("escape")
         await ui.sees("Interrupting")
         await ui.enter("second")
-        await ui.until(lambda: ui.main.is_sending)
+        await ui.until(lambda: ui.main.sender.is_sending)
         may_go_on.set()
         await ui.sees("Taken.")
         await ui.idle()

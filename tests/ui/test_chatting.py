@@ -207,7 +207,7 @@ async def test_a_locked_database_leaves_the_text_on_screen(api, monkeypatch, sto
         ui.app.clear_notifications()
         await ui.enter("two")
         await ui.sees("locked by another program")
-        await ui.until(lambda: not ui.main.is_sending)
+        await ui.until(lambda: not ui.main.sender.is_sending)
         assert ui.draft == "two" and len(api.calls) == 1
         other.close()
         await ui.say("")

@@ -59,7 +59,7 @@ async def test_a_prompt_that_will_not_fit_asks_first(api, keys, calls):
         await ui.enter("two")
         await ui.sees("Summarise, then send")
         await ui.press(*keys)
-        await ui.until(lambda: len(api.calls) == calls and not ui.main.is_sending)
+        await ui.until(lambda: len(api.calls) == calls and not ui.main.sender.is_sending)
         await ui.idle()
         assert (ui.draft, b'"two"' in api.calls[-1].raw) == (("two", False) if calls == 1 else ("", True))
         assert (b"A summary of our" in api.calls[-1].raw) == (calls == 3)

@@ -71,9 +71,8 @@ async def count_tokens(context: ChatContext) -> None:
     """
     composer = context.screen.composer
     text = context.argument or composer.prompt.value
-    tokens, target = await send.count_tokens(
-        context.conversation, text, await context.screen.read_attachments()
-    )
+    attachments = await context.screen.sender.read_attachments(composer.attachments_to_send)
+    tokens, target = await send.count_tokens(context.conversation, text, attachments)
     context_window = target.route.model.context
     share = f", {tokens / context_window:.0%} of the context window" if context_window else ""
     servers = context.core.connections.tools.mcp_servers()

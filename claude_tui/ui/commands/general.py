@@ -154,7 +154,7 @@ async def quit_app(context: AnyContext) -> None:
     window, chats = context.window, context.chats
     if not window.is_asking_to_quit:
         with suppress(TimeoutError):
-            await asyncio.wait_for(context.screen.wait_until_sent(), MAX_SAVE_SECONDS)
+            await asyncio.wait_for(context.screen.sender.wait_until_sent(), MAX_SAVE_SECONDS)
         context.navigation.save_draft()
         error = await chats.stop_and_save(MAX_SAVE_SECONDS)
         if error and not await _confirm_quit_without_saving(context, error):

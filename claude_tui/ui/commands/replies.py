@@ -20,7 +20,7 @@ async def stop_or_cancel(context: AnyContext) -> None:
     transcript = screen.transcript
     context.app.clear_notifications()
     await screen.query(FindBar).remove()
-    if conversation.is_answering or (screen.is_sending and conversation.responder.is_remote):
+    if conversation.is_answering or (screen.sender.is_sending and conversation.responder.is_remote):
         await conversation.stop_turns()
     elif screen.composer.editing:
         screen.composer.reset_draft()

@@ -1,7 +1,7 @@
 """The main screen: sidebar, transcript, prompt and status line."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -17,12 +17,11 @@ from textual.widgets import OptionList
 
 from claude_tui.backends.backend_protocol import Capability
 from claude_tui.chat import branches, events, suggested_fix
-from claude_tui.chat.context_window import needs_compaction_to_fit
 from claude_tui.chat.conversation import Conversation
+from claude_tui.chat.draft_sender import FullContextChoice
 from claude_tui.connections.targets import Target
 from claude_tui.errors import AppError, StoreError
 from claude_tui.file_utils import abbreviate_home
-from claude_tui.model.message import Attachment
 from claude_tui.model.session import Pane, Session, Thread
 from claude_tui.render.lines import Line, Span, clip_to_width, safe_spans, width_of
 from claude_tui.render.viewport import Position
@@ -126,9 +125,6 @@ class ChatScreen(ConversationScreen):
     def known_target(self) -> Target | None:
         return self.target if isinstance(self.target, Target) else None
 
-    async def get_attachment_target(self) -> Target:
-        return await self.conversation.resolve_target()
-
     async def open(
         self, conversation: Conversation, before_switch: Callable[[], None] = lambda: None
     ) -> None:
@@ -159,32 +155,14 @@ class ChatScreen(ConversationScreen):
             self._transcript.cursor.position = Position(len(self._transcript.viewport.views) - 1)
             self._transcript.apply_scroll(lambda viewport: viewport.go_to(None))
 
-    async def send(self, text: str, attachments: Sequence[Attachment]) -> None:
-        await self.conversation.responder.send(text, attachments, self.composer.editing)
-
-    async def has_room_for(self, text: str, attachments: Sequence[Attachment]) -> bool:
-        """Return True if the prompt should be sent now.
-
-        The user is asked first if two things are true: the prompt will probably not fit in the context
-        window, and summarizing the chat would make enough room. If the user chooses to summarize, the result
-        is False. The prompt is then queued, and is sent after the summary.
-        """
-        conversation, target = self.conversation, self.target
-        if (
-            self.composer.editing
-            or conversation.why_unsupported(Capability.BRANCHES)
-            or not isinstance(target, Target)
-        ):
-            return True
-        if not needs_compaction_to_fit(conversation.branch(), text, attachments, target):
-            return True
+    async def ask_about_full_context(self) -> FullContextChoice:
         from claude_tui.ui.dialogs.context_full import ContextFullDialog
 
         answer = await show_dialog(self, ContextFullDialog())
         if answer == "compact":
             await self.start_summary()
-            self.queue_prompt(text)
-        return answer == "send"
+            return "wait"
+        return "send" if answer == "send" else "cancel"
 
     async def start_summary(self, focus: str = "") -> None:
         """Start to summarize the chat's older turns, and notify the user when the summary is finished.
@@ -308,7 +286,7 @@ class ChatScreen(ConversationScreen):
         """
         keymap = self.window.keymap
         if turn := next(iter(self.conversation.turns), None):
-            if self.conversation.queued is not None:
+            if self.sender.queued is not None:
                 hint = "Sends when this reply ends"
             else:
                 hint = f"{keymap.label('stop')} {self.conversation.responder.stop_verb}"

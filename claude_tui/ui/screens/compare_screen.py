@@ -1,17 +1,16 @@
 """The screen that compares the replies of several models."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from textual import events
 from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 
 from claude_tui.chat import compare
+from claude_tui.chat import events as chat_events
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.model_responder import cost_status
 from claude_tui.connections.targets import Target
-from claude_tui.errors import AppError
-from claude_tui.model.message import Attachment
 from claude_tui.model.session import Comparison, Thread
 from claude_tui.model.turn_outcome import TurnOutcome, label_best_panes
 from claude_tui.render.lines import Line, Span, clip_to_width, safe_spans, width_of
@@ -111,19 +110,6 @@ class CompareScreen(ConversationScreen):
         views = zip(self.panes, self.comparison.panes, strict=True)
         return next((view.transcript for view, pane in views if pane is thread), None)
 
-    async def get_attachment_target(self) -> Target:
-        """Return the model and connection whose limits apply when attachments are read.
-
-        This is the first model in the comparison that a request can be sent to. A model may be ruled out, for
-        example, by a rule on where the chat's requests must run. If every model is ruled out, raise the error
-        of the first one.
-        """
-        targets = await compare.resolve_pane_targets(self.conversation, self.comparison)
-        first = next((target for target in targets if isinstance(target, Target)), targets[0])
-        if isinstance(first, AppError):
-            raise first
-        return first
-
     def show_branches(self, *, keep_place: bool = False) -> None:
         for view, pane in zip(self.panes, self.comparison.panes, strict=True):
             view.transcript.show(self.conversation.branch(pane), None, keep_place=keep_place)
@@ -141,9 +127,10 @@ class CompareScreen(ConversationScreen):
         self.select_pane(pane_number)
         self.call_after_refresh(self.transcript.reveal_message, message_id, query)
 
-    async def send(self, text: str, attachments: Sequence[Attachment]) -> None:
-        await compare.send(self.conversation, self.comparison, text, attachments)
-        self.show_branches()
+    def show_event(self, event: chat_events.Event) -> None:
+        super().show_event(event)
+        if isinstance(event, chat_events.TurnStarted):
+            self.show_branches()
 
     async def reload_status(self) -> None:
         targets = await compare.resolve_pane_targets(self.conversation, self.comparison)
@@ -197,7 +184,7 @@ class CompareScreen(ConversationScreen):
     def _status_lines(self, width: int) -> list[Line]:
         keymap = self.window.keymap
         items = list(self._disclaimer_items)
-        if self.conversation.queued is not None:
+        if self.sender.queued is not None:
             items.append((0, [Span("Sends when the replies end")]))
         hints = {"pane": "pane", "winner": "winner", "diff": "diff", "zoom": "zoom"}
         hints["together"] = "together" if self.is_scroll_synced else "apart"

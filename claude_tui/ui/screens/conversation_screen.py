@@ -139,6 +139,8 @@ class ConversationScreen(PromptScreen, ShowsNotices):
             case events.Waiting():
                 if isinstance(event.reason, SignInOutput):
                     self._show_temporary_note(event.thread, event.reason.line)
+            case events.DraftAttachmentRead():
+                self.show_attachment_result(event)
             case events.BranchChanged():
                 self.show_branches(keep_place=True)
             case (

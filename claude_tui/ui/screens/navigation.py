@@ -32,9 +32,8 @@ class Navigation:
 
     def save_draft(self) -> None:
         """Save the unsent text and attachments of the input box. Call this when the program exits."""
-        if (
-            self.chat_screen.opened.is_set()
-        ):  # Until then, the saved draft has not been loaded into the input box.
+        # Until the screen has opened, the saved draft has not been loaded into the input box.
+        if self.chat_screen.opened.is_set():
             self.current_screen.conversation.save_draft(self.current_screen.composer.draft)
 
     async def show_new_chat(self, core: Core | None = None, prepared: Conversation | None = None) -> None:
@@ -66,10 +65,10 @@ class Navigation:
         self.switches_in_progress += 1
         self.switched_at = time.monotonic()
         try:
-            if old_screen.conversation.queued is not None:
-                old_screen.conversation.queue_prompt(None)
+            if old_screen.sender.queued is not None:
+                old_screen.sender.set_queued(None)
                 self.app.notify("The prompt that was waiting is not sent. It stays in that chat's draft.")
-            await old_screen.wait_until_sent()
+            await old_screen.sender.wait_until_sent()
             old_screen.save_draft()
             conversation = await open_conversation()
             await self.chat_screen.open(conversation, before_switch=old_screen.save_draft)

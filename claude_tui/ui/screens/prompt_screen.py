@@ -1,21 +1,20 @@
 """The base class for screens that have an input box for prompts."""
 
-import asyncio
 import re
 import time
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable
 
 from textual import events as textual_events
 from textual.screen import Screen
 from textual.timer import Timer
 
 from claude_tui.chat import draft_attachments, mcp_prompts
-from claude_tui.chat.conversation import Conversation, QueuedPrompt
+from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.draft_attachments import DraftAttachment
+from claude_tui.chat.draft_sender import DraftSender, FullContextChoice, TypedPrompt
+from claude_tui.chat.events import DraftAttachmentRead
 from claude_tui.connections.targets import Target
-from claude_tui.errors import AppError, StoreError, UsageError
-from claude_tui.model.message import Attachment
+from claude_tui.errors import StoreError, UsageError
 from claude_tui.store import Store
 from claude_tui.store.drafts import AttachmentSource
 from claude_tui.threads import in_thread
@@ -33,7 +32,7 @@ _SLOW_SEND_SECONDS = 0.5
 class PromptScreen(Screen[None]):
     """A screen with an input box for prompts.
 
-    The screen saves the draft, reads its attachments, and sends it or runs it as a slash command.
+    The screen saves the draft, and either runs it as a slash command or gives it to a `DraftSender`.
     """
 
     AUTO_FOCUS = "#prompt"
@@ -49,9 +48,7 @@ class PromptScreen(Screen[None]):
             lambda: window.keymap.available_commands(scope),
         )
         self.composer = Composer(window.keymap, window.key_clock, self.suggestions, self._load_prompt_history)
-        self._attachment_lock = asyncio.Lock()
-        self._send_lock = asyncio.Lock()
-        self._send_started_at = 0.0
+        self.sender = DraftSender(conversation, self.ask_about_full_context)
         self._draft_timer: Timer | None = None
 
     @property
@@ -59,22 +56,9 @@ class PromptScreen(Screen[None]):
         """The model and connection that the status line shows, or None if they are not known."""
         return None
 
-    async def get_attachment_target(self) -> Target:
-        """Return the model and connection whose limits, such as file size, apply to the attachments."""
-        raise NotImplementedError
-
-    async def send(self, text: str, attachments: Sequence[Attachment]) -> None:
-        """Add the prompt to the conversation, and request a reply from each model that the screen shows.
-
-        Raise `AppError` if the prompt cannot be sent."""
-        raise NotImplementedError
-
-    async def has_room_for(self, text: str, attachments: Sequence[Attachment]) -> bool:
-        """Return True if the prompt should be sent now, or False to leave it unsent in the input box.
-
-        By default this returns True. A subclass can override it to check that the prompt fits in the model's
-        context window."""
-        return True
+    async def ask_about_full_context(self) -> FullContextChoice:
+        """Ask the user what to do with a prompt that probably does not fit in the context window."""
+        return "send"
 
     def tick(self) -> None:
         """Redraw the parts of the screen that change with time, such as the seconds that a reply has run."""
@@ -102,6 +86,7 @@ class PromptScreen(Screen[None]):
         before_switch()
         draft = conversation.draft
         self.conversation = conversation
+        self.sender = DraftSender(conversation, self.ask_about_full_context)
         self.composer.load(draft.text, [DraftAttachment(source) for source in draft.sources])
         if edited:
             sources = draft.edited_sources
@@ -122,9 +107,10 @@ class PromptScreen(Screen[None]):
             return []
 
     def on_text_area_changed(self) -> None:
-        queued = self.conversation.queued
-        if queued and queued.text != self.composer.prompt.value and self.is_draft_owner:
-            self.conversation.queue_prompt(None)
+        if queued := self.sender.queued:
+            # A queued prompt stays in the input box. Editing its text cancels it, but adding a file does not.
+            current = self._typed_prompt(self.composer.prompt.value)
+            self.sender.set_queued(current if current.text == queued.text else None)
         if self._draft_timer is None:
             self._draft_timer = self.set_timer(_DRAFT_SAVE_DELAY_SECONDS, self.save_draft)
 
@@ -134,7 +120,7 @@ class PromptScreen(Screen[None]):
         Do nothing while the prompt is being sent, or if another screen with an input box covers this one.
         """
         self._draft_timer = None
-        if self.is_draft_owner and not self.is_sending:
+        if self.is_draft_owner and not self.sender.is_sending:
             self.conversation.save_draft(self.composer.draft)
 
     @property
@@ -160,20 +146,8 @@ class PromptScreen(Screen[None]):
         elif self._is_mcp_prompt(text):
             composer.prompt.value = composer.prompt.value.removeprefix(text)
             self.window.perform(ActionRequest("prompt", text.strip()[1:], text_to_restore=text))
-        elif self.is_sending or not (text.strip() or composer.attachments_to_send):
-            return
-        elif self.conversation.must_queue_prompt:
-            self.queue_prompt(text)
-        else:
-            try:
-                await self._send_draft(text)
-            finally:
-                self.save_draft()
-                self.tick()
-
-    def queue_prompt(self, text: str) -> None:
-        """Queue the prompt, so that it is sent once no reply is in progress."""
-        self.conversation.queue_prompt(QueuedPrompt(text, lambda: run_in_background(self, self.submit(text))))
+        elif (text.strip() or composer.attachments_to_send) and not self.sender.is_sending:
+            await self._send_draft(text)
 
     def _is_mcp_prompt(self, text: str) -> bool:
         return text.startswith("/") and mcp_prompts.find_server(self.conversation, text[1:]) is not None
@@ -198,98 +172,43 @@ class PromptScreen(Screen[None]):
         self.window.perform(ActionRequest(action.id, argument))
 
     @property
-    def is_sending(self) -> bool:
-        return self._send_lock.locked()
-
-    @property
     def is_sending_slowly(self) -> bool:
         """True if sending the prompt has taken long enough for the user to notice."""
-        return self.is_sending and time.monotonic() - self._send_started_at >= _SLOW_SEND_SECONDS
+        return self.sender.is_sending and time.monotonic() - self.sender.started_at >= _SLOW_SEND_SECONDS
 
-    async def wait_until_sent(self) -> None:
-        """If a prompt is being sent, wait until the sending has finished.
-
-        That prompt belongs to the current conversation, so call this before switching to another
-        conversation."""
-        async with self._send_lock:
-            pass
+    def _typed_prompt(self, text: str) -> TypedPrompt:
+        """Return `text` with the draft's attachments. A leading "//" is the way to send a "/" as text."""
+        unescaped = re.sub(r"^/(?=/[a-z])", "", text)
+        return TypedPrompt(unescaped, self.composer.attachments_to_send, self.composer.editing)
 
     async def _send_draft(self, text: str) -> None:
-        """Send `text` as a prompt, together with the draft's attachments. Then clear the input box.
+        """Send `text` with the draft's attachments, and then clear the input box.
 
-        If the user typed more text while the prompt was being sent, that text is kept in the input box."""
-        composer = self.composer
-        self._send_started_at = time.monotonic()
-        self.set_timer(_SLOW_SEND_SECONDS, self.tick)
-        async with self._send_lock:
-            attachments = await self.read_attachments()
-            if not await self.has_room_for(text, attachments):
-                return
-            await self.send(re.sub(r"^/(?=/[a-z])", "", text), attachments)
-            typed_since = composer.prompt.value.removeprefix(text)
-            composer.reset_draft()
-            composer.prompt.insert(typed_since)
-
-    async def read_attachments(self) -> list[Attachment]:
-        """Return the draft's attachments, with the current contents of their files.
-
-        Raise `AppError` if an attachment cannot be read.
+        Any text that the user typed while the prompt was being sent stays in the input box.
         """
-        chips = self.composer.attachments_to_send
-        if not chips:
-            return []
-        conversation = self.conversation
-        target = await self.get_attachment_target()
-        async with self._attachment_lock:
-            for chip in chips:
-                if chip in self.composer.attachments or chip.has_failed:
-                    await self._read_attachment(conversation, chip, target)
-        attachments: list[Attachment] = []
-        for chip in chips:
-            if chip in self.composer.attachments:
-                attachments += chip.attachments or ()
-        return await in_thread(lambda: draft_attachments.combine_attachments(attachments, target))
+        composer = self.composer
+        slow_send_timer = self.set_interval(_SLOW_SEND_SECONDS, self.tick)
+        try:
+            if await self.sender.send(self._typed_prompt(text)):
+                typed_since = composer.prompt.value.removeprefix(text)
+                composer.reset_draft()
+                composer.prompt.insert(typed_since)
+        finally:
+            slow_send_timer.stop()
+            self.save_draft()
+            self.tick()
 
     def on_composer_chips_added(self) -> None:
-        run_in_background(self, self._read_new_attachments())
+        for item in self.composer.attachments_to_send:
+            if item.is_unread:
+                run_in_background(self, self.sender.read_new_attachment(item))
 
-    async def _read_new_attachments(self) -> None:
-        """Read the attachments that were just added to the draft, and show any errors."""
-        async with self._attachment_lock:
-            while chip := next((chip for chip in self.composer.attachments_to_send if chip.is_unread), None):
-                conversation = self.conversation
-                target = None
-                with suppress(AppError):  # The attachment is read again once there is a connection.
-                    target = await self.get_attachment_target()
-                try:
-                    await self._read_attachment(conversation, chip, target)
-                except AppError as error:
-                    self.notify(str(error), severity="error")
-
-    async def _read_attachment(
-        self, conversation: Conversation, chip: DraftAttachment, target: Target | None
-    ) -> None:
-        """Read `chip`, one attachment of the unsent prompt, and show any new warnings about it.
-
-        If reading fails, raise `AppError`. The failed attachment normally remains in the draft, and the
-        prompt cannot be sent until the user removes it. There is one exception. If the attachment was never
-        read successfully and does not come from an `@` mention, it is removed at once."""
-        old_remarks = [attachment.change_notice for attachment in chip.attachments or ()]
-        try:
-            if not await draft_attachments.refresh_attachment(conversation, chip, target):
-                self.composer.remove_attachment(chip)
-        except AppError as error:
-            chip.has_failed = True
-            if chip.attachments is None and not chip.source.mention:
-                self.composer.remove_attachment(chip)
-                error.message = f"Not attached. {error.message}"
-            self.composer.set_attachments(self.composer.attachments)
-            raise
-        chip.has_failed = False
-        for attachment in chip.attachments or ():
-            if attachment.note and attachment.change_notice not in old_remarks:
-                self.notify(attachment.change_notice, severity="warning")
-        self.composer.set_attachments(draft_attachments.remove_duplicates(self.composer.attachments))
+    def show_attachment_result(self, event: DraftAttachmentRead) -> None:
+        """Update the list of attachments above the input box, after one of them has been read."""
+        for warning in event.warnings:
+            self.notify(warning, severity="warning")
+        kept = [item for item in self.composer.attachments if not item.is_removed]
+        self.composer.set_attachments(draft_attachments.remove_duplicates(kept))
 
     def attach(self, names: Iterable[str]) -> None:
         """Attach files, folders or globs to the draft. Relative paths start from the chat's folder."""

@@ -198,6 +198,7 @@ class Composer(Vertical):
         )
 
     def remove_attachment(self, attachment: DraftAttachment) -> None:
+        attachment.is_removed = True
         self.set_attachments([other for other in self.attachments if other is not attachment])
 
     def on_chips_removed(self, event: Chips.Removed) -> None:

@@ -12,7 +12,7 @@ from textual.containers import Horizontal
 from textual.screen import Screen
 
 from claude_tui.evals import continue_as_chat, storage
-from claude_tui.evals.eval_types import MAX_TARGETS, Case, Eval, ResultKey, Vote
+from claude_tui.evals.eval_types import Case, Eval, ResultKey, Vote
 from claude_tui.evals.report import result_labels
 from claude_tui.evals.report.scoreboard import Scoreboard
 from claude_tui.evals.runner.eval_run import reply_text
@@ -324,8 +324,6 @@ class VoteScreen(_SideBySideScreen):
     or its cost could reveal the model.
     """
 
-    BINDINGS = [(str(number + 1), f"vote({number})") for number in range(MAX_TARGETS)]
-
     def __init__(self, window: WindowState, evaluation: Eval, ballots: Sequence[tuple[int, int]]) -> None:
         super().__init__(window, evaluation)
         self._ballots = random.sample(ballots, len(ballots))
@@ -338,7 +336,7 @@ class VoteScreen(_SideBySideScreen):
 
     def get_key_hints(self) -> dict[str, str]:
         return {
-            f"1-{len(self.panes)}": "vote",
+            " ".join(f"replies_vote_{number + 1}" for number in range(len(self.panes))): "vote",
             "replies_tie": "tie",
             "replies_next_row": "skip",
             "replies_previous_row": "previous",
