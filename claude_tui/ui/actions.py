@@ -119,10 +119,10 @@ class Keymap:
         return spans[:-1]
 
     def footer(self, descriptions: Mapping[str, str], width: int) -> list[Line]:
-        """Return a bar of key hints, as one line that is cut to `width` columns.
+        """Return a one-line bar of keys and what they do, cut to `width` columns.
 
-        `descriptions` maps an action ID to its hint text. Several IDs, separated by spaces, can share one
-        hint. A word that is not an action ID is shown unchanged, as the name of a keyboard key.
+        `descriptions` maps action IDs to hint texts. To give several actions one hint, join their IDs with
+        spaces. A plain key name, such as "Enter", may take the place of an ID.
         """
         spans = []
         for ids, description in descriptions.items():
@@ -143,7 +143,7 @@ class Keymap:
         ]
 
     def bindings(self, *scopes: Scope) -> list[Binding]:
-        """Return Textual's key bindings for some parts of the app, such as "chat" or "transcript"."""
+        """Return the Textual bindings of the actions in `scopes` (parts of the app, such as "chat")."""
         return [
             self.binding(action)
             for action in self.actions.values()

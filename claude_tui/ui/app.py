@@ -75,8 +75,8 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
     ) -> None:
         """Create the app, with `conversation` as the first chat on screen.
 
-        `start` holds the options that each new chat begins with. `at`, if given, is a pair: an eval to open
-        at launch, and a flag that is true if the eval should also start running.
+        `start` holds the options that each new chat begins with. To open an eval at launch, pass
+        `at=(evaluation, should_run)`.
         """
         # By the NO_COLOR convention an empty value means unset, but Textual treats it as set.
         if os.environ.get("NO_COLOR") == "":
@@ -295,10 +295,10 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         self.commands[command.id] = self.window.keymap.actions[command.id] = command
 
     async def action_perform(self, action_id: str) -> None:
-        """Run the action that a key is bound to, and wait briefly before the next key is handled.
+        """Run an action for a key press, and briefly delay the next key in case the action opens a dialog.
 
-        The wait ends when the action finishes, or when a dialog that it opened has the focus. Without the
-        wait, the next key would go to the input box instead of the dialog.
+        Without the delay, that key would go to the input box instead of the dialog. The delay ends when the
+        action finishes or the dialog has the focus.
         """
         original_screen = self.screen
         has_finished = self._start_action(ActionRequest(action_id))
@@ -391,10 +391,10 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         timeout: float | None = None,
         markup: bool = False,
     ) -> None:
-        """Show a message to the user, as a toast or in the notice rows above the prompt.
+        """Show a message to the user, as a toast or above the input box.
 
-        The `markup` argument is ignored and the text is never parsed as markup, because messages quote
-        titles, file names and error responses.
+        `markup` is ignored. Messages quote titles, file names and error responses, whose square brackets must
+        not be read as markup.
         """
         sign = {"error": "✗ ", "warning": "! "}.get(severity, "")
         text = sign + printable(redact(message))

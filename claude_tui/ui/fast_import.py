@@ -20,7 +20,7 @@ _SKIPPED = {
 
 
 def import_textual_quickly() -> None:
-    """Import `textual.app` with empty placeholders for the modules that it does not need here."""
+    """Import `textual.app` faster, by temporarily replacing its unused dependencies with empty modules."""
     skipped = [name for name in _SKIPPED if name not in sys.modules]
     for name in skipped:
         sys.modules[name] = ModuleType(name)

@@ -29,7 +29,7 @@ _FAILS_WITHIN_SECONDS = 2
 async def read_picture(picture: Picture, blob: Callable[[str], bytes | None]) -> bytes:
     """Return the bytes of a picture. Raise `UsageError` if they are missing or are not an image.
 
-    `blob` is a function that returns the bytes of a stored file.
+    `blob` takes the hash of a stored attachment and returns its bytes.
     """
     data = await in_thread(lambda: picture.read_bytes(blob))
     if image_format(data) is None:
@@ -48,9 +48,9 @@ def safe_file_name(picture: Picture, data: bytes) -> str:
 
 
 async def open_picture(app: App[Any], picture: Picture, blob: Callable[[str], bytes | None]) -> None:
-    """Write a picture to a temporary file and open it in the system's viewer.
+    """Write a picture to a temporary file and open it in the system's viewer, or else show the file's path.
 
-    If there is no viewer, show the user the path of the file.
+    `blob` takes the hash of a stored attachment and returns its bytes.
     """
     data = await read_picture(picture, blob)
     path = await in_thread(lambda: write_new_file(_temporary_folder() / safe_file_name(picture, data), data))

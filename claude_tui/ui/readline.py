@@ -20,7 +20,7 @@ class TextEdit(NamedTuple):
 
 
 class Readline:
-    """Works out the edit for each shell-style editing action, and remembers the text that was last cut."""
+    """Implements shell-style text editing, such as cutting a word and pasting it back."""
 
     def __init__(self) -> None:
         self._cut_text = ""
@@ -30,9 +30,9 @@ class Readline:
     def edit_for_action(
         self, action: str, text: str, cursor: int, atomic_ranges: Sequence[tuple[int, int]]
     ) -> TextEdit | None:
-        """Return the edit that `action` makes to `text`, or None if the action is not a readline action.
+        """Return the edit for an action such as "cut_word_left", or None if the action is unknown.
 
-        `atomic_ranges` are ranges of the text that must be cut either completely or not at all.
+        `atomic_ranges` are (start, end) offsets of text that must be cut either completely or not at all.
         """
         if (target := _movement_target(action.removeprefix("cut_"), text, cursor)) is None:
             return self._other_edit(action, text, cursor, atomic_ranges)
@@ -49,7 +49,7 @@ class Readline:
         return TextEdit(start, end)
 
     def remember_cut(self, text: str) -> None:
-        """Store `text` as the last cut, so that the yank action pastes it."""
+        """Remember `text` as the most recently cut text, which the "yank" (paste) action inserts."""
         self._cut_text = text
         self._state_after_cut = None
 
@@ -76,7 +76,7 @@ class Readline:
 
 
 def _movement_target(movement: str, text: str, cursor: int) -> int | None:
-    """Return the offset that a movement takes the cursor to, or None if the movement is unknown."""
+    """Return the cursor's offset after a movement such as "word_left", or None for an unknown movement."""
     line_start = text.rfind("\n", 0, cursor) + 1
     line_end = (text + "\n").find("\n", cursor)
     match movement:

@@ -102,7 +102,7 @@ def _keys_for_character(token: Character) -> list[events.Key]:
 
 
 def _keys_for_sequence(sequence: str) -> list[events.Key]:
-    """Return the key events that Textual's table of traditional terminal sequences has for `sequence`."""
+    """Return the key events for a traditional escape sequence, such as ESC[A for the Up key."""
     default_character = sequence if len(sequence) == 1 else None
     return [
         events.Key(name, character or default_character)

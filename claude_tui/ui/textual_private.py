@@ -91,7 +91,7 @@ class AppWithOwnFrames(AppWithOwnCrashReport, inherit_bindings=False):
         super()._check_resize()
 
     def repaint(self) -> None:
-        """Redraw the whole screen, without relying on what the terminal is thought to show."""
+        """Redraw every cell of the screen, including those that seem unchanged since the last frame."""
         if self.terminal_screen:
             self.terminal_screen.invalidate()
         self.screen.refresh()
@@ -99,9 +99,9 @@ class AppWithOwnFrames(AppWithOwnCrashReport, inherit_bindings=False):
 
 @dataclass
 class _DiffUpdate(CompositorUpdate):
-    """A screen update that contains only the cells that changed.
+    """A screen update that writes only the cells that changed.
 
-    The changes are computed only if Textual really writes the update.
+    The comparison with the previous frame is put off until the write, because Textual may skip the update.
     """
 
     terminal: frame_diff.TerminalScreen
@@ -132,10 +132,10 @@ def _patches(update: LayoutUpdate | ChopsUpdate) -> Iterator[frame_diff.Patch]:
 
 
 def write_rows_directly(widget: Widget, rows: Iterable[tuple[int, Strip]]) -> bool:
-    """Write rows of a widget straight to the terminal, and return True if that was possible.
+    """Write rows of a widget straight to the terminal, as (row number, content) pairs.
 
-    This skips Textual's compositor, because running the compositor takes longer than drawing the rows.
-    Nothing is written if, for example, another widget covers this one.
+    This is faster than Textual's normal screen update. Return False and write nothing if it is not possible,
+    for example because another widget covers this one.
     """
     app, screen = widget.app, widget.screen
     if not isinstance(app, AppWithOwnFrames) or not app.terminal_screen or app.is_headless:
@@ -187,10 +187,10 @@ def lay_out_screens_at_current_size() -> None:
 
 
 def set_up_driver(listen: Callable[[int, Callable[[], bool]], Iterator[Message]]) -> type[Driver] | None:
-    """Set up Textual's terminal driver so that its output never blocks, and return the driver class.
+    """Make Textual's terminal output non-blocking, and return the driver class to give to `App`.
 
-    On POSIX, the driver reads input with `listen`. On Windows, the result is None, which makes Textual use
-    its default driver.
+    On POSIX, that driver reads input by calling `listen(file_descriptor, should_stop)`. On Windows, return
+    None, which selects Textual's default driver.
     """
     if sys.platform == "win32":
         from textual.drivers import windows_driver
@@ -240,9 +240,9 @@ class _FrameWriter:
         self._writer = BackgroundWriter(self._on_drained)
 
     def drops_frame(self, catch_up: Callable[[], None]) -> bool:
-        """Return True if a frame should be skipped because the terminal is too far behind.
+        """Return True if a frame should be skipped because too much output is still waiting to be written.
 
-        In that case, `catch_up` is called when the terminal has read all the pending output.
+        In that case, `catch_up` is called when the terminal has read all of that output.
         """
         if self._writer.backlog <= _MAX_BACKLOG_CHARACTERS:
             return False
@@ -284,7 +284,10 @@ def functional_key(code: str) -> str:
 
 
 def keys_for_sequence(sequence: str) -> list[tuple[str, str]]:
-    """Return the keys that a traditional terminal sequence stands for, as (name, typed text) pairs."""
+    """Return the keys that an escape sequence stands for, as (key name, typed text) pairs.
+
+    For example, ESC[A gives `[("up", "")]`.
+    """
     entry = ANSI_SEQUENCES_KEYS.get(sequence)
     if isinstance(entry, str):
         return [(key_name(entry), entry)]

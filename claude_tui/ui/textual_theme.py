@@ -11,7 +11,7 @@ from claude_tui.render.palette import Palette
 
 
 class _ThemeWithPalette(TextualTheme):
-    """A Textual theme that also carries the palette used to paint styled lines."""
+    """A Textual theme that also holds the colors for the widgets that this app draws itself."""
 
     palette: Palette
 

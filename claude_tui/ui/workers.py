@@ -19,7 +19,7 @@ def run_in_background(node: DOMNode, work: Coroutine[Any, Any, object]) -> None:
 
 
 def run_exclusively(node: DOMNode, group: str, work: Callable[[], Awaitable[object]]) -> None:
-    """Run `work` in the background, after cancelling the node's earlier work in the same `group`.
+    """Run `work` in the background, after cancelling any work that `node` started with the same `group` name.
 
     If the work raises `AppError`, the error is shown to the user.
     """

@@ -58,7 +58,7 @@ async def change_budget(context: ChatContext) -> None:
 
 
 async def catch_up(context: ChatContext) -> None:
-    """Fetch the new events of this chat's agent session from the platform."""
+    """Fetch what this chat's remote agent has done since the chat was last updated."""
     link = context.conversation.session.agent
     if not link or not link.is_on_the_platform:
         raise UsageError("This chat has no agent's session to catch up with.", "/agent starts or opens one.")
@@ -68,9 +68,8 @@ async def catch_up(context: ChatContext) -> None:
 async def save_outputs(context: AnyContext) -> bool:
     """Let the user download the agent's output files to the working directory.
 
-    The dialog also lets the user choose to save the text of the agent's reply instead. If the user chooses
-    that, or if there are no files, return False. The caller should then save the reply. Otherwise return
-    True.
+    Return False if the caller should save the text of the agent's reply instead. That is the case if there
+    are no files, or if the user asks for the text.
     """
     await _import_agent_modules()
     from claude_tui.agents import manage_session

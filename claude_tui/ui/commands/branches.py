@@ -63,9 +63,8 @@ async def _switch_branch(context: AnyContext, step: int) -> None:
 async def toggle_excluded(context: AnyContext) -> None:
     """Let the user exclude a message or an attachment from future requests, or include it again.
 
-    The user chooses from a list of messages and their attachments. If the chat transcript has the keyboard
-    focus, only the message under the cursor is listed. Otherwise the latest messages of the current branch
-    are listed.
+    The user picks from the latest messages. If the transcript has the focus, only the message under the
+    cursor and its attachments are listed.
     """
     conversation = context.conversation
     selected_message = context.get_selected_message()

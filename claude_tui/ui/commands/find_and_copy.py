@@ -92,11 +92,10 @@ def toggle_source(context: AnyContext) -> None:
 
 
 async def open_picture(context: AnyContext) -> None:
-    """Open a picture in the system's image viewer.
+    """Open the chat's last picture in the system's image viewer.
 
-    If the transcript has the focus, open the picture under the cursor. If the cursor is not on a picture,
-    open the last picture of the message that the cursor is in. If the transcript does not have the focus,
-    open the last picture of the chat.
+    If the transcript has the focus, open the picture under the cursor instead, or else the last picture of
+    the message under the cursor.
     """
     transcript = context.screen.transcript
     views = [transcript.cursor.view] if context.acts_on_cursor else transcript.viewport.views

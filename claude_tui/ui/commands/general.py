@@ -99,7 +99,7 @@ async def choose_theme(context: AnyContext) -> None:
 
 
 def _load_all_themes(folder: Path) -> tuple[dict[str, Theme], dict[str, AppError]]:
-    """Return the themes that could be loaded and the errors of those that could not, both by theme name."""
+    """Load every theme, and return two dictionaries: `{name: theme}` and, for failures, `{name: error}`."""
     valid_themes, errors = {}, {}
     for name in themes.find_theme_files(folder):
         try:

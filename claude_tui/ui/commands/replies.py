@@ -71,7 +71,7 @@ async def retry_without_rejected_parts(context: ChatContext) -> None:
 
 
 async def accept_suggested_fix(context: ChatContext) -> None:
-    """Apply the fix that is suggested above the input box, if there is one."""
+    """Apply the fix that the app suggests above the input box, if any, such as summarizing the chat."""
     fix = context.screen.current_fix
     if not fix:
         return

@@ -24,19 +24,15 @@ _NEW_CONNECTION = "+"  # The value of the picker entry that adds a connection.
 
 
 def _make_lift_confirmation(context: AnyContext) -> chat_options.Confirm:
-    """Return a callback that asks the user to confirm the removal of a restriction from the chat.
-
-    A restriction is a geography (where requests may be processed) or a guardrail (a content filter).
-    """
+    """Return a callback that asks the user to confirm removing the chat's region limit or content filter."""
     return lambda question: confirm(context.app, "Lift a restriction?", question, "Lift it for this chat")
 
 
 async def _apply_changes(context: ChatContext, changes: Layer, geo: str | None = None) -> bool:
-    """Apply `changes` to the chat's settings, show any warnings, and return True.
+    """Apply `changes` to the chat's settings, and show any warnings. Return False if the user cancels.
 
-    `geo` is the geography (where requests must run, such as `eu`) that the user chose, if any. If the change
-    would remove the chat's required geography or guardrail, ask the user first. If the user declines, change
-    nothing and return False.
+    The user is asked to confirm only if the chat would lose its region limit or its content filter. `geo` is
+    the area that the user chose for requests to run in, such as "eu", if any.
     """
     proposal = await chat_options.change_options(
         context.conversation, changes, _make_lift_confirmation(context), geo

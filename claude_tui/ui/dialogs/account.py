@@ -79,10 +79,9 @@ async def manage_files(node: DOMNode, core: Core, chat_settings: ChatSettings) -
 
 
 async def manage_skills(node: DOMNode, core: Core, chat_settings: ChatSettings, folder: str = "") -> None:
-    """Show the dialogs that let the user add a skill.
+    """Let the user upload a skill from a folder, or add an already uploaded skill to the Tools panel.
 
-    If `folder` is given, ask for confirmation and upload the skill in it. Otherwise, list the workspace's
-    skills. The user can then add one of them to the Tools panel, or name a folder to upload.
+    If `folder` is given, skip the list of uploaded skills and offer to upload the skill in that folder.
     """
     service = await core.connections.service_client(chat_settings)
     settings_file = core.settings_file

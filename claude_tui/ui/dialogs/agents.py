@@ -37,11 +37,11 @@ _NOT_CHOSEN = "choose"  # Shown in place of an environment until the user select
 async def choose_agent_or_session(
     node: DOMNode, new_chat: Conversation, name: str
 ) -> SessionChoices | AgentSession | None:
-    """Let the user choose an agent, create an agent, or open an existing agent session.
+    """Let the user choose or create an agent, and return the settings for a new session with it.
 
-    For an agent, return the settings for a new session with it. For an existing session, return that session.
-    If the user cancels, return None. If `name` is not empty, use the agent with that name instead of asking
-    the user to choose."""
+    If the user picks an existing agent session instead, return that session. Return None if the user cancels.
+    A non-empty `name` selects that agent without showing the list.
+    """
     service = await new_chat.service_client()
     agents = await agent_definitions.list_agents(service)
     entries = [
@@ -111,7 +111,7 @@ async def _ask_for_session_settings(
 
 
 class SessionDialog(Dialog[SessionChoices]):
-    """The form for a new agent session: its budget, sandbox environment, vaults and memory stores."""
+    """The form for a new agent session: its budget, sandbox, credential vaults and memory stores."""
 
     AUTO_FOCUS = "Input"
     BINDINGS = [("enter,ctrl+s", "start")]

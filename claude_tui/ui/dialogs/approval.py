@@ -30,8 +30,8 @@ class ApprovalDialog(Reader):
     ) -> None:
         """Create the dialog for a tool call whose `arguments` are given as JSON text.
 
-        If `caution` is given, it is shown as a warning, and the "For this chat" button is left out. The user
-        can then allow only this one call. If `can_wait` is True, the user may also postpone the decision.
+        With `caution`, the dialog shows that warning, and the user can allow only this one call, not the tool
+        for the whole chat. `can_wait` adds a button that postpones the decision.
         """
         labels = {"once": "Once (Ctrl+Y)", "chat": "For this chat (F2)", "deny": "Deny (Ctrl+N)"}
         if caution:

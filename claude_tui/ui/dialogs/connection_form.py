@@ -162,7 +162,7 @@ class ConnectionDialog(Dialog[str]):
     # Reading the form
 
     def _list_applicable_fields(self) -> set[Field[Any]]:
-        """Return the settings that apply to the chosen platform, sign-in method and key source."""
+        """Return the settings that apply to the chosen platform, sign-in method and source of the API key."""
         auth = self.auth.value
         applicable = {
             *PLATFORMS[self.platform.value].form_fields,
@@ -185,11 +185,10 @@ class ConnectionDialog(Dialog[str]):
         return self.auth.value == "key" and self.key_source.value in ("keyring", _THIS_RUN)
 
     def _get_preserved_values(self, name: str) -> Layer:
-        """Return the values of the saved profile `name` that this form must leave unchanged.
+        """Return the settings of the saved profile `name` that the form did not show, so saving keeps them.
 
-        These are the settings that the form did not show. If the platform has changed, only the CA file, the
-        proxy and the chat options are kept. The chat option that says where requests must run is then dropped
-        too.
+        If the user has changed the platform, return only the CA file, the proxy and the chat options other
+        than `geo` (where requests must run).
         """
         saved = (
             self._connections.settings.profiles.get(name, EMPTY_LAYER)

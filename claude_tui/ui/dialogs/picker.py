@@ -31,9 +31,10 @@ class Entry(NamedTuple):
 
 
 def rank_match(typed: str, entry: Entry) -> int | None:
-    """Return how well the typed text matches the entry, from 0 (an exact match) to 3 (scattered letters).
+    """Return how well the typed text matches the entry (lower is better), or None if it does not match.
 
-    Whole words may be typed in any order, but scattered letters must be in order. Return None for no match.
+    For "Claude Opus": "claude opus" is 0 (exact), "cla" is 1 (prefix), "opus claude" is 2 (words in any
+    order), and "cops" is 3 (letters in order).
     """
     query = typed.lower().strip()
     label, value = entry.label.lower(), entry.value.lower()
@@ -120,10 +121,10 @@ class Picker(Dialog[str]):
             self._fill_list()
 
     def _fill_list(self, keep_highlight: bool = False) -> None:
-        """Show the entries that match the typed text. The best matches come first, and disabled entries last.
+        """Show the entries that match the typed text, best match first and disabled entries last.
 
-        If `keep_highlight` is true or nothing is typed, highlight the entry that has the picker's current
-        value. Otherwise highlight the best match.
+        The best match is highlighted. If nothing is typed or `keep_highlight` is true, the entry whose value
+        is `self._current_value` is highlighted instead.
         """
         self._filter_text = self._input.value
         typed = self._filter_text.strip()

@@ -220,11 +220,11 @@ class SettingsDialog(Dialog[Decision]):
         )
 
     def _read_changes(self) -> tuple[Layer, str | None]:
-        """Return a pair: the settings that the user has changed, and the newly chosen geography.
+        """Return the settings that the user changed, and the newly chosen area for requests to run in.
 
-        A geography says where requests must run, such as `eu`. The second item is None if the user has not
-        chosen a new geography. If a value is invalid, show the error under that value's row in the form, and
-        raise `UsageError`."""
+        The area is a name such as "eu", or None if unchanged. If a value is invalid, show the error under its
+        row and raise `UsageError`.
+        """
         current = self._read_custom_controls()
         changes = current.only(
             *(setting for setting in current if current[setting] != self._initial_custom_values[setting])

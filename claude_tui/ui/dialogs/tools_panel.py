@@ -58,7 +58,8 @@ class ToolsPanel(VerticalScroll, can_focus=False):
     def show_unsupported(self, reasons: Mapping[str, str | None], tool_support: ToolSupport) -> None:
         """Mark the tools that the chosen model or platform does not support, and show why.
 
-        `reasons` maps the name of each tool to the explanation, or to None if the tool is supported.
+        `reasons` maps each tool's name to the explanation, or to None if the tool is supported.
+        `tool_support` describes that model and platform.
         """
         self._unsupported_reasons = reasons
         self._tool_support = tool_support

@@ -128,13 +128,12 @@ class ChatScreen(ConversationScreen):
     async def open(
         self, conversation: Conversation, before_switch: Callable[[], None] = lambda: None
     ) -> None:
-        """Switch this screen to the conversation, and show its messages and its draft.
+        """Switch this screen to the conversation, and show its messages and its unsent text.
 
-        The data for the status line is loaded before the switch. Otherwise the status line would briefly show
-        the previous chat's geography (where its requests run). `before_switch` is called immediately before
-        the switch.
+        `before_switch` is called immediately before the switch.
         """
         self.workers.cancel_group(self, "status")
+        # Load this first, or the status line would briefly show where the previous chat's requests run.
         status = await self._load_status(conversation)
         await self.load_draft(conversation, before_switch)
         self.target, self._recent_sessions = status
@@ -189,11 +188,10 @@ class ChatScreen(ConversationScreen):
     async def _load_status(
         self, conversation: Conversation
     ) -> tuple[Target | AppError, list[Session] | None]:
-        """Load the data for the status line and the sidebar. The work runs on a thread.
+        """Return the chat's model and connection for the status line, and recent sessions for the sidebar.
 
-        Return a pair. The first part is the chat's target (its model and connection), or an error if the
-        target cannot be determined. The second part is the list of recent sessions. It is None if the sidebar
-        is hidden or the database cannot be read.
+        The first item is an error if the model or connection cannot be determined. The second is None if the
+        sidebar is hidden or the database cannot be read. The loading runs on a worker thread.
         """
         core = conversation.core
         chat_settings = conversation.chat_settings()

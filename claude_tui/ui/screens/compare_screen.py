@@ -196,10 +196,9 @@ class CompareScreen(ConversationScreen):
 
 
 def _describe_target(target: Target) -> str:
-    """Return one line that describes `target` to the user.
+    """Return one line that names a model, its connection and where its credential comes from.
 
-    The line names the model, the connection and the source of the credential. It also shows any geography
-    (where requests must run) and any guardrail (a content filter).
+    The line also mentions any region limit or content filter.
     """
     geo = f"geo {target.route.geo}" if target.route.geo else None
     guardrail = "guardrail" if target.restrictions.guardrail else None

@@ -62,9 +62,9 @@ class ConversationScreen(PromptScreen, ShowsNotices):
 
     @property
     def thread(self) -> Thread:
-        """The chat branch that keys and commands act on.
+        """The sequence of messages, with its settings, that keys and commands act on.
 
-        In a side-by-side comparison of models, this is the branch in the selected column.
+        A side-by-side comparison of models has one sequence per column, and this is the selected one.
         """
         raise NotImplementedError
 
@@ -77,7 +77,7 @@ class ConversationScreen(PromptScreen, ShowsNotices):
         raise NotImplementedError
 
     def find_transcript(self, thread: Thread) -> Transcript | None:
-        """Return the widget that shows the thread's messages, or None if this screen does not show them."""
+        """Return the widget that shows `thread` (a sequence of messages), or None if it is not on screen."""
         raise NotImplementedError
 
     def show_branches(self, *, keep_place: bool = False) -> None:
@@ -182,7 +182,7 @@ class ConversationScreen(PromptScreen, ShowsNotices):
                 self.show_branches(keep_place=True)
 
     def _show_temporary_note(self, thread: Thread, line: str) -> None:
-        """Show a line of text under the thread's last message, without saving it."""
+        """Show a line of sign-in output in the last message of `thread`. The line is not saved."""
         transcript = self.find_transcript(thread)
         if transcript and transcript.viewport.views:
             view = transcript.viewport.views[-1]

@@ -37,15 +37,18 @@ class Navigation:
             self.current_screen.conversation.save_draft(self.current_screen.composer.draft)
 
     async def show_new_chat(self, core: Core | None = None, prepared: Conversation | None = None) -> None:
-        """Switch to a new, empty chat.
+        """Switch to a new, empty chat, or to `prepared` if the caller has already created one.
 
-        Pass `prepared` to use a conversation that is already set up. Pass `core` to create the chat with
-        settings and connections other than the app's own. The demo mode passes `core`.
+        Pass `core` to use settings and connections other than the app's own, as the demo mode does.
         """
         await self._switch(lambda: self.window.chats.new(core, prepared))
 
     async def show_session(self, session_id: str, at_message: str | None = None) -> None:
-        """Switch to a saved session. If `at_message` is a message ID, show the branch that contains it."""
+        """Switch to a saved session.
+
+        Edits and retries give a chat several versions. If `at_message` is a message ID, show the version that
+        contains that message.
+        """
         await self._switch(lambda: self.window.chats.get(session_id, at_message))
 
     async def reopen_current_session(self) -> None:

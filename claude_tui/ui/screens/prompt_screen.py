@@ -30,10 +30,7 @@ _SLOW_SEND_SECONDS = 0.5
 
 
 class PromptScreen(Screen[None]):
-    """A screen with an input box for prompts.
-
-    The screen saves the draft, and either runs it as a slash command or gives it to a `DraftSender`.
-    """
+    """A screen with an input box. It saves unsent text, runs slash commands and sends prompts."""
 
     AUTO_FOCUS = "#prompt"
 
@@ -69,10 +66,10 @@ class PromptScreen(Screen[None]):
     async def load_draft(
         self, conversation: Conversation, before_switch: Callable[[], None] = lambda: None
     ) -> None:
-        """Make `conversation` this screen's current conversation, and load its draft into the input box.
+        """Switch this screen to `conversation`, and load its unsent text and attachments into the input box.
 
-        There is no `await` between these two steps, so a key press cannot be handled between them.
-        `before_switch` is called immediately before the first step."""
+        `before_switch` is called immediately before the switch.
+        """
         edited_id = conversation.draft.editing
         edited = None
         if edited_id and edited_id in conversation.tree:
@@ -83,6 +80,7 @@ class PromptScreen(Screen[None]):
             sent_chips = [
                 DraftAttachment.from_sent_attachment(attachment, edited.text) for attachment in attachments
             ]
+        # Do not `await` below: no key may be handled between switching the chat and loading its text.
         before_switch()
         draft = conversation.draft
         self.conversation = conversation
@@ -177,7 +175,10 @@ class PromptScreen(Screen[None]):
         return self.sender.is_sending and time.monotonic() - self.sender.started_at >= _SLOW_SEND_SECONDS
 
     def _typed_prompt(self, text: str) -> TypedPrompt:
-        """Return `text` with the draft's attachments. A leading "//" is the way to send a "/" as text."""
+        """Bundle `text` with the input box's attachments, ready to send.
+
+        A leading "//" escapes a slash command: "//help" is sent as the text "/help".
+        """
         unescaped = re.sub(r"^/(?=/[a-z])", "", text)
         return TypedPrompt(unescaped, self.composer.attachments_to_send, self.composer.editing)
 

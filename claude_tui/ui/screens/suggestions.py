@@ -54,10 +54,9 @@ class Suggestions:
             self._finder.close()
 
     def can_attach_mentions(self, draft: str) -> bool:
-        """Return True if an `@` mention in `draft` (the unsent text in the input box) should attach a file.
+        """Return True if `@name` in the unsent text `draft` should attach a file.
 
-        If `draft` starts with a slash command, return False. The same applies to the command for an MCP
-        prompt.
+        It should not if the text starts with a slash command, including one that inserts an MCP prompt.
         """
         first_word = draft[:200].partition(" ")[0]
         if any(action.slash == first_word for action in self._get_actions()):
@@ -133,12 +132,10 @@ class Suggestions:
         return [*completions, Completion("", note)]
 
     def _get_finder(self, folder: Path, *, is_new: bool) -> "FileFinder":
-        """Return the file finder for the folder.
+        """Return the object that searches `folder` for file names, and start its file listing if needed.
 
-        Start listing the folder's files if they have not been listed yet. List them again if `is_new` is set,
-        which means that the user has just begun a new `@` mention.
-
-        This does blocking I/O, so call it off the event loop.
+        `is_new` (the user has just begun an `@` mention) forces a fresh listing. This does blocking I/O, so
+        call it off the event loop.
         """
         from claude_tui.project.fuzzy_finder import FileFinder
 
@@ -150,15 +147,11 @@ class Suggestions:
         return self._finder
 
     def _suggest_servers(self, typed: str, kind: str, *, has_matches: bool) -> list[Completion]:
-        """Return completion entries about MCP servers. Also start the servers that are needed.
+        """Start the MCP servers that the chat enables or `typed` names, and return menu entries for servers.
 
-        A server is needed if the chat has enabled it. It is also needed if `typed` names it, as in "@docs:".
-
-        `kind` is "prompts" or "resources". `has_matches` says whether the caller found any items of that kind
-        for `typed`.
-
-        There are two sorts of entry. One completes the name of a server that is not ready yet. The other
-        shows the status of the server that `typed` names, and is included only if `has_matches` is false.
+        For "@do", an entry completes the name to "@docs:" if that server is not ready yet. For "@docs:x", an
+        entry shows the server's status, such as "Starting docs…", unless the caller already `has_matches`.
+        `kind` is what is being searched for: "prompts" or "resources".
         """
         conversation = self._get_conversation()
         trigger, query = typed[0], typed[1:]

@@ -33,10 +33,9 @@ class Chips(Canvas):
         self._folder = Path()
 
     def show(self, attachments: list[DraftAttachment], folder: Path) -> None:
-        """Display the attachments. An `@name` in the prompt is displayed only once it is known to be a file.
+        """List the attachments, except `@name` mentions that are not yet known to name a real file.
 
-        `folder` is the chat's folder. If an attachment was added from a different folder, its row also shows
-        that other folder.
+        An attachment that was added from a folder other than `folder` (the chat's own) also shows its folder.
         """
         self._folder = folder
         self._attachments = [attachment for attachment in attachments if not attachment.is_tentative]

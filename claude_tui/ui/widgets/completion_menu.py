@@ -71,10 +71,10 @@ class Menu(Canvas):
         )
 
     def show(self, entries: list[Completion], *, keep_place: bool = False) -> None:
-        """Display `entries`. If `keep_place` is true, the entry that the user moved to is still highlighted.
+        """Display `entries`. If `keep_place` is true, keep the highlight on the entry that the user moved to.
 
-        While the menu is open, it can grow but it never shrinks. The reason is that each change of its height
-        makes Textual lay out the whole screen again.
+        An open menu never shrinks, because each change of height makes Textual lay out the whole screen
+        again.
         """
         chosen = self.highlighted_entry if keep_place and self._has_moved else None
         self.entries = entries

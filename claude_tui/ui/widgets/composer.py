@@ -43,10 +43,10 @@ class Suggester(Protocol):
         """Wait briefly for completions that are still loading. Return False if none are loading."""
 
     def can_attach_mentions(self, draft: str) -> bool:
-        """Return True if an `@` mention in the text `draft` should attach a file.
+        """Return True if `@name` in the unsent text `draft` should attach a file.
 
-        If the text starts with a slash command, return False. In a command, `@` only starts the completion of
-        a path."""
+        It should not in a slash command, where `@` only helps to complete a path.
+        """
 
 
 class Composer(Vertical):
@@ -205,9 +205,9 @@ class Composer(Vertical):
         self.remove_attachment(event.chip)
 
     def _belongs_to_hidden_draft(self, attachment: DraftAttachment) -> bool:
-        """Return True if the attachment's `@` mention is in the hidden draft.
+        """Return True if the attachment's `@` mention is in text that is temporarily set aside.
 
-        The draft is hidden while the prompt box shows an earlier prompt from the history.
+        The user's unsent text is set aside while the prompt box shows an earlier prompt from the history.
         """
         mention = attachment.source.mention
         return bool(self._steps_back and mention) and has_mention(self._history[0], mention)
@@ -235,9 +235,9 @@ class Composer(Vertical):
     def _track_cursor(self) -> Word | None:
         """Return the slash command or `@` mention that is being typed at the cursor, or None.
 
-        If the cursor has just left an `@` mention, add the mention as a possible attachment. A later check
-        looks for the file or other item that the mention names. If the item exists, it becomes a real
-        attachment."""
+        If the cursor has just left an `@` mention, also add it as a tentative attachment. It is confirmed
+        later, if the item that it names exists.
+        """
         prompt = self.prompt
         finished_mention = self._mention_tracker.follow_cursor(prompt.document.lines, prompt.cursor_location)
         if finished_mention and finished_mention != "@" and self._suggester.can_attach_mentions(prompt.text):
@@ -354,8 +354,8 @@ class Composer(Vertical):
     def _accept_completion(self, chosen: Completion, word: Word, key: str) -> bool:
         """Replace `word` with the chosen completion. If the completion names a file, attach that file.
 
-        `key` is "tab" or "enter". Return True if the key has no further effect. Return False if Enter should
-        also send the prompt or run the command.
+        `key` is the key that chose it: "tab" or "enter". Return False if that Enter should also send the
+        prompt or run the command, and True otherwise.
         """
 
         def replace_word(text: str) -> None:

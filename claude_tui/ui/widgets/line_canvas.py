@@ -25,7 +25,7 @@ def rich_text(spans: Sequence[Span], palette: Palette) -> Text:
 def align_left_and_right(left: Sequence[Span], right: Sequence[Span], width: int, fill: str = "") -> Line:
     """Return a line with `left` at its left edge and `right` at its right edge.
 
-    If `width` is too small for the two together, the line holds only `left`.
+    If both do not fit in `width`, `right` is left out. `fill` names the style of the line's background.
     """
     gap = width - width_of(left) - width_of(right)
     if gap < 2:

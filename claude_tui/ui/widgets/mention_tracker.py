@@ -56,10 +56,9 @@ class MentionTracker:
         self._is_tracking = True
 
     def resume_if_known(self, word: Word | None, existing_mentions: Iterable[str]) -> None:
-        """If `word` is an `@` mention that was seen before, start tracking it again.
+        """Track `word` again if the user has returned to an earlier `@` mention.
 
-        A word counts as seen before in two cases. It starts at the same position as the last tracked mention,
-        or its text begins with one of `existing_mentions`.
+        That is so if it starts where the last tracked mention did, or begins with one of `existing_mentions`.
         """
         if word and (
             word.start == self._start or any(word.text.startswith(mention) for mention in existing_mentions)

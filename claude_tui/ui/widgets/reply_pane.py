@@ -9,7 +9,10 @@ from claude_tui.ui.widgets.transcript import Transcript
 
 
 class ReplyPane(Vertical):
-    """A transcript between a heading and a footer. Subclasses supply the lines of the heading and footer."""
+    """One column of a side-by-side view: a model's messages, between a heading and a footer.
+
+    Subclasses supply the lines of the heading and the footer.
+    """
 
     def __init__(self, number: int, transcript: Transcript) -> None:
         super().__init__()

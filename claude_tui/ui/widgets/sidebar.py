@@ -37,7 +37,7 @@ class Sidebar(OptionList):
         self._last_shown: object = None
 
     def render_line(self, y: int) -> Strip:
-        """Draw one row. For a blank row this is much faster than `OptionList`, which looks up its style."""
+        """Draw one row. Blank rows bypass the base class, which does a slow style lookup for each."""
         if self.scroll_offset.y + y >= self.option_count:  # Each option is one row.
             return Strip.blank(self.size.width, self.visual_style.rich_style)
         return super().render_line(y)

@@ -24,9 +24,9 @@ RankedSpans = tuple[int, Sequence[Span]]
 
 
 def format_status_item(item: StatusItem) -> RankedSpans:
-    """Return a pair for an item of the status line: its rank and its styled text.
+    """Return `(rank, styled text)` for one item of the status line. A higher rank is less important.
 
-    A higher rank means a less important item. The text includes the item's gauge, if it has one.
+    If the item has a `gauge` (a fraction from 0 to 1), the text includes a small progress bar.
     """
     if item.gauge is None:
         return item.rank, [*safe_spans(item.text, item.style)]
@@ -72,7 +72,7 @@ def status_line(items: Sequence[RankedSpans], hints: str, width: int) -> Line:
 
 
 def activity_spans(turn: ActiveTurn) -> list[Span]:
-    """Return styled text that says what a running turn is doing, and how long it has been running."""
+    """Return styled text that says what is happening in an unfinished reply, and the seconds so far."""
     seconds = time.monotonic() - turn.started_at
     elapsed = [Span(f" · {seconds:.0f} s", "muted")] if seconds >= 2 else []
     return [Span("● ", "marker"), *safe_spans(one_line(turn.activity)), *elapsed]

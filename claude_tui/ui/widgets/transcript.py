@@ -51,10 +51,7 @@ class Transcript(Canvas, can_focus=True):
 
     @dataclass
     class Clicked(Event):
-        """Posted when the user clicks text that has an action.
-
-        The transcript's keyboard cursor has already moved to the clicked place.
-        """
+        """Posted when the user clicks text that acts as a button, after the cursor has moved there."""
 
         transcript: Transcript
         action: str
@@ -70,10 +67,7 @@ class Transcript(Canvas, can_focus=True):
 
     @dataclass
     class PicturesWanted(Event):
-        """Posted when pictures come into view and need to be loaded.
-
-        The screen that knows where the files are stored responds by calling `load_pictures`.
-        """
+        """Posted when pictures that are not loaded yet come into view. Respond by calling `load_pictures`."""
 
         transcript: Transcript
         pictures: list[Picture]
@@ -112,9 +106,10 @@ class Transcript(Canvas, can_focus=True):
     # What is shown
 
     def show(self, branch: Sequence[Message], tree: MessageTree | None, *, keep_place: bool = False) -> None:
-        """Display the messages of `branch`, and scroll to the end unless `keep_place` is set.
+        """Display the messages in `branch`, and scroll to the end unless `keep_place` is set.
 
-        If `tree` is given, a message that has several versions shows which version it is.
+        `tree` holds all the chat's messages, including edited and retried versions. If it is given, a message
+        with several versions shows its version number.
         """
         self._tree = tree
         old_views = self._views
@@ -197,7 +192,7 @@ class Transcript(Canvas, can_focus=True):
             self.paint()
 
     def apply_scroll(self, change: Callable[[Viewport], None]) -> None:
-        """Scroll by applying `change` to the viewport, then repaint and call `on_scrolled`."""
+        """Scroll by calling `change(self.viewport)`, then repaint and call the `on_scrolled` callback."""
         change(self.viewport)
         self.paint()
         if self.on_scrolled:
@@ -462,10 +457,7 @@ def _action_at(row: Line, x: int) -> str:
 
 
 def _update_siblings(view: MessageView, tree: MessageTree | None) -> None:
-    """If the view's message has several versions, store its version number and their count on the view.
-
-    The versions of a message are its siblings in `tree`, which come from edits and retries.
-    """
+    """Store "version N of M" on `view`, if edits or retries have made several versions of its message."""
     from claude_tui.render.message_view import Siblings
 
     siblings = tree.siblings(view.message) if tree else []

@@ -176,11 +176,10 @@ class EvalScreen(Screen[str], ShowsNotices):
         run_in_background(self, self._leave())
 
     async def _leave(self) -> None:
-        """Close the screen.
+        """Close the screen. If this process is running the eval, first ask the user whether to stop it.
 
-        If this process is running the eval, first ask the user whether to stop the eval. If the user
-        declines, the screen stays open. An eval that sends its requests in batches is left running, without a
-        question.
+        If the user declines, the screen stays open. An eval that uses the Batches API is left running without
+        asking.
         """
         if self._is_running_here and not self.board.eval.in_batches:
             if not await confirm(
@@ -194,7 +193,7 @@ class EvalScreen(Screen[str], ShowsNotices):
     # Browsing the results
 
     def action_filter(self) -> None:
-        """Switch to the next row filter, which decides which rows the table shows."""
+        """Cycle the table between all rows, rows with failures, and rows on which the models disagree."""
         filters = get_args(RowFilter)
         self._row_filter = filters[(filters.index(self._row_filter) + 1) % len(filters)]
         self._start_polling()
@@ -286,13 +285,10 @@ class EvalScreen(Screen[str], ShowsNotices):
         ]
 
     def _score_lines(self, width: int) -> list[Line]:
-        """Render the table of scores, followed by as many remarks about the results as there is room for.
-
-        Two kinds of remark come first, so that they are not cut off. One names the judge (the model that
-        grades replies), which must be named wherever its grades are shown. The other reports the votes that
-        the user made with the models' names hidden.
-        """
+        """Render the table of scores, followed by as many remarks about the results as there is room for."""
         summary = self.board.summary
+        # Two remarks go first, so that they are not cut off: the name of the grading model, which must
+        # appear wherever its grades do, and the votes that the user made with the models' names hidden.
         remarks = sorted(summary.remarks(), key=lambda remark: not remark.startswith(("Grades by", "Blind")))
         limit = _MAX_REMARKS_ON_SMALL_SCREEN if self.size.height < 32 else 3 * _MAX_REMARKS_ON_SMALL_SCREEN
         remark_lines = [

@@ -318,10 +318,10 @@ class RowScreen(_SideBySideScreen):
 
 
 class VoteScreen(_SideBySideScreen):
-    """Asks the user to vote for the best reply to each row, without showing which model wrote which reply.
+    """Asks the user to vote for the best reply to each prompt of an eval, with the models' names hidden.
 
-    The eval's rows and their replies are shuffled. Only the text of each reply is shown, because its thinking
-    or its cost could reveal the model.
+    The prompts and their replies are shuffled. A reply's thinking and cost are hidden too, because they could
+    reveal the model.
     """
 
     def __init__(self, window: WindowState, evaluation: Eval, ballots: Sequence[tuple[int, int]]) -> None:
