@@ -16,7 +16,7 @@ CHECKPOINT_SECONDS = 0.7  # This leaves time for the write, so that at most one 
 
 
 class BaseTurn(ABC):
-    """Base class for the work of answering one prompt, which runs as an asyncio task.
+    """Base class for a turn: the work of answering one prompt, which runs as an asyncio task.
 
     It implements the `ActiveTurn` protocol. A failure is not raised, but stored in `error`.
     """
@@ -57,10 +57,7 @@ class BaseTurn(ABC):
         """Put the turn's messages into their final state. This always runs, just before the last save."""
 
     def _ended_without_result(self) -> bool:
-        """Return True if the user need not be notified that the turn has ended.
-
-        For example, no notification is needed if the user stopped the turn.
-        """
+        """Return True if the turn's end is not worth a notification, as when the user stopped it."""
         return self.stopped
 
     def detach(self) -> None:

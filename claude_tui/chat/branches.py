@@ -13,10 +13,10 @@ from claude_tui.model.session import Chat, Session, Thread
 
 
 async def show_branch_of(conversation: Conversation, message_id: str, *, is_chosen: bool = True) -> None:
-    """Switch the chat to a branch that contains the message `message_id`.
+    """Switch the chat to a branch (one path through its tree of messages) that contains `message_id`.
 
-    If `is_chosen` is false, the branch is only previewed. The switch is then not saved until a prompt is
-    sent.
+    If `is_chosen` is false, the user is only looking at the message, so the switch is not saved until a
+    prompt is sent.
     """
     async with conversation.when_idle():
         session, tree = conversation.session, conversation.tree
@@ -33,10 +33,10 @@ async def show_branch_of(conversation: Conversation, message_id: str, *, is_chos
 
 
 def sibling_of(tree: MessageTree, message: Message, offset: int) -> Message:
-    """Return the sibling (another version) of `message` that is `offset` places away from it.
+    """Return another version of `message`: the next if `offset` is 1, the previous if it is -1.
 
-    Counting wraps around from the last sibling to the first. If the message has no siblings, start from its
-    nearest ancestor that has some. Raise `UsageError` if there is no such ancestor.
+    Counting wraps around. If `message` has only one version, use the nearest earlier message that has
+    several. Raise `UsageError` if there is none.
     """
     ancestors = reversed(tree.branch(message.id))
     branch_point = next((ancestor for ancestor in ancestors if len(tree.siblings(ancestor)) > 1), None)
@@ -50,9 +50,9 @@ def sibling_of(tree: MessageTree, message: Message, offset: int) -> Message:
 
 
 async def fork(conversation: Conversation, thread: Thread, last_message: Message) -> str:
-    """Copy the branch that ends at `last_message` into a new session, and return the new session's ID.
+    """Copy the chat, up to and including `last_message`, into a new session. Return that session's ID.
 
-    The new session takes the settings of `thread`.
+    The copy takes the settings of `thread`, which is the main chat or one model's column in a comparison.
     """
     async with conversation.when_idle():
         original = conversation.session

@@ -67,10 +67,10 @@ class ProposedChange(NamedTuple):
 
 
 def geo_notices(change: OptionChange, target: Target) -> list[str]:
-    """Return a notice for the user if `change` fails to let the chat's requests run anywhere.
+    """Warn if `change` asks to let requests run anywhere (`global`), but they stay limited to, say, the EU.
 
-    This happens when `change` sets the geography (where requests must run) to `global`, but `target` still
-    requires a geography such as `eu`. In every other case, return an empty list.
+    `target` is the model and connection after the change. Return a list with that one warning, or an empty
+    list.
     """
     required_geo = target.restrictions.geo
     if change.options[ChatOptions.geo] == GLOBAL and required_geo and not change.lift.geo:
@@ -82,13 +82,13 @@ def geo_notices(change: OptionChange, target: Target) -> list[str]:
 def propose_change(
     connections: Connections, settings: ChatSettings, options: Layer, geo: str | None = None
 ) -> ProposedChange:
-    """Work out how to apply `options` to a chat while removing as few restrictions as possible.
+    """Check that `options` can be applied to a chat's `settings`, and return the change without applying it.
 
-    A restriction is a guardrail (a content filter) or a geography (where requests must run, such as `eu`).
-    `geo` is the geography that the user has typed, if any.
+    The new options may conflict with the chat's required guardrail (a content filter) or geography (where
+    requests must run, such as `eu`). The change then removes as few of those requirements as possible. `geo`
+    is the geography that the user has typed, if any.
 
-    If `options` cannot be applied in any way, raise `UsageError`. This reads files, so call it off the event
-    loop.
+    If no removal helps, raise `UsageError`. This reads files, so call it off the event loop.
     """
     current = with_current_restrictions(connections, settings)
     first_error: UsageError | None = None
@@ -112,12 +112,10 @@ def propose_change(
 
 
 def _lifts_to_try(current: Restrictions, options: Layer, typed_geo: str | None) -> Iterator[RestrictionLift]:
-    """Yield each possible way to remove `current` restrictions. The way that removes the least comes first.
+    """Yield the ways to loosen a chat's `current` restrictions so that `options` might apply, mildest first.
 
-    `typed_geo` is the geography (where requests must run, such as `eu`) that the user has typed, or None.
-
-    If `current` has no geography, none of the ways removes a geography. So the user is not asked to confirm a
-    removal that changes nothing.
+    A way may remove the required guardrail, change the required geography (where requests must run, such as
+    `eu`), do both, or do neither. `typed_geo` is the geography that the user has typed, or None.
     """
     if typed_geo:
         geo_lifts = []
@@ -129,6 +127,7 @@ def _lifts_to_try(current: Restrictions, options: Layer, typed_geo: str | None) 
         for new_geo in dict.fromkeys([None, options[ChatOptions.geo], GLOBAL]):
             geo_lifts.append(RestrictionLift(geo=True, to=new_geo))
     if not current.geo:
+        # Do not ask the user to confirm a removal that changes nothing.
         geo_lifts = [RestrictionLift()]
     for lift in geo_lifts:
         yield lift
@@ -194,11 +193,10 @@ async def lift_restrictions(conversation: Conversation, to_remove: Restrictions,
 
 
 def apply_change(conversation: Conversation, change: OptionChange) -> None:
-    """Apply a change of settings to an idle chat.
+    """Apply a change of settings to a chat that has no reply in progress.
 
-    If the chat shows a side-by-side comparison, also apply the change to each model's column. The change is
-    applied even if the new settings make it impossible to send a request. This reads files, so call it off
-    the event loop.
+    In a side-by-side comparison, every model's column gets the change too. Unlike `change_options`, this does
+    not check that a request can still be sent. This reads files, so call it off the event loop.
     """
     connections, comparison = conversation.core.connections, conversation.comparison
     if change.options.only(*CHAT_FIELDS).without(ChatOptions.geo):
@@ -221,8 +219,8 @@ def apply_change(conversation: Conversation, change: OptionChange) -> None:
 def apply_initial_options(conversation: Conversation, change: OptionChange) -> None:
     """Apply the initial settings, such as command-line flags, to a new chat.
 
-    A new chat is not yet tied to a region or a guardrail, so `change` may select any connection profile. This
-    reads files, so call it off the event loop.
+    `change` may select any connection profile, because a new chat has no rules yet on where its requests run
+    or which content filter they use. This reads files, so call it off the event loop.
     """
     _store_settings(
         conversation, apply_option_change(conversation.core.connections, ChatSettings(), change), change.lift

@@ -26,7 +26,7 @@ _MAX_TURNS_KEPT = 3
 
 
 async def start_compaction(conversation: Conversation, focus: str = "") -> Turn:
-    """Start summarizing the older turns of the chat, and return the running turn that writes the summary.
+    """Start summarizing the chat's older messages, and return the `Turn` (the task) that writes the summary.
 
     `focus` tells the model what matters most in the summary. If the summary does not complete, the attempt is
     discarded and only its cost is recorded.
@@ -114,20 +114,19 @@ def _split_older_and_latest(messages: list[Message], window: int) -> tuple[list[
 
 
 def _rejected_prompt(branch: Sequence[Message]) -> list[Message]:
-    """Return a list that holds the last prompt of `branch`, or an empty list.
+    """Return `[prompt]` if the server rejected the last prompt and it is now excluded, or else `[]`.
 
-    The prompt is returned only if two things are true: the server rejected it, and it is marked as excluded
-    from later requests.
+    An excluded prompt stays in the chat, but is left out of later requests.
     """
     awaits_retry = len(branch) > 1 and "refused" in branch[-1].details and branch[-2].excluded
     return [branch[-2]] if awaits_retry else []
 
 
 def _keep_or_discard_summary(turn: Turn, summary_thread: UnsavedThread) -> bool:
-    """Return whether `turn` produced a complete summary, and keep or discard its messages accordingly.
+    """Keep the summary that `turn` wrote if it is complete, or else discard it. Return True if kept.
 
-    `summary_thread` holds those messages: the request for a summary, and the model's reply. If they are kept,
-    they are excluded from later requests.
+    `summary_thread` holds the prompt that asked for the summary, and the model's reply. If kept, both stay in
+    the chat but are left out of later requests.
     """
     conversation = turn.conversation
     conversation.unsaved_thread = None
@@ -148,13 +147,10 @@ def _keep_or_discard_summary(turn: Turn, summary_thread: UnsavedThread) -> bool:
 def _summary_message(
     turn: Turn, summarized: Sequence[Message], window: int, skipped: Sequence[str]
 ) -> Message:
-    """Create the message that holds a chat's summary and starts a new branch.
+    """Create the first message of a shortened chat. It holds the summary that `turn` wrote.
 
-    The message has no parent, so it is a sibling of the chat's first prompt. If the `summarized` messages
-    used a code execution sandbox, the new message refers to the same sandbox and data files.
-
-    `window` is the size of the context window in tokens. `skipped` names the content that could not be
-    summarized.
+    The message takes over any code execution sandbox and data files of the `summarized` messages. `window` is
+    the size of the context window in tokens. `skipped` names the content that could not be summarized.
     """
     summary, route = turn.reply, turn.target.route
     text = f"A summary of our conversation so far:\n\n{summary.text}"
@@ -187,15 +183,14 @@ def _start_new_branch(conversation: Conversation, opening: Message, latest: Sequ
 
 
 def _copy_message(message: Message, parent_id: str | None) -> Message:
-    """Return a copy of `message` whose parent is `parent_id`, for the new branch that follows a summary.
+    """Return a copy of a recent message, to be placed after a summary, with `parent_id` as its parent.
 
     The copy has no cost, so that the cost of the original is not counted twice.
-
-    A model's thinking is valid only after the exact messages that preceded it. So the original may hold a
-    hash of those messages. The copy comes after different messages, so it does not get that hash.
     """
     details = message.details.copy()
     details["copy_of"] = message.id
+    # "prefix" is a hash of the preceding messages, because a model's thinking is valid only after exactly
+    # those. The copy follows different messages, so it does not get the hash.
     details.pop("prefix", None)
     details.pop("notices", None)
     return replace(message, id=new_id(), parent_id=parent_id, usage={}, cost_usd=None, details=details)

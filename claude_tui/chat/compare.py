@@ -134,11 +134,9 @@ def create_comparison(
 async def begin_comparison(
     conversation: Conversation, typed_targets: Sequence[str], prompt: Message | None = None
 ) -> Comparison:
-    """Wait for the conversation's lock, then create a comparison of models and return it.
+    """Run `create_comparison` in a background thread while holding the conversation's lock.
 
-    Each of `typed_targets` names one model, as the user typed it. If `prompt` is given, the comparison starts
-    at that earlier prompt. Otherwise it starts at the end of the chat. Raise `UsageError` if a reply is in
-    progress.
+    Raise `UsageError` if a reply is in progress.
     """
     async with conversation.when_idle():
         return await in_thread(lambda: create_comparison(conversation, typed_targets, prompt))
@@ -151,9 +149,10 @@ def reopen(conversation: Conversation, comparison: Comparison) -> None:
 
 
 def try_close(conversation: Conversation) -> bool:
-    """Close the current comparison of models, unless it has prompts and still needs a winner.
+    """Leave the side-by-side comparison of models, and return True if the normal chat can be shown again.
 
-    Return True if no comparison is open afterwards. The caller should then show the normal chat again.
+    If the models have been sent a prompt and the user has not yet chosen the best reply, stay in the
+    comparison and return False.
     """
     comparison = conversation.comparison
     has_prompts = any(saved is comparison for saved in conversation.session.comparisons)
@@ -186,11 +185,7 @@ async def resolve_pane_targets(conversation: Conversation, comparison: Compariso
 
 
 async def _targets_to_send_to(conversation: Conversation, comparison: Comparison) -> list[Target | AppError]:
-    """Return the model and connection for each column of a comparison, or an error for a column with none.
-
-    If a model is missing from the account's cached list of models, the list is fetched again. If the list has
-    changed, the result is computed again.
-    """
+    """Like `resolve_pane_targets`, but if the cached model list lacks a model, refresh it and try again."""
     pane_targets = await resolve_pane_targets(conversation, comparison)
     connections = conversation.core.connections
     list_changes = [
@@ -209,10 +204,9 @@ async def _targets_to_send_to(conversation: Conversation, comparison: Comparison
 async def send(
     conversation: Conversation, comparison: Comparison, text: str, attachments: Sequence[Attachment] = ()
 ) -> list[Turn]:
-    """Send a prompt to every model in the comparison, and return the turns that were started.
+    """Send a prompt to every model in the comparison. Return a `Turn` for each reply that was started.
 
-    Each model has its own branch of the chat. If several branches end at the same message, they share one
-    prompt message.
+    Models whose chats so far end at the same message share one saved copy of the prompt.
     """
     async with conversation.when_idle():
         await merge_new_turns(conversation)
@@ -292,10 +286,9 @@ def _runnable(pane_targets: Sequence[Target | AppError]) -> list[Target]:
 
 
 def _mark_open(conversation: Conversation, comparison: Comparison) -> None:
-    """Add the comparison to the session if it is not there yet, and clear its winner.
+    """Record that the compared models have a new prompt, so the user must choose the best reply again.
 
-    This is called each time the compared models get a prompt. So the first prompt adds the comparison to the
-    session. After each later prompt, the user has to choose a winner again.
+    If this is the comparison's first prompt, also add the comparison to the session.
     """
     comparisons = conversation.session.comparisons
     if all(saved is not comparison for saved in comparisons):
@@ -376,10 +369,7 @@ def continue_with_pane(conversation: Conversation, comparison: Comparison, pane_
 
 
 def _extend_winning_pane(conversation: Conversation, comparison: Comparison) -> None:
-    """If the comparison has a winner, add the chat's later turns to the winning model's column.
-
-    These are the turns that took place after the user chose the winner.
-    """
+    """If the user chose a model as the winner and kept chatting, add those later messages to its column."""
     if comparison.winner is not None:
         pane = comparison.panes[comparison.winner]
         pane.leaf_id = conversation.tree.leaf_containing(pane.leaf_id, conversation.session.leaf_id)

@@ -129,9 +129,9 @@ class Conversation:
         return self.core.approved_tools.setdefault(self.session.id, set())
 
     def has_approved(self, request: ToolRequest) -> bool:
-        """Return whether the user has already allowed the requested tool for this chat.
+        """Return whether this tool call may run without asking, because the user has allowed the tool.
 
-        If `request` carries a warning for the user, the result is always False, even for an allowed tool.
+        A call that comes with a warning (`request.warning`) is never covered by an earlier approval.
         """
         return request.name in self.approved_tools and not request.warning
 
@@ -210,9 +210,9 @@ class Conversation:
     # Options and restrictions
 
     def options_of(self, thread: Thread) -> Layer:
-        """Return the thread's own settings.
+        """Return the settings of `thread`, which is the main chat or one model's column in a comparison.
 
-        If they came with an imported chat, only the settings that are safe to use are returned.
+        An imported chat is not trusted, so its unsafe settings are left out.
         """
         settings = self.core.settings
         options = thread.options
@@ -238,10 +238,11 @@ class Conversation:
     def chat_settings(
         self, thread: Thread | None = None, carrying: Iterable[Message] | None = None
     ) -> ChatSettings:
-        """Return the settings for a request that contains the messages in `carrying`.
+        """Return the settings for the next request of `thread` (by default, the main chat).
 
-        The result includes the request's restrictions: where it must run, and which guardrail it must use. If
-        `carrying` is None, use all the messages of `thread`. If `thread` is None, use the main chat.
+        The result includes rules on where the request must run and which content filter it must use. Earlier
+        messages can bring such rules, so `carrying` lists the messages that the request will contain. By
+        default, these are all the messages of `thread`.
         """
         thread = thread or self.session
         messages = self.branch(thread) if carrying is None else carrying
@@ -251,10 +252,9 @@ class Conversation:
     async def resolve_target(
         self, thread: Thread | None = None, carrying: Iterable[Message] | None = None
     ) -> Target:
-        """Resolve and validate the model and connection for the next request of `thread`.
+        """Work out, check and return the model and connection for the next request of `thread`.
 
-        `carrying` holds the messages that the request will contain. If it is None, use all the messages of
-        `thread`. If `thread` is None, use the main chat.
+        The parameters are the same as for `chat_settings`.
         """
         settings = self.chat_settings(thread, carrying)
         connections = self.core.connections
@@ -289,9 +289,9 @@ class Conversation:
             self.writer.stored_session.restrictions = self.session.restrictions = merged
 
     def set_restriction_record(self, message: Message, record: RestrictionRecord) -> None:
-        """Set the `RestrictionRecord` of `message`. The change is saved with the next database write.
+        """Record on `message` the rules for sending it, such as "run only in the EU".
 
-        The record says which location and guardrail requirements applied when the message was sent.
+        The change is saved with the next database write.
         """
         if record != message.record:
             message.record = record
@@ -314,11 +314,10 @@ class Conversation:
 
     @asynccontextmanager
     async def when_idle(self) -> AsyncIterator[None]:
-        """Hold the conversation's lock for an action that must not overlap with a reply.
+        """Lock the conversation for an `async with` block. Raise `UsageError` if a reply is in progress.
 
-        First wait for earlier actions to release the lock. If a reply is still in progress, raise
-        `UsageError`. Otherwise wait until the finished replies are saved. Then reload the chat's restrictions
-        (where requests must run, and with which guardrail) from the database.
+        Before the block starts, finished replies are saved. Rules that another process has added to the chat,
+        such as "run only in the EU", are loaded too.
         """
         async with self.lock:
             self.require_idle()
@@ -337,9 +336,9 @@ class Conversation:
             await turn.finished()
 
     async def detach_turns(self) -> None:
-        """End all running turns in this program, and wait until they have ended.
+        """Stop receiving all replies in progress, and wait until their tasks have ended.
 
-        A Managed Agent is not stopped: it keeps working on the server.
+        A model's reply is stopped, but a Managed Agent keeps working on the server.
         """
         running = list(self.turns)
         for turn in running:
@@ -412,8 +411,8 @@ class Conversation:
     def mark_changed(self, message: Message) -> None:
         """Mark a message to be saved with the next database write.
 
-        If the message is in `unsaved_thread` (a temporary branch, such as a summary in progress), only its
-        token usage and cost are saved.
+        A message that may still be discarded, such as a summary in progress, has only its token usage and
+        cost saved.
         """
         if self.unsaved_thread and any(message is unsaved for unsaved in self.unsaved_thread.messages):
             self.writer.note_spend(message)

@@ -17,7 +17,7 @@ from claude_tui.text import plural
 
 
 class Upload(NamedTuple):
-    """A file that was uploaded to the Files API, and a profile through which it can be deleted."""
+    """A file that was uploaded to the Files API, and the saved connection (profile) that can delete it."""
 
     file_id: str
     profile: Profile | None  # None if no profile connects to the file's account any more.

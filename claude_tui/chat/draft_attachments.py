@@ -42,9 +42,9 @@ class DraftAttachment:
 
     @classmethod
     def from_mention(cls, mention: str, folder: Path) -> "DraftAttachment":
-        """Create a draft attachment for an @mention that the user typed. Relative paths start at `folder`.
+        """Create a draft attachment for a mention such as `@notes.txt`, without checking that it exists.
 
-        It is not yet known whether the mention names anything that exists, so `is_tentative` is set.
+        Relative paths start at `folder`.
         """
         return cls(AttachmentSource("path", mention[1:], str(folder), mention), is_tentative=True)
 
@@ -52,8 +52,7 @@ class DraftAttachment:
     def from_sent_attachment(cls, attachment: Attachment, prompt: str) -> "DraftAttachment":
         """Create a draft attachment from a file that was sent with an earlier prompt.
 
-        `prompt` is the text of the earlier prompt. If that text contains an @mention of the file, the draft
-        attachment records the mention.
+        If that prompt's text, `prompt`, names the file as in `@notes.txt`, this is kept in `source.mention`.
         """
         mention = format_mention(attachment.name)
         is_mentioned = any(
@@ -75,7 +74,7 @@ class DraftAttachment:
 
 
 def limits_of(target: Target | None) -> "AttachmentLimits":
-    """Return the attachment limits of the target's model and platform.
+    """Return the limits on the size and number of attachments for `target` (a model and connection).
 
     If `target` is None, return the most generous limits.
     """
@@ -117,10 +116,10 @@ def read_source(source: AttachmentSource, target: Target | None) -> list[Attachm
 async def refresh_attachment(
     conversation: Conversation, item: DraftAttachment, target: Target | None
 ) -> bool:
-    """Read the file, folder or other content that `item` refers to, and store the result in `item`.
+    """Read the file, folder or other content that `item` refers to into `item`, unless it is up to date.
 
-    The read is skipped if the content cannot have changed since the last read. Return False if `item` came
-    from a typed @mention that names no file, folder or MCP resource. Otherwise return True.
+    Return False if `item` is a typed `@word` that turns out to name nothing, and True otherwise. The size
+    limits of `target` (a model and connection) apply.
     """
     if item.is_tentative:
         source = await in_thread(lambda: resolve_mention(conversation, item.source.mention))

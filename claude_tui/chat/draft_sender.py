@@ -38,7 +38,8 @@ async def _send_anyway() -> FullContextChoice:
 class DraftSender:
     """Sends the user's prompts to one conversation, and queues a prompt while a reply is in progress.
 
-    `ask_about_full_context` is called before sending a prompt that fits only if the chat is summarized.
+    If the chat must be summarized before a prompt fits in the context window, `ask_about_full_context` is
+    called to ask the user what to do.
     """
 
     def __init__(
@@ -152,10 +153,10 @@ class DraftSender:
                 await self._read(item, target)
 
     async def _read(self, item: DraftAttachment, target: Target | None) -> None:
-        """Read one item of the draft, and report the result as a `DraftAttachmentRead` event.
+        """Read one attachment of the unsent prompt, and emit a `DraftAttachmentRead` event.
 
-        An item that cannot be read raises `AppError` and stays in the draft, so that the prompt is not sent
-        without it. But if it has never been read and is not an `@` mention, it is removed.
+        If the read fails, raise `AppError`. The item usually stays attached, so that the prompt is not sent
+        without it. It is removed only if it has never been read and was not typed in the prompt as `@name`.
         """
         old_warnings = [attachment.change_notice for attachment in item.attachments or ()]
         try:

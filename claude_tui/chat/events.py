@@ -39,9 +39,11 @@ class ToolResultAdded(NamedTuple):
 
 
 class ReplyNoticeAdded(NamedTuple):
-    """A notice for the user was added to a reply. The notice is also saved with the reply.
+    """A notice for the user was added to a reply, and is saved with it.
 
-    For example, it may say that a setting was changed to suit the model, or that another profile was used."""
+    For example, it may say that a setting was changed to suit the model, or that a backup connection was
+    used.
+    """
 
     thread: Thread
     reply: Message

@@ -18,10 +18,10 @@ from claude_tui.threads import in_thread
 
 
 class Failover:
-    """Chooses where to send a request, and chooses an alternative after each failure.
+    """Chooses the model ID and connection for a request, and chooses another after each failure.
 
-    One model can have several IDs, so the first alternatives are its other IDs on the same account. If the
-    platform is down or overloaded, the next alternatives are the profiles in the `failover` setting.
+    One model can have several IDs, so its other IDs on the same account are tried first. If the platform is
+    down or overloaded, the backup profiles (saved connections) in the `failover` setting are tried next.
     """
 
     def __init__(
@@ -59,8 +59,7 @@ class Failover:
     async def switch_or_raise(self, error: AppError) -> None:
         """After a failed request, set `self.target` to the next model ID or backup profile to try.
 
-        If no alternative is left, raise `error`. If an earlier attempt failed for the same reason, raise that
-        attempt's error instead.
+        If none is left, raise `error`, or the earliest error that had the same cause.
         """
         if self._id_search and isinstance(error, RequestError):
             self._failures.append((self.target, error))
@@ -115,11 +114,10 @@ def is_outage(error: AppError) -> bool:
 
 
 def backup_target(connections: Connections, original: Target, profile_name: str) -> Target:
-    """Return a target with the model and options of `original`, but on the profile `profile_name`.
+    """Return the same model and options as in `original`, but on the saved connection `profile_name`.
 
-    Raise `UsageError` if that profile lacks the model or one of the tools. Also raise it if the profile would
-    break the chat's rules on where requests run or which guardrail they use. This reads files, so call it off
-    the event loop.
+    Raise `UsageError` if that connection lacks the model or an enabled tool, or would break one of the chat's
+    rules, such as "run only in the EU". This reads files, so call it off the event loop.
     """
     if profile_name == original.profile.name:
         raise UsageError("It is the profile that failed.")

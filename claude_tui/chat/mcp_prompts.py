@@ -31,10 +31,10 @@ class FilledPrompt(NamedTuple):
 
 
 def callable_servers(conversation: Conversation) -> dict[str, McpTool]:
-    """Return the MCP servers that this program can call directly, keyed by name.
+    """Return the MCP servers that this program can connect to itself, keyed by name.
 
-    A server is included even if its tools are not enabled. A server that only the API platform may call is
-    not included.
+    This includes servers whose tools are not enabled. It leaves out servers that are set up to be called only
+    by the API, on the model's behalf.
     """
     all_servers = conversation.core.connections.tools.mcp_servers()
     return {
@@ -45,10 +45,10 @@ def callable_servers(conversation: Conversation) -> dict[str, McpTool]:
 
 
 def relevant_servers(conversation: Conversation, target: Target | None, typed: str) -> list[McpTool]:
-    """Return the MCP servers that are enabled in `target` and that this program calls directly.
+    """Return the MCP servers whose prompts and resources are worth loading while the user types `typed`.
 
-    If the text `typed` starts with a server's name and a colon, as in `docs:summarize`, that server is
-    included even if it is not enabled. If `target` is None, no server counts as enabled.
+    These are the servers that are enabled in `target` (if given) and that this program connects to itself. A
+    server that `typed` names, as `docs` in `docs:summarize`, is included even if it is not enabled.
     """
     relevant = []
     for name, tool in callable_servers(conversation).items():

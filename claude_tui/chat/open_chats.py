@@ -69,10 +69,9 @@ class OpenChats:
         ]
 
     async def new(self, core: Core | None = None, prepared: Conversation | None = None) -> Conversation:
-        """Open a new chat and return it. If `prepared` is given, it is used as the new chat.
+        """Open a new chat and return it. Unsent text from an earlier, unused new chat becomes its draft.
 
-        If `core` is given, the chat uses it instead of `self.core`. The user may have typed text in another
-        new chat without ever sending a prompt there. That text becomes the draft of this chat.
+        The chat is `prepared`, if given. Otherwise it is created with `core`, which defaults to `self.core`.
         """
         conversation = await in_thread(
             lambda: prepared or load_chat.new_conversation(core or self.core, self.initial_options)

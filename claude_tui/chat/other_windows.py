@@ -29,11 +29,11 @@ async def merge_new_turns_if_idle(conversation: Conversation) -> None:
 async def merge_new_turns(conversation: Conversation, *, is_sending: bool = True) -> None:
     """Load the messages that another process, such as a second window, has saved to this chat.
 
-    If the new messages follow the ones on screen, the chat continues from the new ones. Otherwise, the user
-    is notified that the chat has branched.
+    If they follow the messages on screen, the chat continues after them. Otherwise, the user is told that the
+    chat now has two versions.
 
-    `is_sending` says whether a prompt is about to be sent. If it is False and the other process is still
-    receiving a reply, nothing is loaded.
+    Pass `is_sending=False` if no prompt is about to be sent. Nothing is then loaded while the other process
+    is still receiving a reply.
     """
     session, tree = conversation.session, conversation.tree
     last_seen = conversation.writer.stored_session

@@ -43,12 +43,11 @@ def since_last_accepted(branch: Sequence[Message]) -> Sequence[Message]:
 def recent_omissions(
     branch: Sequence[Message], blamed: Iterable[MessagePart], *, asked: bool
 ) -> list[Omission]:
-    """Return sets of recent messages and attachments to leave out when a rejected request is retried.
+    """Return guesses at which recent messages or attachments made the server reject a request.
 
-    Each retry leaves out one set, in the order of the list. `branch` ends with the message to answer.
-    `blamed` holds the parts that the server's error pointed at, and they form the first set. `asked` is True
-    if the user asked to search for the cause of the rejection. Only then may a set include the last prompt's
-    attachments.
+    Each guess is a set of parts to leave out of one retry. The first is `blamed`, the parts that the server's
+    error pointed at. `branch` is the chat up to the message to answer. That message's own attachments are
+    suspected only if the user `asked` to search for the cause.
     """
     prompt = branch[-1]
     others = _messages_except_prompt(branch)
@@ -69,11 +68,11 @@ def recent_omissions(
 
 
 def earlier_omissions(branch: Sequence[Message]) -> list[Omission]:
-    """Return sets of messages and attachments, from the whole chat, to leave out of a rejected request.
+    """Return guesses at which parts of the whole chat made the server reject a request.
 
-    Each retry of the request leaves out one set, in the order of the list. Old messages are included because
-    a server can reject content that it once accepted. In a long chat, the oldest turns are left out in
-    groups, and no group holds more than about a twelfth of the turns.
+    Each guess is a set of messages or attachments to leave out of one retry. Old messages are suspected too,
+    because a server can reject content that it once accepted. In a long chat, the oldest are tried in up to
+    twelve groups instead of one by one.
     """
     others = _messages_except_prompt(branch)
     turns = [_whole_messages(turn) for turn in _group_into_turns(others)]
@@ -142,9 +141,9 @@ def apply_omission(branch: Sequence[Message], omission: Omission) -> list[Messag
 
 
 def mark_excluded(message: Message, omission: Omission) -> bool:
-    """If `omission` lists the message or its attachments, mark those parts to be left out of requests.
+    """Mark the parts of `message` that `omission` lists, so that requests leave them out.
 
-    Return whether `omission` lists any part of this message.
+    A part is an attachment or the whole message. Return True if any was listed.
     """
     indexes = [part.block for part in omission if part.message_id == message.id]
     if None in indexes:  # None stands for the whole message.

@@ -29,10 +29,10 @@ _OVERSIZED_PROMPT_RATIO = 4
 async def recover_or_raise(
     turn: Turn, history: list[Message], error: AppError, refusal: Message | None
 ) -> None:
-    """If omitting parts of the chat might get a failed request accepted, retry the request without them.
+    """Retry a failed request with parts of `history` left out, if that might get it accepted.
 
-    If no retry is made or none succeeds, add advice to the error and raise it. If the user has asked to find
-    out why a request was rejected, `refusal` is the failed reply to that request. Otherwise it is None.
+    If no retry is made or none succeeds, add advice to the error and raise it. `refusal` is None unless the
+    user asked to search for the cause of an earlier rejection. It is then the reply that failed.
     """
     try:
         if not _can_search(turn, error) or not await _retry_with_omissions(turn, history, error, refusal):
@@ -69,11 +69,10 @@ def _can_search(turn: Turn, error: AppError) -> bool:
 async def _retry_with_omissions(
     turn: Turn, branch: list[Message], error: AppError, refusal: Message | None
 ) -> bool:
-    """Retry a rejected request, omitting different parts of the chat each time, until a retry is accepted.
+    """Retry a rejected request, leaving out different parts of the chat each time. Return True on success.
 
-    Return whether a retry was accepted. If the user has asked for these retries, `refusal` is the failed
-    reply. Otherwise it is None, and a single rejection causes no retries. They start at the second rejection
-    in a row.
+    `refusal` is the failed reply if the user asked for these retries, and None otherwise. If the user did not
+    ask, retries are made only from the second rejection in a row.
     """
     details = turn.reply.details
     blamed = turn.rejected_parts
@@ -175,11 +174,9 @@ def _is_prompt_oversized(branch: list[Message]) -> bool:
     """Return whether the last prompt is much larger than the rest of the chat."""
 
     def weight(messages: Sequence[Message]) -> int:
-        """Return the size of the messages in bytes.
+        """Estimate the messages' bytes from their token count or attachment size, whichever is larger.
 
-        The server may limit a request's tokens or its bytes. So two sizes are computed, and the larger is
-        returned. One is the estimated token count, converted to bytes. The other is the total size of the
-        attachments.
+        Both matter, because the server may limit a request's tokens or its bytes.
         """
         sizes = (
             block.get("size", 0)

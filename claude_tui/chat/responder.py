@@ -38,7 +38,7 @@ class ActiveTurn(Protocol):
         """Stop the reply, or interrupt the agent."""
 
     def detach(self) -> None:
-        """Stop waiting for the answer to the prompt, because this program cannot wait until it is complete.
+        """Stop receiving the answer, for example because the chat is being closed.
 
         A model's reply is stopped. A Managed Agent keeps working on the server.
         """
@@ -88,9 +88,9 @@ class Responder(Protocol):
         """Return the reason that this chat does not support the capability, or None if it does."""
 
     def adapt_target(self, target: Target) -> Target:
-        """Return `target`, with any features enabled that this responder has in addition to the model's own.
+        """Return `target` (a model and connection) with this responder's extra features turned on.
 
-        For example, a Managed Agent always has a sandbox, so it enables code execution.
+        For example, a Managed Agent always has a sandbox, so it turns on code execution.
         """
 
     def status(self, target: Target) -> list[StatusItem]:

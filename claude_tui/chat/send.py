@@ -28,11 +28,10 @@ async def send_prompt(
     attachments: Sequence[Attachment] = (),
     editing: Message | None = None,
 ) -> Turn:
-    """Save a prompt, start its reply, and return the running turn.
+    """Save a prompt, start its reply, and return the `Turn` (the task) that receives the reply.
 
-    If the user has edited an earlier prompt, pass that prompt as `editing`. The new prompt then starts a new
-    branch beside `editing`. It inherits the limits that `editing` was sent under, such as where requests must
-    run.
+    If the user has edited an earlier prompt, pass the original as `editing`. The new prompt is saved as
+    another version of it, and must follow the same rules, such as "run only in the EU".
     """
     if editing:
         conversation.require(Capability.BRANCHES)
@@ -54,10 +53,10 @@ async def send_prompt(
 def start_turn(
     conversation: Conversation, thread: Thread, target: Target, prompt_id: str, refusal: Message | None = None
 ) -> Turn:
-    """Start answering a saved prompt, and return the running turn.
+    """Start answering a saved prompt, and return the `Turn` (the task) that receives the reply.
 
-    The server may have rejected an earlier request for this prompt. To search for the part of the chat that
-    caused the rejection, pass the failed reply as `refusal`.
+    If the server rejected this prompt before, you can pass the failed reply as `refusal`. Another rejection
+    then starts retries that leave out parts of the chat, to find the cause.
     """
     is_comparison = thread is not conversation.session  # Failover would change what is being compared.
     steps = partial(_get_reply, refusal=refusal)
@@ -82,8 +81,8 @@ async def send_continue(conversation: Conversation) -> ActiveTurn:
 async def retry(conversation: Conversation, message: Message, model: str | None = None) -> Turn:
     """Request a new reply to a prompt. `message` is that prompt, or an earlier reply to it.
 
-    If `model` is given, it is used for the new reply only. Without `model`, an unfinished reply is retried
-    from the message just before it, so that tools which have already run do not run again.
+    If `model` is given, it answers this once, and the chat keeps its own model. Otherwise, if `message` is an
+    unfinished reply, only its own request is repeated, so that tools which ran before it do not run again.
     """
     conversation.require(Capability.BRANCHES)
     async with conversation.when_idle():
@@ -165,9 +164,9 @@ async def count_tokens(
 
 
 def adopt_target_settings(conversation: Conversation, target: Target) -> None:
-    """Store the settings of `target` in the session, so that later requests use them too.
+    """Make the model, connection and options in `target` the chat's settings for later requests.
 
-    Its restrictions, such as where requests must run, are added to those of the session.
+    Any rules of `target`, such as "run only in the EU", are added to the chat's rules.
     """
     session = conversation.session
     conversation.set_options(session, target.options_to_save)
@@ -177,10 +176,10 @@ def adopt_target_settings(conversation: Conversation, target: Target) -> None:
 def record_restrictions(
     conversation: Conversation, messages: Sequence[Message], targets: Sequence[Target]
 ) -> None:
-    """Record on each message the limits that it is being sent under. The limits come from `targets`.
+    """Record on each message the rules that it is first sent under, such as "run only in the EU".
 
-    They say where the request must run, and which Bedrock guardrail it must use. A message that already has
-    such a record keeps it.
+    The rules come from `targets`, the models and connections that the messages go to. A message that already
+    has such a record keeps it.
     """
     sent_under = RestrictionRecord.of(*(target.restrictions for target in targets))
     for message in messages:

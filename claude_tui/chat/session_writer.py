@@ -78,11 +78,10 @@ class SessionWriter:
         self._pending.messages[message.id] = message
 
     def note_source(self, message: Message, *, is_first_hand: bool) -> None:
-        """Record where a message came from, which decides whether saving it may overwrite a stored message.
+        """Record whether this process sent `message` itself, or only copied it from a remote agent's log.
 
-        `is_first_hand` is True if this instance of the app sent the message. It is False if the message was
-        only copied from a remote agent's event log. Such a copy never overwrites a message that another
-        instance has already stored.
+        `is_first_hand` is False for a copy. Saving a copy never overwrites a message that another process has
+        already stored.
         """
         if is_first_hand:
             self._copied_from_log.discard(message.id)
@@ -90,10 +89,7 @@ class SessionWriter:
             self._copied_from_log.add(message.id)
 
     def note_record(self, message: Message) -> None:
-        """Mark `message.record` to be saved with the next write.
-
-        The record says where requests with this message must run, and which Bedrock guardrail they must use.
-        """
+        """Mark the message's rules, such as "run only in the EU", to be saved with the next write."""
         self._pending.records[message.id] = message.record
 
     def note_spend(self, reply: Message) -> None:

@@ -134,10 +134,9 @@ async def _try_request(turn: Turn, messages: list[Message]) -> AppError | None:
 
 
 def _budget_from_error(error: AppError) -> int | None:
-    """Return how many tokens of the chat to send in one summary request, after a "too large" error.
+    """If `error` says "too large" and states the context window, return how many tokens to send at once.
 
-    Such an error may state the size of the context window. The result is a fraction of that size. If `error`
-    states no size, return None.
+    The result is only a part of the window, to leave room for the summary. For any other error, return None.
     """
     window = parse_context_window(error) if classify_error(error) is ErrorCause.TOO_LARGE else None
     if not window:

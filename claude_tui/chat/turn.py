@@ -56,9 +56,9 @@ class Turn(BaseTurn):
     ) -> None:
         """Start a reply to the message `parent_id`.
 
-        `steps` decides what to ask the model. It calls `request` one or more times. If `may_fail_over` is
-        true, the turn may switch to a backup profile during an outage. `on_end` runs after `steps` has
-        finished. The last save, and the sending of any queued prompt, happen after `on_end`.
+        `steps(turn)` does the work, by calling `turn.request` one or more times. `on_end(turn)` runs after
+        that, but before the reply's final save and before any queued prompt is sent. If `may_fail_over` is
+        true, a backup connection may be used during an outage.
         """
         super().__init__(conversation, thread)
         self.rejected_parts: list[MessagePart] = []  # The parts of the chat that the latest error pointed at.
@@ -233,10 +233,9 @@ class Turn(BaseTurn):
             self._pin_model()
 
     def _pin_model(self) -> None:
-        """Make the chat keep using the exact model that has answered.
+        """Replace a family name such as `opus` in the chat's options with the exact model that answered.
 
-        If the chat's options name a model family such as `opus`, that name is replaced by the model's own
-        name.
+        This keeps later replies on the same model.
         """
         thread, target = self.thread, self.target
         asked_for = target.options_to_save[ChatOptions.model]
@@ -331,11 +330,11 @@ class Turn(BaseTurn):
         self.conversation.emit(events.ReplyEnded(self.thread, self.reply))
 
     def _restriction_record(self) -> RestrictionRecord:
-        """Return a record of the limits under which the reply may be sent, such as where requests must run.
+        """Return the rules, such as "run only in the EU", that later requests with this reply must follow.
 
-        The record accepts the limits of either the original profile or the current profile. The two differ
-        after a switch to a backup profile, which may be stricter. The chat's next turn uses the original
-        profile again. So the backup's limits must not become a requirement for the chat.
+        They may follow the rules of either the turn's first connection or its current one. After an outage,
+        the current one is a backup, whose rules may be stricter. Requiring those would block the next prompt,
+        which uses the first connection again.
         """
         return RestrictionRecord.of(self._original_restrictions, self.target.restrictions)
 

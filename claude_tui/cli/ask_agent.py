@@ -81,8 +81,7 @@ def ask(
 async def _send(conversation: Conversation, text: str, attachments: Sequence[Attachment]) -> Follower:
     """Send the prompt to a remote agent. Return the background task that shows the agent's replies.
 
-    If the user presses Ctrl+C before the prompt is sent, the prompt is canceled. If the prompt is already
-    being sent, Ctrl+C interrupts the agent's work on the prompt instead.
+    Ctrl+C cancels the prompt if it has not gone out yet. If it has, Ctrl+C interrupts the agent.
     """
     sending = asyncio.create_task(send_to_agent.send(conversation, text, attachments))
     try:

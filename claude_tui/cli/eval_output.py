@@ -54,8 +54,9 @@ def run_eval(core: Core, evaluation: Eval, as_json: bool, *, waits: bool) -> int
 def print_summary(store: Store, eval_id: str, as_json: bool, *, is_saved: bool) -> int:
     """Print an eval's results, and return the exit status.
 
-    The status is 0 if the eval is complete or is waiting for results from the Batch API. Otherwise it is 1.
-    Set `is_saved` if the eval is saved permanently. A suggestion for the next command is then printed too."""
+    The status is 0 if the eval is complete or is waiting for results from the Batch API, and otherwise 1. If
+    `is_saved` (the eval will still exist after this program exits), also suggest a command to run next.
+    """
     board = print_scoreboard(store, eval_id, as_json)
     if is_saved:
         print_notice(_next_step(store, board))

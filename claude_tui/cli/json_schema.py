@@ -150,10 +150,10 @@ def _validator_class(schema: Json) -> Any:
 
 
 def _make_lenient(standard: Any) -> Any:
-    """Extend a validator class so that differences between Python and JSON do not fail a correct answer.
+    """Return a version of the `jsonschema` validator class `standard` that avoids two false failures.
 
-    `multipleOf` uses exact fractions instead of floats, and a `pattern` that Python cannot compile is
-    skipped.
+    `multipleOf` uses exact fractions, because with floats 0.3 is not a multiple of 0.1. A `pattern` that
+    Python cannot compile is skipped, because JSON Schema uses a different regex syntax.
     """
     from jsonschema import ValidationError, validators
 

@@ -35,8 +35,8 @@ class BackgroundOutput:
     def finish(self, *, may_give_up: bool) -> None:
         """Wait until all pending output is written, and then stop using the background thread.
 
-        If `may_give_up` is True and the receiving program has stopped reading, stop waiting and drop the
-        pending output.
+        If `may_give_up` is True, drop the pending output when the program that reads it (such as `less`) has
+        stopped reading, and do not raise write errors.
         """
         global _writer
         _writer = self._outer_writer
@@ -55,8 +55,8 @@ class BackgroundOutput:
 def write(stream: TextIO, text: str) -> None:
     """Write text to a stream and flush it.
 
-    While a `BackgroundOutput` is active, an error on standard output is raised later: by the next call, or by
-    `BackgroundOutput.finish`.
+    While a `BackgroundOutput` is active, the text is only queued. A failed write to standard output then
+    raises from a later call, or from `BackgroundOutput.finish`.
     """
     if _writer is None or not _has_descriptor(stream):
         stream.write(text)

@@ -22,10 +22,10 @@ def _should_ask(remote: bool | None, yes: bool) -> bool:
 
 
 def _confirm_deletion(question: str, remote: bool | None, yes: bool) -> bool:
-    """Return whether to delete data from the platform, asking the user `question` if necessary.
+    """Return whether to delete data from the platform, asking the user `question` if possible.
 
-    `remote` and `yes` are the values of `--remote` and `--yes`. The question is skipped if `yes` is True, if
-    `remote` is False, or if there is no terminal. In those cases, return whether `remote` is True.
+    `remote` and `yes` are the values of `--remote` and `--yes`. If `remote` is False, the answer is no. With
+    `--yes` or without a terminal, nobody is asked, and the answer is yes only if `--remote` was given.
     """
     if _should_ask(remote, yes):
         return click.confirm(printable(question), err=True)
@@ -71,12 +71,10 @@ def offer_to_delete_uploads(
 ) -> None:
     """Offer to delete the files that these chats uploaded to the platform.
 
-    If the files are kept, print a command that deletes them later. `ids` holds the file IDs for that command.
-    `remote` and `yes` are the values of `--remote` and `--yes`, which can answer for the user.
-
-    The app's settings are read only if the files might be deleted. That way, broken settings do not stop the
-    user from deleting the local chats.
+    If the files are kept, print a command that deletes them later, using the file IDs in `ids`. `remote` and
+    `yes` are the values of `--remote` and `--yes`, which can answer for the user.
     """
+    # Read the settings only if needed, so that broken settings do not block deleting the local chats.
     if remote or _should_ask(remote, yes):
         with startup.core_context() as core:
             uploads = delete_uploads.find_unshared_uploads(core, sessions)

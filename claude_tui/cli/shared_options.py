@@ -85,10 +85,7 @@ def _help_text(setting: Field[Any]) -> str:
 
 
 def _default_text(setting: Field[Any]) -> str:
-    """Return the help text for the setting's default, or "" if there is nothing to say.
-
-    The default applies if neither a flag nor the user's settings give a value.
-    """
+    """Return how `--help` describes the setting's built-in default, or "" if there is nothing to say."""
     if setting.name in _DEFAULTS:
         return _DEFAULTS[setting.name]
     if setting.default and isinstance(setting.default, str):

@@ -69,11 +69,10 @@ def run(core: Core, work: Coroutine[Any, Any, T]) -> T:
 
 
 def option_change_from(core: Core, arguments: Arguments) -> OptionChange:
-    """Return the chat options that the command line asks for: the named preset, overridden by the flags.
+    """Return the chat options that the command line asks for: those of `--preset`, overridden by the flags.
 
-    A chat may require a guardrail or a geography (where requests must run, such as `eu`). Removing such a
-    requirement needs the user's explicit consent. A flag counts as consent. A preset does not count, so a
-    preset never removes the requirement.
+    A flag may remove a chat's rule, such as "run only in the EU" or a required content filter. A preset may
+    not, because removing a rule needs the user's explicit consent.
     """
     preset = core.settings.get_preset(arguments.preset) if arguments.preset else EMPTY_LAYER
     geo = arguments.flags[ChatOptions.geo]
@@ -89,9 +88,9 @@ def open_conversation(
 
     If `saving` is False, the chat is not written to the database.
 
-    Some commands, such as `ask`, can neither show a side-by-side comparison nor ask the user to approve a
-    tool. They pass `as_chat=True`, which has two effects. A saved comparison continues as an ordinary chat,
-    using only its first column. In an agent chat, `--tool` names the tools that may run without approval.
+    Pass `as_chat=True` from a command that is not interactive, such as `ask`. A saved side-by-side comparison
+    then continues as an ordinary chat with its first model. In an agent chat, `--tool` then names the tools
+    that may run without approval, because nobody can be asked.
     """
     change = option_change_from(core, arguments)
     if arguments.agent.name is not None:
@@ -122,10 +121,10 @@ async def _prepare_agent_chat(
 
 
 def apply_budget_option(conversation: Conversation, arguments: Arguments) -> None:
-    """Apply `--budget` to an existing agent session that the command continues.
+    """If the command continues an existing agent session, set its spending limit from `--budget`.
 
-    `--budget` can also remove the session's budget, and a removed budget cannot be set again. So call this
-    only after all of the command's other checks have passed.
+    Call this only after the command's other checks have passed. `--budget` can also remove the limit, and
+    that cannot be undone.
     """
     if arguments.agent.budget is not None and arguments.session:
         from claude_tui.agents import manage_session, mirror, start_session
@@ -136,10 +135,10 @@ def apply_budget_option(conversation: Conversation, arguments: Arguments) -> Non
 
 
 def retry_with_fresh_model_list(core: Core, work: Callable[[], T]) -> T:
-    """Call `work`, and return its result.
+    """Call `work` and return its result, retrying once if the cached list of models was out of date.
 
-    If `work` fails because a model is not in the account's model list, refresh that list. If the list has
-    changed, call `work` once more. Only the refresh starts an event loop.
+    The list is fetched again only if `work` raises `ModelNotOfferedError`. Otherwise no event loop is
+    started.
     """
     try:
         return work()

@@ -204,8 +204,8 @@ def open_(typed: str, **given: Any) -> int:
 async def _find_or_create_chat(new_chat: Conversation, name_or_id: str) -> str:
     """Return the ID of the local chat for the agent session `name_or_id`, creating the chat if needed.
 
-    The saved chats are searched first, because a saved chat may use a different connection from `new_chat`.
-    If none is found, the session is looked up on the platform through the connection of `new_chat`.
+    `new_chat` is an empty chat whose connection is used to find the session on the platform. Saved chats are
+    searched first, because the session may belong to a different connection.
     """
     if not name_or_id.strip():
         raise UsageError("The ID is empty.")

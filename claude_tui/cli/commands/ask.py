@@ -153,10 +153,10 @@ def _folder_notices(conversation: Conversation, target: Target) -> list[str]:
 
 
 def _report_suggested_fix(conversation: Conversation, turn: ActiveTurn) -> None:
-    """If the chat is nearly too long for the context window or the API rejected it, suggest a fix.
+    """Suggest a command that can help if the chat is nearly too long, or if the API rejected the request.
 
-    If `turn` failed, the suggestion is added to the advice that is shown with its error. Otherwise the
-    suggestion is printed."""
+    If `turn` failed, the suggestion is added to its error's hint. Otherwise it is printed.
+    """
     if not conversation.saving or not turn.target:
         return
     fix = suggested_fix.suggest_fix(conversation.branch(), turn.target)

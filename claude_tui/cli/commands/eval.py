@@ -184,10 +184,9 @@ def _create_eval(
 
 
 def _grading_notices(evaluation: Eval, dataset: Dataset) -> list[str]:
-    """Return a list with one warning about the eval's grading, or an empty list.
+    """Warn if no reply will be graded, or if the dataset has grading rubrics but no model to apply them.
 
-    There is a warning in two cases: the dataset has rubrics but the eval has no judge, or nothing will be
-    graded.
+    Return a list with that one warning, or an empty list.
     """
     if not evaluation.judge and any(case.rubric for case in dataset.cases):
         return ["The rubrics are not used: --judge TARGET names a model to grade by them."]

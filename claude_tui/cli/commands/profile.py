@@ -91,11 +91,11 @@ def add(name: str, key_stdin: bool, from_claude_code: bool, others: tuple[str, .
 
 
 def _with_key_source(values: Layer, flags: Layer, key_stdin: bool) -> Layer:
-    """Return a profile's `values`, with the source of its API key set from the command-line flags.
+    """Return a profile's `values`, updated with where to get its API key.
 
-    `flags` holds the values of `--key-env` and `--key-command`. `key_stdin` is True if `--key-stdin` was
-    given, which means that the key is kept in the keyring. If none of the three was given, return `values`
-    unchanged."""
+    That place is given by `--key-env` or `--key-command` in `flags`, or is the system keyring if `key_stdin`
+    is True. If none of the three is given, return `values` unchanged.
+    """
     new_source = flags.only(*profiles.KEY_SOURCES)
     if key_stdin:
         new_source = new_source | Profile.keyring.to_layer(True)
