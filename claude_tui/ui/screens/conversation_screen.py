@@ -138,7 +138,7 @@ class ConversationScreen(PromptScreen, ShowsNotices):
                     transcript.mark_changed(event.reply)
             case events.Waiting():
                 if isinstance(event.reason, SignInOutput):
-                    self._show_temporary_note(event.thread, event.reason.line)
+                    self._show_sign_in_output(event.thread, event.reason.line)
             case events.DraftAttachmentRead():
                 self.show_attachment_result(event)
             case events.BranchChanged():
@@ -181,7 +181,7 @@ class ConversationScreen(PromptScreen, ShowsNotices):
             else:
                 self.show_branches(keep_place=True)
 
-    def _show_temporary_note(self, thread: Thread, line: str) -> None:
+    def _show_sign_in_output(self, thread: Thread, line: str) -> None:
         """Show a line of sign-in output in the last message of `thread`. The line is not saved."""
         transcript = self.find_transcript(thread)
         if transcript and transcript.viewport.views:
