@@ -30,8 +30,8 @@ def start_in_thread(work: Callable[[], T]) -> Future[T]:
 async def in_thread(work: Callable[[], T], *, unless: bool = False) -> T:
     """Run `work` on a daemon thread and return its result, without blocking the event loop.
 
-    If `unless` is true, `work` is called directly, without a thread. Use this when `work` is known not to
-    block, because starting a thread takes longer than a quick job such as building a small request.
+    Pass `unless=True` to skip the thread and call `work` directly. That is faster for a quick job that does
+    not block, because starting a thread takes time.
     """
     if unless:
         return work()

@@ -164,7 +164,10 @@ class EventLog:
         self._awaited_ids.clear()
 
     def mark_disconnected(self) -> None:
-        """Record that the stream was disconnected, so some pieces of streamed text may be missing."""
+        """Ignore the remaining pieces of the message that is streaming, because the connection was lost.
+
+        Some pieces may have been missed. The full message arrives later as a separate event.
+        """
         self._replies.mark_disconnected()
 
     # Applying events
@@ -193,7 +196,11 @@ class EventLog:
         self._dispatch(kind, key, event)
 
     def _apply_preview(self, event: Json) -> None:
-        """Apply a streaming event, which gives a preview of a message before the full message arrives."""
+        """Handle an event that carries part of a message that the agent is still writing.
+
+        Partial text is added to the current reply. If the agent has started to think, the activity becomes
+        "Thinking".
+        """
         message_id = text_at(event, "event", "id")
         if event["type"] == "event_delta":
             self._replies.add_to_preview(
@@ -257,10 +264,10 @@ class EventLog:
         self._is_interrupted = False
 
     def _prompt_for(self, key: str, event: Json) -> Message:
-        """Return the chat message for the `user.message` event whose ID is `key`.
+        """Convert a `user.message` event into a chat message. `key` is the event's ID.
 
-        If the prompt was sent from this computer, use the copy that was kept here instead of the event's
-        content."""
+        For a prompt that was sent from this computer, the content comes from the locally saved prompt.
+        """
         if key in self.queued:
             return self.queued[key]
         prompt = Message("", None, "user", [], key, timestamp_at(event, "processed_at") or time.time())
@@ -336,10 +343,10 @@ class EventLog:
             self.stop_awaiting()
 
     def mark_ended(self, key: str = "end") -> None:
-        """Mark the agent's session as permanently ended, by the event whose ID is `key`.
+        """Record that the agent's session has ended permanently, and end any reply in progress.
 
-        Any reply in progress ends. Queued prompts are added to the chat with a notice that the agent never
-        started them.
+        Prompts that the agent never started are added to the chat, each with a notice that says so. `key` is
+        the ID of the event that ended the session.
         """
         if self.is_in_turn:
             self._end_turn(key, "terminated")

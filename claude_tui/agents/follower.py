@@ -104,11 +104,9 @@ class Follower(BaseTurn):
         return self._log.activity + hint
 
     def stop(self) -> None:
-        """Interrupt the agent.
-
-        If the session's past events are still loading, also stop loading them, but only if the agent was last
-        known to be idle or the user has already asked to stop.
-        """
+        """Ask the agent to stop working."""
+        # If past events are still loading, stop loading them when the agent was last known to be idle, or
+        # when the user has already asked to stop.
         if not self._service.done() and (self.stopped or not get_agent_link(self.conversation).is_working):
             self.detach()
         # In a script, Ctrl+C is meant for the script's own prompt, even if that prompt is still queued.
@@ -117,9 +115,9 @@ class Follower(BaseTurn):
         self._wake_up.set()
 
     def wait_for_next_turn(self) -> None:
-        """Keep reading the agent's events for a few more seconds, even if the agent is idle.
+        """Make this background task keep reading events for a few more seconds, even if the agent is idle.
 
-        Call this when the agent may be about to start working, but no event shows that yet.
+        This method returns at once. Call it when the agent may be about to start working.
         """
         self._deadlines["run"] = time.monotonic() + PATIENCE_SECONDS
 
@@ -131,10 +129,13 @@ class Follower(BaseTurn):
 
     @asynccontextmanager
     async def hold_open(self) -> AsyncIterator[ServiceClient]:
-        """Keep reading the agent's events while the `with` block sends a prompt. Yield the API client.
+        """Provide an API client for sending a prompt inside an `async with` block.
 
-        The block starts once all past events are read and any requested interrupt is sent. Only one such
+        This background task keeps running until the block ends, even if the agent is idle. Only one such
         block may run at a time.
+
+        The block is entered after all past events have been read. If the user asked to interrupt the agent,
+        that request is sent first.
         """
         self._is_held_open = True
         ready = asyncio.create_task(self._wait_until_ready_to_send())
@@ -206,9 +207,10 @@ class Follower(BaseTurn):
                 self._update_chat(service, mirror)
 
     async def _step(self, handler: AgentRequestHandler) -> bool:
-        """Send the agent any interrupt request or tool responses that are waiting to be sent.
+        """Send the agent what is waiting to be sent: a request to stop, or responses to its tool calls.
 
-        Return True if this background task should keep reading the agent's events."""
+        Return True to keep reading the agent's events, or False to finish.
+        """
         log = self._log
         if not self._waits:
             return self._is_held_open

@@ -142,9 +142,10 @@ class ReplyBuilder:
     # Model requests, cost, and ending a reply
 
     def begin_request(self, event_id: str) -> None:
-        """Handle the event that says that the agent has started a request to its model.
+        """Prepare for the output of a new request that the agent has made to its model.
 
-        If the current reply has too many blocks, end it, so that further content starts a new reply."""
+        If the current reply is already very long, it is ended, and the output goes into a new reply.
+        """
         self._drop_previews()  # Any remaining preview is from a failed request that is being retried.
         if self.current_reply and len(self.current_reply.content) >= _MAX_BLOCKS_PER_REPLY:
             self.close(event_id)
@@ -155,11 +156,11 @@ class ReplyBuilder:
         self._streaming_id = None
 
     def add_cost(self, cents_so_far: int | None) -> None:
-        """Add to the current reply the tokens and the cost that have accumulated since the last call.
+        """Add the tokens and money that were spent since the last call to the current reply's totals.
 
-        `cents_so_far` is the whole session's cost, including sandbox time, or None if it is unknown. The
-        platform reports no cost for a single reply.
+        `cents_so_far` is the cost of the whole session, including sandbox time, or None if it is unknown.
         """
+        # The API reports no cost for a single reply, so use the increase in the session's cost.
         new_cents = None if cents_so_far is None else max(0, cents_so_far - self._billed_cents)
         if not self._unbilled_usage and not new_cents:
             return
@@ -172,13 +173,13 @@ class ReplyBuilder:
             self._billed_cents += new_cents
 
     def end_turn(self, event_id: str, status: Status, stop_reason: str) -> Message:
-        """Finish the agent's last reply to a prompt with the given status, and return that reply.
+        """End the current reply because the agent has stopped answering the prompt. Return that reply.
 
-        A stopped or failed reply keeps the text that was streamed so far, because the server does not store
-        unfinished text.
+        `status` and `stop_reason` are stored in the reply.
         """
         self.add_cost(None)
         reply = self._edit_reply()
+        # A stopped or failed reply keeps its partial text, because the server does not store that text.
         if status != "complete":
             self._previews = {}
         self.close(event_id)
@@ -186,9 +187,9 @@ class ReplyBuilder:
         return reply
 
     def close(self, event_id: str) -> None:
-        """Mark the current reply as complete, so that further content starts a new reply.
+        """Mark the current reply as complete. Any later content goes into a new reply.
 
-        The ID of that new reply is derived from `event_id`.
+        `event_id` is used to build the ID of the next reply.
         """
         self._drop_previews()
         if self.current_reply:

@@ -183,9 +183,9 @@ async def _post(
 
 
 async def _find_on_server(conversation: Conversation, service: ServiceClient, key: str) -> str | None:
-    """Look on the server for a prompt that may not have arrived. Return its event ID, or None.
+    """Check whether a prompt reached the server. Return its event ID if it did, or None if it did not.
 
-    `key` identifies the prompt in `AgentLink.unconfirmed`, the dictionary of such prompts.
+    `key` is the prompt's key in `AgentLink.unconfirmed`, which tracks prompts whose delivery is uncertain.
     """
     log, known_ids = get_event_log(conversation), get_agent_link(conversation).unconfirmed[key]
     if not _find_new_prompt_id(log, key, known_ids):
@@ -198,9 +198,10 @@ async def _find_on_server(conversation: Conversation, service: ServiceClient, ke
 
 
 def _find_new_prompt_id(log: EventLog, key: str, known_ids: list[str]) -> str | None:
-    """Return the event ID of a prompt in `log` that matches `key` and is not in `known_ids`, or None.
+    """Search `log` for a prompt that was sent, and return its event ID, or None if it is not there.
 
-    `key` starts with a hash of the prompt's content, from `fingerprint_of`.
+    The prompt is recognized by the hash of its content, which is the first part of `key`. Events in
+    `known_ids` are skipped, because they are other prompts with the same content.
     """
     return next(
         (event_id for event_id in log.ids_by_fingerprint[_fingerprint_in(key)] if event_id not in known_ids),

@@ -16,7 +16,7 @@ from claude_tui.tools import known_secrets
 
 @dataclass
 class Core:
-    """The services that all chats share: the settings, the database, connections, tools and the backend."""
+    """The application object that gives every chat access to shared services, such as the database."""
 
     connections: Connections
     backend: Backend

@@ -10,7 +10,7 @@ from claude_tui.platforms.progress import Retrying, SignInOutput
 
 
 class MessageAdded(NamedTuple):
-    """A message was added to the end of a `Thread`, which is one sequence of prompts and replies."""
+    """A prompt or a reply was added to the chat. `thread` is the sequence of messages that it extends."""
 
     thread: Thread
     message: Message

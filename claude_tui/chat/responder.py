@@ -20,7 +20,7 @@ class ActiveTurn(Protocol):
 
     @property
     def stopped(self) -> bool:
-        """True if the user has asked to stop this turn."""
+        """True if the user has asked to stop the answer to this prompt."""
 
     @property
     def target(self) -> Target | None:
@@ -44,7 +44,7 @@ class ActiveTurn(Protocol):
         """
 
     async def finished(self) -> None:
-        """Wait until this turn has ended and its replies are saved."""
+        """Wait until work on this prompt has ended and its replies are saved."""
 
 
 class StatusItem(NamedTuple):
@@ -88,9 +88,9 @@ class Responder(Protocol):
         """Return the reason that this chat does not support the capability, or None if it does."""
 
     def adapt_target(self, target: Target) -> Target:
-        """Return `target` (a model and connection) with this responder's extra features turned on.
+        """Return the request settings `target`, adjusted for the model or agent that answers this chat.
 
-        For example, a Managed Agent always has a sandbox, so it turns on code execution.
+        For example, code execution is turned on for a Managed Agent, because it always has a sandbox.
         """
 
     def status(self, target: Target) -> list[StatusItem]:

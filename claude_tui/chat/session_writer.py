@@ -39,7 +39,10 @@ class _PendingChanges:
 
 
 class PromptCommit(NamedTuple):
-    """New prompts that must be written to the database before they are added to the open chat."""
+    """A request to save new prompts in the database.
+
+    The prompts are added to the open chat only after they have been saved.
+    """
 
     prompts: Sequence[Message]
     blobs: Mapping[str, bytes]
@@ -78,10 +81,10 @@ class SessionWriter:
         self._pending.messages[message.id] = message
 
     def note_source(self, message: Message, *, is_first_hand: bool) -> None:
-        """Record whether this process sent `message` itself, or only copied it from a remote agent's log.
+        """Record whether a later save of `message` may overwrite a version that another process has stored.
 
-        `is_first_hand` is False for a copy. Saving a copy never overwrites a message that another process has
-        already stored.
+        Pass `is_first_hand=True` if this process sent the message. Pass False if the message was only copied
+        from a remote agent's events. Such a copy never overwrites the other process's version.
         """
         if is_first_hand:
             self._copied_from_log.discard(message.id)
@@ -89,7 +92,11 @@ class SessionWriter:
             self._copied_from_log.add(message.id)
 
     def note_record(self, message: Message) -> None:
-        """Mark the message's rules, such as "run only in the EU", to be saved with the next write."""
+        """Mark `message.record` to be saved with the next write to the database.
+
+        That field lists the restrictions that applied when the message was sent, such as "run only in the
+        EU".
+        """
         self._pending.records[message.id] = message.record
 
     def note_spend(self, reply: Message) -> None:

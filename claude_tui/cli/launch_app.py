@@ -51,7 +51,8 @@ def run_app(
 ) -> int:
     """Run the full-screen app on `conversation` until the user quits, and return the exit status.
 
-    `opening_eval`, if given, is a pair: an eval to show when the app starts, and True if it should also run.
+    To show an eval when the app starts, pass `(eval, should_run)` as `opening_eval`. If `should_run` is true,
+    the app also runs that eval.
     """
     core = conversation.core
     if not has_terminal():
@@ -81,9 +82,9 @@ def run_app(
 
 
 def _release_closed_terminal() -> None:
-    """If the terminal has closed or has stopped reading, discard all further output.
+    """Discard all further output if the terminal has closed or no longer accepts output.
 
-    Otherwise, a last write to the terminal could fail or could block the program's exit.
+    This prevents a last write from failing, or from blocking the program's exit.
     """
     for stream in (sys.stdout, sys.stderr):
         try:

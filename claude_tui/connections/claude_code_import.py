@@ -97,10 +97,12 @@ def _is_secret_header(name: str, value: str) -> bool:
 
 
 def _extract_key(profile: Profile, only_in_files: set[str], is_aws: bool) -> tuple[Layer, str | None]:
-    """Split an imported profile into (settings to save, secret to store in the keyring or None).
+    """Separate the secret from an imported profile. Return `(settings to save, secret for the keyring)`.
 
-    The secret is an API key or, if `is_aws`, a set of AWS access keys. It goes to the keyring only if its
-    variable is in `only_in_files`: the variables that Claude Code's files set but the shell does not.
+    The secret is an API key. If `is_aws` is true, it can also be a set of AWS access keys.
+
+    `only_in_files` names the environment variables that are set in Claude Code's files but not in the shell.
+    If the secret does not come from one of them, return the unchanged settings and None.
     """
     keyring_settings = profile.layer.without(Profile.key_env) | Profile.keyring.to_layer(True)
     if profile.key_env and profile.key_env in only_in_files:

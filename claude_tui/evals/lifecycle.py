@@ -104,10 +104,10 @@ async def _prepare_run(core: Core, evaluation: Eval, notify: Notify) -> EvalRun:
 
 
 async def _prepare_collect_only_run(core: Core, evaluation: Eval, notify: Notify) -> EvalRun:
-    """Return an `EvalRun` that is only for collecting or canceling batches.
+    """Return an `EvalRun` for fetching the results of batches that were already sent, or canceling them.
 
-    Never send prompts with it, because it ignores any region or guardrail requirement that was added to the
-    settings after the batches were sent.
+    Never send prompts with it. It would ignore any region limit or content filter that was added to the
+    settings after those batches were sent.
     """
     return await in_thread(
         lambda: EvalRun(core, evaluation, plan_eval.resolve_targets_as_sent(core, evaluation), notify)
@@ -115,9 +115,11 @@ async def _prepare_collect_only_run(core: Core, evaluation: Eval, notify: Notify
 
 
 async def _announce_run(run: EvalRun, answers: list[EvalTask]) -> None:
-    """Start a run: clear the eval's canceled flag, count its requests, and tell the user their likely cost.
+    """Tell the user the estimated cost of the requests that the eval is about to send.
 
-    `answers` are the requests for replies. The requests to grade replies are worked out here and added.
+    `answers` are the requests for replies. The estimate also covers the requests that will grade replies.
+
+    This also updates `run.requests_planned`, and clears the eval's "canceled" flag in the database.
     """
     await run.core.history.write(partial(storage.set_cancelled, eval_id=run.eval.id, cancelled=False))
     verdicts = [
@@ -141,16 +143,17 @@ async def _run_live(run: EvalRun) -> None:
 
 
 async def _run_in_batches(run: EvalRun, waits: bool) -> None:
-    """Collect the eval's earlier batches, send batches for the missing replies, and have the replies graded.
+    """Run or resume an eval through the Message Batches API.
 
-    If `waits` is false, do not wait for a batch to end. A request that failed in a batch collected here is
-    retried only when the user next resumes the eval.
+    First fetch the results of any batches that were sent earlier. Then request the replies that are still
+    missing, and have the replies graded. If `waits` is false, do not wait for a batch to end.
     """
     was_waiting = await run.core.history.read(partial(storage.has_open_submissions, eval_id=run.eval.id))
     if not await collect_results.collect(run, waits=waits, may_give_up=True):
         return
     if was_waiting and await run.is_cancelled():
         return
+    # A request that failed in a batch collected just now is retried only when the user next resumes the eval.
     answers = [task for task in run.unanswered_tasks() if not was_waiting or task.key not in run.results]
     await _announce_run(run, answers)
     if not await _submit_in_waves(run, answers, waits):
@@ -164,12 +167,12 @@ async def _run_in_batches(run: EvalRun, waits: bool) -> None:
 
 
 async def _submit_in_waves(run: EvalRun, tasks: list[EvalTask], waits: bool) -> bool:
-    """Submit the tasks as batches and collect the results. Return True if all the results were collected.
+    """Send an eval's requests through the Message Batches API. Return True if all results were fetched.
 
     If `waits` is false, do not wait for a batch to end.
 
-    A batch's cost is known only when the batch ends. So if the eval has a cost limit, the tasks are sent in
-    groups, one after another. Each group has only as many tasks as should fit in the remaining budget.
+    If the eval has a cost limit, the requests are sent in groups, one after another. Each group is sized to
+    fit the remaining budget, because a batch's real cost is known only when the batch ends.
     """
     while tasks:
         if run.has_reached_cost_limit or await run.is_cancelled():
@@ -192,10 +195,10 @@ async def _submit_in_waves(run: EvalRun, tasks: list[EvalTask], waits: bool) -> 
 
 
 def _count_affordable_tasks(run: EvalRun, tasks: list[EvalTask]) -> int:
-    """Return how many tasks from the start of `tasks` fit in the eval's remaining budget.
+    """Return how many of `tasks`, taken in order, the eval can afford with its remaining budget.
 
-    The tasks for one row of the eval's data are never split up. The tasks for the first row are always
-    counted, even if they do not fit.
+    The tasks of one test case are counted all together or not at all. The first test case is always counted,
+    even if it is over budget.
     """
     if run.eval.max_cost is None:
         return len(tasks)
@@ -220,9 +223,10 @@ def _report_cost_limit(run: EvalRun) -> None:
 
 
 async def cancel(core: Core, evaluation: Eval, notify: Notify, *, forgets: bool = False) -> None:
-    """Mark the eval as canceled, which stops any process that is running it, and cancel its batches.
+    """Cancel an eval, including any batches of requests that it has sent to the server.
 
-    If a batch cannot be canceled, raise AppError, or with `forgets`, just stop tracking that batch.
+    Any process that is running the eval stops. Raise `AppError` if a batch cannot be canceled. If `forgets`
+    is true, stop tracking that batch instead of raising the error.
     """
     await core.history.write(partial(storage.set_cancelled, eval_id=evaluation.id, cancelled=True))
     if await core.history.read(partial(storage.has_open_submissions, eval_id=evaluation.id)):

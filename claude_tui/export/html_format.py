@@ -136,7 +136,10 @@ def _render_turn(turn: ExportedTurn, blobs: BlobMap) -> str:
 
 
 def _render_part_or_source(part: Part, turn: ExportedTurn, blobs: BlobMap) -> str:
-    """Return a piece of a message, such as text or a tool call, as HTML, or as plain text if that fails."""
+    """Return the HTML for one piece of a message, such as a tool call.
+
+    If the piece cannot be formatted, the HTML shows it as plain text.
+    """
     return with_fallback(
         lambda: _render_part(part, turn, blobs), lambda: render_plain_text(part_as_plain_text(part))
     )

@@ -30,9 +30,9 @@ def text_attachment(name: str, text: str) -> Attachment:
 
 
 def image_attachment(name: str, data: bytes) -> Attachment | None:
-    """Return the bytes as an image attachment, or None unless they are in a format that Claude reads.
+    """Return an attachment for the image in `data`, or None if it is not a PNG, JPEG, GIF or WebP image.
 
-    Only the image's header is decoded.
+    Only the image's header is checked.
     """
     from PIL import Image
 
@@ -57,10 +57,10 @@ def missing_file_block(name: str) -> Block:
 
 
 def parse_api_content(content: Any, blobs: dict[str, bytes] | None) -> list[Block]:
-    """Return the `content` of a Messages API message as a list of blocks, or raise `BadChatError`.
+    """Convert the `content` of a Messages API message to a list of blocks. Raise `BadChatError` if invalid.
 
-    For a user's prompt, pass a dict as `blobs`. Embedded files then become attachments, and their bytes are
-    added to that dict. With None, embedded files stay as they are.
+    If `blobs` is a dict, the bytes of each embedded file are moved into it, and the file's block becomes an
+    attachment that refers to them. Pass a dict for a user's prompt, and None for other messages.
     """
     if content is None or isinstance(content, str):
         return text_blocks(content or "")

@@ -120,9 +120,10 @@ class Platform:
         raise NotImplementedError
 
     def gateway_credential(self, profile: Profile) -> Credential | None:
-        """Return the credential to use with a gateway, a proxy that signs in to the cloud for the user.
+        """Return the credential for a gateway, or None if the profile does not use a gateway.
 
-        Return None if no such gateway is set up, or if `profile.auth` chooses a sign-in method.
+        A gateway is a proxy that signs in to the platform for the user. The result is always None if the
+        profile sets its own sign-in method in `auth`.
         """
         if profile.auth:
             return None
@@ -187,10 +188,10 @@ class Platform:
         return not model.is_older_than(4, 5)
 
     def route_by_name(self, profile: Profile, model: Model, geo: str | None, account: AccountModels) -> Route:
-        """Return the ID to send for `model`, and where it will run, when the user did not type an exact ID.
+        """Choose this platform's ID for `model`, and return a `Route` that holds that ID.
 
-        `geo` is where the request must run, such as "eu", or None for no requirement. Raise `UsageError` if
-        this platform does not serve the model.
+        This is used when the user typed a model's name instead of an exact ID. `geo` is where requests must
+        run, such as "eu", or None for anywhere. Raise `UsageError` if this platform does not serve the model.
         """
         route = self.build_route(profile, model, None, geo)
         if reason := self.unsupported_reason(model, profile):
@@ -304,9 +305,9 @@ async def fetch_all_pages(url: str, headers: Mapping[str, str], fetch: Fetch) ->
 
 
 def advance_page(query: dict[str, str], name: str, cursor: object) -> bool:
-    """Set `query[name]` to the cursor of the next page, and return whether there is a next page.
+    """Update `query` to ask for the next page of a list, by setting `query[name]` to `cursor`.
 
-    Return False at the end of the list, and also when the server repeats the same cursor.
+    Return True if there is a next page. Return False if `cursor` is missing or is the same as last time.
     """
     if not isinstance(cursor, str) or cursor in ("", query.get(name)):
         return False
@@ -320,10 +321,12 @@ def objects_with_key(value: object, key: str) -> list[Json]:
 
 
 def check_deployment_geo(profile: Profile, geo: str | None, subject: str) -> str | None:
-    """Return the area where the profile says that its model runs, which is the `deployment_geo` setting.
+    """Check that the profile's `deployment_geo` setting is within `geo`, and return that setting.
 
-    Raise `RestrictionError` unless that is within `geo`, the area where requests must run, such as "eu". Use
-    this on platforms where a request cannot choose its area. `subject` is the error's name for the model.
+    `deployment_geo` says where the model runs, and `geo` says where requests must run, such as "eu". If the
+    check fails, raise `RestrictionError`. Its message calls the model `subject`.
+
+    Use this on platforms where a request cannot choose where it runs.
     """
     if not is_within_geo(profile.deployment_geo, geo):
         if profile.deployment_geo:

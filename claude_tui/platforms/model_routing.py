@@ -24,10 +24,10 @@ def find_route(
     declared: Mapping[str, Model],
     account: AccountModels = NO_ACCOUNT_MODELS,
 ) -> Route:
-    """Work out which model ID to send, and where requests will run, from what the user typed.
+    """Turn the user's choice of model into a `Route`: the model ID to send, and where requests will run.
 
-    `typed` is a model name, an ID, a family such as "opus", or None for the default. `geo` is where requests
-    must run, such as `eu`. `declared` maps the custom IDs in the user's settings to their models.
+    `typed` is a model name, an ID, a family such as "opus", or None for the default model. `geo` is where
+    requests must run, such as "eu". `declared` says which model each custom ID in the user's settings means.
     """
     try:
         return _RouteFinder(platform, profile, geo, declared, account).route(typed)
@@ -37,7 +37,7 @@ def find_route(
 
 
 class _RouteFinder(NamedTuple):
-    """Finds which ID to send for a model on one connection, so that requests run in `geo`, such as `eu`."""
+    """A helper for `find_route` that turns a model's name into the ID to send on one connection."""
 
     platform: Platform
     profile: Profile
@@ -46,7 +46,10 @@ class _RouteFinder(NamedTuple):
     account: AccountModels
 
     def route(self, typed: str | None) -> Route:
-        """Return the route for a model family, name or ID, or for the default model if `typed` is None."""
+        """Return a `Route` with the model ID to send for the user's choice of model.
+
+        `typed` is a model name, an ID, a family such as "opus", or None for the default model.
+        """
         name = typed or catalog.DEFAULT_FAMILY
         if name.endswith(LONG_CONTEXT_SUFFIX):
             return self.platform.with_long_context(self.route(name.removesuffix(LONG_CONTEXT_SUFFIX)))
@@ -71,7 +74,10 @@ class _RouteFinder(NamedTuple):
         return replace(route, notices=tuple(notices))
 
     def _route_for_name(self, name: str) -> Route:
-        """Return the `Route` for one model. `name` is a model name or ID, not a family such as "opus"."""
+        """Return a `Route` with the ID to send for one specific model.
+
+        `name` is a model name or ID. It must not be a family such as "opus".
+        """
         platform, profile, geo = self.platform, self.profile, self.geo
         model = catalog.find_by_name(name)
         if model is None:
@@ -100,10 +106,9 @@ class _RouteFinder(NamedTuple):
         return self.account.models if self.platform.models_vary_by_account else []
 
     def _route_for_newest(self, families: tuple[str, ...]) -> Route:
-        """Return the `Route` for the newest available model in `families`, or raise `UsageError`.
+        """Return a `Route` with the ID to send for the newest available model in `families`.
 
-        A model is used only as a last resort if the server has already rejected the ID that this app picked
-        for it.
+        Raise `UsageError` if no model is available.
         """
         rejected: list[Route] = []
         errors: list[UsageError] = []
@@ -113,6 +118,7 @@ class _RouteFinder(NamedTuple):
             except UsageError as error:
                 errors.append(error)
                 continue
+            # If the app picked this ID and the server has rejected it before, keep it only as a last resort.
             if not route.is_auto_selected or route.model_id not in self.account.rejected_ids:
                 return route
             rejected.append(route)

@@ -14,10 +14,12 @@ _LINE_PARTS = ("node", "edge", "subgraph", "class", "nodestyle", "subgraphstyle"
 
 
 def formula_section(source: str, latex: str | None, punctuation: str = "") -> Section:
-    """Return a section that draws a formula on lines of its own, followed by `punctuation`, such as ".".
+    """Return a `Section` (a displayed part of a message) that draws a formula on separate lines.
 
-    `source` is the formula as written, such as `$$x^2$$`, and `latex` is the part to draw, `x^2`. If `latex`
-    is None, cannot be drawn or does not fit, `source` is shown as plain text.
+    `source` is the formula as written, such as `$$x^2$$`. `latex` is the part to draw, such as `x^2`.
+    `punctuation` is shown after the formula.
+
+    `source` is shown as plain text if `latex` is None, cannot be drawn or is too wide.
     """
 
     def lines(width: int) -> list[Line]:
@@ -28,9 +30,10 @@ def formula_section(source: str, latex: str | None, punctuation: str = "") -> Se
 
 
 def sections_for_drawable_code(block: Code) -> list[Section]:
-    """Return sections that draw a `mermaid` code block as a diagram, or a `math` code block as a formula.
+    """Draw a `mermaid` code block as a diagram, or a `math` code block as a formula.
 
-    Return an empty list if the block is in another language, has no closing fence or is too long to draw.
+    Return a list with one `Section` (a displayed part of a message). The list is empty if the block is in
+    another language, has no closing fence or is too long to draw.
     """
     code = block.text.removesuffix("\n")
     if (

@@ -133,9 +133,10 @@ def _is_single_unit(tree: Tree, text: str) -> bool:
 
 
 def _format_node(tree: Tree, tight: bool, before: Tree | None = None, after: Tree | None = None) -> str:
-    """Write one node of a formula on a single line, or raise `NeedsSeveralLinesError`.
+    """Return part of a formula as one line of text. Raise `NeedsSeveralLinesError` if that is impossible.
 
-    `before` and `after` are the neighboring nodes, which decide whether parentheses are needed.
+    If `tight` is true, operators get no spaces around them. `before` and `after` are the neighboring parts,
+    which are used to decide whether parentheses are needed.
     """
     match tree:
         case Atom(text):

@@ -54,9 +54,9 @@ class RequestContext:
 
 
 class RequestHistory(NamedTuple):
-    """The system prompt, tools and messages of a request, built from a saved chat.
+    """A saved chat, converted into the form in which it is sent to the API.
 
-    Other fields say what had to change, such as which replies are sent without their thinking blocks.
+    It also records what the conversion changed, such as thinking blocks that were left out.
     """
 
     body: Json  # The system prompt, tools and messages.
@@ -156,11 +156,11 @@ class _HistoryBuilder:
         )
 
     def _upload_again(self, hashes: Sequence[str]) -> list[str]:
-        """Attach earlier uploads, given by hash, to the latest prompt. Return the hashes of those attached.
+        """Attach files that were uploaded earlier to the latest prompt, so that a new sandbox loads them.
 
-        This is needed because a new code execution sandbox loads only the files that are attached after the
-        last finished reply.
+        `hashes` identifies the files. Return the hashes of the files that were attached.
         """
+        # A new code execution sandbox loads only the files that are attached after the last finished reply.
         ends_with_prompt = self._messages and self._messages[-1]["role"] == "user"
         reloaded = [
             sha256 for sha256 in dict.fromkeys(hashes) if sha256 in self._uploads and ends_with_prompt
@@ -170,9 +170,10 @@ class _HistoryBuilder:
         return reloaded
 
     def _resumes_turn(self, last: Message | None) -> bool:
-        """Return whether the model has yet to finish its answer after `last`, the chat's last message.
+        """Return True if the request continues an answer that may be unfinished.
 
-        If so, a call to a server-side tool may still be waiting for its result.
+        That is so when `last`, the chat's last message, is a user message or a reply that the model can
+        resume. A call to a server-side tool may then still be waiting for its result.
         """
         if last is None or last.excluded or last.status != "complete":
             return False
@@ -187,10 +188,10 @@ class _HistoryBuilder:
     def _add(
         self, role: Role, block: Block, origin: MessagePart | None = None, identity: Block | None = None
     ) -> None:
-        """Append a block to the request, starting a new message if the role changes.
+        """Append a block to the request's last message, or to a new message if `role` is different.
 
-        `origin` is the saved message or attachment that the block comes from. `identity`, if given, stands in
-        for the block in the hash of the request's content.
+        `origin` is recorded as the saved message or attachment that the block came from. The block is also
+        added to a running hash of the request. If `identity` is given, it is hashed instead of the block.
         """
         if not self._messages or self._messages[-1]["role"] != role:
             self._messages.append({"role": role, "content": []})
@@ -358,7 +359,10 @@ class _HistoryBuilder:
         return block if self._context.cites else document_citations.without_citations(block)
 
     def _cited_text(self, block: Block) -> Block:
-        """Return a text block unchanged, or without any citations if a cited source is not in the request."""
+        """Remove all citations from a text block if it cites a source that is not in the request.
+
+        Return the resulting block. The original is not modified.
+        """
         if all(map(self._is_source_present, dicts_in(block.get("citations")))):
             return block
         return _text(block["text"])

@@ -17,14 +17,15 @@ def normalize_column_name(typed: str) -> str:
 
 
 class Template:
-    """A prompt with placeholders for a row's columns, such as "Translate {text}".
+    """A prompt with placeholders, such as "Translate {text}", that is filled in from each row of a data file.
 
-    A plain name in single braces is a required column. In double braces, `{{text}}`, the column is optional.
+    `{text}` requires every row to have a column named "text". `{{text}}` makes that column optional.
     """
 
     def __init__(self, text: str) -> None:
         self._text = text
         placeholders = _PLACEHOLDER.findall(text)
+        # Only a plain name is required. Other text in single braces may be JSON or code.
         names = (single for _, single in placeholders if _PLAIN_NAME.fullmatch(single))
         self.required_columns = list(dict.fromkeys(map(normalize_column_name, names)))
         self.referenced_columns = [normalize_column_name(double or single) for double, single in placeholders]

@@ -91,7 +91,7 @@ class Throttle:
 
 
 class _Attempt(NamedTuple):
-    """One try at an eval's request. `turn` tells how it ended, and `messages` holds the model's response."""
+    """The result of one attempt to send an eval's request."""
 
     turn: Turn
     messages: list[Message]
@@ -156,10 +156,11 @@ class LiveRunner:
             raise
 
     async def _run_task(self, task: EvalTask, reply: str) -> TaskOutcome | None:
-        """Send the task's request, retrying if it is rate limited. Save the outcome and return it.
+        """Send one request of the eval, then save and return its outcome. Retry after a rate-limit error.
 
-        Return None if the request may no longer be sent, for example because the eval has stopped. `reply` is
-        used only by a task that grades a reply, and is the text to grade.
+        If the task is to grade a reply, `reply` is the text to grade. Other tasks ignore `reply`.
+
+        Return None if the request may no longer be sent, for example because the eval has stopped.
         """
         run = self._run
         tries = 0

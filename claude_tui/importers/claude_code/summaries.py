@@ -30,7 +30,7 @@ class Summaries:
 
     @cached_property
     def by_leaf(self) -> dict[str, str]:
-        """The text of each summary, keyed by the ID of the last session-file line that it covers."""
+        """A dictionary that maps a message ID to the summary of the conversation up to that message."""
         return {leaf: summary for file in self._read_files() for leaf, summary in file.items()}
 
 

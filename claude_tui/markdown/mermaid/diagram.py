@@ -108,10 +108,10 @@ def _draw_and_verify(source: str, spacing: _Spacing) -> Drawing | None:
 
 
 def _add_node_styles(source: str) -> tuple[str, list[tuple[str, str]]]:
-    """Return (a flowchart's Mermaid source with a `style` line added for each node, the flowchart's links).
+    """Add a `style` line for each node to a Mermaid flowchart. Return `(new source, edges)`.
 
-    A link is a pair of node IDs. The `style` lines let `has_every_link` find the nodes in the drawing. Any
-    other kind of diagram is returned unchanged, with no links.
+    The styles let `has_every_link` find the nodes in the drawing. Each edge is a pair of node IDs. If the
+    diagram is not a flowchart, return `(source, [])`.
     """
     import termaid
 

@@ -79,10 +79,13 @@ def _make_tool(
     required: list[str],
     **properties: Json,
 ) -> LocalTool:
-    """Build a tool that validates its arguments, then runs `handler` in a thread with a time limit.
+    """Build a file tool that the model can call. `handler` does the tool's work.
 
-    `properties` holds the JSON schema of each argument, and `required` names the mandatory ones. Errors are
-    returned to the model as failed results. For `allowed_in_ask`, see `file_tools`.
+    The tool validates its arguments, and runs `handler` in a thread with a time limit. Errors are returned to
+    the model as failed results.
+
+    `properties` holds the JSON schema of each argument, and `required` names the mandatory arguments.
+    `allowed_in_ask` holds patterns for the sensitive files that `claude-tui ask` may read without approval.
     """
 
     async def run(arguments: Json) -> ToolOutput:

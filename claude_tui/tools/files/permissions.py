@@ -25,7 +25,7 @@ def resolve_root(root: Path) -> Path:
 
 
 def resolve_inside(root: Path, path: str | Path) -> Path:
-    """Resolve `path` against `root`, following links, and raise `AppError` if it leads outside `root`.
+    """Return `root / path` with symbolic links resolved. Raise `AppError` if the result is outside `root`.
 
     The error is the same whether or not the path exists, so it reveals nothing about files elsewhere.
     """
@@ -54,10 +54,12 @@ def read_limited_bytes(target: Path, name: str) -> bytes:
 
 
 def approval_warning_for(root: Path, path: str, allowed_in_ask: Sequence[str]) -> ApprovalWarning | None:
-    """Return a warning if `path` may hold secrets or is excluded by a file like `.gitignore`, or else None.
+    """Return a warning for the user if `path` is sensitive, or None if it is not.
 
-    If a gitignore-style pattern in `allowed_in_ask` matches `path`, the warning records that the
-    non-interactive `ask` command may read the path anyway.
+    A path is sensitive if it may hold secrets, or if a file such as `.gitignore` excludes it.
+
+    `allowed_in_ask` holds gitignore-style patterns. If one matches `path`, the warning's `is_allowed_in_ask`
+    is True, which lets `claude-tui ask` read the path without approval.
     """
     target = resolve_inside(root, path)
     reason = why_sensitive(root, root / path)

@@ -48,9 +48,9 @@ class Candidate(NamedTuple):
 
 
 def prepare_candidate(listed: ListedServer, name: str) -> Candidate:
-    """Convert another client's MCP server into this program's settings, to be saved as `name`.
+    """Convert an MCP server's settings from another app's format to ours, without saving them.
 
-    Raise `UsageError` if the server could not work in this program.
+    The converted server is called `name`. Raise `UsageError` if it could not work in this program.
     """
     if not isinstance(listed.entry, dict):
         raise UsageError("Its entry is not an object.")
@@ -160,8 +160,8 @@ def is_saved(file: SettingsFile, imported: Candidate) -> bool:
 def save(file: SettingsFile, imported: Candidate) -> tuple[int, list[str]]:
     """Save an imported MCP server in the settings file, and store its secret tokens in the keyring.
 
-    Return `(number of tokens stored, environment variables that the user must set)`. Variables are needed
-    only if the keyring is unavailable. The saved settings then read the tokens from them.
+    If the keyring is unavailable, the saved settings refer to environment variables instead, and the user
+    must set those variables. Return `(number of tokens stored, names of the variables to set)`.
     """
     new_entries: list[str] = []
     variables: dict[str, str] = {}  # The name of the environment variable for each token.

@@ -202,9 +202,10 @@ class SettingsDialog(Dialog[Decision]):
     # Reading the form
 
     def _read_custom_controls(self) -> Layer:
-        """Return the form's values for thinking, system prompt, tools, profile and platform.
+        """Read five settings from the form: thinking, system prompt, tools, profile and platform.
 
-        These settings have special controls, so they are read separately. The values are not validated."""
+        Unlike the other settings, each of these has its own kind of widget. The values are not validated.
+        """
         thinking: str | None = self.thinking.value
         if thinking == "budget":
             thinking = self.budget.value
@@ -220,10 +221,10 @@ class SettingsDialog(Dialog[Decision]):
         )
 
     def _read_changes(self) -> tuple[Layer, str | None]:
-        """Return the settings that the user changed, and the newly chosen area for requests to run in.
+        """Return `(settings that the user changed in the form, new geography)`.
 
-        The area is a name such as "eu", or None if unchanged. If a value is invalid, show the error under its
-        row and raise `UsageError`.
+        The geography is where requests must run, such as "eu". It is None if the user did not change it. If a
+        value is invalid, show the error in the form and raise `UsageError`.
         """
         current = self._read_custom_controls()
         changes = current.only(

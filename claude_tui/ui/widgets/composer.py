@@ -43,14 +43,17 @@ class Suggester(Protocol):
         """Wait briefly for completions that are still loading. Return False if none are loading."""
 
     def can_attach_mentions(self, draft: str) -> bool:
-        """Return True if `@name` in the unsent text `draft` should attach a file.
+        """Return True if typing `@name` in the text `draft` should attach the named file.
 
-        It should not in a slash command, where `@` only helps to complete a path.
+        The result is False for a slash command, where `@` only helps to complete a path.
         """
 
 
 class Composer(Vertical):
-    """Combines the prompt box with its completion menu, its attachments and the recall of earlier prompts."""
+    """The widget in which the user writes a prompt and attaches files to it.
+
+    It also suggests completions, and lets the user bring back earlier prompts.
+    """
 
     class ChipsAdded(Event):
         """Posted when the draft has attachments whose contents still need to be read."""
@@ -104,9 +107,10 @@ class Composer(Vertical):
         return Draft(hidden_text, _confirmed_sources(hidden_attachments), self.editing.id, typed, sources)
 
     def load(self, text: str = "", attachments: Sequence[DraftAttachment] = ()) -> None:
-        """Replace the draft's text and attachments, and clear the undo history.
+        """Start a new draft in the prompt box, with the given text and attachments.
 
-        If an earlier prompt was being edited or was recalled from the history, leave that mode.
+        The previous draft and the undo history are discarded. Any editing or browsing of earlier prompts
+        ends.
         """
         self.editing = None
         self._set_aside = ("", [])
@@ -205,9 +209,9 @@ class Composer(Vertical):
         self.remove_attachment(event.chip)
 
     def _belongs_to_hidden_draft(self, attachment: DraftAttachment) -> bool:
-        """Return True if the attachment's `@` mention is in text that is temporarily set aside.
+        """Return True if the attachment is `@`-mentioned in unsent text that is currently hidden.
 
-        The user's unsent text is set aside while the prompt box shows an earlier prompt from the history.
+        The user's unsent text is hidden while the prompt box shows an earlier prompt from the history.
         """
         mention = attachment.source.mention
         return bool(self._steps_back and mention) and has_mention(self._history[0], mention)
@@ -235,8 +239,8 @@ class Composer(Vertical):
     def _track_cursor(self) -> Word | None:
         """Return the slash command or `@` mention that is being typed at the cursor, or None.
 
-        If the cursor has just left an `@` mention, also add it as a tentative attachment. It is confirmed
-        later, if the item that it names exists.
+        If the cursor has just left an `@` mention, this also adds the mentioned item to the attachments.
+        Whether that item exists is checked later.
         """
         prompt = self.prompt
         finished_mention = self._mention_tracker.follow_cursor(prompt.document.lines, prompt.cursor_location)
@@ -318,7 +322,7 @@ class Composer(Vertical):
         return False
 
     def _start_mention(self, character: str | None) -> None:
-        """Start tracking an `@` mention if a key press begins one or edits an existing one.
+        """Check whether a key press begins or edits an `@` mention. If so, remember where the mention starts.
 
         `character` is what the key types, if anything. An `@` inside Markdown code does not begin a mention.
         """
@@ -354,8 +358,8 @@ class Composer(Vertical):
     def _accept_completion(self, chosen: Completion, word: Word, key: str) -> bool:
         """Replace `word` with the chosen completion. If the completion names a file, attach that file.
 
-        `key` is the key that chose it: "tab" or "enter". Return False if that Enter should also send the
-        prompt or run the command, and True otherwise.
+        `key` is the key that the user pressed: "tab" or "enter". Return True if the key needs no more
+        handling. Return False if it should also submit the text in the prompt box.
         """
 
         def replace_word(text: str) -> None:

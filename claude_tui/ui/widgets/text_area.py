@@ -20,9 +20,10 @@ class SteadyTextArea(TextArea):
         self._run_with_cursor_at_start(super().redo)
 
     def _run_with_cursor_at_start(self, change: Callable[[], None]) -> None:
-        """Move the cursor to the start of the text and run `change`.
+        """Run `change`, an undo or a redo, after moving the cursor to the start of the text.
 
-        If `change` does not alter the text, restore the cursor and the selection afterwards.
+        This prevents a crash when `change` removes the line that the cursor was on. If the text does not
+        change, the cursor and the selection are restored.
         """
         text, selection = self.text, self.selection
         self.selection = Selection.cursor((0, 0))
