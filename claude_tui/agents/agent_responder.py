@@ -43,7 +43,10 @@ class AgentResponder:
         return await send_to_agent.send(self._conversation, text, attachments)
 
     async def catch_up(self) -> None:
-        """Start fetching the agent's latest events, and ask the user again for postponed tool approvals."""
+        """Start bringing the chat up to date with what the agent has done on the server.
+
+        If the user postponed approving a tool call, ask for that approval again.
+        """
         if get_agent_link(self._conversation).is_on_the_platform:
             follow(self._conversation).ask_again()
 
@@ -84,5 +87,5 @@ class AgentResponder:
         return Introduction(one_line(link.agent_name, 50), disclaimer or note, link.terms)
 
     def has_files_to_save(self) -> bool:
-        """Return whether the agent may have written files to download while answering the last prompt."""
+        """Guess whether the agent has created files since the last prompt, which the user could download."""
         return may_have_made_files(self._conversation.branch())

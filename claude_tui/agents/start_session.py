@@ -69,10 +69,12 @@ async def resolve_choices(
     vaults: Sequence[str],
     memory_stores: Sequence[str],
 ) -> SessionChoices:
-    """Look up the agent, environment, vaults and memory stores that the user has named.
+    """Turn the names that the user gave for a new agent session into the objects that they refer to.
 
-    `name` is the agent's name or ID. Without `environment`, the agent's default environment is used. Without
-    `budget`, the budget comes from the settings. A memory store's name may end in ":read-only".
+    `name` is the agent's name or ID. `environment` names a sandbox, and defaults to the agent's own. `budget`
+    is in US dollars, and defaults to the value in the settings. `vaults` names collections of credentials.
+    `memory_stores` names places where the agent keeps notes between sessions. Add ":read-only" to a store's
+    name to forbid writing to it.
     """
     if budget is None:
         budget = str(conversation.core.settings.agents.budget)
@@ -187,9 +189,10 @@ async def prepare_session(
 
 
 async def _resolve_target(conversation: Conversation, agent: Agent, options: Layer) -> Target:
-    """Set the chat's model to the one in `options`, or else the agent's. Return the resolved settings.
+    """Choose the model for a chat with `agent`, and return that model with its request settings.
 
-    If the agent may run only in one area, such as `us`, the chat is limited to that area too.
+    The model in `options` is used if there is one, and otherwise the agent's own. The choice is stored in the
+    chat. If the agent may run only in one area, such as `us`, the chat is limited to that area too.
     """
     session = conversation.session
     session.options |= ChatOptions.model.to_layer(options[ChatOptions.model] or agent.model_id)
@@ -201,7 +204,10 @@ async def _resolve_target(conversation: Conversation, agent: Agent, options: Lay
 
 
 def format_budget(cents: int | None) -> str:
-    """Return two sentences for the user that state the session's budget and what the session pays for."""
+    """Return text that tells the user an agent session's budget and how the session is billed.
+
+    If `cents` is None, the text says that there is no budget.
+    """
     if cents is None:
         budget = "It has no budget, and cannot get one later"
     else:
@@ -253,10 +259,9 @@ async def start(conversation: Conversation, target: Target, title: str) -> None:
 
 
 def _link_to_session(conversation: Conversation, target: Target, remote: AgentSession, title: str) -> None:
-    """Store the ID and state of the agent session `remote` in the chat. Set its title, model and profile.
+    """Record in the local chat that it belongs to `remote`, an agent session on the server.
 
-    The area where the session runs, such as `eu`, is taken from `remote` and not from the request, because a
-    gateway may have removed it from the request.
+    Also set the chat's title to `title`, and copy its model, profile and options from `target`.
     """
     session, agent = conversation.session, remote.agent
     conversation.set_options(session, target.options_to_save)
@@ -265,6 +270,7 @@ def _link_to_session(conversation: Conversation, target: Target, remote: AgentSe
     link = session.agent or AgentLink(agent.name or agent.id, target.route.model.name)
     session.agent = replace(
         link,
+        # Use the area that the server reports, because a gateway may have removed the area from the request.
         geo=agent.geo if is_restrictive_geo(agent.geo) else None,
         session_id=remote.id,
         state="idle",
@@ -311,13 +317,13 @@ async def create_agent(
     network_or_environment: NetworkAccess | str,
     options: Layer = EMPTY_LAYER,
 ) -> tuple[Agent, Environment]:
-    """Create an agent on the platform, and return it together with its sandbox environment.
+    """Create a Managed Agent on the server. Return the agent and its environment (its sandbox).
 
-    `conversation` supplies the model and the geography (where requests must run, such as `eu`). `options`
-    supplies the effort and the system prompt.
+    The agent gets the same model as `conversation`, and runs in the same area, such as `eu`. Its effort level
+    and system prompt come from `options`.
 
-    To create a new environment, pass its network access as `network_or_environment`. To use an existing
-    environment, pass its name or ID instead.
+    If `network_or_environment` is a `NetworkAccess`, create a new environment with that access. If it is a
+    string, use the existing environment with that name or ID.
     """
     service = await conversation.service_client()
     service.require_support(AGENTS)

@@ -20,7 +20,7 @@ BlobReader = Callable[[str], bytes | None]
 
 
 class Capability(Enum):
-    """A group of features that a backend or an agent may not support."""
+    """A group of app features, such as editing and retrying, that is unavailable in some kinds of chat."""
 
     CONNECTIONS = auto()  # Profiles, the doctor command, live model lists and generated files.
     BRANCHES = auto()  # Editing, retrying, comparing and compacting.
@@ -40,10 +40,10 @@ class ToolRequest(NamedTuple):
         return str(self.call.get("name"))
 
     def non_interactive_denial_reason(self, named_tools: Container[str]) -> str | None:
-        """Return why this tool call is denied when there is no user to ask, or None if it is allowed.
+        """Decide whether this tool call may run when there is no user to ask for approval.
 
-        `named_tools` holds the values of the `--tool` flag. Naming a tool there counts as approving its
-        calls.
+        Return None if it may run, and otherwise a message that says why not. A tool must be in `named_tools`,
+        the tools that the user allowed with the `--tool` flag.
         """
         if self.option_name not in named_tools:
             return f"Denied {self.name}: pass --tool {self.option_name} to allow it."
@@ -53,7 +53,10 @@ class ToolRequest(NamedTuple):
 
 
 class RunMode(NamedTuple):
-    """Options that depend on who runs a chat: a person, a script or an eval. The defaults suit a person."""
+    """Tells a backend how a chat is being used, such as whether a user is present to answer questions.
+
+    The defaults describe an interactive chat. Scripts and evals set other values.
+    """
 
     is_one_off: bool = False  # The chat ends after its next turn, so its prompt is not worth caching.
     # Other one-off chats use the same system prompt, so that is worth caching.
@@ -104,7 +107,10 @@ class NextReplyStarted(NamedTuple):
 
 
 class ActivityChanged(NamedTuple):
-    """Event: the backend has started a step that is not writing a reply, such as running a tool."""
+    """Event: the backend is now busy with something other than writing a reply.
+
+    `activity` describes it for the user, as in "Running read_file".
+    """
 
     activity: str
 

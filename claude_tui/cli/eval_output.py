@@ -54,8 +54,10 @@ def run_eval(core: Core, evaluation: Eval, as_json: bool, *, waits: bool) -> int
 def print_summary(store: Store, eval_id: str, as_json: bool, *, is_saved: bool) -> int:
     """Print an eval's results, and return the exit status.
 
-    The status is 0 if the eval is complete or is waiting for results from the Batch API, and otherwise 1. If
-    `is_saved` (the eval will still exist after this program exits), also suggest a command to run next.
+    The status is 0 if the eval is complete or is waiting for the Batch API. Otherwise it is 1.
+
+    Pass `is_saved=True` if the eval will still exist after this program exits. A suggestion for the next
+    command to run is then printed too.
     """
     board = print_scoreboard(store, eval_id, as_json)
     if is_saved:

@@ -70,14 +70,14 @@ class Field(Generic[T]):
             raise UsageError(f"{origin} {error}.") from None
 
     def validate_to_layer(self, value: object, origin: str) -> "Layer":
-        """Validate `value` and return a layer that sets this setting to it."""
+        """Validate `value`, and return a `Layer` (a set of setting values) with only this setting in it."""
         return self.to_layer(self.validate(value, origin), origin)
 
     def parse_to_layer(self, text: str, origin: str) -> "Layer":
-        """Parse text that the user typed, and return a layer that sets this setting to the result.
+        """Parse `text` as a value of this setting. Return a `Layer` (a set of settings) with only that value.
 
-        Typed text has no type of its own, so the setting's default decides whether it is read as a boolean, a
-        number or a comma-separated list.
+        The type of the setting's default decides how the text is read. For example, if the default is a
+        tuple, "a, b" is read as two items.
         """
         value: object = text
         if isinstance(self.default, bool):
@@ -148,7 +148,7 @@ class Layer:
         return Layer(remaining, self.unparsed)
 
     def without_empty(self, *settings: Field[Any]) -> "Layer":
-        """Return a copy of the layer in which each of `settings` is removed if its value is None."""
+        """Return a copy without the settings whose value is None. Only the given `settings` are checked."""
         return self.without(*(setting for setting in settings if self[setting] is None))
 
     def to_json(self) -> Json:
@@ -208,9 +208,9 @@ class SettingsGroup:
         return tuple(member for member in members if isinstance(member, Field))
 
     def with_defaults(self) -> Layer:
-        """Return a layer that sets every setting of the group, using the default where there is no value.
+        """Return the values of all settings in this group, using the default for each one that is not set.
 
-        When the result is merged over other layers, it therefore overrides all of the group's settings.
+        Merging the result over other values therefore replaces every setting in the group.
         """
         return merge(
             *(setting.to_layer(setting.default) for setting in self.fields()), self.layer.only(*self.fields())

@@ -24,7 +24,10 @@ _DEFAULT_KEY_HELPER_TTL_SECONDS = 300
 
 
 class ClaudeCodeConnection(NamedTuple):
-    """The profile settings that were derived from Claude Code's settings files."""
+    """A way to connect to Claude that was read from Claude Code's settings files.
+
+    `values` holds it in the form of this app's own settings, such as the platform and the sign-in method.
+    """
 
     values: Layer
     origin: str  # The settings files that the values came from.
@@ -76,9 +79,9 @@ def require_connection(settings: Settings) -> ClaudeCodeConnection:
 
 
 def find_valid_connection(settings: Settings) -> ClaudeCodeConnection | None:
-    """Return the connection in Claude Code's settings, or None if the connection is missing or invalid.
+    """Return the connection that Claude Code is set up to use, or None if there is no valid one.
 
-    Invalid settings matter only if the user has no other credential, and are reported later in that case.
+    Invalid settings raise no error here. They are reported later, if the user has no other way to sign in.
     """
     with suppress(UsageError):
         return find_connection(settings)
@@ -160,9 +163,10 @@ def _first_party_sign_in_settings(code_settings: ClaudeCodeSettings) -> Layer | 
 
 
 def _model_settings(code_settings: ClaudeCodeSettings, settings: Settings) -> Layer:
-    """Convert Claude Code's `modelOverrides` and `model` settings to profile settings.
+    """Return this app's equivalent of Claude Code's `model` and `modelOverrides` settings.
 
-    `model` is left out if ANTHROPIC_MODEL or this app's own `settings` already choose a model.
+    Claude Code's `model` is ignored if the user has already chosen a model, either in `settings` or with the
+    ANTHROPIC_MODEL environment variable.
     """
     ids = {}
     for name, model_id in code_settings.model_overrides.items():

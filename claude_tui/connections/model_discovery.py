@@ -88,9 +88,10 @@ class ModelIdSearch:
         self._rejected_ids: list[str] = []
 
     async def begin(self) -> None:
-        """Prepare for the first request, by fetching the account's model list if it is needed and not cached.
+        """Make sure that `self.target` holds a suitable model ID for the first request.
 
-        After a fetch, choose the model ID again and store the result in `self.target`.
+        On some platforms, the ID depends on which models the account has. That list is then fetched, unless
+        it is cached, and the ID is chosen from it.
         """
         route = self.target.route
         needs_model_list = self.target.platform.models_vary_by_account and (
@@ -172,10 +173,11 @@ class ModelIdSearch:
         return notices
 
     async def _model_revealed_by(self, reported_model: str | None) -> Model | None:
-        """Return the model that really answered, if the requested ID was thought to mean another one.
+        """Return the model that answered, if the reply shows that the requested ID stands for another model.
 
-        `reported_model` is the model name in the server's reply. Return None if that name is as expected, or
-        is not reliable evidence of what the ID means.
+        For example, the app may assume that a deployment runs Sonnet, while the reply says Opus.
+        `reported_model` is the model name in the reply. Return None if it is the expected name or cannot be
+        trusted.
         """
         route = self.target.route
         served = catalog.find_by_id(reported_model or "")
@@ -189,7 +191,10 @@ class ModelIdSearch:
         return None
 
     async def _load_account(self) -> AccountModels:
-        """Return this object's own copy of the account's model information, loading it on first use."""
+        """Return what is known about the models that the account can use.
+
+        The first call loads this information. Later calls return the same object.
+        """
         if self._account is None:
             self._account = await in_thread(lambda: self._connections.accounts.get(self.target.profile))
         return self._account
@@ -212,7 +217,11 @@ class ModelIdSearch:
         await self._connections.accounts.save_model_list(profile, model_list)
 
     async def _rebuild_target(self) -> Target:
-        """Choose the model ID and request parameters again, from the latest model list and rejected IDs."""
+        """Return a new `Target` (a model ID and its request settings) to try.
+
+        It is chosen from the account's latest list of models, and avoids the IDs that the server has
+        rejected.
+        """
         target = self.target
         return await in_thread(
             lambda: self._connections.build_target(target.resolved, target.options_to_save, self._account)

@@ -19,9 +19,10 @@ _RESULT_BY_STOP_REASON = {
 
 
 def build_rounds(comparison: Comparison, branches: Sequence[Sequence[Message]]) -> list[ExportedTurn | Round]:
-    """Lay out a side-by-side comparison of models: each prompt, then a `Round` with all the answers to it.
+    """Return the entries to export for a side-by-side comparison of models, in reading order.
 
-    `branches` has one list of messages for each compared model, in the order of `comparison.panes`.
+    Each prompt is followed by a `Round`, which holds every model's answer to that prompt. `branches` has one
+    list of messages for each model, in the order of `comparison.panes`.
     """
     exchanges_by_pane = [_split_at_prompts(branch) for branch in branches]
     entries: list[ExportedTurn | Round] = []

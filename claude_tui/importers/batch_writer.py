@@ -38,7 +38,7 @@ class BatchWriter:
             self.commit()
 
     def commit(self) -> None:
-        """Save the batch of chats in one transaction. Update the import report's counts, such as "added"."""
+        """Save all the waiting chats in one transaction, and count them in the report of the import."""
         chats = self._chats
         self._chats = []
         self._row_count = 0
@@ -67,9 +67,10 @@ def _save(store: Store, chat: Chat) -> str:
 
 
 def _extend_session(store: Store, imported: Session) -> None:
-    """Update a saved chat's settings from `imported`, after an import has added messages to the chat.
+    """Update a saved session to match `imported`, after an import has added messages to it.
 
-    The user's own settings are kept. Region and guardrail requirements can be added, but never removed.
+    Rules such as "run only in the EU" are added, but never removed. If the imported file has the latest
+    change, its model and its model comparisons are copied too. The user's own settings are kept.
     """
     stored = store.session(imported.id)
     extended = replace(stored, restrictions=stored.restrictions.narrowed_by(imported.restrictions))
@@ -80,9 +81,10 @@ def _extend_session(store: Store, imported: Session) -> None:
 
 
 def _merge_comparisons(stored: list[Comparison], imported: list[Comparison]) -> list[Comparison]:
-    """Merge two lists of a chat's side-by-side model comparisons: first `stored`, then any new ones.
+    """Return the model comparisons in `stored`, followed by those that are only in `imported`.
 
-    If a comparison is in both lists, the stored one is updated in place from the imported one.
+    If a comparison is in both lists, the stored object is changed: it takes the winner and the latest
+    messages from the imported one.
     """
 
     def identity(comparison: Comparison) -> object:

@@ -22,10 +22,10 @@ _WIDGET_STATE_PREFIX = "The latest state of the widget is:"
 
 
 def canvas_call_blocks(source: str, document_info: Json) -> list[Block]:
-    """Return text blocks for what one call of ChatGPT's canvas tool wrote: a document, edits or comments.
+    """Convert a call to the canvas, ChatGPT's document editor, into text blocks.
 
-    The canvas is ChatGPT's document editor. `source` is the JSON text of the call's arguments.
-    `document_info` has the `name` and `type` of the document that is open.
+    The blocks show the document, edits or comments that ChatGPT wrote. `source` is the call's arguments as
+    JSON text. If those lack the document's `name` or `type`, the value in `document_info` is used.
     """
     arguments = as_json_object(source)
     document_info = document_info | arguments
@@ -135,9 +135,10 @@ def _format_heading(attributes: str) -> str:
 
 
 def find_research_report(message: Json, text: str) -> Json:
-    """Return the research report in a ChatGPT message, as a message's JSON, or `{}` if there is none.
+    """Find the research report in the ChatGPT message `message`, whose text is `text`.
 
-    `text` is the text of `message`.
+    The report is itself a ChatGPT message: either `message` or one nested inside it. Return that message, or
+    `{}` if there is no report.
     """
     metadata = as_dict(message.get("metadata"))
     if metadata.get("is_async_task_result_message"):

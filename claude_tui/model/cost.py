@@ -29,7 +29,10 @@ class Spend(NamedTuple):
 
 
 def token_count(usage: Any, *path: str) -> int:
-    """Return the count at the nested keys `path` in `usage`, or 0 if the platform did not report it."""
+    """Return a count from the API's `usage` data, or 0 if it is missing.
+
+    `path` lists nested keys: `token_count(usage, "a", "b")` reads `usage["a"]["b"]`.
+    """
     for key in path:
         usage = usage.get(key) if isinstance(usage, dict) else None
     return usage if is_count(usage) else 0
@@ -45,10 +48,11 @@ def cost_usd(
 ) -> float | None:
     """Return the cost of one request in US dollars, or None if the price is unknown.
 
-    `premium` multiplies the token prices: 1.1 adds 10%. `cache` is the requested prompt cache lifetime.
+    `premium` multiplies the token prices: 1.1 adds 10%. `cache` is the requested cache lifetime, "5m" or
+    "1h", which sets the price of cache writes.
 
-    `largest_prompt` is the most input tokens that the model read at once, which decides whether higher prices
-    for long prompts apply. Pass it if server-side tools ran, because `usage` then sums several readings.
+    Some models charge more for a long prompt. If server-side tools ran, the model read several prompts, and
+    `usage` has only their sum. In that case, pass the token count of the longest one as `largest_prompt`.
     """
     if model.prices is None or "input_tokens" not in usage:
         return None
@@ -91,11 +95,10 @@ def cost_usd(
 
 
 def cost_with_fallbacks(message: Message, requested_model: Model, premium: float, cache: str) -> float | None:
-    """Return the cost of a reply for which the server fell back to another model, or None if it is unknown.
+    """Return the cost in US dollars of a reply that the server passed on to a fallback model.
 
-    The reply's usage totals cover only the last model's attempt. So each attempt is priced separately, at
-    its own model's prices. `premium` multiplies the token prices, and `cache` is the requested cache
-    lifetime.
+    Each model's attempt is priced separately, because the reply's usage totals cover only the last attempt.
+    Return None if a price is unknown. `premium` and `cache` are passed to `cost_usd`.
     """
     usage = message.usage
     costs = []

@@ -50,13 +50,13 @@ class RestrictionLift(NamedTuple):
     only: "Restrictions | None" = None
 
     def covers_geo(self, geo: str | None) -> bool:
-        """Return whether this instruction removes the rule that requests must run in `geo`, such as `eu`."""
+        """Return whether the user chose to remove the rule that requests must run in `geo`, such as `eu`."""
         return self.geo and (
             self.only is None or (is_restrictive_geo(geo) and is_within_geo(self.only.geo, geo))
         )
 
     def covers_guardrail(self, guardrail: Guardrail | None) -> bool:
-        """Return whether the user's instruction removes the rule that requests must use `guardrail`."""
+        """Return whether the user chose to stop requiring `guardrail`, a Bedrock content filter."""
         return self.guardrail and (
             self.only is None or Restrictions(None, guardrail).are_satisfied_by(self.only)
         )
@@ -67,9 +67,10 @@ NO_LIFT = RestrictionLift()
 
 @dataclass(frozen=True)
 class Waiver:
-    """One chat's exemption from the area (such as `eu`) or Bedrock guardrail that the settings require.
+    """The user's permission for one chat to ignore a rule in the settings, such as "run only in the EU".
 
-    The user grants it. It lasts until the chat moves to another connection.
+    The rule is a required area or a required Bedrock guardrail (a content filter). The permission ends when
+    the chat moves to another connection.
     """
 
     geo: str | None = None  # The geography that the user chose instead.
@@ -88,7 +89,11 @@ NO_WAIVER = Waiver()
 
 @dataclass(frozen=True)
 class Restrictions:
-    """Two optional rules for a request: where it must run (such as `eu`), and its Bedrock guardrail."""
+    """The rules that a request must follow, such as "run only in the EU".
+
+    `geo` is the area where the request must run. `guardrail` is the Bedrock content filter that it must use.
+    None means that there is no such rule.
+    """
 
     geo: str | None = None
     guardrail: Guardrail | None = None
@@ -107,17 +112,19 @@ class Restrictions:
         return is_within_geo(other.geo, self.geo) and (is_guarded_enough or guardrail == other.guardrail)
 
     def narrowed_by(self, other: "Restrictions") -> "Restrictions":
-        """Return these restrictions combined with any stricter ones from `other`.
+        """Return a copy of these rules, made stricter by the rules in `other`.
 
-        The result is never looser than `self`. If the two conflict, `self` wins.
+        For example, the area `apac` narrowed by `jp` gives `jp`. If two rules conflict, as `eu` and `us` do,
+        the one in `self` is kept.
         """
         geo = other.geo if is_within_geo(other.geo, self.geo) else self.geo
         return Restrictions(geo, self.guardrail or other.guardrail)
 
     def apply_lift(self, lift: RestrictionLift) -> "Restrictions":
-        """Return a copy without the rules that the user has removed with `lift`.
+        """Return a copy without the rules that the user chose to remove. `lift` describes that choice.
 
-        A removed area, such as `eu`, is replaced by `lift.to`.
+        If a required area, such as `eu`, is removed, the copy requires the area `lift.to` instead, if it is
+        set.
         """
         geo = self.geo
         if geo and lift.covers_geo(geo):
@@ -149,30 +156,35 @@ class RestrictionRecord:
 
     @classmethod
     def of(cls, *sent_under: Restrictions) -> "RestrictionRecord":
-        """Create the record for a message that was sent under each of the given sets of rules.
+        """Return a `RestrictionRecord` that remembers the rules under which a message was sent.
 
-        If none of them restricts anything, return `NO_RECORD`.
+        Pass one `Restrictions` for each model that received the message. If there were no rules at all, the
+        result is `NO_RECORD`.
         """
         is_restricted = any(restrictions != UNRESTRICTED for restrictions in sent_under)
         return cls(tuple(dict.fromkeys(sent_under))) if is_restricted else NO_RECORD
 
     @property
     def allowed(self) -> tuple[Restrictions, ...]:
-        """The `Restrictions` under which the message may be sent. A request must satisfy at least one."""
+        """The sets of rules, such as "EU only", under which the message may be sent again.
+
+        A request needs to follow only one of these sets.
+        """
         return (*self.sent_under, *self.lifted_to) or (UNRESTRICTED,)
 
     def allows(self, restrictions: Restrictions) -> bool:
-        """Return whether this record allows its message to be sent in a request made under `restrictions`."""
+        """Return whether the message may be sent again in a request that follows the rules `restrictions`."""
         return any(allowed.are_satisfied_by(restrictions) for allowed in self.allowed)
 
     def allows_geo(self, geo: str | None) -> bool:
-        """Return whether this record lets its message go to a model that runs in `geo`, such as `eu`."""
+        """Return whether the message may be sent to a model that runs in the area `geo`, such as `eu`."""
         return any(is_within_geo(geo, allowed.geo) for allowed in self.allowed)
 
     def apply_lift(self, lift: RestrictionLift) -> "RestrictionRecord":
-        """Return a copy that also allows the message to be sent without the rules that `lift` removes.
+        """Return a copy that also lets the message be sent under the looser rules that the user chose.
 
-        The original rules stay in the record, as alternatives.
+        `lift` says which rules the user removed, such as "EU only". A request that follows the original rules
+        is still allowed.
         """
         candidates = dict.fromkeys(allowed.apply_lift(lift) for allowed in self.allowed)
         newly_allowed = [candidate for candidate in candidates if not self.allows(candidate)]
@@ -186,7 +198,7 @@ RequiredRestrictions = frozenset[RestrictionRecord]
 
 
 def as_required_restrictions(*restrictions: Restrictions) -> RequiredRestrictions:
-    """Convert sets of rules to the form that requests are checked against. All of them must be met."""
+    """Combine several `Restrictions` into one value, which requires a request to follow all of them."""
     return frozenset(map(RestrictionRecord.of, restrictions)) - {NO_RECORD}
 
 
@@ -213,7 +225,10 @@ def choose_geo(required: RequiredRestrictions, preferred: str | None) -> str | N
 
 
 def guardrail_required_by(records: Iterable[RestrictionRecord]) -> Guardrail | None:
-    """Return a Bedrock guardrail (a content filter) that one of the `records` requires, or None."""
+    """Return a Bedrock guardrail (a content filter) that is required to send some messages again.
+
+    `records` holds the rules saved with those messages. Return None if no message requires a guardrail.
+    """
     always_guarded = (record for record in records if all(allowed.guardrail for allowed in record.allowed))
     return min((record.allowed[0].guardrail for record in always_guarded), key=str, default=None)
 

@@ -27,10 +27,10 @@ _FEDERATION_VARIABLES: environment.Variables = {
 
 
 def _find_matching_sdk_profile(profile: Profile) -> sdk_profile.SdkProfile | None:
-    """Return the Anthropic SDK's active profile if it signs in the same way as `profile`, or else None.
+    """Return the Anthropic SDK's active profile if it has the same federation settings as `profile`.
 
-    Only identity federation (exchanging an identity token for an API token) is compared. An SDK profile that
-    signs in by another method never matches.
+    Federation is a way to sign in by exchanging an identity token for an API token. Return None if the
+    settings differ, or if the SDK has no active profile that uses federation.
     """
     try:
         sdk = sdk_profile.find_active_profile()

@@ -36,10 +36,11 @@ def geography_error(geo: str | None, reason: str, hint: str = "") -> Restriction
 
 
 def check(required: RequiredRestrictions, applied: Restrictions, description: str) -> None:
-    """Raise `RestrictionError` if a request would break a rule on its content, such as "stay in the EU".
+    """Raise `RestrictionError` if a request would break a rule such as "run only in the EU".
 
-    `required` holds the rules that the content needs, including those under which it was sent before.
-    `applied` holds the rules that this request would follow. `description` names the request in the error.
+    `required` holds the rules that the request must follow, including those under which its messages were
+    sent before. `applied` holds the rules that it would really follow. `description` names the request in the
+    error message.
     """
     violated = sorted((record for record in required if not record.allows(applied)), key=repr)
     for record in violated:

@@ -205,7 +205,10 @@ def _draw_script(tree: Tree | None) -> Box | None:
 
 
 def _draw_with_scripts(tree: Scripts, tight: bool) -> Box:
-    """Draw an expression with its subscript and superscript on its right. For `tight`, see `_draw_node`."""
+    """Draw an expression with its subscript and superscript to the right of it.
+
+    If `tight` is true, use a compact layout, with no spaces around operators.
+    """
     base = _draw_node(tree.base, tight)
     if isinstance(tree.base, Fraction | Root):
         base = _draw_in_brackets("(", base, ")", False)
@@ -229,7 +232,10 @@ def _draw_with_scripts(tree: Scripts, tight: bool) -> Box:
 
 
 def _draw_with_limits(tree: Scripts, tight: bool) -> Box:
-    """Draw an operator, such as a sum, with its limits above and below. For `tight`, see `_draw_node`."""
+    """Draw an operator, such as a sum, with its limits above and below it.
+
+    If `tight` is true, use a compact layout, with no spaces around operators.
+    """
     above, below = _draw_script(tree.above), _draw_script(tree.below)
     boxes = [box for box in (above, _draw_node(tree.base, tight), below) if box]
     base_index = 1 if above else 0
@@ -277,7 +283,10 @@ def _draw_with_brace(body: Box, is_under: bool) -> Box:
 
 
 def _draw_grid(grid: Grid, tight: bool) -> Box:
-    """Draw a matrix, an array or a set of aligned equations. For `tight`, see `_draw_node`."""
+    """Draw a matrix, an array or a set of aligned equations.
+
+    If `tight` is true, use a compact layout, with no spaces around operators.
+    """
 
     def cell(tree: Tree, column: int) -> Box:
         # This cell continues the previous one, so a leading `=` or `+` needs spaces around it.

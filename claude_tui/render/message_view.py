@@ -98,10 +98,9 @@ class MessageView:
         return duplicate
 
     def sections(self, width: int) -> list[Section]:
-        """Return the message's sections for the given width.
+        """Return the message as a list of pieces to display, such as paragraphs, each `width` columns wide.
 
-        The first section is always a blank line, so the list is never empty. Every section has at least one
-        line.
+        The first piece is always a blank line, so the list is never empty. Every piece has at least one line.
         """
         if self._sections is None or width != self._width:
             draw = self._prompt_sections if self.message.role == "user" else self._reply_sections
@@ -134,7 +133,7 @@ class MessageView:
         return body_with_bar + sections_from_lines(notices + self._footer_lines([], width))
 
     def _prompt_text_sections(self, part: TextPart, width: int) -> list[Section]:
-        """Return the sections for the text of a prompt.
+        """Lay out the text of a prompt for display in `width` columns.
 
         A long prompt shows only its first rows, until the user expands it.
         """
@@ -190,10 +189,10 @@ class MessageView:
         return sections + sections_from_lines(closing_lines)
 
     def _with_ending(self, sources: list[Line], width: int) -> list[Line]:
-        """Return the lines that go below a reply.
+        """Return `sources`, followed by the other lines to show below a reply.
 
-        First come `sources`, the lines that list what the reply cites. If the reply ended early, the next
-        lines give the reason. The last lines are the footer, which has the reply's statistics.
+        `sources` are the lines that list the reply's citations. The other lines say why the reply ended
+        early, if it did, and give its statistics.
         """
         lines = []
         if end := explain_early_end(self.message):
@@ -207,9 +206,9 @@ class MessageView:
         return sources + lines
 
     def _part_or_source(self, part: parts.Part, is_streaming: bool, width: int) -> list[Section]:
-        """Return the sections that display one part of a reply, such as its text or a tool call.
+        """Lay out one part of a reply, such as its text or a tool call, for display.
 
-        If drawing the part raises an error, show it as plain text instead.
+        If that raises an error, lay out the part as plain text instead.
         """
 
         def show_source() -> list[Section]:

@@ -57,7 +57,10 @@ class Palette:
         self._styles: dict[str, Style] = {}
 
     def style(self, roles: str) -> Style:
-        """Return the Rich style for names such as "code muted", on top of the theme's default colors."""
+        """Convert space-separated style names, such as "code muted", to one Rich style.
+
+        Where the names set no color, the result has the theme's default text or background color.
+        """
         # These are the colors of two pixels of a picture. There are too many such pairs to cache.
         if "#" in roles:
             upper, lower = (role for role in roles.split() if role.startswith("#"))
@@ -67,9 +70,9 @@ class Palette:
         return self._styles[roles]
 
     def overlay(self, roles: str) -> Style:
-        """Return the Rich style for names such as "code muted", without the theme's default colors.
+        """Convert space-separated style names, such as "code muted", to a Rich style with no default colors.
 
-        A widget can apply the result on top of its own colors.
+        Where the names set no color, a widget that uses the result keeps its own color.
         """
         return Style.combine([Style(), *(self._roles[role] for role in roles.split() if role in self._roles)])
 

@@ -246,7 +246,10 @@ class Store(Database):
             )
 
     def save_spend(self, message: Message) -> None:
-        """Record the token usage and cost of a reply, if the message has any usage."""
+        """Save a reply's token counts and cost in the table that tracks spending.
+
+        Do nothing if the message has no token counts or names no platform.
+        """
         # A copy of the message in a forked chat has the same ID, so the cost is counted only once.
         if message.platform and message.usage:
             usage = message.usage
@@ -260,7 +263,10 @@ class Store(Database):
                 )
 
     def save_records(self, session_id: str, records: Mapping[str, RestrictionRecord]) -> None:
-        """Replace the rules, such as "EU only", saved with messages. `records` is keyed by message ID."""
+        """Update the rules, such as "EU only", that say where each saved message may be sent again.
+
+        `records` maps the ID of each message to update to its new rules.
+        """
         values = [(record_column(record), session_id, id_) for id_, record in records.items()]
         with self.transaction() as connection:
             connection.executemany("UPDATE messages SET record = ? WHERE session_id = ? AND id = ?", values)

@@ -64,10 +64,10 @@ class BackgroundWriter:
                 self._on_drained()
 
     def _next_batch(self) -> tuple[TextIO, str] | None:
-        """Wait for queued text, and return (a stream, the next text to write to it).
+        """Take the next text from the queue, waiting if needed, and return a (stream, text) pair.
 
-        Consecutive writes to the same stream are joined. Return None if the writer is closing and the queue
-        is empty.
+        Consecutive texts for the same stream are joined into one. Return None if the writer is closing and
+        the queue is empty.
         """
         with self._changed:
             self._changed.wait_for(lambda: self._queue or self._is_closing)

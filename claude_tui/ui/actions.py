@@ -119,10 +119,10 @@ class Keymap:
         return spans[:-1]
 
     def footer(self, descriptions: Mapping[str, str], width: int) -> list[Line]:
-        """Return a one-line bar of keys and what they do, cut to `width` columns.
+        """Return a one-line bar of key hints, such as "^N new chat", cut to `width` columns.
 
-        `descriptions` maps action IDs to hint texts. To give several actions one hint, join their IDs with
-        spaces. A plain key name, such as "Enter", may take the place of an ID.
+        `descriptions` maps an action's ID to the text to show after that action's key. In place of one ID,
+        you can give a key name, such as "Enter", or several IDs separated by spaces.
         """
         spans = []
         for ids, description in descriptions.items():

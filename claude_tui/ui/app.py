@@ -129,9 +129,10 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         return self.navigation.chat_screen
 
     def push_screen(self, *arguments: Any, **options: Any) -> Any:
-        """Open a screen or a dialog, first reading the style sheet for secondary screens if not yet read.
+        """Open a screen or a dialog.
 
-        That style sheet is separate from the main one, so that it does not have to be read at launch.
+        The first call also loads the style sheet that these screens use. Loading it this late speeds up
+        launch.
         """
         if not self.stylesheet.has_source(str(_OTHER_SCREENS_CSS), ""):
             self.stylesheet.read(_OTHER_SCREENS_CSS)
@@ -173,10 +174,9 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         self.run_worker(save_and_exit(), description="leaving")
 
     async def _open_initial_view(self) -> None:
-        """If the app should not start with an ordinary chat, open the view that it should start with.
+        """At launch, open the eval, agent chat or model comparison that the user asked for, if any.
 
-        That view is an eval, an agent's chat, a comparison of models, or the welcome dialog. The welcome
-        dialog is shown when the user is not signed in.
+        Otherwise, if the chat is new and the user is not signed in, show the welcome dialog.
         """
         conversation = self.window.chats.current
         await self.navigation.chat_screen.opened.wait()
@@ -216,9 +216,10 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         run_in_background(self, self.navigation.show_session(event.session_id))
 
     def _show_event(self, conversation: Conversation, event: events.Event) -> None:
-        """Handle an event of `conversation`. If the conversation is on screen, pass the event to its screen.
+        """Update the display after something happens in a chat, such as a reply ending.
 
-        Some events, such as a failed save, also show a notification.
+        If the chat is visible, its screen shows the event. Some events, such as a failed save, also show a
+        notification, even if the chat is not visible.
         """
         if not self.is_running:
             return
@@ -370,10 +371,9 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
     # Appearance and notifications
 
     def refresh_css(self, animate: bool = True) -> None:
-        """Reapply the style sheet, unless the theme has not changed since launch.
+        """Reapply the style sheet. Do nothing if the app still has the theme that it started with.
 
-        Textual calls this whenever a theme is set, even at launch. That first call is unnecessary, because
-        the style sheet was already read with the launch theme.
+        Textual also calls this at launch, when the style sheet is already up to date.
         """
         if self.current_theme is not self._first_theme:
             self._first_theme = None

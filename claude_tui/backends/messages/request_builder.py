@@ -16,7 +16,11 @@ from claude_tui.tools.tool_protocol import Toolbox
 
 
 class Request(NamedTuple):
-    """A request that is ready to send, with the details needed to interpret a rejection of it."""
+    """A Messages API request that is ready to send.
+
+    `content` is what is sent. The other fields record how it was built, which helps to correct the request if
+    the server rejects it.
+    """
 
     content: MessagesBody
     history: RequestHistory
@@ -48,8 +52,7 @@ def build_request(
 ) -> Request:
     """Build the Messages API request that sends the messages in `branch` to the model in `target`.
 
-    `file_ids` maps the hash of each uploaded attachment to its ID in the Files API. The result includes the
-    messages' own rules, such as "process this only in the EU", so that a caller cannot forget them.
+    An attachment whose hash is a key of `file_ids` is sent as that Files API ID instead of as data.
     """
     check_media(branch, target)
     options = target.options
@@ -95,6 +98,7 @@ def build_request(
         body["container"] = container_id
     if toolbox.remote_servers:
         body["mcp_servers"] = list(toolbox.remote_servers)
+    # Include the messages' own rules, such as "only in the EU", so that a caller cannot forget them.
     content = MessagesBody(
         body, target.required_restrictions | required_restrictions_of(branch), toolbox.betas
     )

@@ -54,9 +54,9 @@ def _why_unsupported(target: Target) -> str | None:
 
 
 def can_forbid_extra_keys(schema: Any) -> bool:
-    """Return whether every object in the schema can be given `"additionalProperties": false`.
+    """Return whether it is safe to add `"additionalProperties": false` to every object in a JSON schema.
 
-    An object that takes arbitrary keys and lists no properties cannot: only `{}` would then be valid.
+    It is not safe if an object lists no properties and accepts any keys. That object could then only be `{}`.
     """
     if isinstance(schema, list):
         return all(map(can_forbid_extra_keys, schema))

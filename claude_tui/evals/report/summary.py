@@ -219,8 +219,8 @@ def format_percent(rate: float | None) -> str:
 
 
 def format_small_cost(cost: float) -> str:
-    """Format a cost in dollars, with up to six decimal places if it is tiny.
+    """Format a cost in dollars. A cost below $0.001 gets up to six decimal places, as in "$0.000125".
 
-    The costs of two replies may differ only in the fifth decimal place.
+    With fewer places, the different costs of two cheap replies could look the same.
     """
     return f"${cost:.6f}".rstrip("0") if 0.000001 <= cost < 0.001 else format_dollars(cost)

@@ -75,10 +75,10 @@ def is_interruption(block: Block) -> bool:
 
 
 def text_for_title(text: str) -> str:
-    """Return a prompt's text without the XML-style elements that would spoil a title made from it.
+    """Return the part of a prompt that is suitable for making the chat's title.
 
-    Elements of the kinds that Claude Code adds are removed from the start, and any `<system-reminder>` from
-    the end, even if the user typed or pasted them.
+    Claude Code's `<name>body</name>` elements are removed from the start. A later line that starts with
+    `<system-reminder>` is removed with everything after it. This happens even if the user typed them.
     """
     _, end = _leading_elements(text, 0)
     return text[end:].partition("\n<system-reminder>")[0]
@@ -153,10 +153,10 @@ def _leading_elements(text: str, position: int) -> tuple[list[tuple[str, str]], 
 
 
 def _parse_context(text: str) -> tuple[list[tuple[str, str]], int]:
-    """Parse the `<name>body</name>` elements, such as an editor selection, that precede the user's text.
+    """Parse the `<name>body</name>` elements that Claude Code put at the start of a prompt.
 
-    Return the (name, body) pairs and the offset where they end. Stop at an element that starts a sentence,
-    because the user typed that one, and Claude Code did not add it.
+    They hold context, such as the text selected in an editor. Return a list of (name, body) pairs, and the
+    offset after the last element.
     """
     elements = []
     position = 0
@@ -164,6 +164,7 @@ def _parse_context(text: str) -> tuple[list[tuple[str, str]], int]:
         name, body, end = element
         if not _CONTEXT_TAG.fullmatch(name):
             break
+        # An element that starts a sentence was typed by the user, and not added by Claude Code.
         if (
             text.startswith(" ", end)
             and not body.startswith("The user ")

@@ -20,10 +20,10 @@ OUTCOME_KEYS = ("answers", "annotations", "plan", "planWasEdited")
 
 
 def extract_model_text(call: Block, outcome: Json) -> list[Block]:
-    """Return text blocks for the plan, questions or message that a tool call shows to the user.
+    """Return, as text blocks, what the model says to the user through a Claude Code tool call.
 
-    `outcome` is Claude Code's record of the call's result. It supplies a plan's text if the call itself only
-    names the plan's file.
+    This is a plan, some questions or a message. For other tools, the list is empty. If the call does not
+    contain the plan's text, the text is taken from `outcome`, the call's saved result.
     """
     arguments = as_dict(call.get("input"))
     if call["name"] in _PLAN_TOOLS:

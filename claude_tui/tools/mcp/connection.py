@@ -103,7 +103,10 @@ class Connection:
             await self.send_request(partial(self._fetch_lists, kinds=stale), seconds)
 
     async def _fetch_lists(self, client: "Client", kinds: Sequence[Kind]) -> None:
-        """Fetch the server's tools, prompts or resources, as `kinds` specifies, and update `capabilities`."""
+        """Fetch lists of what the MCP server offers, and store them in `self.capabilities`.
+
+        `kinds` says which lists to fetch: tools, prompts or resources.
+        """
         for kind in kinds:
             if getattr(client.server_capabilities, kind) is None:
                 continue
@@ -155,7 +158,10 @@ class Connection:
         self._scope.cancel()
 
     async def _run(self) -> None:
-        """Connect, stay connected until the connection ends, and record the error if startup fails."""
+        """Connect to the MCP server, and keep running until the connection ends.
+
+        If the server does not start, save the error so that `wait_until_started` can raise it.
+        """
         reason = ""
         try:
             try:
@@ -216,10 +222,9 @@ class Connection:
                 self._listings[kind] = self._listings[kind]._replace(expires_at=0)
 
     async def _sanitize(self, received: "SessionMessage") -> None:
-        """Redact secrets from an MCP server's response, and repair the response's invalid parts.
+        """Hide the secrets in an MCP server's response, and fix any data that the `mcp` package would reject.
 
-        `received` is changed in place. Every message from the server passes through this method. A message
-        that is not a response is left unchanged.
+        `received` is changed in place. Other kinds of message, such as notifications, are left unchanged.
         """
         from mcp.types import JSONRPCError, JSONRPCResponse
 
@@ -236,10 +241,10 @@ class Connection:
 
     @asynccontextmanager
     async def _open_relayed_streams(self) -> AsyncIterator["TransportStreams"]:
-        """Open the transport to the MCP server, and yield two streams: one to read from and one to write to.
+        """Connect to the MCP server, and yield two streams: one to read from and one to write to.
 
-        A background task copies the server's messages to the read stream, and redacts and repairs them on the
-        way. The task also notices if the server dies while no request is running.
+        Responses on the read stream have their secrets hidden and their invalid data fixed. If the server
+        dies, this connection shuts down, even if no request is running.
         """
         import anyio
         from mcp.shared.message import SessionMessage
@@ -273,10 +278,10 @@ class Connection:
 
 
 class _MethodRecordingStream:
-    """Wraps the stream to an MCP server, and records the method name of each request by request ID.
+    """A stream that sends messages to an MCP server and remembers the method of each request.
 
-    How an invalid response is repaired depends on the method, such as `tools/list`. A response holds only the
-    request ID, so the method has to be remembered.
+    The method, such as `tools/list`, is needed later to fix invalid data in the response. The response itself
+    contains only the ID of the request.
     """
 
     def __init__(self, stream: "WriteStream[SessionMessage]", methods: dict[str, str]) -> None:

@@ -38,9 +38,10 @@ class Grid(Canvas, can_focus=True):
         return self.row_numbers[self.cursor_index] if self.row_numbers else None
 
     def show(self, board: Scoreboard, row_filter: RowFilter, row_numbers: list[int]) -> None:
-        """Replace the results that the table shows. `row_numbers` are the rows that pass `row_filter`.
+        """Show the eval results in `board`, but only the rows listed in `row_numbers`.
 
-        The cursor stays on the same row. If that row is now hidden, the cursor moves to the next visible row.
+        `row_filter` says how those rows were chosen, and is used to label the table. The cursor stays on the
+        same row. If that row is now hidden, the cursor moves to the next visible row.
         """
         row = self.row or 1
         self._board = board
