@@ -15,9 +15,10 @@ def exit_status_for(signal_number: int) -> int:
 
 
 def on_termination(handler: Callable[[int], object]) -> Callable[[], None]:
-    """Call `handler` on the running event loop after SIGTERM or SIGHUP. Return a function that undoes this.
+    """Install `handler` for SIGTERM and SIGHUP. Return a function that removes it.
 
-    A signal that is being ignored, as SIGHUP is under `nohup`, stays ignored.
+    The running event loop calls `handler` with the signal's number. A signal that is being ignored, such as
+    SIGHUP under `nohup`, stays ignored.
     """
     loop = asyncio.get_running_loop()
     numbers: list[int] = []

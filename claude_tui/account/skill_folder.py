@@ -116,14 +116,13 @@ def _parse_skill_file(text: str) -> tuple[str, str, str]:
 def _read_other_files(
     folder: Path, skill_file_name: str, included: Collection[str], bytes_left: int
 ) -> tuple[dict[str, bytes], list[str]]:
-    """Read the skill's files other than SKILL.md, and return `(files, omitted)`.
+    """Read all of a skill's files except SKILL.md. Return `(files, omitted)`.
 
-    `files` maps each path to its bytes. `omitted` names each path that will not be uploaded, with the reason.
-    `included` lists files to read even if they are ignored or their names suggest a secret. `bytes_left`
-    limits the total size.
+    `files` maps each path to its bytes. `omitted` lists the skipped paths, each with a reason, such as ".env
+    (looks secret)". Raise `UsageError` if there are too many files, or if their total size is over
+    `bytes_left`.
 
-    A file such as .gitignore applies only if it is inside `folder`. The ignore rules of the surrounding
-    project are not used, because projects often ignore the folder that holds all their skills.
+    A file listed in `included` is read even if it is ignored or has a name that suggests a secret.
     """
 
     def omission_reason(entry: Entry) -> str | None:
@@ -142,6 +141,8 @@ def _read_other_files(
 
     files: dict[str, bytes] = {}
     omitted = []
+    # Only ignore files (such as .gitignore) inside `folder` apply. The surrounding project's rules are not
+    # used, because projects often ignore the folder that holds all their skills.
     for entry in walk(folder, is_wanted, IgnoreRules(())):
         if entry.name in _JUNK_NAMES or entry.path == skill_file_name:
             continue

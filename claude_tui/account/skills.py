@@ -61,10 +61,11 @@ async def list_skills(service: ServiceClient) -> list[Skill]:
 async def upload_skill(
     service: ServiceClient, folder: SkillFolder, settings: SettingsFile, *, updates: bool
 ) -> AddedSkill:
-    """Upload a skill, and register it as a tool in the settings.
+    """Upload a skill to the user's API workspace, and save it in `settings` as a tool.
 
-    If the workspace has a skill with the same name, the upload becomes its new version. If that skill is not
-    in `settings`, it may be someone else's, so raise `NameTakenError` unless `updates` is true.
+    If the workspace already has a skill with this name, the upload becomes a new version of that skill. But a
+    skill that `settings` does not list may belong to someone else. In that case, raise `NameTakenError`
+    unless `updates` is true.
     """
     same_name = [
         skill
@@ -96,7 +97,7 @@ async def upload_skill(
 
 
 class NameTakenError(UsageError):
-    """The name of a skill to upload is taken by a workspace skill that is not in the user's settings."""
+    """A skill was not uploaded, because another skill, perhaps someone else's, already has its name."""
 
 
 async def register_as_tool(settings: SettingsFile, name: str, skill_id: str) -> str:

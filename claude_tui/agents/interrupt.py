@@ -18,9 +18,9 @@ class InterruptState:
         self._includes_next_turn = False
 
     def request(self, *, next_turn_too: bool) -> None:
-        """Record that the user wants to interrupt the agent's work on the current prompt.
+        """Record that the user wants to interrupt the agent. `send_if_pending` sends the interrupt later.
 
-        If `next_turn_too` is true, its work on the next prompt will be interrupted as well.
+        If `next_turn_too` is true, the agent is interrupted a second time when it starts on its next prompt.
         """
         self.is_requested = True
         self._includes_next_turn = next_turn_too
@@ -32,10 +32,11 @@ class InterruptState:
         self._sent_in_turn = None
 
     async def send_if_pending(self, handler: AgentRequestHandler, *, is_sending: bool) -> None:
-        """Send the interrupt that the user has requested, if any, unless the agent is idle.
+        """Interrupt the agent if the user has asked for that and the agent is not idle.
 
-        Pass `is_sending=True` while a prompt is being sent. That prompt may wake an idle agent, so the
-        interrupt is then kept for later. Update the event log first: the agent's state is read from it.
+        Before calling this, add the agent's latest events to the `EventLog`, which tells whether it is idle.
+        Pass `is_sending=True` while a prompt is being sent to the agent. The interrupt then stays pending
+        even if the agent is idle, because the prompt may wake it.
         """
         log = self._log
         is_in_later_turn = self._sent_in_turn not in (None, log.turns_ended) and log.is_in_turn

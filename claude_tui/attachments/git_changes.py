@@ -121,9 +121,10 @@ def _unquote(name: bytes) -> str:
 
 
 def _distinctive_lines(text: str, sign: str = "") -> set[str]:
-    """Return the lines of `text` that are long enough to identify its content in a moved or renamed file.
+    """Return the lines of `text`, stripped, without the short ones that could occur in any file.
 
-    If `text` is a patch, pass "+" or "-" as `sign` to choose the added or the removed lines.
+    The result is used to recognize a file's content after it has moved. If `text` is a patch, pass `sign="+"`
+    to get only the added lines, or `sign="-"` to get only the removed lines.
     """
     body = text.partition("\n@@")[2] if sign else text
     lines = (line.removeprefix(sign).strip() for line in body.split("\n") if line.startswith(sign))
@@ -136,7 +137,11 @@ def _is_mostly_in(lines: set[str], known: set[str]) -> bool:
 
 
 def _add_patch(collector: TextCollector, path: str, patch: bytes) -> None:
-    """Decode one file's patch and add it to the collector. Each file may have a different encoding."""
+    """Decode one file's git patch, and add the text to `collector`.
+
+    If the patch is binary or contains a secret, record the file as omitted instead. Patches are decoded one
+    at a time because each file may have a different encoding.
+    """
     try:
         # Show carriage returns, because a change of line endings would be invisible after decoding normalizes
         # them.

@@ -110,10 +110,10 @@ class AwsIdentity:
             return self._session
 
     def renew(self, error: AppError, show: ShowLine) -> bool:
-        """Discard the cached credentials after `error`, and return whether another attempt may succeed.
+        """Prepare to get new AWS credentials after `error`. Return True if the caller should try again.
 
-        If the credentials may have caused `error`, also run the profile's `refresh_command`, if it has one.
-        The command's output is passed to `show`.
+        The cached credentials are always discarded. If `error` may be due to bad credentials, the user's
+        `refresh_command` (if one is set) is also run. `show` is called with each line of its output.
         """
         self._session = None
         if isinstance(error, RequestError):

@@ -13,10 +13,11 @@ from claude_tui.model.session import Chat, Session, Thread
 
 
 async def show_branch_of(conversation: Conversation, message_id: str, *, is_chosen: bool = True) -> None:
-    """Switch the chat to a branch (one path through its tree of messages) that contains `message_id`.
+    """Show a branch of the chat that contains the message `message_id`.
 
-    If `is_chosen` is false, the user is only looking at the message, so the switch is not saved until a
-    prompt is sent.
+    A branch is one path through the chat's tree of messages. Normally the chat is saved with this as its
+    current branch. Pass `is_chosen=False` for a preview: the switch is then saved only when the user sends a
+    prompt.
     """
     async with conversation.when_idle():
         session, tree = conversation.session, conversation.tree
@@ -33,10 +34,11 @@ async def show_branch_of(conversation: Conversation, message_id: str, *, is_chos
 
 
 def sibling_of(tree: MessageTree, message: Message, offset: int) -> Message:
-    """Return another version of `message`: the next if `offset` is 1, the previous if it is -1.
+    """Return the next (`offset=1`) or previous (`offset=-1`) version of `message`.
 
-    Counting wraps around. If `message` has only one version, use the nearest earlier message that has
-    several. Raise `UsageError` if there is none.
+    Editing a prompt or regenerating a reply creates a version. After the last version comes the first. If
+    `message` has no other version, this switches versions of its nearest ancestor that has one. Raise
+    `UsageError` if no ancestor has one either.
     """
     ancestors = reversed(tree.branch(message.id))
     branch_point = next((ancestor for ancestor in ancestors if len(tree.siblings(ancestor)) > 1), None)
@@ -96,7 +98,7 @@ async def toggle_excluded(conversation: Conversation, message: Message, block: i
 async def reload(conversation: Conversation) -> None:
     """Reload the conversation from the database, to pick up what other programs have written.
 
-    Nothing happens while a turn is running or while there are unsaved changes.
+    Do nothing if a reply is in progress or if there are unsaved changes.
     """
     async with conversation.lock:
         session, writer = conversation.session, conversation.writer

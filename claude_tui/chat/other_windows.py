@@ -29,11 +29,11 @@ async def merge_new_turns_if_idle(conversation: Conversation) -> None:
 async def merge_new_turns(conversation: Conversation, *, is_sending: bool = True) -> None:
     """Load the messages that another process, such as a second window, has saved to this chat.
 
-    If they follow the messages on screen, the chat continues after them. Otherwise, the user is told that the
-    chat now has two versions.
+    If the new messages come after the last message on screen, they are shown. Otherwise, the user is told
+    that the chat now has two versions.
 
-    Pass `is_sending=False` if no prompt is about to be sent. Nothing is then loaded while the other process
-    is still receiving a reply.
+    By default, even a reply that is still arriving is loaded. If `is_sending` is false (the user is not
+    sending a prompt), nothing is loaded until that reply has finished.
     """
     session, tree = conversation.session, conversation.tree
     last_seen = conversation.writer.stored_session

@@ -20,11 +20,11 @@ class SuggestedFix(NamedTuple):
 
 
 def suggest_fix(branch: Sequence[Message], target: Target) -> SuggestedFix | None:
-    """Return the fix to suggest for a rejected request or a nearly full chat, or None if there is no fix.
+    """Suggest what the user can do if the server rejected the last request, or if the chat is nearly full.
 
-    For a rejected request, the first fix is usually to retry with small parts of the chat omitted. If those
-    retries fail too, the fix is to summarize the chat, because it may simply be too large. This program does
-    not recognize every wording of the server's "too large" error.
+    The suggestion is either to retry with parts of the chat left out, or to summarize the chat. Return None
+    if there is nothing to suggest. "Full" means that the messages in `branch` fill the context window of
+    `target`'s model.
     """
     cause = _fixable_rejection_cause(branch)
     is_full = is_nearly_full(branch, target)
@@ -39,15 +39,17 @@ def suggest_fix(branch: Sequence[Message], target: Target) -> SuggestedFix | Non
         return SuggestedFix("leave_out", "Still refused", "tries leaving out one earlier turn after another")
     from claude_tui.chat import rejected_parts
 
+    # Leaving out small parts did not help, so the chat may simply be too large. This program does not
+    # recognize every wording of the server's "too large" error.
     if rejected_parts.last_accepted_reply(branch):
         return SuggestedFix("compact", "Still refused", _COMPACT_EFFECT)
     return None
 
 
 def _fixable_rejection_cause(branch: Sequence[Message]) -> ErrorCause | None:
-    """Return why the server rejected the branch's last request.
+    """Return why the server rejected the request for the last message in `branch`.
 
-    Return None if the request was not rejected, or if no fix is known for the cause.
+    Return None if the request was not rejected, or if this program has no fix to suggest for that cause.
     """
     refused = branch[-1].details.get("refused", "").upper() if branch else ""
     fixable = (ErrorCause.UNEXPLAINED, ErrorCause.MEDIA, ErrorCause.TOO_LARGE)

@@ -33,10 +33,10 @@ class BackgroundOutput:
         _writer = self._writer
 
     def finish(self, *, may_give_up: bool) -> None:
-        """Wait until all pending output is written, and then stop using the background thread.
+        """Wait until all queued output is written, and then stop using the background thread.
 
-        If `may_give_up` is True, drop the pending output when the program that reads it (such as `less`) has
-        stopped reading, and do not raise write errors.
+        If `may_give_up` is True, write errors are not raised. The wait also ends if the output is stuck, for
+        example because `less` has stopped reading it. The remaining output is then lost.
         """
         global _writer
         _writer = self._outer_writer
@@ -134,7 +134,10 @@ def check_can_write(paths: Iterable[Path], force: bool, database: Path) -> None:
 
 
 def write_file(path: Path, write: Callable[[BinaryIO], None]) -> None:
-    """Call `write` with a binary file for `path`. A regular file is replaced atomically."""
+    """Open `path` for binary writing, and call `write(file)` to write the content.
+
+    An existing regular file is replaced only after `write` has succeeded.
+    """
     is_stream = path.exists() and not path.is_file()  # A device or a pipe is written to, not replaced.
     destination = path.open("wb") if is_stream else atomic_writer(path)
     with destination as out:

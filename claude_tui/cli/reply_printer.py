@@ -91,7 +91,11 @@ class _Plain(ReplyPrinter):
 
 
 class _TerminalPrinter(ReplyPrinter):
-    """Prints a formatted reply to a terminal, and redraws rows that change while they are still on screen."""
+    """Prints a formatted reply to a terminal as it arrives.
+
+    New text can change rows that were already printed, as when a table gets wider. Those rows are redrawn if
+    they are still on screen.
+    """
 
     can_rewrite = True
 

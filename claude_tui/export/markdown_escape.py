@@ -40,15 +40,16 @@ def escape_plain_text(text: str) -> str:
 
 
 def escape_for_embedding(text: str) -> str:
-    """Return a model's Markdown, adjusted so that it cannot affect the document around it.
+    """Make a model's Markdown safe to insert into a larger Markdown document, and return it.
 
-    Open code fences are closed, and HTML other than well-formed `<details>` elements is escaped. Nested
-    fences are adjusted so that other Markdown readers find the same code blocks as this app.
+    An unclosed code block is closed, so that it does not swallow the rest of the document. HTML tags are
+    escaped, except for well-formed `<details>` elements.
     """
     if not _MAY_NEED_ESCAPING.search(text):
         return text
     lines = printable(text).split("\n")
     nodes = block_parser.parse("\n".join(lines))
+    # Adjust nested fences, so that other Markdown readers find the same code blocks as this app.
     for positioned in _walk(nodes):
         _lengthen_fence(positioned, lines)
     details_lines = _find_safe_details_lines(nodes, lines)
@@ -97,9 +98,10 @@ def _lengthen_fence(positioned: PositionedNode, lines: list[str]) -> None:
 
 
 def _find_safe_details_lines(nodes: Sequence[PositionedNode], lines: list[str]) -> set[int]:
-    """Return the indexes of the lines with `<details>` and `<summary>` tags, if all are safe to keep as HTML.
+    """Return the indexes of the lines whose `<details>` and `<summary>` tags need no escaping.
 
-    Return an empty set if the tags are unbalanced, or share a line with any HTML but `<b>` or `<strong>`.
+    Return an empty set if the tags are unbalanced, or if any of their lines also contains other HTML. (`<b>`
+    and `<strong>` are allowed.)
     """
     indexes: set[int] = set()
     depth = 0

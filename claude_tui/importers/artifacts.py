@@ -53,9 +53,9 @@ def _format_choice(option: Any) -> str:
 
 
 def card_blocks(arguments: Json) -> list[Block]:
-    """Convert a tool call that displays a card, such as a recipe or an itinerary, to a text block.
+    """Return a text block that lists a tool call's `arguments` as nested Markdown bullets.
 
-    The block shows the call's `arguments` as a nested Markdown list.
+    This replaces the "cards" that claude.ai draws for some tool calls, such as a recipe or an itinerary.
     """
     fields = {key: value for key, value in arguments.items() if key != "title"}
     return titled_text_blocks(as_text(arguments.get("title")), "\n".join(_format_as_list(fields)))

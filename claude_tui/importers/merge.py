@@ -21,11 +21,14 @@ IdReplacements = Mapping[str | None, str | None]  # From an old message ID to th
 
 
 def merge_reimported_chat(store: Store, stored: Chat, imported: Chat) -> Literal["extended", "mended"] | None:
-    """Update the saved copy of a chat that is being imported again, so that it matches `imported`.
+    """Update a saved chat to match `imported`, a new import of the same chat.
 
-    Call this after `store.add_chat` has saved the new messages, with `stored` as the chat before that call.
-    Return "mended" if mistakes of the earlier import were fixed, "extended" if old messages only gained
-    content, and otherwise None.
+    First call `store.add_chat` to save the new messages. `stored` is the chat as it was before that call.
+
+    The result says what changed, apart from those new messages:
+    - "mended": mistakes of the earlier import were fixed.
+    - "extended": old messages gained content, such as images.
+    - None: nothing.
     """
     old_messages = {message.id: message for message in stored.messages}
     new_messages = {message.id: message for message in imported.messages if message.id not in old_messages}
@@ -78,10 +81,10 @@ def _is_foreign(message: Message) -> bool:
 
 
 def _remove_retracted(messages: MessagesById, retracted_ids: Iterable[str]) -> IdReplacements:
-    """Remove from `messages` those in `retracted_ids`, which an earlier import added by mistake.
+    """Remove the messages that an earlier import added by mistake. `retracted_ids` holds their IDs.
 
-    A message is kept if it has since been answered in claude-tui. The children of a removed message move up
-    to its parent. Return a map from each removed ID to that parent's ID.
+    A message is kept if it has a reply that was made in claude-tui. When a message is removed, its parent
+    takes over its children. Return `{removed message's ID: its parent's ID}`.
     """
     answered_ids = {
         message.parent_id
@@ -115,10 +118,12 @@ def _insert_missing_ancestors(messages: MessagesById, imported: list[Message]) -
 
 
 def _move_prompts_after_recovered(messages: MessagesById, recovered: list[Message]) -> IdReplacements:
-    """Move prompts written in claude-tui to after the `recovered` messages, which an earlier import missed.
+    """Move prompts that were written in claude-tui so that they follow the `recovered` messages.
 
-    For example, the chat A, B was imported as only A, and the user added the prompt P. Then A, P becomes A,
-    B, P. Return a map from each old parent's ID to the new one's, here from A to B.
+    Recovered messages are those that an earlier import missed. For example, an import got message A but
+    missed B, and the user then added prompt P. This changes the order A, P to A, B, P.
+
+    Return `{old parent's ID: new parent's ID}` for the moved prompts, here `{A: B}`.
     """
     recovered_by_parent = {message.parent_id: message for message in recovered if message.parent_id}
     new_parents: dict[str | None, str | None] = {}
@@ -174,15 +179,16 @@ def _count_non_text_blocks(message: Message) -> int:
 
 
 def _update_summary_links(messages: MessagesById, removed: IdReplacements, imported: list[Message]) -> None:
-    """Correct `summary_of`, the ID of the last message that a summary covers, after messages have moved.
+    """Make each summary point to the right message again, after messages were moved or removed.
 
-    An imported summary covers everything before it, so it gets its parent's ID. Any other summary changes
-    only if its ID is in `removed`, which maps removed messages' IDs to their replacements.
+    A summary's `summary_of` detail is the ID of the last message that it covers. `removed` maps the ID of
+    each removed message to the ID to use instead.
     """
     imported_summary_ids = {message.id for message in imported if "summary_of" in message.details}
     for message in messages.values():
         old_id = message.details.get("summary_of")
         if old_id or message.id in imported_summary_ids:
+            # An imported summary covers everything before it, so it points to its parent.
             new_id = message.parent_id if _is_foreign(message) else removed.get(old_id)
             if new_id and new_id != old_id:
                 message.details = message.details | {"summary_of": new_id}
@@ -204,11 +210,13 @@ def _sort_parents_first(messages: MessagesById) -> list[Message]:
 def _merge_session(
     stored: Chat, imported: ImportedChat, messages: MessagesById, removed: IdReplacements, has_grown: bool
 ) -> Session:
-    """Return a copy of `stored.session` with the title and the last shown message of `imported`.
+    """Return a copy of `stored.session`, with its title and current branch updated from `imported`.
 
-    Where the user has chosen either one, that choice is kept. `messages` holds the merged messages, and
-    `removed` maps removed messages' IDs to their replacements. `has_grown` is true if the chat has continued
-    in its original program since the earlier import.
+    A title or branch that the user chose is kept. But if the chat has since continued in the program that it
+    came from (`has_grown`), that newer branch may replace the user's choice.
+
+    `messages` holds the stored and the imported messages together. `removed` maps the ID of each removed
+    message to the ID to use instead.
     """
     session = deepcopy(stored.session)
     first_prompt = next((message for message in stored.messages if message.is_prompt), None)
@@ -235,10 +243,10 @@ def _merge_session(
 
 
 def _update_comparison_ids(session: Session, removed: IdReplacements, new_parents: IdReplacements) -> None:
-    """Update the message IDs in a session's side-by-side comparisons, after messages were removed or moved.
+    """Make a session's model comparisons point to the right messages, after some were removed or moved.
 
-    `removed` maps each removed message's ID to its replacement. `new_parents` maps each moved prompt's old
-    parent ID to its new parent ID.
+    `removed` and `new_parents` both map an old message ID to the ID to use instead. The first is for removed
+    messages. The second is for the former parents of prompts that were moved.
     """
     for comparison in session.comparisons:
         base = removed.get(comparison.base_id, comparison.base_id)

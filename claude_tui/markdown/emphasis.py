@@ -25,8 +25,8 @@ _MAX_OPENERS = 16
 class Delimiter:
     """A run of asterisks, underscores or tildes, such as `**`, that may open or close emphasis.
 
-    `start` and `end` are the offsets of its characters that are not yet paired with another delimiter.
-    Characters that are never paired are shown as text.
+    At first, `text[start:end]` is the whole run. That range shrinks as its characters are used to open or
+    close emphasis. Any characters that remain are shown as ordinary text.
     """
 
     character: str
@@ -41,10 +41,10 @@ class Delimiter:
 
 
 def pair_delimiters(text: str, delimiters: list[Delimiter], streaming_from: int | None = None) -> None:
-    """Match opening emphasis markers, such as `**`, with closing ones. Record the result in `delimiters`.
+    """Match opening emphasis markers, such as `**`, with closing ones. This updates `delimiters` in place.
 
-    If `text` is still arriving, `streaming_from` is the offset of its unfinished part. There, an opening `*`
-    or `~~` takes effect at once, because its closing marker may be yet to come.
+    If `text` is still arriving, pass the offset of its unfinished part as `streaming_from`. An unclosed `*`,
+    `**` or `~~` in that part still starts emphasis, because its closing marker may arrive later.
     """
     openers: list[Delimiter] = []
     for delimiter in delimiters:
@@ -73,10 +73,11 @@ def pair_delimiters(text: str, delimiters: list[Delimiter], streaming_from: int 
 
 
 def _find_opener(text: str, closer: Delimiter, openers: list[Delimiter]) -> int | None:
-    """Return the index in `openers` of the delimiter that `closer` closes, or None if there is none.
+    """Return the index of the marker in `openers` that pairs with the closing marker `closer`, or None.
 
-    If a delimiter matches but the enclosed text does not look like emphasis, remove that delimiter from
-    `openers` and return None."""
+    This may change `openers`: a marker that turns out not to start emphasis, like the first `__` in
+    `__init__`, is removed.
+    """
     for index in reversed(range(len(openers))):
         opener = openers[index]
         if opener.character == closer.character and (
@@ -145,10 +146,11 @@ def _can_close(text: str, run: Delimiter, mark: str, inside: str) -> bool:
 
 
 def _is_emphasis(mark: str, inside: str, before: str) -> bool:
-    """Return whether `inside`, the text between two markers, is meant as emphasis.
+    """Return whether the text `inside` a pair of markers is meant as emphasis, and not as code or a glob.
 
-    If it looks like code or a glob pattern, return False. `mark` is the marker, such as `**`. `before` holds
-    the two characters before the opening marker."""
+    `mark` is the marker, such as `**`. `before` is the two characters before the opening marker. They help to
+    recognize code such as `f(**kwargs)`.
+    """
     if not inside:
         return False
     if mark == "**":

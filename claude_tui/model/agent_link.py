@@ -14,7 +14,10 @@ AgentState = Literal["not started", "running", "waiting", "idle", "over budget",
 
 @dataclass(frozen=True)
 class AgentLink:
-    """The saved connection between a chat and a Managed Agent's session, with its last known state."""
+    """What a chat remembers about its Managed Agent, an agent that runs on Anthropic's servers.
+
+    This includes the ID of the agent's remote session, and its last known state and cost.
+    """
 
     agent_name: str
     model: str
@@ -42,7 +45,7 @@ class AgentLink:
 
     @property
     def is_working(self) -> bool:
-        """True if the agent has not finished with a prompt: it is running, or waiting for a response."""
+        """True if the agent is running, or is waiting for the user's approval or a tool's result."""
         return self.state in ("running", "waiting")
 
     @property

@@ -105,7 +105,10 @@ Part = TextPart | Thinking | ToolCall | AttachmentPart | OtherPart
 
 @dataclass
 class ParsedMessage:
-    """The displayable parts of a message, and the sources that its text cites."""
+    """A message that has been split into parts for display, such as text, thinking and tool calls.
+
+    `sources` lists the web pages and documents that the text cites.
+    """
 
     parts: list[Part] = field(default_factory=list)
     sources: list[CitedSource] = field(default_factory=list)

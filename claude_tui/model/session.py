@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 def parse_saved_options(saved: Json) -> Layer:
     """Parse a chat's saved settings from JSON.
 
-    An invalid `geo` (where requests must run, such as `eu`) is kept, so that it blocks every request.
-    Dropping it would let requests run anywhere.
+    The `geo` setting limits where requests may run, for example to `eu`. It is kept even if its value is
+    invalid, and then blocks every request. If it were dropped, requests could run anywhere.
     """
     options = Layer.from_json(saved, OPTION_FIELDS, "this chat")
     if geo := options.unparsed.get(ChatOptions.geo.name):
@@ -34,7 +34,10 @@ def parse_saved_options(saved: Json) -> Layer:
 
 @dataclass(kw_only=True)
 class Thread:
-    """One sequence of messages in a chat, identified by its last message, and the settings used for it."""
+    """A sequence of messages: either the main chat, or one column of a side-by-side model comparison.
+
+    It stores its own settings and the ID of its last message. The earlier messages are that one's ancestors.
+    """
 
     leaf_id: str | None = None  # The ID of the last message of the branch.
     options: Layer = field(default_factory=Layer)
@@ -94,9 +97,10 @@ class Comparison:
 
 @dataclass
 class Session(Thread):
-    """A saved chat, without its messages. It holds the chat's title, settings and other data.
+    """Everything that is saved about a chat except its messages, such as its title and settings.
 
-    The fields inherited from `Thread` describe the sequence of messages that the chat screen shows.
+    The inherited fields `leaf_id` and `options` are for the main chat. Each column of a side-by-side
+    comparison has its own.
     """
 
     id: str = field(default_factory=new_id)
@@ -119,7 +123,7 @@ class Session(Thread):
 
     @property
     def threads(self) -> list[Thread]:
-        """Every sequence of messages in use: the main chat, then each column of its model comparisons."""
+        """A list of this session itself (the main chat) and every column of its side-by-side comparisons."""
         return [self, *(pane for comparison in self.comparisons for pane in comparison.panes)]
 
     @property

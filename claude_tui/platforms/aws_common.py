@@ -16,9 +16,10 @@ from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 
 def region_from_environment(given: Layer) -> Layer:
-    """Return settings that hold only the AWS region, from the environment or else the AWS config files.
+    """Look up the AWS region in the environment variables, and then in the AWS config files.
 
-    `given` holds the settings chosen so far. The result is empty if they have a region, or if none is found.
+    Return a `Layer` of settings that sets only the region. It is empty if no region is found, or if the
+    settings in `given` already have one.
     """
     if Profile.region in given:
         return EMPTY_LAYER
@@ -64,12 +65,12 @@ class AwsPlatform(Platform):
     def create_credential(self, profile: Profile, network: NetworkSettings) -> Credential:
         """Choose how to sign in to AWS, and return the credential.
 
-        The order of preference is:
-        1. An API key that the profile names.
-        2. AWS credentials that the profile names.
+        Unless `profile.auth` forces a method, the first of these that is set up is used:
+        1. An API key from `profile`.
+        2. AWS credentials from `profile`.
         3. An API key in an environment variable.
-        4. The sign-in of a gateway (a proxy in front of AWS).
-        5. The default AWS credential chain.
+        4. A gateway, which is a proxy that signs in to AWS for the user.
+        5. The credentials that the AWS SDK finds by default.
         """
         from claude_tui.auth.aws import AwsIdentity, SigV4
 

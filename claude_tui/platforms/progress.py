@@ -16,7 +16,7 @@ class Retrying(NamedTuple):
 
 
 class SignInOutput(NamedTuple):
-    """A line of output from the command that renews the profile's credentials."""
+    """Reports one line printed by the user's sign-in command, such as `aws sso login`, while it runs."""
 
     line: str
 

@@ -45,7 +45,10 @@ class _Lines:
 
 
 class _Sheet(NamedTuple):
-    """A batch of a project's paths, with lowercase copies of the paths and file names for searching."""
+    """A group of file paths, prepared so that one regular expression search covers them all.
+
+    Case is ignored: the search runs on lowercase copies of the paths or of their file names.
+    """
 
     paths: list[str]
     folded_names: _Lines
@@ -68,7 +71,11 @@ class _Way(NamedTuple):
     in_names: bool  # Whether to search only the file's name rather than its whole path.
 
     def pattern(self, wanted: str) -> re.Pattern[str]:
-        """Return a regular expression that finds the lines that match `wanted` under this matching rule."""
+        """Return a regular expression that finds the typed text `wanted` in a list of paths, one per line.
+
+        `self.spelling` decides whether the text must start the line, may be anywhere in it, or may have other
+        characters between its letters.
+        """
         if self.spelling == "apart":
             return re.compile("\n" + "".join(f"[^{each}\n]*+{each}" for each in map(re.escape, wanted)))
         return re.compile(("\n" if self.spelling == "start" else "") + re.escape(wanted) + ".*")
@@ -84,10 +91,10 @@ _MATCH_MODES_BEST_FIRST = (
 
 
 class _PathIndex:
-    """The searchable list of a project's paths, with a cache of recent searches.
+    """A searchable list of a project's paths.
 
-    A search for "abc" filters the cached results for "ab", because another letter can only narrow them. If
-    that gives too few results, it scans the paths that the search for "ab" stopped before reaching.
+    It caches recent searches to stay fast while the user types. For example, a search for "abc" starts from
+    the results for "ab".
     """
 
     def __init__(self) -> None:
@@ -99,7 +106,9 @@ class _PathIndex:
         earlier = (self._searches.get((mode, wanted[:end])) for end in range(len(wanted), 0, -1))
         hits, searched = next(filter(None, earlier), ([], 0))
         pattern = mode.pattern(wanted)
+        # Another letter can only narrow the earlier results, so filter those first.
         hits = _Sheet.of(hits).matching(pattern, mode.in_names)
+        # If too few remain, scan the paths that the earlier search did not reach.
         while len(hits) < _MAX_CANDIDATES and searched < len(self.sheets):
             hits += self.sheets[searched].matching(pattern, mode.in_names)
             searched += 1
@@ -220,10 +229,9 @@ def _rank(query: str, path: str) -> tuple[tuple[int, ...], tuple[int, ...]] | No
 
 
 def _match_scattered(query: str, path: str, start: int) -> tuple[int, ...]:
-    """Return the positions of the query's letters in `path`, or `()` if they do not all occur in order.
+    """Return the index in `path` of each letter of `query`. For example, "mp" in "main.py" gives (0, 5).
 
-    The search begins at index `start`. Where a letter occurs more than once, prefer a position that starts a
-    word or directly follows the previous letter, provided that the remaining letters can still match.
+    The letters must occur in order, at or after index `start`. If they do not, return `()`.
     """
     latest = []  # The last position that each letter can take, from the final letter backwards.
     end = len(path)
@@ -234,7 +242,9 @@ def _match_scattered(query: str, path: str, start: int) -> tuple[int, ...]:
         latest.append(end)
     positions: list[int] = []
     for letter, last in zip(query, reversed(latest), strict=True):
+        # Stop at `last`, so that the remaining letters can still match.
         options = [position for position in range(start, last + 1) if path[position] == letter]
+        # Prefer a position that directly follows the previous letter, or that starts a word.
         preferred = (at for at in options if (positions and at == start) or _is_word_start(path, at))
         positions.append(next(preferred, options[0]))
         start = positions[-1] + 1
@@ -250,7 +260,8 @@ def _name_start(path: str) -> int:
 
 
 def fold_case(text: str) -> str:
-    """Return `text` in lowercase, with each character at its original index. `lower()` lengthens "İ"."""
+    """Return `text` in lowercase, without changing its length."""
+    # `lower()` alone would turn "İ" into two characters, and shift the indexes after it.
     return text.replace("İ", "i").lower()
 
 

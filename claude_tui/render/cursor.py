@@ -25,7 +25,7 @@ class Cursor:
 
     @property
     def view(self) -> MessageView | None:
-        """The view of the message that the cursor is in, or None if the cursor is not set."""
+        """The `MessageView` that draws the selected message, or None if nothing is selected."""
         return self._viewport.views[self.position.view] if self.position else None
 
     @property

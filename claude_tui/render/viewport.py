@@ -32,7 +32,10 @@ class Position(NamedTuple):
 
 
 class Viewport:
-    """Tracks which lines of a chat are on screen, and scrolls. It lays out only the lines that it needs."""
+    """The scrollable window onto a chat. It tracks which of the chat's lines are on screen.
+
+    Text is wrapped into lines only when those lines are needed.
+    """
 
     def __init__(self) -> None:
         self.views: list[MessageView] = []
@@ -88,7 +91,10 @@ class Viewport:
         return last._replace(line=len(self.lines(last)) - 1)
 
     def walk(self, start: Position, backwards: bool = False) -> Iterator[tuple[Position, Line]]:
-        """Yield each line with its position, from `start` (inclusive) to the end or the start of the chat."""
+        """Yield `(position, line)` for each line from `start` to the end of the chat, including `start`.
+
+        If `backwards` is true, go from `start` to the beginning of the chat instead.
+        """
 
         def indexes(count: int, first: int | None) -> range:
             if backwards:
@@ -136,16 +142,20 @@ class Viewport:
         self._top = top if has_lines_below_screen else None
 
     def stop_following_end(self) -> None:
-        """Keep the current top line in place, instead of keeping the end of the chat on screen.
+        """Stop scrolling automatically to the end of the chat. The current top line stays in place.
 
-        If the user then expands a collapsed block, the text below it moves down. Without this call, the text
-        above it would move up.
+        Call this before expanding a collapsed block. Otherwise the block would push the text above it
+        upwards.
         """
         if rows := self.visible_rows():
             self._top = rows[0][0]
 
     def reveal(self, position: Position, rows_after: int = 3) -> None:
-        """Scroll to `position`, unless it is already on screen with `rows_after` rows below it."""
+        """Scroll so that the line at `position` is on screen.
+
+        Nothing happens if the line is already visible. But the bottom `rows_after` rows of the screen do not
+        count as visible, unless the chat is scrolled to its end.
+        """
         visible = [row_position for row_position, _ in self.visible_rows()]
         if not self.is_following_end:
             visible = visible[: max(1, len(visible) - rows_after)]

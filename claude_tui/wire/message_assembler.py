@@ -94,9 +94,9 @@ class MessageAssembler:
                 self._record_unknown_event(event)
 
     def _merge(self, fields: Json, usage: Json | None) -> None:
-        """Validate the message's fields and token counts, and merge them into the reply.
+        """Store `fields` (such as `stop_reason`) and the token counts in `usage` on the reply being built.
 
-        Token counts are cumulative, so a new value replaces the old one.
+        Raise `TypeError` if a value is invalid.
         """
         present = {
             key: value for key, value in fields.items() if value is not None and key not in _ENVELOPE_KEYS
@@ -107,6 +107,7 @@ class MessageAssembler:
         if not all(is_count(value) for key, value in counts.items() if key.endswith("_tokens")):
             raise TypeError("not a count")
         self.fields.update(present)
+        # Token counts are cumulative, so a new value replaces the old one.
         self.usage.update(counts)
 
     def _start_block(self, index: int, block: Block) -> None:
@@ -166,9 +167,10 @@ class MessageAssembler:
             self.unfinished_block = None
 
     def _join_surrogates(self, text: str) -> str:
-        """Return the complete characters in a text delta, holding back a trailing half of a surrogate pair.
+        """Return `text`, one piece of a streamed reply, without any incomplete character at its end.
 
-        A pair may be split between two deltas, so the held half is put in front of the next one.
+        A character such as an emoji may arrive as two halves (a UTF-16 surrogate pair) in separate pieces.
+        The first half is saved, and the next call returns the whole character.
         """
         text = self._pending_surrogate + text
         self._pending_surrogate = ""

@@ -157,11 +157,13 @@ def _import_name(listed: ListedServer) -> str:
 
 
 def _find_servers(file: Path | None, errors: list[AppError]) -> list[ListedServer]:
-    """Return the MCP servers that the user can import.
+    """Return the MCP servers that the user can import, from the first of these sources that is present.
 
-    They are read from `file`, where "-" means standard input. If `file` is None, piped input is read. If
-    there is no piped input either, the settings of the installed MCP clients are read. Errors from reading
-    those settings are printed and appended to `errors`.
+    1. `file`, where "-" means standard input.
+    2. Text piped to standard input.
+    3. The settings of other installed programs, such as Claude Desktop.
+
+    If a program's settings cannot be read, the error is printed and appended to `errors`.
     """
     if file and str(file) != "-":
         return client_configs.parse_server_list(client_configs.read_config_text(file), abbreviate_home(file))
@@ -180,10 +182,10 @@ def _find_servers(file: Path | None, errors: list[AppError]) -> list[ListedServe
 
 
 def _should_save(settings: SettingsFile, candidate: Candidate, yes: bool) -> bool | None:
-    """Return whether to save an imported MCP server, asking the user if needed.
+    """Ask the user whether to save an imported MCP server. Return None if there is no terminal to ask on.
 
-    If `yes` is True, the user is not asked. The result is then True only if there is no warning about the
-    server. If the user must be asked but there is no terminal, return None.
+    Any warnings are printed first, for example that it would replace another server. If `yes` is True, do not
+    ask: return True if there were no warnings. A server that is already saved always gives False.
     """
     if import_server.is_saved(settings, candidate):
         print_notice(f"  It is saved already. --only {candidate.name} saves it again, with these tokens.")

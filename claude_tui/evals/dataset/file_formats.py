@@ -38,9 +38,9 @@ class DataRow(NamedTuple):
 
 
 class RowError(UsageError):
-    """An error in one row of a data file, with the line number in the file.
+    """An error in one row of a data file. `line` is the line number in the file.
 
-    To name the row too, the code that catches this adds one to the number of rows that it has read.
+    The row number is not stored, because the code that catches this error counts the rows itself.
     """
 
     def __init__(self, line: int, message: str, hint: str = "") -> None:
@@ -89,11 +89,11 @@ def _csv_reader(text: str, separator: str, *, strict: bool, has_quotes: bool = T
 
 
 def _find_header(text: str, wanted: Collection[str], has_table_suffix: bool) -> _Header | None:
-    """Return the row that looks most like a table's header, or None if no row could be a header.
+    """Find the header row of the table in `text`. Return None if there is none.
 
-    A header must contain one of the `wanted` column names. A title line above the table may contain such a
-    name too. So the best candidate is chosen, not the first one. `has_table_suffix` is true if the file's
-    name has an extension such as ".csv".
+    A header must contain one of the `wanted` column names. Pass `has_table_suffix=True` if the file's
+    extension, such as ".csv", says that it is a table. Rows that look like plain text are then considered
+    too.
     """
     candidates = []
     for separator in (_NO_SEPARATOR, *_SEPARATORS):
@@ -114,6 +114,7 @@ def _find_header(text: str, wanted: Collection[str], has_table_suffix: bool) -> 
                 candidates.append((rank, _Header(separator, reader.line_num, names)))
     if not candidates:
         return None
+    # Choose the best candidate, not the first: a title above the table may also contain a wanted name.
     _, header = max(candidates, key=lambda candidate: candidate[0])
     return header
 

@@ -138,6 +138,6 @@ def format_for_path(path: Path) -> str:
 
 
 def export(store: Store, board: Scoreboard, format_name: str, out: BinaryIO) -> None:
-    """Write the eval to `out` as UTF-8, in one of the `FORMATS`."""
+    """Write an evaluation's results to `out` as UTF-8. `format_name` is a key of `FORMATS`, such as "csv"."""
     for piece in FORMATS[format_name](store, board):
         out.write(piece.encode())

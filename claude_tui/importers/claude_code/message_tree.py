@@ -6,9 +6,10 @@ from claude_tui.importers.chat_builder import SourceMessage, find_visible_parent
 
 
 def fix_missing_parents(lines: Mapping[str, SourceMessage], ignored_keys: Collection[str]) -> None:
-    """If a line of a Claude Code session names a parent that is not in `lines`, use the previous line.
+    """Give a new parent to each line whose parent is missing from `lines`: the line before it.
 
-    Lines whose keys are in `ignored_keys` are neither changed nor used as parents.
+    `lines` are the lines of a Claude Code session file. Those with keys in `ignored_keys` are neither changed
+    nor used as parents.
     """
     previous = None
     for key, node in lines.items():
@@ -21,10 +22,13 @@ def fix_missing_parents(lines: Mapping[str, SourceMessage], ignored_keys: Collec
 def merge_lines(
     lines: Mapping[str, SourceMessage], reply_ids: Mapping[str, str]
 ) -> tuple[dict[str, SourceMessage], dict[str, str]]:
-    """Merge the lines of a Claude Code session into messages: one per reply, and one for its tool results.
+    """Combine the lines of a Claude Code session file into whole messages.
 
-    Claude Code spreads a reply over several lines. `reply_ids` maps each such line's key to the reply's ID.
-    Return the messages by key, and a map from each line's key to the message that its children now follow.
+    Claude Code writes one reply as several lines, and `reply_ids` gives the reply ID for each line's key. The
+    lines of a reply become one message. The results of its tool calls become a second message.
+
+    Return two dicts. The first holds the messages by key. The second translates parents: if a message's
+    parent was line K, its new parent is the message whose key is stored under K.
     """
     blocks = ((key, block) for key in reply_ids for block in lines[key].content)
     # The reply ID and the position of each tool call, by the call's ID.
@@ -67,10 +71,11 @@ def merge_lines(
 
 
 def insert_interjections(nodes: Mapping[str, SourceMessage], interjections: Collection[str]) -> None:
-    """Link the messages whose keys are in `interjections` into the main conversation.
+    """Move side messages into the main chain of messages, so that they are not dead ends.
 
-    These are prompts typed during a reply, and commands that Claude Code ran locally. If one has no children,
-    it would be a dead end beside the conversation. So it goes between its parent and the next message.
+    `interjections` holds their keys. They are prompts typed during a reply, and commands that Claude Code ran
+    locally. For example, if A has the children X and B, and X is a side message with no children, the chain
+    becomes A, X, B.
     """
     parents = find_visible_parents(nodes)
     keys_with_children = {
@@ -89,12 +94,13 @@ def insert_interjections(nodes: Mapping[str, SourceMessage], interjections: Coll
 
 
 def find_current_leaf(nodes: Mapping[str, SourceMessage], summarized_keys: Collection[str]) -> str | None:
-    """Return the key of the message at which a Claude Code session currently ends, or None if it is empty.
+    """Return the key of the last message on the current branch of a Claude Code session.
 
-    A session can fork, so it may have several endings. The file's last line does not tell which is current,
-    because it may be a late tool result or a copied message. `summarized_keys` holds the messages at which a
-    summary ends, and is used to break ties.
+    The current branch is the one with the most recent prompt that got a reply. In a tie, a branch whose last
+    message is in `summarized_keys` wins. Return None if the session is empty.
     """
+    # The file's last line does not tell which branch is current, because it may be a late tool result or a
+    # copied message. `summarized_keys` holds the messages at which a summary ends.
     position = {key: index for index, key in enumerate(nodes)}
     # A moment is a timestamp and a position in the file.
     never = (0.0, -1)

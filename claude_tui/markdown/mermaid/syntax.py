@@ -96,9 +96,9 @@ def _to_html_entity(match: re.Match[str]) -> str:
 
 
 def _validate_nesting(statements: list[str]) -> list[str]:
-    """Return the statements that are not blank, with surrounding whitespace removed.
+    """Check that each Mermaid block, such as a `subgraph`, has exactly one `end`.
 
-    Raise `MalformedDiagramError` unless each block, such as a `subgraph`, has exactly one `end`.
+    Raise `MalformedDiagramError` if not. Otherwise return the statements, stripped and without blank ones.
     """
     lines = [statement.strip() for statement in statements if statement.strip()]
     depth = 0

@@ -16,10 +16,12 @@ MAX_READ_LINES = 2000
 
 
 def decode_and_redact(data: bytes, name: str) -> DecodedText:
-    """Decode a file's bytes as text, with known secrets redacted. For a notebook, return its cells as text.
+    """Decode a file's bytes to text, and hide the known secrets in it.
+
+    If `name` is the name of a Jupyter notebook, the text is its cells, not its raw JSON.
 
     Call this before the text is split into pages or searched. Otherwise the model could read a secret in
-    pieces, which redaction would not recognize.
+    pieces, and the pieces would not be recognized as a secret.
     """
     decoded = decode_text(data, name)
     if is_notebook(name) and (notebook := read_notebook(decoded.text)):

@@ -97,8 +97,8 @@ def _with_valid_names(schema: Any, renamed: dict[str, str]) -> Any:
 def _collect_properties(schema: Json, root: Json, followed: set[str]) -> Json:
     """Return a JSON schema's properties by name, including those under `$ref`, `anyOf` and the like.
 
-    If subschemas define a property differently, the result allows any of their definitions. `root` is the
-    whole schema, for looking up references. `followed` holds the references already visited.
+    A property with several different definitions gets an `anyOf` of them. Each `$ref` is looked up in `root`,
+    the whole schema. It is then added to `followed`, so that it is not visited twice.
     """
     branches = [branch for keyword in _COMBINING_KEYWORDS for branch in dicts_in(schema.get(keyword))]
     reference = schema.get("$ref")
@@ -159,10 +159,10 @@ def convert_tool_result(result: Json) -> ToolOutput:
 
 
 def _structured_content_parts(structured: Any, parts: list[Json]) -> list[Json]:
-    """Convert the `structuredContent` field of an MCP tool result to a list of one text item, as JSON.
+    """Return the `structuredContent` of an MCP tool result as `[{"type": "text", "text": <its JSON>}]`.
 
-    `parts` is the result's `content` field. Data that is in both fields is replaced by "(given above)". If
-    `structured` only repeats `parts`, return an empty list.
+    `parts` is the same result's `content`. To avoid repeats, a value that is also in `parts` is replaced with
+    "(given above)". If `structured` has nothing new, return an empty list.
     """
     text = full_text = json.dumps(structured, ensure_ascii=False)
     for body in (part.get("resource", part) for part in parts):

@@ -65,9 +65,9 @@ async def open_editor(context: AnyContext) -> None:
 
 
 async def count_tokens(context: ChatContext) -> None:
-    """Show how many tokens the next request would have.
+    """Show how many tokens the next request would have, if the text in the input box were sent now.
 
-    The prompt that is counted is the command's argument, or the draft if there is no argument.
+    If the user typed text after the slash command, count that text instead of the input box.
     """
     composer = context.screen.composer
     text = context.argument or composer.prompt.value

@@ -72,7 +72,10 @@ def status_line(items: Sequence[RankedSpans], hints: str, width: int) -> Line:
 
 
 def activity_spans(turn: ActiveTurn) -> list[Span]:
-    """Return styled text that says what is happening in an unfinished reply, and the seconds so far."""
+    """Return styled text that shows what a reply in progress is doing and for how long.
+
+    An example is "● Thinking · 5 s".
+    """
     seconds = time.monotonic() - turn.started_at
     elapsed = [Span(f" · {seconds:.0f} s", "muted")] if seconds >= 2 else []
     return [Span("● ", "marker"), *safe_spans(one_line(turn.activity)), *elapsed]
