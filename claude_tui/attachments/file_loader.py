@@ -140,13 +140,14 @@ def _notebook_attachments(name: str, data: bytes, limits: AttachmentLimits) -> l
 def _text_attachment(name: str, text: str, note: str, limits: AttachmentLimits) -> Attachment:
     """Return `text` as an attachment, or raise `UsageError` if it is too long.
 
-    `note` is a remark about the file for the user. This app's own API keys and tokens are redacted. A private
-    key only adds a warning to the note, because the user explicitly chose this file.
+    Any of this app's own API keys and tokens in the text are replaced by "[secret]". `note` is a remark that
+    the user sees with the attachment.
     """
     notes = [note]
     redacted = redact(text)
     if redacted != text:
         notes.append("a key or token of this program is replaced by [secret]")
+    # A private key is kept, with only a warning, because the user explicitly chose this file.
     if has_private_key(redacted):
         notes.append("it holds a private key")
     data = redacted.encode()

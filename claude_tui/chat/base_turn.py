@@ -57,11 +57,17 @@ class BaseTurn(ABC):
         """Put the turn's messages into their final state. This always runs, just before the last save."""
 
     def _ended_without_result(self) -> bool:
-        """Return True if the turn's end is not worth a notification, as when the user stopped it."""
+        """Return True if the work ended with no result to tell the user about.
+
+        By default, this means that the user stopped it. The user then gets no notification that it ended.
+        """
         return self.stopped
 
     def detach(self) -> None:
-        """Cancel the asyncio task that runs this turn. If the turn is already ending, do nothing."""
+        """Stop receiving the answer, by cancelling the asyncio task that receives it.
+
+        If that task is already ending, do nothing.
+        """
 
         def cancel() -> None:
             if not self.is_ending:

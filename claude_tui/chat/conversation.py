@@ -227,9 +227,10 @@ class Conversation:
         return merge_options(settings, options, overrides)
 
     def set_options(self, thread: Thread, options: Layer) -> None:
-        """Replace the thread's settings with `options`.
+        """Replace the settings of `thread` (the main chat, or one model's column in a comparison).
 
-        The new settings are trusted as the user's own, even if the old ones came with an imported chat.
+        Unsafe settings in an imported chat are normally ignored. But `options` comes from the user, so all of
+        it is applied.
         """
         thread.options, thread.options_imported = options, False
         if isinstance(thread, Pane):
@@ -240,9 +241,9 @@ class Conversation:
     ) -> ChatSettings:
         """Return the settings for the next request of `thread` (by default, the main chat).
 
-        The result includes rules on where the request must run and which content filter it must use. Earlier
-        messages can bring such rules, so `carrying` lists the messages that the request will contain. By
-        default, these are all the messages of `thread`.
+        A message can have rules, such as "run only in the EU", that apply to every request that contains it.
+        The result includes the rules of the messages in `carrying`, which defaults to all messages of
+        `thread`.
         """
         thread = thread or self.session
         messages = self.branch(thread) if carrying is None else carrying
@@ -252,9 +253,9 @@ class Conversation:
     async def resolve_target(
         self, thread: Thread | None = None, carrying: Iterable[Message] | None = None
     ) -> Target:
-        """Work out, check and return the model and connection for the next request of `thread`.
+        """Choose and check the model and the connection for the next request, and return them.
 
-        The parameters are the same as for `chat_settings`.
+        The choice follows the settings that `chat_settings(thread, carrying)` returns.
         """
         settings = self.chat_settings(thread, carrying)
         connections = self.core.connections
@@ -268,9 +269,9 @@ class Conversation:
         return await self.core.connections.service_client(self.chat_settings(), progress)
 
     async def reload_restrictions(self) -> None:
-        """Read this chat from the database, and apply any restriction that another process has added.
+        """Load any new rules for this chat, such as "run only in the EU", from the database.
 
-        A restriction says where requests must run, or which guardrail they must use.
+        Another running claude-tui may have added such rules since the chat was opened.
         """
         if self.is_stored:
             with suppress(AppError):  # The session is purged or unreadable, which the next write reports.
@@ -279,10 +280,10 @@ class Conversation:
                 )
 
     def merge_stored_restrictions(self, stored: Session) -> None:
-        """Add to this chat any restriction that another process has added to `stored`.
+        """Copy any new rules, such as "run only in the EU", from `stored` to this chat.
 
-        `stored` is this chat's copy in the database. A restriction says where requests must run, or which
-        guardrail they must use. If another process has removed a restriction, this chat still keeps it.
+        `stored` is the same chat as read from the database, where another process may have changed it. This
+        never removes a rule.
         """
         if stored.restrictions != self.writer.stored_session.restrictions:
             merged = self.session.restrictions.narrowed_by(stored.restrictions)
@@ -300,7 +301,10 @@ class Conversation:
     # Turns
 
     def running_turn(self, thread: Thread) -> ActiveTurn | None:
-        """Return the turn that is running on the thread, or None."""
+        """Return the object that is answering a prompt in `thread`, or None if no answer is in progress.
+
+        `thread` is the main chat, or one model's column in a comparison.
+        """
         return next((turn for turn in self.turns if turn.thread is thread), None)
 
     @property
@@ -314,10 +318,10 @@ class Conversation:
 
     @asynccontextmanager
     async def when_idle(self) -> AsyncIterator[None]:
-        """Lock the conversation for an `async with` block. Raise `UsageError` if a reply is in progress.
+        """Hold the conversation's lock during an `async with` block.
 
-        Before the block starts, finished replies are saved. Rules that another process has added to the chat,
-        such as "run only in the EU", are loaded too.
+        If a reply is in progress, raise `UsageError` instead of waiting for it. When the block starts, all
+        earlier replies have been saved, and `reload_restrictions` has been called.
         """
         async with self.lock:
             self.require_idle()
@@ -452,7 +456,10 @@ class Conversation:
 
 
 def _move_leaf(session: Session, thread: Thread, message: Message, now: float) -> None:
-    """Make `message` the last message of the thread, and update the session's modification time."""
+    """Make `message` the last message of `thread`, and set the session's modification time to `now`.
+
+    `thread` is the main chat, or one model's column in a comparison.
+    """
     session.updated_at = now
     thread.leaf_id = message.id
     if any(thread is comparison.panes[0] for comparison in session.comparisons):

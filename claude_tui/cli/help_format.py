@@ -28,7 +28,10 @@ class Command(click.Command):
 
 
 class Group(click.Group):
-    """A group whose help shows its commands first, with summaries that wrap and are never cut off."""
+    """A click command group whose help lists the commands before the options.
+
+    A command's summary is wrapped onto more lines if it is long, instead of being cut off.
+    """
 
     command_class = Command
 

@@ -22,10 +22,12 @@ def _should_ask(remote: bool | None, yes: bool) -> bool:
 
 
 def _confirm_deletion(question: str, remote: bool | None, yes: bool) -> bool:
-    """Return whether to delete data from the platform, asking the user `question` if possible.
+    """Return True if the user wants data to be deleted from the platform.
 
-    `remote` and `yes` are the values of `--remote` and `--yes`. If `remote` is False, the answer is no. With
-    `--yes` or without a terminal, nobody is asked, and the answer is yes only if `--remote` was given.
+    Normally, ask the user `question`. Do not ask if `yes` is true, if `remote` is False, or if there is no
+    terminal. In those cases, return True only if `remote` is True.
+
+    `remote` and `yes` are the values of the `--remote` and `--yes` options.
     """
     if _should_ask(remote, yes):
         return click.confirm(printable(question), err=True)
@@ -44,11 +46,13 @@ def _profile_option(sessions: Iterable[Session]) -> str:
 def offer_to_delete_agent_sessions(
     sessions: Sequence[Session], remote: bool | None, yes: bool, *, purges: bool
 ) -> None:
-    """Offer to delete each chat's agent session from the platform.
+    """For each chat with a Managed Agent, offer to delete the agent's session from the platform too.
 
-    If an agent session is kept, print a command that deletes it later. `remote` and `yes` are the values of
-    `--remote` and `--yes`. `purges` is True if the local chats are being permanently deleted. The printed
-    command then uses the agent session's ID, because the chat's ID will no longer exist.
+    If the session is kept, print a command that deletes it later. `remote` and `yes` are the values of
+    `--remote` and `--yes`, which can answer for the user.
+
+    Pass `purges=True` if the local chats are being permanently deleted, so that the printed command works
+    without them.
     """
     for session in filter(manage_session.has_remote_session, sessions):
         question = (
@@ -62,6 +66,7 @@ def offer_to_delete_agent_sessions(
             print_notice(
                 f"The platform keeps {link.session_id}, which may still be at work. To delete that too:"
             )
+            # A purged chat's ID no longer exists, so the command uses the agent session's ID.
             chat_id = reopened_id if purges else session.id
             print_notice(f"  claude-tui sessions delete {chat_id} --remote")
 

@@ -79,7 +79,10 @@ class ChatOptions(SettingsGroup):
 
 
 class ConnectionFields(SettingsGroup):
-    """The connection settings, such as the platform, that have a flag and are saved with a chat."""
+    """The connection settings that can be given on the command line, such as `--platform` and `--region`.
+
+    These settings are saved with each chat.
+    """
 
     platform = Field[str](
         validators.one_of(*PLATFORM_NAMES), "anthropic", "Platform", "Where Claude runs", flag="--platform"
@@ -268,10 +271,9 @@ class Profile(ConnectionFields):
 
     @property
     def applied_guardrail(self) -> Guardrail | None:
-        """The Bedrock guardrail that this profile uses, or None if it uses none.
+        """The Bedrock guardrail (content filter) that requests on this connection use, or None.
 
-        The guardrail is read from the `guardrail` setting. If that is not set, it is read from the custom
-        headers.
+        It comes from the `guardrail` setting, or else from a guardrail HTTP header in the `headers` setting.
         """
         name = self.guardrail or self.headers.get(GUARDRAIL_HEADER)
         version = self.guardrail_version or self.headers.get(GUARDRAIL_VERSION_HEADER)

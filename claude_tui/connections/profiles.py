@@ -206,12 +206,14 @@ def _owns_keyring_entry(paths: Paths, profile: Profile) -> bool:
 
 
 def _delete_key(paths: Paths, profile: Profile) -> str | None:
-    """Delete a profile's key from the keyring. Return None if it was deleted, or a notice if it was kept.
+    """Delete a profile's API key from the keyring, and return None.
 
-    All settings folders (see CLAUDE_TUI_HOME) share one keyring, so a key is kept if another may be using it.
+    If the key may also be used by another settings folder (see CLAUDE_TUI_HOME), do not delete it. Return a
+    notice for the user instead.
     """
     entry = keyring_store.entry_name(profile)
     notice = f"Its old key is still in the keyring, as {keyring_store.SERVICE} / {entry}."
+    # All settings folders share one keyring.
     if not _owns_keyring_entry(paths, profile):
         return f"{notice} Another CLAUDE_TUI_HOME may be using it; if none is, delete it there."
     try:

@@ -115,7 +115,10 @@ class Eval:
 
 
 class Result(NamedTuple):
-    """The state, grades, cost and timing of one reply. The full text of the reply is stored separately."""
+    """The outcome of asking one model one prompt in an eval.
+
+    It holds the grades, cost and timing of the reply. The reply's full text is stored separately.
+    """
 
     key: ResultKey
     state: State

@@ -57,10 +57,10 @@ def build_outline(chat: Chat) -> Outline:
 
 
 def _with_summarized_history(branch: list[Message], tree: MessageTree) -> list[Message]:
-    """Return the messages in `branch`, preceded by those that its opening summary replaced, if it has one.
+    """Return the messages in `branch`, with any older messages that were summarized put back in front.
 
     A long chat can restart from a summary to save tokens, but an export should still show the older messages.
-    Any copies of them that were made at the restart are left out, so that nothing appears twice.
+    A message that was copied at the restart appears only once.
     """
     visited_ids = set()
     while branch:
@@ -74,9 +74,10 @@ def _with_summarized_history(branch: list[Message], tree: MessageTree) -> list[M
 
 
 def _without_summary_request(branch: list[Message]) -> list[Message]:
-    """Return the messages without the last prompt and its reply, if that prompt only asked for a summary.
+    """If `branch` ends with a request for a summary, return `branch` without that request and its reply.
 
-    The chat continues with that summary as its first message, so an export would otherwise show it twice.
+    Otherwise return `branch` unchanged. The summary is also the first message after the chat restarts, and an
+    export should not show it twice.
     """
     last_prompt_index = max((index for index, message in enumerate(branch) if message.is_prompt), default=0)
     if all(message.excluded for message in branch[last_prompt_index:]):

@@ -219,10 +219,10 @@ class ChatFileReader:
 
 
 def _read_top_level_object(stream: JsonStream) -> Json:
-    """Read enough of a file's top-level JSON object to tell its format. The `sessions` key is left out.
+    """Read a file's top-level JSON object, and return it without its `sessions` key.
 
-    That key holds the chats of a claude-tui export, which cannot be read until the export's version is known.
-    Any other program's object is read to its end.
+    In a claude-tui export, `sessions` holds the chats, which cannot be read until the version is known. For
+    such a file, reading stops as soon as the `format` and `version` keys have been found.
     """
     record: Json = {}
     skipped_until = 0

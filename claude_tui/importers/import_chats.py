@@ -43,7 +43,8 @@ def import_path(
     `progress` is called with a fraction that rises from 0 to 1. It may raise `AppError` to cancel the import,
     which keeps the chats saved so far.
 
-    `profile_restrictions` returns the region and guardrail requirements of the profile with a given name.
+    Chats exported by claude-tui 0.1.0 do not record their rules, such as "run only in the EU". To fill those
+    in, `profile_restrictions` is called with the name of the chat's profile.
     """
     job = _Import(store, progress or (lambda fraction: None), profile_restrictions)
     try:
@@ -90,8 +91,8 @@ class _Import:
     ) -> None:
         """Import the files in `bundle`, which is either a single file or the contents of an archive.
 
-        Overall progress is at `start` when this begins, and rises by `fraction`. `is_named` is true if the
-        user gave the path of the file itself. It is false if the file was found by searching a folder.
+        `is_named` is true if the user gave the file's own path, not its folder. It is then an error if a
+        single file holds no chats. The reported progress goes from `start` to `start + fraction`.
         """
         is_named = is_named and not bundle.is_archive
         nearby_summaries = (

@@ -13,10 +13,10 @@ _METADATA_KEYS = {"type", "subtype", "content_type", "cwd", "gitBranch", "timest
 
 
 def count_unknown_record(counts: Counter[str], program: str, kind: str, record: Any) -> None:
-    """If an unrecognized `record` in an imported file contains text, count the record in `counts`.
+    """Add one to `counts` for a JSON value that the importer does not understand, if it contains text.
 
-    The counts are used to warn the user that the import may have lost text. `program` names the program that
-    wrote the file, and `kind` is the record's type.
+    The counts are used to warn the user that the import may have lost text. `record` is the value. It is
+    counted under a label made of `program` (which wrote the file) and `kind` (the value's type).
     """
     if _has_text(record):
         counts[f"{program} {one_line(kind, 60) or 'without a type'}"] += 1

@@ -9,7 +9,10 @@ from claude_tui.platforms.google_common import UNKNOWN_PROJECT, GooglePlatform
 
 
 class GoogleCloud(GooglePlatform):
-    """The full Claude API, run by Anthropic behind Google Cloud's gateway."""
+    """The platform named "Claude Platform on Google Cloud".
+
+    Anthropic runs it, and it offers the full Claude API. Requests reach it through Google Cloud.
+    """
 
     name = "google-cloud"
     title = "Claude Platform on Google Cloud"

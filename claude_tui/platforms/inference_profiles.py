@@ -66,10 +66,10 @@ def prefix_of(model_id: str) -> str | None:
 
 
 def geo_of(prefix: str, region: str | None) -> str:
-    """Return the area where a request may run, given its Bedrock model ID's `prefix` and the AWS region.
+    """Return the area in which Bedrock may run a request whose model ID starts with `prefix`.
 
-    The request may run in the prefix's area or in `region` itself. So `us` gives `us+ca` for a Canadian
-    region.
+    Usually this is just `prefix`, such as "us". But a request may also run in the AWS `region` that it is
+    sent to. If that region is outside the area, its own area is added: "us+ca" for a region in Canada.
     """
     is_inside = prefix == GLOBAL or not region or prefix in geographies_of_region(region)
     return prefix if is_inside else f"{prefix}+{narrowest_geo(region)}"
@@ -84,11 +84,11 @@ def base_id(model: Model) -> str:
 def choose_profile_id(
     platform: Platform, model: Model, region: str | None, geo: str | None, account: AccountModels
 ) -> str:
-    """Return the prefixed Bedrock ID (the inference profile) to send for `model`, as in "eu.anthropic...".
+    """Return the ID of the Bedrock inference profile to use for `model`, such as "eu.anthropic...".
 
-    `geo` is where requests must run, such as "eu". If it is None, choose a regional prefix that works in
-    `region`, and use "global" only if no current model has such a prefix. Raise `NoInferenceProfileError` if
-    no ID fits.
+    The ID's prefix decides where requests run. If `geo` is an area such as "eu", choose a prefix that stays
+    inside it. If `geo` is None, prefer a regional prefix that works in `region`. Raise
+    `NoInferenceProfileError` if no ID fits.
     """
     offered = _ids_by_prefix(model, region, geo, account)
     prefixes = dict.fromkeys([*usual_prefixes(region), *_listed_prefixes(account)])
@@ -102,6 +102,7 @@ def choose_profile_id(
         has_regional_profile = any(
             _ids_by_prefix(other, region, geo, account).keys() & regional for other in current_models
         )
+        # Use "global" only if no current model has a regional prefix.
         wanted = regional if has_regional_profile else [*regional, GLOBAL]
     ids = [offered[prefix] for prefix in wanted if prefix in offered]
     if ids:

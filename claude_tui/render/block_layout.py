@@ -31,9 +31,11 @@ _MIN_NESTED_WIDTH = 12  # Nested content is not indented if that would leave it 
 
 
 def lay_out(nodes: Sequence[PositionedNode], previous: Node | None = None, depth: int = 0) -> list[Section]:
-    """Convert parsed Markdown blocks to pieces of the display, with blank lines between them where needed.
+    """Return the `Section` objects that display the parsed Markdown blocks in `nodes`.
 
-    `previous` is the block just before `nodes`, if any. `depth` counts the lists and quotes around them.
+    Blank lines are added between blocks where needed. `previous` is the block just before `nodes`, if any,
+    and is used to decide whether to start with a blank line. `depth` is the number of lists and quotes that
+    the blocks are nested in.
     """
     sections: list[Section] = []
     for positioned in nodes:

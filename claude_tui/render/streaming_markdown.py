@@ -81,10 +81,10 @@ class StreamingDocument:
     def _finalize_blocks(
         self, nodes: list[PositionedNode], full_nodes: list[PositionedNode], lines: list[str]
     ) -> int:
-        """Lay out the leading blocks that later text cannot change, and return how many there are.
+        """Lay out the Markdown blocks that are complete, so that they are never parsed again.
 
-        Those blocks are never parsed again. `nodes` are the Markdown blocks parsed from `lines`. `full_nodes`
-        are the same blocks, plus any lines that `_set_aside_finished_lines` removed to speed up parsing.
+        A block is complete if no text that arrives later can change it. Return the number of such blocks at
+        the start of `nodes`, which was parsed from `lines`.
         """
         count = 0
         for index in range(len(nodes) - 1, 0, -1):
@@ -92,6 +92,8 @@ class StreamingDocument:
                 count = index
                 break
         if count:
+            # `full_nodes` is `nodes` plus any lines that `_set_aside_finished_lines` removed to speed up
+            # parsing.
             self._finished_sections += lay_out(full_nodes[:count], self._last_finished_node)
             self._last_finished_node = full_nodes[count - 1].node
             self._open_source = "\n".join(lines[nodes[count].start :])

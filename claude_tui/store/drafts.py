@@ -38,11 +38,13 @@ class Draft:
 
 
 def load_for_session(store: Store, session_id: str, text: str) -> Draft:
-    """Return a saved chat's unsent message: `text`, plus the attachments and other parts stored for it.
+    """Load the unsent message (the draft) of a saved chat.
 
-    Pass `Session.draft` as `text`. The text is stored there so that exports include it. The other parts are
-    local to this machine, so they are stored separately.
+    The caller must pass the draft's text, which is in `Session.draft`. This function adds the rest, such as
+    the attachments.
     """
+    # The text is stored in the session so that exports include it. The other parts are local to this machine,
+    # so they are stored separately.
     saved = store.get_state(DRAFT_PREFIX + session_id) or {}
     return _load_draft(store, session_id, saved | {"text": text})
 

@@ -133,9 +133,10 @@ def _apply_scroll(rows: Sequence[Row | None], scroll: _Scroll) -> list[Row | Non
 
 
 def _count_changed_cells(shown: Sequence[Row | None], wanted: Sequence[Row], scroll: _Scroll) -> int:
-    """Return the number of cells whose text differs between `shown` and `wanted`.
+    """Count the screen cells whose text differs between the rows in `shown` and the rows in `wanted`.
 
-    Only the rows in the range of `scroll` are counted. If a row of `shown` is None, all of its cells count.
+    Only the rows from `scroll.top` to `scroll.bottom` are compared. No scrolling is done. None in `shown`
+    stands for an unknown row, and all of its cells count as different.
     """
     pairs = zip(shown[scroll.top : scroll.bottom], wanted[scroll.top : scroll.bottom], strict=True)
     cells = 0

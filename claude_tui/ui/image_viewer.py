@@ -48,9 +48,10 @@ def safe_file_name(picture: Picture, data: bytes) -> str:
 
 
 async def open_picture(app: App[Any], picture: Picture, blob: Callable[[str], bytes | None]) -> None:
-    """Write a picture to a temporary file and open it in the system's viewer, or else show the file's path.
+    """Save a picture to a temporary file, and open that file in the system's image viewer.
 
-    `blob` takes the hash of a stored attachment and returns its bytes.
+    If no viewer opens, tell the user where the file is. If the picture is a stored attachment, `blob` is
+    called with its hash to get its bytes.
     """
     data = await read_picture(picture, blob)
     path = await in_thread(lambda: write_new_file(_temporary_folder() / safe_file_name(picture, data), data))

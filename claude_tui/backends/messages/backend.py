@@ -168,7 +168,10 @@ def _sending_event(request: Request, repairs: Repairs) -> RequestSent:
 
 @dataclass
 class _ReplyRelay:
-    """Passes a reply to `job.emit` each time that more of it streams in."""
+    """Tells the chat about a reply while the reply streams in.
+
+    Each time more of the reply arrives, this emits a `ReplyReceived` event on `job`.
+    """
 
     client: Client
     job: Job
@@ -220,9 +223,9 @@ async def _upload_attachments(
 
 
 async def _run_tool(job: Job, toolbox: Toolbox, call: Block) -> None:
-    """Run a tool that the model has called on this computer, and report the result as an event on `job`.
+    """Run a local tool that the model asked for, and emit a `ToolFinished` event with the result.
 
-    If the call is not approved, the tool does not run, and the result is an error.
+    If the user does not allow the call, the tool does not run, and the result is an error.
     """
     name = str(call.get("name"))
     arguments = as_dict(call.get("input"))

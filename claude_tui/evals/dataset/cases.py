@@ -103,10 +103,11 @@ def _read_bytes(path: Path, name: str) -> bytes:
 
 
 def _case(row: int, record: DataRow, template: Template | None, check: Check, rubric: str) -> Case:
-    """Convert `record`, which is row number `row` of a data file, to a test case, or raise RowError.
+    """Convert one row of a data file to a test case. Raise `RowError` if the row is invalid.
 
-    `template` builds the prompt, and `check` is how replies are compared with the expected answer. `rubric`
-    holds the grading instructions to use if the row has none.
+    `record` is the row, and `row` is its number. If `template` is given, it is filled in to make the prompt.
+    If `check` is "regex", the row's expected answer must be a valid regular expression. `rubric` is used as
+    the grading instructions if the row has none.
     """
     required_columns = template.required_columns if template else ["prompt"]
     for column in required_columns:

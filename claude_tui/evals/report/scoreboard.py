@@ -57,9 +57,10 @@ class Scoreboard(NamedTuple):
         return [row for row in all_rows if only == "all" or _targets_disagree(self.row_results(row))]
 
     def pending_ballots(self) -> list[tuple[int, int]]:
-        """Return the (row, repeat) pairs that every model has answered and that the user has not voted on.
+        """Return the prompts on which the user can still vote for the best reply.
 
-        For example, (5, 2) stands for all the models' replies to the second sending of row 5.
+        A prompt is included if every model has answered it and it has no vote yet. An eval may send a prompt
+        several times, so each item is a `(row number, attempt number)` pair.
         """
         voted = {(vote.row, vote.repeat) for vote in self.votes}
         targets = range(len(self.eval.contenders))
@@ -73,9 +74,10 @@ class Scoreboard(NamedTuple):
 
 
 def _targets_disagree(results: list[Result]) -> bool:
-    """Return True if the models did differently on one test case. `results` holds that case's results.
+    """Return True if the models have different pass rates in `results`, which are all for one test case.
 
-    Pass rates are compared. If nothing is graded, the replies' previews (their start and end) are compared.
+    If no reply is graded, return True if the models wrote different replies. Only the start and the end of
+    each reply are compared.
     """
     rates, texts = set(), set()
     for _, target_results in groupby(results, lambda result: result.key.target):

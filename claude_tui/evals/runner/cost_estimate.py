@@ -36,10 +36,11 @@ class CostEstimate:
         }
 
     def task_cost(self, task: EvalTask, *, cautiously: bool = False) -> float | None:
-        """Return the estimated cost of one task in dollars, or None if the model's price is unknown.
+        """Return the estimated cost of one request in dollars, or None if the model's price is unknown.
 
-        The estimate is the average cost of the same model's replies so far. If there is no average yet and
-        `cautiously` is true, assume a long reply, because the model may spend many tokens on thinking.
+        If the model's average cost per reply is known, return that. Otherwise, guess the number of tokens. If
+        `cautiously` is true, the guess assumes a long reply, because the model may spend many tokens on
+        thinking.
         """
         run = self._run
         if task.target_number in self._average_costs:

@@ -32,7 +32,10 @@ def _is_from_user(record: Json) -> bool:
 
 @dataclass
 class PromptQueue:
-    """Works out which of the prompts that were typed while Claude Code was replying reached the model."""
+    """Replays Claude Code's prompt queue, to find out which queued prompts reached the model.
+
+    Claude Code queues a prompt if the user types it while a reply is in progress.
+    """
 
     prompts: dict[str, list[Block]] = field(default_factory=dict)  # The delivered prompts, by line key.
     # The text of every `attachment` line, by line key.
@@ -77,9 +80,10 @@ class PromptQueue:
         return True
 
     def find_duplicates(self, lines: Mapping[str, SourceMessage]) -> set[str]:
-        """Return the keys of the lines that only duplicate a queued prompt, which another line also records.
+        """Return the keys of the lines that are extra copies of a queued prompt.
 
-        `lines` holds all the lines of the Claude Code session by key, and must be in file order.
+        Claude Code may write the same queued prompt on several lines of its session file. `lines` must hold
+        all the lines of that file, in order.
         """
         duplicates: set[str] = set()
         if not self.prompts:

@@ -20,10 +20,12 @@ _COMMAND = re.compile(r"<command-(name|args)>([^<]*)</command-")
 def read_as_first_release(
     lines: Mapping[str, SourceMessage], reply_keys: Collection[str]
 ) -> dict[str, list[Block]]:
-    """Return the content of each line of a Claude Code session, as claude-tui's first release imported it.
+    """Return the content that claude-tui 0.1.0 would import from each line of a Claude Code session.
 
-    Session IDs are derived from the result, so it must never change. Lines that were skipped then are left
-    out. `reply_keys` holds the keys of the lines that are the model's replies.
+    Lines that version 0.1.0 skipped are left out. `reply_keys` says which of the `lines` are the model's
+    replies.
+
+    Do not change what this returns, because the IDs of imported chats are computed from it.
     """
     cleaned_lines = dict(lines)
     commands = set()
@@ -42,18 +44,18 @@ def read_as_first_release(
 
 
 def derive_session_id(content_by_key: Mapping[str, list[Block]]) -> str:
-    """Return an ID for a Claude Code session: a hash of the ID and the content of its first message.
+    """Return the ID to give an imported Claude Code session.
 
-    Pass the result of `read_as_first_release`.
+    The ID is a hash of the session's first message, which is the first item of `content_by_key`. That mapping
+    normally comes from `read_as_first_release`.
     """
     return derive_id("claude-code", list(content_by_key.items())[:1])
 
 
 def find_answered_lines(lines: Mapping[str, SourceMessage], reply_keys: Collection[str]) -> set[str]:
-    """Return the keys of the `lines` that the model replied to. The lines are from a Claude Code session.
+    """Return the keys of the lines in a Claude Code session that got a reply from the model.
 
-    A line counts if a reply follows it with no visible message in between. `reply_keys` holds the keys of the
-    lines that are replies.
+    A line got a reply if the next visible message after it is in `reply_keys`.
     """
     answered_keys: set[str] = set()
     for key in reply_keys:
@@ -65,7 +67,10 @@ def find_answered_lines(lines: Mapping[str, SourceMessage], reply_keys: Collecti
 
 
 def _read_prompt_as_first_release(blocks: list[Block]) -> tuple[list[Block], bool]:
-    """Return (a prompt's blocks as claude-tui's first release read them, whether it is a slash command)."""
+    """Clean up a prompt as claude-tui 0.1.0 did, by removing the text that Claude Code added to it.
+
+    Return the cleaned blocks, and whether the prompt is a slash command.
+    """
     content = []
     is_command = False
     for block in blocks:

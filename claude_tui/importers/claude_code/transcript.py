@@ -164,8 +164,8 @@ class Transcript:
     def to_chat(self, summaries: Mapping[str, str]) -> ImportedChat:
         """Build the chat from the lines given to `add_line`. Call this only once, after the last line.
 
-        `summaries` holds the summaries found in neighboring session files. Each summary is keyed by the ID of
-        the last line that it covers.
+        `summaries` maps a line's ID to a summary of the chat up to that line. These summaries come from
+        nearby session files. They help to choose the chat's title and its current branch.
         """
         is_subagent = self.is_subagent
         # A subagent's lines are hidden, unless the whole file belongs to the subagent.
@@ -238,10 +238,10 @@ class Transcript:
                 )
 
     def _extract_typed_prompts(self, hidden_keys: set[str]) -> set[str]:
-        """Remove from each prompt in `self.lines` everything that the user did not type or attach.
+        """Reduce each prompt in `self.lines` to what the user typed or attached.
 
-        Duplicate prompts, and those whose keys are in `hidden_keys`, lose all their content. Return the keys
-        of the prompts that this leaves empty.
+        A prompt is emptied completely if it is a duplicate, or if its key is in `hidden_keys`. Return the
+        keys of all the prompts that had nothing to keep.
         """
         prompts = {
             key: node.content for key, node in self.lines.items() if node.role == "user" and node.content

@@ -237,9 +237,10 @@ class Http:
 
 
 def _filter_body(response: "httpx2.Response", attempt: Attempt) -> "httpx2.AsyncByteStream":
-    """Wrap the response's body stream so that it rejects oversized messages and replaces invalid Unicode.
+    """Return a stream that checks the body of an MCP server's response while the body is read.
 
-    An oversized message is also recorded in `attempt`. A compressed body is returned unchanged.
+    The stream replaces invalid Unicode. If a message is too large, it sets `attempt.is_too_large` and raises
+    an error. A compressed body is not checked.
     """
     import httpx2
 
@@ -248,7 +249,7 @@ def _filter_body(response: "httpx2.Response", attempt: Attempt) -> "httpx2.Async
     is_compressed = response.headers.get("content-encoding", "identity") != "identity"
 
     class FilteredStream(httpx2.AsyncByteStream):
-        """The response body, passed through a `LineFilter`."""
+        """A response body that replaces invalid Unicode, and raises an error if a message is too large."""
 
         async def __aiter__(self) -> AsyncIterator[bytes]:
             lines = LineFilter(is_one_message=not is_event_stream)

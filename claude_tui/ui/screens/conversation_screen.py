@@ -62,9 +62,9 @@ class ConversationScreen(PromptScreen, ShowsNotices):
 
     @property
     def thread(self) -> Thread:
-        """The sequence of messages, with its settings, that keys and commands act on.
+        """The chat that the user's key presses and commands act on.
 
-        A side-by-side comparison of models has one sequence per column, and this is the selected one.
+        In a side-by-side comparison of models, this is the chat in the selected column.
         """
         raise NotImplementedError
 
@@ -182,7 +182,10 @@ class ConversationScreen(PromptScreen, ShowsNotices):
                 self.show_branches(keep_place=True)
 
     def _show_sign_in_output(self, thread: Thread, line: str) -> None:
-        """Show a line of sign-in output in the last message of `thread`. The line is not saved."""
+        """Show a line that was printed by the command that renews the user's credentials.
+
+        The line appears in the last message of `thread`. It is not saved with the chat.
+        """
         transcript = self.find_transcript(thread)
         if transcript and transcript.viewport.views:
             view = transcript.viewport.views[-1]

@@ -37,8 +37,9 @@ class Sidebar(OptionList):
         self._last_shown: object = None
 
     def render_line(self, y: int) -> Strip:
-        """Draw one row. Blank rows bypass the base class, which does a slow style lookup for each."""
+        """Return row `y` of the sidebar, ready to draw."""
         if self.scroll_offset.y + y >= self.option_count:  # Each option is one row.
+            # Skip the base class for a blank row, because it does a slow style lookup for each one.
             return Strip.blank(self.size.width, self.visual_style.rich_style)
         return super().render_line(y)
 
