@@ -94,7 +94,8 @@ async def upload(
 ) -> str:
     """Upload a file, and return its ID.
 
-    Nothing is sent if that would break a rule in `gate_input`, such as "process this only in the EU".
+    `gate_input` holds the rules for the file's content, such as "process this only in the EU". If the upload
+    would break one of them, raise an error and send nothing.
     """
     response = await service.request_object(
         UPLOAD, body=[FormPart("file", data, safe_file_name(name), media_type)], kept=gate_input

@@ -95,27 +95,28 @@ class AgentRequestHandler:
             self._log.record_confirmation(call_id, denial is None)
 
     def _may_decide(self, call: PendingCall) -> bool:
-        """Return whether this client may approve or deny the tool call.
+        """Return whether this program may approve or deny the tool call.
 
-        In interactive use, it always may. A script approves tools in advance with `--tool`, so it may decide
-        only the calls that its own prompt caused.
+        If a user is present, the answer is always True. In a script, it is True only for calls that the
+        script's own prompt caused.
         """
         if self._conversation.run_mode.is_attended:
             return True
+        # A script approves tools in advance with `--tool`. That does not cover other clients' prompts.
         return any(call.block in reply.content for reply in replies_to_last_prompt(self._conversation))
 
     async def _deliver(self, call: PendingCall, answer: Json) -> None:
-        """Send the response to a tool call. If the server rejects it with HTTP 400, wait and retry once.
+        """Send `answer` to the agent as the response to a tool call.
 
-        HTTP 400 has two possible causes. The response may have come too early, before the agent paused to
-        wait for it. Or another client may have responded first. In that case, this task is cancelled while it
-        waits.
+        If the server rejects it with HTTP 400, wait and send it once more.
         """
         try:
             await self._send_with_retries([answer], "The answer")
         except RequestError as error:
             if error.status != 400:
                 raise
+            # HTTP 400 has two possible causes. Either the response came too early, before the agent paused to
+            # wait for it, or another client responded first.
             while not call.is_listed:
                 await asyncio.sleep(_POLL_SECONDS)
             # Leave time for another client's response to arrive, which cancels this task.

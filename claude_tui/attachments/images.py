@@ -78,12 +78,12 @@ def image_block(data: bytes, name: str) -> Block:
 
 
 def prepare_stored_image(data: bytes, block: Block, base64_limit: int) -> PreparedImage | None:
-    """Return an image from a saved chat in a form that the API accepts, or None if that is impossible.
+    """Return a saved image in a form that the API accepts, or None if that is impossible.
 
-    `block` is the image's saved content block, with its media type and dimensions. Images from imported chats
-    may need converting or scaling, because they were saved unchanged. Attached images were converted before
-    they were saved.
+    `data` is the image's bytes, and `block` gives its media type and dimensions. An image that is too large
+    or has EXIF metadata is converted or scaled down.
     """
+    # Attached images were converted before they were saved, but imported ones were saved unchanged.
     sides = (block.get("width"), block.get("height"))
     width, height = (side if isinstance(side, int) else 0 for side in sides)
     has_exif = b"Exif\0\0" in data[:_EXIF_SEARCH_BYTES]
@@ -94,9 +94,10 @@ def prepare_stored_image(data: bytes, block: Block, base64_limit: int) -> Prepar
 
 @dataclass(frozen=True)
 class _ImageCacheKey:
-    """Passes an image to an `lru_cache` function without making the cache keep the image's bytes.
+    """A key for `lru_cache` that identifies an image by its hash.
 
-    Only `sha256` is compared. `data` is a list of one item, the bytes, which the cached function pops.
+    The key also carries the image's bytes, as the only item in the list `data`. The cached function removes
+    them from the list, so that the cache does not keep them in memory.
     """
 
     sha256: str

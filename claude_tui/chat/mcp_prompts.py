@@ -45,10 +45,11 @@ def callable_servers(conversation: Conversation) -> dict[str, McpTool]:
 
 
 def relevant_servers(conversation: Conversation, target: Target | None, typed: str) -> list[McpTool]:
-    """Return the MCP servers whose prompts and resources are worth loading while the user types `typed`.
+    """Return the MCP servers whose prompts and resources should be loaded while the user is typing.
 
-    These are the servers that are enabled in `target` (if given) and that this program connects to itself. A
-    server that `typed` names, as `docs` in `docs:summarize`, is included even if it is not enabled.
+    A server is included if `typed` starts with its name and a colon, as in `docs:summarize`. It is also
+    included if it is enabled in `target`, the chat's model and options. But an enabled server does not count
+    if the platform calls it instead of this program.
     """
     relevant = []
     for name, tool in callable_servers(conversation).items():

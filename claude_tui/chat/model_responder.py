@@ -31,7 +31,7 @@ class ModelResponder:
         return await send_prompt(self._conversation, text, attachments, editing)
 
     async def catch_up(self) -> None:
-        """Do nothing, because a model does no work between requests and so has nothing new to fetch."""
+        """Do nothing. Only a chat with a remote agent can have new messages to fetch from the server."""
 
     def why_unsupported(self, capability: Capability) -> str | None:
         return self._conversation.core.backend.unsupported_capabilities.get(capability)

@@ -43,7 +43,7 @@ class OpenChats:
 
     @property
     def busy(self) -> list[Conversation]:
-        """The conversations that have a running turn."""
+        """The conversations in which a reply is in progress."""
         return [conversation for conversation in self._open.values() if conversation.turns]
 
     @property
@@ -69,9 +69,12 @@ class OpenChats:
         ]
 
     async def new(self, core: Core | None = None, prepared: Conversation | None = None) -> Conversation:
-        """Open a new chat and return it. Unsent text from an earlier, unused new chat becomes its draft.
+        """Open a new chat and return it.
 
-        The chat is `prepared`, if given. Otherwise it is created with `core`, which defaults to `self.core`.
+        If the user typed text in an earlier new chat and never sent it, this chat starts with that text.
+
+        Pass `prepared` to open a chat that you have already created. Pass `core` to create the chat with a
+        different `Core` than `self.core`.
         """
         conversation = await in_thread(
             lambda: prepared or load_chat.new_conversation(core or self.core, self.initial_options)
@@ -126,9 +129,9 @@ class OpenChats:
             await conversation.detach_turns()
 
     async def stop_and_save(self, seconds: float | None = None) -> StoreError | None:
-        """Stop every turn and save all pending changes, waiting for at most `seconds`.
+        """Stop all replies that are in progress, and save all unsaved changes.
 
-        Return the error if something could not be saved, and None otherwise.
+        Return None on success. Return the error if saving fails or the work takes longer than `seconds`.
         """
 
         async def work() -> StoreError | None:

@@ -31,8 +31,10 @@ async def recover_or_raise(
 ) -> None:
     """Retry a failed request with parts of `history` left out, if that might get it accepted.
 
-    If no retry is made or none succeeds, add advice to the error and raise it. `refusal` is None unless the
-    user asked to search for the cause of an earlier rejection. It is then the reply that failed.
+    If no retry succeeds, add advice to the error and raise it.
+
+    Retries normally begin only when two requests in a row are rejected. If the user has asked for them, pass
+    the reply that failed earlier as `refusal`. They then begin at once.
     """
     try:
         if not _can_search(turn, error) or not await _retry_with_omissions(turn, history, error, refusal):
@@ -53,11 +55,11 @@ def _is_unbilled_rejection(turn: Turn, error: AppError) -> bool:
 
 
 def _can_search(turn: Turn, error: AppError) -> bool:
-    """Return whether the request may be retried with parts of the chat omitted, to find the error's cause.
+    """Return whether a rejected request may be retried with parts of the chat left out.
 
-    This is never allowed in a side-by-side comparison of models. There, the other models share the messages
-    that would be omitted.
+    Such retries search for the part that the server rejects.
     """
+    # Never search in a side-by-side comparison. The other models share the messages that would be omitted.
     is_main_thread = turn.thread is turn.conversation.session
     return (
         is_main_thread
@@ -71,8 +73,8 @@ async def _retry_with_omissions(
 ) -> bool:
     """Retry a rejected request, leaving out different parts of the chat each time. Return True on success.
 
-    `refusal` is the failed reply if the user asked for these retries, and None otherwise. If the user did not
-    ask, retries are made only from the second rejection in a row.
+    If the user asked for these retries, pass the reply that failed as `refusal`. Without it, nothing is
+    retried unless the previous request was rejected too.
     """
     details = turn.reply.details
     blamed = turn.rejected_parts
@@ -122,10 +124,12 @@ def _exclude_and_notify(turn: Turn, omission: Omission) -> None:
 
 
 def _handle_failure(turn: Turn, error: AppError, was_asked: bool) -> None:
-    """Add advice to the error of a failed request, and remove the likely cause so the chat can continue.
+    """Add advice to `error`, and try to keep the chat's next request from failing in the same way.
 
-    For example, go back to the last model that worked, or exclude the prompt from later requests. `was_asked`
-    is True if the user asked the program to find out why the server rejected a request.
+    For example, switch back to the last model that worked, or exclude the prompt from later requests.
+
+    `was_asked` is True if the user asked for a search for the cause. If that search found no other cause, the
+    prompt is blamed.
     """
     conversation = turn.conversation
     cause = classify_error(error)
@@ -174,16 +178,14 @@ def _is_prompt_oversized(branch: list[Message]) -> bool:
     """Return whether the last prompt is much larger than the rest of the chat."""
 
     def weight(messages: Sequence[Message]) -> int:
-        """Estimate the messages' bytes from their token count or attachment size, whichever is larger.
-
-        Both matter, because the server may limit a request's tokens or its bytes.
-        """
+        """Estimate the size of the messages in bytes."""
         sizes = (
             block.get("size", 0)
             for message in messages
             for block in message.content
             if block["type"] == "attachment"
         )
+        # Use the larger estimate, because the server may limit a request's tokens or its bytes.
         return max(context_usage.estimate_tokens(messages) * context_usage.BYTES_PER_TOKEN, int(sum(sizes)))
 
     return branch[-1].is_prompt and weight(branch[-1:]) > _OVERSIZED_PROMPT_RATIO * weight(

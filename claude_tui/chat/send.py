@@ -28,10 +28,10 @@ async def send_prompt(
     attachments: Sequence[Attachment] = (),
     editing: Message | None = None,
 ) -> Turn:
-    """Save a prompt, start its reply, and return the `Turn` (the task) that receives the reply.
+    """Save a prompt and send it to the model. Return the `Turn`, which receives the reply in the background.
 
-    If the user has edited an earlier prompt, pass the original as `editing`. The new prompt is saved as
-    another version of it, and must follow the same rules, such as "run only in the EU".
+    If the user has edited an earlier prompt, pass the original as `editing`. The new prompt is then saved as
+    another version of the original. Any rule for the original, such as "run only in the EU", still applies.
     """
     if editing:
         conversation.require(Capability.BRANCHES)
@@ -53,10 +53,10 @@ async def send_prompt(
 def start_turn(
     conversation: Conversation, thread: Thread, target: Target, prompt_id: str, refusal: Message | None = None
 ) -> Turn:
-    """Start answering a saved prompt, and return the `Turn` (the task) that receives the reply.
+    """Send a saved prompt to the model. Return the `Turn`, which receives the reply in the background.
 
-    If the server rejected this prompt before, you can pass the failed reply as `refusal`. Another rejection
-    then starts retries that leave out parts of the chat, to find the cause.
+    To find out why the server rejected this prompt earlier, pass the failed reply as `refusal`. If the server
+    rejects the prompt again, the request is then retried with parts of the chat left out.
     """
     is_comparison = thread is not conversation.session  # Failover would change what is being compared.
     steps = partial(_get_reply, refusal=refusal)
@@ -81,8 +81,10 @@ async def send_continue(conversation: Conversation) -> ActiveTurn:
 async def retry(conversation: Conversation, message: Message, model: str | None = None) -> Turn:
     """Request a new reply to a prompt. `message` is that prompt, or an earlier reply to it.
 
-    If `model` is given, it answers this once, and the chat keeps its own model. Otherwise, if `message` is an
-    unfinished reply, only its own request is repeated, so that tools which ran before it do not run again.
+    Pass `model` to use another model for this one reply.
+
+    If `message` is an unfinished reply and no `model` is given, only the request for that message is
+    repeated. Tools that have already run do not run again.
     """
     conversation.require(Capability.BRANCHES)
     async with conversation.when_idle():
@@ -176,10 +178,10 @@ def adopt_target_settings(conversation: Conversation, target: Target) -> None:
 def record_restrictions(
     conversation: Conversation, messages: Sequence[Message], targets: Sequence[Target]
 ) -> None:
-    """Record on each message the rules that it is first sent under, such as "run only in the EU".
+    """Store on each message the rules that apply to sending it, such as "run only in the EU".
 
-    The rules come from `targets`, the models and connections that the messages go to. A message that already
-    has such a record keeps it.
+    The rules come from `targets`, the models and connections that will receive the messages. A message that
+    already has stored rules is not changed.
     """
     sent_under = RestrictionRecord.of(*(target.restrictions for target in targets))
     for message in messages:

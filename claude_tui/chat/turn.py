@@ -54,11 +54,14 @@ class Turn(BaseTurn):
         may_fail_over: bool,
         on_end: Callable[["Turn"], None] = lambda turn: None,
     ) -> None:
-        """Start a reply to the message `parent_id`.
+        """Start getting a reply to the message `parent_id`, in the background.
 
-        `steps(turn)` does the work, by calling `turn.request` one or more times. `on_end(turn)` runs after
-        that, but before the reply's final save and before any queued prompt is sent. If `may_fail_over` is
-        true, a backup connection may be used during an outage.
+        `steps(turn)` does the work. It must call `turn.request` one or more times.
+
+        `on_end(turn)` is called when that work ends. At that point, the reply has not been saved for the last
+        time, and the user's next prompt has not been sent.
+
+        If `may_fail_over` is true, a backup connection may be used during an outage.
         """
         super().__init__(conversation, thread)
         self.rejected_parts: list[MessagePart] = []  # The parts of the chat that the latest error pointed at.
@@ -89,7 +92,7 @@ class Turn(BaseTurn):
 
     @property
     def reply(self) -> Message:
-        """The reply that is arriving, or else the last one."""
+        """The reply message that is being received. If none is being received, the most recent one."""
         return self._recorder.message
 
     @property
@@ -208,7 +211,10 @@ class Turn(BaseTurn):
                 assert_never(event)
 
     def start_next_request(self) -> None:
-        """Begin a new reply in the same turn. Call this between the requests of a turn that sends several."""
+        """Start a new, empty reply message, which will receive the response to the next request.
+
+        Call this between requests when one prompt needs several, for example after a tool call.
+        """
         self._start_reply(self._last_message.id)
         self._first_reply = self.reply
 
@@ -253,7 +259,7 @@ class Turn(BaseTurn):
             self.conversation.emit(events.ReplyNoticeAdded(self.thread, self.reply, notice))
 
     def _add_notices_once(self, notices: list[str]) -> None:
-        """Add `notices` to the reply, except those that an earlier reply of the branch has already shown."""
+        """Show `notices` to the user and save them with the reply. Skip any that were shown earlier."""
         if not notices:
             return
         earlier = self.conversation.tree.branch(self.reply.parent_id)
@@ -263,7 +269,10 @@ class Turn(BaseTurn):
                 self.add_notice(notice)
 
     def report_progress(self, event: ProgressEvent) -> None:
-        """Show the user a backend's progress event: a notice, a retry, or a sign-in command's output."""
+        """Tell the user what is happening while a request is being sent.
+
+        `event` is a notice, the announcement of a retry, or output from a sign-in command.
+        """
         if isinstance(event, Notice):
             self.add_notice(event.text)
             return
@@ -330,12 +339,13 @@ class Turn(BaseTurn):
         self.conversation.emit(events.ReplyEnded(self.thread, self.reply))
 
     def _restriction_record(self) -> RestrictionRecord:
-        """Return the rules, such as "run only in the EU", that later requests with this reply must follow.
+        """Return the rules to save with the reply, such as "run only in the EU".
 
-        They may follow the rules of either the turn's first connection or its current one. After an outage,
-        the current one is a backup, whose rules may be stricter. Requiring those would block the next prompt,
-        which uses the first connection again.
+        Later requests that include the reply must follow these rules.
         """
+        # Following the rules of either the first connection or the current one is enough. After an outage,
+        # the current one is a backup, whose rules may be stricter. Requiring those would block the next
+        # prompt, which uses the first connection again.
         return RestrictionRecord.of(self._original_restrictions, self.target.restrictions)
 
     @property

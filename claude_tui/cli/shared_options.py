@@ -141,7 +141,10 @@ as_json = _group(click.option("--json", "as_json", is_flag=True, help="Print JSO
 
 
 def parse_arguments(given: Mapping[str, Any]) -> Arguments:
-    """Check and collect the shared options among the keyword arguments that click gives a command."""
+    """Validate the options that several commands share, such as `--profile`, and return them as `Arguments`.
+
+    `given` holds the keyword arguments that click passed to the command.
+    """
     if given.get("no_tools") and given.get("tools"):
         raise click.UsageError("--tool and --no-tools exclude each other.")
     if given.get("resume") and given.get("session"):

@@ -212,9 +212,8 @@ async def _check_sign_in(
 ) -> CheckResult:
     """Check that the server accepts the credential, by making a request that costs nothing.
 
-    The request normally counts tokens, which needs the same credential as a chat. But some models and IAM
-    policies do not allow counting, so the request can fail although a chat would work. For such an error,
-    return a result with the status "note". Raise any other error.
+    If the request fails in a way that would also stop a chat, raise the error. After any other failure,
+    return a result that says that the sign-in is not confirmed.
     """
     try:
         await _send_free_request(client, route, test_body, progress)
@@ -222,6 +221,8 @@ async def _check_sign_in(
         if error.status in (401, 403) and await _accepts_api_key_header(client, route, test_body):
             command = format_profile_command(client.profile, "--set key_header=x-api-key")
             error.hint = f"The key is good, but the gateway reads only x-api-key. Run {command}."
+        # The request normally counts tokens, which needs the same credential as a chat. But some models and
+        # IAM policies do not allow counting, so it can fail although a chat would work.
         if _would_stop_a_chat(error):
             raise
         return CheckResult(
@@ -233,9 +234,10 @@ async def _check_sign_in(
 async def _send_free_request(
     client: Client, route: Route, test_body: MessagesBody, progress: ProgressCallback
 ) -> None:
-    """Make an authenticated request that is not billed: count tokens, or else list the models.
+    """Send a request that needs the credential but costs nothing.
 
-    The list is used if `route` asks to run in an area such as `us`, which a token count cannot ask for.
+    Normally it counts tokens. If requests must run in an area such as `us`, it lists the models instead,
+    because a request to count tokens cannot name an area.
     """
     if route.body:  # A token count would not carry the geography, and the model list does not need one.
         await client.platform.list_models(client.profile, partial(client.fetch, progress=progress))

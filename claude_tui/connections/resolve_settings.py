@@ -142,12 +142,13 @@ def _resolve(settings: Settings, chat_settings: ChatSettings, chosen: _ChosenPro
 
 
 def _configured_geo(settings: Settings, from_variables: Layer, profile: Layer) -> str | None:
-    """Return the area, such as `eu`, where the configuration says that requests must run, or None.
+    """Return the area, such as `eu`, in which requests are configured to run, or None.
 
-    The profile has the highest priority, then the environment (`from_variables`), then the settings file. But
-    if the settings file names an area other than `global`, a stray environment variable cannot override it.
+    The first of these that names an area is used: the profile, the environment variables, the settings file.
+    There is one exception. If the settings file names an area other than `global`, the variables are ignored.
     """
     default = settings.chat[ChatOptions.geo]
+    # A stray environment variable must not override the user's choice of area.
     if is_restrictive_geo(default):
         return profile[ChatOptions.geo] or default
     return profile[ChatOptions.geo] or from_variables[ChatOptions.geo] or default
@@ -176,10 +177,10 @@ def _environment_options(settings: Settings, platform: Platform, detected: Platf
 def _environment_headers(
     platform: Platform, detected: Platform | None, profile: str | None
 ) -> dict[str, str]:
-    """Return the headers in ANTHROPIC_CUSTOM_HEADERS. Credentials for other platforms are left out.
+    """Return the headers in ANTHROPIC_CUSTOM_HEADERS that are safe to send to `platform`.
 
-    `platform` is the platform that will receive the headers. `detected` is the platform that the environment
-    is configured for, if any. `profile` is the name of the profile in use, if any.
+    The variable is assumed to be meant for `detected`, the platform that the environment is configured for.
+    If a profile is in use and selects another platform, headers that hold credentials are left out.
     """
     is_other_platform = profile is not None and platform is not (detected or platforms.DEFAULT)
     headers = {}
@@ -242,10 +243,11 @@ def _choose_profile(settings: Settings, chat_values: Layer) -> _ChosenProfile:
 
 
 def _with_restrictions_from_variables(all_profile_values: Layer) -> Layer:
-    """Return a profile's settings, plus the required area and custom headers that its `env` table sets.
+    """Return a profile's settings, with two values copied in from the profile's own environment variables.
 
-    The table is dropped when a chat switches platform. The area (such as `eu`) and the headers (which may
-    require a Bedrock content filter) must still apply, so they are copied into ordinary settings.
+    The values are the area where requests must run (such as `eu`), and the custom headers (which may require
+    a Bedrock content filter). Both must still apply after a chat switches platform, but the switch drops the
+    profile's variables.
     """
     profile = Profile(all_profile_values)
     with environment.use_profile(profile):

@@ -83,7 +83,7 @@ class Target(NamedTuple):
 
     @property
     def tool_support(self) -> ToolSupport:
-        """The model and platform features that decide which tools the model can use on this connection."""
+        """The information needed to decide which tools the model can use on this connection."""
         return ToolSupport(self.route.model, self.features, self.platform.title)
 
     @property
@@ -168,8 +168,8 @@ class Connections:
     ) -> ServiceClient:
         """Return a client for the platform's services other than chat, such as files and batches.
 
-        A chat's rules, such as "run only in the EU", are not checked here, because they limit only the
-        sending of content, and do not forbid reading from the platform.
+        This succeeds even if the connection breaks one of the chat's rules, such as "run only in the EU".
+        Those rules apply only to sending content, so the client can still read from the platform.
         """
         from claude_tui.platforms.service_client import ServiceClient
 
@@ -180,9 +180,10 @@ class Connections:
     async def organization_client(
         self, chat_settings: ChatSettings, progress: ProgressCallback = ignore_progress
     ) -> ServiceClient:
-        """Return a client for requests that need no API workspace, such as the one that creates the first.
+        """Return a client for requests that do not need an API workspace, such as a request to create one.
 
-        Unlike `service_client`, this does not validate the profile, which may not name a workspace yet.
+        Unlike `service_client`, this does not validate the profile, because the profile may have no workspace
+        yet.
         """
         from claude_tui.platforms.service_client import ServiceClient
 
@@ -212,16 +213,14 @@ class Connections:
             raise
 
     def _add_claude_code_hint(self, error: UsageError) -> None:
-        """Add a hint to `error` that suggests Claude Code's connection, if Claude Code has one set up.
-
-        If Claude Code's settings are invalid, say why instead, but only in a "not signed in" error.
-        """
+        """If Claude Code has a connection set up, add a hint to `error` that suggests using it."""
         try:
             if claude_code.find_connection(self.settings):
                 error.hint += (
                     f" Or use the connection in Claude Code's settings: --profile {claude_code.PROFILE_NAME}."
                 )
         except UsageError as settings_error:
+            # Claude Code's settings are invalid. Mention that only if the user is not signed in.
             if isinstance(error, NotSignedInError):
                 error.message += f" Claude Code's settings cannot be used. {settings_error.message}"
 
@@ -273,7 +272,7 @@ class Connections:
         )
 
     def tool_support(self, profile: Profile, model: Model) -> ToolSupport:
-        """Return the model and platform features that decide which tools `model` can use on a profile."""
+        """Return the information needed to decide which tools `model` can use with this profile."""
         platform = self.platform(profile)
         return ToolSupport(model, platform.features(profile), platform.title)
 
@@ -300,10 +299,13 @@ class Connections:
         chat_values: Layer = EMPTY_LAYER,
         account: AccountModels | None = None,
     ) -> Target:
-        """Choose the model ID and request parameters for `resolved`, and check that they can be used.
+        """Turn a chat's merged settings into a `Target`: the model, connection and request parameters.
 
-        `chat_values` holds the options that the chat itself sets. If `account` is given, it is used instead
-        of the cached information about the account's models.
+        Raise an error if the settings cannot be used.
+
+        `chat_values` are the settings that the chat itself sets. The connection settings among them are
+        kept, to be saved with the chat. Pass `account` to choose from those models instead of
+        from the cached list of the account's models.
         """
         profile, options = resolved.profile, resolved.options
         platform = self.platform(profile)
@@ -393,12 +395,10 @@ def _effective_geo(resolved: ResolvedSettings, platform: Platform, route: Route,
 
 
 def _connection_settings_to_save(profile: Profile, chat_values: Layer) -> Layer:
-    """Return the connection settings to save with a chat, so that it reconnects to the same place.
-
-    If the chat has no saved profile, its platform, region, workspace and project came from environment
-    variables. The variables may change, so their current values are saved. A base URL from the environment is
-    an exception: it is not saved, and is read from its variable each time.
-    """
+    """Return the connection settings to save with a chat, so that it reconnects to the same place."""
+    # Without a saved profile, the platform, region, workspace and project came from environment variables.
+    # Those may change, so their current values are saved. A base URL from the environment is an exception: it
+    # is not saved, and is read from its variable each time.
     is_saved_profile = profile.name and not profile.inherited_from
     from_variables = EMPTY_LAYER if is_saved_profile else profile.layer.only(*_LOCATION_SETTINGS)
     return (

@@ -53,11 +53,7 @@ def _serialize_chat(chat: Chat) -> Iterator[str]:
 
 
 def _session_fields(chat: Chat) -> Json:
-    """Return a chat's title, settings and other fields for the export, but no messages or attachments.
-
-    If the user has lifted a rule, such as "requests must run in the EU", that fact is left out on purpose.
-    Otherwise importing the file would lift the rule in another installation too.
-    """
+    """Return a chat's title, settings and other fields for the export, but no messages or attachments."""
     session = chat.session
     comparisons = [comparison.to_json() for comparison in session.comparisons]
     values = _get_attributes(session, SESSION_FIELDS)
@@ -65,6 +61,8 @@ def _session_fields(chat: Chat) -> Json:
     values["comparison"] = comparisons.pop() if comparisons else None
     if comparisons:
         values["earlier_comparisons"] = comparisons
+    # If the user has lifted a rule, such as "requests must run in the EU", that fact is left out on purpose.
+    # Otherwise importing the file would lift the rule in another installation too.
     if session.restrictions != UNRESTRICTED or any(message.platform for message in chat.messages):
         values["restrictions"] = session.restrictions.to_json()
     return values

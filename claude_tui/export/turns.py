@@ -18,7 +18,7 @@ _STILL_ARRIVING = EarlyEnd("Unfinished: the reply was still arriving.", "")
 
 @dataclass(frozen=True)
 class ExportedTurn:
-    """A prompt, a whole reply or a summary, with everything that an export shows about it."""
+    """One entry of an exported chat: a user's prompt, the complete answer to a prompt, or a summary."""
 
     kind: Literal["prompt", "reply", "summary"]
     speaker: str
@@ -38,10 +38,9 @@ class ExportedTurn:
         return [part for part in self.parts if not isinstance(part, hidden_types)]
 
     def placeholder(self, options: ExportOptions) -> str:
-        """Return the text to show in place of a turn that would be blank in the export.
+        """Return a short note to export if `options` hides all the content of this entry, or else "".
 
-        A turn is blank if it has only thinking or tool calls, and `options` hides them. For any other turn,
-        return an empty string.
+        That happens if the entry has nothing but thinking or tool calls.
         """
         if self.visible_parts(options) or self.early_end or not self.parts:
             return ""
@@ -81,9 +80,10 @@ def format_local_time(timestamp: float, with_zone: bool = False) -> str:
 
 
 def build_turns(branch: Sequence[Message], tree: MessageTree | None = None) -> list[ExportedTurn]:
-    """Convert consecutive messages to one `ExportedTurn` for each prompt, whole reply or summary.
+    """Convert a chat's messages to the entries of an export.
 
-    Pass `tree`, which holds all the chat's messages, to label edited or retried ones as in "version 2 of 3".
+    Each prompt, complete answer or summary becomes one entry. If `tree` (all the chat's messages) is given,
+    an edited or retried message gets a label such as "version 2 of 3".
     """
     return [_build_turn(group, tree) for group in _group_by_turn(branch)]
 
@@ -164,10 +164,10 @@ def _explain_early_end(last: Message) -> EarlyEnd | None:
 
 
 def _merge_messages(group: list[Message], replies: list[Message]) -> Message:
-    """Merge the messages of one reply, including its tool results, into one with their total usage and cost.
+    """Merge all the messages of one answer into a single message, with their total usage and cost.
 
-    This lets the cited sources be numbered in one sequence. `group` holds all those messages, and `replies`
-    only the assistant's.
+    `group` holds the assistant's messages and the tool results between them. `replies` holds only the
+    assistant's messages. Merging lets the export number the cited sources in one sequence.
     """
     last = replies[-1]
     plots = [plot for reply in replies for plot in reply.details.get("plots", ())]

@@ -107,7 +107,10 @@ class Client:
         progress: ProgressCallback = ignore_progress,
         retry_policy: RetryPolicy = RetryPolicy.FULL,
     ) -> Json:
-        """Send a request and return the JSON object in the response. `retry_policy` is the retry policy."""
+        """Send a request, and return the JSON object in the response.
+
+        `retry_policy` decides whether a failed request is sent again.
+        """
 
         async def read(response: "httpx.Response") -> Json:
             body = await response.aread()
@@ -190,15 +193,16 @@ class Client:
         return replace(request, headers={"user-agent": f"claude-tui/{__version__}"} | headers)
 
     def _check_restrictions(self, request: HttpRequest, headers: Mapping[str, str]) -> None:
-        """Raise `RestrictionError` if the request would run outside its allowed area, or lack its guardrail.
+        """Raise `RestrictionError` if the request would break one of the rules in `request.bounds`.
 
-        A guardrail is a content filter that HTTP headers select. `headers` are the ones that are really sent,
-        so a caller cannot claim a guardrail that the request does not have.
+        A rule can require an area, such as the EU, or a guardrail (a Bedrock content filter). `headers` must
+        be the headers that will really be sent.
         """
         if request.bounds is None:
             if request.body:
                 raise ValueError("A request with a body must say what its content is kept to.")
             return
+        # Read the guardrail from the headers, so that a caller cannot claim one that the request lacks.
         guardrail = Guardrail.from_headers(headers) if self.platform.supports_guardrails else None
         description = f"{request.purpose} on {self.platform.connection_label(self.profile)}"
         restriction_gate.check(request.bounds, Restrictions(request.runs_in, guardrail), description)

@@ -51,9 +51,10 @@ class IgnoreFile:
         }
 
     def verdict(self, path: str, is_folder: bool) -> bool | None:
-        """Return True if the path is ignored, False if a `!` line includes it, or None if no line matches.
+        """Return whether this ignore file ignores `path`, or None if none of its lines matches the path.
 
-        Only the path itself is checked, and not the folders above it.
+        False means that a line starting with `!` says not to ignore the path. Only the path itself is
+        checked, and not the folders above it.
         """
         name = path.rpartition("/")[2]
         for ignores, names, paths in self._pattern_groups[is_folder]:
@@ -69,10 +70,11 @@ class IgnoreFile:
 
 
 def _pattern_groups(patterns: list[_Pattern]) -> Iterator[tuple[bool, re.Pattern[str], re.Pattern[str]]]:
-    """Merge each run of ordinary patterns, or of `!` patterns, into regular expressions.
+    """Group neighboring patterns that have the same effect, and combine each group into two regexes.
 
-    Yield `(ignores, regex for file names, regex for whole paths)` for each run. `ignores` is False for `!`
-    patterns. The last run comes first, because the last matching line of an ignore file decides.
+    Yield `(ignores, regex for file names, regex for whole paths)` for each group. `ignores` is False for
+    patterns that start with `!`. The last group comes first, because the last matching line of an ignore file
+    decides.
     """
     for ignores, group in groupby(reversed(patterns), lambda pattern: pattern.ignores):
         run = list(group)
@@ -125,10 +127,10 @@ class IgnoreRules(NamedTuple):
     def with_ignore_files_in(self, folder: Path, names: Container[str] | None = None) -> "IgnoreRules":
         """Return these rules plus the rules from the ignore files in `folder`.
 
-        A nested git repository does not inherit the outer one's rules. So if `folder` is a repository's root,
-        its rules are added to the user's global rules instead.
+        If `folder` is the root of a git repository, start from the user's global rules instead of these
+        rules. A nested repository does not inherit from the outer one.
 
-        `names` is the folder's listing, if the caller has it. It saves looking for each ignore file.
+        If you have already listed the folder, pass the file names as `names` to avoid extra disk access.
         """
         ignore_files = [folder / name for name in IGNORE_FILES if names is None or name in names]
         inherited = self

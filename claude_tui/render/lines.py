@@ -135,7 +135,10 @@ def indent_lines(lines: Iterable[Line], first: Spans, rest: Spans | None = None)
 
 
 def highlight_range(line: Line, start: int, end: int, role: str) -> Line:
-    """Return a copy of the line with the style `role` added to the characters from `start` to `end`."""
+    """Return a copy of the line in which the characters from `start` to `end` are highlighted.
+
+    `role` is the name of the style to add to those characters.
+    """
     spans: list[Span] = []
     position = 0
     for text, style, action in line.spans:

@@ -31,9 +31,10 @@ def convert_late_rows(
     reply_ids: set[str],
     profile_restrictions: ProfileRestrictions,
 ) -> None:
-    """Convert the replies in `reply_ids`, and the prompts that they answer, to schema version 2.
+    """Convert messages that were saved in the old format after the database was migrated to version 2.
 
-    Such rows appear when release 0.1.0 is still running after the migration, and saves in its old format.
+    That happens if release 0.1.0 is still running during the migration. This converts the replies in
+    `reply_ids`, and the prompts that they answer.
     """
     old_session, messages = read_version_1_session(connection, session_id)
     add_restriction_records(old_session, messages, profile_restrictions)

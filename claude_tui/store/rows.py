@@ -106,14 +106,12 @@ def _read_options(column: str | None) -> Layer:
 
 
 def _comparison_json(comparison: Comparison) -> Json:
-    """Return the JSON that stores a side-by-side comparison of models.
-
-    The `options_imported` flags, which mark settings as untrusted, are stored outside `comparison.to_json()`,
-    so that an imported file cannot overwrite them.
-    """
+    """Return the JSON that stores a side-by-side comparison of models."""
     return {
         "id": comparison.id,
         "comparison": comparison.to_json(),
+        # These flags mark settings as untrusted. They are stored outside `comparison.to_json()`, so that an
+        # imported file cannot overwrite them.
         _IMPORTED_KEY: [pane.options_imported for pane in comparison.panes],
     }
 
@@ -172,7 +170,10 @@ def store_shared_text(connection: sqlite3.Connection, value: object) -> str:
 
 
 def record_column(record: RestrictionRecord) -> str | None:
-    """Return as JSON the rules that a message was sent under, such as "EU only", or None if it had none."""
+    """Convert a message's rules, such as "run only in the EU", to JSON for the `record` column.
+
+    Return None if the message has no rules.
+    """
     if not record.sent_under:
         return None
     return to_compact_json(

@@ -30,9 +30,10 @@ _CERTAINLY_WIDE = (
 
 
 class Row(NamedTuple):
-    """One line of the terminal, as two strings that each have one character per cell.
+    """One line of the terminal screen.
 
-    `text` holds what each cell shows. Each character of `styles` is a code for that cell's style.
+    Both strings have one character for each cell. `text[i]` is what cell `i` shows, and `styles[i]` is a code
+    for its style.
     """
 
     text: str
@@ -50,8 +51,9 @@ class CellStyle(NamedTuple):
 class CellEncoder:
     """Converts styled text to `Row` objects, which store one character and one style code per terminal cell.
 
-    A symbol with several code points or an uncertain width is stored as one placeholder character. The
-    tables `styles` and `graphemes` turn the codes and placeholders back into styles and text.
+    Some symbols, such as emoji, have several code points or an uncertain width. A row stores a placeholder
+    character for each of them. To decode a row, look up placeholders in `self.graphemes` and style codes in
+    `self.styles`.
     """
 
     def __init__(self, colors: ColorSystem | None) -> None:
@@ -89,7 +91,7 @@ class CellEncoder:
         return self._placeholders[grapheme]
 
     def _register_style(self, style: Style | None) -> str:
-        """Add a style to the encoder's lookup tables, and return the character that stands for the style."""
+        """Assign a one-character code to `style`, and return it. Styles that look the same share a code."""
         style = style or Style()
         attributes = tuple(code for name, code in _ATTRIBUTES.items() if getattr(style, name))
         foreground = self._color_code(style.color, True) or "39"

@@ -35,9 +35,10 @@ class KeyPress(NamedTuple):
 
 
 def parse_key_press(sequence: str) -> KeyPress | None:
-    """Parse the escape sequence for a key, in the format of kitty or of xterm's modifyOtherKeys mode.
+    """Convert a key's escape sequence to a `KeyPress`, or return None if the format is not recognized.
 
-    Return None for any other sequence. If the key was released and not pressed, the result's `code` is 0.
+    Two formats are recognized: the kitty keyboard protocol and xterm's modifyOtherKeys. If the sequence
+    reports the release of a key, the result's `code` is 0.
     """
     sequence = _WITH_ESCAPE_FOR_ALT.sub("\x1b[1;3\\1", _XTERM.sub("\x1b[\\2;\\1u", sequence))
     match = _KITTY.fullmatch(sequence)

@@ -91,10 +91,10 @@ def add(name: str, key_stdin: bool, from_claude_code: bool, others: tuple[str, .
 
 
 def _with_key_source(values: Layer, flags: Layer, key_stdin: bool) -> Layer:
-    """Return a profile's `values`, updated with where to get its API key.
+    """Return a profile's `values`, updated to say where its API key comes from.
 
-    That place is given by `--key-env` or `--key-command` in `flags`, or is the system keyring if `key_stdin`
-    is True. If none of the three is given, return `values` unchanged.
+    If `key_stdin` is true, the key comes from the system keyring. Otherwise `--key-env` or `--key-command` in
+    `flags` says where it comes from. If none of these options is given, return `values` unchanged.
     """
     new_source = flags.only(*profiles.KEY_SOURCES)
     if key_stdin:

@@ -203,7 +203,10 @@ class _Parser:
         return item
 
     def _build_atom(self, text: str) -> Atom:
-        """Return the atom for a character or number that was just consumed, in the current font."""
+        r"""Return an `Atom` for `text`, the character or number that the parser has just read.
+
+        Inside a font command such as `\mathbb`, letters and digits are converted to that font.
+        """
         is_percent = text == "%" and self._source[self._position - 2 : self._position - 1].isdigit()
         if text in ("#", "$", "%", "`") and not is_percent:
             raise UnsupportedLatexError

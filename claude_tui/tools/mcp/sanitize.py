@@ -30,10 +30,10 @@ def redact_keys_and_values(value: Any) -> Any:
 
 
 def repair_result(method: str, original: Json, report: Report) -> Json:
-    """Return a copy of the MCP result `original`, repaired so that the `mcp` package accepts it.
+    """Return a copy of an MCP server's result, with invalid parts fixed or removed and secrets hidden.
 
-    Secrets are redacted too. `method` is the method of the request, such as `tools/list`. `report` is called
-    with a warning for each tool that is repaired, or that is dropped from the list of tools.
+    Without this, the `mcp` package could reject the result. `method` names the request that was answered,
+    such as `tools/list`. If a listed tool is fixed or removed, `report` is called with a warning.
     """
     result: Json = redact_keys_and_values(original) | {
         key: original[key] for key in _OPAQUE_FIELDS if key in original

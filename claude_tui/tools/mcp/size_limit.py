@@ -28,7 +28,11 @@ class LineFilter:
     """
 
     def __init__(self, *, is_one_message: bool = False) -> None:
-        """Limit the size of each line, or of the whole stream if `is_one_message` is true."""
+        """Create an empty buffer.
+
+        The size limit normally applies to each line. If `is_one_message` is true, it applies to the whole
+        stream.
+        """
         self.has_overflowed = False
         self._is_one_message = is_one_message
         self._pending = bytearray()
@@ -69,10 +73,10 @@ class LineFilter:
 
 
 def filtering_encoding(line_filter: LineFilter) -> str:
-    """Register a text encoding that is UTF-8 with `line_filter` applied first, and return its name.
+    """Return the name of a custom text encoding that runs bytes through `line_filter`, then decodes UTF-8.
 
-    The `mcp` package reads a server's standard output without a size limit, and a custom encoding is the only
-    way to add one. The filter applies in asyncio tasks that start after this call.
+    Use it to limit the size of an MCP server's output. The `mcp` package has no such limit, and a custom
+    encoding is the only way to add one. `line_filter` applies in asyncio tasks that start after this call.
     """
     _register_encoding()
     _current_filter.set(line_filter)
@@ -80,7 +84,10 @@ def filtering_encoding(line_filter: LineFilter) -> str:
 
 
 class _Decoder(codecs.IncrementalDecoder):
-    """A UTF-8 decoder that passes its input through the current task's `LineFilter`."""
+    """A UTF-8 decoder that limits the length of lines.
+
+    It uses the `LineFilter` that `filtering_encoding` set for the current asyncio task.
+    """
 
     def decode(self, input: Any, final: bool = False) -> str:
         return _current_filter.get().feed(bytes(input)).decode()

@@ -59,7 +59,8 @@ class ToolsPanel(VerticalScroll, can_focus=False):
         """Mark the tools that the chosen model or platform does not support, and show why.
 
         `reasons` maps each tool's name to the explanation, or to None if the tool is supported.
-        `tool_support` describes that model and platform.
+        `tool_support` describes the model and platform. The panel uses it to work out the state of each MCP
+        server.
         """
         self._unsupported_reasons = reasons
         self._tool_support = tool_support
@@ -78,10 +79,10 @@ class ToolsPanel(VerticalScroll, can_focus=False):
         self._update_rows()
 
     def _update_rows(self) -> None:
-        """Refresh the note beside each tool, and start the enabled MCP servers.
+        """Update the description or status beside each tool, and start the MCP servers that are switched on.
 
-        No server is started before this panel has been shown. Each server gets only one attempt to start. To
-        try again, the user must switch the server off and on.
+        Servers are started only after the panel has been shown. If a server fails to start, it is not tried
+        again until the user switches it off and on.
         """
         self._contacted_servers &= set(self.enabled_tools)
         for name in self.switches:

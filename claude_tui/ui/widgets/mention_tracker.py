@@ -56,9 +56,10 @@ class MentionTracker:
         self._is_tracking = True
 
     def resume_if_known(self, word: Word | None, existing_mentions: Iterable[str]) -> None:
-        """Track `word` again if the user has returned to an earlier `@` mention.
+        """Start tracking `word` if it is an `@` mention that the user typed earlier.
 
-        That is so if it starts where the last tracked mention did, or begins with one of `existing_mentions`.
+        A word counts as one if it is at the position of the last tracked mention. It also counts if its text
+        begins with one of `existing_mentions`.
         """
         if word and (
             word.start == self._start or any(word.text.startswith(mention) for mention in existing_mentions)
