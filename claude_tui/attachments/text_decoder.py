@@ -89,11 +89,7 @@ def _decode_with_stray_nuls(data: bytes) -> DecodedText | None:
 
 
 def _decode_wide_without_bom(data: bytes) -> DecodedText | None:
-    """Decode UTF-16 or UTF-32 that has no byte-order mark, or return None for any other data.
-
-    The right byte order is recognized by the spaces and line breaks that it gives, because text in any
-    language has those.
-    """
+    """Decode UTF-16 or UTF-32 that has no byte-order mark. Return None for any other data."""
     head = data[:_SAMPLE_SIZE]
     if not _is_binary(head.decode("latin-1")):
         return None
@@ -106,6 +102,7 @@ def _decode_wide_without_bom(data: bytes) -> DecodedText | None:
         except UnicodeError:
             continue
         ascii_count = len(sample.encode("ascii", "ignore"))
+        # Text in any language has spaces or line breaks. A wrong byte order does not produce them.
         has_spaces = sum(map(sample.count, " \r\n")) > len(sample) // 500
         looks_like_text = has_spaces or ascii_count > len(sample) / 2
         if (

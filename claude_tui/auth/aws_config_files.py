@@ -37,16 +37,15 @@ def read_role_chain(name: str) -> dict[str, dict[str, str]]:
 def create_session(name: str | None, *, ignore_profile_variables: bool = False) -> Any:
     """Create a botocore session for the AWS profile `name`.
 
-    The session respects AWS_CONFIG_FILE and AWS_SHARED_CREDENTIALS_FILE even if only a claude-tui profile
-    sets them, so it reads the same files as this module.
-
-    If `name` is None, botocore takes it from a variable such as AWS_PROFILE, unless
-    `ignore_profile_variables` is true.
+    If `name` is None, botocore chooses the profile from environment variables such as AWS_PROFILE. Pass
+    `ignore_profile_variables=True` to prevent that.
     """
     from botocore.session import Session
 
     overrides = {"profile": (None, None, None, None)} if ignore_profile_variables else None
     aws_session = Session(overrides, profile=name)
+    # A claude-tui profile can set these variables too, and botocore would not see that. Pass them on, so that
+    # botocore reads the same files as this module.
     for setting, variable_name in {
         "config_file": "AWS_CONFIG_FILE",
         "credentials_file": "AWS_SHARED_CREDENTIALS_FILE",

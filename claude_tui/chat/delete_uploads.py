@@ -17,7 +17,10 @@ from claude_tui.text import plural
 
 
 class Upload(NamedTuple):
-    """A file that was uploaded to the Files API, and the saved connection (profile) that can delete it."""
+    """A file that was uploaded to the Files API.
+
+    `profile` holds the connection settings that are needed to delete the file.
+    """
 
     file_id: str
     profile: Profile | None  # None if no profile connects to the file's account any more.

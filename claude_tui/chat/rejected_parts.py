@@ -43,11 +43,13 @@ def since_last_accepted(branch: Sequence[Message]) -> Sequence[Message]:
 def recent_omissions(
     branch: Sequence[Message], blamed: Iterable[MessagePart], *, asked: bool
 ) -> list[Omission]:
-    """Return guesses at which recent messages or attachments made the server reject a request.
+    """Guess which recent messages or attachments made the server reject a request.
 
-    Each guess is a set of parts to leave out of one retry. The first is `blamed`, the parts that the server's
-    error pointed at. `branch` is the chat up to the message to answer. That message's own attachments are
-    suspected only if the user `asked` to search for the cause.
+    Return the guesses in the order to try them. Each is a set of messages or attachments to leave out of one
+    retry. The first guess comes from `blamed`, which lists what the server's error pointed at.
+
+    `branch` is the chat's messages, ending with the prompt to answer. That prompt's attachments are
+    considered only if `asked` is true, which means that the user asked for this search.
     """
     prompt = branch[-1]
     others = _messages_except_prompt(branch)
@@ -68,14 +70,14 @@ def recent_omissions(
 
 
 def earlier_omissions(branch: Sequence[Message]) -> list[Omission]:
-    """Return guesses at which parts of the whole chat made the server reject a request.
+    """Guess which messages or attachments, of any age, made the server reject a request.
 
-    Each guess is a set of messages or attachments to leave out of one retry. Old messages are suspected too,
-    because a server can reject content that it once accepted. In a long chat, the oldest are tried in up to
-    twelve groups instead of one by one.
+    Return the guesses in the order to try them. Each is a set of messages or attachments to leave out of one
+    retry. Old messages are included because a server can reject content that it once accepted.
     """
     others = _messages_except_prompt(branch)
     turns = [_whole_messages(turn) for turn in _group_into_turns(others)]
+    # In a long chat, the oldest turns are tried in groups instead of one by one.
     oldest = turns[:-_MAX_TURNS_TRIED_SINGLY]
     group_size = -(-len(oldest) // _MAX_TURN_GROUPS) or 1  # This division rounds up.
     groups = [[*chain(*oldest[start : start + group_size])] for start in range(0, len(oldest), group_size)]
@@ -121,14 +123,17 @@ def _attachments(messages: Iterable[Message]) -> list[MessagePart]:
 
 
 def _one_at_a_time(parts: list[MessagePart]) -> Iterator[list[MessagePart]]:
-    """Yield the last few items of `parts` in reverse order, each as a list with one item."""
+    """Yield each of `parts` in a list of its own, last first: `[a, b]` gives `[b]`, then `[a]`.
+
+    Stop after `_MAX_PARTS_TRIED_SINGLY` lists.
+    """
     return ([part] for part in reversed(parts[-_MAX_PARTS_TRIED_SINGLY:]))
 
 
 def apply_omission(branch: Sequence[Message], omission: Omission) -> list[Message]:
-    """Return a copy of `branch` in which the parts listed in `omission` are excluded from requests.
+    """Return a copy of the message list `branch`, with some messages or attachments marked as "do not send".
 
-    The affected messages are copied, so the originals do not change.
+    `omission` lists the ones to mark. The original messages do not change.
     """
     affected_ids = {part.message_id for part in omission}
     result = []
@@ -141,9 +146,9 @@ def apply_omission(branch: Sequence[Message], omission: Omission) -> list[Messag
 
 
 def mark_excluded(message: Message, omission: Omission) -> bool:
-    """Mark the parts of `message` that `omission` lists, so that requests leave them out.
+    """Mark `message` or some of its attachments as "do not send", if they are listed in `omission`.
 
-    A part is an attachment or the whole message. Return True if any was listed.
+    Return True if `omission` lists the message or any of its attachments.
     """
     indexes = [part.block for part in omission if part.message_id == message.id]
     if None in indexes:  # None stands for the whole message.

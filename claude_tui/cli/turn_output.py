@@ -70,7 +70,10 @@ def _print_for_thread(thread: Thread, text: str) -> None:
 
 
 async def wait_for_turns(conversation: Conversation, turns: Sequence[ActiveTurn]) -> None:
-    """Wait for all the turns to finish. Ctrl+C stops them, and keeps the text that has arrived."""
+    """Wait until the replies in progress (`turns`) have all finished.
+
+    If the user presses Ctrl+C, stop the replies and keep the text that has already arrived.
+    """
     try:
         for turn in turns:
             await turn.finished()
@@ -79,7 +82,10 @@ async def wait_for_turns(conversation: Conversation, turns: Sequence[ActiveTurn]
 
 
 def reply_json(conversation: Conversation, outcome: TurnOutcome) -> Json:
-    """Return the object that `--json` prints for a turn: its content, model, token usage and cost."""
+    """Return the JSON object that `--json` prints for the answer to one prompt.
+
+    It includes the answer's content, model, token usage and cost.
+    """
     last = outcome.replies[-1]
     is_saved = (
         conversation.is_stored and conversation.saving and conversation.core.supports(Capability.LASTING)

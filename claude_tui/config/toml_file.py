@@ -88,10 +88,10 @@ class TomlFile:
         return values
 
     def read_layer(self, settings: Iterable[Field[Any]], origin: str, *keys: str) -> Layer:
-        """Validate a TOML table against `settings`, and return the table's values as a `Layer`.
+        """Read and validate the settings in one TOML table, and return their values.
 
-        `keys` is the path to the table. `origin` is stored with each value, to tell the user where it came
-        from.
+        `keys` is the path to the table, and `settings` lists the settings that it may contain. `origin` is a
+        label that is stored with each value, to tell the user where the value came from.
         """
         by_name = {setting.name: setting for setting in settings}
         values = self.validate_table({name: setting.validator for name, setting in by_name.items()}, *keys)
@@ -109,9 +109,9 @@ class TomlFile:
         return self.error_at(keys, f"{keys[-1]} is not known.", hint)
 
     def error_at(self, keys: tuple[str, ...], message: str, hint: str = "") -> UsageError:
-        """Return a `UsageError` whose text is `message`, after the file's path and a line number.
+        """Return an error about one key in the file. Its text is "<file>, line <number>: <message>".
 
-        `keys` is the path to the TOML key whose line is reported. `hint` is advice to show with the error.
+        `keys` is the path to that key, such as `("chat", "model")`. `hint` is advice to show with the error.
         """
         return UsageError(f"{self.path}, line {self._find_line(keys)}: {message}", hint)
 

@@ -81,9 +81,10 @@ def save_preset(connections: Connections, chat_settings: ChatSettings, name: str
 
 
 def _is_described_by_environment(profile: Profile, address: Layer) -> bool:
-    """Return True if environment variables alone select the connection, so that no saved profile is needed.
+    """Return True if a new chat would get the same connection as `profile` without any saved settings.
 
-    `address` holds the connection settings that were chosen in the chat, such as a region.
+    Two things must hold. The platform is the one that environment variables select, or else the default one.
+    And `address`, the connection settings chosen in the chat, sets nothing except the platform.
     """
     return not address.without(Profile.platform) and profile.platform == (detect() or DEFAULT).name
 
@@ -95,13 +96,10 @@ def _unused_profile_name(settings: Settings, platform: str) -> str:
 
 
 def _chat_edits(settings: Settings, profile_name: str | None, wanted: Layer) -> Edits:
-    """Return the edits to the settings file that make the `wanted` options the defaults.
-
-    Each value is written where it takes effect: in the profile if the profile already sets that option, and
-    otherwise in the [chat] table.
-    """
+    """Return the edits to the settings file that save the options in `wanted` as defaults for new chats."""
     edits: dict[tuple[str, ...], object] = {}
     for setting in wanted:
+        # A profile's value overrides the [chat] table, so change the profile if it already sets this option.
         if profile_name and setting in settings.profiles.get(profile_name, EMPTY_LAYER):
             edits["profiles", profile_name, setting.name] = wanted[setting]
         elif setting is not ChatOptions.geo or is_within_geo(wanted[setting], settings.chat[setting]):
@@ -110,5 +108,8 @@ def _chat_edits(settings: Settings, profile_name: str | None, wanted: Layer) -> 
 
 
 def _overridden_options(new_chat: ResolvedSettings, wanted: Layer) -> Layer:
-    """Return the options in `wanted` that have a different value in `new_chat`."""
+    """Return the options in `wanted` that a new chat would not get, because something overrides them.
+
+    `new_chat` holds the settings that a new chat would really get.
+    """
     return wanted.only(*(setting for setting in wanted if new_chat.options.layer[setting] != wanted[setting]))

@@ -220,7 +220,8 @@ def _render_styled_run(run: InlineRun, source_count: int) -> str:
 def _render_run(run: InlineRun, source_count: int) -> str:
     """Return a piece of inline text as HTML. The caller adds any emphasis or link around it.
 
-    Citations from `[1]` up to `[source_count]` become superscripts.
+    `source_count` is the number of cited sources. A citation such as `[2]` becomes a superscript if there is
+    a source with that number.
     """
 
     def superscript_citations(match: re.Match[str]) -> str:

@@ -24,12 +24,12 @@ SUBAGENT_TITLE_PREFIX = "Subagent: "  # The prefix of the title of a subagent's 
 
 @dataclass
 class SourceMessage:
-    """A message as read from a file that is being imported. `parent` is its parent's ID in that file.
+    """A message that was read from another program's file, and is not yet part of a chat.
 
-    In the importers, a "node" is one of these, and a "key" is its ID in the file. A message whose
-    `is_visible` is false is skipped, and its children move up to its parent.
+    The importers call such a message a "node", and call its ID in the file a "key".
     """
 
+    # The key of the parent message.
     parent: str | None
     role: Role = "user"
     content: list[Block] = field(default_factory=list)
@@ -42,6 +42,7 @@ class SourceMessage:
     is_summary: bool = False
     is_recovered: bool = False  # True if the first release of claude-tui skipped this message when importing.
 
+    # A message that is not visible is skipped, and its children move up to its parent.
     @property
     def is_visible(self) -> bool:
         """True if this message should be imported: it has content, or it is a reply that ended early."""
@@ -50,7 +51,11 @@ class SourceMessage:
 
 @dataclass
 class ImportedChat(Chat):
-    """A chat read from a file, with the data needed to fix an older claude-tui's import of the same chat."""
+    """A chat that was read from another program's file.
+
+    An older version of claude-tui may have imported the same chat with mistakes. Most of the extra fields are
+    used to correct those mistakes.
+    """
 
     # The IDs of messages that an earlier import skipped, as opposed to messages written since then.
     recovered_ids: set[str] = field(default_factory=set)
@@ -71,7 +76,10 @@ def as_text(value: Any) -> str:
 
 
 def as_key(value: Any) -> str | None:
-    """Return a JSON value as an ID string, or None unless it is an integer or a non-empty string."""
+    """Convert an ID from a JSON file to a string.
+
+    Return None if `value` is neither an integer nor a non-empty string.
+    """
     return str(value) if type(value) in (str, int) and value != "" else None
 
 
@@ -133,13 +141,15 @@ def build_chat(
     created_at: float | None = None,
     updated_at: float | None = None,
 ) -> ImportedChat:
-    """Build a chat from an imported file's messages. `nodes` holds them by their IDs in that file.
+    """Build a chat from the messages of an imported file.
 
-    `blobs` holds the attachments' bytes. The chat opens at the message whose ID is `leaf`, or by default at
-    the newest ending of the conversation. A message whose parent is not in `nodes` gets no parent.
+    `nodes` maps each message's ID in that file to the message. `blobs` holds the attachments' bytes. `leaf`
+    is the ID of the last message to show when the chat opens. By default, that is the newest message with no
+    children.
     """
     times = [node.time for node in nodes.values() if node.time and node.is_visible]
     start = created_at or min(times, default=updated_at) or time.time()
+    # A message whose parent is not in `nodes` gets no parent.
     messages, message_id_by_key = _build_messages(session_id, nodes, start)
     tree = MessageTree(messages)
     leaf_id = message_id_by_key.get(leaf or "")
@@ -166,10 +176,10 @@ def build_chat(
 
 
 def find_visible_parents(nodes: Mapping[str, SourceMessage]) -> dict[str, str | None]:
-    """Map each key of `nodes` to the key of that message's nearest visible ancestor.
+    """Return a map from each message's ID to its parent's ID, skipping parents that will not be imported.
 
-    A message is visible if its `is_visible` is true, which means that it will be imported. A message with no
-    visible ancestor maps to None. In the result, parents come before their children.
+    If a parent's `is_visible` is false, the nearest visible ancestor takes its place, or None if there is
+    none. In the result, parents come before their children.
     """
     parents: dict[str, str | None] = {}
     for key in nodes:
@@ -192,10 +202,10 @@ def find_visible_parents(nodes: Mapping[str, SourceMessage]) -> dict[str, str | 
 def _build_messages(
     session_id: str, nodes: Mapping[str, SourceMessage], start: float
 ) -> tuple[list[Message], dict[str, str | None]]:
-    """Convert `nodes` to chat messages. Return them, and a map from each key of `nodes` to a message's ID.
+    """Convert the messages of an imported file to chat messages.
 
-    The key of a skipped message maps to its nearest imported ancestor, or to None. `start` is the time to
-    give to a first message that has none.
+    Return the new messages, and a map from each ID in the file to the new message's ID. The ID of a skipped
+    message maps to the ID of its nearest imported ancestor, or to None.
     """
     message_id_by_key: dict[str, str | None] = {}
     by_id: dict[str, Message] = {}
@@ -203,6 +213,7 @@ def _build_messages(
         parent_id = message_id_by_key[parent] if parent else None
         message_id_by_key[key] = parent_id
         if nodes[key].is_visible:
+            # A message without a time gets its parent's time, or `start` if it has no parent.
             fallback_time = by_id[parent_id].created_at if parent_id else start
             message = _build_message(session_id, key, nodes[key], parent_id, fallback_time)
             by_id[message.id] = message

@@ -81,7 +81,10 @@ def read_conversation(record: Json, assets: Assets) -> Chat:
 
 
 def _count_if_unknown(kinds: Counter[str], message: Json) -> None:
-    """If a ChatGPT message has text but an unknown role or content type, count that value in `kinds`."""
+    """Count a ChatGPT message in `kinds` if the importer does not recognize its role or content type.
+
+    The counts are used to warn the user about lost text, so content without text is not counted.
+    """
     content = as_dict(message.get("content"))
     if _author_role(message) not in ("user", "assistant", "tool", "system"):
         count_unknown_record(
@@ -95,9 +98,9 @@ def _count_if_unknown(kinds: Counter[str], message: Json) -> None:
 
 
 def _add_canvases(nodes: dict[str, SourceMessage], mapping: Mapping[str, Json]) -> None:
-    """Add what the model wrote in canvas, ChatGPT's document editor, as text to the messages in `nodes`.
+    """Add the text of ChatGPT's canvas documents to the messages in `nodes` that created or edited them.
 
-    `mapping` holds the same messages as raw JSON from the export.
+    Canvas is ChatGPT's document editor. The text is read from `mapping`, the export's raw JSON messages.
     """
     messages = {key: as_dict(entry.get("message")) for key, entry in mapping.items()}
     calls = {
@@ -144,10 +147,12 @@ def _add_canvases(nodes: dict[str, SourceMessage], mapping: Mapping[str, Json]) 
 def _add_reports(
     nodes: dict[str, SourceMessage], mapping: Mapping[str, Json], leaf: str | None
 ) -> str | None:
-    """Add each ChatGPT research report to `nodes`, just after the first message that contains it.
+    """Find the research reports in `mapping`, ChatGPT's raw messages, and insert them into `nodes`.
 
-    `leaf` is the key of the message at which the chat should open. Return `leaf`, or the key of the report
-    that now follows it.
+    Each report goes right after the first message that contains it.
+
+    `leaf` is the ID of the last message to show when the chat opens. If a report is inserted as a new message
+    after that one, return the report's ID. Otherwise return `leaf`.
     """
     reports = []
     for key, entry in mapping.items():
@@ -189,10 +194,10 @@ def _join_text(content: list[Block]) -> str:
 def _build_node(
     key: str, mapping: Mapping[str, Json], assets: Assets, blobs: dict[str, bytes]
 ) -> SourceMessage:
-    """Convert the entry `key` of a ChatGPT conversation's `mapping` to a message.
+    """Convert `mapping[key]`, one raw JSON message of a ChatGPT export, to a `SourceMessage`.
 
-    If ChatGPT hides the entry from the user, the message has no content. The bytes of attached images are
-    added to `blobs`.
+    If ChatGPT hides the message from the user, the result has no content. Attached images are read from
+    `assets`, and their bytes are added to `blobs`.
     """
     parent = as_key(mapping[key].get("parent"))
     message = as_dict(mapping[key].get("message"))
@@ -261,7 +266,7 @@ def _is_visible(message: Json) -> bool:
 
 
 def _is_tool_call(message: Json) -> bool:
-    """Return whether a message is a visible call from the assistant to a tool."""
+    """Return True if a ChatGPT message is a tool call by the assistant, and is not hidden from the user."""
     to_tool = as_text(message.get("recipient")) not in ("", "all")
     return to_tool and _author_role(message) == "assistant" and _is_visible(message)
 
@@ -341,10 +346,10 @@ def _reply_blocks(text: str, metadata: Json) -> list[Block]:
 
 
 def _split_at_citations(text: str, metadata: Json) -> list[Block]:
-    """Split a ChatGPT reply into text blocks at the citation markers in its text.
+    """Split a ChatGPT reply into text blocks, ending a block wherever the reply cites a source.
 
-    A citation marker becomes a citation on the block before it. A marker that stands for a name or a link is
-    replaced by that name or link. Any other marker is removed.
+    Each block lists the sources that it cites. The codes that ChatGPT puts in the text to mark citations are
+    removed.
     """
     references_by_marker = {
         as_text(entry.get("matched_text")): entry for entry in dicts_in(metadata.get("content_references"))
@@ -363,6 +368,7 @@ def _split_at_citations(text: str, metadata: Json) -> list[Block]:
         )
         pages = [page for page in (reference, *dicts_in(reference.get("items"))) if as_text(page.get("url"))]
         citations = [{"url": page["url"], "title": as_text(page.get("title"))} for page in pages]
+        # A marker that stands for a name or a link is replaced by that name or link. Any other is removed.
         if entity := _ENTITY_NAME.match(marker[0]):
             passage += entity[1]
             continue

@@ -128,9 +128,9 @@ class JsonStream:
         return root
 
     def _reject(self, depth: int, reason: str) -> BadChatError:
-        """Skip the rest of the value that is being read, and return an error for the caller to raise.
+        """Skip the rest of the current JSON value, and return `BadChatError(reason)` for the caller to raise.
 
-        `depth` is the number of arrays and objects that are still open in that value.
+        `depth` is the number of arrays and objects that must close before that value ends.
         """
         self._skip_containers(depth)
         return BadChatError(reason)
@@ -183,16 +183,14 @@ class JsonStream:
                 return
 
     def _encode_for_parser(self, text: str) -> bytes:
-        """Encode text as UTF-8 that the JSON parser can safely read.
-
-        Very long runs of digits are broken up, because the parser mishandles huge integers. Each invalid byte
-        becomes `_BAD_BYTE_MARK`, so that only the chat that contains it fails.
-        """
+        """Encode text as UTF-8 that the JSON parser can safely read."""
+        # Break up very long runs of digits, because the parser mishandles huge integers.
         text = _LONG_DIGITS.sub(r"\1\\u003\2", text)
         try:
             return text.encode()
         except UnicodeEncodeError:
             self._has_bad_bytes = True
+            # Mark the file's invalid bytes, so that only the chat that contains them fails to import.
             return _RAW_BYTE.sub(_BAD_BYTE_MARK, text).encode()
 
 
@@ -243,10 +241,10 @@ def _to_finite_float(number: str | Decimal) -> float | None:
 
 
 def _replace_lone_surrogates(text: str) -> tuple[str, str]:
-    """Replace each JSON escape that is only half of a surrogate pair with U+FFFD.
+    r"""Replace each unpaired surrogate escape in JSON text, such as a lone `\ud83d`, with U+FFFD.
 
-    `text` is one chunk of a file, and may end in the middle of an escape or a pair. Return (the fixed text,
-    that unfinished ending or ""). Put the ending in front of the next chunk.
+    Return `(fixed_text, leftover)`. `text` is one chunk of a file, so it may end in the middle of an escape
+    or a pair. `leftover` is that unfinished part, or "". The caller must put it in front of the next chunk.
     """
     held_back = ""
 
@@ -261,9 +259,9 @@ def _replace_lone_surrogates(text: str) -> tuple[str, str]:
 
 
 def _build_syntax_error(error: Exception, first_line: int, last_line: int, at_end: bool) -> BadFileError:
-    """Convert the JSON parser's error into an error for the user, which names the range of lines.
+    """Convert the JSON parser's error into an error for the user that says which lines are invalid.
 
-    `at_end` is true if the whole file has been read.
+    Pass `at_end=True` if the whole file has been read. Incomplete JSON is then reported as a cut-off file.
     """
     message = error.args[0] if error.args else ""
     message = message.decode(errors="replace") if isinstance(message, bytes) else str(message)

@@ -40,10 +40,10 @@ def normalize_source(text: str) -> str:
 
 
 def has_balanced_fences(opening_line: str, lines: list[str]) -> bool:
-    """Return whether every code block that is opened in `lines` is also closed in `lines`.
+    """Return True if `lines`, taken from inside a code block, close every nested code block that they open.
 
-    `lines` are themselves part of an outer code block, which starts with `opening_line`. If the result is
-    true, they can be removed without changing how the rest of the outer block is parsed.
+    Such lines can be removed without changing how the rest of the outer block is parsed. `opening_line` is
+    the outer block's first line, such as "```markdown".
     """
     marker = re.search("`{3,}|~{3,}", opening_line)
     if not marker:

@@ -79,10 +79,10 @@ def may_need_x_api_key(profile: Profile, credential: Credential) -> bool:
 
 
 def format_profile_command(profile: Profile, arguments: str) -> str:
-    """Return a `claude-tui profile add` command that changes `profile`, for use in advice to the user.
+    """Return a command that the user can run to change `profile`, wrapped in backticks.
 
-    The command ends with `arguments`, and is wrapped in backticks. If `profile` has not been saved yet, the
-    command saves it under the name "main".
+    The command has the form `claude-tui profile add <name> <arguments>`. If the profile has not been saved
+    yet, the name is "main".
     """
     origin = " --from-claude-code" if profile.inherited_from else ""
     return f"`claude-tui profile add {profile.name or 'main'}{origin} {arguments}`"

@@ -31,7 +31,11 @@ _QUOTED_BYTES = 16_000
 
 @dataclass(frozen=True)
 class MessagesBody:
-    """A Messages API request body, with the rules on where it may run and which content filter it needs."""
+    """The content of a Messages API request.
+
+    `body` is the JSON to send. `bounds` holds rules that are checked before it is sent, such as "must run in
+    the EU" or "must use this content filter".
+    """
 
     body: Json = field(repr=False)
     bounds: RequiredRestrictions
@@ -54,10 +58,10 @@ async def stream_reply(
     *,
     is_watched: bool = True,
 ) -> None:
-    """Request a reply and read its stream, calling `on_update` each time more has arrived.
+    """Request a reply from the model, and call `on_update` each time more of it arrives.
 
-    `on_update` receives the reply so far and the response's request ID headers. Pass `is_watched=False` if
-    nobody sees the reply arrive. Then it is called only when a content block starts, and at the end.
+    `on_update` receives the reply so far and the response's request ID headers. If `is_watched` is false
+    (nobody sees the reply arrive), `on_update` is called only when a content block starts, and at the end.
     """
     await client.prepare(progress)
     platform = client.platform
@@ -151,11 +155,11 @@ async def _read_unstreamed_reply(
 
 
 def unconfirmed_geo_warning(route: Route, usage: Json) -> str | None:
-    """Return a warning if a reply's `usage` does not confirm that it ran in the requested area, else None.
+    """Return a warning if the model may have run outside the requested geographic area, such as `us`.
 
-    The area, such as `us`, is requested in a field of the body. A gateway may drop that field, and only the
-    reply can reveal this.
+    Return None if no area was requested, or if the reply's `usage` confirms the area.
     """
+    # A gateway may drop this field from the request, and only the reply can reveal that.
     requested = route.body.get("inference_geo")
     ran_in = usage.get("inference_geo")
     if not is_restrictive_geo(requested) or ran_in == requested:

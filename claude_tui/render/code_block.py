@@ -27,9 +27,10 @@ def _chunk_section(code: str, language: str) -> Section:
 def code_header_lines(cursor_stop: CursorStop, label: str, width: int) -> list[Line]:
     """Return the header lines of a code block: `label` on the left and a copy button on the right.
 
-    `cursor_stop` lets the user select the block with the keyboard. A long label wraps and is not cut off,
-    because it may be a file name, or code that was written on the line of the opening fence.
+    `cursor_stop` is attached to the first line, so that the user can select the block with the keyboard.
     """
+    # A long label wraps and is not cut off, because it may be a file name, or code that was written on the
+    # line of the opening fence.
     first_row, *other_rows = (
         [decoration("  ", "code"), *(decoration(*span[:2]) for span in row.spans)]
         for row in plain_lines(label, width - 8, "code muted")

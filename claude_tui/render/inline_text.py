@@ -19,7 +19,10 @@ _ROLES = {"code": "literal", "footnote": "marker"}
 
 @lru_cache(4096)
 def parse_spans(source: str, in_a_cell: bool = False) -> Spans:
-    """Parse inline Markdown and return it as styled spans. Set `in_a_cell` for the text of a table cell."""
+    r"""Parse inline Markdown, and return it as pieces of styled text.
+
+    If `in_a_cell` is true, the escapes that are used in table cells are decoded too, such as `\|` in code.
+    """
     return tuple(span for run in inline_parser.parse_inline(source, in_a_cell) for span in _run_spans(run))
 
 
@@ -73,14 +76,12 @@ def _run_spans(run: InlineRun) -> Iterator[Span]:
 
 
 def _formula_spans(run: InlineRun, style: str) -> Spans:
-    r"""Return an inline formula as styled spans, or no spans if it cannot be drawn on one line.
-
-    A final `\boxed{…}` is highlighted and gets no frame, because a frame needs three lines.
-    """
+    """Return a LaTeX formula as pieces of styled text, or `()` if it cannot be drawn on one line."""
     if (tree := latex.parse(run.latex)) is None:
         return ()
     *leading_items, last = tree.items if isinstance(tree, Group) else (tree,)
     pieces = [(format_on_one_line(tree), "math")]
+    # A final \boxed{…} is highlighted and gets no frame, because a frame needs three lines.
     if isinstance(last, Boxed):
         pieces = [
             (format_on_one_line(Group((*leading_items, Atom("", "letter")))), "math"),

@@ -35,9 +35,9 @@ class Previews:
 
 
 def picture_section(picture: Picture, caption: str, previews: Previews | None, fill: str = "") -> Section:
-    """Return a section that shows a picture: first a caption with an "open" button, then a preview.
+    """Return the part of a message that shows a picture: a caption, an "open" button and a preview.
 
-    If `previews` is None, there is no preview. `fill` is the background style of the section's lines.
+    If `previews` is None, the preview is left out. `fill` is the name of the background style.
     """
 
     def lines(width: int) -> list[Line]:

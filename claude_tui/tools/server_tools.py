@@ -30,7 +30,10 @@ class ServerTool(NamedTuple):
         return None
 
     async def open(self, context: ToolContext) -> Toolbox:
-        """Return the tool's definition for a request, including the limits from the user's settings."""
+        """Return a `Toolbox` with the JSON definition that enables this tool in an API request.
+
+        The definition includes any limits that the user has set for the tool, such as allowed domains.
+        """
         limits = {key: value for key, value in self.limits(context.settings).layer.to_json().items() if value}
         domains = [*limits.get("allowed_domains", ()), *limits.get("blocked_domains", ())]
         with_path = []

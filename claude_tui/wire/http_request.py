@@ -14,7 +14,10 @@ from claude_tui.text import repair_unicode
 
 @dataclass(frozen=True)
 class HttpRequest:
-    """An HTTP request that has not been sent yet, with any rules on its content, such as "EU only"."""
+    """An HTTP request that has not been sent yet.
+
+    It can carry rules, such as "must run in the EU", that are checked before it is sent.
+    """
 
     method: str
     url: str  # The URL exactly as it is sent, because a signature covers it.

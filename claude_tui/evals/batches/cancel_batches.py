@@ -19,8 +19,10 @@ from claude_tui.platforms.client import Client
 async def cancel(run: EvalRun, *, forgets: bool) -> None:
     """Cancel every batch of the eval whose results have not been collected.
 
-    If a batch cannot be canceled, raise AppError, or with `forgets`, just stop tracking that batch. Requests
-    that were answered before the cancellation are still billed, and their results can be collected.
+    Raise AppError if a batch cannot be canceled. If `forgets` is true, stop tracking that batch instead of
+    raising.
+
+    Requests that were already answered are still billed, and their results can be collected.
     """
     errors = []
     for submission in await run.load_open_submissions():
@@ -46,9 +48,10 @@ async def cancel(run: EvalRun, *, forgets: bool) -> None:
 
 
 async def _close_if_never_created(run: EvalRun, client: Client, submission: Submission) -> None:
-    """Stop tracking a batch that was sent without getting an ID back, if it was surely never created.
+    """Stop tracking a batch that the server never confirmed, after checking that it does not exist.
 
-    Raise AppError if it might exist: the account has a similar batch, or it is too soon to tell.
+    Raise AppError if the batch might exist: either the account has a similar batch, or it is too soon to
+    tell.
     """
     if candidates := await collect_results.find_candidate_batches(run, client, submission):
         names = ", ".join(batch.id for batch in candidates)

@@ -30,14 +30,21 @@ _MAX_NOTICES = 30
 
 
 class EvalTask(NamedTuple):
-    """One request that an eval must make: to get a reply, or to have a model (the judge) grade that reply."""
+    """One request that an eval must send.
+
+    It asks a model to reply to a prompt. If `is_judging` is true, it instead asks the grading model (the
+    judge) to grade that reply.
+    """
 
     key: ResultKey
     is_judging: bool = False
 
     @property
     def target_number(self) -> int:
-        """The index of the evaluated model that receives this request, or `JUDGE` for a grading request."""
+        """The index, in the eval's list of models, of the model that receives this request.
+
+        It is the constant `JUDGE` if the request goes to the grading model.
+        """
         return JUDGE if self.is_judging else self.key.target
 
 
@@ -50,13 +57,14 @@ class EvalRequest(NamedTuple):
 
 
 def system_prompt(eval_target: EvalTarget, case: Case) -> str:
-    """Return the system prompt for sending the test case `case` to the model `eval_target`.
+    """Return the system prompt to use when the test case `case` is sent to the model `eval_target`.
 
-    The case's system prompt, if any, replaces the default one. But if this model was given a system prompt of
-    its own, the case's is appended. Replacing it would erase the difference that the eval is measuring.
+    If the model was given its own system prompt, return that prompt followed by the case's. Otherwise return
+    the case's system prompt, or the default one if the case has none.
     """
     default = eval_target.options[ChatOptions.system]
     if eval_target.has_a_preset:
+        # Replacing the model's own prompt would erase the difference that the eval is measuring.
         return f"{default}\n\n{case.system}".strip()
     return case.system or default
 
@@ -112,7 +120,10 @@ class EvalRun:
             self._notify(notice)
 
     def eval_target(self, number: int) -> EvalTarget:
-        """Return the saved settings of the eval's model at index `number`, or of its grader for `JUDGE`."""
+        """Return the saved settings of the model at index `number` in the eval's list of models.
+
+        If `number` is `JUDGE`, return the settings of the grading model.
+        """
         if number == JUDGE and self.eval.judge:
             return self.eval.judge
         return self.eval.contenders[number]
@@ -207,9 +218,10 @@ class EvalRun:
         return reply_text(storage.load_messages(store, self.eval.id, task.key))
 
     async def pin_model(self, number: int, answering: Target) -> None:
-        """Fix the eval's model at index `number` to the exact version in `answering`, which has just replied.
+        """Make the rest of the eval use the exact model version that has just replied.
 
-        Otherwise a name such as `opus` could select a different version for the later prompts.
+        Otherwise a name such as `opus` could select a different version for later prompts. `number` is the
+        model's index in the eval, and `answering` describes the version that replied.
         """
         previous = self.targets[number]
         saved_target = self.eval_target(number)
@@ -225,10 +237,10 @@ class EvalRun:
 
     # Outcomes
     def grade_reply(self, task: EvalTask, messages: Sequence[Message], seconds: float | None) -> TaskOutcome:
-        """Check the reply in `messages` against the expected answer, and return the outcome to save.
+        """Grade a reply, and return the outcome to save.
 
-        If the check cannot be done, the reply is kept without a grade, because it has been paid for. If
-        `task` asked a model to grade a reply, read that model's verdict from `messages` instead.
+        Normally, `messages` holds the reply, which is compared with the expected answer. If `task.is_judging`
+        is true, `messages` holds the grading model's response, and the grade is read from it.
         """
         outcome = TurnOutcome([message for message in messages if message.role == "assistant"])
         text = outcome.text
@@ -236,6 +248,7 @@ class EvalRun:
         case = self.cases[task.key.row - 1]
         if task.is_judging:
             return self._verdict_outcome(task, messages, outcome)
+        # If the check cannot be done, the reply is kept without a grade, because it has been paid for.
         checked = error_text = None
         is_paused = last.stop_reason == "pause_turn"
         try:

@@ -25,7 +25,7 @@ _Position = tuple[int, int]  # A row and a column.
 
 
 class Stroke(NamedTuple):
-    """Consecutive characters in a drawing that belong to the same kind of element, such as a node."""
+    """A piece of text in a drawn diagram, labeled with what it is part of, such as a node or an arrow."""
 
     text: str
     part: str  # termaid's name for the element, such as "node", "edge", "arrow" or "label".
@@ -58,9 +58,10 @@ def _count_wrapped(word: str, rows: list[list[str]]) -> int:
 
 
 def _is_continued(rest: str, rows: list[list[str]], number: int) -> bool:
-    """Return whether a wrapped word continues on the row with the index `number`.
+    """Return True if `rest`, the end of a wrapped word, is at the start of a piece of text in `rows[number]`.
 
-    `rest` is the part of the word that the earlier rows did not hold. It may wrap again onto later rows."""
+    It also counts if `rest` begins there and wraps again onto the following rows.
+    """
     if number >= len(rows):
         return False
     for piece in rows[number]:
@@ -72,10 +73,11 @@ def _is_continued(rest: str, rows: list[list[str]], number: int) -> bool:
 
 
 def has_every_link(rows: Sequence[Sequence[Stroke]], links: Iterable[tuple[str, str]]) -> bool:
-    """Return whether the drawing of a flowchart shows every link in `links`.
+    """Return True if a drawn flowchart has a line for each (from, to) pair of node IDs in `links`.
 
-    Each link is a (from, to) pair of node IDs. The flowchart's Mermaid source must have a `style` line for
-    every node. That line makes termaid, the drawing library, mark the node's cells with the node's ID."""
+    The flowchart must have been drawn from Mermaid source that has a `style` statement for every node.
+    Without it, the drawing library (termaid) does not record which characters belong to which node.
+    """
     cells: dict[_Position, Stroke] = {}
     for y, row in enumerate(rows):
         strokes = (Stroke(character, stroke.part) for stroke in row for character in stroke.text)
@@ -118,9 +120,10 @@ def _find_reachable_nodes(cells: dict[_Position, Stroke], start: list[_Position]
 def _is_crossing(cells: dict[_Position, Stroke], junction: _Position, direction: str) -> bool:
     """Return True if two separate lines cross at a `┼` in a flowchart, and False if one line forks there.
 
-    `direction` is the way that a line was followed into the `┼`. If the two side arms lead only to
-    arrowheads, it is a fork. If one of them comes from a node, it is a crossing.
+    `junction` is the position of the `┼`. `direction` is the direction in which the caller's line enters it.
     """
+    # Follow the two side arms. If they lead only to arrowheads, this is a fork. If one of them comes from a
+    # node, this is a crossing.
     pending = [
         (junction, side) for side in _STEP_BY_DIRECTION if side not in (direction, _OPPOSITE[direction])
     ]

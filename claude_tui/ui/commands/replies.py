@@ -35,8 +35,8 @@ async def stop_or_cancel(context: AnyContext) -> None:
 async def retry(context: AnyContext) -> None:
     """Request a new version of a reply.
 
-    In an ordinary chat, the command's argument may name another model to ask. In a side-by-side comparison of
-    models, an argument is an error.
+    The user may type a model name after the command, to get the new version from that model. This is not
+    allowed while models are being compared side by side.
     """
     screen = context.screen
     if not isinstance(screen, CompareScreen):

@@ -37,10 +37,12 @@ _NOT_CHOSEN = "choose"  # Shown in place of an environment until the user select
 async def choose_agent_or_session(
     node: DOMNode, new_chat: Conversation, name: str
 ) -> SessionChoices | AgentSession | None:
-    """Let the user choose or create an agent, and return the settings for a new session with it.
+    """Ask the user which Managed Agent to talk to, in a new session or an existing one.
 
-    If the user picks an existing agent session instead, return that session. Return None if the user cancels.
-    A non-empty `name` selects that agent without showing the list.
+    Return the settings for the new session, or the existing session, or None if the user cancels.
+
+    If `name` is not empty, skip the list of agents and ask only for the settings of a new session with that
+    agent.
     """
     service = await new_chat.service_client()
     agents = await agent_definitions.list_agents(service)

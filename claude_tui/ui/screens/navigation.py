@@ -13,7 +13,10 @@ from claude_tui.ui.screens.window_state import WindowState
 
 
 class Navigation:
-    """Opens conversations, and shows each on the chat screen or on the screen that compares models."""
+    """Switches the app from one conversation to another.
+
+    It also picks the right screen: the chat screen, or the screen that compares models side by side.
+    """
 
     def __init__(self, app: App[None], window: WindowState, chat: ChatScreen) -> None:
         self.app = app
@@ -37,9 +40,10 @@ class Navigation:
             self.current_screen.conversation.save_draft(self.current_screen.composer.draft)
 
     async def show_new_chat(self, core: Core | None = None, prepared: Conversation | None = None) -> None:
-        """Switch to a new, empty chat, or to `prepared` if the caller has already created one.
+        """Switch to a new, empty chat.
 
-        Pass `core` to use settings and connections other than the app's own, as the demo mode does.
+        If `prepared` is given, it is used as the new chat. Otherwise the chat is created with the settings
+        and connections in `core`, which defaults to the app's own. Demo mode passes a different `core`.
         """
         await self._switch(lambda: self.window.chats.new(core, prepared))
 

@@ -54,9 +54,9 @@ class Suggestions:
             self._finder.close()
 
     def can_attach_mentions(self, draft: str) -> bool:
-        """Return True if `@name` in the unsent text `draft` should attach a file.
+        """Return True if typing `@name` can attach a file to `draft`, the text in the input box.
 
-        It should not if the text starts with a slash command, including one that inserts an MCP prompt.
+        Return False if `draft` starts with a slash command or with the `/name` of an MCP prompt.
         """
         first_word = draft[:200].partition(" ")[0]
         if any(action.slash == first_word for action in self._get_actions()):
@@ -97,11 +97,11 @@ class Suggestions:
         return [*commands, *prompts, *self._suggest_servers(typed, "prompts", has_matches=bool(prompts))]
 
     async def mentions(self, typed: str, *, is_new: bool, patiently: bool = False) -> list[Completion]:
-        """Return the files, folders and MCP resources that match `typed`, which starts with `@`.
+        """Return menu entries for the files, folders and MCP resources that match `typed`, such as "@src".
 
-        `is_new` means that the user has just begun typing this `@` mention. The project's files are then
-        listed again, in the background. If `patiently` is true and `typed` has no exact match yet, wait
-        briefly for the file listing to finish.
+        Pass `is_new=True` when the user has just typed the `@`. This starts a new background scan of the
+        project's files. If `patiently` is true and there is no exact match yet, wait briefly for the scan to
+        finish.
         """
         conversation = self._get_conversation()
         resources = mcp_prompts.known_resources(conversation)
@@ -132,10 +132,10 @@ class Suggestions:
         return [*completions, Completion("", note)]
 
     def _get_finder(self, folder: Path, *, is_new: bool) -> "FileFinder":
-        """Return the object that searches `folder` for file names, and start its file listing if needed.
+        """Return the `FileFinder` that searches `folder` for file names.
 
-        `is_new` (the user has just begun an `@` mention) forces a fresh listing. This does blocking I/O, so
-        call it off the event loop.
+        Start a scan of the folder if none has been started, or if `is_new` is true. This does blocking I/O,
+        so call it off the event loop.
         """
         from claude_tui.project.fuzzy_finder import FileFinder
 
@@ -147,11 +147,13 @@ class Suggestions:
         return self._finder
 
     def _suggest_servers(self, typed: str, kind: str, *, has_matches: bool) -> list[Completion]:
-        """Start the MCP servers that the chat enables or `typed` names, and return menu entries for servers.
+        """Return menu entries about MCP servers: a server's name ("@docs:") or its status ("Starting docs…").
 
-        For "@do", an entry completes the name to "@docs:" if that server is not ready yet. For "@docs:x", an
-        entry shows the server's status, such as "Starting docs…", unless the caller already `has_matches`.
-        `kind` is what is being searched for: "prompts" or "resources".
+        A name is offered if the user is typing it and that server is not ready. A status is shown after the
+        full name and its colon, but only if `has_matches` is false. `kind` is the word to use in the entries:
+        "prompts" or "resources".
+
+        This also starts the servers that are enabled in the chat or named in `typed`.
         """
         conversation = self._get_conversation()
         trigger, query = typed[0], typed[1:]
@@ -240,7 +242,10 @@ def _find_mentions(
 
 
 def _make_path_completion(match: "Match", line_range: str, folder: Path) -> Completion:
-    """Return the menu entry for a file or folder. A `line_range` such as ":10-20" applies only to files."""
+    """Return the completion menu's entry for the file or folder in `match`.
+
+    `line_range`, such as ":10-20", is appended to a file's path. It is ignored for a folder.
+    """
     is_folder = match.path.endswith("/")
     suffix = "" if is_folder else line_range
     name = match.path + suffix

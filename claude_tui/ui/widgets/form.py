@@ -196,9 +196,10 @@ class SettingRow(Row):
         return self.entered_text != self._initial_text
 
     def to_validated_layer(self, display_name: str) -> Layer:
-        """Return the entered value, or the default if nothing is entered, as a `Layer` with this one setting.
+        """Validate the entered value, and return it in a `Layer`, which maps settings to their values.
 
-        If the value is invalid, raise a `UsageError` that calls the setting `display_name`.
+        If nothing is entered, use the setting's default. Raise `UsageError` if the value is invalid. The
+        error message refers to the setting as `display_name`.
         """
         if self.entered_text:
             return self.setting.parse_to_layer(self.entered_text, display_name)

@@ -207,11 +207,9 @@ class EvalScreen(Screen[str], ShowsNotices):
             run_in_background(self, self._open_row(row))
 
     async def _open_row(self, row: int) -> None:
-        """Show the replies of all models to one row of the eval's data, side by side.
-
-        An eval may ask each model the same prompt several times. If the selected model failed one of those
-        attempts, that attempt is shown first.
-        """
+        """Open a screen that shows every model's reply to the test case number `row`, side by side."""
+        # An eval may send the same prompt several times. If the selected model failed one of those attempts,
+        # show that attempt first.
         result = self.board.representative_result(row, self.grid.target)
         first_key = result.key if result else ResultKey(row, self.grid.target, 1)
         screen = RowScreen(self._window, lambda: self.board, self.grid.row_numbers, first_key)
