@@ -42,7 +42,8 @@ def dicts_in(value: Any) -> list[Json]:
 
 
 def is_count(value: object) -> TypeGuard[int]:
-    """Return whether `value` is an int (not a bool) from 0 to 2**53 - 1, where JSON numbers are exact."""
+    """Return True if `value` is an int from 0 to 2**53 - 1. A bool is not accepted."""
+    # Larger integers may lose precision as JSON numbers.
     return type(value) is int and 0 <= value < 2**53
 
 

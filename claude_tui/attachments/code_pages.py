@@ -114,10 +114,11 @@ def _score_code_pages(sample: bytes) -> Iterator[tuple[str, float]]:
 
 
 def _spelling_score(text: str, alphabets: tuple[str, ...], *, latin: bool) -> float:
-    """Return the fraction of the text's non-ASCII characters that look correctly decoded.
+    """Score from 0 to 1 how likely it is that `text` was decoded with the right encoding.
 
-    A character counts if it is a common symbol. It also counts if it is a letter from `alphabets` inside a
-    plausible word. `latin` says whether those alphabets are based on the Latin one.
+    The score is the share of non-ASCII characters that are common symbols, or letters in plausible words.
+    Each string in `alphabets` holds the letters that one language uses. Pass `latin=True` if those languages
+    use the Latin script.
     """
     words = [(word, _word_weight(word, latin)) for word in _WORD.findall(text) if not word.isascii()]
 

@@ -53,10 +53,10 @@ class TextCollector:
     """
 
     def __init__(self, limit: int, project: Path, within: Path) -> None:
-        """Start an empty collection of file texts that can hold `limit` bytes.
+        """Prepare to collect up to `limit` bytes of text from files.
 
-        Symbolic links that lead out of the folder `within` are skipped. `project` is the project's root
-        folder, which is needed to recognize paths that may hold secrets.
+        Symbolic links that point outside the folder `within` will be skipped. `project` is the project's root
+        folder. It is used to recognize paths that may hold secrets.
         """
         self._project, self._within = project, within
         self.texts: dict[str, str] = {}
@@ -130,10 +130,10 @@ class TextCollector:
             raise too_large_error(name, self._sizes, self._limit - self._bytes_left, self._limit, hint)
 
     def as_attachment(self, name: str, text: str, content_kind: str) -> Attachment:
-        """Return `text`, which the caller built from the collected files, as an attachment called `name`.
+        """Create an attachment called `name` that contains `text`, with a note about the skipped files.
 
-        `content_kind` is a label such as "folder". The attachment's metadata holds that label and the numbers
-        of collected and skipped files. Its note tells the user which files were skipped.
+        The caller builds `text` from the collected files. `content_kind`, such as "folder", is saved in the
+        attachment's metadata.
         """
         facts = {"holds": content_kind, "files": len(self.texts), "left_out": len(self.omitted)}
         note = "; ".join([*self.describe_omissions(), *self.notes[:_MAX_NAMES_IN_NOTE]])
@@ -172,15 +172,17 @@ def _format_largest(sizes: Mapping[str, int]) -> str:
 
 
 def read_bundle(name: str, root: Path, start: Path, glob: Glob | None, limit: int) -> Attachment:
-    """Return one attachment with the text files under the folder `start`, or only those that match `glob`.
+    """Read the text files under the folder `start`, and combine them into one attachment called `name`.
 
-    `name` is the folder or glob as it is displayed, such as "src/" or "src/*.py". The displayed file paths
-    begin with the same folder. `root` is the project's folder. `limit` is the maximum size in bytes.
+    If `glob` is given, read only the files that match it. `name` is what the user sees, such as "src/" or
+    "src/*.py". The ignore rules of the project folder `root` apply to files inside it. Raise `UsageError` if
+    there is no file to send, or if the files total more than `limit` bytes.
     """
     root, start = root.resolve(), start.resolve()
     is_in_project = start.is_relative_to(root)
     collector = TextCollector(limit, root if is_in_project else start.parent, start)
     rules = inherited_rules(root if is_in_project else start, start)
+    # The displayed file paths begin with the same folder as `name`.
     if glob:
         prefix = glob.prefix
     elif name == "./":

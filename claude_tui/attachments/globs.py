@@ -65,10 +65,11 @@ def _expand_braces(glob: str) -> list[str]:
 
 
 def _reachable_positions(parts: Sequence[str], path: str) -> set[int]:
-    """Match `path` against the start of a glob, and return each index in `parts` where matching can continue.
+    """Return how many parts of a glob are used up by matching `path`.
 
-    `parts` is the glob split at its slashes. For example, the parts ["src", "*.py"] and the path "src" give
-    {1}. A `**` part can give several indexes. The index `len(parts)` means that the whole glob has matched.
+    `parts` is the glob split at its slashes. The parts ["src", "*.py"] give {1} for the path "src", and {2}
+    for "src/a.py", which is a full match. The result is a set because `**` can match in several ways. It is
+    empty if `path` does not match.
     """
 
     def skip_double_stars(positions: set[int]) -> set[int]:

@@ -113,4 +113,4 @@ class _Session:
 
 
 class _Body(BytesIO):
-    """An HTTP response body on which azure-core can set an attribute of its own."""
+    """A `BytesIO` for an HTTP response body. The subclass exists so that azure-core can set an attribute."""

@@ -18,7 +18,7 @@ from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 
 class SdkProfile(NamedTuple):
-    """A profile of the official Anthropic SDK: its name, its configuration and the SDK's config folder."""
+    """A named set of login settings that belongs to the official Anthropic SDK, read from the SDK's files."""
 
     name: str
     config: Json
@@ -41,7 +41,7 @@ class SdkProfile(NamedTuple):
         return self.authentication.get("type") == "oidc_federation"
 
     def settings(self) -> Json:
-        """Return the SDK profile's values, keyed by the names of the matching claude-tui settings."""
+        """Convert this SDK profile to a dict of claude-tui settings, such as `base_url` and `workspace`."""
         token = self.authentication.get("identity_token")
         values = {
             "base_url": self.config.get("base_url"),
@@ -54,10 +54,11 @@ class SdkProfile(NamedTuple):
         return {key: value for key, value in values.items() if value}
 
     def token_url(self, base_url: str) -> str:
-        """Return the base URL for access token requests: the SDK profile's own URL, or else `base_url`.
+        """Return the base URL to request access tokens from.
 
-        `base_url` comes second because it is the address for chat requests, which may be a gateway.
+        This is the URL in the SDK profile. If the profile has none, it is `base_url`.
         """
+        # The profile's URL is preferred because `base_url`, the address for chat requests, may be a gateway.
         return str(self.config.get("base_url") or base_url).rstrip("/")
 
     def load_token(self) -> Token | None:

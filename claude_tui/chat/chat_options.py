@@ -67,10 +67,10 @@ class ProposedChange(NamedTuple):
 
 
 def geo_notices(change: OptionChange, target: Target) -> list[str]:
-    """Warn if `change` asks to let requests run anywhere (`global`), but they stay limited to, say, the EU.
+    """Return a warning if `change` sets the geography to `global`, but this has no effect.
 
-    `target` is the model and connection after the change. Return a list with that one warning, or an empty
-    list.
+    That happens when the chat's requests must still run in one area, such as the EU. `target` is the model
+    and connection after the change. The result is a list of one warning, or an empty list.
     """
     required_geo = target.restrictions.geo
     if change.options[ChatOptions.geo] == GLOBAL and required_geo and not change.lift.geo:
@@ -112,10 +112,12 @@ def propose_change(
 
 
 def _lifts_to_try(current: Restrictions, options: Layer, typed_geo: str | None) -> Iterator[RestrictionLift]:
-    """Yield the ways to loosen a chat's `current` restrictions so that `options` might apply, mildest first.
+    """Yield the ways to loosen a chat's restrictions, from the smallest change to the largest.
 
-    A way may remove the required guardrail, change the required geography (where requests must run, such as
-    `eu`), do both, or do neither. `typed_geo` is the geography that the user has typed, or None.
+    The `current` restrictions can require a guardrail (a content filter) and a geography (where requests must
+    run, such as `eu`). The first result may change nothing.
+
+    A new geography is `typed_geo` if the user typed one. Otherwise the one in `options` is among those tried.
     """
     if typed_geo:
         geo_lifts = []
@@ -217,11 +219,12 @@ def apply_change(conversation: Conversation, change: OptionChange) -> None:
 
 
 def apply_initial_options(conversation: Conversation, change: OptionChange) -> None:
-    """Apply the initial settings, such as command-line flags, to a new chat.
+    """Set a new chat's first settings from `change`, which holds options such as command-line flags.
 
-    `change` may select any connection profile, because a new chat has no rules yet on where its requests run
-    or which content filter they use. This reads files, so call it off the event loop.
+    This reads files, so call it off the event loop.
     """
+    # `change` may select any connection profile, because a new chat has no required geography or guardrail
+    # yet.
     _store_settings(
         conversation, apply_option_change(conversation.core.connections, ChatSettings(), change), change.lift
     )

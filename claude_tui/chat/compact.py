@@ -26,10 +26,10 @@ _MAX_TURNS_KEPT = 3
 
 
 async def start_compaction(conversation: Conversation, focus: str = "") -> Turn:
-    """Start summarizing the chat's older messages, and return the `Turn` (the task) that writes the summary.
+    """Start shortening the chat by replacing its older messages with a summary.
 
-    `focus` tells the model what matters most in the summary. If the summary does not complete, the attempt is
-    discarded and only its cost is recorded.
+    Return the running task that writes the summary. `focus` tells the model what matters most. If the summary
+    is not completed, the chat stays as it was, but the cost is still recorded.
     """
     conversation.require(Capability.BRANCHES)
     async with conversation.when_idle():
@@ -114,19 +114,19 @@ def _split_older_and_latest(messages: list[Message], window: int) -> tuple[list[
 
 
 def _rejected_prompt(branch: Sequence[Message]) -> list[Message]:
-    """Return `[prompt]` if the server rejected the last prompt and it is now excluded, or else `[]`.
+    """Return a list with the chat's last prompt if the server rejected it, and otherwise an empty list.
 
-    An excluded prompt stays in the chat, but is left out of later requests.
+    The prompt is returned only if it is still marked as `excluded`, which means left out of later requests.
     """
     awaits_retry = len(branch) > 1 and "refused" in branch[-1].details and branch[-2].excluded
     return [branch[-2]] if awaits_retry else []
 
 
 def _keep_or_discard_summary(turn: Turn, summary_thread: UnsavedThread) -> bool:
-    """Keep the summary that `turn` wrote if it is complete, or else discard it. Return True if kept.
+    """Keep a complete summary and return True, or discard an incomplete one and return False.
 
-    `summary_thread` holds the prompt that asked for the summary, and the model's reply. If kept, both stay in
-    the chat but are left out of later requests.
+    `turn` is the task that wrote the summary. `summary_thread` holds two messages: the request for a summary,
+    and the model's reply. Keeping means that both stay in the chat, but are not sent in later requests.
     """
     conversation = turn.conversation
     conversation.unsaved_thread = None
@@ -147,10 +147,11 @@ def _keep_or_discard_summary(turn: Turn, summary_thread: UnsavedThread) -> bool:
 def _summary_message(
     turn: Turn, summarized: Sequence[Message], window: int, skipped: Sequence[str]
 ) -> Message:
-    """Create the first message of a shortened chat. It holds the summary that `turn` wrote.
+    """Create the message that replaces the `summarized` messages. It holds the summary that `turn` wrote.
 
-    The message takes over any code execution sandbox and data files of the `summarized` messages. `window` is
-    the size of the context window in tokens. `skipped` names the content that could not be summarized.
+    Their data files and code execution sandbox are carried over to the new message. A notice on the message
+    lists `skipped`, the names of the content that the summary lacks. `window` is the context window's size in
+    tokens. It is saved with the message if it is smaller than the model's usual size.
     """
     summary, route = turn.reply, turn.target.route
     text = f"A summary of our conversation so far:\n\n{summary.text}"

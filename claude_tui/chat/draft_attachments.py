@@ -50,9 +50,10 @@ class DraftAttachment:
 
     @classmethod
     def from_sent_attachment(cls, attachment: Attachment, prompt: str) -> "DraftAttachment":
-        """Create a draft attachment from a file that was sent with an earlier prompt.
+        """Create a draft attachment from `attachment`, which was already sent with the text `prompt`.
 
-        If that prompt's text, `prompt`, names the file as in `@notes.txt`, this is kept in `source.mention`.
+        If `prompt` mentions the file, as in `@notes.txt`, that mention is saved in the result's
+        `source.mention`.
         """
         mention = format_mention(attachment.name)
         is_mentioned = any(
@@ -116,10 +117,10 @@ def read_source(source: AttachmentSource, target: Target | None) -> list[Attachm
 async def refresh_attachment(
     conversation: Conversation, item: DraftAttachment, target: Target | None
 ) -> bool:
-    """Read the file, folder or other content that `item` refers to into `item`, unless it is up to date.
+    """Load the current contents of an attached file or other source, and store them in `item`.
 
-    Return False if `item` is a typed `@word` that turns out to name nothing, and True otherwise. The size
-    limits of `target` (a model and connection) apply.
+    Contents that are up to date are not read again. The size limits of `target` (a model and connection)
+    apply. Return False if the user typed `item` as `@name` but nothing has that name. Otherwise return True.
     """
     if item.is_tentative:
         source = await in_thread(lambda: resolve_mention(conversation, item.source.mention))

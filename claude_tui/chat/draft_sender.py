@@ -64,10 +64,10 @@ class DraftSender:
             pass
 
     async def send(self, prompt: TypedPrompt) -> bool:
-        """Send the prompt, and return True as soon as the reply has started.
+        """Send the prompt, and return True as soon as the model starts to answer it.
 
-        If a reply is in progress, wait for it first. Return False if the prompt was not sent, because the
-        user cancelled it or because that reply failed.
+        If an earlier reply is still in progress, wait for it first. If that earlier reply fails, or if the
+        user cancels the prompt, send nothing and return False.
         """
         conversation = self.conversation
         # A Managed Agent accepts prompts at any time.
@@ -109,7 +109,7 @@ class DraftSender:
     # The queue
 
     def set_queued(self, prompt: TypedPrompt | None) -> None:
-        """Replace the prompt that waits for the current reply. Pass None to cancel it."""
+        """Set the prompt to send after the current reply ends. Pass None to cancel the queued prompt."""
         if prompt != self.queued:
             self.queued = prompt
             self.conversation.emit(QueueChanged())
@@ -155,8 +155,8 @@ class DraftSender:
     async def _read(self, item: DraftAttachment, target: Target | None) -> None:
         """Read one attachment of the unsent prompt, and emit a `DraftAttachmentRead` event.
 
-        If the read fails, raise `AppError`. The item usually stays attached, so that the prompt is not sent
-        without it. It is removed only if it has never been read and was not typed in the prompt as `@name`.
+        If the read fails, raise `AppError`. If that was the item's first read, the item is also removed,
+        unless the user typed it as `@name`.
         """
         old_warnings = [attachment.change_notice for attachment in item.attachments or ()]
         try:
@@ -164,6 +164,7 @@ class DraftSender:
                 item.is_removed = True
         except AppError as error:
             item.has_failed = True
+            # Any other item stays attached, so that the prompt is not sent without it.
             if item.attachments is None and not item.source.mention:
                 item.is_removed = True
                 error.message = f"Not attached. {error.message}"
@@ -178,9 +179,10 @@ class DraftSender:
         self.conversation.emit(DraftAttachmentRead(warnings))
 
     async def _target_for_limits(self) -> Target:
-        """Return the model and connection whose limits, such as the file size, apply to attachments.
+        """Return the model and connection that decide the limits on attachments, such as the file size.
 
-        In a comparison this is the first model that can be asked. If none can, raise the first one's error.
+        If the chat compares several models side by side, return the first usable model. If none is usable,
+        raise the first model's error.
         """
         conversation = self.conversation
         if conversation.comparison is None:

@@ -34,7 +34,7 @@ T = TypeVar("T")
 
 
 class ConnectedService(NamedTuple):
-    """What a command needs to call the platform: an API client, the shared services and an event loop."""
+    """An open connection to the platform's API, which a command can call from synchronous code."""
 
     core: Core
     service: ServiceClient
@@ -69,13 +69,11 @@ def run(core: Core, work: Coroutine[Any, Any, T]) -> T:
 
 
 def option_change_from(core: Core, arguments: Arguments) -> OptionChange:
-    """Return the chat options that the command line asks for: those of `--preset`, overridden by the flags.
-
-    A flag may remove a chat's rule, such as "run only in the EU" or a required content filter. A preset may
-    not, because removing a rule needs the user's explicit consent.
-    """
+    """Return the chat options that the command line asks for. Flags override the options of `--preset`."""
     preset = core.settings.get_preset(arguments.preset) if arguments.preset else EMPTY_LAYER
     geo = arguments.flags[ChatOptions.geo]
+    # Only a flag may remove a chat's required geography or guardrail. A preset may not, because removing one
+    # needs the user's explicit consent.
     return OptionChange(
         preset | arguments.flags, RestrictionLift(geo is not None, geo, arguments.no_guardrail)
     )
@@ -84,13 +82,14 @@ def option_change_from(core: Core, arguments: Arguments) -> OptionChange:
 def open_conversation(
     core: Core, arguments: Arguments, *, saving: bool = True, as_chat: bool = False
 ) -> Conversation:
-    """Return the chat that the arguments select: a new chat, a new agent chat, or a saved session.
+    """Create or load the chat that the command-line arguments ask for.
 
     If `saving` is False, the chat is not written to the database.
 
-    Pass `as_chat=True` from a command that is not interactive, such as `ask`. A saved side-by-side comparison
-    then continues as an ordinary chat with its first model. In an agent chat, `--tool` then names the tools
-    that may run without approval, because nobody can be asked.
+    A command that is not interactive, such as `ask`, passes `as_chat=True`. This has two effects:
+
+    - A saved side-by-side comparison of models continues with only its first model.
+    - In a chat with an agent, `--tool` names the tools that may run without the user's approval.
     """
     change = option_change_from(core, arguments)
     if arguments.agent.name is not None:
@@ -168,9 +167,9 @@ def print_progress(progress: ProgressEvent) -> None:
 def connect_to_service(arguments: Arguments, *, for_organization: bool = False) -> Iterator[ConnectedService]:
     """Connect to the platform's API for the length of a `with` block.
 
-    The event loop runs only during each call to `ConnectedService.run`. So the command can ask the user
-    questions between requests. To manage the whole organization instead of one workspace, pass
-    `for_organization=True`.
+    Make requests through the `run` method of the yielded object. No event loop runs between those calls, so
+    the command can ask the user questions there. If `for_organization` is true, connect to manage the whole
+    organization instead of one workspace.
     """
     with core_context(demo=arguments.demo) as core, asyncio.Runner() as runner:
         connect = (

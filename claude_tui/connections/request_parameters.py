@@ -39,10 +39,10 @@ class Adaptation(NamedTuple):
 
 @dataclass
 class RequestParameters:
-    """The parameters to send to a model.
+    """The part of a request that comes from the chat's options, such as thinking and the output limit.
 
-    Besides the request body, this holds a summary of what the body asks for. It also lists the options that
-    had to be changed to suit the model or platform.
+    `body` holds the JSON fields to send. `adaptations` lists the options that had to be changed to suit the
+    model or platform.
     """
 
     body: Json = field(default_factory=dict)
@@ -54,9 +54,9 @@ class RequestParameters:
     adaptations: list[Adaptation] = field(default_factory=list)
 
     def record_adaptation(self, reason: str, instead: str, *settings: Field[Any]) -> None:
-        """Record that the values of `settings` could not be used as the user gave them.
+        """Record that the user's values for `settings` had to be changed to suit the model or platform.
 
-        `reason` says why. `instead` says what is done in their place, such as "using adaptive thinking".
+        `reason` explains why. `instead` describes the replacement, such as "using adaptive thinking".
         """
         self.adaptations.append(Adaptation(settings, reason, instead))
 

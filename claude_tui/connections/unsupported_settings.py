@@ -15,7 +15,10 @@ THINKING_MODES = ("off", "adaptive", "budget")
 
 
 class UnsupportedSettings(NamedTuple):
-    """Why a model cannot use each thinking mode, effort level and tool. None means that it can."""
+    """The reasons why a model cannot use certain settings.
+
+    `thinking`, `efforts` and `tools` map each choice to its reason, or to None if the choice is supported.
+    """
 
     thinking: Mapping[str, str | None]
     efforts: Mapping[str, str | None]

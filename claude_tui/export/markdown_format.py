@@ -80,7 +80,10 @@ def _render_turn(turn: ExportedTurn, options: ExportOptions) -> Iterator[str]:
 
 
 def _render_part_or_source(part: Part, is_prompt: bool) -> str:
-    """Return a piece of a message, such as a tool call, as Markdown, or as fenced text if that fails."""
+    """Convert one part of a message, such as a tool call, to Markdown.
+
+    If the conversion fails, return the part's plain text in a code block.
+    """
     return with_fallback(
         lambda: _render_part(part, is_prompt), lambda: wrap_in_fence(part_as_plain_text(part), "text")
     )

@@ -55,7 +55,11 @@ def tool_call_blocks(name: str, arguments: Json) -> list[Block]:
 
 
 def artifact_blocks(attributes: Json, content: str) -> list[Block]:
-    """Return a text block with the title and code-fenced content of a claude.ai document (an artifact)."""
+    """Convert a claude.ai artifact (a document) to a list with one text block.
+
+    The block shows the title from `attributes`, then `content` in a code fence. If `content` is empty, return
+    an empty list.
+    """
     language = as_text(attributes.get("language")) or _LANGUAGES.get(as_text(attributes.get("type")), "")
     return artifacts.document_blocks(_title(attributes), content, language)
 

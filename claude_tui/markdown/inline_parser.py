@@ -172,9 +172,10 @@ def _build_code_run(text: str, in_table_cell: bool) -> InlineRun:
 
 
 def _parse_escape(source: str, start: int) -> tuple[list[InlineRun | Delimiter], int] | None:
-    r"""Parse the backslash at `start` if it is clearly a Markdown escape, as in `\*a\*`, `\$5` or `\# a`.
+    r"""Parse a Markdown escape, such as `\*a\*`, `\$5` or `\# a`, whose backslash is at index `start`.
 
-    Return (the unescaped text, the offset after it), or None to keep the backslash.
+    Return a pair: a list with the unescaped text, and the index after the escape. If the backslash is not
+    clearly an escape, return None.
     """
     # Only these are unescaped: a pair of emphasis markers, a price's `$`, and a marker that begins a line.
     is_at_word_start = not start or source[start - 1].isspace() or source[start - 1] in "(\"'*~-–"

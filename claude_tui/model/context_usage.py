@@ -63,11 +63,11 @@ def estimate_excluded_tokens(branch: Sequence[Message]) -> int:
 
 
 def last_pass_input_tokens(reply: Message, earlier: Sequence[Message] = ()) -> int:
-    """Return how many input tokens the model read the last time that it read the chat for this reply.
+    """Return the number of input tokens in the model's last pass over the chat while it wrote `reply`.
 
-    The model rereads the chat after each server-side tool call, and the server may report only the sum of all
-    readings. The result is then an estimate. `earlier` holds the messages before the reply, to estimate the
-    first reading if its size was not recorded.
+    A pass is one reading of the whole chat. The model makes a new pass after each tool call that the server
+    runs. If the server reports only the total of all passes, the result is an estimate. That estimate may use
+    the size of `earlier`, the messages before `reply`.
     """
     if passes := usage_iterations(reply.usage, "message"):
         return prompt_tokens(passes[-1])
@@ -84,10 +84,10 @@ def last_pass_input_tokens(reply: Message, earlier: Sequence[Message] = ()) -> i
 
 
 def _sizes_before_each_later_pass(reply: Message) -> list[int]:
-    """Return the estimated size of the reply, in tokens, at each point where the model read it again.
+    """Estimate how many tokens long `reply` was after each tool result that the server added to it.
 
-    The model reads the conversation again after a server-side tool returns a result. Each size includes the
-    results up to that point. Consecutive results are read together, so they give only one size."""
+    At each of these points, the model read the chat again. Several results in a row count as one point.
+    """
     is_result = [str(block["type"]).endswith("_tool_result") for block in reply.content]
     if not any(is_result):
         return []

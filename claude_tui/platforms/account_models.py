@@ -12,9 +12,9 @@ from claude_tui.json_values import Json
 
 
 class ModelNotOfferedError(UsageError):
-    """The built-in model catalog or a cached model list says that the requested model is not available.
+    """Raised when the requested model is missing according to a built-in or cached list of models.
 
-    Both can be out of date. A fresh model list from the account may still have the model.
+    Those lists can be out of date, so it may help to fetch the account's model list again.
     """
 
     profile: Profile | None = None  # The connection to fetch a fresh model list from.
@@ -22,9 +22,10 @@ class ModelNotOfferedError(UsageError):
 
 @dataclass(frozen=True)
 class AccountModels:
-    """An account's model list, together with what earlier requests have revealed about model IDs.
+    """What the app knows about the models that one account can use.
 
-    For example, it records the IDs that the server did not recognize.
+    This comes from the account's model list and from earlier requests, such as one whose model ID the server
+    rejected.
     """
 
     entries: tuple[Json, ...] = ()  # The entries of the model list. Empty if the account gave no list.

@@ -51,7 +51,10 @@ _OUTSIDE_THE_EU = {"eu-west-2": "London", "eu-central-2": "Zürich"}
 
 
 def accepts_current_api_version(model: Model) -> bool:
-    """Return True if `model` is Claude 4.7 or later. Bedrock accepts the current API version for those."""
+    """Return True if Bedrock accepts this app's usual API version for `model`.
+
+    That is so for Claude 4.7 and later. Requests to older models must name an older API version.
+    """
     return bool(model.version) and not model.is_older_than(4, 7)
 
 
@@ -99,9 +102,10 @@ def _find_model_list_url(profile: Profile) -> str:
 
 
 async def _list_inference_profiles(host: str, profile_type: str, id_key: str, fetch: Fetch) -> list[Json]:
-    """Fetch the account's inference profiles (Bedrock's aliases for a model), keeping only Claude's.
+    """Fetch the account's inference profiles for Claude. An inference profile is an alias for a model.
 
-    Each result is `{"id": ..., "model": ...}`, where the ID comes from the response field named `id_key`.
+    Return `{"id": alias, "model": underlying model}` for each one. `id_key` names the field of Bedrock's
+    response to read the alias from.
     """
     entries = []
     query = {"maxResults": "1000", "type": profile_type}

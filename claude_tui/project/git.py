@@ -59,10 +59,11 @@ class Repository:
     def patch(self, revision: str, unwanted: Sequence[str]) -> bytes:
         """Return the patch for `revision`, which is a commit, a range, or "" for the uncommitted changes.
 
-        The patch of a single commit includes the commit message. To save work, git skips as many `unwanted`
-        paths as fit on its command line. The caller must remove any others from the result.
+        The patch of a single commit includes the commit message. Git is asked to skip the `unwanted` paths,
+        but some may still be in the patch. The caller must remove those.
         """
         excluded = [f":(exclude,literal){path}" for path in unwanted]
+        # Skipping paths only saves work, so pass just as many as fit on the command line.
         fitting_count = bisect_right(list(accumulate(map(len, excluded))), _MAX_ARGUMENT_CHARACTERS)
         options = ("--patch", "--find-renames", "--", *excluded[:fitting_count])
         return self._run(*self._diff_arguments(revision, "medium"), *options)

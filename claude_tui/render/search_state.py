@@ -29,10 +29,10 @@ class SearchState:
         self._counts = {}
 
     def find(self, query: str, *, backwards: bool, step: bool) -> None:
-        """Scroll to the next match of `query` in the chat. If `backwards` is true, search upward.
+        """Search the chat for `query`, and scroll to the match. If `backwards` is true, search upward.
 
-        If `step` is true, start from the current match. Otherwise start from the top of the chat, or from the
-        bottom when searching upward.
+        If `step` is true, continue from the current match. Otherwise start a new search from the top of the
+        chat (from the bottom if `backwards` is true).
         """
         after = self.match.start if self.match and step else None
         self._go_to(query, text_search.next_match(self._viewport, query, after, backwards))
@@ -89,7 +89,10 @@ class SearchState:
 
     @contextmanager
     def preserve_match(self) -> Iterator[None]:
-        """Keep the same search match selected if the `with` block changes how the message is displayed."""
+        """Keep the current search match selected while the `with` block changes how messages are displayed.
+
+        Such a change can move the matched text, so the match is located again after the block.
+        """
         if (match := self.match) is None:
             yield
             return

@@ -17,10 +17,10 @@ class Section:
     def __init__(
         self, draw: Callable[[int], list[Line]], characters: int = 0, source: Callable[[], str] = str
     ) -> None:
-        """Create a part of a message. `draw` takes a width and returns the lines of this part.
+        """Create a section that gets its lines by calling `draw(width)`.
 
-        If `draw` raises an error, the text that `source` returns is shown instead. `characters` is the
-        approximate length of the content, and is used to estimate the height.
+        If `draw` raises an error, the section shows the text from `source()` instead. `characters` is the
+        approximate length of the text. It is used to estimate the section's height.
         """
         self._draw, self._source = draw, source
         self.size = _CHARACTERS_PER_ROW + characters  # A rough estimate of the height, in characters.
@@ -41,10 +41,10 @@ class Section:
         return self._lines
 
     def map_lines(self, change: Callable[[list[Line]], list[Line]], narrower_by: int = 0) -> "Section":
-        """Return a new `Section` that draws this one and then passes the lines through `change`.
+        """Return a new `Section` whose lines are `change(lines of this section)`.
 
-        This section is drawn at the requested width minus `narrower_by`. So `change` has room to add a
-        margin.
+        The lines passed to `change` are `narrower_by` columns narrower than the full width. This leaves room
+        to add a margin.
         """
         return self.with_draw_function(lambda width: change(self.lines(width - narrower_by)))
 

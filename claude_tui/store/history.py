@@ -75,13 +75,12 @@ class History:
         return await in_thread(lambda: query(self.open()))
 
     async def write(self, change: Callable[[Store], T], *, is_one_of_many: bool = False) -> T:
-        """Run `change` on a background thread after all earlier writes, and return its result.
+        """Call `change(store)` on a background thread after all earlier writes, and return its result.
 
         Canceling the caller does not stop the write.
 
-        Set `is_one_of_many` in a long series of small writes, where switching threads costs more than
-        writing. If the disk is fast and idle, `change` may then run on the event loop. It must be atomic,
-        because a failure there is retried on the thread.
+        Pass `is_one_of_many=True` to speed up a long series of small writes. `change` may then run directly
+        on the event loop. It must be atomic, because it is called again on the thread if it fails there.
         """
 
         def write_and_time() -> T:
@@ -90,6 +89,7 @@ class History:
             self._was_last_write_quick = time.monotonic() - started_at < _QUICK_SECONDS
             return result
 
+        # If the disk is fast and idle, switching threads costs more than a small write.
         if (
             is_one_of_many
             and self.may_write_on_event_loop

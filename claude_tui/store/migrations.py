@@ -84,11 +84,13 @@ def _m001_initial(db: "Database", of_profile: ProfileRestrictions) -> None:
 
 
 def _m002_records(db: "Database", of_profile: ProfileRestrictions) -> None:
-    """Add storage for restrictions and for side-by-side comparisons of models, and convert existing rows.
+    """Upgrade the database to version 2, and convert the existing rows.
 
-    A restriction is a rule such as "requests must run in the EU". A session can now store all of its
-    comparisons. System prompts and tool definitions move to a table of their own, where each distinct text is
-    stored once.
+    Version 2 stores:
+
+    - Restrictions, which are rules such as "requests must run in the EU".
+    - All of a session's side-by-side comparisons of models.
+    - System prompts and tool definitions in their own table, so that each distinct text is stored once.
     """
     from claude_tui.store import migrate_version_1
 

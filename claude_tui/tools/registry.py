@@ -116,10 +116,9 @@ class ToolRegistry:
         return not isinstance(tool, ServerTool | Skill)
 
     async def open(self, names: Iterable[str], support: ToolSupport, folder: Path) -> Toolbox:
-        """Prepare the named tools for one reply, and return a `Toolbox` with all that they add to requests.
+        """Prepare the named tools for one reply, and return them together in one `Toolbox`.
 
-        The tools are always put in the same order, because a different order would miss the prompt cache. A
-        tool that cannot be prepared is recorded in the result's `failures`.
+        If a tool cannot be prepared, its error is put in the toolbox's `failures` instead of being raised.
         """
         context = ToolContext(support, folder, self._settings().tools)
         failures = {}
@@ -131,6 +130,7 @@ class ToolRegistry:
                 failures[name] = error
                 return Toolbox()
 
+        # Always use the same order, because a different order would miss the prompt cache.
         sorted_names = sorted(set(names))
         toolboxes = dict(zip(sorted_names, await asyncio.gather(*map(open_tool, sorted_names)), strict=True))
         skills = {skill["skill_id"]: skill for toolbox in toolboxes.values() for skill in toolbox.skills}

@@ -117,7 +117,7 @@ class _DiffUpdate(CompositorUpdate):
 
 
 def _patches(update: LayoutUpdate | ChopsUpdate) -> Iterator[frame_diff.Patch]:
-    """Yield each piece of a Textual screen update as its column, its row and its strip of text."""
+    """Yield `(x, y, strip)` for each piece of text that a Textual screen update would draw."""
     if isinstance(update, LayoutUpdate):
         for y, strips in enumerate(update.strips):
             x = 0
@@ -158,9 +158,9 @@ def write_rows_directly(widget: Widget, rows: Iterable[tuple[int, Strip]]) -> bo
 
 @contextmanager
 def echo_immediately(area: TextArea) -> Iterator[None]:
-    """Write the text that is typed during the `with` block to the terminal immediately.
+    """Draw `area` on the terminal as soon as the `with` block ends, so that typed text appears at once.
 
-    If that succeeds, Textual does not write the text again with its next frame.
+    If that is not possible, Textual draws it with the next frame as usual.
     """
     was_up_to_date = not area._repaint_required and not area._repaint_regions
     yield
@@ -168,15 +168,16 @@ def echo_immediately(area: TextArea) -> Iterator[None]:
         inside = area.outer_size.region.shrink(area.styles.gutter._replace(left=0, right=0))
         # The text area's own method would first look up every style again.
         if write_rows_directly(area, enumerate(Widget.render_lines(area, inside), inside.y)):
+            # Textual then does not write the same text again with its next frame.
             area._repaint_required = False
             area._repaint_regions.clear()
 
 
 def lay_out_screens_at_current_size() -> None:
-    """Make every screen use the app's current size, instead of the size in a queued resize event.
+    """Patch Textual so that, after a resize, it always lays out screens at the app's current size.
 
-    In Textual, a layout at a new size queues another resize event. If two queued events had different sizes,
-    each would queue a new event, and the layout would switch between the two sizes forever.
+    This prevents an endless loop. Textual normally uses the size in the resize event, and each layout at a
+    new size queues another event. So two queued events with different sizes would alternate forever.
     """
 
     def screen_resized(screen: Screen[Any], size: Size) -> None:
@@ -202,7 +203,7 @@ def set_up_driver(listen: Callable[[int, Callable[[], bool]], Iterator[Message]]
     vars(linux_driver)["WriterThread"] = _FrameWriter
 
     class Listening(linux_driver.LinuxDriver):
-        """Textual's POSIX driver, with this app's input reader in place of Textual's."""
+        """A Textual terminal driver for POSIX that reads keyboard and mouse input by calling `listen`."""
 
         def write(self, data: str) -> None:
             # Also ask the terminal to report each key's position on a US keyboard. If there is no writer
@@ -240,9 +241,9 @@ class _FrameWriter:
         self._writer = BackgroundWriter(self._on_drained)
 
     def drops_frame(self, catch_up: Callable[[], None]) -> bool:
-        """Return True if a frame should be skipped because too much output is still waiting to be written.
+        """Return True if the next screen update should be skipped because the terminal is too far behind.
 
-        In that case, `catch_up` is called when the terminal has read all of that output.
+        If so, `catch_up` will be called later, once the terminal has read all the waiting output.
         """
         if self._writer.backlog <= _MAX_BACKLOG_CHARACTERS:
             return False

@@ -67,12 +67,12 @@ def repair_notices(request: Request, applied: Repairs) -> list[str]:
 
 
 def find_rejected_parts(error: RequestError, request: Request) -> list[MessagePart]:
-    """Return the saved messages and attachments that `error` names as the cause of the rejection.
+    """Return the chat's messages and attachments that caused the server to reject `request`.
 
-    The wording of the server's errors varies. So this looks only for the paths of blocks in `request`, such
-    as `messages.2.content.0`.
+    They are found by searching `error` for paths such as `messages.2.content.0`.
     """
     origins = request.history.origins
+    # Only the paths are used, because the wording of the server's errors varies.
     paths = _BLOCK_PATH.findall(f"{error.message} {error.details.get('paths', '')}")
     parts = []
     for message_number, block_number in paths:

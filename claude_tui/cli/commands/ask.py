@@ -153,9 +153,10 @@ def _folder_notices(conversation: Conversation, target: Target) -> list[str]:
 
 
 def _report_suggested_fix(conversation: Conversation, turn: ActiveTurn) -> None:
-    """Suggest a command that can help if the chat is nearly too long, or if the API rejected the request.
+    """Suggest `/compact` or `/leave-out` to the user if the chat is nearly full or a request was rejected.
 
-    If `turn` failed, the suggestion is added to its error's hint. Otherwise it is printed.
+    `turn` is the request that just ended. If it failed, add the suggestion to its error. Otherwise print the
+    suggestion.
     """
     if not conversation.saving or not turn.target:
         return

@@ -167,10 +167,10 @@ async def _create_batch(run: EvalRun, destination: _Destination, payload: _Batch
 
 
 async def stop_if_cancelled(run: EvalRun, client: Client, submission: Submission) -> None:
-    """If the eval has been canceled, cancel the batch `submission` on the platform.
+    """If the eval has been canceled, ask the platform to cancel the batch `submission`.
 
-    Call this after sending a batch and while polling it. Another process may have canceled the eval before
-    the batch existed, and so could not cancel the batch itself.
+    Call this after sending a batch, and while waiting for its results. This matters when another process
+    cancels the eval just before the batch is created. That process cannot cancel a batch it has not seen.
     """
     if submission.is_stopped or not submission.remote_id or not await run.is_cancelled():
         return

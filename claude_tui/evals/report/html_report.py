@@ -68,9 +68,10 @@ def _render_summary(board: Scoreboard) -> Iterator[str]:
 
 
 def _render_rows_header(board: Scoreboard, filters: Mapping[str, set[int]]) -> Iterator[str]:
-    """Yield the HTML that goes above the eval report's list of rows: filter buttons, then column headings.
+    """Yield the HTML for the top of the report's results table: filter buttons and column headings.
 
-    `filters` maps each filter's name to the numbers of the rows that the filter shows.
+    `filters` maps a button's name, such as "failures", to a set of row numbers. The button's label shows how
+    many rows are in that set.
     """
     yield f'<h2>Rows</h2>\n<div class="rows" style="--targets: {len(board.eval.contenders)}">\n'
     row_counts = {"all": board.eval.rows} | {name: len(rows) for name, rows in filters.items()}

@@ -37,17 +37,17 @@ _JUDGE_OPTIONS = (
 
 
 class ResolvedTargets(NamedTuple):
-    """The model and connection to use for each model under test, and for the model that grades them."""
+    """Where an eval sends its requests: `targets` are the models under test, and `judge` grades them."""
 
     targets: list[Target]
     judge: Target | None
 
 
 def build_targets(conversation: Conversation, typed_targets: Sequence[str], flags: Layer) -> list[EvalTarget]:
-    """Build an `EvalTarget` for each model name that the user typed, such as `haiku` or `sonnet`.
+    """Build an `EvalTarget` (a model to test) for each name that the user typed, such as `haiku`.
 
-    The settings come from `conversation`, a new chat to which the command-line `flags` have been applied.
-    Raise UsageError if any model cannot be used, for example because it does not run in the required region.
+    The models get their settings from `conversation`. It must be a new chat that already has the command-line
+    `flags` applied. Raise `UsageError` if any model cannot be used, or if none of them accepts the flags.
     """
     core = conversation.core
     if not 1 <= len(typed_targets) <= MAX_TARGETS:
@@ -99,10 +99,10 @@ def _parse_target(core: Core, typed: str) -> Layer:
 def _build_target(
     core: Core, typed: str, shared: ChatSettings, options: Layer, role: str = "The target"
 ) -> tuple[EvalTarget, Target]:
-    """Return (the record to save, the `Target` to send requests to) for the model name `typed`.
+    """Look up the model name `typed`, and return two descriptions of that model.
 
-    The model's own `options` override the settings `shared` by all the eval's models. Error messages start
-    with `role`, such as "The judge".
+    The `EvalTarget` is saved with the eval. The `Target` is used to send requests. Both use the `shared`
+    settings, overridden by `options`. Error messages start with `role`, such as "The judge".
     """
     settings = apply_option_change(core.connections, shared, OptionChange(options))._replace(
         waiver=shared.waiver
@@ -139,10 +139,10 @@ def _resolve_target(core: Core, settings: ChatSettings, label: str) -> Target:
 
 
 def resolve_targets(core: Core, evaluation: Eval) -> ResolvedTargets:
-    """Look up, in the current settings, the model and connection for each model saved in `evaluation`.
+    """Return the model and connection to use for each of the eval's models, based on the current settings.
 
-    This changes `evaluation`: a region or guardrail requirement that is new in the settings is added to it,
-    and applies from then on.
+    This also changes `evaluation`. If the settings now require a region or a guardrail (a content filter),
+    that requirement is added to the eval permanently.
     """
 
     def resolve(eval_target: EvalTarget, judged: Sequence[EvalTarget] = ()) -> tuple[EvalTarget, Target]:

@@ -26,13 +26,13 @@ class ServerPool:
         self._servers: list[Server] = []
 
     def find(self, name: str, entry: McpServer) -> "Server | None":
-        """Return the server with this name and these settings if it is in the pool, and otherwise None."""
+        """Return the existing `Server` that has this `name` and the settings `entry`, or else None."""
         return next(
             (server for server in self._servers if (server.name, server.entry) == (name, entry)), None
         )
 
     def get_or_create(self, name: str, entry: McpServer) -> "Server":
-        """Return the server with this name and these settings, adding it to the pool if it is new."""
+        """Return the `Server` that has this `name` and the settings `entry`, creating it on first use."""
         from claude_tui.tools.mcp.server import Server
 
         server = self.find(name, entry)
@@ -57,15 +57,13 @@ class McpTool:
     runs_code = False
 
     def is_called_by_platform(self, support: ToolSupport | None = None) -> bool:
-        """Return True if the API provider connects to this MCP server, and False if this program does.
+        """Return True if the platform connects to this MCP server, and False if this program does.
 
-        The first rule that applies decides:
+        A server without a URL is always called by this program. For other servers, the `called_by` setting
+        decides. Without that setting, the platform calls a server that has a fixed HTTPS URL and no headers.
 
-        - The server has no URL: False.
-        - Its `called_by` setting is set: as that setting says.
-        - Its URL is not HTTPS, its URL has a `${...}` placeholder, or it has headers: False.
-        - Its `type` setting is an HTTP type, and `support` says that the provider cannot call servers: False.
-        - Otherwise: True.
+        There is one exception. If `support` shows that the platform cannot call MCP servers, and
+        `can_fall_back_to_client` is true, this program calls the server.
         """
         entry = self.entry
         if isinstance(entry, UsageError) or not entry.url:
@@ -80,7 +78,10 @@ class McpTool:
 
     @property
     def can_fall_back_to_client(self) -> bool:
-        """True if this program may call the MCP server itself when the API provider cannot call it."""
+        """True if this program may connect to the MCP server when the platform is unable to.
+
+        The server's settings must have an HTTP `type`, such as "http" or "sse", and no `called_by`.
+        """
         return (
             isinstance(self.entry, McpServer) and self.entry.type in HTTP_TYPES and not self.entry.called_by
         )
@@ -102,7 +103,8 @@ class McpTool:
     def status(self, support: ToolSupport | None = None) -> ServerStatus:
         """Return the MCP server's current status, without starting the server.
 
-        The status is "remote" if the API provider calls the server, which can depend on `support`.
+        The status is "remote" if the platform connects to the server instead of this program. `support` is
+        passed to `is_called_by_platform` to decide that.
         """
         if isinstance(self.entry, UsageError):
             return ServerStatus("invalid", last_error=str(self.entry))

@@ -27,9 +27,10 @@ if TYPE_CHECKING:
 
 
 class Server:
-    """Calls one MCP server, connecting on first use and reconnecting after a failure.
+    """A client for one MCP server. It connects on first use, and reconnects after a failure.
 
-    An instance belongs to one event loop. Any task on that loop may call it, and may safely be canceled.
+    Use each instance on only one event loop. Several tasks may share it, and it is safe to cancel a task in
+    the middle of a call.
     """
 
     def __init__(self, name: str, entry: McpServer) -> None:
@@ -113,7 +114,10 @@ class Server:
 
     @contextmanager
     def _record_failure(self) -> Iterator[None]:
-        """Record any `AppError` from the `with` block in the server's status, and raise it again."""
+        """If the `with` block raises `AppError`, mark the server as failed and save the error's message.
+
+        The error is then raised again.
+        """
         try:
             yield
         except AppError as error:

@@ -63,8 +63,8 @@ async def _switch_branch(context: AnyContext, step: int) -> None:
 async def toggle_excluded(context: AnyContext) -> None:
     """Let the user exclude a message or an attachment from future requests, or include it again.
 
-    The user picks from the latest messages. If the transcript has the focus, only the message under the
-    cursor and its attachments are listed.
+    The user picks it from a list of recent messages and their attachments. If the keyboard focus is on the
+    chat's messages, the list covers only the message under the cursor.
     """
     conversation = context.conversation
     selected_message = context.get_selected_message()

@@ -71,15 +71,16 @@ class Menu(Canvas):
         )
 
     def show(self, entries: list[Completion], *, keep_place: bool = False) -> None:
-        """Display `entries`. If `keep_place` is true, keep the highlight on the entry that the user moved to.
+        """Display `entries` in the menu, and highlight the first one.
 
-        An open menu never shrinks, because each change of height makes Textual lay out the whole screen
-        again.
+        If `keep_place` is true and the user has moved the highlight, it stays on that entry if possible.
         """
         chosen = self.highlighted_entry if keep_place and self._has_moved else None
         self.entries = entries
         self._has_moved = bool(chosen)
         self._highlighted_index = entries.index(chosen) if chosen in entries else 0
+        # An open menu never shrinks, because each change of height makes Textual lay out the whole screen
+        # again.
         wanted_rows = max(len(entries), self._row_count)
         third_of_screen = max(1, self.screen.size.height // 3)
         self._set_row_count(min(wanted_rows, MAX_MENU_ROWS, third_of_screen))

@@ -100,7 +100,7 @@ class Canvas(Widget):
 
 
 class Bar(Canvas):
-    """A widget of one or a few rows, whose lines come from a function that is given the width."""
+    """A short widget, such as a status line. It displays the lines that `lines(width)` returns."""
 
     DEFAULT_CSS = "Bar { height: 1; }"
 

@@ -86,7 +86,7 @@ def render_summary(board: Scoreboard, width: int) -> list[Line]:
 
 
 class Columns:
-    """Renders the results table at a given width, with columns for the row number, prompt and each model."""
+    """Draws an eval's results table. Each row shows its number, its prompt and one result per model."""
 
     def __init__(self, board: Scoreboard, width: int) -> None:
         self._board = board
