@@ -27,7 +27,10 @@ def get_agent_link(conversation: Conversation) -> AgentLink:
 
 
 def update_link(conversation: Conversation, **values: Any) -> None:
-    """Set fields of the chat's `AgentLink`, and emit `SessionChanged` if any value is different."""
+    """Update what the chat knows about its agent, by setting `values` on `conversation.session.agent`.
+
+    Emit `SessionChanged` if anything changed.
+    """
     link = replace(get_agent_link(conversation), **values)
     if link != conversation.session.agent:
         conversation.session.agent = link
@@ -185,11 +188,12 @@ class Mirror:
         return local
 
     def _needs_update(self, local: Message, from_log: Message) -> bool:
-        """Return whether the chat's message `local` should be replaced by its copy from the agent's events.
+        """Return True if the chat's message `local` should be updated to match `from_log`.
 
-        That copy, `from_log`, is not always better. It lacks the metadata of a prompt's attachments, and the
-        last words of a stopped reply.
+        `from_log` is the same message, rebuilt from the agent's events.
         """
+        # `from_log` is not always the better copy. It lacks the metadata of a prompt's attachments, and the
+        # last words of a stopped reply.
         if local.role == "user":
             return from_log.id == self._log.last_sent_id
         if local.content is from_log.content:  # Both copies share one list, which grows in place.

@@ -89,8 +89,9 @@ def preview_target(connections: Connections, settings: ChatSettings, typed: str)
 def shared_settings(conversation: Conversation, pane_options: Sequence[Layer]) -> ChatSettings:
     """Return the settings that every model in a new side-by-side comparison starts from.
 
-    The result includes the rules on where requests must run and which guardrail they must use. `pane_options`
-    holds the settings that each model has for itself. This reads files, so call it off the event loop.
+    These are the chat's settings, including its required region and guardrail (content filter).
+    `pane_options` holds each model's own options, and is used only to see whether every model names a
+    profile. This reads files, so call it off the event loop.
     """
     shared = with_current_restrictions(conversation.core.connections, conversation.chat_settings())
     names_a_profile = [ProfileChoice.profile in options for options in pane_options]
@@ -134,9 +135,10 @@ def create_comparison(
 async def begin_comparison(
     conversation: Conversation, typed_targets: Sequence[str], prompt: Message | None = None
 ) -> Comparison:
-    """Run `create_comparison` in a background thread while holding the conversation's lock.
+    """Create a side-by-side comparison of models, without blocking the event loop.
 
-    Raise `UsageError` if a reply is in progress.
+    This is the async form of `create_comparison`, which explains the arguments. Raise `UsageError` if a reply
+    is in progress.
     """
     async with conversation.when_idle():
         return await in_thread(lambda: create_comparison(conversation, typed_targets, prompt))
@@ -177,15 +179,18 @@ def pane_outcome(conversation: Conversation, comparison: Comparison, pane: Pane)
 async def resolve_pane_targets(conversation: Conversation, comparison: Comparison) -> list[Target | AppError]:
     """Return the model and connection for each column of a side-by-side comparison.
 
-    A column's model may be impossible to ask, for example because it does not run in the required region. The
-    entry for that column is then the error.
+    If a column's model cannot be used, the list holds an `AppError` in its place. For example, the model may
+    not be offered in the region that the chat requires.
     """
     pane_settings = [conversation.chat_settings(pane) for pane in comparison.panes]
     return await in_thread(lambda: list(map(conversation.core.connections.target_or_error, pane_settings)))
 
 
 async def _targets_to_send_to(conversation: Conversation, comparison: Comparison) -> list[Target | AppError]:
-    """Like `resolve_pane_targets`, but if the cached model list lacks a model, refresh it and try again."""
+    """Return the model and connection for each column of a comparison, or an error if it cannot be used.
+
+    If a model is missing from the platform's cached model list, refresh that list and look again.
+    """
     pane_targets = await resolve_pane_targets(conversation, comparison)
     connections = conversation.core.connections
     list_changes = [
@@ -204,15 +209,13 @@ async def _targets_to_send_to(conversation: Conversation, comparison: Comparison
 async def send(
     conversation: Conversation, comparison: Comparison, text: str, attachments: Sequence[Attachment] = ()
 ) -> list[Turn]:
-    """Send a prompt to every model in the comparison. Return a `Turn` for each reply that was started.
-
-    Models whose chats so far end at the same message share one saved copy of the prompt.
-    """
+    """Send a prompt to every model in the comparison, and return the replies that were started."""
     async with conversation.when_idle():
         await merge_new_turns(conversation)
         _extend_winning_pane(conversation, comparison)
         pane_targets = await _targets_to_send_to(conversation, comparison)
         session, panes = conversation.session, comparison.panes
+        # Columns that end at the same message share one saved copy of the prompt.
         prompts = {pane.leaf_id: new_prompt(session.id, pane.leaf_id, text, attachments) for pane in panes}
         for pane in panes:
             record_restrictions(
@@ -240,7 +243,8 @@ async def send(
 async def answer_past_prompt(conversation: Conversation, comparison: Comparison) -> list[Turn]:
     """Make every model in the comparison answer a prompt that is already in the chat.
 
-    Use this for a comparison that was created from an earlier prompt. Return the turns that were started.
+    The comparison must have been created with that prompt (see `create_comparison`). Return the replies that
+    were started.
     """
     async with conversation.lock:
         pane_targets = await _targets_to_send_to(conversation, comparison)
@@ -286,13 +290,11 @@ def _runnable(pane_targets: Sequence[Target | AppError]) -> list[Target]:
 
 
 def _mark_open(conversation: Conversation, comparison: Comparison) -> None:
-    """Record that the compared models have a new prompt, so the user must choose the best reply again.
-
-    If this is the comparison's first prompt, also add the comparison to the session.
-    """
+    """Mark the comparison as having no winner yet, and add it to the session if it is not there already."""
     comparisons = conversation.session.comparisons
     if all(saved is not comparison for saved in comparisons):
         comparisons.append(comparison)
+    # The models have a new prompt, so the user must choose the best reply again.
     comparison.winner = None
 
 
@@ -311,9 +313,10 @@ async def _answer_all(
 
 
 def _answer_pane(conversation: Conversation, pane: Pane, target: Target | AppError) -> Turn | None:
-    """Start the reply to the last prompt in one model's column of a comparison. Return the running turn.
+    """Ask one compared model to answer the last prompt in its column, `pane`. Return the running reply.
 
-    If `target` is an error, add a failed reply that shows the error, and return None.
+    `target` is the model and connection to use. If it is an error instead, add a failed reply that shows the
+    error, and return None.
     """
     prompt = next(message for message in reversed(conversation.branch(pane)) if message.is_prompt)
     if isinstance(target, Target):
@@ -369,7 +372,10 @@ def continue_with_pane(conversation: Conversation, comparison: Comparison, pane_
 
 
 def _extend_winning_pane(conversation: Conversation, comparison: Comparison) -> None:
-    """If the user chose a model as the winner and kept chatting, add those later messages to its column."""
+    """Add to the winning model's column the messages that the chat has gained since the user chose it.
+
+    Do nothing if the comparison has no winner.
+    """
     if comparison.winner is not None:
         pane = comparison.panes[comparison.winner]
         pane.leaf_id = conversation.tree.leaf_containing(pane.leaf_id, conversation.session.leaf_id)

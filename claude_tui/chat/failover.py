@@ -48,24 +48,26 @@ class Failover:
         return self.target
 
     async def remember_success(self, served_model: str | None) -> list[str]:
-        """After a successful request, remember which model IDs this account accepts.
+        """Remember that this account accepted the current model ID. Call this after a successful request.
 
-        `served_model` is the model name in the server's response, or None if the response has none. Return
-        notices that tell the user about the model ID that was used.
+        Return notices for the user, for example that the first ID was rejected and another was used.
+        `served_model` is the model name in the server's response, if any. It can reveal which model the ID
+        stands for.
         """
         assert self._id_search is not None
         return await self._id_search.record_success(served_model)
 
     async def switch_or_raise(self, error: AppError) -> None:
-        """After a failed request, set `self.target` to the next model ID or backup profile to try.
+        """Choose another model ID or a backup profile after a request failed with `error`.
 
-        If none is left, raise `error`, or the earliest error that had the same cause.
+        The choice is stored in `self.target`. If there is nothing suitable to try, raise the error.
         """
         if self._id_search and isinstance(error, RequestError):
             self._failures.append((self.target, error))
             if await self._id_search.try_alternative(error):
                 self.target = self._id_search.target
                 return
+            # No other ID is left. Continue with the earliest failure that had the same cause.
             cause = classify_error(error)
             self.target, error = next(
                 failure for failure in self._failures if classify_error(failure[1]) is cause

@@ -42,11 +42,12 @@ def is_complete_summary(summary: Message) -> bool:
 async def summarize_messages(
     turn: Turn, messages: Sequence[Message], instruction: Message, window: int, skipped: list[str]
 ) -> None:
-    """Ask the model to summarize `messages`. Afterwards, the last reply of `turn` holds the summary.
+    """Ask the model to summarize `messages`, using the prompt `instruction`.
 
-    That reply may be incomplete, so the caller must check it. `instruction` is the prompt that asks for the
-    summary. `window` is the size of the context window in tokens. If the server rejects an attachment or a
-    passage, its name is appended to `skipped`.
+    `turn` sends the requests. Afterwards, `turn.reply` holds the summary. It may be incomplete, so check it.
+
+    If the messages are too long for a context window of `window` tokens, they are sent in parts. An
+    attachment or passage that the server rejects is left out, and its name is appended to `skipped`.
     """
     budget = int(window * _SHARE_FOR_A_PART)
     if context_usage.used_tokens(messages) < window * _SHARE_FOR_ONE_REQUEST:
@@ -110,10 +111,10 @@ async def _summarize_in_parts(
 
 
 async def _try_request(turn: Turn, messages: list[Message]) -> AppError | None:
-    """Send one request for a summary. If the model answers it, return None.
+    """Send one request for a summary. Return None if it succeeds.
 
-    If the request fails but a smaller or simpler one might succeed, return the error. `turn` is then ready to
-    send another request. Any other error is raised.
+    If a shorter or simpler request might succeed, return the error, so that the caller can try again with the
+    same `turn`. Raise any other error.
     """
     try:
         await turn.request(messages)
@@ -134,11 +135,12 @@ async def _try_request(turn: Turn, messages: list[Message]) -> AppError | None:
 
 
 def _budget_from_error(error: AppError) -> int | None:
-    """If `error` says "too large" and states the context window, return how many tokens to send at once.
+    """Return how many tokens of the chat to send per request, based on a "request too large" error.
 
-    The result is only a part of the window, to leave room for the summary. For any other error, return None.
+    Return None if `error` is of another kind, or does not state the size of the context window.
     """
     window = parse_context_window(error) if classify_error(error) is ErrorCause.TOO_LARGE else None
     if not window:
         return window
+    # Use only a part of the window, to leave room for the summary.
     return max(_MIN_PART_TOKENS, int(window * _SHARE_FOR_A_PART))

@@ -150,18 +150,19 @@ def _validator_class(schema: Json) -> Any:
 
 
 def _make_lenient(standard: Any) -> Any:
-    """Return a version of the `jsonschema` validator class `standard` that avoids two false failures.
+    """Return a version of the `jsonschema` validator class `standard` that wrongly rejects fewer values.
 
-    `multipleOf` uses exact fractions, because with floats 0.3 is not a multiple of 0.1. A `pattern` that
-    Python cannot compile is skipped, because JSON Schema uses a different regex syntax.
+    It changes how the schema keywords `multipleOf` and `pattern` are checked.
     """
     from jsonschema import ValidationError, validators
 
     def multiple_of(validator: Any, step: float, value: Any, schema: Json) -> Iterator[Any]:
+        # Use exact fractions, because with floats 0.3 is not a multiple of 0.1.
         if validator.is_type(value, "number") and Fraction(str(value)) % Fraction(str(step)):
             yield ValidationError(f"{value} is not a multiple of {step}")
 
     def pattern(validator: Any, regex: str, value: Any, schema: Json) -> Iterator[Any]:
+        # Skip a pattern that Python cannot compile. JSON Schema uses a different regex syntax.
         with suppress(re.error):
             yield from standard.VALIDATORS["pattern"](validator, regex, value, schema)
 

@@ -27,13 +27,11 @@ from claude_tui.platforms.model_routing import LONG_CONTEXT_SUFFIX
 
 
 class OptionChange(NamedTuple):
-    """A requested change to a chat's options.
+    """A request to change a chat's options, or to free the chat from a rule such as "run only in the EU"."""
 
-    `options` holds the new values. `lift` says which restrictions the user wants to remove from the chat. A
-    restriction is a required geography (where requests must run) or a required guardrail (a content filter).
-    """
-
+    # The new option values.
     options: Layer = EMPTY_LAYER
+    # Which rules to remove: the required geography, the required guardrail (content filter), or both.
     lift: RestrictionLift = NO_LIFT
 
     def __bool__(self) -> bool:
@@ -69,12 +67,10 @@ def with_current_restrictions(connections: Connections, chat_settings: ChatSetti
 def apply_option_change(
     connections: Connections, chat_settings: ChatSettings, change: OptionChange
 ) -> ChatSettings:
-    """Return the chat settings that result from applying `change`.
+    """Return a copy of `chat_settings` with the new option values from `change`.
 
-    `change` holds the new values. It can also hold the user's request to remove a restriction, such as the
-    rule that requests must run in the EU.
-
-    This function may read files, so call it off the event loop.
+    If `change` asks to remove a rule, such as "run only in the EU", the copy no longer has that rule. This
+    function may read files, so call it off the event loop.
     """
     settings = connections.settings
     options = merge_options(settings, chat_settings.options, change.options)

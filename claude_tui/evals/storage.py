@@ -23,12 +23,10 @@ _BOOL_FROM_SQL = {None: None, 0: False, 1: True}
 
 
 class TaskOutcome(NamedTuple):
-    """What to save after asking a model for one reply or grade: the result, and the response's messages.
-
-    There may be several messages if the model used tools.
-    """
+    """The data to save after an eval has asked a model to answer one test case, or to grade one answer."""
 
     result: Result | None  # None if the request was stopped, in which case only its cost is saved.
+    # The response. It has several messages if the model used tools.
     messages: Sequence[Message] = ()
     is_from_judge: bool = False  # If true, the cost of the messages is saved but not their content.
 
@@ -121,7 +119,10 @@ def load_cases(store: Store, eval_id: str, first: int = 1, last: int = 2**62) ->
 
 
 def load_case(store: Store, eval_id: str, row: int) -> Case:
-    """Return the case in one row, or raise UsageError if the eval has been deleted."""
+    """Return the eval's test case number `row`, counting from 1.
+
+    Raise `UsageError` if the eval has been deleted.
+    """
     matches = load_cases(store, eval_id, row, row)
     if not matches:
         raise UsageError("This eval has been deleted.")
@@ -213,9 +214,9 @@ def with_spend_id(eval_id: str, message: Message, name: str = "") -> Message:
 
 
 def load_billed_names(store: Store, eval_id: str) -> set[str]:
-    """Return the IDs of the eval's messages that have a saved cost, without their `<eval_id>-` prefix.
+    """Return the names of the eval's replies whose cost has already been saved.
 
-    For a reply from a batch, what remains is the ID of its request.
+    A reply's name is its message ID without the `<eval_id>-` prefix. In a batch, that is the request's ID.
     """
     sql = "SELECT message_id FROM spend WHERE message_id > ? AND message_id < ?"
     return {row[0].removeprefix(f"{eval_id}-") for row in store.rows(sql, [f"{eval_id}-", f"{eval_id}."])}
@@ -254,9 +255,10 @@ def has_running_batches(store: Store, eval_id: str) -> bool:
 
 
 def save_submission(store: Store, eval_id: str, submission: Submission, *, is_open: bool = True) -> None:
-    """Save the local record of a batch.
+    """Save the details of a batch of requests, so that its results can be collected later.
 
-    Pass `is_open=False` if no more results are expected. The list of the batch's requests is then dropped.
+    Pass `is_open=False` if no more results are expected. The batch is then saved without its list of
+    requests.
     """
     fields = dict(vars(submission))
     if not is_open:

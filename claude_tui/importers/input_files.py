@@ -39,12 +39,12 @@ class InputFile(NamedTuple):
     def open_text(self) -> Iterator[TextIO]:
         """Open the file as text, detecting its encoding. Raise `BadFileError` if it cannot be read.
 
-        In a UTF-8 file, an invalid byte raises no error here, but is decoded as a lone surrogate. The file
-        may hold many chats. This way, only the chat with the invalid byte fails to import.
+        Invalid bytes do not raise an error. In a UTF-8 file, they are decoded with "surrogateescape".
         """
         with _convert_read_errors(), self.opener() as raw:
             encoding = detect_unicode_encoding(raw.read(2048))
             raw.seek(0)
+            # The file may hold many chats. This way, only the chat with an invalid byte fails to import.
             errors = "surrogateescape" if encoding.startswith("utf-8") else "replace"
             yield io.TextIOWrapper(raw, encoding, errors)
 

@@ -14,10 +14,9 @@ ProfileRestrictions = Callable[[str | None], Restrictions]
 
 
 def profile_restrictions(paths: Paths) -> ProfileRestrictions:
-    """Return a function that takes a profile's name and returns that profile's `Restrictions`.
+    """Return a function that maps a profile's name to its required region and guardrail (content filter).
 
-    The settings file is not read until the returned function is called. So an error in that file affects only
-    the work that really needs a profile's restrictions.
+    The settings file is read only when that function is called. So a broken file causes no error until then.
     """
 
     @cache

@@ -30,10 +30,10 @@ _REGIONAL_PLATFORMS = ("bedrock", "vertex")
 def add_restriction_records(
     session: Session, messages: Sequence[Message], of_profile: ProfileRestrictions
 ) -> None:
-    """Fill in the restrictions of a session and its messages, based on what release 0.1.0 stored.
+    """Work out the region and guardrail (content filter) that a chat from release 0.1.0 must keep using.
 
-    Restrictions say where requests must run, and which Bedrock guardrail they must use. `of_profile` takes a
-    profile's name and returns that profile's current restrictions.
+    The results are stored in `session.restrictions` and in the `record` attribute of the messages.
+    `of_profile` takes a profile's name and returns the region and guardrail that the profile requires now.
     """
     tree = MessageTree(messages)
     options_by_message = _options_of_panes(session, tree)
@@ -61,9 +61,10 @@ def add_restriction_records(
 
 
 def _restrictions_before_failover(options: Layer, of_profile: ProfileRestrictions) -> Restrictions:
-    """Return the rules, such as "EU only", for a request before it failed over to a backup profile.
+    """Return the region and guardrail (content filter) that the chat's `options` and its own profile require.
 
-    The backup's own rules may be stricter than the chat requires, so they cannot be used instead.
+    Use this for a reply that came from a backup profile, because the backup's rules may be stricter than the
+    chat needs.
     """
     return Restrictions(options[ChatOptions.geo]).narrowed_by(of_profile(options[ProfileChoice.profile]))
 
@@ -108,10 +109,10 @@ def _infer_restrictions(reply: Message, options: Layer, of_profile: ProfileRestr
 def _allow_chosen_geo(
     session: Session, messages: Sequence[Message], latest: Message, of_profile: ProfileRestrictions
 ) -> None:
-    """Allow all `messages` to be sent to the area in the chat's `geo` setting, such as `eu`.
+    """Let a chat from release 0.1.0 keep using the region in its `geo` setting, such as `eu`.
 
-    This keeps the chat working as it did in release 0.1.0. Do nothing if `geo` is not set, or if `latest`,
-    the last message sent, did not use that area.
+    Mark all `messages` as allowed in that region. Do this only if `latest`, the last message sent, went
+    there.
     """
     chosen_geo = session.options[ChatOptions.geo]
     if not chosen_geo:

@@ -193,9 +193,9 @@ def _is_display_formula(text_before: str, rest: str, closer: str, next_line: str
 
 
 def _is_part_of_formula(state: StateBlock, number: int, end: int, lines: list[str], closer: str) -> bool:
-    """Return whether the line `number` belongs to an unclosed formula whose earlier lines are `lines`.
+    """Return True if line `number` continues a formula that has not been closed yet.
 
-    A single blank line belongs to the formula only if more of the formula seems to follow it.
+    `lines` is the formula so far. A blank line continues it only if the next line seems to be part of it too.
     """
     if line := _get_line(state, number):
         return not _FENCE.fullmatch(line) and not _is_outside_list_item(state, number)

@@ -149,7 +149,10 @@ class Attachment:
 
     @property
     def change_notice(self) -> str:
-        """A sentence for the user on how the file was changed while loading, or an empty string."""
+        """A notice that tells the user how the app changed the file, for example by scaling an image down.
+
+        It is an empty string if the file was not changed.
+        """
         return f"{self.name}: {self.note}." if self.note else ""
 
     @cached_property
@@ -173,9 +176,10 @@ class Attachment:
 
 
 class MessagePart(NamedTuple):
-    """A reference to a whole message, or to one of its attachments if `block` holds an index."""
+    """Identifies either a whole message or one attachment of a message."""
 
     message_id: str
+    # The index of the attachment's content block, or None for the whole message.
     block: int | None = None
 
     def __str__(self) -> str:
@@ -237,13 +241,14 @@ class MessageTree:
         return under
 
     def leaf_or_newest(self, leaf_id: str | None) -> str | None:
-        """Return `leaf_id` if that message is in the tree, and otherwise `newest_leaf()`."""
+        """Return `leaf_id` if the tree has that message, or else the last message ID of the newest branch."""
         return leaf_id if leaf_id in self else self.newest_leaf()
 
     def leaf_containing(self, message_id: str | None, preferred: str | None) -> str | None:
-        """Return the ID of the last message of a path through the tree that includes `message_id`.
+        """Return the ID of the last message in a branch of the chat that contains `message_id`.
 
-        Use the path that ends at the message `preferred` if possible. Otherwise follow the newest children.
+        Return `preferred` if it is that message or one of its descendants. Otherwise start at `message_id`,
+        and follow the newest child of each message to the end.
         """
         contains_message = any(message.id == message_id for message in self.branch(preferred))
         return preferred if contains_message else self.newest_leaf(message_id)

@@ -52,7 +52,7 @@ class Endpoint(NamedTuple):
 
 
 class GateInput(NamedTuple):
-    """Where a request will run, and the rules that its content must be sent under, such as "EU only"."""
+    """The facts needed to check, before sending, that a request obeys a chat's rules, such as "EU only"."""
 
     bounds: RequiredRestrictions = frozenset()  # The restrictions that the content requires.
     runs_in: str | None = None  # The geography where the content will be processed.
@@ -63,7 +63,7 @@ NO_CHAT_CONTENT = GateInput()
 
 
 class ServiceClient:
-    """Sends requests to the API operations that `Endpoint` values describe."""
+    """A client for the platform's APIs other than chat, such as files, batches, skills and agents."""
 
     def __init__(self, client: Client, progress: ProgressCallback = ignore_progress) -> None:
         self.client = client
@@ -88,9 +88,9 @@ class ServiceClient:
     ) -> Json:
         """Send a request to `endpoint` and return the JSON response.
 
-        `ids` fill the placeholders in the endpoint's path. If `body` holds content from a chat, pass that
-        chat's restrictions in `kept`. They say where the content may be processed, and which guardrail
-        (content filter) it requires.
+        `ids` fill the placeholders in the endpoint's path. If `body` holds content from a chat, pass the
+        chat's rules, such as "EU only", in `kept`. A request that would break them raises an error and is not
+        sent.
         """
         request = await self.build_request(endpoint, ids, query)
         if body is not None:
@@ -112,11 +112,9 @@ class ServiceClient:
         body: Json | list[FormPart] | None = None,
         kept: GateInput = NO_CHAT_CONTENT,
     ) -> Json:
-        """Send a request and return its JSON response. Raise `RequestError` if the response has no `id`.
+        """Send a request for one API object, such as a file or an agent, and return the object's JSON.
 
-        `ids` fill the placeholders in the endpoint's path. If `body` holds content from a chat, pass that
-        chat's restrictions in `kept`. They say where the content may be processed, and which guardrail
-        (content filter) it requires.
+        Raise `RequestError` if the response has no `id`. The arguments are the same as for `request`.
         """
         response = await self.request(endpoint, *ids, body=body, kept=kept)
         if not isinstance(response.get("id"), str):
@@ -161,7 +159,7 @@ class ServiceClient:
     async def stream(self, endpoint: Endpoint, *ids: str, query: Query, listen: EventCallback) -> None:
         """Open a stream of server-sent events, and call `listen` with an iterator over the events.
 
-        `listen` is called once the stream is open, and again after each retry.
+        If the request fails and is retried, `listen` may be called again with a new iterator.
         """
         request = await self.build_request(endpoint, ids, query)
         client = self.client

@@ -33,9 +33,9 @@ class TextRange(NamedTuple):
     end: Point
 
     def offsets_in_line(self, position: Position, line: Line) -> tuple[int, int] | None:
-        """Return the start and end offsets that this range covers in `line`, which is at `position`.
+        """Return the part of `line` that is inside this range, as (start, end) offsets, or else None.
 
-        Return None if the line is outside the range.
+        `position` says where the line is in the displayed chat.
         """
         if not self.start.position <= position <= self.end.position:
             return None
@@ -180,10 +180,10 @@ def _expand_matching_blocks(view: MessageView, query: str) -> bool:
 
 
 def _find_matching_blocks(view: MessageView, query: str) -> set[int] | None:
-    """Return the indexes of the message's blocks that contain `query`, or None if the message cannot match.
+    """Return the indexes of the message's content blocks that contain `query`.
 
-    An empty set means "perhaps": a block has all the words, but not as one phrase. They may still match on
-    screen, as "a **b**" matches "a b".
+    Return None if the message certainly has no match. Return an empty set if only the rendered text can tell.
+    For example, the source "a **b**" does not contain "a b", but its rendered text does.
     """
     from claude_tui.model import parts
     from claude_tui.model.parts import Thinking
@@ -217,16 +217,17 @@ def _string_fields(part: parts.Part) -> Iterator[str]:
 
 
 def _searchable_text(line: Line) -> tuple[str, int]:
-    """Return (text, shift): the line as it is searched, and the number to add to offsets in that text.
+    """Prepare a displayed line for searching, and return the pair (text, shift).
 
-    Adding `shift` gives an offset in `line.text`. The searched text is in lower case, without accents or the
-    left margin. It starts with the space or newline, if any, that separates the line from the previous one.
+    `text` is the line in lower case, without accents or the left margin. Add `shift` to an offset in `text`
+    to get the same place in `line.text`.
     """
     margin = 0
     for span in line.spans:
         if not span.style.startswith(DECORATION_PREFIX):
             break
         margin += len(span.text)
+    # Start with the space or newline, if any, that separates this line from the previous one.
     return line.separator + _normalize(line.text[margin:]), margin - len(line.separator)
 
 

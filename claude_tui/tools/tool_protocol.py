@@ -14,7 +14,7 @@ from claude_tui.tools.local_tool import LocalTool
 
 
 class ToolSupport(NamedTuple):
-    """A model and the features of its API provider. Together they decide which tools can be used."""
+    """The facts that a tool checks to decide whether it works with a chat's model and platform."""
 
     model: Model
     features: Features
@@ -74,4 +74,4 @@ class Tool(Protocol):
         """Return why the tool cannot be used with the given model and platform, or None if it can."""
 
     async def open(self, context: ToolContext) -> Toolbox:
-        """Prepare the tool for one reply, and return what it adds to the API requests for that reply."""
+        """Get the tool ready for one reply. Return what the API requests need, such as its definition."""

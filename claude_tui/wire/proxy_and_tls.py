@@ -210,9 +210,10 @@ def without_password(proxy: str) -> str:
 
 
 def _normalize_proxy_url(proxy: str, origin: str) -> str:
-    """Validate and normalize a proxy's URL, and register its password as a secret to redact.
+    """Return a proxy's URL in standard form: "host:8080" becomes "http://host:8080".
 
-    `origin` says where the URL was configured. It is used in the error message.
+    Any password in the URL is registered as a secret, so that it is hidden in logs. If the URL is invalid,
+    raise a `UsageError` that names `origin`, the place where the URL was configured.
     """
     scheme, _, rest = proxy.rpartition("://")
     # GNOME writes socks:// for a SOCKS5 proxy.
@@ -228,7 +229,7 @@ def _normalize_proxy_url(proxy: str, origin: str) -> str:
 
 
 def _read_certificates(path: Path) -> str | bytes:
-    """Return the PEM certificates in a file as text. If there are none, return its bytes as DER data."""
+    """Read a certificate file. Return text if it is in PEM format, or else the raw bytes (DER format)."""
     data = path.read_bytes()
     text = decode_unicode(data)
     blocks = re.findall(r"-----BEGIN CERTIFICATE-----[\sA-Za-z0-9+/=]+-----END CERTIFICATE-----", text)
@@ -264,7 +265,7 @@ def _is_metadata_service(host: str) -> bool:
 
 
 def describe_root_cause(error: BaseException) -> str:
-    """Return a short description of a network error, taken from the exceptions that caused it if needed."""
+    """Return a short reason for a network error, such as "Connection refused" or "timed out"."""
     message = str(error)
     for _ in range(10):
         inner = error.__cause__ or error.__context__

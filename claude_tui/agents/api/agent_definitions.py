@@ -76,8 +76,9 @@ def _can_delegate(entry: Json) -> bool:
 
 
 def _always_asks(toolset: Json) -> bool:
-    """Return whether each enabled tool in `toolset` waits for a client to approve it or to run it."""
+    """Return True if the agent cannot run any tool in `toolset` without asking first."""
     if toolset.get("type") == "custom":
+        # The agent cannot run a custom tool itself. It waits for a client to run it.
         return True
     api_default = "always_ask" if toolset.get("type") == "mcp_toolset" else "always_allow"
     default_policy = text_at(toolset, "default_config", "permission_policy", "type") or api_default
@@ -169,12 +170,13 @@ async def list_memory_stores(service: ServiceClient) -> list[Resource]:
 
 
 def find_default_environment(agent: Agent, available: Sequence[Environment]) -> Environment | None:
-    """Return the environment to use when the user names none, or None if there is no safe choice.
+    """Return the sandbox environment to use when the user names none, or None if there is no safe choice.
 
-    If `agent` was created with an environment, only that environment is chosen. Another one might allow more
-    network access. Otherwise, an environment is chosen only if `available` holds exactly one.
+    If `agent` has a default environment, look for it in `available`. If `agent` has no default, return an
+    environment only if `available` holds exactly one.
     """
     if agent.default_environment_id:
+        # Never fall back to another environment, because it might allow more network access.
         return next(
             (environment for environment in available if environment.id == agent.default_environment_id), None
         )

@@ -113,15 +113,15 @@ async def find_session(service: ServiceClient, name_or_id: str) -> AgentSession:
 async def create(
     service: ServiceClient, plan: Json, title: str, chat_id: str, gate_input: GateInput
 ) -> AgentSession:
-    """Create a session from the request body `plan`, and tag the session with `chat_id`.
+    """Create an agent session on the platform for the local chat `chat_id`, and return the session.
 
-    A request that fails may still have created the session. If that is possible, look for a recent session
-    that is tagged with `chat_id`. Return that session if it exists, and otherwise raise the error.
+    `plan` is the request body. The title and the chat's ID are added to it.
     """
     body = plan | {"title": title, "metadata": {_CHAT_ID_KEY: chat_id}}
     try:
         return AgentSession.from_json(await service.request_object(CREATE, body=body, kept=gate_input))
     except RequestError as error:
+        # A failed request may still have created the session. If so, the session has this chat's ID.
         if may_have_succeeded(error):
             with suppress(RequestError):
                 newest = await anext(service.iter_pages(LIST, query=PAGE_QUERY))
@@ -174,10 +174,10 @@ async def list_prompt_events(service: ServiceClient, session_id: str) -> list[Js
 async def stream(
     service: ServiceClient, session_id: str, listen: EventCallback, *, with_deltas: bool
 ) -> None:
-    """Open the session's live event stream, and pass it to the callback `listen`.
+    """Open the session's live event stream, and call `listen` with an iterator over the events.
 
-    The stream does not repeat past events, so `listen` must first fetch those separately. If `with_deltas` is
-    true, the stream also delivers text while the agent is writing it.
+    Only new events arrive, so `listen` must fetch the earlier ones itself. If `with_deltas` is true, the
+    agent's text also arrives in small pieces while it is being written.
     """
     query = {"event_deltas[]": ["agent.message", "agent.thinking"]} if with_deltas else {}
     await service.stream(STREAM, session_id, query=query, listen=listen)

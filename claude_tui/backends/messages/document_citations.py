@@ -15,9 +15,10 @@ _WEB_FETCH_RESULT = "web_fetch_tool_result"
 
 
 def can_cite(branch: Sequence[Message]) -> bool:
-    """Return whether citations can be enabled for the chat whose messages are `branch`.
+    """Return True if citations can be turned on for a chat with the messages in `branch`.
 
-    The API requires them for all documents or for none, so one document sent without them rules them out.
+    The API needs citations to be on for all documents or for none. So the result is False if the chat has
+    already sent a document with citations off.
     """
     for message in sendable_messages(branch):
         for index, block in enumerate(message.content):
@@ -31,12 +32,13 @@ def can_cite(branch: Sequence[Message]) -> bool:
 
 
 def tool_definitions(definitions: Iterable[Json], branch: Sequence[Message], cites: bool) -> list[Json]:
-    """Return the tool definitions, with default size and citation options added to the web fetch tool.
+    """Return `definitions` with default options added to the web fetch tool.
 
-    `cites` says whether to enable citations. If the chat has already sent that tool without options, nothing
-    is added, because a change would invalidate its prompt cache and its earlier thinking.
+    The options limit the size of a fetched page, and turn citations on if `cites` is true. Nothing is added
+    if the chat in `branch` has already sent that tool without options.
     """
     if _uses_legacy_web_fetch(branch):
+        # Changing the tool would invalidate the chat's prompt cache and its earlier thinking.
         return list(definitions)
     defaults = {"max_content_tokens": WebFetch.max_content_tokens.default, "citations": {"enabled": cites}}
     return [defaults | tool if _is_web_fetch(tool) else tool for tool in definitions]

@@ -204,11 +204,12 @@ def open_(typed: str, **given: Any) -> int:
 async def _find_or_create_chat(new_chat: Conversation, name_or_id: str) -> str:
     """Return the ID of the local chat for the agent session `name_or_id`, creating the chat if needed.
 
-    `new_chat` is an empty chat whose connection is used to find the session on the platform. Saved chats are
-    searched first, because the session may belong to a different connection.
+    If no saved chat matches, the session is looked up on the platform. The connection settings for that come
+    from `new_chat`, which must be an empty chat.
     """
     if not name_or_id.strip():
         raise UsageError("The ID is empty.")
+    # Search the saved chats first, because the session may belong to a different connection.
     if chat_id := await start_session.find_linked_chat(new_chat.core, name_or_id):
         return chat_id
     service = await new_chat.service_client(startup.print_progress)

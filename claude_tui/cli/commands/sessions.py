@@ -205,7 +205,9 @@ def _offer_remote_cleanup(store: Store, sessions: list[Session], remote: bool | 
     """Offer to delete the agent sessions and uploaded files that these chats have on the platform.
 
     Call this before the chats are permanently deleted, because they are the only local record of that data.
-    `remote` and `yes` are the values of `--remote` and `--yes`.
+
+    If `remote` is False, keep the data without asking. If `yes` is true or there is no terminal, do not ask
+    either, and delete the data only if `remote` is True.
     """
     uploads = store.uploads_used_only_by({session.id for session in sessions})
     if not uploads and not any(session.agent for session in sessions):

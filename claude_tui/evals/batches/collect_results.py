@@ -46,8 +46,8 @@ async def collect(run: EvalRun, *, waits: bool, may_give_up: bool) -> bool:
 
     If `waits` is false, poll only once.
 
-    A batch may have been sent without getting an ID back. If the account has no such batch, raise `AppError`.
-    With `may_give_up`, wait for a while instead, and then assume that the batch was never created.
+    Raise `AppError` if the platform never confirmed a batch and does not list it either. If `may_give_up` is
+    true, do not raise, but give that batch time to appear and then treat it as never created.
     """
     interval = FIRST_LOOK_SECONDS
     failed_polls = 0
@@ -85,7 +85,9 @@ async def collect(run: EvalRun, *, waits: bool, may_give_up: bool) -> bool:
 async def _poll(run: EvalRun, submission: Submission, started_at: float, may_give_up: bool) -> bool:
     """Check one batch. If it has ended, save its results. Return True if no more polling is needed.
 
-    `may_give_up` is as in `collect`, but applies only to a batch sent before polling began at `started_at`.
+    Raise `AppError` if the platform never confirmed the batch and does not list it either. There is one
+    exception: if `may_give_up` is true and the batch was sent before the time `started_at`, it gets time to
+    appear and is then treated as never created.
     """
     client = await get_client(run, submission_tasks(submission)[0])
     if submission.remote_id is None:
@@ -110,10 +112,12 @@ async def _poll(run: EvalRun, submission: Submission, started_at: float, may_giv
 async def _find_unconfirmed_batch(
     run: EvalRun, client: Client, submission: Submission, may_give_up: bool
 ) -> bool:
-    """Search the account for a batch that was sent without getting an ID back, and save its results.
+    """Look for a batch that was sent, but whose creation the platform never confirmed. Save its results.
 
-    Return True if the search is over, or False to search again later. If no batch is similar, raise
-    `AppError`. With `may_give_up`, wait for a while instead, and then assume that it was never created.
+    Return True if the search is over, or False to search again later.
+
+    If the account has no likely batch and `may_give_up` is false, raise `AppError`. If `may_give_up` is true,
+    the search ends once the batch has had enough time to appear.
     """
     try:
         candidates = await find_candidate_batches(run, client, submission)
@@ -179,7 +183,8 @@ async def find_candidate_batches(run: EvalRun, client: Client, submission: Submi
 async def _save_batch_results(run: EvalRun, client: Client, submission: Submission, batch: Batch) -> bool:
     """Download and save the results of a batch that has ended, and return True.
 
-    If the results show that `batch` was not created from `submission`, save nothing and return False.
+    `submission` lists the requests that this eval sent. If `batch` turns out to hold other requests instead,
+    save nothing and return False.
     """
     pending = {request_id(submission.name, task): task for task in submission_tasks(submission)}
     succeeded = 0

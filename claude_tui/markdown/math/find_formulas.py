@@ -88,5 +88,8 @@ def _is_inline_math(latex: str) -> bool:
 
 
 def _is_prose(latex: str) -> bool:
-    """Return whether the text has ordinary words, not counting LaTeX commands and their text arguments."""
+    """Return True if the text looks like ordinary language, such as "5 and 10", rather than math.
+
+    LaTeX commands are ignored, and so are the words inside a command that holds text.
+    """
     return bool(_PROSE.search(_COMMAND_WITH_TEXT.sub(";", latex)))

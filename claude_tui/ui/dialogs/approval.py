@@ -30,8 +30,8 @@ class ApprovalDialog(Reader):
     ) -> None:
         """Create the dialog for a tool call whose `arguments` are given as JSON text.
 
-        With `caution`, the dialog shows that warning, and the user can allow only this one call, not the tool
-        for the whole chat. `can_wait` adds a button that postpones the decision.
+        If `caution` is given, show it as a warning and leave out the "For this chat" button. If `can_wait` is
+        true, add a "Later" button that postpones the decision.
         """
         labels = {"once": "Once (Ctrl+Y)", "chat": "For this chat (F2)", "deny": "Deny (Ctrl+N)"}
         if caution:
@@ -65,10 +65,9 @@ class ApprovalDialog(Reader):
             field.post_message(events.Paste(event.text))
 
     def _find_field_underneath(self) -> Input | TextArea | None:
-        """Return the focused text field of the screen under this dialog, so that typing can be sent to it.
+        """Return the text field that had the focus when this dialog opened, or None if there was none.
 
-        If there is no such field, return None. Also return None if the user has moved the focus from this
-        dialog's text to another widget, such as a button.
+        Also return None if the user has moved the focus within the dialog, for example to a button.
         """
         if not (self.is_active and self.page.has_focus):
             return None

@@ -185,17 +185,14 @@ class ConnectionDialog(Dialog[str]):
         return self.auth.value == "key" and self.key_source.value in ("keyring", _THIS_RUN)
 
     def _get_preserved_values(self, name: str) -> Layer:
-        """Return the settings of the saved profile `name` that the form did not show, so saving keeps them.
-
-        If the user has changed the platform, return only the CA file, the proxy and the chat options other
-        than `geo` (where requests must run).
-        """
+        """Return the settings of profile `name` that the form does not show, but that saving must keep."""
         saved = (
             self._connections.settings.profiles.get(name, EMPTY_LAYER)
             if name == self._original_name
             else EMPTY_LAYER
         )
         if saved[Profile.platform] != self.platform.value:
+            # The user has changed the platform, so keep only the settings that apply to any platform.
             return saved.only(*CHAT_FIELDS, Profile.ca_file, Profile.proxy).without(ChatOptions.geo)
         auth = self.auth.value
         saved_auth = saved[Profile.auth] or auth

@@ -123,8 +123,8 @@ class Picker(Dialog[str]):
     def _fill_list(self, keep_highlight: bool = False) -> None:
         """Show the entries that match the typed text, best match first and disabled entries last.
 
-        The best match is highlighted. If nothing is typed or `keep_highlight` is true, the entry whose value
-        is `self._current_value` is highlighted instead.
+        Highlight the best match. If nothing is typed or `keep_highlight` is true, prefer the entry that was
+        selected before.
         """
         self._filter_text = self._input.value
         typed = self._filter_text.strip()

@@ -205,7 +205,7 @@ class PromptScreen(Screen[None]):
                 run_in_background(self, self.sender.read_new_attachment(item))
 
     def show_attachment_result(self, event: DraftAttachmentRead) -> None:
-        """Update the list of attachments above the input box, after one of them has been read."""
+        """Show any warnings from loading an attached file, and update the list of attachments."""
         for warning in event.warnings:
             self.notify(warning, severity="warning")
         kept = [item for item in self.composer.attachments if not item.is_removed]

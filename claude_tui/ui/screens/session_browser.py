@@ -164,7 +164,10 @@ class Browser(Screen[BrowserEntry]):
         return self.entries[index]
 
     def _reload(self, highlight: int | None = None) -> None:
-        """Run the search again in the background. `highlight` is the index of the row to stay on, if any."""
+        """Reload the list of sessions in the background, using the current search text and filters.
+
+        To keep the user's place in the list, pass the index of the highlighted row as `highlight`.
+        """
 
         async def load() -> None:
             query = self._input.value

@@ -33,9 +33,9 @@ class Chips(Canvas):
         self._folder = Path()
 
     def show(self, attachments: list[DraftAttachment], folder: Path) -> None:
-        """List the attachments, except `@name` mentions that are not yet known to name a real file.
+        """Display the attachments. An `@name` in the prompt is shown only once it is known to be a real file.
 
-        An attachment that was added from a folder other than `folder` (the chat's own) also shows its folder.
+        `folder` is the chat's working folder. An attachment from a different folder is shown with its folder.
         """
         self._folder = folder
         self._attachments = [attachment for attachment in attachments if not attachment.is_tentative]

@@ -51,7 +51,7 @@ class Transcript(Canvas, can_focus=True):
 
     @dataclass
     class Clicked(Event):
-        """Posted when the user clicks text that acts as a button, after the cursor has moved there."""
+        """Posted when the user clicks text that acts as a button. The keyboard cursor moves there first."""
 
         transcript: Transcript
         action: str
@@ -165,7 +165,7 @@ class Transcript(Canvas, can_focus=True):
                 view.invalidate()
 
     def view_of(self, message: Message) -> MessageView | None:
-        """Return the view that displays `message`, or None if the message is not in the transcript."""
+        """Return the `MessageView` that draws `message`, or None if this widget does not hold the message."""
         return self._views.get(message.id)
 
     def mark_changed(self, message: Message) -> None:
@@ -199,19 +199,19 @@ class Transcript(Canvas, can_focus=True):
             self.on_scrolled(self, change)
 
     def find(self, query: str, *, backwards: bool = True, step: bool = False) -> None:
-        """Scroll to a match of `query` and highlight it.
+        """Search the chat for `query`, then scroll to the match and highlight it.
 
-        If `step` is true, move on from the currently highlighted match to the next one. If `backwards` is
-        true, search from the bottom to the top.
+        The search goes up from the bottom, or down from the top if `backwards` is false. If `step` is true,
+        it starts from the current match instead.
         """
         self.search_state.find(query, backwards=backwards, step=step)
         self.paint()
 
     @contextmanager
     def _changing_layout(self) -> Iterator[None]:
-        """Wrap a `with` block that changes the layout of the messages.
+        """Keep the current search match valid while the `with` block changes the layout of the messages.
 
-        The text selection is cleared. The current search match is preserved.
+        Any text that the user has selected is deselected.
         """
         self.selection = None
         with self.search_state.preserve_match():
@@ -247,9 +247,10 @@ class Transcript(Canvas, can_focus=True):
         self.paint()
 
     async def load_pictures(self, pictures: list[Picture], blob: Callable[[str], bytes | None]) -> None:
-        """Load and show previews of the pictures.
+        """Load a preview of each picture on a worker thread, and show it in the chat.
 
-        `blob` is a function that returns the bytes of a stored file. It is called on a worker thread.
+        `blob` is called on that thread to read a stored image. It takes the file's hash and returns its
+        bytes.
         """
         for picture in pictures:
             self._previews.loaded[picture] = await in_thread(partial(_load_preview, picture, blob))
