@@ -40,7 +40,7 @@ VARIABLES = {
     "config.toml_file:TomlFile": [{"key": "model"}],
     "markdown.inline_parser:find_code_span_end": [{"length": 1}, {"length": 3}],
     "platforms.error_causes:suggest_max_tokens": [{"asked": 1000}],
-    "project.fuzzy_finder:_Way": [{"wanted": WORDS, "self": SimpleNamespace(spelling="start")}],
+    "project.fuzzy_finder:_MatchRule": [{"wanted": WORDS, "self": SimpleNamespace(spelling="start")}],
     "project.ignore_rules:_any_of": [{"regexes": [ignore_patterns.to_regex("**/*a*a*/**/a?[ab]*/**/*b")]}],
     "render.text_search:_compile_query": [{"query": WORDS}],
     "store.search:_title_hits": [{"at_word_start": r"(?<!\w)", "word": "aa"}],

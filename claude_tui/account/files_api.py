@@ -98,7 +98,7 @@ async def upload(
     would break one of them, raise an error and send nothing.
     """
     response = await service.request_object(
-        UPLOAD, body=[FormPart("file", data, safe_file_name(name), media_type)], kept=gate_input
+        UPLOAD, body=[FormPart("file", data, safe_file_name(name), media_type)], gate_input=gate_input
     )
     return str(response["id"])
 

@@ -114,7 +114,7 @@ class Follower(BaseTurn):
         self._deadlines.pop("interrupt", None)
         self._wake_up.set()
 
-    def wait_for_next_turn(self) -> None:
+    def extend_deadline_for_next_turn(self) -> None:
         """Make this background task keep reading events for a few more seconds, even if the agent is idle.
 
         This method returns at once. Call it when the agent may be about to start working.
@@ -216,7 +216,7 @@ class Follower(BaseTurn):
             return self._is_held_open
         await self._interrupt.send_if_pending(handler, is_sending=self._is_sending)
         if log.is_idle and log.state == "running" and not self.stopped:  # A workflow run is open.
-            self.wait_for_next_turn()  # When the run ends, the agent gets a turn to report on it.
+            self.extend_deadline_for_next_turn()  # When the run ends, the agent gets a turn to report on it.
             return True
         if log.is_idle:
             if self._is_held_open:

@@ -54,7 +54,7 @@ async def send(conversation: Conversation, text: str, attachments: Sequence[Atta
         log, geo = get_event_log(conversation), get_agent_link(conversation).geo
         gate_input = GateInput(target.required_restrictions, geo, "the agent's session")
         # Check the restrictions before any file is uploaded.
-        restriction_gate.check(gate_input.bounds, Restrictions(geo), gate_input.purpose)
+        restriction_gate.check(gate_input.required_restrictions, Restrictions(geo), gate_input.purpose)
         async with follow(conversation).hold_open() as service:
             _require_ready_for_prompt(conversation, log)
             paths, uploads = {}, {}

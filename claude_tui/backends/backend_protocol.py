@@ -25,7 +25,7 @@ class Capability(Enum):
     CONNECTIONS = auto()  # Profiles, the doctor command, live model lists and generated files.
     BRANCHES = auto()  # Editing, retrying, comparing and compacting.
     OPTIONS = auto()  # Changing a chat's model and settings, and counting the tokens of its next request.
-    LASTING = auto()  # Sessions and settings are still there after the program exits.
+    PERSISTENCE = auto()  # Sessions and settings are still there after the program exits.
 
 
 class ToolRequest(NamedTuple):

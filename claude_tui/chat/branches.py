@@ -19,7 +19,7 @@ async def show_branch_of(conversation: Conversation, message_id: str, *, is_chos
     current branch. Pass `is_chosen=False` for a preview: the switch is then saved only when the user sends a
     prompt.
     """
-    async with conversation.when_idle():
+    async with conversation.lock_if_idle():
         session, tree = conversation.session, conversation.tree
         if message_id not in tree:
             return
@@ -56,7 +56,7 @@ async def fork(conversation: Conversation, thread: Thread, last_message: Message
 
     The copy takes the settings of `thread`, which is the main chat or one model's column in a comparison.
     """
-    async with conversation.when_idle():
+    async with conversation.lock_if_idle():
         original = conversation.session
         now = time.time()
         branch = conversation.tree.branch(last_message.id)

@@ -178,7 +178,7 @@ async def lift_restrictions(conversation: Conversation, to_remove: Restrictions,
 
     No other setting changes. If the user agrees, return True. Otherwise remove nothing and return False.
     """
-    async with conversation.when_idle():
+    async with conversation.lock_if_idle():
         question = (
             f"{_describe_restrictions(to_remove)} If you lift that, all that it holds can be sent without."
         )

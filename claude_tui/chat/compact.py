@@ -32,7 +32,7 @@ async def start_compaction(conversation: Conversation, focus: str = "") -> Turn:
     is not completed, the chat stays as it was, but the cost is still recorded.
     """
     conversation.require(Capability.BRANCHES)
-    async with conversation.when_idle():
+    async with conversation.lock_if_idle():
         session, branch = conversation.session, conversation.branch()
         messages = [message for message in sendable_messages(branch) if message.content]
         if not messages:

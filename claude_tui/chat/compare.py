@@ -140,7 +140,7 @@ async def begin_comparison(
     This is the async form of `create_comparison`, which explains the arguments. Raise `UsageError` if a reply
     is in progress.
     """
-    async with conversation.when_idle():
+    async with conversation.lock_if_idle():
         return await in_thread(lambda: create_comparison(conversation, typed_targets, prompt))
 
 
@@ -210,7 +210,7 @@ async def send(
     conversation: Conversation, comparison: Comparison, text: str, attachments: Sequence[Attachment] = ()
 ) -> list[Turn]:
     """Send a prompt to every model in the comparison, and return the replies that were started."""
-    async with conversation.when_idle():
+    async with conversation.lock_if_idle():
         await merge_new_turns(conversation)
         _extend_winning_pane(conversation, comparison)
         pane_targets = await _targets_to_send_to(conversation, comparison)
@@ -223,7 +223,7 @@ async def send(
             )
         previous_comparisons = list(session.comparisons)
         previous_winner = comparison.winner
-        _mark_open(conversation, comparison)
+        _clear_winner(conversation, comparison)
         panes_by_index = {
             index: thread
             for index, thread in enumerate(session.threads)
@@ -249,7 +249,7 @@ async def answer_past_prompt(conversation: Conversation, comparison: Comparison)
     async with conversation.lock:
         pane_targets = await _targets_to_send_to(conversation, comparison)
         record_restrictions(conversation, conversation.branch(comparison.panes[0]), _runnable(pane_targets))
-        _mark_open(conversation, comparison)
+        _clear_winner(conversation, comparison)
         return await _answer_all(conversation, comparison, pane_targets)
 
 
@@ -289,7 +289,7 @@ def _runnable(pane_targets: Sequence[Target | AppError]) -> list[Target]:
     return [target for target in pane_targets if isinstance(target, Target)]
 
 
-def _mark_open(conversation: Conversation, comparison: Comparison) -> None:
+def _clear_winner(conversation: Conversation, comparison: Comparison) -> None:
     """Mark the comparison as having no winner yet, and add it to the session if it is not there already."""
     comparisons = conversation.session.comparisons
     if all(saved is not comparison for saved in comparisons):

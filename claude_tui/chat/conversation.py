@@ -296,7 +296,7 @@ class Conversation:
         """
         if record != message.record:
             message.record = record
-            self.writer.note_record(message)
+            self.writer.note_restrictions(message)
 
     # Turns
 
@@ -317,7 +317,7 @@ class Conversation:
             raise UsageError("A reply is under way.", "Wait for it, or stop it with Esc.")
 
     @asynccontextmanager
-    async def when_idle(self) -> AsyncIterator[None]:
+    async def lock_if_idle(self) -> AsyncIterator[None]:
         """Hold the conversation's lock during an `async with` block.
 
         If a reply is in progress, raise `UsageError` instead of waiting for it. When the block starts, all

@@ -224,7 +224,7 @@ async def change_folder(conversation: Conversation, typed: str) -> Path:
             raise UsageError(f"{one_line(str(folder), 500)} is not a folder.")
         return folder.resolve()
 
-    async with conversation.when_idle():
+    async with conversation.lock_if_idle():
         conversation.session.folder = repair_unicode(str(await in_thread(find)))
         conversation.approved_tools.clear()
     conversation.emit(SessionChanged())

@@ -32,25 +32,25 @@ def load_conversation(core: Core, name: str, *, saving: bool = True) -> Conversa
 
 
 def resume(
-    core: Core, name: str, change: OptionChange, *, saving: bool = True, as_chat: bool = False
+    core: Core, name: str, change: OptionChange, *, saving: bool = True, non_interactive: bool = False
 ) -> Conversation:
     """Load a saved session in order to continue it, and apply `change` to its settings.
 
     `name` is a session ID, a prefix of one, or `last`. If `saving` is false, changes are not saved.
 
-    The session may end in a side-by-side comparison of models that has no winner yet. If `as_chat` is true,
-    the first model becomes the winner, so that the session continues as a normal chat.
+    The session may end in a side-by-side comparison of models that has no winner yet. If `non_interactive` is
+    true, the first model becomes the winner, so that the session continues as a normal chat.
     """
-    core.require(Capability.LASTING)
+    core.require(Capability.PERSISTENCE)
     conversation = load_conversation(core, name, saving=saving)
     if conversation.session.deleted_at:
         hint = f"Restore it with `claude-tui sessions restore {conversation.session.id}`."
         raise UsageError("That session is deleted.", hint)
-    if conversation.comparison and as_chat:
+    if conversation.comparison and non_interactive:
         from claude_tui.chat import compare
 
         compare.continue_with_pane(conversation, conversation.comparison, 0)
-    if as_chat and conversation.why_unsupported(Capability.OPTIONS):
+    if non_interactive and conversation.why_unsupported(Capability.OPTIONS):
         # With an agent, --tool only approves the agent's own tools.
         change = change._replace(options=change.options.without(ChatOptions.tools))
     if change:

@@ -37,7 +37,9 @@ async def recover_or_raise(
     the reply that failed earlier as `refusal`. They then begin at once.
     """
     try:
-        if not _can_search(turn, error) or not await _retry_with_omissions(turn, history, error, refusal):
+        if not _may_retry_without_parts(turn, error) or not await _retry_with_omissions(
+            turn, history, error, refusal
+        ):
             raise error
     except AppError as final_error:
         if not turn.reply.content:
@@ -54,7 +56,7 @@ def _is_unbilled_rejection(turn: Turn, error: AppError) -> bool:
     return is_content_rejection(error) and not turn.has_output and not turn.reply.usage
 
 
-def _can_search(turn: Turn, error: AppError) -> bool:
+def _may_retry_without_parts(turn: Turn, error: AppError) -> bool:
     """Return whether a rejected request may be retried with parts of the chat left out.
 
     Such retries search for the part that the server rejects.

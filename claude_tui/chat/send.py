@@ -35,7 +35,7 @@ async def send_prompt(
     """
     if editing:
         conversation.require(Capability.BRANCHES)
-    async with conversation.when_idle():
+    async with conversation.lock_if_idle():
         await other_windows.merge_new_turns(conversation)
         session = conversation.session
         parent_id = editing.parent_id if editing else session.leaf_id
@@ -87,7 +87,7 @@ async def retry(conversation: Conversation, message: Message, model: str | None 
     repeated. Tools that have already run do not run again.
     """
     conversation.require(Capability.BRANCHES)
-    async with conversation.when_idle():
+    async with conversation.lock_if_idle():
         # A failure late in a tool loop is retried from there, so that the tools do not run twice.
         resumes = message.role == "assistant" and message.status != "complete" and not model
         start: Message | None
@@ -118,7 +118,7 @@ async def retry_without_rejected_parts(conversation: Conversation) -> Turn:
     left out.
     """
     conversation.require(Capability.BRANCHES)
-    async with conversation.when_idle():
+    async with conversation.lock_if_idle():
         branch = conversation.branch()
         if len(branch) < 2 or "refused" not in branch[-1].details:
             raise UsageError("The last request was not refused.", "/exclude leaves out what you choose.")

@@ -91,7 +91,7 @@ class SessionWriter:
         else:
             self._copied_from_log.add(message.id)
 
-    def note_record(self, message: Message) -> None:
+    def note_restrictions(self, message: Message) -> None:
         """Mark `message.record` to be saved with the next write to the database.
 
         That field lists the restrictions that applied when the message was sent, such as "run only in the
@@ -155,7 +155,7 @@ class SessionWriter:
                 for message in (*messages, *prompts):
                     if message.id not in copied_ids or not store.has_message(after.id, message.id):
                         store.save_message(message)
-                store.save_records(after.id, pending.records)
+                store.save_message_restrictions(after.id, pending.records)
                 for reply in pending.spent.values():
                     store.save_spend(reply)
                 if pending.blobs:

@@ -55,7 +55,7 @@ async def summarize_messages(
         error = await _try_request(turn, [*messages, instruction])
         if error is None:
             return
-        budget = min(budget, _budget_from_error(error) or budget)
+        budget = min(budget, _token_budget_from_error(error) or budget)
     turn.set_target(
         turn.target._replace(parameters=replace(turn.target.parameters, tools=(), runs_code=False))
     )
@@ -89,11 +89,11 @@ async def _summarize_in_parts(
             remaining = after_part
             opening = _NEXT_PART.format(turn.reply.text)
             part_number += 1
-            turn.start_next_request()
+            turn.start_next_reply()
             continue
         size = sum(map(context_usage.estimate_block_tokens, part))
         media = summary_chunks.media_blocks(part)
-        max_budget = min(max_budget, _budget_from_error(error) or max_budget)
+        max_budget = min(max_budget, _token_budget_from_error(error) or max_budget)
         if part != media[:1] and size > _MIN_PART_TOKENS:
             budget = min(size // 2 + 1, max_budget)
             continue
@@ -129,12 +129,12 @@ async def _try_request(turn: Turn, messages: list[Message]) -> AppError | None:
     if reply.stop_reason == "model_context_window_exceeded" or (
         reply.stop_reason == "max_tokens" and had_less_room
     ):
-        turn.start_next_request()
+        turn.start_next_reply()
         return RequestTooLargeError("The context window leaves no room for the summary.")
     return None
 
 
-def _budget_from_error(error: AppError) -> int | None:
+def _token_budget_from_error(error: AppError) -> int | None:
     """Return how many tokens of the chat to send per request, based on a "request too large" error.
 
     Return None if `error` is of another kind, or does not state the size of the context window.

@@ -210,7 +210,7 @@ class Turn(BaseTurn):
             case _:
                 assert_never(event)
 
-    def start_next_request(self) -> None:
+    def start_next_reply(self) -> None:
         """Start a new, empty reply message, which will receive the response to the next request.
 
         Call this between requests when one prompt needs several, for example after a tool call.

@@ -105,7 +105,7 @@ async def _interrupt(conversation: Conversation) -> None:
 
 def _print_next_steps(conversation: Conversation) -> None:
     link = get_agent_link(conversation)
-    if not link.session_id or not conversation.core.supports(Capability.LASTING):
+    if not link.session_id or not conversation.core.supports(Capability.PERSISTENCE):
         return
     if may_have_made_files(conversation.branch()):
         print_notice(f"For its files: claude-tui files list --of {link.session_id}")

@@ -66,9 +66,9 @@ def run_app(
         app.run(mouse=core.settings.ui.mouse)
     finally:
         app.core.close()  # The first-run screen may have replaced `core` with the demo's core.
-    _release_closed_terminal()
+    _discard_output_if_terminal_closed()
     running_sessions = (
-        app.window.chats.working_agent_sessions if app.core.supports(Capability.LASTING) else ()
+        app.window.chats.working_agent_sessions if app.core.supports(Capability.PERSISTENCE) else ()
     )
     for session in running_sessions:
         is_waiting = session.agent and session.agent.state == "waiting"
@@ -81,7 +81,7 @@ def run_app(
     return app.return_code or 0
 
 
-def _release_closed_terminal() -> None:
+def _discard_output_if_terminal_closed() -> None:
     """Discard all further output if the terminal has closed or no longer accepts output.
 
     This prevents a last write from failing, or from blocking the program's exit.

@@ -80,13 +80,13 @@ def option_change_from(core: Core, arguments: Arguments) -> OptionChange:
 
 
 def open_conversation(
-    core: Core, arguments: Arguments, *, saving: bool = True, as_chat: bool = False
+    core: Core, arguments: Arguments, *, saving: bool = True, non_interactive: bool = False
 ) -> Conversation:
     """Create or load the chat that the command-line arguments ask for.
 
     If `saving` is False, the chat is not written to the database.
 
-    A command that is not interactive, such as `ask`, passes `as_chat=True`. This has two effects:
+    A command that is not interactive, such as `ask`, passes `non_interactive=True`. This has two effects:
 
     - A saved side-by-side comparison of models continues with only its first model.
     - In a chat with an agent, `--tool` names the tools that may run without the user's approval.
@@ -94,14 +94,16 @@ def open_conversation(
     change = option_change_from(core, arguments)
     if arguments.agent.name is not None:
         # When no user can be asked, --tool lists the agent's tools that may run. It is not a setting.
-        options = change.options.without(ChatOptions.tools) if as_chat else change.options
+        options = change.options.without(ChatOptions.tools) if non_interactive else change.options
         conversation = load_chat.new_conversation(core, change._replace(options=options), saving=saving)
         run(core, _prepare_agent_chat(conversation, arguments.agent.name, arguments.agent, options))
         return conversation
     if arguments.session is None:
         conversation = load_chat.new_conversation(core, change, saving=saving)
     else:
-        conversation = load_chat.resume(core, arguments.session, change, saving=saving, as_chat=as_chat)
+        conversation = load_chat.resume(
+            core, arguments.session, change, saving=saving, non_interactive=non_interactive
+        )
     if arguments.agent.budget is not None and not conversation.responder.is_remote:
         raise UsageError(
             "--budget is for an agent's session.", "Give --agent, or go on with an agent's chat."

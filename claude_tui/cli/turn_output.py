@@ -88,7 +88,7 @@ def reply_json(conversation: Conversation, outcome: TurnOutcome) -> Json:
     """
     last = outcome.replies[-1]
     is_saved = (
-        conversation.is_stored and conversation.saving and conversation.core.supports(Capability.LASTING)
+        conversation.is_stored and conversation.saving and conversation.core.supports(Capability.PERSISTENCE)
     )
     result: Json = {
         "session": conversation.session.id if is_saved else None,

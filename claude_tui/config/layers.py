@@ -147,7 +147,7 @@ class Layer:
         remaining = {setting: entry for setting, entry in self.entries.items() if setting not in settings}
         return Layer(remaining, self.unparsed)
 
-    def without_empty(self, *settings: Field[Any]) -> "Layer":
+    def without_none(self, *settings: Field[Any]) -> "Layer":
         """Return a copy without the settings whose value is None. Only the given `settings` are checked."""
         return self.without(*(setting for setting in settings if self[setting] is None))
 

@@ -73,7 +73,7 @@ def prepare_import(connections: Connections, name: str) -> ProfileImport:
             f"{_NOTHING_SAVED} Set the same in your shell, then save again.",
         )
     values, key = _extract_key(profile, only_in_files, connections.platform(profile).cloud == "aws")
-    values |= resolved.options.layer.without_empty(*CHAT_FIELDS) | Profile.headers.to_layer(headers)
+    values |= resolved.options.layer.without_none(*CHAT_FIELDS) | Profile.headers.to_layer(headers)
     values |= Profile.env.to_layer({key: value for key, value in env.items() if key not in secrets})
     copied = {*env, *ACCESS_KEY_VARIABLES, *map(values.origin, values)}
     omitted = sorted(

@@ -116,7 +116,7 @@ def merge_options(settings: Settings, options: Layer, changes: Layer) -> Layer:
         # Within one cloud the profile is kept, because it supplies the AWS profile and the region.
         profile_choice = options.only(ProfileChoice.profile) if stays_in_cloud else EMPTY_LAYER
         options = with_portable_model(portable, settings, profile) | profile_choice
-    return (options | changes).without_empty(*CONNECTION_FIELDS)
+    return (options | changes).without_none(*CONNECTION_FIELDS)
 
 
 def _switches_connection(settings: Settings, options: Layer, changes: Layer) -> bool:

@@ -126,7 +126,7 @@ def _resolve(settings: Settings, chat_settings: ChatSettings, chosen: _ChosenPro
     requested_geo = chat_values[ChatOptions.geo]
     is_geo_waived = requested_geo and requested_geo == waiver.geo
     configured_geo = None if is_geo_waived else _configured_geo(settings, from_variables, all_profile_values)
-    bounds = chat_settings.records | as_required_restrictions(
+    required_restrictions = chat_settings.records | as_required_restrictions(
         chat_settings.restrictions,
         Restrictions(requested_geo),
         Restrictions(configured_geo),
@@ -135,9 +135,12 @@ def _resolve(settings: Settings, chat_settings: ChatSettings, chosen: _ChosenPro
     preferred_geo = requested_geo or configured_geo
     if is_restrictive_geo(configured_geo) and not is_restrictive_geo(requested_geo):
         preferred_geo = configured_geo
-    geo = choose_geo(bounds, preferred_geo)
+    geo = choose_geo(required_restrictions, preferred_geo)
     return ResolvedSettings(
-        profile, ChatOptions(values.only(*CHAT_FIELDS) | ChatOptions.geo.to_layer(geo)), bounds, waiver
+        profile,
+        ChatOptions(values.only(*CHAT_FIELDS) | ChatOptions.geo.to_layer(geo)),
+        required_restrictions,
+        waiver,
     )
 
 

@@ -76,7 +76,7 @@ def save_as_default(connections: Connections, chat_settings: ChatSettings) -> li
 
 def save_preset(connections: Connections, chat_settings: ChatSettings, name: str) -> None:
     """Save a chat's options in the settings file, as the preset `name`."""
-    values = connections.resolve(chat_settings).options.with_defaults().without_empty(*CHAT_FIELDS)
+    values = connections.resolve(chat_settings).options.with_defaults().without_none(*CHAT_FIELDS)
     connections.settings_file.apply_edits({("presets", name): values.to_json()})
 
 

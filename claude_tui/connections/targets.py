@@ -331,7 +331,7 @@ class Connections:
             options, self.tool_support(profile, route.model), self.tools
         )
         request_parameters.merge_extra_body(adapted, profile.extra_body)
-        bounds = resolved.required_restrictions | as_required_restrictions(restrictions)
+        required_restrictions = resolved.required_restrictions | as_required_restrictions(restrictions)
         return Target(
             platform,
             resolved,
@@ -339,7 +339,7 @@ class Connections:
             route,
             adapted,
             restrictions,
-            bounds,
+            required_restrictions,
             saved,
             self.setup_notes(profile),
         )

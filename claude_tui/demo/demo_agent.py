@@ -132,17 +132,17 @@ class ScriptedService(ServiceClient):
 
     async def request(
         self,
-        operation: Endpoint,
+        endpoint: Endpoint,
         *ids: str,
         query: Query | None = None,
         body: Json | list[FormPart] | None = None,
-        kept: GateInput = NO_CHAT_CONTENT,
+        gate_input: GateInput = NO_CHAT_CONTENT,
     ) -> Json:
         lists = {agent_definitions.LIST: [_AGENT], agent_definitions.LIST_ENVIRONMENTS: [_SANDBOX]}
         lists[agent_sessions.LIST] = [scripted.about for scripted in reversed(self.sessions.values())]
         fields = as_dict(body)
         session = self.sessions.get(ids[0]) if ids else None
-        match operation:
+        match endpoint:
             case (
                 agent_definitions.LIST
                 | agent_definitions.LIST_ENVIRONMENTS
@@ -150,7 +150,7 @@ class ScriptedService(ServiceClient):
                 | agent_definitions.LIST_MEMORY_STORES
                 | agent_sessions.LIST
             ):
-                return {"data": lists.get(operation, [])}
+                return {"data": lists.get(endpoint, [])}
             case agent_sessions.CREATE:
                 session = ScriptedSession(fields)
                 self.sessions[session.about["id"]] = session
@@ -167,13 +167,13 @@ class ScriptedService(ServiceClient):
                 report = {"id": "file_demo", "filename": "statuses.csv", "size_bytes": len(_REPORT)}
                 return {"data": [report] if has_report else []}
         raise UsageError(
-            f"The demo has no account for that ({operation.area.title}).", "Start without --demo."
+            f"The demo has no account for that ({endpoint.area.title}).", "Start without --demo."
         )
 
-    async def download(self, operation: Endpoint, *ids: str) -> bytes:
+    async def download(self, endpoint: Endpoint, *ids: str) -> bytes:
         return _REPORT
 
-    async def stream(self, operation: Endpoint, *ids: str, query: Query, listen: EventCallback) -> None:
+    async def stream(self, endpoint: Endpoint, *ids: str, query: Query, listen: EventCallback) -> None:
         listeners = self.sessions[ids[0]].listeners
         queue = asyncio.Queue[Json]()
 

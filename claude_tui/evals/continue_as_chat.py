@@ -26,12 +26,12 @@ def create_session(store: Store, evaluation: Eval, key: ResultKey) -> str:
     if not reply_text(replies):
         raise UsageError("There is no reply to go on from.")
     options = eval_target.options | ChatOptions.system.to_layer(system)
-    session = Session(options=options, restrictions=eval_target.kept, waiver=eval_target.waiver)
+    session = Session(options=options, restrictions=eval_target.restrictions, waiver=eval_target.waiver)
     messages = [replace(new_prompt(session.id, None, case.prompt), created_at=replies[0].created_at)]
     for reply in replies:  # Each reply keeps its ID, so that its cost is counted only once.
         messages.append(replace(reply, session_id=session.id, parent_id=messages[-1].id))
     for message in messages:
-        message.record = RestrictionRecord.of(eval_target.kept)
+        message.record = RestrictionRecord.of(eval_target.restrictions)
         if message.role == "assistant":
             message.details["system"] = system
     last = messages[-1]

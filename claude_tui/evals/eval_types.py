@@ -47,17 +47,19 @@ class EvalTarget:
     label: str  # The target as the user typed it.
     about: str  # A description of the model and where it runs.
     options: Layer
-    kept: Restrictions  # The geography and guardrail that its requests must obey.
+    restrictions: Restrictions  # The geography and guardrail that its requests must obey.
     waiver: Waiver  # The restrictions in the settings that the user has lifted.
-    has_a_preset: bool = False  # Whether the target sets its own system prompt, as a preset does.
+    has_own_system_prompt: bool = False  # Whether the target sets its own system prompt, as a preset does.
 
     def to_json(self) -> Json:
-        nested = {
+        return {
+            "label": self.label,
+            "about": self.about,
             "options": self.options.to_json(),
-            "kept": self.kept.to_json(),
+            "kept": self.restrictions.to_json(),
             "waiver": self.waiver.to_json(),
+            "has_a_preset": self.has_own_system_prompt,
         }
-        return vars(self) | nested
 
     @classmethod
     def from_json(cls, saved: Json) -> "EvalTarget":

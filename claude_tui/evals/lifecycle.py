@@ -222,16 +222,16 @@ def _report_cost_limit(run: EvalRun) -> None:
     )
 
 
-async def cancel(core: Core, evaluation: Eval, notify: Notify, *, forgets: bool = False) -> None:
+async def cancel(core: Core, evaluation: Eval, notify: Notify, *, forget_on_failure: bool = False) -> None:
     """Cancel an eval, including any batches of requests that it has sent to the server.
 
-    Any process that is running the eval stops. Raise `AppError` if a batch cannot be canceled. If `forgets`
-    is true, stop tracking that batch instead of raising the error.
+    Any process that is running the eval stops. Raise `AppError` if a batch cannot be canceled. If
+    `forget_on_failure` is true, stop tracking that batch instead of raising the error.
     """
     await core.history.write(partial(storage.set_cancelled, eval_id=evaluation.id, cancelled=True))
     if await core.history.read(partial(storage.has_open_submissions, eval_id=evaluation.id)):
         await cancel_batches.cancel(
-            await _prepare_collect_only_run(core, evaluation, notify), forgets=forgets
+            await _prepare_collect_only_run(core, evaluation, notify), forget_on_failure=forget_on_failure
         )
 
 

@@ -71,19 +71,21 @@ async def create(
     client: Client,
     route: Route,
     items: Sequence[bytes],
-    bounds: RequiredRestrictions,
+    required_restrictions: RequiredRestrictions,
     betas: Sequence[str],
     progress: ProgressCallback,
 ) -> Batch:
     """Create a batch from `items`, which are requests that `encode_request` has encoded.
 
-    `bounds` holds the rules for the requests, such as "run only in the EU". If the batch would break one of
-    them, raise an error and send nothing.
+    `required_restrictions` holds the rules for the requests, such as "run only in the EU". If the batch would
+    break one of them, raise an error and send nothing.
     """
     service = ServiceClient(client, progress)
     request = await service.build_request(_CREATE, betas=client.collect_betas(route, betas))
     body = b'{"requests":[' + b",".join(items) + b"]}"
-    request = replace(request, body=body, bounds=bounds, runs_in=route.geo, purpose="a batch")
+    request = replace(
+        request, body=body, required_restrictions=required_restrictions, runs_in=route.geo, purpose="a batch"
+    )
     # A failed attempt is retried only if it certainly created nothing. The API cannot recognize a repeated
     # request, so a retry could otherwise create a second batch.
     with service.permission_hints(_CREATE):

@@ -186,7 +186,7 @@ class Bedrock(AwsPlatform):
 
     def route_by_name(self, profile: Profile, model: Model, geo: str | None, account: AccountModels) -> Route:
         _require_region_inside(profile.region, geo)
-        model_id = inference_profiles.choose_profile_id(self, model, profile.region, geo, account)
+        model_id = inference_profiles.choose_inference_profile_id(self, model, profile.region, geo, account)
         route = replace(self.build_route(profile, model, model_id, geo), is_auto_selected=True)
         if route.geo != GLOBAL or geo:
             return route

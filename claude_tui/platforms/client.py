@@ -193,19 +193,21 @@ class Client:
         return replace(request, headers={"user-agent": f"claude-tui/{__version__}"} | headers)
 
     def _check_restrictions(self, request: HttpRequest, headers: Mapping[str, str]) -> None:
-        """Raise `RestrictionError` if the request would break one of the rules in `request.bounds`.
+        """Raise `RestrictionError` if the request would break one of its `required_restrictions`.
 
         A rule can require an area, such as the EU, or a guardrail (a Bedrock content filter). `headers` must
         be the headers that will really be sent.
         """
-        if request.bounds is None:
+        if request.required_restrictions is None:
             if request.body:
                 raise ValueError("A request with a body must say what its content is kept to.")
             return
         # Read the guardrail from the headers, so that a caller cannot claim one that the request lacks.
         guardrail = Guardrail.from_headers(headers) if self.platform.supports_guardrails else None
         description = f"{request.purpose} on {self.platform.connection_label(self.profile)}"
-        restriction_gate.check(request.bounds, Restrictions(request.runs_in, guardrail), description)
+        restriction_gate.check(
+            request.required_restrictions, Restrictions(request.runs_in, guardrail), description
+        )
 
     async def get_http_client(self, url: str) -> "httpx.AsyncClient":
         """Return the httpx client for the host of `url`, creating it on first use."""

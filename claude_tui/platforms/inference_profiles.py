@@ -81,7 +81,7 @@ def base_id(model: Model) -> str:
     return f"anthropic.{model.bedrock_name or dated}"
 
 
-def choose_profile_id(
+def choose_inference_profile_id(
     platform: Platform, model: Model, region: str | None, geo: str | None, account: AccountModels
 ) -> str:
     """Return the ID of the Bedrock inference profile to use for `model`, such as "eu.anthropic...".

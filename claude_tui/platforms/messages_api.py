@@ -33,12 +33,12 @@ _QUOTED_BYTES = 16_000
 class MessagesBody:
     """The content of a Messages API request.
 
-    `body` is the JSON to send. `bounds` holds rules that are checked before it is sent, such as "must run in
-    the EU" or "must use this content filter".
+    `body` is the JSON to send. `required_restrictions` holds rules that are checked before it is sent, such
+    as "must run in the EU" or "must use this content filter".
     """
 
     body: Json = field(repr=False)
-    bounds: RequiredRestrictions
+    required_restrictions: RequiredRestrictions
     betas: Sequence[str] = ()
 
 
@@ -46,7 +46,9 @@ def build_reply_request(client: Client, route: Route, content: MessagesBody) -> 
     """Build the unsigned HTTP request that asks the model for a reply."""
     betas = client.collect_betas(route, content.betas)
     request = client.platform.build_message_request(client.profile, route, content.body, betas)
-    return replace(request, bounds=content.bounds, runs_in=route.geo, purpose="a reply")
+    return replace(
+        request, required_restrictions=content.required_restrictions, runs_in=route.geo, purpose="a reply"
+    )
 
 
 async def stream_reply(
@@ -197,7 +199,9 @@ async def count_tokens(
     )
     # A count request has no body field for a geography, so only a geography that the URL sets applies.
     runs_in = None if route.body else route.geo
-    request = replace(request, bounds=content.bounds, runs_in=runs_in, purpose="a token count")
+    request = replace(
+        request, required_restrictions=content.required_restrictions, runs_in=runs_in, purpose="a token count"
+    )
     response = await client.fetch(request, route, progress)
     tokens = response.get("input_tokens", response.get("inputTokens"))
     if not isinstance(tokens, int):

@@ -54,7 +54,7 @@ class Endpoint(NamedTuple):
 class GateInput(NamedTuple):
     """The facts needed to check, before sending, that a request obeys a chat's rules, such as "EU only"."""
 
-    bounds: RequiredRestrictions = frozenset()  # The restrictions that the content requires.
+    required_restrictions: RequiredRestrictions = frozenset()  # The restrictions that the content requires.
     runs_in: str | None = None  # The geography where the content will be processed.
     purpose: str = "a request"  # Names the request in error messages.
 
@@ -84,13 +84,13 @@ class ServiceClient:
         *ids: str,
         query: Query | None = None,
         body: Json | list[FormPart] | None = None,
-        kept: GateInput = NO_CHAT_CONTENT,
+        gate_input: GateInput = NO_CHAT_CONTENT,
     ) -> Json:
         """Send a request to `endpoint` and return the JSON response.
 
         `ids` fill the placeholders in the endpoint's path. If `body` holds content from a chat, pass the
-        chat's rules, such as "EU only", in `kept`. A request that would break them raises an error and is not
-        sent.
+        chat's rules, such as "EU only", in `gate_input`. A request that would break them raises an error and
+        is not sent.
         """
         request = await self.build_request(endpoint, ids, query)
         if body is not None:
@@ -100,7 +100,7 @@ class ServiceClient:
             else:
                 content_type, data = encode_multipart(body)
             headers = {**request.headers, "content-type": content_type}
-            request = replace(request, headers=headers, body=data, **kept._asdict())
+            request = replace(request, headers=headers, body=data, **gate_input._asdict())
         retry_policy = RetryPolicy.FULL if endpoint.is_repeatable else RetryPolicy.NEVER_TWICE
         with self.permission_hints(endpoint):
             return await self.client.fetch(request, None, self._progress, retry_policy)
@@ -110,13 +110,13 @@ class ServiceClient:
         endpoint: Endpoint,
         *ids: str,
         body: Json | list[FormPart] | None = None,
-        kept: GateInput = NO_CHAT_CONTENT,
+        gate_input: GateInput = NO_CHAT_CONTENT,
     ) -> Json:
         """Send a request for one API object, such as a file or an agent, and return the object's JSON.
 
         Raise `RequestError` if the response has no `id`. The arguments are the same as for `request`.
         """
-        response = await self.request(endpoint, *ids, body=body, kept=kept)
+        response = await self.request(endpoint, *ids, body=body, gate_input=gate_input)
         if not isinstance(response.get("id"), str):
             raise self._unexpected_response_error("an ID", response)
         return response

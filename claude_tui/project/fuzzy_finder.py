@@ -44,7 +44,7 @@ class _Lines:
         return (bisect_right(self._starts, match.start()) - 1 for match in pattern.finditer(self._text))
 
 
-class _Sheet(NamedTuple):
+class _PathBatch(NamedTuple):
     """A group of file paths, prepared so that one regular expression search covers them all.
 
     Case is ignored: the search runs on lowercase copies of the paths or of their file names.
@@ -55,7 +55,7 @@ class _Sheet(NamedTuple):
     folded_paths: _Lines
 
     @classmethod
-    def of(cls, paths: list[str]) -> "_Sheet":
+    def of(cls, paths: list[str]) -> "_PathBatch":
         folded = [fold_case(path) for path in paths]
         return cls(paths, _Lines([path[_name_start(path) :] for path in folded]), _Lines(folded))
 
@@ -64,7 +64,7 @@ class _Sheet(NamedTuple):
         return [self.paths[number] for number in lines.matching(pattern)]
 
 
-class _Way(NamedTuple):
+class _MatchRule(NamedTuple):
     """A rule for how the typed letters must appear in a path: as a prefix, as a substring or scattered."""
 
     spelling: Literal["start", "together", "apart"]
@@ -82,11 +82,11 @@ class _Way(NamedTuple):
 
 
 _MATCH_MODES_BEST_FIRST = (
-    _Way("start", in_names=True),
-    _Way("together", in_names=True),
-    _Way("together", in_names=False),
-    _Way("apart", in_names=True),
-    _Way("apart", in_names=False),
+    _MatchRule("start", in_names=True),
+    _MatchRule("together", in_names=True),
+    _MatchRule("together", in_names=False),
+    _MatchRule("apart", in_names=True),
+    _MatchRule("apart", in_names=False),
 )
 
 
@@ -98,16 +98,16 @@ class _PathIndex:
     """
 
     def __init__(self) -> None:
-        self.sheets: list[_Sheet] = []
+        self.sheets: list[_PathBatch] = []
         # The hits of each cached search, and the number of sheets that it has covered.
-        self._searches: dict[tuple[_Way, str], tuple[list[str], int]] = {}
+        self._searches: dict[tuple[_MatchRule, str], tuple[list[str], int]] = {}
 
-    def matching(self, mode: _Way, wanted: str) -> list[str]:
+    def matching(self, mode: _MatchRule, wanted: str) -> list[str]:
         earlier = (self._searches.get((mode, wanted[:end])) for end in range(len(wanted), 0, -1))
         hits, searched = next(filter(None, earlier), ([], 0))
         pattern = mode.pattern(wanted)
         # Another letter can only narrow the earlier results, so filter those first.
-        hits = _Sheet.of(hits).matching(pattern, mode.in_names)
+        hits = _PathBatch.of(hits).matching(pattern, mode.in_names)
         # If too few remain, scan the paths that the earlier search did not reach.
         while len(hits) < _MAX_CANDIDATES and searched < len(self.sheets):
             hits += self.sheets[searched].matching(pattern, mode.in_names)
@@ -162,7 +162,7 @@ class FileFinder:
                 chunk = list(islice(paths, _SHEET))
                 if not chunk:
                     break
-                index.sheets.append(_Sheet.of(chunk))
+                index.sheets.append(_PathBatch.of(chunk))
             self.is_truncated = next(paths, None) is not None
             self.error = None
         except OSError as error:

@@ -183,12 +183,12 @@ class MessageView:
             return sections
         closing_lines = _source_lines(parsed.sources, width)
         if not self.content_only:
-            closing_lines = self._with_ending(closing_lines, width)
+            closing_lines = self._lines_below_reply(closing_lines, width)
         if sections and closing_lines:
             sections.append(GAP)
         return sections + sections_from_lines(closing_lines)
 
-    def _with_ending(self, sources: list[Line], width: int) -> list[Line]:
+    def _lines_below_reply(self, sources: list[Line], width: int) -> list[Line]:
         """Return `sources`, followed by the other lines to show below a reply.
 
         `sources` are the lines that list the reply's citations. The other lines say why the reply ended

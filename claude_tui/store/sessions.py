@@ -262,7 +262,7 @@ class Store(Database):
                     message_row(replace(message, content=[], details={}, usage=usage)),
                 )
 
-    def save_records(self, session_id: str, records: Mapping[str, RestrictionRecord]) -> None:
+    def save_message_restrictions(self, session_id: str, records: Mapping[str, RestrictionRecord]) -> None:
         """Update the rules, such as "EU only", that say where each saved message may be sent again.
 
         `records` maps the ID of each message to update to its new rules.

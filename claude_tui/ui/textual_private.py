@@ -202,7 +202,7 @@ def set_up_driver(listen: Callable[[int, Callable[[], bool]], Iterator[Message]]
 
     vars(linux_driver)["WriterThread"] = _FrameWriter
 
-    class Listening(linux_driver.LinuxDriver):
+    class DriverWithOwnReader(linux_driver.LinuxDriver):
         """A Textual terminal driver for POSIX that reads keyboard and mouse input by calling `listen`."""
 
         def write(self, data: str) -> None:
@@ -225,7 +225,7 @@ def set_up_driver(listen: Callable[[int, Callable[[], bool]], Iterator[Message]]
             except Exception as error:
                 self._loop.call_soon_threadsafe(self._app._handle_exception, error)
 
-    return Listening
+    return DriverWithOwnReader
 
 
 class _FrameWriter:

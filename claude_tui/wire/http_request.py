@@ -23,8 +23,9 @@ class HttpRequest:
     url: str  # The URL exactly as it is sent, because a signature covers it.
     headers: Mapping[str, str] = field(default_factory=dict, repr=False)
     body: bytes = field(default=b"", repr=False)
-    # The remaining fields are for the restriction check, which rejects any body that has no `bounds`.
-    bounds: RequiredRestrictions | None = None  # The restrictions that the content requires.
+    # The remaining fields are for the restriction check, which rejects any body that has no
+    # `required_restrictions`.
+    required_restrictions: RequiredRestrictions | None = None  # The restrictions that the content requires.
     runs_in: str | None = None  # The geography that this particular request stays in.
     purpose: str = "a request"  # Names the request in error messages.
 

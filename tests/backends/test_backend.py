@@ -57,4 +57,6 @@ def test_a_request_is_built_without_a_conversation_and_is_bound_by_its_messages(
         content = request_builder.build_request([prompt], app.target, Toolbox(), {}.get).content
     model = "claude-sonnet-5-5"
     assert violation(content.body | {"model": model}, model, "messages", [], "2026-10-21") is None
-    assert content.body["system"][0]["text"] == "Be brief." and content.bounds == {prompt.record}
+    assert content.body["system"][0]["text"] == "Be brief." and content.required_restrictions == {
+        prompt.record
+    }

@@ -180,7 +180,7 @@ async def test_a_window_does_not_replace_the_prompt_that_another_has_saved(agent
         await ui.until(lambda: ui.main.conversation in mirror._logs)
         await ui.idle()
         if is_following:
-            follow(ui.main.conversation).wait_for_next_turn()
+            follow(ui.main.conversation).extend_deadline_for_next_turn()
         await asyncio.to_thread(run_cli, "ask", "--continue", "--attach", "a.bin", "look")
         await ui.enter("/catch-up")
         await ui.sees("You said look.")

@@ -229,7 +229,9 @@ async def create(
             ],
             "metadata": {_ENVIRONMENT_KEY: environment.id},
         }
-        return Agent.from_json(await service.request_object(_CREATE, body=body, kept=gate_input)), environment
+        return Agent.from_json(
+            await service.request_object(_CREATE, body=body, gate_input=gate_input)
+        ), environment
     except RequestError as error:
         if may_have_succeeded(error):
             error.hint = "It may have been made all the same. Trying again makes nothing twice."

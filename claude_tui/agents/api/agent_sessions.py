@@ -119,7 +119,7 @@ async def create(
     """
     body = plan | {"title": title, "metadata": {_CHAT_ID_KEY: chat_id}}
     try:
-        return AgentSession.from_json(await service.request_object(CREATE, body=body, kept=gate_input))
+        return AgentSession.from_json(await service.request_object(CREATE, body=body, gate_input=gate_input))
     except RequestError as error:
         # A failed request may still have created the session. If so, the session has this chat's ID.
         if may_have_succeeded(error):
@@ -146,7 +146,7 @@ async def send_events(
 
     Nothing is sent if that would break a rule in `gate_input`, such as "process this only in the EU".
     """
-    response = await service.request(SEND, session_id, body={"events": list(events)}, kept=gate_input)
+    response = await service.request(SEND, session_id, body={"events": list(events)}, gate_input=gate_input)
     return dicts_in(response.get("data"))
 
 

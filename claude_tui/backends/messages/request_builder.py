@@ -48,7 +48,7 @@ def build_request(
     blobs: BlobReader,
     file_ids: Mapping[str, str] | None = None,
     repairs: Repairs = NO_REPAIRS,
-    manner: RunMode = INTERACTIVE,
+    run_mode: RunMode = INTERACTIVE,
 ) -> Request:
     """Build the Messages API request that sends the messages in `branch` to the model in `target`.
 
@@ -57,7 +57,7 @@ def build_request(
     check_media(branch, target)
     options = target.options
     parameters = target.parameters.body
-    schema = manner.schema
+    schema = run_mode.schema
     reuses_container = target.parameters.runs_code and not repairs.container
     container_id = _container_id(branch, target) if reuses_container else None
     cites = (
@@ -73,8 +73,8 @@ def build_request(
         without_thinking=repairs.thinking,
         new_sandbox=container_id is None,
         # A tool result would lead to another request.
-        is_one_off=manner.is_one_off and not toolbox.definitions,
-        shares_system=manner.shares_system_prompt,
+        is_one_off=run_mode.is_one_off and not toolbox.definitions,
+        shares_system=run_mode.shares_system_prompt,
         cites=cites,
     )
     history = request_history.build_history(branch, context, blobs)

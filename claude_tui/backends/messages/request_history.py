@@ -149,13 +149,13 @@ class _HistoryBuilder:
         if not self._messages or (self._messages[-1]["role"] == "assistant" and not is_paused):
             self._add("user", _text("Continue."))
         to_reload = self._uploads_before_the_last_reply if self._context.new_sandbox else ()
-        reloaded = self._upload_again(to_reload)
+        reloaded = self._attach_again(to_reload)
         prefix = self._digest.hexdigest()[:32]
         return RequestHistory(
             self._body(), prefix, self._newly_dropped_thinking, self._notices, reloaded, self._origins
         )
 
-    def _upload_again(self, hashes: Sequence[str]) -> list[str]:
+    def _attach_again(self, hashes: Sequence[str]) -> list[str]:
         """Attach files that were uploaded earlier to the latest prompt, so that a new sandbox loads them.
 
         `hashes` identifies the files. Return the hashes of the files that were attached.
@@ -259,7 +259,7 @@ class _HistoryBuilder:
         if blocks and not self._messages:
             self._add("user", _text("(The start of this chat is left out.)"))
         if blocks:
-            self._upload_again(message.details.get("reloaded", ()))
+            self._attach_again(message.details.get("reloaded", ()))
             self._uploads_before_the_last_reply = list(self._uploads)
         prefix_matches = message.details.get("prefix") == self._digest.hexdigest()[:32]
         if (
@@ -312,7 +312,7 @@ class _HistoryBuilder:
                     if index and kinds[index - 1] == "text":
                         whitespace += block.get("text", "")
                     continue
-                sent = self._cited_text(block)
+                sent = self._text_without_citations(block)
             elif kind in THINKING_TYPES:
                 sent = block if _is_signed(block) and not is_altered and not superseded else None
             elif index == message.details.get("unfinished_block") and "tool_use_id" not in block:
@@ -358,7 +358,7 @@ class _HistoryBuilder:
             self._titles.append(page.get("title"))
         return block if self._context.cites else document_citations.without_citations(block)
 
-    def _cited_text(self, block: Block) -> Block:
+    def _text_without_citations(self, block: Block) -> Block:
         """Remove all citations from a text block if it cites a source that is not in the request.
 
         Return the resulting block. The original is not modified.

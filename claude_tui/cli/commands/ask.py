@@ -77,7 +77,7 @@ def command(
     schema = json_schema.read_schema(schema_path) if schema_path else None
     printer = ReplyPrinter() if as_json or schema else printer_for_stdout()
     with startup.core_context(demo=arguments.demo, replace_damaged=True) as core:
-        conversation = startup.open_conversation(core, arguments, saving=not no_save, as_chat=True)
+        conversation = startup.open_conversation(core, arguments, saving=not no_save, non_interactive=True)
         target = startup.resolve_and_check_target(conversation, arguments)
         if schema and conversation.responder.is_remote:
             raise UsageError("--schema does not apply to an agent.")

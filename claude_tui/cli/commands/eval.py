@@ -302,7 +302,7 @@ def cancel(name: str, forget: bool) -> None:
         if lifecycle.load_progress(store, evaluation).status == "complete":
             print_notice("It is complete already.")
             return
-        startup.run(core, lifecycle.cancel(core, evaluation, print_notice, forgets=forget))
+        startup.run(core, lifecycle.cancel(core, evaluation, print_notice, forget_on_failure=forget))
         has_batches = storage.has_open_submissions(store, evaluation.id)
         effect = "collects what its batches had answered by now" if has_batches else "would send the rest"
         print_notice(f"Cancelled. `claude-tui eval resume {evaluation.id}` {effect}.")

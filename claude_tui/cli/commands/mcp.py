@@ -132,7 +132,7 @@ def import_(file: Path | None, only: tuple[str, ...], yes: bool) -> int:
                 *candidate.notes,
             ):
                 print_notice(f"  {one_line(line, _MAX_LINE_WIDTH, squeeze=False)}")
-            should_save = True if only else _should_save(settings, candidate, yes)
+            should_save = True if only else _confirm_saving(settings, candidate, yes)
             could_not_ask |= should_save is None
             if should_save:
                 _save(settings, candidate)
@@ -181,7 +181,7 @@ def _find_servers(file: Path | None, errors: list[AppError]) -> list[ListedServe
     return servers
 
 
-def _should_save(settings: SettingsFile, candidate: Candidate, yes: bool) -> bool | None:
+def _confirm_saving(settings: SettingsFile, candidate: Candidate, yes: bool) -> bool | None:
     """Ask the user whether to save an imported MCP server. Return None if there is no terminal to ask on.
 
     Any warnings are printed first, for example that it would replace another server. If `yes` is True, do not

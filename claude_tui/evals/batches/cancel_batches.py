@@ -16,11 +16,11 @@ from claude_tui.evals.storage import Submission
 from claude_tui.platforms.client import Client
 
 
-async def cancel(run: EvalRun, *, forgets: bool) -> None:
+async def cancel(run: EvalRun, *, forget_on_failure: bool) -> None:
     """Cancel every batch of the eval whose results have not been collected.
 
-    Raise AppError if a batch cannot be canceled. If `forgets` is true, stop tracking that batch instead of
-    raising.
+    Raise AppError if a batch cannot be canceled. If `forget_on_failure` is true, stop tracking that batch
+    instead of raising.
 
     Requests that were already answered are still billed, and their results can be collected.
     """
@@ -33,7 +33,7 @@ async def cancel(run: EvalRun, *, forgets: bool) -> None:
             else:
                 await _close_if_never_created(run, client, submission)
         except AppError as error:
-            if not forgets:
+            if not forget_on_failure:
                 batch_name = submission.remote_id or "A batch that was not confirmed"
                 errors.append(f"{batch_name} is not stopped. {error}")
                 continue

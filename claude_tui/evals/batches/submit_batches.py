@@ -47,7 +47,7 @@ class _BatchPayload:
     tasks: list[EvalTask] = field(default_factory=list)
     items: list[bytes] = field(default_factory=list)
     size: int = 0
-    bounds: RequiredRestrictions = frozenset()
+    required_restrictions: RequiredRestrictions = frozenset()
 
 
 def request_id(submission_name: str, task: EvalTask) -> str:
@@ -109,7 +109,7 @@ def _build_payloads(
         target, text, run_mode = run.build_request(task, run.load_reply_to_judge(store, task))
         prompt = new_prompt(run.eval.id, None, text)
         content = request_builder.build_request(
-            [prompt], target, toolboxes[task.target_number], lambda _: None, manner=run_mode
+            [prompt], target, toolboxes[task.target_number], lambda _: None, run_mode=run_mode
         ).content
         item = batches_api.encode_request(request_id(payload.name, task), target.route, content)
         is_at_request_limit = len(payload.items) == batches_api.MAX_REQUESTS
@@ -121,7 +121,7 @@ def _build_payloads(
         payload.tasks.append(task)
         payload.items.append(item)
         payload.size += len(item) + 1
-        payload.bounds |= content.bounds
+        payload.required_restrictions |= content.required_restrictions
     yield payload
 
 
@@ -145,7 +145,7 @@ async def _create_batch(run: EvalRun, destination: _Destination, payload: _Batch
             client,
             route,
             payload.items,
-            payload.bounds,
+            payload.required_restrictions,
             destination.betas,
             lambda event: run.notify(describe(event)),
         )

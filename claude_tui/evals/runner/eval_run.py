@@ -63,7 +63,7 @@ def system_prompt(eval_target: EvalTarget, case: Case) -> str:
     the case's system prompt, or the default one if the case has none.
     """
     default = eval_target.options[ChatOptions.system]
-    if eval_target.has_a_preset:
+    if eval_target.has_own_system_prompt:
         # Replacing the model's own prompt would erase the difference that the eval is measuring.
         return f"{default}\n\n{case.system}".strip()
     return case.system or default
@@ -191,7 +191,9 @@ class EvalRun:
             supports_schema = structured_output.is_supported(target) and target.route.model.known
             schema = llm_judge.SCHEMA if supports_schema else None
             graded_target = self.eval_target(task.key.target)
-            if not graded_target.has_a_preset:  # A preset's system prompt would reveal whose reply this is.
+            if (
+                not graded_target.has_own_system_prompt
+            ):  # A preset's system prompt would reveal whose reply this is.
                 case = case._replace(system=system_prompt(graded_target, case))
             return EvalRequest(target, llm_judge.build_prompt(case, reply), run_mode._replace(schema=schema))
         system = system_prompt(self.eval_target(task.target_number), case)

@@ -83,7 +83,7 @@ def build_judge(conversation: Conversation, typed: str, judged: Sequence[EvalTar
     core = conversation.core
     typed_options = _parse_target(core, typed)
     shared = compare.shared_settings(conversation, [typed_options])
-    shared = shared._replace(records=as_required_restrictions(*(target.kept for target in judged)))
+    shared = shared._replace(records=as_required_restrictions(*(target.restrictions for target in judged)))
     options = _JUDGE_OPTIONS | typed_options.without(ChatOptions.system, ChatOptions.tools)
     eval_target, _ = _build_target(core, typed, shared, options, "The judge")
     return eval_target
@@ -115,9 +115,14 @@ def _build_target(
     if core.backend.disclaimer:
         label += compare.SCRIPTED_SUFFIX
     restrictions = settings.restrictions.narrowed_by(target.restrictions)
-    has_a_preset = ChatOptions.system in options
+    has_own_system_prompt = ChatOptions.system in options
     return EvalTarget(
-        label, describe_target(target), target.options_to_save, restrictions, settings.waiver, has_a_preset
+        label,
+        describe_target(target),
+        target.options_to_save,
+        restrictions,
+        settings.waiver,
+        has_own_system_prompt,
     ), target
 
 
@@ -146,12 +151,14 @@ def resolve_targets(core: Core, evaluation: Eval) -> ResolvedTargets:
     """
 
     def resolve(eval_target: EvalTarget, judged: Sequence[EvalTarget] = ()) -> tuple[EvalTarget, Target]:
-        judged_restrictions = as_required_restrictions(*(other.kept for other in judged))
+        judged_restrictions = as_required_restrictions(*(other.restrictions for other in judged))
         settings = ChatSettings(
-            eval_target.options, eval_target.kept, judged_restrictions, eval_target.waiver
+            eval_target.options, eval_target.restrictions, judged_restrictions, eval_target.waiver
         )
         target = _resolve_target(core, settings, eval_target.label)
-        return replace(eval_target, kept=eval_target.kept.narrowed_by(target.restrictions)), target
+        return replace(
+            eval_target, restrictions=eval_target.restrictions.narrowed_by(target.restrictions)
+        ), target
 
     pairs = [resolve(eval_target) for eval_target in evaluation.contenders]
     evaluation.contenders = [eval_target for eval_target, _ in pairs]
@@ -170,7 +177,7 @@ def resolve_targets_as_sent(core: Core, evaluation: Eval) -> ResolvedTargets:
 
     def as_sent(eval_target: EvalTarget) -> Target:
         resolved = core.connections.resolve(
-            ChatSettings(eval_target.options, eval_target.kept, waiver=eval_target.waiver)
+            ChatSettings(eval_target.options, eval_target.restrictions, waiver=eval_target.waiver)
         )
         options = ChatOptions(
             resolved.options.layer | ChatOptions.geo.to_layer(eval_target.options[ChatOptions.geo])

@@ -54,7 +54,7 @@ async def change_budget(context: ChatContext) -> None:
     was_over_budget = link.state == "over budget"
     await manage_session.set_budget(conversation, cents)
     if was_over_budget:  # The agent resumes by itself, so watch for its events.
-        follower.follow(conversation).wait_for_next_turn()
+        follower.follow(conversation).extend_deadline_for_next_turn()
 
 
 async def catch_up(context: ChatContext) -> None:

@@ -92,7 +92,7 @@ async def choose_theme(context: AnyContext) -> None:
         answer = await show_dialog(app, picker.add_class("-clear"))
         chosen = valid_themes.get(answer or "")
     apply(chosen or original)
-    if chosen and core.supports(Capability.LASTING):
+    if chosen and core.supports(Capability.PERSISTENCE):
         edit: Edits = {("ui", "theme"): chosen.name}
         # Save in the background, so that no key press waits for the lock on the settings file.
         run_in_background(app, in_thread(lambda: core.settings_file.apply_edits(edit)))

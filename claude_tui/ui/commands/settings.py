@@ -106,7 +106,7 @@ async def open_settings(context: ChatContext) -> None:
     was_applied = await _apply_changes(context, decision.options, decision.geo)
     if not was_applied or decision.scope == "chat":
         return
-    core.require(Capability.LASTING)
+    core.require(Capability.PERSISTENCE)
     applied = conversation.chat_settings()
     if decision.scope == "default":
         exceptions = await in_thread(lambda: save_defaults.save_as_default(connections, applied))

@@ -199,7 +199,7 @@ class PromptScreen(Screen[None]):
             self.save_draft()
             self.tick()
 
-    def on_composer_chips_added(self) -> None:
+    def on_composer_attachments_added(self) -> None:
         for item in self.composer.attachments_to_send:
             if item.is_unread:
                 run_in_background(self, self.sender.read_new_attachment(item))

@@ -96,12 +96,12 @@ class Suggestions:
         commands = completion_menu.command_completions(typed, self._get_actions())
         return [*commands, *prompts, *self._suggest_servers(typed, "prompts", has_matches=bool(prompts))]
 
-    async def mentions(self, typed: str, *, is_new: bool, patiently: bool = False) -> list[Completion]:
+    async def mentions(self, typed: str, *, is_new: bool, wait_for_listing: bool = False) -> list[Completion]:
         """Return menu entries for the files, folders and MCP resources that match `typed`, such as "@src".
 
         Pass `is_new=True` when the user has just typed the `@`. This starts a new background scan of the
-        project's files. If `patiently` is true and there is no exact match yet, wait briefly for the scan to
-        finish.
+        project's files. If `wait_for_listing` is true and there is no exact match yet, wait briefly for the
+        scan to finish.
         """
         conversation = self._get_conversation()
         resources = mcp_prompts.known_resources(conversation)
@@ -113,7 +113,7 @@ class Suggestions:
         self._was_waiting = is_listing or is_starting
         completions = await in_thread(lambda: _find_mentions(conversation, finder, names, typed))
         has_exact_match = bool(completions) and completions[0].is_exact_match
-        if patiently and not has_exact_match and is_listing and finder.listing:
+        if wait_for_listing and not has_exact_match and is_listing and finder.listing:
             with suppress(TimeoutError):
                 await asyncio.wait_for(
                     asyncio.shield(asyncio.wrap_future(finder.listing)), _MAX_LISTING_WAIT_SECONDS

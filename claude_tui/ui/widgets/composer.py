@@ -33,11 +33,11 @@ class Suggester(Protocol):
     def commands(self, typed: str) -> list[Completion]:
         """Return the completions for a partly typed slash command."""
 
-    async def mentions(self, typed: str, *, is_new: bool, patiently: bool = False) -> list[Completion]:
+    async def mentions(self, typed: str, *, is_new: bool, wait_for_listing: bool = False) -> list[Completion]:
         """Return the completions for a partly typed `@` mention of a file.
 
         Set `is_new` if the user has just begun this mention. The list of the project's files is then
-        refreshed in the background. If `patiently` is set, wait briefly for that refresh to finish."""
+        refreshed in the background. If `wait_for_listing` is set, wait briefly for that refresh to finish."""
 
     async def wait_for_more_completions(self) -> bool:
         """Wait briefly for completions that are still loading. Return False if none are loading."""
@@ -55,7 +55,7 @@ class Composer(Vertical):
     It also suggests completions, and lets the user bring back earlier prompts.
     """
 
-    class ChipsAdded(Event):
+    class AttachmentsAdded(Event):
         """Posted when the draft has attachments whose contents still need to be read."""
 
     def __init__(
@@ -186,7 +186,7 @@ class Composer(Vertical):
         self._show_attachments()
         self.post_message(self.prompt.Changed(self.prompt))
         if any(attachment.is_unread for attachment in attachments):
-            self.post_message(self.ChipsAdded())
+            self.post_message(self.AttachmentsAdded())
 
     def _show_attachments(self) -> None:
         self._attachment_list.show(self.attachments_to_send, self._suggester.folder)
@@ -268,15 +268,17 @@ class Composer(Vertical):
 
         run_exclusively(self, "completion", keep_menu_updated)
 
-    async def _fetch_completions(self, word: Word, *, patiently: bool = False) -> None:
+    async def _fetch_completions(self, word: Word, *, wait_for_listing: bool = False) -> None:
         """Fetch the completions for `word`. If the cursor is still on that word afterwards, show them.
 
-        If `patiently` is set, wait briefly for a list of files that is still loading."""
+        If `wait_for_listing` is set, wait briefly for a list of files that is still loading."""
         if word.text.startswith("/"):
             completions = self._suggester.commands(word.text)
         else:
             is_new = not self._menu_word or self._menu_word.start != word.start
-            completions = await self._suggester.mentions(word.text, is_new=is_new, patiently=patiently)
+            completions = await self._suggester.mentions(
+                word.text, is_new=is_new, wait_for_listing=wait_for_listing
+            )
         if self._track_cursor() == word:
             self._show_completions(word, completions)
 
@@ -308,7 +310,7 @@ class Composer(Vertical):
                 word = self._track_cursor()
         if key in ("tab", "enter") and word:
             await self._fetch_completions(
-                word, patiently=True
+                word, wait_for_listing=True
             )  # The key may arrive before the menu has been updated.
         if word and self._menu.entries and self._handle_menu_key(key, word):
             return True
