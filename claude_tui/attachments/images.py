@@ -113,10 +113,10 @@ def _fit_image_cached(stored: _ImageCacheKey, base64_limit: int) -> PreparedImag
 
 
 def fit_image(data: bytes, name: str, base64_limit: int) -> PreparedImage:
-    """Return an image that the API accepts and that fits in `base64_limit` bytes when it is encoded.
+    """Convert an image so that the API accepts it and its base64 form is at most `base64_limit` bytes.
 
-    The bytes are unchanged if they are acceptable and contain no metadata. Otherwise the result is a copy
-    that is rotated upright, and scaled or converted as needed. Raise UsageError if that is impossible.
+    An image that already meets both conditions and has no metadata is not changed. Any other image is rotated
+    upright, and scaled or converted as needed. Raise `UsageError` if the image cannot be converted.
     """
     from PIL import Image
 

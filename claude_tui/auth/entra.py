@@ -55,10 +55,10 @@ class Entra(ExpiringToken):
 
 
 def _profile_identity_arguments() -> dict[str, str]:
-    """Return keyword arguments for `DefaultAzureCredential` from the profile's own Azure variables.
+    """Return the Azure client ID and tenant ID as keyword arguments for `DefaultAzureCredential`.
 
-    A claude-tui profile can define environment variables, but they are not in the process's environment.
-    azure-identity therefore cannot read them, and they must be passed as arguments.
+    The IDs come from environment variables that the claude-tui profile defines. Those variables are not in
+    `os.environ`, so the azure-identity package cannot find them by itself.
     """
     arguments = {
         "AZURE_CLIENT_ID": "managed_identity_client_id",

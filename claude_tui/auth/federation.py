@@ -40,7 +40,11 @@ class TokenCache(Protocol):
 
 
 class KeyringTokenCache:
-    """Caches an access token in the OS keyring, under a name derived from the federation settings."""
+    """Caches an access token in the OS keyring.
+
+    The keyring entry is named after a hash of the constructor's arguments, such as the server's URL. So each
+    sign-in configuration has its own entry.
+    """
 
     def __init__(self, *identity: object) -> None:
         self._entry = "federation:" + sha256_hex(json.dumps(identity).encode())[:32]

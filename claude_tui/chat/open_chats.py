@@ -71,10 +71,10 @@ class OpenChats:
     async def new(self, core: Core | None = None, prepared: Conversation | None = None) -> Conversation:
         """Open a new chat and return it.
 
-        If the user typed text in an earlier new chat and never sent it, this chat starts with that text.
+        If the user left unsent text in a chat that has no messages, the new chat starts with that text.
 
-        Pass `prepared` to open a chat that you have already created. Pass `core` to create the chat with a
-        different `Core` than `self.core`.
+        If `prepared` is given, it is used as the new chat. Otherwise the chat is created with the app
+        services in `core`, which defaults to `self.core`.
         """
         conversation = await in_thread(
             lambda: prepared or load_chat.new_conversation(core or self.core, self.initial_options)
@@ -88,9 +88,10 @@ class OpenChats:
         return self._register(conversation)
 
     async def get(self, session_id: str, showing: str | None = None) -> Conversation:
-        """Open a session by its ID. The result includes changes that other processes have saved.
+        """Open the saved chat whose ID is `session_id`, including changes that other processes have saved.
 
-        If `showing` is the ID of a message, the chat switches to a branch that contains that message.
+        A chat branches when a prompt is edited or a reply is retried. If `showing` is a message ID, switch to
+        a branch that contains that message.
         """
         conversation = self._open.get(session_id)
         if conversation and self._is_in_use(conversation):

@@ -281,9 +281,9 @@ class Profile(ConnectionFields):
 
 
 class ProfileChoice(SettingsGroup):
-    """The setting that selects which saved connection (a profile) a chat uses.
+    """Holds the `profile` setting: the name of the saved connection that a chat uses.
 
-    If `profile` is None, the chat uses the connection that the flags and the environment describe.
+    If `profile` is None, the connection is set by command-line flags and environment variables instead.
     """
 
     profile = TextField(validators.name, None, "Profile", "A saved connection", flag="--profile")

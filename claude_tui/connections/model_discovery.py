@@ -88,10 +88,10 @@ class ModelIdSearch:
         self._rejected_ids: list[str] = []
 
     async def begin(self) -> None:
-        """Make sure that `self.target` holds a suitable model ID for the first request.
+        """Choose the first model ID to try, and store it in `self.target`.
 
-        On some platforms, the ID depends on which models the account has. That list is then fetched, unless
-        it is cached, and the ID is chosen from it.
+        On some platforms, the choice depends on the account's list of models. This method fetches the list if
+        it is needed and not cached.
         """
         route = self.target.route
         needs_model_list = self.target.platform.models_vary_by_account and (
@@ -102,10 +102,10 @@ class ModelIdSearch:
             self.target = self._original_target = await self._rebuild_target()
 
     async def try_alternative(self, error: RequestError) -> bool:
-        """After `error`, try to choose another model ID or other request parameters for a retry.
+        """Change `self.target` so that a request that failed with `error` may succeed when it is retried.
 
-        If there is such an alternative, store it in `self.target` and return True. If the user named a
-        specific model, only other IDs of that same model are tried.
+        The change is a new model ID or new request parameters. Return False if there is nothing new to try. A
+        model that the user chose by name is never replaced by a different model.
         """
         cause = classify_error(error)
         before = self.target
@@ -173,11 +173,11 @@ class ModelIdSearch:
         return notices
 
     async def _model_revealed_by(self, reported_model: str | None) -> Model | None:
-        """Return the model that answered, if the reply shows that the requested ID stands for another model.
+        """Return the model that really answered, if the app had assumed the wrong model for the ID it sent.
 
-        For example, the app may assume that a deployment runs Sonnet, while the reply says Opus.
-        `reported_model` is the model name in the reply. Return None if it is the expected name or cannot be
-        trusted.
+        For example, the app may assume that the ID "my-deployment" means Sonnet, while the reply says Opus.
+        `reported_model` is the model name in the reply. Return None if that name is the expected one or
+        cannot be trusted.
         """
         route = self.target.route
         served = catalog.find_by_id(reported_model or "")

@@ -35,9 +35,9 @@ _CONNECTION_SELECTORS = (ProfileChoice.profile, Profile.platform, Profile.auth, 
 
 
 class ChatSettings(NamedTuple):
-    """The settings of one chat: its options, and the rules on where and how its messages may be sent.
+    """The settings that belong to one chat: options such as the model, and rules such as "EU only".
 
-    The user's settings file and the environment supply everything else that a request needs.
+    Any other setting that a request needs comes from the user's settings file or from environment variables.
     """
 
     options: Layer = EMPTY_LAYER
@@ -145,10 +145,10 @@ def _resolve(settings: Settings, chat_settings: ChatSettings, chosen: _ChosenPro
 
 
 def _configured_geo(settings: Settings, from_variables: Layer, profile: Layer) -> str | None:
-    """Return the area, such as `eu`, in which requests are configured to run, or None.
+    """Return the area in which requests must run, such as `eu`, or None if no setting names one.
 
-    The first of these that names an area is used: the profile, the environment variables, the settings file.
-    There is one exception. If the settings file names an area other than `global`, the variables are ignored.
+    The profile has the highest priority. Next comes the settings file, if its area is not `global`. Next come
+    the environment variables.
     """
     default = settings.chat[ChatOptions.geo]
     # A stray environment variable must not override the user's choice of area.
@@ -182,8 +182,8 @@ def _environment_headers(
 ) -> dict[str, str]:
     """Return the headers in ANTHROPIC_CUSTOM_HEADERS that are safe to send to `platform`.
 
-    The variable is assumed to be meant for `detected`, the platform that the environment is configured for.
-    If a profile is in use and selects another platform, headers that hold credentials are left out.
+    The headers were meant for `detected`, the platform that the environment variables select. If `profile` is
+    given and `platform` differs from `detected`, headers that hold credentials are left out.
     """
     is_other_platform = profile is not None and platform is not (detected or platforms.DEFAULT)
     headers = {}
@@ -246,11 +246,11 @@ def _choose_profile(settings: Settings, chat_values: Layer) -> _ChosenProfile:
 
 
 def _with_restrictions_from_variables(all_profile_values: Layer) -> Layer:
-    """Return a profile's settings, with two values copied in from the profile's own environment variables.
+    """Return a profile's settings, plus the area and HTTP headers that its environment variables set.
 
-    The values are the area where requests must run (such as `eu`), and the custom headers (which may require
-    a Bedrock content filter). Both must still apply after a chat switches platform, but the switch drops the
-    profile's variables.
+    The area, such as `eu`, limits where requests run. The headers may require a Bedrock content filter. They
+    are copied into the settings so that they still apply when a chat switches platform. Such a switch drops
+    the environment variables that the profile defines.
     """
     profile = Profile(all_profile_values)
     with environment.use_profile(profile):

@@ -166,10 +166,10 @@ class Connections:
     async def service_client(
         self, chat_settings: ChatSettings, progress: ProgressCallback = ignore_progress
     ) -> ServiceClient:
-        """Return a client for the platform's services other than chat, such as files and batches.
+        """Return a client for platform services such as files and batches.
 
-        This succeeds even if the connection breaks one of the chat's rules, such as "run only in the EU".
-        Those rules apply only to sending content, so the client can still read from the platform.
+        This does not check the chat's rules, such as "run only in the EU". Those rules limit only the sending
+        of content, and reading from the platform is always allowed.
         """
         from claude_tui.platforms.service_client import ServiceClient
 
@@ -238,7 +238,7 @@ class Connections:
         return tuple(remarks)
 
     def forget_credentials(self, profile_name: str) -> None:
-        """Stop reusing the clients of a profile, so that later requests use the profile's new key."""
+        """Stop reusing a profile's API clients, so that later requests use the profile's new API key."""
         with self._lock:
             self._replaced_clients += [
                 client for profile, client in self._clients if profile.name == profile_name
@@ -250,9 +250,10 @@ class Connections:
     def route(
         self, profile: Profile, model: str | None, geo: str | None, account: AccountModels | None = None
     ) -> Route:
-        """Work out which model ID to send for `model` on this connection, and where the request will run.
+        """Work out which model ID to send for `model`, and where the request will run.
 
-        If `account` is given, it is used instead of the cached information about the account's models.
+        The ID can depend on which models the user's account has. `account` lists those models. By default,
+        the cached list is used.
         """
         platform = self.platform(profile)
         declared_models = self.settings.models
@@ -299,13 +300,14 @@ class Connections:
         chat_values: Layer = EMPTY_LAYER,
         account: AccountModels | None = None,
     ) -> Target:
-        """Turn a chat's merged settings into a `Target`: the model, connection and request parameters.
+        """Build a `Target` (the model, connection and request parameters) from a chat's merged settings.
 
         Raise an error if the settings cannot be used.
 
-        `chat_values` are the settings that the chat itself sets. The connection settings among them are
-        kept, to be saved with the chat. Pass `account` to choose from those models instead of
-        from the cached list of the account's models.
+        `chat_values` holds the chat's own settings. Its connection settings, such as the region, are copied
+        into the result so that they can be saved with the chat.
+
+        `account` lists the models that the user's account has. By default, the cached list is used.
         """
         profile, options = resolved.profile, resolved.options
         platform = self.platform(profile)

@@ -67,10 +67,10 @@ def _save(store: Store, chat: Chat) -> str:
 
 
 def _extend_session(store: Store, imported: Session) -> None:
-    """Update a saved session to match `imported`, after an import has added messages to it.
+    """Update a saved chat's settings from `imported`, after an import has added messages to the chat.
 
-    Rules such as "run only in the EU" are added, but never removed. If the imported file has the latest
-    change, its model and its model comparisons are copied too. The user's own settings are kept.
+    Rules such as "run only in the EU" are added, but never removed. The model and the side-by-side model
+    comparisons are copied only if the chat's latest change came from the import. All other settings are kept.
     """
     stored = store.session(imported.id)
     extended = replace(stored, restrictions=stored.restrictions.narrowed_by(imported.restrictions))
@@ -81,10 +81,10 @@ def _extend_session(store: Store, imported: Session) -> None:
 
 
 def _merge_comparisons(stored: list[Comparison], imported: list[Comparison]) -> list[Comparison]:
-    """Return the model comparisons in `stored`, followed by those that are only in `imported`.
+    """Merge two lists of side-by-side model comparisons, and return the result with `stored` first.
 
-    If a comparison is in both lists, the stored object is changed: it takes the winner and the latest
-    messages from the imported one.
+    A comparison that is in both lists appears once. Its object in `stored` is updated in place, with the
+    winning model and the latest messages from `imported`.
     """
 
     def identity(comparison: Comparison) -> object:

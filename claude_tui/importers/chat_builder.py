@@ -53,8 +53,8 @@ class SourceMessage:
 class ImportedChat(Chat):
     """A chat that was read from another program's file.
 
-    An older version of claude-tui may have imported the same chat with mistakes. Most of the extra fields are
-    used to correct those mistakes.
+    It extends `Chat` mainly with data for correcting mistakes that an older version of claude-tui made when
+    it imported the same chat.
     """
 
     # The IDs of messages that an earlier import skipped, as opposed to messages written since then.
@@ -71,7 +71,7 @@ class ImportedChat(Chat):
 
 
 def as_text(value: Any) -> str:
-    """Return a JSON value if it is a string, or else an empty string."""
+    """Return `value` if it is a string. Otherwise return ""."""
     return value if isinstance(value, str) else ""
 
 
@@ -92,7 +92,7 @@ def try_parse_json(text: str) -> Any:
 
 
 def as_json_object(value: Any) -> Json:
-    """Return a value as a JSON object, parsing it first if it is a string. Anything else gives `{}`."""
+    """Return `value` if it is a dict, or parse it if it is the JSON text of a dict. Otherwise return `{}`."""
     if isinstance(value, str):
         value = try_parse_json(value)
     return as_dict(value)

@@ -89,10 +89,12 @@ class _Import:
     def _import_files(
         self, bundle: input_files.InputFiles, folder: Path, is_named: bool, start: float, fraction: float
     ) -> None:
-        """Import the files in `bundle`, which is either a single file or the contents of an archive.
+        """Import the chats in `bundle`, which holds either a single file or the files of an archive.
 
-        `is_named` is true if the user gave the file's own path, not its folder. It is then an error if a
-        single file holds no chats. The reported progress goes from `start` to `start + fraction`.
+        Set `is_named` if the user chose this file directly, rather than a folder that contains it. A single
+        file with no chats is then reported as an error.
+
+        The import's progress rises from `start` to `start + fraction` during this call.
         """
         is_named = is_named and not bundle.is_archive
         nearby_summaries = (

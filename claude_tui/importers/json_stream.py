@@ -183,7 +183,7 @@ class JsonStream:
                 return
 
     def _encode_for_parser(self, text: str) -> bytes:
-        """Encode text as UTF-8 that the JSON parser can safely read."""
+        """Encode text as UTF-8, first rewriting the huge numbers and invalid bytes that break the parser."""
         # Break up very long runs of digits, because the parser mishandles huge integers.
         text = _LONG_DIGITS.sub(r"\1\\u003\2", text)
         try:

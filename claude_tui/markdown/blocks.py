@@ -103,7 +103,7 @@ Node = Paragraph | Heading | Code | Math | Rule | Table | Details | Quote | List
 
 @dataclass(frozen=True, slots=True)
 class PositionedNode:
-    """A block, together with the range of source lines that it came from."""
+    """A parsed Markdown element, such as a paragraph, with the range of source lines that it came from."""
 
     node: Node
     start: int  # The index of the first line.

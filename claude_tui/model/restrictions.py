@@ -36,10 +36,10 @@ def is_within_geo(place: str | None, geo: str | None) -> bool:
 
 
 class RestrictionLift(NamedTuple):
-    """The user's explicit instruction to free one chat from a rule, such as "run only in the EU".
+    """The user's explicit instruction to remove a rule, such as "run only in the EU", from one chat.
 
-    The rule is either a required area or a required Bedrock guardrail (a content filter). Nothing else can
-    remove such a rule.
+    The rule is either a required area or a required Bedrock guardrail (a content filter). A chat keeps these
+    rules until the user gives this instruction.
     """
 
     geo: bool = False  # True to remove the geography.
@@ -56,7 +56,10 @@ class RestrictionLift(NamedTuple):
         )
 
     def covers_guardrail(self, guardrail: Guardrail | None) -> bool:
-        """Return whether the user chose to stop requiring `guardrail`, a Bedrock content filter."""
+        """Return True if the user chose to remove the rule that requests must use `guardrail`.
+
+        A guardrail is a Bedrock content filter.
+        """
         return self.guardrail and (
             self.only is None or Restrictions(None, guardrail).are_satisfied_by(self.only)
         )
@@ -121,10 +124,10 @@ class Restrictions:
         return Restrictions(geo, self.guardrail or other.guardrail)
 
     def apply_lift(self, lift: RestrictionLift) -> "Restrictions":
-        """Return a copy without the rules that the user chose to remove. `lift` describes that choice.
+        """Return a copy of these rules, without the ones that `lift` removes.
 
-        If a required area, such as `eu`, is removed, the copy requires the area `lift.to` instead, if it is
-        set.
+        If `lift` removes the required area, such as `eu`, then `lift.to` becomes the required area. If
+        `lift.to` is None, no area is required.
         """
         geo = self.geo
         if geo and lift.covers_geo(geo):
@@ -181,10 +184,9 @@ class RestrictionRecord:
         return any(is_within_geo(geo, allowed.geo) for allowed in self.allowed)
 
     def apply_lift(self, lift: RestrictionLift) -> "RestrictionRecord":
-        """Return a copy that also lets the message be sent under the looser rules that the user chose.
+        """Return a copy of this record that no longer requires the rules that `lift` removes.
 
-        `lift` says which rules the user removed, such as "EU only". A request that follows the original rules
-        is still allowed.
+        For example, if `lift` removes "EU only", the message may then be sent both inside and outside the EU.
         """
         candidates = dict.fromkeys(allowed.apply_lift(lift) for allowed in self.allowed)
         newly_allowed = [candidate for candidate in candidates if not self.allows(candidate)]
@@ -203,10 +205,11 @@ def as_required_restrictions(*restrictions: Restrictions) -> RequiredRestriction
 
 
 def choose_geo(required: RequiredRestrictions, preferred: str | None) -> str | None:
-    """Choose an area to run a request in, such as `eu`, that all the rules in `required` allow.
+    """Choose the area in which to run a request, such as `eu`. The area should satisfy all of `required`.
 
-    Return `preferred` if it is allowed, and otherwise the widest allowed area. If no area is allowed, return
-    a forbidden one, so that the check before sending fails and explains the conflict to the user.
+    Return `preferred` if it is allowed, and otherwise the widest allowed area. If the rules conflict, return
+    an area that breaks one of them. The request is then refused before it is sent, with an error that
+    explains the conflict.
     """
     recorded_geos = sorted({allowed.geo for record in required for allowed in record.allowed if allowed.geo})
     allowed_geos = [
@@ -225,9 +228,9 @@ def choose_geo(required: RequiredRestrictions, preferred: str | None) -> str | N
 
 
 def guardrail_required_by(records: Iterable[RestrictionRecord]) -> Guardrail | None:
-    """Return a Bedrock guardrail (a content filter) that is required to send some messages again.
+    """Return a Bedrock guardrail (a content filter) that one of `records` requires, or None if none does.
 
-    `records` holds the rules saved with those messages. Return None if no message requires a guardrail.
+    Each record holds the rules for sending one saved message again.
     """
     always_guarded = (record for record in records if all(allowed.guardrail for allowed in record.allowed))
     return min((record.allowed[0].guardrail for record in always_guarded), key=str, default=None)

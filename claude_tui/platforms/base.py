@@ -96,7 +96,7 @@ class Platform:
     # The connection
 
     def from_environment(self, given: Layer) -> Layer:
-        """Read this platform's settings from environment variables, skipping those already set in `given`."""
+        """Read this platform's settings from environment variables. Skip any setting that `given` has."""
         return environment.read_settings(
             {key: names for key, names in self.variables.items() if key not in given}
         )
@@ -267,10 +267,10 @@ class Platform:
         return ServerSentEvents()
 
     async def list_models(self, profile: Profile, fetch: Fetch) -> list[Json]:
-        """Fetch the platform's list of models.
+        """Fetch the platform's list of models, and return one dict for each model.
 
-        Every entry has an `id` key. If that ID does not show which model it stands for, the entry also has a
-        `model` key that identifies the model.
+        Each dict has an "id". Some IDs, such as a deployment name that the user chose, do not say which model
+        they mean. The dict then also has "model", which names the model.
         """
         return await fetch_all_pages(
             f"{self.base_url(profile)}/v1/models", self.headers(profile, None), fetch
@@ -321,12 +321,11 @@ def objects_with_key(value: object, key: str) -> list[Json]:
 
 
 def check_deployment_geo(profile: Profile, geo: str | None, subject: str) -> str | None:
-    """Check that the profile's `deployment_geo` setting is within `geo`, and return that setting.
+    """Raise `RestrictionError` unless the model runs inside the required area `geo`, such as "eu".
 
-    `deployment_geo` says where the model runs, and `geo` says where requests must run, such as "eu". If the
-    check fails, raise `RestrictionError`. Its message calls the model `subject`.
-
-    Use this on platforms where a request cannot choose where it runs.
+    Use this on platforms where a request cannot choose where it runs. The model's location is taken from
+    `profile.deployment_geo`, which is also the return value. `subject` is the model's name in the error
+    message.
     """
     if not is_within_geo(profile.deployment_geo, geo):
         if profile.deployment_geo:

@@ -55,7 +55,10 @@ def narrowest_geo(region: str | None) -> str:
 
 
 def usual_prefixes(region: str | None) -> tuple[str, ...]:
-    """Return the Bedrock model ID prefixes, such as "us" but not "global", that normally work in `region`."""
+    """Return the Bedrock model ID prefixes, such as "us", that normally work in the AWS `region`.
+
+    The prefix "global" is never included.
+    """
     return (*geographies_of_region(region), *_EXTRA_PREFIXES.get(narrowest_geo(region), ()))
 
 
@@ -68,8 +71,8 @@ def prefix_of(model_id: str) -> str | None:
 def geo_of(prefix: str, region: str | None) -> str:
     """Return the area in which Bedrock may run a request whose model ID starts with `prefix`.
 
-    Usually this is just `prefix`, such as "us". But a request may also run in the AWS `region` that it is
-    sent to. If that region is outside the area, its own area is added: "us+ca" for a region in Canada.
+    The result is usually `prefix` itself, such as "us". But Bedrock may also run the request in `region`, the
+    AWS region that receives it. So the prefix "us" with a Canadian region gives "us+ca".
     """
     is_inside = prefix == GLOBAL or not region or prefix in geographies_of_region(region)
     return prefix if is_inside else f"{prefix}+{narrowest_geo(region)}"

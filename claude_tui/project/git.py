@@ -60,7 +60,8 @@ class Repository:
         """Return the patch for `revision`, which is a commit, a range, or "" for the uncommitted changes.
 
         The patch of a single commit includes the commit message. Git is asked to skip the `unwanted` paths,
-        but some may still be in the patch. The caller must remove those.
+        but they may not all fit on its command line. So the caller must still remove `unwanted` files from
+        the patch.
         """
         excluded = [f":(exclude,literal){path}" for path in unwanted]
         # Skipping paths only saves work, so pass just as many as fit on the command line.

@@ -81,7 +81,7 @@ class MessageView:
         self._sections = None
 
     def toggle_block(self, fold: int) -> None:
-        """Expand or collapse one of the message's content blocks. `fold` is the index of that block."""
+        """Expand or collapse the part of the message at `message.content[fold]`, such as a tool call."""
         self.expanded_blocks ^= {fold}
         self.invalidate()
 
@@ -189,10 +189,10 @@ class MessageView:
         return sections + sections_from_lines(closing_lines)
 
     def _lines_below_reply(self, sources: list[Line], width: int) -> list[Line]:
-        """Return `sources`, followed by the other lines to show below a reply.
+        """Return the lines to show below a reply.
 
-        `sources` are the lines that list the reply's citations. The other lines say why the reply ended
-        early, if it did, and give its statistics.
+        First come `sources`, the lines that list the reply's citations. Next comes an explanation if the
+        reply ended early. The reply's statistics come last.
         """
         lines = []
         if end := explain_early_end(self.message):

@@ -156,9 +156,9 @@ class _HistoryBuilder:
         )
 
     def _attach_again(self, hashes: Sequence[str]) -> list[str]:
-        """Attach files that were uploaded earlier to the latest prompt, so that a new sandbox loads them.
+        """Add already uploaded files to the latest prompt, so that a new code execution sandbox loads them.
 
-        `hashes` identifies the files. Return the hashes of the files that were attached.
+        `hashes` holds the SHA-256 hashes of the files to add. Return the hashes of the files that were added.
         """
         # A new code execution sandbox loads only the files that are attached after the last finished reply.
         ends_with_prompt = self._messages and self._messages[-1]["role"] == "user"
@@ -170,10 +170,9 @@ class _HistoryBuilder:
         return reloaded
 
     def _resumes_turn(self, last: Message | None) -> bool:
-        """Return True if the request continues an answer that may be unfinished.
+        """Return True if the model can continue its answer from `last`, the chat's last message.
 
-        That is so when `last`, the chat's last message, is a user message or a reply that the model can
-        resume. A call to a server-side tool may then still be waiting for its result.
+        The model can continue after a user message, such as a tool result, or after a paused reply.
         """
         if last is None or last.excluded or last.status != "complete":
             return False
@@ -188,10 +187,12 @@ class _HistoryBuilder:
     def _add(
         self, role: Role, block: Block, origin: MessagePart | None = None, identity: Block | None = None
     ) -> None:
-        """Append a block to the request's last message, or to a new message if `role` is different.
+        """Add a content block to the end of the request, starting a new message if the role changes.
 
-        `origin` is recorded as the saved message or attachment that the block came from. The block is also
-        added to a running hash of the request. If `identity` is given, it is hashed instead of the block.
+        `origin` is the saved message or attachment that the block came from.
+
+        This also updates the request's hash, which is used to detect changes to the chat's history. If
+        `identity` is given, `identity` is hashed in place of `block`.
         """
         if not self._messages or self._messages[-1]["role"] != role:
             self._messages.append({"role": role, "content": []})
@@ -288,10 +289,10 @@ class _HistoryBuilder:
             self._newly_dropped_thinking.append(message.id)
 
     def _sendable_blocks(self, message: Message, in_open_turn: bool) -> list[Block]:
-        """Return a reply's blocks for a new request, omitting or rewriting those that the API would reject.
+        """Return a saved reply's content blocks in a form that the API accepts. Some may be left out.
 
-        `in_open_turn` means that the model is to continue this answer. A call to a server-side tool can then
-        be kept although it has no result yet.
+        Set `in_open_turn` if the model is going to continue this reply. A call to a server-side tool is then
+        kept even if its result has not arrived yet.
         """
         if message.details.get("foreign"):
             return [_text(message.text)] if message.text else []
@@ -343,8 +344,9 @@ class _HistoryBuilder:
     def _agent_reply_as_text(self, message: Message) -> list[Block]:
         """Return a Managed Agent's reply as text blocks, with its tool calls described in words.
 
-        The calls are never sent as real tool calls, because the agent's tools ran in its own sandbox. If the
-        new request has a tool with the same name, that is a different tool."""
+        Real tool calls cannot be sent, because the agent's tools exist only in the agent's sandbox. The model
+        could confuse them with this chat's tools that have the same names.
+        """
         blocks = []
         for block in message.content:
             if block["type"] in CALL_TYPES:

@@ -46,8 +46,9 @@ async def collect(run: EvalRun, *, waits: bool, may_give_up: bool) -> bool:
 
     If `waits` is false, poll only once.
 
-    Raise `AppError` if the platform never confirmed a batch and does not list it either. If `may_give_up` is
-    true, do not raise, but give that batch time to appear and then treat it as never created.
+    A batch is missing if it was sent, but the platform neither confirmed it nor lists it. A missing batch
+    normally raises `AppError`. If `may_give_up` is true, the batch is instead recorded as never created,
+    after a time limit.
     """
     interval = FIRST_LOOK_SECONDS
     failed_polls = 0
@@ -85,9 +86,9 @@ async def collect(run: EvalRun, *, waits: bool, may_give_up: bool) -> bool:
 async def _poll(run: EvalRun, submission: Submission, started_at: float, may_give_up: bool) -> bool:
     """Check one batch. If it has ended, save its results. Return True if no more polling is needed.
 
-    Raise `AppError` if the platform never confirmed the batch and does not list it either. There is one
-    exception: if `may_give_up` is true and the batch was sent before the time `started_at`, it gets time to
-    appear and is then treated as never created.
+    A batch is missing if it was sent, but the platform neither confirmed it nor lists it. A missing batch
+    normally raises `AppError`. If `may_give_up` is true and the batch was sent before `started_at`, the batch
+    is instead recorded as never created, after a time limit.
     """
     client = await get_client(run, submission_tasks(submission)[0])
     if submission.remote_id is None:
@@ -112,12 +113,12 @@ async def _poll(run: EvalRun, submission: Submission, started_at: float, may_giv
 async def _find_unconfirmed_batch(
     run: EvalRun, client: Client, submission: Submission, may_give_up: bool
 ) -> bool:
-    """Look for a batch that was sent, but whose creation the platform never confirmed. Save its results.
+    """Search the account's batches for one that was sent but never confirmed, and save its results.
 
-    Return True if the search is over, or False to search again later.
+    Return True if the search is over, or False if the caller should search again later.
 
-    If the account has no likely batch and `may_give_up` is false, raise `AppError`. If `may_give_up` is true,
-    the search ends once the batch has had enough time to appear.
+    If no batch matches, `may_give_up` decides what happens. If it is false, raise `AppError`. If it is true,
+    the search ends after a time limit, and the batch is recorded as never created.
     """
     try:
         candidates = await find_candidate_batches(run, client, submission)

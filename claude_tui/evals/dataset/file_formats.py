@@ -23,7 +23,7 @@ _NAMES_A_COLUMN = re.compile(r'[,;\t]"?(expected|rubric)"?([,;\t]|$)', re.IGNORE
 
 
 class _Header(NamedTuple):
-    """The header row of a table, and the separator between its columns."""
+    """The header row that was found in a CSV or TSV file. It gives the column names and the separator."""
 
     separator: str
     line: int  # The number of the header's last line.
@@ -89,11 +89,11 @@ def _csv_reader(text: str, separator: str, *, strict: bool, has_quotes: bool = T
 
 
 def _find_header(text: str, wanted: Collection[str], has_table_suffix: bool) -> _Header | None:
-    """Find the header row of the table in `text`. Return None if there is none.
+    """Find the header row of the table in `text`. Return None if there is no header row.
 
-    A header must contain one of the `wanted` column names. Pass `has_table_suffix=True` if the file's
-    extension, such as ".csv", says that it is a table. Rows that look like plain text are then considered
-    too.
+    The header row must contain one of the `wanted` column names. Below the first row, a row that looks like a
+    sentence or has only one cell is normally skipped. Set `has_table_suffix` to check those rows too, when
+    the file's extension (such as ".csv") shows that the file is a table.
     """
     candidates = []
     for separator in (_NO_SEPARATOR, *_SEPARATORS):

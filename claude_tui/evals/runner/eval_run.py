@@ -32,8 +32,8 @@ _MAX_NOTICES = 30
 class EvalTask(NamedTuple):
     """One request that an eval must send.
 
-    It asks a model to reply to a prompt. If `is_judging` is true, it instead asks the grading model (the
-    judge) to grade that reply.
+    If `is_judging` is false, the request asks a model to reply to a prompt. If `is_judging` is true, the
+    request asks the grading model (the judge) to grade a reply.
     """
 
     key: ResultKey
@@ -57,10 +57,10 @@ class EvalRequest(NamedTuple):
 
 
 def system_prompt(eval_target: EvalTarget, case: Case) -> str:
-    """Return the system prompt to use when the test case `case` is sent to the model `eval_target`.
+    """Return the system prompt for sending the test case `case` to the model that `eval_target` describes.
 
-    If the model was given its own system prompt, return that prompt followed by the case's. Otherwise return
-    the case's system prompt, or the default one if the case has none.
+    If the user gave this model its own system prompt, `case.system` is appended to that prompt. Otherwise the
+    result is `case.system`, or the default system prompt if `case.system` is empty.
     """
     default = eval_target.options[ChatOptions.system]
     if eval_target.has_own_system_prompt:
@@ -111,9 +111,10 @@ class EvalRun:
         self._reported_notices: set[str] = set()
 
     def notify(self, notice: str, *, always: bool = False) -> None:
-        """Show a notice to the user, unless it is a duplicate or too many notices have been shown.
+        """Show a notice to the user.
 
-        The limits exist because every row of the eval may produce a notice. `always` bypasses them.
+        Repeated notices are dropped, and so is every notice after the first `_MAX_NOTICES`, because each test
+        case may produce one. If `always` is true, the notice is never dropped.
         """
         if always or (notice not in self._reported_notices and len(self._reported_notices) < _MAX_NOTICES):
             self._reported_notices.add(notice)
@@ -239,10 +240,10 @@ class EvalRun:
 
     # Outcomes
     def grade_reply(self, task: EvalTask, messages: Sequence[Message], seconds: float | None) -> TaskOutcome:
-        """Grade a reply, and return the outcome to save.
+        """Work out the grade from the response to `task`, and return the outcome to save.
 
-        Normally, `messages` holds the reply, which is compared with the expected answer. If `task.is_judging`
-        is true, `messages` holds the grading model's response, and the grade is read from it.
+        `messages` holds the response. A response from an evaluated model is compared with the expected
+        answer. A response from the grading model (`task.is_judging`) already states the grade.
         """
         outcome = TurnOutcome([message for message in messages if message.role == "assistant"])
         text = outcome.text

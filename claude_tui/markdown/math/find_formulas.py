@@ -69,7 +69,10 @@ def is_display_math(latex: str) -> bool:
 
 
 def is_formula_line(latex: str) -> bool:
-    """Return whether `\\[…\\]`, alone on a line, is math and not text in escaped brackets."""
+    r"""Return True if `latex`, the text inside a `\[…\]` that is alone on its line, looks like math.
+
+    The brackets alone do not prove it, because Markdown also uses `\[1\]` to write a plain "[1]".
+    """
     return "(" in latex or (not _is_prose(latex) and (_is_padded(latex) or bool(_ARITHMETIC.search(latex))))
 
 

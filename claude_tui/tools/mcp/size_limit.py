@@ -28,10 +28,9 @@ class LineFilter:
     """
 
     def __init__(self, *, is_one_message: bool = False) -> None:
-        """Create an empty buffer.
+        """Create a `LineFilter` that raises an error for any line longer than `MAX_MESSAGE_BYTES`.
 
-        The size limit normally applies to each line. If `is_one_message` is true, it applies to the whole
-        stream.
+        If `is_one_message` is true, that limit applies to all the input together, not to each line.
         """
         self.has_overflowed = False
         self._is_one_message = is_one_message
@@ -73,10 +72,12 @@ class LineFilter:
 
 
 def filtering_encoding(line_filter: LineFilter) -> str:
-    """Return the name of a custom text encoding that runs bytes through `line_filter`, then decodes UTF-8.
+    """Register a text encoding that limits the size of an MCP server's messages, and return its name.
 
-    Use it to limit the size of an MCP server's output. The `mcp` package has no such limit, and a custom
-    encoding is the only way to add one. `line_filter` applies in asyncio tasks that start after this call.
+    The encoding passes bytes through `line_filter`, then decodes them as UTF-8. `line_filter` is used in
+    asyncio tasks that start after this call.
+
+    The `mcp` package has no size limit, and a custom encoding is the only way to add one.
     """
     _register_encoding()
     _current_filter.set(line_filter)

@@ -12,7 +12,7 @@ from claude_tui.ui.workers import show_dialog
 
 
 async def _import_agent_modules() -> None:
-    """Import the Managed Agent modules on a worker thread, so that they do not block the event loop."""
+    """Import the Managed Agent modules on a worker thread, because importing would block the event loop."""
     for name in ("ui.dialogs.agents", "agents.agent_responder", "agents.manage_session"):
         await in_thread(partial(import_module, f"claude_tui.{name}"))
 

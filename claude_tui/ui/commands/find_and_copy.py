@@ -94,8 +94,8 @@ def toggle_source(context: AnyContext) -> None:
 async def open_picture(context: AnyContext) -> None:
     """Open a picture from the chat in the system's image viewer.
 
-    Normally this is the chat's last picture. If the message list has the focus, it is the picture under the
-    cursor. If the cursor is on another part of a message, it is that message's last picture.
+    If the message list has the focus, open the picture under the cursor, or else the last picture of the
+    selected message. If the focus is elsewhere, open the chat's last picture.
     """
     transcript = context.screen.transcript
     views = [transcript.cursor.view] if context.acts_on_cursor else transcript.viewport.views

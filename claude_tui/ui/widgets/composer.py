@@ -209,19 +209,20 @@ class Composer(Vertical):
         self.remove_attachment(event.chip)
 
     def _belongs_to_hidden_draft(self, attachment: DraftAttachment) -> bool:
-        """Return True if the attachment is `@`-mentioned in unsent text that is currently hidden.
+        """Return True if the user's unsent text is hidden and has an `@` mention of `attachment`.
 
-        The user's unsent text is hidden while the prompt box shows an earlier prompt from the history.
+        The unsent text is hidden while the prompt box shows an earlier prompt from the history.
         """
         mention = attachment.source.mention
         return bool(self._steps_back and mention) and has_mention(self._history[0], mention)
 
     @property
     def _draft_attachments(self) -> list[DraftAttachment]:
-        """The draft's attachments, except those whose `@` mention has been deleted from the text.
+        """The attachments of the unsent prompt, except any whose `@` mention the user has deleted.
 
-        Such an attachment is still kept in `attachments`. If the user restores the mention, by an undo or by
-        pasting cut text, the attachment comes back too."""
+        `self.attachments` still holds the excluded attachments. So if the user restores a mention, by undoing
+        or pasting, its attachment comes back too.
+        """
         to_send = self.attachments_to_send
         return [
             attachment
@@ -297,9 +298,9 @@ class Composer(Vertical):
         self.attachments = self._draft_attachments
 
     async def _intercept_key(self, event: events.Key) -> bool:
-        """Handle a key for completion, attachments or prompt history.
+        """Handle a key press that controls completions, attachments or the prompt history.
 
-        Return True if the key was handled here, so that the prompt box must ignore it.
+        Return True if the key press was handled, in which case the prompt box must ignore it.
         """
         key = event.key
         word = self._track_cursor()
@@ -341,9 +342,9 @@ class Composer(Vertical):
             self._mention_tracker.resume_if_known(self._word_at_cursor, existing_mentions)
 
     def _handle_menu_key(self, key: str, word: Word) -> bool:
-        """Handle a key while the completion menu is open for `word`.
+        """Handle a key press while the completion menu is open for `word`.
 
-        Return True if the key was handled here, so that the prompt box must ignore it.
+        Return True if the key press was handled, in which case the prompt box must ignore it.
         """
         chosen = self._menu.highlighted_entry
         if key == "escape":
