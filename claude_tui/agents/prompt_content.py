@@ -9,10 +9,12 @@ from claude_tui.text import sha256_hex
 
 
 def to_event_content(text: str, attachments: Sequence[Attachment], paths: Mapping[str, str]) -> list[Block]:
-    """Return the content blocks that send a prompt and its attachments to an agent.
+    """Convert a prompt and its attachments to the content blocks of a message for an agent.
 
-    Some files cannot be put in a message and are uploaded instead. `paths` maps the hash of each such file to
-    its path in the sandbox. Encoding attachments can be slow, so call this off the event loop.
+    The caller must first upload any attachment that cannot go in a message. `paths` maps the hash of each
+    uploaded file to its path in the agent's sandbox, so that the blocks can tell the agent where the file is.
+
+    Encoding attachments can be slow, so call this off the event loop.
     """
     blocks = [block for attachment in attachments for block in _attachment_blocks(attachment, paths)]
     if text.strip():

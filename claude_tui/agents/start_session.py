@@ -69,12 +69,13 @@ async def resolve_choices(
     vaults: Sequence[str],
     memory_stores: Sequence[str],
 ) -> SessionChoices:
-    """Turn the names that the user gave for a new agent session into the objects that they refer to.
+    """Look up the agent and the resources that the user named for a new agent session.
 
-    `name` is the agent's name or ID. `environment` names a sandbox, and defaults to the agent's own. `budget`
-    is in US dollars, and defaults to the value in the settings. `vaults` names collections of credentials.
-    `memory_stores` names places where the agent keeps notes between sessions. Add ":read-only" to a store's
-    name to forbid writing to it.
+    - `name` is the agent's name or ID.
+    - `environment` names a sandbox. None means the agent's default sandbox.
+    - `budget` is a spending limit in US dollars. None means the limit in the app's settings.
+    - `vaults` names collections of credentials.
+    - `memory_stores` names places for the agent's notes. A name that ends in ":read-only" forbids writing.
     """
     if budget is None:
         budget = str(conversation.core.settings.agents.budget)
@@ -189,10 +190,10 @@ async def prepare_session(
 
 
 async def _resolve_target(conversation: Conversation, agent: Agent, options: Layer) -> Target:
-    """Choose the model for a chat with `agent`, and return that model with its request settings.
+    """Set the chat's model for talking to `agent`, and return a `Target` (the model, connection and options).
 
-    The model in `options` is used if there is one, and otherwise the agent's own. The choice is stored in the
-    chat. If the agent may run only in one area, such as `us`, the chat is limited to that area too.
+    If `options` names no model, the agent's default model is used. If the agent may run only in one
+    geographic area, such as `us`, the chat is limited to that area too.
     """
     session = conversation.session
     session.options |= ChatOptions.model.to_layer(options[ChatOptions.model] or agent.model_id)
@@ -242,9 +243,9 @@ def describe_terms(choice: SessionChoices) -> tuple[str, ...]:
 
 
 async def start(conversation: Conversation, target: Target, title: str) -> None:
-    """Create the agent's session on the platform, and save the chat with a link to that session.
+    """Create an agent session on the platform, store that session's ID in the chat, and save the chat.
 
-    The chat is saved before any prompt is sent, so an agent never works without a chat that points to it.
+    Call this before sending the first prompt, so that every working agent can be found from a saved chat.
     """
     link, session = get_agent_link(conversation), conversation.session
     service = await conversation.service_client()
@@ -259,9 +260,9 @@ async def start(conversation: Conversation, target: Target, title: str) -> None:
 
 
 def _link_to_session(conversation: Conversation, target: Target, remote: AgentSession, title: str) -> None:
-    """Record in the local chat that it belongs to `remote`, an agent session on the server.
+    """Attach the local chat to `remote`, an agent session on the server.
 
-    Also set the chat's title to `title`, and copy its model, profile and options from `target`.
+    The chat also gets `title` as its title, and takes its model, connection and options from `target`.
     """
     session, agent = conversation.session, remote.agent
     conversation.set_options(session, target.options_to_save)
@@ -300,7 +301,7 @@ async def find_linked_chat(core: Core, session_id: str) -> str | None:
 async def find_or_create_chat(new_chat: Conversation, remote: AgentSession) -> str:
     """Return the ID of the local chat for the agent session `remote`.
 
-    If there is no such chat yet, link `new_chat` to the session and save it.
+    If there is no such chat yet, save `new_chat` as the chat for `remote`.
     """
     if chat_id := await find_linked_chat(new_chat.core, remote.id):
         return chat_id
@@ -319,8 +320,8 @@ async def create_agent(
 ) -> tuple[Agent, Environment]:
     """Create a Managed Agent on the server. Return the agent and its environment (its sandbox).
 
-    The agent gets the same model as `conversation`, and runs in the same area, such as `eu`. Its effort level
-    and system prompt come from `options`.
+    The agent takes its model and its geographic area (such as `eu`) from `conversation`. The agent's effort
+    level and system prompt come from `options`.
 
     If `network_or_environment` is a `NetworkAccess`, create a new environment with that access. If it is a
     string, use the existing environment with that name or ID.

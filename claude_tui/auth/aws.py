@@ -110,10 +110,10 @@ class AwsIdentity:
             return self._session
 
     def renew(self, error: AppError, show: ShowLine) -> bool:
-        """Prepare to get new AWS credentials after `error`. Return True if the caller should try again.
+        """Discard the cached AWS credentials, and return True if it is worth retrying after `error`.
 
-        The cached credentials are always discarded. If `error` may be due to bad credentials, the user's
-        `refresh_command` (if one is set) is also run. `show` is called with each line of its output.
+        If bad credentials may have caused `error`, also run the user's `refresh_command`, if there is one.
+        Each line that the command prints is passed to `show`.
         """
         self._session = None
         if isinstance(error, RequestError):
@@ -169,11 +169,9 @@ class AwsIdentity:
             )
 
     def _load_explicit_credentials(self) -> tuple[str, str, str | None] | None:
-        """Return the AWS key ID, secret key and session token from the claude-tui profile.
+        """Return the (access key ID, secret key, session token) that the claude-tui profile provides.
 
-        The sources are tried in this order: the profile's `export_command`, a key that the user typed, the
-        keyring, and the environment variables that the profile defines. If the profile provides no keys,
-        return None. botocore then looks for credentials itself.
+        Return None if the profile provides no credentials. botocore then searches its usual places.
         """
         if self._profile.export_command:
             output = credential_commands.run_and_capture(self._profile.export_command, "export_command")

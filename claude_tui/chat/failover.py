@@ -18,10 +18,10 @@ from claude_tui.threads import in_thread
 
 
 class Failover:
-    """Chooses the model ID and connection for a request, and chooses another after each failure.
+    """Decides where to send a request again after the request has failed.
 
-    One model can have several IDs, so its other IDs on the same account are tried first. If the platform is
-    down or overloaded, the backup profiles (saved connections) in the `failover` setting are tried next.
+    A model can have several IDs. If the server rejects one ID, the request is retried with the next ID. If
+    the platform is down or overloaded, the request moves to a backup connection from the `failover` setting.
     """
 
     def __init__(
@@ -37,9 +37,9 @@ class Failover:
         self._notices: list[str] = []
 
     async def prepare(self) -> Target:
-        """Return the model and connection to try next.
+        """Return the model and connection to use for the next attempt at the request.
 
-        On some platforms this first asks the account for its list of models.
+        To find the right model ID, this may fetch the list of available models from the platform.
         """
         if self._id_search is None:
             search = ModelIdSearch(self._connections, self.target, self._progress)
@@ -48,19 +48,18 @@ class Failover:
         return self.target
 
     async def remember_success(self, served_model: str | None) -> list[str]:
-        """Remember that this account accepted the current model ID. Call this after a successful request.
+        """Remember that the model ID in `self.target` works. Call this after a successful request.
 
-        Return notices for the user, for example that the first ID was rejected and another was used.
-        `served_model` is the model name in the server's response, if any. It can reveal which model the ID
-        stands for.
+        `served_model` is the model name in the server's response, if any. It is used to learn which model the
+        ID refers to. Return notices for the user, such as "This account does not serve X, so Y is used."
         """
         assert self._id_search is not None
         return await self._id_search.record_success(served_model)
 
     async def switch_or_raise(self, error: AppError) -> None:
-        """Choose another model ID or a backup profile after a request failed with `error`.
+        """Set `self.target` to the next model ID or backup connection to try after the failure `error`.
 
-        The choice is stored in `self.target`. If there is nothing suitable to try, raise the error.
+        If there is nothing suitable to try, raise `error` or an earlier error that had the same cause.
         """
         if self._id_search and isinstance(error, RequestError):
             self._failures.append((self.target, error))
@@ -116,10 +115,14 @@ def is_outage(error: AppError) -> bool:
 
 
 def backup_target(connections: Connections, original: Target, profile_name: str) -> Target:
-    """Return the same model and options as in `original`, but on the saved connection `profile_name`.
+    """Return a copy of `original` (a model with its options) that uses the connection named `profile_name`.
 
-    Raise `UsageError` if that connection lacks the model or an enabled tool, or would break one of the chat's
-    rules, such as "run only in the EU". This reads files, so call it off the event loop.
+    Raise `UsageError` if that connection:
+    - does not offer the model,
+    - does not support one of the tools that the chat has turned on, or
+    - would break one of the chat's rules, such as "run only in the EU".
+
+    This reads files, so call it off the event loop.
     """
     if profile_name == original.profile.name:
         raise UsageError("It is the profile that failed.")

@@ -28,10 +28,10 @@ async def send_prompt(
     attachments: Sequence[Attachment] = (),
     editing: Message | None = None,
 ) -> Turn:
-    """Save a prompt and send it to the model. Return the `Turn`, which receives the reply in the background.
+    """Save a prompt and send it to the model. Return a `Turn`, which receives the reply in the background.
 
-    If the user has edited an earlier prompt, pass the original as `editing`. The new prompt is then saved as
-    another version of the original. Any rule for the original, such as "run only in the EU", still applies.
+    If `text` is an edited version of an earlier prompt, pass that earlier prompt as `editing`. The chat keeps
+    both versions. Rules such as "run only in the EU" carry over from the old version to the new one.
     """
     if editing:
         conversation.require(Capability.BRANCHES)
@@ -53,10 +53,10 @@ async def send_prompt(
 def start_turn(
     conversation: Conversation, thread: Thread, target: Target, prompt_id: str, refusal: Message | None = None
 ) -> Turn:
-    """Send a saved prompt to the model. Return the `Turn`, which receives the reply in the background.
+    """Send a saved prompt to the model. Return a `Turn`, which receives the reply in the background.
 
-    To find out why the server rejected this prompt earlier, pass the failed reply as `refusal`. If the server
-    rejects the prompt again, the request is then retried with parts of the chat left out.
+    If the server has already rejected this prompt once, you can pass the failed reply as `refusal`. A second
+    rejection then starts a search for the cause: the request is retried with parts of the chat left out.
     """
     is_comparison = thread is not conversation.session  # Failover would change what is being compared.
     steps = partial(_get_reply, refusal=refusal)
@@ -79,12 +79,12 @@ async def send_continue(conversation: Conversation) -> ActiveTurn:
 
 
 async def retry(conversation: Conversation, message: Message, model: str | None = None) -> Turn:
-    """Request a new reply to a prompt. `message` is that prompt, or an earlier reply to it.
+    """Request a new reply to a prompt. `message` is either the prompt or an existing reply to the prompt.
 
-    Pass `model` to use another model for this one reply.
+    If `model` is given, that model writes the new reply. The chat's model setting does not change.
 
-    If `message` is an unfinished reply and no `model` is given, only the request for that message is
-    repeated. Tools that have already run do not run again.
+    If `message` is an unfinished reply and `model` is None, the retry starts at the step that did not finish.
+    Tool calls from earlier steps do not run again.
     """
     conversation.require(Capability.BRANCHES)
     async with conversation.lock_if_idle():
@@ -166,9 +166,9 @@ async def count_tokens(
 
 
 def adopt_target_settings(conversation: Conversation, target: Target) -> None:
-    """Make the model, connection and options in `target` the chat's settings for later requests.
+    """Copy the model, connection and options from `target` to the chat, so that later requests use them.
 
-    Any rules of `target`, such as "run only in the EU", are added to the chat's rules.
+    If `target` has rules such as "run only in the EU", add them to the chat's rules.
     """
     session = conversation.session
     conversation.set_options(session, target.options_to_save)
@@ -196,7 +196,8 @@ def record_restrictions(
 def _check_size(branch: Sequence[Message], text_length: int, target: Target) -> None:
     """Raise `UsageError` if a request would be larger than the platform allows.
 
-    The size counts the prompt's text (`text_length`) and the attachments in `branch`.
+    The size is estimated as `text_length` (the length of the new prompt) plus the size of the attachments in
+    `branch` (the messages to send).
     """
     attached = (block for _, block in request_history.sendable_attachments(branch))
     size = text_length + sum(block.get("size", 0) * _BYTES_SENT_PER_BYTE[block["kind"]] for block in attached)

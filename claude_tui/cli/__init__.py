@@ -25,9 +25,10 @@ def main() -> None:
 
 
 def _skip_httpx_cli_import() -> None:
-    """Prevent httpx from importing its optional command-line tool.
+    """Prevent httpx from importing its optional command-line tool, so that the app starts faster.
 
-    httpx imports that tool whenever Rich is installed, which takes a sixth of the running time of `ask`.
+    httpx imports that tool whenever Rich is installed. The import would take a sixth of the running time of
+    the `claude-tui ask` command.
     """
     modules: dict[str, Any] = sys.modules
     modules.setdefault("httpx._main", None)

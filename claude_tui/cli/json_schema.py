@@ -150,9 +150,10 @@ def _validator_class(schema: Json) -> Any:
 
 
 def _make_lenient(standard: Any) -> Any:
-    """Return a version of the `jsonschema` validator class `standard` that wrongly rejects fewer values.
+    """Return a copy of the `jsonschema` validator class `standard` with two checks relaxed.
 
-    It changes how the schema keywords `multipleOf` and `pattern` are checked.
+    `multipleOf` is not affected by floating-point rounding. A `pattern` is ignored if Python cannot compile
+    it.
     """
     from jsonschema import ValidationError, validators
 

@@ -35,8 +35,8 @@ class BackgroundOutput:
     def finish(self, *, may_give_up: bool) -> None:
         """Wait until all queued output is written, and then stop using the background thread.
 
-        If `may_give_up` is True, write errors are not raised. The wait also ends if the output is stuck, for
-        example because `less` has stopped reading it. The remaining output is then lost.
+        If `may_give_up` is True, ignore write errors, and drop the remaining output if writing gets stuck.
+        Writing can get stuck when the output is piped to a program such as `less`.
         """
         global _writer
         _writer = self._outer_writer
@@ -53,10 +53,11 @@ class BackgroundOutput:
 
 
 def write(stream: TextIO, text: str) -> None:
-    """Write text to a stream and flush it.
+    """Write text to a stream, and flush the stream.
 
-    While a `BackgroundOutput` is active, the text is only queued. A failed write to standard output then
-    raises from a later call, or from `BackgroundOutput.finish`.
+    While a `BackgroundOutput` is active, the text is queued for a background thread instead. If that thread
+    cannot write to standard output, the next `write` to standard output raises the error.
+    `BackgroundOutput.finish` can raise the error too.
     """
     if _writer is None or not _has_descriptor(stream):
         stream.write(text)
@@ -153,7 +154,10 @@ def local_time(timestamp: float | None) -> str:
 
 
 def as_json_object(fields: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a copy of `fields` with each timestamp, whose key ends in "_at", formatted as ISO 8601."""
+    """Return a copy of `fields` with its timestamps converted to ISO 8601 text.
+
+    A value counts as a timestamp if its dict key ends in "_at", as in "created_at".
+    """
     result = dict(fields)
     for key, value in fields.items():
         if key.endswith("_at") and value is not None:

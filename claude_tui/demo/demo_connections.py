@@ -23,9 +23,7 @@ _MODEL = Model(
 
 
 class _DemoPlatform(Platform):
-    """A fake platform for the demo mode, which needs no credential.
-
-    Whichever model the user names, the demo's scripted model answers."""
+    """A fake platform for demo mode. It answers every request from a script, and needs no credential."""
 
     name = "demo"
     title = "the demo"

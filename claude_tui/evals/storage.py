@@ -93,7 +93,7 @@ def find_eval(store: Store, name: str) -> Eval:
 
 
 def delete_eval(store: Store, eval_id: str) -> None:
-    """Permanently delete an eval and its results. Its cost stays on record, as for a deleted chat."""
+    """Permanently delete an eval and its results. The money that the eval spent stays in the usage totals."""
     with store.transaction() as connection:
         for table in _TABLES:
             connection.execute(f"DELETE FROM {table} WHERE eval_id = ?", [eval_id])
@@ -136,9 +136,9 @@ def load_prompt_previews(store: Store, eval_id: str) -> list[str]:
 
 
 def save_outcomes(store: Store, eval_id: str, outcomes: Sequence[TaskOutcome]) -> None:
-    """Save the results, replies and costs of some tasks in one transaction.
+    """Save the result, reply and cost from each of `outcomes`, all in one database transaction.
 
-    Saving the same outcome twice changes nothing.
+    It is safe to save an outcome again: nothing is counted twice.
     """
     columns = ", ".join(_RESULT_COLUMNS)
     placeholders = ", ".join("?" * len(_RESULT_COLUMNS))
@@ -186,14 +186,14 @@ def load_results(store: Store, eval_id: str, after: int = 0) -> tuple[dict[Resul
 
 
 def count_done(store: Store, eval_id: str) -> int:
-    """Return how many of the eval's replies are done: they have arrived and need no further grading."""
+    """Count the eval's finished replies. A reply that is still waiting to be graded is not counted."""
     return int(store.rows("SELECT total(is_done) FROM eval_results WHERE eval_id = ?", [eval_id])[0][0])
 
 
 def load_messages(store: Store, eval_id: str, key: ResultKey) -> list[Message]:
-    """Return the messages that make up the eval reply `key`, including any tool results.
+    """Return the messages of one reply in an eval, including any tool results but not the prompt.
 
-    The prompt is not included.
+    `key` says which reply: it gives the test case, the model and the repeat number.
     """
     rows = store.rows(f"SELECT messages FROM eval_replies WHERE {_ONE_REPLY}", [eval_id, *key])
     return [Message(**fields) for row in rows for fields in json.loads(row[0])]
@@ -206,17 +206,17 @@ def iter_cases(store: Store, evaluation: Eval) -> Iterator[Case]:
 
 
 def with_spend_id(eval_id: str, message: Message, name: str = "") -> Message:
-    """Return a copy of `message` whose ID is `<eval_id>-<name>`. `name` defaults to the old ID.
+    """Return a copy of `message` with the ID `<eval_id>-<name>`. If `name` is empty, use `message.id` for it.
 
-    Costs are saved by message ID, so this prefix is what ties a cost to its eval.
+    Each cost is saved under a message ID. Starting that ID with `eval_id` makes the cost count for the eval.
     """
     return replace(message, id=f"{eval_id}-{name or message.id}")
 
 
 def load_billed_names(store: Store, eval_id: str) -> set[str]:
-    """Return the names of the eval's replies whose cost has already been saved.
+    """Return the IDs of the eval's messages whose cost is already saved, without the `<eval_id>-` prefix.
 
-    A reply's name is its message ID without the `<eval_id>-` prefix. In a batch, that is the request's ID.
+    For a reply that came from the Batches API, the returned ID equals the request's `custom_id`.
     """
     sql = "SELECT message_id FROM spend WHERE message_id > ? AND message_id < ?"
     return {row[0].removeprefix(f"{eval_id}-") for row in store.rows(sql, [f"{eval_id}-", f"{eval_id}."])}

@@ -103,7 +103,10 @@ def _list_tag(node: Node) -> str:
 
 
 def _render_block_or_source(node: Node, source_count: int) -> str:
-    """Return a block as HTML. If rendering fails, show the block's source text instead."""
+    """Convert a Markdown block, such as a paragraph or a table, to HTML.
+
+    If the conversion fails, return HTML that shows the block's Markdown source as plain text.
+    """
     return with_fallback(
         lambda: _render_block(node, source_count), lambda: render_plain_text(node_to_markdown(node))
     )

@@ -57,10 +57,12 @@ def missing_file_block(name: str) -> Block:
 
 
 def parse_api_content(content: Any, blobs: dict[str, bytes] | None) -> list[Block]:
-    """Convert the `content` of a Messages API message to a list of blocks. Raise `BadChatError` if invalid.
+    """Convert the `content` of a Messages API message to a list of content blocks.
 
-    If `blobs` is a dict, the bytes of each embedded file are moved into it, and the file's block becomes an
-    attachment that refers to them. Pass a dict for a user's prompt, and None for other messages.
+    For a user's prompt, pass a dict as `blobs`. The bytes of each embedded file are then stored in `blobs`,
+    and the returned block holds only a reference to the file. For any other message, pass None.
+
+    Raise `BadChatError` if `content` is invalid.
     """
     if content is None or isinstance(content, str):
         return text_blocks(content or "")

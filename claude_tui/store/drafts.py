@@ -50,9 +50,10 @@ def load_for_session(store: Store, session_id: str, text: str) -> Draft:
 
 
 def find_unclaimed(store: Store) -> tuple[str, Draft] | None:
-    """Find the latest draft of a new, unsaved chat. Skip drafts that another running claude-tui has open.
+    """Return the newest draft (unsent message) of a chat that was never saved, or None if there is none.
 
-    Return a pair: the draft's storage key, and the draft. If there is no such draft, return None.
+    The result is the pair (the draft's key in the database, the draft). Drafts that are open in another
+    running claude-tui are skipped.
     """
     rows = store.rows("SELECT * FROM state WHERE key GLOB ? ORDER BY rowid DESC", [f"{DRAFT_PREFIX}*"])
     for name, value in rows:

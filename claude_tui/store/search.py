@@ -75,10 +75,12 @@ def search(
     only: SessionFilter = NO_FILTER,
     one_per_session: bool = False,
 ) -> list[SearchHit]:
-    """Return the session titles and messages that contain every word of `query`.
+    """Search the saved chats for titles and messages that contain every word of `query`.
 
-    Sessions that match only by title come first, followed by matching messages, newest first. If
-    `one_per_session` is true, only the newest matching message of each session is returned.
+    Matching titles come first, and then matching messages, newest first. A chat's title is left out if a
+    matching message was found in that chat.
+
+    If `one_per_session` is true, return only the newest matching message of each chat.
     """
     words = query.replace("\0", " ").split()[:_MAX_QUERY_WORDS]
     if not words:

@@ -62,12 +62,12 @@ class TerminalScreen:
     def render_frame(
         self, width: int, height: int, patches: Iterable[Patch], *, is_whole: bool = False
     ) -> str:
-        """Apply `patches` to the screen's content, and return the output that updates the terminal to match.
+        """Return the text and escape sequences that draw the changes in `patches` on the terminal.
 
-        Each patch holds a column, a row, and the Rich segments to draw there. If the patches cover the entire
-        screen, pass `is_whole=True`. That allows this method to reset its caches if they have grown too
-        large.
+        Each patch holds a column, a row, and the Rich segments to draw there. Pass `is_whole=True` if the
+        patches cover the entire screen.
         """
+        # A reset discards the screen's content, so full caches are reset only when the frame is whole.
         if (width, height) != self._size or (is_whole and self._encoder.is_full):
             self._reset(width, height)
         for x, y, segments in patches:
@@ -133,10 +133,10 @@ def _apply_scroll(rows: Sequence[Row | None], scroll: _Scroll) -> list[Row | Non
 
 
 def _count_changed_cells(shown: Sequence[Row | None], wanted: Sequence[Row], scroll: _Scroll) -> int:
-    """Count the screen cells whose text differs between the rows in `shown` and the rows in `wanted`.
+    """Count the screen cells whose text differs between `shown` and `wanted`.
 
-    Only the rows from `scroll.top` to `scroll.bottom` are compared. No scrolling is done. None in `shown`
-    stands for an unknown row, and all of its cells count as different.
+    `scroll` only gives the range of rows to compare. A None in `shown` is a row whose content is unknown, so
+    every cell in that row counts as different.
     """
     pairs = zip(shown[scroll.top : scroll.bottom], wanted[scroll.top : scroll.bottom], strict=True)
     cells = 0

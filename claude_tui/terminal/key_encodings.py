@@ -69,7 +69,11 @@ def parse_key_press(sequence: str) -> KeyPress | None:
 
 
 def to_us_layout(character: str) -> str:
-    """Return the character on the same key of a US keyboard, so that shortcuts work in any layout."""
+    """Convert a Cyrillic or Greek letter to the character in the same position on a US keyboard.
+
+    For example, "й" becomes "q". This lets shortcuts work in those keyboard layouts. Other characters are
+    returned unchanged.
+    """
     us_character = _US_LAYOUT_KEYS.get(character.lower(), character)
     return us_character.upper() if character.isupper() else us_character
 

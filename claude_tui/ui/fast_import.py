@@ -20,7 +20,10 @@ _SKIPPED = {
 
 
 def import_textual_quickly() -> None:
-    """Import `textual.app` faster, by temporarily replacing its unused dependencies with empty modules."""
+    """Import `textual.app` faster, by skipping the modules in `_SKIPPED`, which this app does not need.
+
+    Empty modules take their place during the import.
+    """
     skipped = [name for name in _SKIPPED if name not in sys.modules]
     for name in skipped:
         sys.modules[name] = ModuleType(name)

@@ -144,7 +144,8 @@ async def send_events(
 ) -> list[Json]:
     """Send events to a Managed Agent's session, and return the server's copies, which have IDs.
 
-    Nothing is sent if that would break a rule in `gate_input`, such as "process this only in the EU".
+    `gate_input` holds the chat's rules, such as "run only in the EU". If the request would break one of those
+    rules, raise an error and send nothing.
     """
     response = await service.request(SEND, session_id, body={"events": list(events)}, gate_input=gate_input)
     return dicts_in(response.get("data"))

@@ -28,13 +28,13 @@ from claude_tui.wire import error_responses
 
 
 class _Destination(NamedTuple):
-    """Where and how a batch is sent. Requests can share a batch only if they have the same destination.
+    """The connection and settings with which a batch is sent. All requests in one batch must share them.
 
-    `geo` is where the requests must run, such as `eu`. `betas` lists the API's beta features to turn on.
-    Requests with different location or guardrail requirements have different destinations.
+    `geo` is the geographic area where the requests must run, such as `eu`. `betas` lists the API's beta
+    features to turn on.
     """
 
-    client: Client
+    client: Client  # Each Bedrock guardrail (content filter) has its own client, and so its own batches.
     geo: str | None
     betas: tuple[str, ...]
 
@@ -60,7 +60,7 @@ def submission_tasks(submission: Submission) -> list[EvalTask]:
 
 
 async def get_client(run: EvalRun, task: EvalTask) -> Client:
-    """Return the API client for the model that the task is sent to."""
+    """Return the API client to use for sending the request of `task`."""
     return await run.core.connections.client_async(run.targets[task.target_number].profile)
 
 
@@ -169,8 +169,8 @@ async def _create_batch(run: EvalRun, destination: _Destination, payload: _Batch
 async def stop_if_cancelled(run: EvalRun, client: Client, submission: Submission) -> None:
     """If the eval has been canceled, ask the platform to cancel the batch `submission`.
 
-    Call this after sending a batch, and while waiting for its results. This matters when another process
-    cancels the eval just before the batch is created. That process cannot cancel a batch it has not seen.
+    Call this after sending a batch, and while waiting for the batch's results. Another claude-tui process may
+    have canceled the eval just before this batch was created, which would leave the batch running.
     """
     if submission.is_stopped or not submission.remote_id or not await run.is_cancelled():
         return

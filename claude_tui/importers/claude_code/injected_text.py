@@ -44,8 +44,8 @@ class TypedPrompt:
 def extract_typed_prompt(blocks: list[Block], blobs: dict[str, bytes]) -> TypedPrompt:
     """Return what the user really typed in a prompt, without the text that Claude Code added.
 
-    Added content that the prompt refers to, such as a selection in the editor, becomes an attachment whose
-    bytes are stored in `blobs`.
+    Some of the added text is needed to understand the prompt, such as the code selected in an editor. Such
+    text is kept as an attachment, and its bytes are stored in `blobs`.
     """
     result = TypedPrompt()
     for block in blocks:
@@ -77,8 +77,9 @@ def is_interruption(block: Block) -> bool:
 def text_for_title(text: str) -> str:
     """Return the part of a prompt that is suitable for making the chat's title.
 
-    Claude Code's `<name>body</name>` elements are removed from the start. A later line that starts with
-    `<system-reminder>` is removed with everything after it. This happens even if the user typed them.
+    Claude Code's `<name>body</name>` elements are removed from the start of the text. The text is also cut
+    off at the first later line that starts with `<system-reminder>`. Tags that the user typed by hand are
+    treated the same way.
     """
     _, end = _leading_elements(text, 0)
     return text[end:].partition("\n<system-reminder>")[0]

@@ -20,10 +20,10 @@ OUTCOME_KEYS = ("answers", "annotations", "plan", "planWasEdited")
 
 
 def extract_model_text(call: Block, outcome: Json) -> list[Block]:
-    """Return, as text blocks, what the model says to the user through a Claude Code tool call.
+    """Return text blocks for the plan, questions or message that a Claude Code tool call shows to the user.
 
-    This is a plan, some questions or a message. For other tools, the list is empty. If the call does not
-    contain the plan's text, the text is taken from `outcome`, the call's saved result.
+    Return an empty list if the tool shows none of these. `outcome` is Claude Code's record of the call's
+    result. A plan is read from `outcome` if it is missing from `call`.
     """
     arguments = as_dict(call.get("input"))
     if call["name"] in _PLAN_TOOLS:

@@ -192,10 +192,10 @@ class Connection:
             await self._serve("auto")
 
     async def _serve(self, mode: str) -> None:
-        """Open the MCP client, fetch the server's tools, prompts and resources, and wait until told to stop.
+        """Connect to the MCP server, list what it offers, and stay connected until a stop is requested.
 
-        `mode` tells the `mcp` package how to connect. "legacy" starts with MCP's `initialize` handshake.
-        "auto" first tries the newer version of the protocol.
+        If `mode` is "legacy", connect with MCP's `initialize` handshake. If `mode` is "auto", first try the
+        newer MCP protocol, which replaces that handshake.
         """
         from mcp import Client
         from mcp.types import Implementation
@@ -216,7 +216,7 @@ class Connection:
             await self._stop_requested.wait()
 
     async def _handle_notification(self, message: object) -> None:
-        """Mark a cached list as expired when the server sends a notification that the list has changed."""
+        """Expire the cached list of tools, prompts or resources if `message` says that the list changed."""
         for kind in KINDS:
             if getattr(message, "method", "") == f"notifications/{kind}/list_changed":
                 self._listings[kind] = self._listings[kind]._replace(expires_at=0)
@@ -243,8 +243,9 @@ class Connection:
     async def _open_relayed_streams(self) -> AsyncIterator["TransportStreams"]:
         """Connect to the MCP server, and yield two streams: one to read from and one to write to.
 
-        Responses on the read stream have their secrets hidden and their invalid data fixed. If the server
-        dies, this connection shuts down, even if no request is running.
+        Each response passes through `_sanitize`, which hides secrets and fixes invalid data, before it
+        reaches the read stream. If the server dies, this `Connection` shuts down without waiting for a
+        request to fail.
         """
         import anyio
         from mcp.shared.message import SessionMessage

@@ -9,12 +9,13 @@ from claude_tui.ui.widgets.find_bar import FindBar
 
 
 async def stop_or_cancel(context: AnyContext) -> None:
-    """Handle Esc: clear the notifications, close the find bar, and take the first step below that applies.
+    """Handle the Esc key.
 
-    1. Stop the running reply.
-    2. Stop editing an earlier prompt.
-    3. Clear the selection and the search, and focus the input box.
-    4. Leave the comparison screen.
+    Always clear the notifications and close the find bar. Then do only the first of these that is possible:
+    1. Stop the reply that is in progress.
+    2. Cancel the editing of an earlier prompt.
+    3. Clear the selection and the search highlights, and focus the input box.
+    4. Leave the screen that compares models side by side.
     """
     screen, conversation = context.screen, context.conversation
     transcript = screen.transcript

@@ -185,7 +185,11 @@ class ConnectionDialog(Dialog[str]):
         return self.auth.value == "key" and self.key_source.value in ("keyring", _THIS_RUN)
 
     def _get_preserved_values(self, name: str) -> Layer:
-        """Return the settings of profile `name` that the form does not show, but that saving must keep."""
+        """Return the saved settings of the connection `name` that have no field in this form.
+
+        They must be saved again with the form's values, or they would be lost. Settings that do not suit the
+        chosen platform or sign-in method are left out.
+        """
         saved = (
             self._connections.settings.profiles.get(name, EMPTY_LAYER)
             if name == self._original_name
@@ -325,7 +329,7 @@ class ConnectionDialog(Dialog[str]):
             self.close_with(edit.name)
 
     def _check_name_and_key(self, edit: ProfileEdit) -> None:
-        """Raise `UsageError` if another profile has this name, or if a required API key is missing."""
+        """Raise `UsageError` if the name in `edit` is already taken, or if a required API key is missing."""
         saved = self._connections.settings.profiles.get(edit.name, EMPTY_LAYER)
         profile = Profile(edit.values)
         if saved and edit.name != self._original_name:

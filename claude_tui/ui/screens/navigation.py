@@ -42,16 +42,16 @@ class Navigation:
     async def show_new_chat(self, core: Core | None = None, prepared: Conversation | None = None) -> None:
         """Switch to a new, empty chat.
 
-        If `prepared` is given, it is used as the new chat. Otherwise the chat is created with the settings
-        and connections in `core`, which defaults to the app's own. Demo mode passes a different `core`.
+        Pass `prepared` to show a chat that you have already created. Pass `core` to create the chat with
+        settings and connections that differ from the app's, as demo mode does.
         """
         await self._switch(lambda: self.window.chats.new(core, prepared))
 
     async def show_session(self, session_id: str, at_message: str | None = None) -> None:
-        """Switch to a saved session.
+        """Switch to the saved chat with the ID `session_id`.
 
-        Edits and retries give a chat several versions. If `at_message` is a message ID, show the version that
-        contains that message.
+        A chat can have several branches, because each edit or retry starts a new one. If `at_message` is
+        given, show the branch that contains the message with that ID.
         """
         await self._switch(lambda: self.window.chats.get(session_id, at_message))
 

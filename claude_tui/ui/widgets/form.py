@@ -187,7 +187,7 @@ class SettingRow(Row):
 
     @property
     def entered_text(self) -> str:
-        """The text that the user has entered or chosen. It is empty if the user chose the default."""
+        """The row's current value as text. It is an empty string if the option `DEFAULT` is selected."""
         is_default = isinstance(self.control, Choices) and self.control.value == DEFAULT
         return "" if is_default else self.control.value.strip()
 

@@ -56,10 +56,11 @@ class MentionTracker:
         self._is_tracking = True
 
     def resume_if_known(self, word: Word | None, existing_mentions: Iterable[str]) -> None:
-        """Start tracking `word` if it is an `@` mention that the user typed earlier.
+        """Start tracking `word` as an `@` mention if the user seems to have typed it earlier.
 
-        A word counts as one if it is at the position of the last tracked mention. It also counts if its text
-        begins with one of `existing_mentions`.
+        Tracking starts in either of these cases:
+        - `word` starts at the same position as the last tracked mention.
+        - The text of `word` begins with one of `existing_mentions`.
         """
         if word and (
             word.start == self._start or any(word.text.startswith(mention) for mention in existing_mentions)
@@ -72,7 +73,7 @@ class MentionTracker:
         self._is_tracking = False
 
     def forget(self) -> None:
-        """Stop tracking the current `@` mention, and forget its position."""
+        """Stop tracking the current `@` mention. Unlike `end`, also forget where the mention started."""
         self.end()
         self._start = None
 
