@@ -43,9 +43,10 @@ class SkillFolder(NamedTuple):
 def read_skill_folder(folder: Path, included: Collection[str] = ()) -> SkillFolder:
     """Read a skill's folder for upload. Raise `UsageError` if the skill is invalid or too large.
 
-    Two kinds of file are not uploaded: those that may hold secrets, and those that a file such as .gitignore
-    excludes. `included` lists files to upload anyway, as paths relative to `folder`. A file in which a secret
-    key is found is never uploaded.
+    Files are skipped if .gitignore or a similar file excludes them, or if their names suggest secrets (such
+    as .env). To upload such files anyway, list their paths, relative to `folder`, in `included`.
+
+    A file whose contents include a secret, such as an API key, is never uploaded.
     """
     folder = Path(os.path.realpath(expand_home(folder)))
     if folder.name.lower() == _SKILL_FILE.lower() and folder.is_file():

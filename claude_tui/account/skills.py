@@ -61,11 +61,12 @@ async def list_skills(service: ServiceClient) -> list[Skill]:
 async def upload_skill(
     service: ServiceClient, folder: SkillFolder, settings: SettingsFile, *, updates: bool
 ) -> AddedSkill:
-    """Upload a skill to the user's API workspace, and save it in `settings` as a tool.
+    """Upload a skill to the user's API workspace, and register the skill as a tool in `settings`.
 
-    If the workspace already has a skill with this name, the upload becomes a new version of that skill. But a
-    skill that `settings` does not list may belong to someone else. In that case, raise `NameTakenError`
-    unless `updates` is true.
+    If the workspace already has a skill with the same name, upload a new version of the existing skill.
+
+    If the existing skill is not in `settings`, it may belong to someone else. Updating it then requires
+    `updates=True`. Otherwise `NameTakenError` is raised.
     """
     same_name = [
         skill

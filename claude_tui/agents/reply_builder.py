@@ -30,7 +30,7 @@ class ReplyBuilder:
         self._billed_cents = 0
 
     def record_event_time(self, event: Json) -> None:
-        """Remember the event's time, to use as the creation time of a new reply."""
+        """Remember when `event` happened. If a reply is started next, it gets this as its creation time."""
         self._event_time = timestamp_at(event, "processed_at") or self._event_time
 
     @property
@@ -68,10 +68,11 @@ class ReplyBuilder:
             self._edit_reply()
 
     def mark_disconnected(self) -> None:
-        """Record that the event stream was disconnected, and ignore the rest of the streaming message.
+        """Stop adding streamed text to the agent's current message, because the connection was lost.
 
-        Some of that message's text may have been missed, so adding later text would leave a gap. The full
-        message arrives later as a separate event."""
+        Some text may have been missed, so adding more would leave a gap. The full message arrives later as a
+        separate event.
+        """
         self._streaming_id = None
 
     def add_message(self, event: Json) -> None:
@@ -156,9 +157,10 @@ class ReplyBuilder:
         self._streaming_id = None
 
     def add_cost(self, cents_so_far: int | None) -> None:
-        """Add the tokens and money that were spent since the last call to the current reply's totals.
+        """Update the current reply's token usage and cost with any spending that is not counted yet.
 
-        `cents_so_far` is the cost of the whole session, including sandbox time, or None if it is unknown.
+        `cents_so_far` is the total cost of the agent's session, including sandbox time. If it is None, only
+        the token usage is updated.
         """
         # The API reports no cost for a single reply, so use the increase in the session's cost.
         new_cents = None if cents_so_far is None else max(0, cents_so_far - self._billed_cents)
@@ -173,9 +175,9 @@ class ReplyBuilder:
             self._billed_cents += new_cents
 
     def end_turn(self, event_id: str, status: Status, stop_reason: str) -> Message:
-        """End the current reply because the agent has stopped answering the prompt. Return that reply.
+        """End the current reply with the given `status` and `stop_reason`, and return the reply.
 
-        `status` and `stop_reason` are stored in the reply.
+        Call this when the agent has stopped working on the user's prompt.
         """
         self.add_cost(None)
         reply = self._edit_reply()

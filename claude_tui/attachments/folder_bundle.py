@@ -130,10 +130,10 @@ class TextCollector:
             raise too_large_error(name, self._sizes, self._limit - self._bytes_left, self._limit, hint)
 
     def as_attachment(self, name: str, text: str, content_kind: str) -> Attachment:
-        """Create an attachment called `name` that contains `text`, with a note about the skipped files.
+        """Return an attachment called `name` that contains `text`, the combined text of the collected files.
 
-        The caller builds `text` from the collected files. `content_kind`, such as "folder", is saved in the
-        attachment's metadata.
+        The attachment's `note` tells the user which files were skipped. `content_kind`, such as "folder", is
+        saved in the attachment's metadata.
         """
         facts = {"holds": content_kind, "files": len(self.texts), "left_out": len(self.omitted)}
         note = "; ".join([*self.describe_omissions(), *self.notes[:_MAX_NAMES_IN_NOTE]])

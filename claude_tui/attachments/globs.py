@@ -65,11 +65,10 @@ def _expand_braces(glob: str) -> list[str]:
 
 
 def _reachable_positions(parts: Sequence[str], path: str) -> set[int]:
-    """Return how many parts of a glob are used up by matching `path`.
+    """Match `path` against the start of a glob, and return the positions in `parts` where a match can end.
 
-    `parts` is the glob split at its slashes. The parts ["src", "*.py"] give {1} for the path "src", and {2}
-    for "src/a.py", which is a full match. The result is a set because `**` can match in several ways. It is
-    empty if `path` does not match.
+    `parts` is the glob split at its slashes. With ["src", "*.py"], the path "src" gives {1}, "src/a.py" gives
+    {2} (a full match), and "docs" gives an empty set. A glob with `**` can give several positions.
     """
 
     def skip_double_stars(positions: set[int]) -> set[int]:

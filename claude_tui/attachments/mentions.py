@@ -133,9 +133,10 @@ def _without_punctuation(word: str) -> Iterator[str]:
 
 
 def complete_path(prefix: str, root: Path, limit: int = 8) -> list[str]:
-    """Return the paths that complete a partly typed path.
+    """Return up to `limit` existing paths that start with `prefix`, a partly typed path.
 
-    The results are not quoted, and keep the folder part as it was typed. Folders end in a slash.
+    For example, "src/m" may give "src/main.py" and the folder "src/models/". A relative `prefix` is looked up
+    in `root`. The results are not quoted.
     """
     if prefix in ("~", ".."):
         return [f"{prefix}/"][:limit]

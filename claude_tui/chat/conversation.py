@@ -210,9 +210,10 @@ class Conversation:
     # Options and restrictions
 
     def options_of(self, thread: Thread) -> Layer:
-        """Return the settings of `thread`, which is the main chat or one model's column in a comparison.
+        """Return the chat options of `thread` (the main chat, or one model's column in a comparison).
 
-        An imported chat is not trusted, so its unsafe settings are left out.
+        Options that came from an imported file are not trusted. The unsafe ones, such as those that turn on
+        tools, are left out.
         """
         settings = self.core.settings
         options = thread.options
@@ -227,10 +228,10 @@ class Conversation:
         return merge_options(settings, options, overrides)
 
     def set_options(self, thread: Thread, options: Layer) -> None:
-        """Replace the settings of `thread` (the main chat, or one model's column in a comparison).
+        """Replace the chat options of `thread` (the main chat, or one model's column in a comparison).
 
-        Unsafe settings in an imported chat are normally ignored. But `options` comes from the user, so all of
-        it is applied.
+        Pass only options that the user chose. They are fully trusted, even if the chat was imported from a
+        file.
         """
         thread.options, thread.options_imported = options, False
         if isinstance(thread, Pane):
@@ -241,9 +242,8 @@ class Conversation:
     ) -> ChatSettings:
         """Return the settings for the next request of `thread` (by default, the main chat).
 
-        A message can have rules, such as "run only in the EU", that apply to every request that contains it.
-        The result includes the rules of the messages in `carrying`, which defaults to all messages of
-        `thread`.
+        `carrying` is the messages that the request will contain (by default, all messages of `thread`). Any
+        rules for sending these messages, such as "run only in the EU", are included in the settings.
         """
         thread = thread or self.session
         messages = self.branch(thread) if carrying is None else carrying
@@ -253,9 +253,9 @@ class Conversation:
     async def resolve_target(
         self, thread: Thread | None = None, carrying: Iterable[Message] | None = None
     ) -> Target:
-        """Choose and check the model and the connection for the next request, and return them.
+        """Return the model and the connection to use for the next request of `thread`.
 
-        The choice follows the settings that `chat_settings(thread, carrying)` returns.
+        They are chosen from the chat's settings. See `chat_settings` for the meaning of both arguments.
         """
         settings = self.chat_settings(thread, carrying)
         connections = self.core.connections
@@ -265,7 +265,7 @@ class Conversation:
         return self.responder.adapt_target(target)
 
     async def service_client(self, progress: ProgressCallback = ignore_progress) -> ServiceClient:
-        """Return a client for the platform's other APIs, such as the Files API, on this chat's connection."""
+        """Return a client for APIs such as the Files API. The client uses this chat's connection settings."""
         return await self.core.connections.service_client(self.chat_settings(), progress)
 
     async def reload_restrictions(self) -> None:
@@ -318,10 +318,10 @@ class Conversation:
 
     @asynccontextmanager
     async def lock_if_idle(self) -> AsyncIterator[None]:
-        """Hold the conversation's lock during an `async with` block.
+        """Hold `self.lock` during an `async with` block. Raise `UsageError` if a reply is in progress.
 
-        If a reply is in progress, raise `UsageError` instead of waiting for it. When the block starts, all
-        earlier replies have been saved, and `reload_restrictions` has been called.
+        Before the `async with` body runs, this waits until earlier replies are saved, and calls
+        `reload_restrictions`.
         """
         async with self.lock:
             self.require_idle()
@@ -340,9 +340,9 @@ class Conversation:
             await turn.finished()
 
     async def detach_turns(self) -> None:
-        """Stop receiving all replies in progress, and wait until their tasks have ended.
+        """Disconnect from all replies in progress, and wait for the asyncio tasks that receive them to end.
 
-        A model's reply is stopped, but a Managed Agent keeps working on the server.
+        This stops a reply that comes directly from a model. A Managed Agent keeps working on the server.
         """
         running = list(self.turns)
         for turn in running:
@@ -413,10 +413,9 @@ class Conversation:
         return sha256
 
     def mark_changed(self, message: Message) -> None:
-        """Mark a message to be saved with the next database write.
+        """Mark `message` as changed, so that the next save writes it to the database.
 
-        A message that may still be discarded, such as a summary in progress, has only its token usage and
-        cost saved.
+        If the message is temporary, such as a summary in progress, only its token usage and cost are written.
         """
         if self.unsaved_thread and any(message is unsaved for unsaved in self.unsaved_thread.messages):
             self.writer.note_spend(message)
@@ -428,8 +427,8 @@ class Conversation:
     async def save(self) -> None:
         """Write all pending changes to the database.
 
-        A failure is not raised, so that the chat can continue. It is reported as a `SaveFailed` event, only
-        once until a save succeeds again.
+        If that fails, emit a `SaveFailed` event instead of raising, so that the chat can continue. When
+        several saves fail in a row, only the first one emits the event.
         """
         try:
             if self.saving:

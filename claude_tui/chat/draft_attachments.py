@@ -50,10 +50,10 @@ class DraftAttachment:
 
     @classmethod
     def from_sent_attachment(cls, attachment: Attachment, prompt: str) -> "DraftAttachment":
-        """Create a draft attachment from `attachment`, which was already sent with the text `prompt`.
+        """Turn an attachment that was already sent into a draft attachment, so that it can be sent again.
 
-        If `prompt` mentions the file, as in `@notes.txt`, that mention is saved in the result's
-        `source.mention`.
+        `prompt` is the text that was sent with the attachment. If that text refers to the file, as in
+        `@notes.txt`, the draft attachment remembers this mention.
         """
         mention = format_mention(attachment.name)
         is_mentioned = any(
@@ -117,10 +117,13 @@ def read_source(source: AttachmentSource, target: Target | None) -> list[Attachm
 async def refresh_attachment(
     conversation: Conversation, item: DraftAttachment, target: Target | None
 ) -> bool:
-    """Load the current contents of an attached file or other source, and store them in `item`.
+    """Read the file or other content that `item` refers to, and store the result in `item`.
 
-    Contents that are up to date are not read again. The size limits of `target` (a model and connection)
-    apply. Return False if the user typed `item` as `@name` but nothing has that name. Otherwise return True.
+    Content that has not changed is not read again. The size limits of `target` (a model and connection)
+    apply.
+
+    Return False if `item` is a typed `@name` that matches no file, folder or MCP resource. Otherwise return
+    True.
     """
     if item.is_tentative:
         source = await in_thread(lambda: resolve_mention(conversation, item.source.mention))
@@ -152,9 +155,9 @@ def _read_if_changed(item: DraftAttachment, target: Target | None) -> None:
 
 
 def resolve_mention(conversation: Conversation, mention: str) -> AttachmentSource | None:
-    """Return the file, folder or MCP resource whose exact name is in a typed @mention.
+    """Return the file, folder or MCP resource that a mention such as `@notes.txt` refers to, or None.
 
-    Return None if nothing has that name. This checks the file system, so call it off the event loop.
+    The name must match exactly. This checks the file system, so call it off the event loop.
     """
     from claude_tui.attachments import typed_paths
 
@@ -193,13 +196,13 @@ def remove_duplicates(items: Sequence[DraftAttachment]) -> list[DraftAttachment]
 
 
 def combine_attachments(attachments: Sequence[Attachment], target: Target | None) -> list[Attachment]:
-    """Return the attachments without duplicates.
+    """Remove duplicate attachments, check the total size of the rest, and return them.
 
-    Several folders can be too large for one request, even if each one fits alone. So if any attachment is a
-    folder or a Git diff, check the total size of the text attachments. Raise an error if it exceeds the limit
-    for `target`.
+    Raise `UsageError` if together they hold more text than `target` (a model and connection) allows. The size
+    is checked only if one of the attachments is a folder or a Git diff.
     """
     unique = list({(attachment.name, attachment.data): attachment for attachment in attachments}.values())
+    # Several folders can be too large for one request, even if each one fits alone.
     if any("holds" in attachment.facts for attachment in unique):
         from claude_tui.attachments.folder_bundle import too_large_error
 

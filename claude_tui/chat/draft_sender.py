@@ -144,7 +144,10 @@ class DraftSender:
         return await in_thread(lambda: draft_attachments.combine_attachments(attachments, target))
 
     async def read_new_attachment(self, item: DraftAttachment) -> None:
-        """Read an item that was just attached, so that its size or an error can be shown before sending."""
+        """Read a file or other content as soon as the user attaches it.
+
+        The user can then see its size, or any error, before sending the prompt.
+        """
         async with self._attachment_lock:
             if item.is_unread and not item.is_removed:
                 target = None
@@ -155,8 +158,8 @@ class DraftSender:
     async def _read(self, item: DraftAttachment, target: Target | None) -> None:
         """Read one attachment of the unsent prompt, and emit a `DraftAttachmentRead` event.
 
-        If the read fails, raise `AppError`. If that was the item's first read, the item is also removed,
-        unless the user typed it as `@name`.
+        If reading fails, raise `AppError`. An item that has never been read successfully is then removed from
+        the prompt, unless the user attached it by typing `@name`.
         """
         old_warnings = [attachment.change_notice for attachment in item.attachments or ()]
         try:
@@ -179,10 +182,10 @@ class DraftSender:
         self.conversation.emit(DraftAttachmentRead(warnings))
 
     async def _target_for_limits(self) -> Target:
-        """Return the model and connection that decide the limits on attachments, such as the file size.
+        """Return the model and connection whose attachment limits, such as the maximum file size, apply.
 
-        If the chat compares several models side by side, return the first usable model. If none is usable,
-        raise the first model's error.
+        If the chat compares several models side by side, use the first model that can be used. If none can,
+        raise the error that explains why the first model cannot.
         """
         conversation = self.conversation
         if conversation.comparison is None:

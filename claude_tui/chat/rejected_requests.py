@@ -29,12 +29,12 @@ _OVERSIZED_PROMPT_RATIO = 4
 async def recover_or_raise(
     turn: Turn, history: list[Message], error: AppError, refusal: Message | None
 ) -> None:
-    """Retry a failed request with parts of `history` left out, if that might get it accepted.
+    """Try to recover from a rejected request by sending it again with parts of `history` left out.
 
-    If no retry succeeds, add advice to the error and raise it.
+    If that is not possible or does not help, add advice to `error` and raise it.
 
-    Retries normally begin only when two requests in a row are rejected. If the user has asked for them, pass
-    the reply that failed earlier as `refusal`. They then begin at once.
+    If the user asked for this recovery, pass the earlier failed reply as `refusal`. If `refusal` is None,
+    recovery is tried only when the previous request was rejected too.
     """
     try:
         if not _may_retry_without_parts(turn, error) or not await _retry_with_omissions(
@@ -75,8 +75,8 @@ async def _retry_with_omissions(
 ) -> bool:
     """Retry a rejected request, leaving out different parts of the chat each time. Return True on success.
 
-    If the user asked for these retries, pass the reply that failed as `refusal`. Without it, nothing is
-    retried unless the previous request was rejected too.
+    If the user asked for these retries, pass the earlier failed reply as `refusal`. If `refusal` is None,
+    retry only when the previous request was rejected too.
     """
     details = turn.reply.details
     blamed = turn.rejected_parts
@@ -130,8 +130,8 @@ def _handle_failure(turn: Turn, error: AppError, was_asked: bool) -> None:
 
     For example, switch back to the last model that worked, or exclude the prompt from later requests.
 
-    `was_asked` is True if the user asked for a search for the cause. If that search found no other cause, the
-    prompt is blamed.
+    Pass `was_asked=True` if the user asked the app to find out what the server rejects. The last prompt is
+    then excluded if no other cause was found.
     """
     conversation = turn.conversation
     cause = classify_error(error)

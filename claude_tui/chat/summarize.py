@@ -66,11 +66,10 @@ async def summarize_messages(
 async def _summarize_in_parts(
     turn: Turn, remaining: list[Block], instruction: Message, max_budget: int, skipped: list[str]
 ) -> None:
-    """Summarize the `remaining` blocks part by part. Each request includes the summary so far.
+    """Summarize a long chat in several requests. Each one sends the summary so far and the next part.
 
-    A part has at most `max_budget` tokens. If the server rejects a part for any reason, the part is halved
-    and sent again. If even a very small part is rejected, the cause must be its content, not its size. That
-    content is skipped, and its name is appended to `skipped`.
+    `remaining` holds the chat's content blocks, and each part takes at most `max_budget` tokens of them.
+    Content that the server keeps rejecting is left out, and a description of it is appended to `skipped`.
     """
     opening = _FIRST_PART
     part_number = 1
@@ -94,9 +93,11 @@ async def _summarize_in_parts(
         size = sum(map(context_usage.estimate_block_tokens, part))
         media = summary_chunks.media_blocks(part)
         max_budget = min(max_budget, _token_budget_from_error(error) or max_budget)
+        # Whatever the reason for the rejection, first try again with half as much.
         if part != media[:1] and size > _MIN_PART_TOKENS:
             budget = min(size // 2 + 1, max_budget)
             continue
+        # Even a very small part was rejected, so the cause must be its content, not its size.
         if not media:
             passages_skipped += 1
         if not part or passages_skipped > _MAX_PASSAGES_SKIPPED:
@@ -135,9 +136,9 @@ async def _try_request(turn: Turn, messages: list[Message]) -> AppError | None:
 
 
 def _token_budget_from_error(error: AppError) -> int | None:
-    """Return how many tokens of the chat to send per request, based on a "request too large" error.
+    """Return how many tokens of the chat fit in one summary request, judging by the server's `error`.
 
-    Return None if `error` is of another kind, or does not state the size of the context window.
+    Return None unless `error` is a "request too large" error that states the size of the context window.
     """
     window = parse_context_window(error) if classify_error(error) is ErrorCause.TOO_LARGE else None
     if not window:

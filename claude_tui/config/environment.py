@@ -37,18 +37,19 @@ def use_profile(profile: Profile) -> Iterator[None]:
 
 
 def profile_variables() -> Mapping[str, str]:
-    """Return the environment variables of the profile given to `use_profile`, if there is one.
+    """Return the environment variables that the active connection profile defines (see `use_profile`).
 
-    They are not in `os.environ`, so libraries do not see them and must be given them explicitly.
+    If no profile is active, the result is empty. These variables are not in `os.environ`, so pass them
+    explicitly to any library that needs them.
     """
     profile = _active_profile.get()
     return profile.env if profile else {}
 
 
 def folder_for_commands() -> Path | None:
-    """Return the working directory for commands that fetch credentials, or None if none is set.
+    """Return the folder in which to run the user's commands that fetch credentials, or None if not set.
 
-    It comes from the profile given to `use_profile`.
+    This is the `command_folder` setting of the active connection profile (see `use_profile`).
     """
     profile = _active_profile.get()
     if profile and profile.command_folder:

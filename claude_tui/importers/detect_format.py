@@ -219,10 +219,10 @@ class ChatFileReader:
 
 
 def _read_top_level_object(stream: JsonStream) -> Json:
-    """Read a file's top-level JSON object, and return it without its `sessions` key.
+    """Read and return a file's top-level JSON object, skipping its `sessions` field.
 
-    In a claude-tui export, `sessions` holds the chats, which cannot be read until the version is known. For
-    such a file, reading stops as soon as the `format` and `version` keys have been found.
+    If the file is a claude-tui export, stop as soon as the `format` and `version` fields have been read. The
+    caller needs the version before it can read the chats in `sessions`.
     """
     record: Json = {}
     skipped_until = 0

@@ -42,7 +42,10 @@ def used_tokens(branch: Sequence[Message]) -> int:
 
 
 def _last_counted_index(messages: Sequence[Message]) -> int | None:
-    """Return the index of the last reply for which the server counted the input tokens, or None."""
+    """Return the index of the last reply that has an input token count from the server.
+
+    Return None if there is no such reply. Replies from agents are ignored.
+    """
     for index in reversed(range(len(messages))):
         message = messages[index]
         # An agent has a context of its own, and the usage of its reply is the sum over all its requests.
@@ -63,11 +66,11 @@ def estimate_excluded_tokens(branch: Sequence[Message]) -> int:
 
 
 def last_pass_input_tokens(reply: Message, earlier: Sequence[Message] = ()) -> int:
-    """Return the number of input tokens in the model's last pass over the chat while it wrote `reply`.
+    """Return the input token count of the model's last reading of the chat during `reply`.
 
-    A pass is one reading of the whole chat. The model makes a new pass after each tool call that the server
-    runs. If the server reports only the total of all passes, the result is an estimate. That estimate may use
-    the size of `earlier`, the messages before `reply`.
+    The model reads the whole chat again after each tool call that the server runs. Each reading is called a
+    pass. If the server reports only the total of all passes, the result is estimated with the help of
+    `earlier`, the messages before `reply`.
     """
     if passes := usage_iterations(reply.usage, "message"):
         return prompt_tokens(passes[-1])
@@ -84,9 +87,10 @@ def last_pass_input_tokens(reply: Message, earlier: Sequence[Message] = ()) -> i
 
 
 def _sizes_before_each_later_pass(reply: Message) -> list[int]:
-    """Estimate how many tokens long `reply` was after each tool result that the server added to it.
+    """Return the estimated length of `reply`, in tokens, at each point where the model reread the chat.
 
-    At each of these points, the model read the chat again. Several results in a row count as one point.
+    The model rereads the chat after the server adds a tool result to the reply. Several tool results in a row
+    cause only one rereading.
     """
     is_result = [str(block["type"]).endswith("_tool_result") for block in reply.content]
     if not any(is_result):

@@ -38,7 +38,10 @@ class Plot(TypedDict):
 
 
 class MessageDetails(TypedDict, total=False):
-    """Extra data that is saved with a message. Keys that this version does not know are preserved."""
+    """Extra data that is saved with a message, such as the request's settings and timings.
+
+    A saved dict may have fields that are not listed here. Such fields are preserved.
+    """
 
     request_ids: dict[str, str]
     model_id: str  # The model ID that was sent.
@@ -241,14 +244,14 @@ class MessageTree:
         return under
 
     def leaf_or_newest(self, leaf_id: str | None) -> str | None:
-        """Return `leaf_id` if the tree has that message, or else the last message ID of the newest branch."""
+        """Return `leaf_id` if a message has that ID. Otherwise return the result of `newest_leaf()`."""
         return leaf_id if leaf_id in self else self.newest_leaf()
 
     def leaf_containing(self, message_id: str | None, preferred: str | None) -> str | None:
-        """Return the ID of the last message in a branch of the chat that contains `message_id`.
+        """Choose a branch that passes through `message_id`, and return the ID of the branch's last message.
 
-        Return `preferred` if it is that message or one of its descendants. Otherwise start at `message_id`,
-        and follow the newest child of each message to the end.
+        The branch that ends at the message ID `preferred` is chosen if it passes through `message_id`.
+        Otherwise start at `message_id`, and follow the newest child of each message to the end.
         """
         contains_message = any(message.id == message_id for message in self.branch(preferred))
         return preferred if contains_message else self.newest_leaf(message_id)
@@ -267,8 +270,8 @@ def new_prompt(
 def sendable_messages(branch: Sequence[Message]) -> list[Message]:
     """Return the messages of `branch` that should be sent to the model.
 
-    Messages marked as `excluded` are left out. So is a prompt, with its replies, that the model refused or a
-    content filter blocked, because it would only be refused again.
+    Messages marked as `excluded` are left out. If the model refused a prompt or a content filter blocked it,
+    that prompt and its replies are left out too, because they would be refused again.
     """
     messages: list[Message] = []
     turn_start = 0

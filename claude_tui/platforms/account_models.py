@@ -12,9 +12,9 @@ from claude_tui.json_values import Json
 
 
 class ModelNotOfferedError(UsageError):
-    """Raised when the requested model is missing according to a built-in or cached list of models.
+    """Raised when the requested model is not in the app's list of available models.
 
-    Those lists can be out of date, so it may help to fetch the account's model list again.
+    That list is built in or cached, so it can be out of date. Fetching the account's current list may help.
     """
 
     profile: Profile | None = None  # The connection to fetch a fresh model list from.

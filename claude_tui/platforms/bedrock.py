@@ -51,9 +51,9 @@ _OUTSIDE_THE_EU = {"eu-west-2": "London", "eu-central-2": "Zürich"}
 
 
 def accepts_current_api_version(model: Model) -> bool:
-    """Return True if Bedrock accepts this app's usual API version for `model`.
+    """Return True if Bedrock requests for `model` can use `API_VERSION`.
 
-    That is so for Claude 4.7 and later. Requests to older models must name an older API version.
+    Claude 4.7 and later accept that version. Requests for older models must use an older API version.
     """
     return bool(model.version) and not model.is_older_than(4, 7)
 
@@ -102,10 +102,10 @@ def _find_model_list_url(profile: Profile) -> str:
 
 
 async def _list_inference_profiles(host: str, profile_type: str, id_key: str, fetch: Fetch) -> list[Json]:
-    """Fetch the account's inference profiles for Claude. An inference profile is an alias for a model.
+    """Fetch the account's inference profiles (Bedrock's aliases for models) that point to Claude models.
 
-    Return `{"id": alias, "model": underlying model}` for each one. `id_key` names the field of Bedrock's
-    response to read the alias from.
+    Only those of type `profile_type` are fetched. Return `{"id": alias, "model": underlying model}` for each
+    one. The alias is read from the response field named `id_key`.
     """
     entries = []
     query = {"maxResults": "1000", "type": profile_type}

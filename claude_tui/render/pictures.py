@@ -53,7 +53,10 @@ def picture_section(picture: Picture, caption: str, previews: Previews | None, f
 
 
 def _draw_pixels(pixels: Pixels, width: int, fill: str) -> list[Line]:
-    """Draw pixels as lines of text, scaled down to fit in `width`. Each line shows two rows of pixels."""
+    """Draw pixels as lines of colored text, scaled down to fit in `width` columns.
+
+    Each line shows two rows of pixels. `fill` is the name of the lines' background style.
+    """
     step = math.ceil(len(pixels[0]) / max(1, width)) if pixels else 1
     rows = [row[::step] for row in pixels[::step]]
     return [

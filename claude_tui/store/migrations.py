@@ -163,10 +163,12 @@ STEPS: list[Callable[["Database", ProfileRestrictions], None]] = [
 
 
 def apply(connection: sqlite3.Connection, applied: int, of_profile: ProfileRestrictions) -> None:
-    """Run the migration steps that the database has not had yet, inside the caller's transaction.
+    """Upgrade the database to the latest schema, inside the caller's transaction.
 
-    `applied` is the number of steps that the database has already had. `of_profile` takes a profile's name
-    and returns the profile's restrictions, such as where its requests must run.
+    The first `applied` migration steps are skipped, because they have already run.
+
+    `of_profile` returns the rules of a named connection profile, such as "run only in the EU". It is needed
+    to convert chats that were saved with schema version 1.
     """
     # This package is slow to import, and is needed only when the schema changes.
     from sqlite_utils import Database

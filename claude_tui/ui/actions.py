@@ -78,7 +78,7 @@ class ScreenAction(Action):
 
 
 class Keymap:
-    """Holds every action and its keys, which are the defaults unless the user's settings override them."""
+    """The keyboard shortcuts of all actions. The user's settings can override the default shortcuts."""
 
     def __init__(self, actions: Iterable[Action], settings: Settings) -> None:
         """Apply the [keys] table of the settings to the actions.
@@ -105,7 +105,10 @@ class Keymap:
         return [key for key in default_keys if key not in taken]
 
     def label(self, action_id: str) -> str:
-        """Return the display name of an action's first key, or an empty string if it has no key."""
+        """Return an action's keyboard shortcut as display text, such as "Ctrl+N".
+
+        If the action has several shortcuts, use the first. If it has none, return an empty string.
+        """
         return key_label(next(iter(self.keys_of(action_id)), ""))
 
     def hints(self, descriptions: Mapping[str, str]) -> list[Span]:
@@ -119,10 +122,11 @@ class Keymap:
         return spans[:-1]
 
     def footer(self, descriptions: Mapping[str, str], width: int) -> list[Line]:
-        """Return a one-line bar of key hints, such as "^N new chat", cut to `width` columns.
+        """Return a one-line bar of keyboard hints, such as "^N new chat", cut to `width` columns.
 
-        `descriptions` maps an action's ID to the text to show after that action's key. In place of one ID,
-        you can give a key name, such as "Enter", or several IDs separated by spaces.
+        `descriptions` maps an action ID to the text that follows the action's shortcut. An entry may use a
+        literal label such as "Enter" instead of an ID. To give several actions one hint, join their IDs with
+        spaces.
         """
         spans = []
         for ids, description in descriptions.items():

@@ -75,8 +75,8 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
     ) -> None:
         """Create the app, with `conversation` as the first chat on screen.
 
-        `start` holds the options that each new chat begins with. To open an eval at launch, pass
-        `at=(evaluation, should_run)`.
+        Each new chat begins with the options in `start`. To open an eval at launch, pass `at=(the_eval,
+        False)`. To also run that eval, pass `at=(the_eval, True)`.
         """
         # By the NO_COLOR convention an empty value means unset, but Textual treats it as set.
         if os.environ.get("NO_COLOR") == "":
@@ -290,16 +290,16 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
     # Actions
 
     def add_command(self, command: Command) -> None:
-        """Register a command, so that it is a slash command and is listed in the palette and the help."""
+        """Make `command` available as a slash command, and list it in the command palette and the help."""
         if command.id in self.window.keymap.actions:
             raise UsageError(f"There is a command {command.slash} already.")
         self.commands[command.id] = self.window.keymap.actions[command.id] = command
 
     async def action_perform(self, action_id: str) -> None:
-        """Run an action for a key press, and briefly delay the next key in case the action opens a dialog.
+        """Run the action that a keyboard shortcut triggered.
 
-        Without the delay, that key would go to the input box instead of the dialog. The delay ends when the
-        action finishes or the dialog has the focus.
+        The next key press is held back briefly, until the action finishes or a dialog that it opens has the
+        focus. Otherwise, typing that is meant for the dialog would go to the input box.
         """
         original_screen = self.screen
         has_finished = self._start_action(ActionRequest(action_id))
@@ -371,9 +371,9 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
     # Appearance and notifications
 
     def refresh_css(self, animate: bool = True) -> None:
-        """Reapply the style sheet. Do nothing if the app still has the theme that it started with.
+        """Reapply the style sheet, but only if the theme has changed since launch.
 
-        Textual also calls this at launch, when the style sheet is already up to date.
+        This skips the needless refresh that Textual asks for at launch.
         """
         if self.current_theme is not self._first_theme:
             self._first_theme = None

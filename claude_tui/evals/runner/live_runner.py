@@ -156,11 +156,12 @@ class LiveRunner:
             raise
 
     async def _run_task(self, task: EvalTask, reply: str) -> TaskOutcome | None:
-        """Send one request of the eval, then save and return its outcome. Retry after a rate-limit error.
+        """Send the request for `task`, then save and return the outcome. Retry after a rate-limit error.
 
-        If the task is to grade a reply, `reply` is the text to grade. Other tasks ignore `reply`.
+        If `task` asks a model to grade a reply, pass the text to grade as `reply`. Otherwise `reply` is
+        ignored.
 
-        Return None if the request may no longer be sent, for example because the eval has stopped.
+        Return None if the request is no longer wanted, for example because the eval has stopped.
         """
         run = self._run
         tries = 0

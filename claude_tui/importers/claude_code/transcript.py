@@ -128,10 +128,10 @@ class Transcript:
         self.reply_ids[key] = as_key(message.get("id")) or key
 
     def _add_queued(self, key: str | None, line: Json) -> None:
-        """Record a line of the session file that concerns Claude Code's prompt queue.
+        """Process a line of the session file about a prompt that the user typed while Claude Code was busy.
 
-        The queue holds the prompts that the user typed while a reply was running. `key` is the line's ID. If
-        it is None, an ID is derived from the line.
+        The line updates `self.queue`, which tracks such prompts. `key` is the line's ID, or None if the line
+        has no ID.
         """
         attachment = as_dict(line.get("attachment"))
         content = attachment.get("prompt") if attachment else line.get("content")
@@ -151,9 +151,10 @@ class Transcript:
             self.unlinked_keys.add(key)
 
     def _parse_content(self, content: object, blobs: dict[str, bytes] | None) -> list[Block]:
-        """Convert a message's content to blocks. Blocks of unknown types are counted for the import report.
+        """Convert a message's `content` to a list of content blocks, and count those of unknown type.
 
-        If `blobs` is given, embedded files become attachments, and their bytes are stored in `blobs`.
+        The counts appear in the import report. If `blobs` is not None, files that are embedded in `content`
+        become attachments, and their bytes are added to `blobs`.
         """
         blocks = parse_api_content(content, blobs)
         for block in blocks:
@@ -164,8 +165,9 @@ class Transcript:
     def to_chat(self, summaries: Mapping[str, str]) -> ImportedChat:
         """Build the chat from the lines given to `add_line`. Call this only once, after the last line.
 
-        `summaries` maps a line's ID to a summary of the chat up to that line. These summaries come from
-        nearby session files. They help to choose the chat's title and its current branch.
+        `summaries` holds the chat summaries found in Claude Code's other session files, keyed by the ID of
+        the last line that each one covers. The summaries are used to choose the chat's title and which branch
+        to show.
         """
         is_subagent = self.is_subagent
         # A subagent's lines are hidden, unless the whole file belongs to the subagent.
@@ -238,10 +240,10 @@ class Transcript:
                 )
 
     def _extract_typed_prompts(self, hidden_keys: set[str]) -> set[str]:
-        """Reduce each prompt in `self.lines` to what the user typed or attached.
+        """Remove the text that Claude Code added to prompts, keeping only what the user typed or attached.
 
-        A prompt is emptied completely if it is a duplicate, or if its key is in `hidden_keys`. Return the
-        keys of all the prompts that had nothing to keep.
+        Duplicate prompts, and prompts whose line IDs are in `hidden_keys`, lose all their content. Return the
+        line IDs of the prompts that had nothing to keep.
         """
         prompts = {
             key: node.content for key, node in self.lines.items() if node.role == "user" and node.content
@@ -271,10 +273,10 @@ class Transcript:
         return retracted
 
     def _extract_tool_messages(self) -> None:
-        """Copy text out of tool calls and tool results, where that text is really part of the conversation.
+        """Find text that the model and the user wrote to each other through tools, and add it as normal text.
 
-        Examples are a plan that the model proposes, and the user's answer to a question. Each copy is an
-        ordinary text block, placed after its tool call or tool result.
+        Examples are a plan that the model proposes, and the user's answer to a question. The text is inserted
+        after the tool call or tool result that contains it.
         """
         blocks = (block for key in self.reply_ids for block in self.lines[key].content)
         tool_names = {block["id"]: block["name"] for block in blocks if block["type"] == "tool_use"}
@@ -319,8 +321,9 @@ class Transcript:
 
 
 def _is_usable_title(text: str) -> bool:
-    """Return False if a title is blank or starts with a tag that Claude Code adds to prompts, else True.
+    """Return True if `text` is not blank and does not start with one of Claude Code's XML-style tags.
 
-    Claude Code makes some titles from the start of a prompt, including any tags there.
+    Claude Code adds such tags to prompts. It also makes some titles from the start of a prompt, so a title
+    can begin with a tag.
     """
     return bool(text.strip()) and not injected_text.has_leading_tag(text)

@@ -99,13 +99,13 @@ class _Parser:
             raise UnsupportedLatexError
 
     def parse_rows(self, alignments: str, *, is_whole_formula: bool = False) -> Tree:
-        r"""Parse cells separated by `&` and rows separated by `\\` into a `Grid`.
+        r"""Parse a table into a `Grid`. In LaTeX, `&` separates the cells and `\\` separates the rows.
 
-        `alignments` has a letter (l, c or r) for each column. If there are more columns than letters, the
-        letters are repeated.
+        `alignments` has a letter for each column: l (left), c (center) or r (right). The letters are repeated
+        if there are too few.
 
-        `is_whole_formula` is True for the top level of a formula, and False inside a matrix, for example. At
-        the top level, a single cell is returned without a grid, and several columns become aligned equations.
+        Pass `is_whole_formula=True` when parsing the entire formula rather than, say, a matrix inside it. A
+        formula with only one cell is then returned without a `Grid`.
         """
         rows: list[list[Tree]] = [[]]
         horizontal_lines = []
@@ -124,6 +124,7 @@ class _Parser:
         column_count = max(map(len, rows))
         if is_whole_formula and len(rows) == column_count == 1 and not horizontal_lines:
             return rows[0][0]
+        # A whole formula with several columns is laid out as aligned equations.
         is_equations = alignments == "rl" or (is_whole_formula and column_count > 1)
         if is_equations:
             alignments = "rl"
@@ -168,7 +169,7 @@ class _Parser:
         return Scripts(base, scripts.get("_"), above, are_limits)
 
     def _parse_argument(self) -> Tree:
-        """Parse the argument of a command, or a subscript or superscript."""
+        r"""Parse one argument, such as the `{x}` in `\sqrt{x}` or the `2` in `x^2`."""
         if self.peek() in (*_END_TOKENS, "^", "_"):
             raise UnsupportedLatexError
         if self.peek().isdigit():

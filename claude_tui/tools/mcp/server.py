@@ -77,7 +77,7 @@ class Server:
         ]
 
     def take_new_warnings(self) -> tuple[str, ...]:
-        """Return the warnings about the server's tools that no earlier call has returned."""
+        """Return any new warnings about the server's tools. Each warning is returned only once."""
         new_warnings = [
             warning for warning in self.status.capabilities.warnings if warning not in self._reported_warnings
         ]

@@ -66,9 +66,9 @@ class Suggestions:
         return not mcp_prompts.find_server(self._get_conversation(), first_word[1:])
 
     async def wait_for_more_completions(self) -> bool:
-        """Wait briefly for the file listing and the MCP servers that are still loading.
+        """Wait briefly for the background scan of the project's files, or for an MCP server that is loading.
 
-        Return True if more completions may have become available, so that the search should be repeated.
+        Return True if the caller should look for completions again, because there may be new ones.
         """
         listing = self._finder.listing if self._finder else None
         pending: list[asyncio.Future[Any]] = [task for task in self._server_tasks.values() if not task.done()]
@@ -147,11 +147,11 @@ class Suggestions:
         return self._finder
 
     def _suggest_servers(self, typed: str, kind: str, *, has_matches: bool) -> list[Completion]:
-        """Return menu entries about MCP servers: a server's name ("@docs:") or its status ("Starting docs…").
+        """Return completion menu entries that show the name or the status of an MCP server.
 
-        A name is offered if the user is typing it and that server is not ready. A status is shown after the
-        full name and its colon, but only if `has_matches` is false. `kind` is the word to use in the entries:
-        "prompts" or "resources".
+        Typing "@do" offers the name "@docs:" if that server is not ready yet. Typing "@docs:" shows a status
+        such as "Starting docs…", but only if `has_matches` is false. `kind` is the word to use in the
+        entries: "prompts" or "resources".
 
         This also starts the servers that are enabled in the chat or named in `typed`.
         """
