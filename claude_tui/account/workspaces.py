@@ -56,10 +56,10 @@ async def list_workspaces(service: ServiceClient, *, include_archived: bool = Fa
 
 
 async def find_workspace(service: ServiceClient, name_or_id: str) -> Workspace:
-    """Return the workspace with exactly this name or ID, ignoring archived ones.
+    """Return the workspace with exactly this name or ID. Archived workspaces do not count.
 
-    If the server forbids listing workspaces, fetch the ID directly. An IAM policy may allow access to one
-    workspace but deny the list.
+    An IAM policy may allow access to one workspace but forbid listing them all. In that case, the workspace
+    can be found only by its ID.
     """
     try:
         all_workspaces = await list_workspaces(service, include_archived=True)

@@ -20,7 +20,7 @@ class InterruptState:
     def request(self, *, next_turn_too: bool) -> None:
         """Record that the user wants to interrupt the agent. `send_if_pending` sends the interrupt later.
 
-        If `next_turn_too` is true, the agent is interrupted a second time when it starts on its next prompt.
+        If `next_turn_too` is true, the agent's work on the next prompt is interrupted as well.
         """
         self.is_requested = True
         self._includes_next_turn = next_turn_too

@@ -88,16 +88,16 @@ class _CellFormatter:
         return self._format_mime_bundle(number, data)
 
     def _format_mime_bundle(self, number: int, data: Json) -> str:
-        """Return the text for an output of cell `number`. `data` holds that output, keyed by media type.
+        """Convert one output of cell `number` to text. An image is replaced by a placeholder.
 
-        An image is represented by a placeholder. If the output has no useful text, the result names the media
-        types that could not be shown.
+        `data` maps each media type, such as "text/plain", to the output in that format.
         """
         text = next((_join_lines(data[kind]) for kind in _TEXT_TYPES if kind in data), "")
         text = _INLINE_DATA.sub(r"\1…", _ANSI_ESCAPE.sub("", text))
         for kind in _IMAGE_TYPES:
             if kind in data:
                 return f"{text}\n{self._add_plot(number, _join_lines(data[kind]))}".lstrip()
+        # If there is no useful text, name the media types that could not be shown.
         other_types = [kind for kind in data if kind not in _TEXT_TYPES]
         is_placeholder = not text or re.fullmatch(r"<[^\n]*>", text.strip())
         if other_types and is_placeholder:

@@ -20,7 +20,7 @@ BlobReader = Callable[[str], bytes | None]
 
 
 class Capability(Enum):
-    """A group of app features, such as editing and retrying, that is unavailable in some kinds of chat."""
+    """A group of app features that a backend may or may not support, such as editing and retrying."""
 
     CONNECTIONS = auto()  # Profiles, the doctor command, live model lists and generated files.
     BRANCHES = auto()  # Editing, retrying, comparing and compacting.

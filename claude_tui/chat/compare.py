@@ -87,11 +87,12 @@ def preview_target(connections: Connections, settings: ChatSettings, typed: str)
 
 
 def shared_settings(conversation: Conversation, pane_options: Sequence[Layer]) -> ChatSettings:
-    """Return the settings that every model in a new side-by-side comparison starts from.
+    """Return the chat's settings, as the starting point for every model in a new side-by-side comparison.
 
-    These are the chat's settings, including its required region and guardrail (content filter).
-    `pane_options` holds each model's own options, and is used only to see whether every model names a
-    profile. This reads files, so call it off the event loop.
+    `pane_options` holds the options of each model. If the chat is new and every model names its own profile,
+    the default profile's guardrail (content filter) is left out of the result.
+
+    This reads files, so call it off the event loop.
     """
     shared = with_current_restrictions(conversation.core.connections, conversation.chat_settings())
     names_a_profile = [ProfileChoice.profile in options for options in pane_options]
@@ -151,10 +152,9 @@ def reopen(conversation: Conversation, comparison: Comparison) -> None:
 
 
 def try_close(conversation: Conversation) -> bool:
-    """Leave the side-by-side comparison of models, and return True if the normal chat can be shown again.
+    """Try to close the side-by-side comparison of models. Return True if no comparison is open afterward.
 
-    If the models have been sent a prompt and the user has not yet chosen the best reply, stay in the
-    comparison and return False.
+    Once the models have been sent a prompt, the comparison cannot close until the user chooses a winner.
     """
     comparison = conversation.comparison
     has_prompts = any(saved is comparison for saved in conversation.session.comparisons)
@@ -187,9 +187,10 @@ async def resolve_pane_targets(conversation: Conversation, comparison: Compariso
 
 
 async def _targets_to_send_to(conversation: Conversation, comparison: Comparison) -> list[Target | AppError]:
-    """Return the model and connection for each column of a comparison, or an error if it cannot be used.
+    """Return the model and connection for each column of a side-by-side comparison.
 
-    If a model is missing from the platform's cached model list, refresh that list and look again.
+    If a column's model cannot be used, the result holds an `AppError` for that column. Unlike
+    `resolve_pane_targets`, this refreshes the platform's cached model list if a model is missing from it.
     """
     pane_targets = await resolve_pane_targets(conversation, comparison)
     connections = conversation.core.connections
@@ -254,11 +255,10 @@ async def answer_past_prompt(conversation: Conversation, comparison: Comparison)
 
 
 async def retry(conversation: Conversation, comparison: Comparison, pane_index: int) -> Turn | None:
-    """Ask one model in the comparison to answer its last prompt again, and return the new turn.
+    """Retry the last prompt in the comparison's column at `pane_index`. Return the reply in progress.
 
-    `pane_index` is the index of that model's column. The model may be impossible to ask, for example because
-    it does not run in the required region. In that case, add a failed reply that shows the error, and return
-    None.
+    If that column's model cannot be used, add a failed reply that shows the error, and return None. This
+    happens, for example, if the model does not run in the region that the chat requires.
     """
     async with conversation.lock:
         pane = comparison.panes[pane_index]
@@ -290,7 +290,7 @@ def _runnable(pane_targets: Sequence[Target | AppError]) -> list[Target]:
 
 
 def _clear_winner(conversation: Conversation, comparison: Comparison) -> None:
-    """Mark the comparison as having no winner yet, and add it to the session if it is not there already."""
+    """Clear the comparison's winner, and make sure that the comparison is in `session.comparisons`."""
     comparisons = conversation.session.comparisons
     if all(saved is not comparison for saved in comparisons):
         comparisons.append(comparison)
@@ -313,10 +313,10 @@ async def _answer_all(
 
 
 def _answer_pane(conversation: Conversation, pane: Pane, target: Target | AppError) -> Turn | None:
-    """Ask one compared model to answer the last prompt in its column, `pane`. Return the running reply.
+    """Start a reply to the last prompt in `pane`, one column of a comparison. Return the reply in progress.
 
-    `target` is the model and connection to use. If it is an error instead, add a failed reply that shows the
-    error, and return None.
+    `target` is the model and connection to use. If `target` is an `AppError`, add a failed reply that shows
+    the error, and return None.
     """
     prompt = next(message for message in reversed(conversation.branch(pane)) if message.is_prompt)
     if isinstance(target, Target):
@@ -372,8 +372,9 @@ def continue_with_pane(conversation: Conversation, comparison: Comparison, pane_
 
 
 def _extend_winning_pane(conversation: Conversation, comparison: Comparison) -> None:
-    """Add to the winning model's column the messages that the chat has gained since the user chose it.
+    """Bring the winning column of a comparison up to date with the chat.
 
+    The chat may have continued after the user chose the winner. Those later messages are added to the column.
     Do nothing if the comparison has no winner.
     """
     if comparison.winner is not None:

@@ -79,10 +79,11 @@ class TurnEnded(NamedTuple):
 
 
 class BranchChanged(NamedTuple):
-    """The chat's next request will contain different messages.
+    """The list of messages that the chat will send with its next request has changed.
 
-    Either the chat has switched to another branch of its message tree, or a message was excluded from
-    requests, or an excluded message was included again."""
+    This happens when the chat switches to another branch of its message tree. It also happens when a message
+    is excluded from requests or included again.
+    """
 
 
 class OptionsChanged(NamedTuple):
@@ -92,7 +93,7 @@ class OptionsChanged(NamedTuple):
 
 
 class SessionChanged(NamedTuple):
-    """A session's own data has changed, such as its title or whether it is pinned or deleted."""
+    """A chat's metadata has changed, such as its title or whether it is pinned or deleted."""
 
 
 class QueueChanged(NamedTuple):

@@ -47,9 +47,9 @@ def callable_servers(conversation: Conversation) -> dict[str, McpTool]:
 def relevant_servers(conversation: Conversation, target: Target | None, typed: str) -> list[McpTool]:
     """Return the MCP servers whose prompts and resources should be loaded while the user is typing.
 
-    A server is included if `typed` starts with its name and a colon, as in `docs:summarize`. It is also
-    included if it is enabled in `target`, the chat's model and options. But an enabled server does not count
-    if the platform calls it instead of this program.
+    A server is included in either of two cases:
+    - `typed` starts with the server's name and a colon, as in `docs:summarize`.
+    - The server is enabled in `target` (the chat's model and options), and is not called by the platform.
     """
     relevant = []
     for name, tool in callable_servers(conversation).items():
@@ -166,10 +166,11 @@ def parse_prompt_arguments(typed: str, prompt: ServerPrompt) -> dict[str, str]:
 async def fill_prompt(
     conversation: Conversation, name: str, prompt: ServerPrompt, arguments: Mapping[str, str]
 ) -> FilledPrompt:
-    """Fetch an MCP server's prompt, filled in with `arguments`. Return it as content for the input box.
+    """Fetch a prompt template from an MCP server, and return it as content for the input box.
 
-    The input box can hold only one user message. So if the prompt contains assistant messages, all of its
-    messages are joined into one text, and each gets a label such as "User:" or "Assistant:".
+    The server fills in the template with `arguments`. The input box can hold only one message, so the
+    template's messages are joined into one text. If any of them is from the assistant, each gets the label
+    "User:" or "Assistant:".
     """
     from claude_tui.attachments.mcp_resources import decode_content
 

@@ -51,9 +51,9 @@ class PromptCommit(NamedTuple):
 
 
 class SessionWriter:
-    """Collects the changes to one session and writes them to the database, one write at a time.
+    """Collects the changes to one chat and saves them to the database. Only one save runs at a time.
 
-    A new session is not stored until it has its first prompt.
+    A new chat is not saved until it has its first prompt.
     """
 
     def __init__(self, writers: "SessionWriters", session: Session, stored: bool) -> None:
@@ -77,14 +77,14 @@ class SessionWriter:
         return self._pending != _PendingChanges() or self.error is not None or self._write_lock.locked()
 
     def note_message(self, message: Message) -> None:
-        """Mark a message to be saved with the next write."""
+        """Include a message in the next save to the database."""
         self._pending.messages[message.id] = message
 
     def note_source(self, message: Message, *, is_first_hand: bool) -> None:
-        """Record whether a later save of `message` may overwrite a version that another process has stored.
+        """Record where `message` came from, which decides whether saving it may overwrite a stored version.
 
         Pass `is_first_hand=True` if this process sent the message. Pass False if the message was only copied
-        from a remote agent's events. Such a copy never overwrites the other process's version.
+        from a remote agent's events. A copied message never overwrites a version that another process saved.
         """
         if is_first_hand:
             self._copied_from_log.discard(message.id)
@@ -92,23 +92,22 @@ class SessionWriter:
             self._copied_from_log.add(message.id)
 
     def note_restrictions(self, message: Message) -> None:
-        """Mark `message.record` to be saved with the next write to the database.
+        """Include `message.record` in the next save to the database.
 
-        That field lists the restrictions that applied when the message was sent, such as "run only in the
-        EU".
+        That field lists the rules that applied when the message was sent, such as "run only in the EU".
         """
         self._pending.records[message.id] = message.record
 
     def note_spend(self, reply: Message) -> None:
-        """Mark a reply's token usage and cost to be saved with the next write. Its content is not saved."""
+        """Include a reply's token usage and cost, but not its content, in the next save to the database."""
         self._pending.spent[reply.id] = _snapshot(reply)
 
     def note_blob(self, sha256: str, data: bytes) -> None:
-        """Mark the bytes of an attached file to be saved with the next write."""
+        """Include the bytes of an attached file in the next save to the database."""
         self._pending.blobs[sha256] = data
 
     def note_draft(self, draft: Draft) -> None:
-        """Mark the unsent prompt to be saved with the next write."""
+        """Include the draft (the prompt that has not been sent yet) in the next save to the database."""
         self._pending.draft = draft
 
     async def save(self, commit: PromptCommit | None = None) -> None:
@@ -176,9 +175,9 @@ class SessionWriter:
 
 
 class SessionWriters:
-    """Tracks the background saves of all sessions, and retries those that failed.
+    """Tracks the background saves of all chats, and retries the saves that failed.
 
-    Every successful write to the database triggers another attempt at the failed ones.
+    A retry starts whenever any write to the database succeeds.
     """
 
     def __init__(self, history: History) -> None:

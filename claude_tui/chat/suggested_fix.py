@@ -20,11 +20,10 @@ class SuggestedFix(NamedTuple):
 
 
 def suggest_fix(branch: Sequence[Message], target: Target) -> SuggestedFix | None:
-    """Suggest what the user can do if the server rejected the last request, or if the chat is nearly full.
+    """Return a fix to suggest to the user for a problem with the chat, or None if there is none to suggest.
 
-    The suggestion is either to retry with parts of the chat left out, or to summarize the chat. Return None
-    if there is nothing to suggest. "Full" means that the messages in `branch` fill the context window of
-    `target`'s model.
+    Two problems are recognized: the server rejected the last request, or the messages in `branch` nearly fill
+    the model's context window. The fix is either to summarize the chat or to retry with some parts left out.
     """
     cause = _fixable_rejection_cause(branch)
     is_full = is_nearly_full(branch, target)

@@ -16,9 +16,9 @@ from claude_tui.threads import in_thread
 
 
 def account_key_for(profile: Profile) -> str:
-    """Return a short key that identifies the account and endpoint that a profile connects to.
+    """Return a short hash that identifies the account and endpoint that a profile connects to.
 
-    The key labels things that belong to one account, such as uploaded files and model lists.
+    The hash labels things that belong to one account, such as uploaded files and model lists.
     """
     parts = (profile.platform, profile.name, profile.region, profile.workspace, profile.project)
     return sha256_hex(repr((*parts, profile.resource, profile.base_url, profile.aws_profile)).encode())[:12]
@@ -73,7 +73,10 @@ class AccountCache:
 
 
 def _load_account(store: Store, key: str) -> AccountModels:
-    """Load the cached model information of the account `key` from the database."""
+    """Load what is known about an account's models from the database.
+
+    `key` identifies the account, and comes from `account_key_for`.
+    """
     model_list = store.get_state(f"models:{key}")
     saved = store.get_state(f"account:{key}") or {}
     rejected_ids = frozenset(saved.get("refused", ()))
@@ -82,7 +85,10 @@ def _load_account(store: Store, key: str) -> AccountModels:
 
 
 def _save_account(store: Store, key: str, account: AccountModels) -> None:
-    """Save the model information of the account `key` to the database."""
+    """Save what is known about an account's models to the database.
+
+    `key` identifies the account, and comes from `account_key_for`.
+    """
     with store.transaction():
         store.set_state(f"models:{key}", list(account.entries) if account.was_list_requested else None)
         store.set_state(

@@ -104,8 +104,8 @@ def apply_option_change(
 def merge_options(settings: Settings, options: Layer, changes: Layer) -> Layer:
     """Return `options` with `changes` applied on top.
 
-    If `changes` selects another profile or platform, the options that are specific to the old one are
-    dropped.
+    If `changes` switches to a different profile or platform, options that make sense only for the previous
+    profile or platform are dropped.
     """
     if _switches_connection(settings, options, changes):
         profile = settings.profiles.get(options[ProfileChoice.profile] or "", EMPTY_LAYER)

@@ -30,10 +30,10 @@ class UnsupportedSettings(NamedTuple):
 def find_unsupported(
     connections: Connections, resolved: ResolvedSettings, tools: Iterable[str]
 ) -> UnsupportedSettings:
-    """Return the choices that the model and connection do not support, each with the reason.
+    """Check which settings the model and connection in `resolved` do not support, and return the reasons.
 
-    This checks the thinking modes, the effort levels, `tools`, and the choice of where requests must run. It
-    may read the database, so call it off the event loop.
+    The check covers the thinking modes, the effort levels, the tools named in `tools`, and the geography
+    (where requests must run). This may read the database, so call it off the event loop.
     """
     profile, options = resolved.profile, resolved.options
     model = connections.route(profile, options.model, options.geo).model

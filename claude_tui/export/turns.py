@@ -38,9 +38,9 @@ class ExportedTurn:
         return [part for part in self.parts if not isinstance(part, hidden_types)]
 
     def placeholder(self, options: ExportOptions) -> str:
-        """Return a short note to export if `options` hides all the content of this entry, or else "".
+        """Return a note to export in place of this turn's content, if `options` hides all of that content.
 
-        That happens if the entry has nothing but thinking or tool calls.
+        `options` can hide thinking and tool calls. Return "" if no note is needed.
         """
         if self.visible_parts(options) or self.early_end or not self.parts:
             return ""
@@ -153,7 +153,10 @@ def _build_turn(group: list[Message], tree: MessageTree | None) -> ExportedTurn:
 
 
 def _explain_early_end(last: Message) -> EarlyEnd | None:
-    """Return a note that says why the reply that ends with `last` is incomplete, or else None."""
+    """Return a note that says why an answer is incomplete, or None if the answer ended normally.
+
+    An answer may consist of several messages. `last` is the final one.
+    """
     if last.status == "streaming":
         return _STILL_ARRIVING
     note = explain_early_end(last)

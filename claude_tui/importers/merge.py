@@ -23,7 +23,8 @@ IdReplacements = Mapping[str | None, str | None]  # From an old message ID to th
 def merge_reimported_chat(store: Store, stored: Chat, imported: Chat) -> Literal["extended", "mended"] | None:
     """Update a saved chat to match `imported`, a new import of the same chat.
 
-    First call `store.add_chat` to save the new messages. `stored` is the chat as it was before that call.
+    The caller must already have saved the new messages with `store.add_chat`. `stored` is the chat as it was
+    before they were saved.
 
     The result says what changed, apart from those new messages:
     - "mended": mistakes of the earlier import were fixed.
@@ -81,10 +82,10 @@ def _is_foreign(message: Message) -> bool:
 
 
 def _remove_retracted(messages: MessagesById, retracted_ids: Iterable[str]) -> IdReplacements:
-    """Remove the messages that an earlier import added by mistake. `retracted_ids` holds their IDs.
+    """Remove the messages in `retracted_ids`, which an earlier import added by mistake, from `messages`.
 
-    A message is kept if it has a reply that was made in claude-tui. When a message is removed, its parent
-    takes over its children. Return `{removed message's ID: its parent's ID}`.
+    A message that was answered in claude-tui is not removed. The children of a removed message are attached
+    to that message's parent. Return `{removed message's ID: its parent's ID}`.
     """
     answered_ids = {
         message.parent_id
@@ -179,9 +180,9 @@ def _count_non_text_blocks(message: Message) -> int:
 
 
 def _update_summary_links(messages: MessagesById, removed: IdReplacements, imported: list[Message]) -> None:
-    """Make each summary point to the right message again, after messages were moved or removed.
+    """Update each summary's `summary_of` ID after messages were moved or removed.
 
-    A summary's `summary_of` detail is the ID of the last message that it covers. `removed` maps the ID of
+    `details["summary_of"]` is the ID of the last message that the summary covers. `removed` maps the ID of
     each removed message to the ID to use instead.
     """
     imported_summary_ids = {message.id for message in imported if "summary_of" in message.details}
@@ -212,11 +213,12 @@ def _merge_session(
 ) -> Session:
     """Return a copy of `stored.session`, with its title and current branch updated from `imported`.
 
-    A title or branch that the user chose is kept. But if the chat has since continued in the program that it
-    came from (`has_grown`), that newer branch may replace the user's choice.
+    A title that the user chose is kept. A branch that the user chose is usually kept too, but it may be
+    replaced if `has_grown` is true. That flag means that the chat has continued in its original program, such
+    as Claude Code, since the last import.
 
-    `messages` holds the stored and the imported messages together. `removed` maps the ID of each removed
-    message to the ID to use instead.
+    `messages` holds both the stored and the imported messages. `removed` maps the ID of each removed message
+    to the ID to use instead.
     """
     session = deepcopy(stored.session)
     first_prompt = next((message for message in stored.messages if message.is_prompt), None)
@@ -243,10 +245,10 @@ def _merge_session(
 
 
 def _update_comparison_ids(session: Session, removed: IdReplacements, new_parents: IdReplacements) -> None:
-    """Make a session's model comparisons point to the right messages, after some were removed or moved.
+    """Update the message IDs in a chat's side-by-side comparisons after messages were removed or moved.
 
-    `removed` and `new_parents` both map an old message ID to the ID to use instead. The first is for removed
-    messages. The second is for the former parents of prompts that were moved.
+    `removed` maps the ID of each removed message to the ID to use instead. `new_parents` maps the old parent
+    ID of each moved prompt to its new parent ID.
     """
     for comparison in session.comparisons:
         base = removed.get(comparison.base_id, comparison.base_id)

@@ -53,8 +53,9 @@ def parse_too_deep_line(state: StateBlock, start: int, end: int, silent: bool) -
 def parse_fence(state: StateBlock, start: int, end: int, silent: bool) -> bool:
     """If a fenced code block begins at the line `start`, parse it and return True.
 
-    If the block's language is Markdown or plain text, the block may contain other code blocks. CommonMark
-    does not allow that, but models write it. An inner block starts at a fence that names a language."""
+    Unlike in CommonMark, a block whose language is Markdown or plain text may contain nested code blocks,
+    because models write such blocks. The opening fence of a nested block must name a language.
+    """
     opening = _FENCE.fullmatch(_get_line(state, start))
     if not opening or state.is_code_block(start):
         return False
@@ -195,10 +196,11 @@ def _is_display_formula(text_before: str, rest: str, closer: str, next_line: str
 def _is_part_of_formula(state: StateBlock, number: int, end: int, lines: list[str], closer: str) -> bool:
     """Return True if line `number` continues a formula that has not been closed yet.
 
-    `lines` is the formula so far. A blank line continues it only if the next line seems to be part of it too.
+    `lines` holds the formula so far, and `closer` is the delimiter that would end the formula.
     """
     if line := _get_line(state, number):
         return not _FENCE.fullmatch(line) and not _is_outside_list_item(state, number)
+    # A blank line continues the formula only if the next line also seems to belong to the formula.
     so_far = "".join(lines)
     next_number = state.skipEmptyLines(number)
     if next_number >= end or next_number > number + 1:

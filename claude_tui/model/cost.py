@@ -49,10 +49,11 @@ def cost_usd(
     """Return the cost of one request in US dollars, or None if the price is unknown.
 
     `premium` multiplies the token prices: 1.1 adds 10%. `cache` is the requested cache lifetime, "5m" or
-    "1h", which sets the price of cache writes.
+    "1h", which sets the price of storing tokens in the cache.
 
-    Some models charge more for a long prompt. If server-side tools ran, the model read several prompts, and
-    `usage` has only their sum. In that case, pass the token count of the longest one as `largest_prompt`.
+    Some models charge more per token for a long prompt. With server-side tools, the model reads several
+    prompts in one request, but `usage` has only their total size. In that case, pass the token count of the
+    longest prompt as `largest_prompt`.
     """
     if model.prices is None or "input_tokens" not in usage:
         return None

@@ -157,8 +157,8 @@ def _describe_refusal(message: Message) -> str:
 def _explain_agent_ending(message: Message) -> EarlyEnd | None:
     """Explain why a Managed Agent's reply ended abnormally. Return None if it ended normally.
 
-    Unlike the advice for an ordinary reply, the advice here never suggests a retry. An agent's conversation
-    is a log on the server, and a turn in that log cannot be retried.
+    The explanation never suggests a retry. An agent's conversation is a log on the server, so its replies
+    cannot be retried.
     """
     error = message.details.get("error")
     match message.status, message.stop_reason:

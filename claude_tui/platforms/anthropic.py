@@ -46,7 +46,7 @@ def _find_matching_sdk_profile(profile: Profile) -> sdk_profile.SdkProfile | Non
 
 
 def _sdk_profile_to_layer(sdk: sdk_profile.SdkProfile) -> Layer:
-    """Validate the settings in a profile of the official Anthropic SDK, and return them as a `Layer`."""
+    """Convert a profile of the official Anthropic SDK to this app's settings, validating each value."""
     values = sdk.settings()
     origin = f"In the SDK profile {sdk.name},"
     settings = (setting for setting in Profile.fields() if setting.name in values)
@@ -100,7 +100,10 @@ class Anthropic(Platform):
         return "https://api.anthropic.com"
 
     def _federated_credential(self, profile: Profile, network: NetworkSettings) -> Credential:
-        """Return a credential that exchanges an identity token (from STS or a file) for an access token."""
+        """Return a credential that signs in by exchanging an identity token for a Claude API access token.
+
+        The identity token comes from AWS Security Token Service (STS), a file or an environment variable.
+        """
         from claude_tui.auth.aws import AwsIdentity
         from claude_tui.auth.federation import Federation, StsToken, TokenFile
 

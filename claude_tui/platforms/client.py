@@ -193,10 +193,10 @@ class Client:
         return replace(request, headers={"user-agent": f"claude-tui/{__version__}"} | headers)
 
     def _check_restrictions(self, request: HttpRequest, headers: Mapping[str, str]) -> None:
-        """Raise `RestrictionError` if the request would break one of its `required_restrictions`.
+        """Raise `RestrictionError` if `request` would break a rule in `request.required_restrictions`.
 
-        A rule can require an area, such as the EU, or a guardrail (a Bedrock content filter). `headers` must
-        be the headers that will really be sent.
+        A rule requires either a geography (such as "run only in the EU") or a guardrail (a Bedrock content
+        filter). The request's guardrail is read from `headers`, so pass the headers that will really be sent.
         """
         if request.required_restrictions is None:
             if request.body:
@@ -226,10 +226,10 @@ class Client:
     async def _send_with_url_fallback(
         self, request: HttpRequest, read: ResponseReader[T], idle_timeout: float, progress: ProgressCallback
     ) -> T:
-        """Send a request. If its URL has "/v1/v1" and the server rejects that path, try a single "/v1".
+        """Send a request. If the server rejects a URL that contains "/v1/v1", try again with a single "/v1".
 
-        The double "/v1" appears when the profile's base URL ends in /v1, which is usually a mistake. It is
-        still tried first, because a gateway may really have a deployment stage named v1.
+        "/v1/v1" appears when the profile's base URL ends in "/v1", which is usually a mistake. The original
+        URL is still tried first, because a gateway's own path may really end in "/v1".
         """
         base = self.profile.base_url or ""
         if not (base.endswith("/v1") and request.url.startswith(f"{base}/v1/")):
@@ -334,9 +334,9 @@ class Client:
         return await in_thread(run_with_variables)
 
     def _add_key_header_if_missing(self, error: AppError) -> bool:
-        """Start sending the API key in the x-api-key header too, if a gateway's `error` asks for that header.
+        """If `error` says that a gateway needs the x-api-key header, add that header to all later requests.
 
-        Return True if the header was added. The change applies to all later requests.
+        The API key is then sent in both its usual header and x-api-key. Return True if the header was added.
         """
         key = self.credential
         profile = self.profile

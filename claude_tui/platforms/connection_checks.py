@@ -11,7 +11,10 @@ _RESERVED_HEADERS = ("host", "content-length", "transfer-encoding")
 
 
 def check_connection(platform: Platform, profile: Profile) -> None:
-    """Raise `UsageError` if the profile's sign-in, guardrail, headers or URL are unsupported or unsafe."""
+    """Raise `UsageError` if the profile has a setting that is unsafe or that the platform does not support.
+
+    This checks the sign-in method, the guardrail (content filter), the custom headers and the base URL.
+    """
     if profile.auth and profile.auth not in platform.auth_methods:
         methods = ", ".join(platform.auth_methods)
         raise UsageError(f"{platform.name} has no sign-in by {profile.auth}.", f"It takes: {methods}.")

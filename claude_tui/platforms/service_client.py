@@ -30,7 +30,10 @@ _WORKSPACE_KEY = "a workspace's API key, not an Admin key"
 
 
 class ApiArea(NamedTuple):
-    """A group of related endpoints, such as Message Batches, and what is needed to use them."""
+    """A group of related API endpoints, such as the Message Batches API.
+
+    The fields say what the endpoints require, such as a beta feature or a certain kind of API key.
+    """
 
     title: str
     is_offered: Callable[[Features], bool] = lambda features: features.services
@@ -52,7 +55,7 @@ class Endpoint(NamedTuple):
 
 
 class GateInput(NamedTuple):
-    """The facts needed to check, before sending, that a request obeys a chat's rules, such as "EU only"."""
+    """The input to a check that blocks a request if it would break a rule such as "run only in the EU"."""
 
     required_restrictions: RequiredRestrictions = frozenset()  # The restrictions that the content requires.
     runs_in: str | None = None  # The geography where the content will be processed.

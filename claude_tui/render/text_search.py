@@ -77,10 +77,10 @@ def word_at(point: Point, line: Line) -> TextRange | None:
 
 
 def find_matches(viewport: Viewport, view: int, query: str, sections: slice = slice(None)) -> list[TextRange]:
-    """Return the matches of `query` in the displayed text of the message at index `view`.
+    """Return the matches of `query` in one message's displayed text, ignoring case and accents.
 
-    Case and accents are ignored. `sections` limits the search to some of the message's parts, such as
-    paragraphs.
+    `view` is the index of the message in `viewport`. A message is divided into sections, such as paragraphs,
+    and only those in the slice `sections` are searched.
     """
     if not query.strip():
         return []
@@ -182,8 +182,8 @@ def _expand_matching_blocks(view: MessageView, query: str) -> bool:
 def _find_matching_blocks(view: MessageView, query: str) -> set[int] | None:
     """Return the indexes of the message's content blocks that contain `query`.
 
-    Return None if the message certainly has no match. Return an empty set if only the rendered text can tell.
-    For example, the source "a **b**" does not contain "a b", but its rendered text does.
+    None means that the message certainly has no match. An empty set means that no match was found, but there
+    may still be one after rendering. For example, "a **b**" matches the query "a b" only after rendering.
     """
     from claude_tui.model import parts
     from claude_tui.model.parts import Thinking

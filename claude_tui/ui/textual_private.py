@@ -132,10 +132,10 @@ def _patches(update: LayoutUpdate | ChopsUpdate) -> Iterator[frame_diff.Patch]:
 
 
 def write_rows_directly(widget: Widget, rows: Iterable[tuple[int, Strip]]) -> bool:
-    """Write rows of a widget straight to the terminal, as (row number, content) pairs.
+    """Draw some rows of `widget` directly on the terminal, which is faster than Textual's normal update.
 
-    This is faster than Textual's normal screen update. Return False and write nothing if it is not possible,
-    for example because another widget covers this one.
+    `rows` holds (row number, content) pairs. Return True if the rows were drawn. Return False if they cannot
+    be drawn directly, for example because another widget covers `widget`.
     """
     app, screen = widget.app, widget.screen
     if not isinstance(app, AppWithOwnFrames) or not app.terminal_screen or app.is_headless:
@@ -203,7 +203,10 @@ def set_up_driver(listen: Callable[[int, Callable[[], bool]], Iterator[Message]]
     vars(linux_driver)["WriterThread"] = _FrameWriter
 
     class DriverWithOwnReader(linux_driver.LinuxDriver):
-        """A Textual terminal driver for POSIX that reads keyboard and mouse input by calling `listen`."""
+        """A Textual terminal driver for POSIX that uses this app's own reader for keyboard and mouse input.
+
+        The reader is the `listen` function that was passed to `set_up_driver`.
+        """
 
         def write(self, data: str) -> None:
             # Also ask the terminal to report each key's position on a US keyboard. If there is no writer
@@ -241,9 +244,9 @@ class _FrameWriter:
         self._writer = BackgroundWriter(self._on_drained)
 
     def drops_frame(self, catch_up: Callable[[], None]) -> bool:
-        """Return True if the next screen update should be skipped because the terminal is too far behind.
+        """Return True if the next screen update should be skipped because too much output is still queued.
 
-        If so, `catch_up` will be called later, once the terminal has read all the waiting output.
+        In that case, `catch_up` is called later, once the terminal has read all the queued output.
         """
         if self._writer.backlog <= _MAX_BACKLOG_CHARACTERS:
             return False
@@ -296,9 +299,9 @@ def keys_for_sequence(sequence: str) -> list[tuple[str, str]]:
 
 
 def map_alt_enter_to_newline() -> None:
-    """Make Textual's input reader, which is used on Windows, treat Alt+Enter as a new line.
+    """Make Alt+Enter insert a new line on Windows, where the app uses Textual's own input reader.
 
-    Otherwise it reads ESC followed by CR as a plain Enter, which would send the prompt.
+    By default, that reader treats Alt+Enter (ESC followed by CR) as a plain Enter, which sends the prompt.
     """
     ANSI_SEQUENCES_KEYS["\x1b\r"] = (Keys.ControlJ,)  # type: ignore[index]
 
@@ -317,7 +320,7 @@ def add_bindings(node: DOMNode, bindings: Iterable[Binding]) -> None:
 
 
 def bound_action(node: DOMNode, key: str) -> str | None:
-    """Return the action that `key` is bound to on this widget, or None if the key is not bound."""
+    """Return the action that `node` binds to a keyboard key such as "ctrl+c", or None if there is none."""
     bound = node._bindings.key_to_bindings.get(key)
     return bound[0].action if bound else None
 

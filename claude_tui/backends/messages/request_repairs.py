@@ -45,7 +45,10 @@ def choose_next_repairs(
 
 
 def repair_notices(request: Request, applied: Repairs) -> list[str]:
-    """Return notices that tell the user what was omitted or adjusted in the request."""
+    """Return notices that tell the user how `request` was changed so that the server would accept it.
+
+    `applied` holds the changes made after the server rejected earlier attempts, such as a lower output limit.
+    """
     texts = list(request.history.notices)
     if request.history.dropped_thinking:
         reason = "the server refused it" if applied.thinking else "what came before it has changed"

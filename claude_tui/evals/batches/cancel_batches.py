@@ -48,10 +48,10 @@ async def cancel(run: EvalRun, *, forget_on_failure: bool) -> None:
 
 
 async def _close_if_never_created(run: EvalRun, client: Client, submission: Submission) -> None:
-    """Stop tracking a batch that the server never confirmed, after checking that it does not exist.
+    """Mark `submission`, an unconfirmed attempt to create a batch, as closed if it created no batch.
 
-    Raise AppError if the batch might exist: either the account has a similar batch, or it is too soon to
-    tell.
+    Raise `AppError` if the batch might exist. That is the case if the account has a similar batch, or if the
+    attempt is so recent that the server may not list the batch yet.
     """
     if candidates := await collect_results.find_candidate_batches(run, client, submission):
         names = ", ".join(batch.id for batch in candidates)

@@ -47,9 +47,10 @@ class PromptQueue:
     _enqueued_texts: set[str] = field(default_factory=set)
 
     def add_attachment_line(self, key: str, attachment: Json, blocks: list[Block]) -> None:
-        """Record a line of type `attachment`, which Claude Code writes for input that arrived during a reply.
+        """Record an `attachment` line from Claude Code's session file. `key` is the line's ID.
 
-        `key` is the line's ID. The input counts as a prompt only if it came from the user or another agent.
+        Such a line holds input that arrived during a reply. If the user or an agent sent that input, its
+        content (`blocks`) is added to `self.prompts`.
         """
         self._attachment_texts[key] = _join_text(blocks)
         if _is_from_user(attachment) or is_from_agent(self._attachment_texts[key]):
@@ -80,10 +81,10 @@ class PromptQueue:
         return True
 
     def find_duplicates(self, lines: Mapping[str, SourceMessage]) -> set[str]:
-        """Return the keys of the lines that are extra copies of a queued prompt.
+        """Return the IDs of the lines in Claude Code's session file that are extra copies of a queued prompt.
 
-        Claude Code may write the same queued prompt on several lines of its session file. `lines` must hold
-        all the lines of that file, in order.
+        Claude Code may write the same queued prompt on several lines. `lines` must hold all the lines of the
+        file, in order and keyed by ID.
         """
         duplicates: set[str] = set()
         if not self.prompts:

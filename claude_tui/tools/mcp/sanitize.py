@@ -106,10 +106,11 @@ def _repair_tool(entry: Any, report: Report) -> Json | None:
 
 @lru_cache(1024)
 def _repair_schema(text: str) -> str:
-    """Return the JSON schema in `text`, without the parts that are invalid in JSON Schema 2020-12.
+    """Remove the invalid parts from a JSON schema. Both `text` and the result are JSON strings.
 
-    The result is JSON text too. Without this repair, one invalid schema would make the API reject the whole
-    request."""
+    The schema is checked against JSON Schema 2020-12. One invalid schema would make the API reject the whole
+    request.
+    """
     from jsonschema import Draft202012Validator
 
     schema = json.loads(text)

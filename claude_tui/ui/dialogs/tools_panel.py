@@ -109,7 +109,7 @@ class ToolsPanel(VerticalScroll, can_focus=False):
             self._update_rows()
 
     def _show_server(self, name: str, status: ServerStatus) -> None:
-        """Show an MCP server's state beside its switch, and its tools and last error below the switch."""
+        """Update an MCP server's row in the panel to show the server's state, tools and last error."""
         state_text = {
             "ready": f"● ready · {status.capabilities}",
             "starting": "◌ starting…",

@@ -33,11 +33,13 @@ class Chips(Canvas):
         self._folder = Path()
 
     def show(self, attachments: list[DraftAttachment], folder: Path) -> None:
-        """Display the attachments. An `@name` in the prompt is shown only once it is known to be a real file.
+        """Display the attachments of the unsent prompt.
 
-        `folder` is the chat's working folder. An attachment from a different folder is shown with its folder.
+        `folder` is the chat's working folder. For a file attached from a different folder, the row also shows
+        where the file is.
         """
         self._folder = folder
+        # An `@name` in the prompt is shown only once it is known to be a real file.
         self._attachments = [attachment for attachment in attachments if not attachment.is_tentative]
         rows = min(len(self._attachments), _MAX_ROWS)
         if self.styles.height is None or self.styles.height.value != rows:

@@ -35,13 +35,13 @@ class ReplyPane(Vertical):
         yield self.footer_bar
 
     def update_visibility(self, visible: range, chosen: int) -> None:
-        """Show or hide this widget, which is one of several numbered columns of replies.
+        """Show this column if `self.number` is in `visible`, and otherwise hide it.
 
-        The column is shown if its number is in `visible`. It is marked as selected if its number is `chosen`.
-        Every visible column except the first gets a dividing line.
+        Also mark the column as selected if `self.number` equals `chosen`.
         """
         self.display = self.number in visible
         self.is_chosen = self.number == chosen
+        # Every visible column except the first gets a dividing line.
         self.set_class(self.display and self.number > visible.start, "-divided")
 
     def _padded_footer_lines(self, width: int) -> list[Line]:

@@ -180,7 +180,7 @@ class Transcript(Canvas, can_focus=True):
                 self._frames.request(self.paint)
 
     def reveal_message(self, message_id: str, query: str = "") -> None:
-        """Scroll to a message. If `query` is given, highlight the first word of `query` there.
+        """Scroll to a message. If `query` is given, search the message for the query's first word.
 
         Call this only after the widget has a width, because the message must be laid out.
         """
@@ -201,8 +201,8 @@ class Transcript(Canvas, can_focus=True):
     def find(self, query: str, *, backwards: bool = True, step: bool = False) -> None:
         """Search the chat for `query`, then scroll to the match and highlight it.
 
-        The search goes up from the bottom, or down from the top if `backwards` is false. If `step` is true,
-        it starts from the current match instead.
+        If `backwards` is true, search upward. If `step` is true, continue from the current match. A new
+        search starts at the bottom of the chat when going up, and at the top when going down.
         """
         self.search_state.find(query, backwards=backwards, step=step)
         self.paint()
@@ -458,7 +458,10 @@ def _action_at(row: Line, x: int) -> str:
 
 
 def _update_siblings(view: MessageView, tree: MessageTree | None) -> None:
-    """Store "version N of M" on `view`, if edits or retries have made several versions of its message."""
+    """If the view's message has several versions, store its version number in `view.siblings`.
+
+    Editing or retrying a message creates a new version. The number is displayed as "version N of M".
+    """
     from claude_tui.render.message_view import Siblings
 
     siblings = tree.siblings(view.message) if tree else []
