@@ -24,7 +24,7 @@ _ALTERNATIVES_HINT = (
 
 
 def entry_name(profile: Profile) -> str:
-    """Return the name of the keyring entry that holds the profile's key."""
+    """Return the name of the keyring entry that holds the profile's API key or AWS access keys."""
     return profile.keyring_entry or f"profile:{profile.name}"
 
 
@@ -59,7 +59,10 @@ def delete_entry(entry: str) -> None:
 
 
 def _call_with_timeout(timeout: float | None, operation: Callable[["KeyringBackend"], T]) -> T:
-    """Call `operation` with the keyring in a thread. Raise `KeyringAccessError` if it fails or times out."""
+    """Call `operation(keyring_backend)` in another thread, and return its result.
+
+    Raise `KeyringAccessError` if the call fails or takes more than `timeout` seconds.
+    """
     timeout = timeout or TIMEOUT_SECONDS
     try:
         return threads.start_in_thread(lambda: operation(_find_backend())).result(timeout)

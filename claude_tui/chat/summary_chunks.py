@@ -17,10 +17,11 @@ _MAX_MEDIA_PER_PART = 20  # If a request has more images than this, each one mus
 
 
 def flatten_messages(messages: Sequence[Message], blobs: BlobReader) -> list[Block]:
-    """Convert the messages into one list of blocks, without the model's thinking.
+    """Return the content of all the messages as one list of API content blocks.
 
-    Images and PDFs keep their own blocks, at their original positions. Everything else becomes text. This
-    reads attachments from the database, so call it off the event loop.
+    Images and PDFs stay as they are, the model's thinking is left out, and everything else becomes text.
+
+    This function reads attachments from the database, so call it off the event loop.
     """
     results = parts.tool_results(messages)
     blocks = []
@@ -50,9 +51,10 @@ def _attachment_blocks(attachment: Block, blobs: BlobReader) -> list[Block]:
 
 
 def take_first_part(blocks: list[Block], max_tokens: int) -> tuple[list[Block], list[Block]]:
-    """Split the blocks into a first part of at most `max_tokens` tokens, and the rest.
+    """Split message content in two: a first part of at most `max_tokens` tokens, and the rest.
 
-    An image or PDF that is larger than the limit is returned as a part of its own.
+    An image or PDF cannot be split. If `blocks` starts with one that exceeds `max_tokens`, the first part
+    holds only that image or PDF.
     """
     part: list[Block] = []
     room = max_tokens
@@ -78,7 +80,10 @@ def media_blocks(blocks: list[Block]) -> list[Block]:
 
 
 def _split_text(text: str, max_bytes: int) -> tuple[str, str]:
-    """Split the text after at most `max_bytes` bytes, at the end of a line or a word if one is near."""
+    """Split `text` in two, so that the first part has at most `max_bytes` bytes.
+
+    Prefer to split at the end of a line or a word.
+    """
     head = text[:max_bytes].encode(errors="replace")[:max_bytes].decode(errors="ignore")
     end = len(head)
     for separator in ("\n", " "):

@@ -51,7 +51,7 @@ class ReplyPrinter:
 
 
 def printer_for_stdout() -> ReplyPrinter:
-    """Return a printer that formats replies if standard output is a terminal, or else a plain-text one."""
+    """Return a printer for replies. It formats their Markdown only if standard output is a terminal."""
     if sys.stdout.isatty() and os.environ.get("TERM") != "dumb":
         return _TerminalPrinter()
     return _Plain()

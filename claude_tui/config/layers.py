@@ -59,10 +59,10 @@ class Field(Generic[T]):
         return Layer({self: _Entry(value, origin)})
 
     def validate(self, value: object, origin: str) -> T:
-        """Validate `value` and return it in normalized form, or raise `UsageError`.
+        """Return `value` in normalized form, or raise `UsageError` if it is invalid for this setting.
 
-        `origin` names the source of the value in the error message, such as a flag, a variable or a form
-        label.
+        `origin` says where the value came from, such as a flag's name. The error message starts with
+        `origin`.
         """
         try:
             return self.validator(value)
@@ -159,10 +159,10 @@ class Layer:
 
     @classmethod
     def from_json(cls, saved: Json, settings: Iterable[Field[Any]], origin: str) -> "Layer":
-        """Build a layer from saved JSON, which maps the names of `settings` to their values.
+        """Build a `Layer` from `saved`, a JSON object that maps setting names to values.
 
-        Unknown or invalid values raise no error, and are kept in the layer's `unparsed` attribute. Saved data
-        must always open, and must be written back without loss.
+        An entry whose name is not in `settings`, or whose value is invalid, goes into the layer's `unparsed`
+        attribute. No error is raised, because saved data must always load and be saved again without loss.
         """
         entries = {}
         unread = dict(saved)
@@ -194,9 +194,9 @@ def merge(*layers: Layer) -> Layer:
 
 @dataclass(frozen=True)
 class SettingsGroup:
-    """A group of related settings.
+    """The base class for a group of related settings.
 
-    A subclass declares the settings as `Field` attributes, and an instance reads their values from `layer`.
+    A subclass declares each setting as a `Field` attribute. The values are stored in `self.layer`.
     """
 
     layer: Layer = field(default_factory=Layer)
@@ -208,9 +208,9 @@ class SettingsGroup:
         return tuple(member for member in members if isinstance(member, Field))
 
     def with_defaults(self) -> Layer:
-        """Return the values of all settings in this group, using the default for each one that is not set.
+        """Return a `Layer` with a value for every setting in this group. Unset settings get their defaults.
 
-        Merging the result over other values therefore replaces every setting in the group.
+        So `old_layer | group.with_defaults()` keeps none of the old values of this group's settings.
         """
         return merge(
             *(setting.to_layer(setting.default) for setting in self.fields()), self.layer.only(*self.fields())

@@ -44,11 +44,11 @@ class ProfileImport(NamedTuple):
 def prepare_import(connections: Connections, name: str) -> ProfileImport:
     """Build a profile called `name` from Claude Code's connection settings. Do not save the profile.
 
-    If a secret is also set in the shell's environment, it is not copied. The profile reads it from there
-    instead.
+    A secret that is also set in the shell's environment is not copied, because the profile can read that
+    environment.
 
-    Raise `UsageError` if a profile called `name` already exists. Also raise it if the connection needs a
-    secret that a profile cannot hold.
+    Raise `UsageError` if a profile called `name` already exists, or if the connection needs a secret that a
+    profile cannot store.
     """
     settings = connections.settings
     if name in settings.profiles:
@@ -97,12 +97,12 @@ def _is_secret_header(name: str, value: str) -> bool:
 
 
 def _extract_key(profile: Profile, only_in_files: set[str], is_aws: bool) -> tuple[Layer, str | None]:
-    """Separate the secret from an imported profile. Return `(settings to save, secret for the keyring)`.
+    """Separate the API key from a profile's settings. Return `(settings to save, key for the keyring)`.
 
-    The secret is an API key. If `is_aws` is true, it can also be a set of AWS access keys.
+    If `is_aws` is true, AWS access keys count as an API key too.
 
-    `only_in_files` names the environment variables that are set in Claude Code's files but not in the shell.
-    If the secret does not come from one of them, return the unchanged settings and None.
+    The key is extracted only if its environment variable is in `only_in_files`: the variables that Claude
+    Code's files set but the shell does not. Otherwise the result is `(unchanged settings, None)`.
     """
     keyring_settings = profile.layer.without(Profile.key_env) | Profile.keyring.to_layer(True)
     if profile.key_env and profile.key_env in only_in_files:

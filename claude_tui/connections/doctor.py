@@ -62,7 +62,10 @@ async def run_checks(
     step = "settings"
 
     def finish_step(detail: str, next_step: str) -> str:
-        """Report that the current step of the connection check succeeded, and return `next_step`."""
+        """Report that the current step of the connection check succeeded.
+
+        Return `next_step` unchanged, so that the caller can write `step = finish_step(...)`.
+        """
         report(CheckResult(step, "ok", detail))
         return next_step
 
@@ -139,9 +142,9 @@ def _test_request_body(target: Target) -> MessagesBody:
 async def _request_one_token(
     client: Client, id_search: ModelIdSearch, progress: ProgressCallback
 ) -> list[str]:
-    """Ask the model for one token, and return any warnings to show, such as that another model ID was used.
+    """Test the model by asking it for one token. Return a list of warnings for the user.
 
-    If the platform rejects the model ID, retry with the other IDs that `id_search` suggests.
+    If the platform rejects the model ID, retry with the alternative IDs that `id_search` suggests.
     """
     replies: list[MessageAssembler] = []
 
@@ -234,10 +237,10 @@ async def _check_sign_in(
 async def _send_free_request(
     client: Client, route: Route, test_body: MessagesBody, progress: ProgressCallback
 ) -> None:
-    """Send a request that needs the credential but costs nothing.
+    """Test the credential by sending an API request that costs nothing.
 
-    Normally it counts tokens. If requests must run in an area such as `us`, it lists the models instead,
-    because a request to count tokens cannot name an area.
+    The request normally counts the tokens in `test_body`. But a token count cannot be limited to a region
+    such as `us`. If `route` requires a region, the request lists the models instead.
     """
     if route.body:  # A token count would not carry the geography, and the model list does not need one.
         await client.platform.list_models(client.profile, partial(client.fetch, progress=progress))
@@ -246,7 +249,7 @@ async def _send_free_request(
 
 
 async def _accepts_api_key_header(client: Client, route: Route, test_body: MessagesBody) -> bool:
-    """Return True if the server accepts the client's key when the key is sent in the `x-api-key` header."""
+    """Return True if moving the client's API key to the `x-api-key` header makes a test request succeed."""
     profile = client.profile
     if not may_need_x_api_key(profile, client.credential):
         return False

@@ -81,9 +81,10 @@ def read_conversation(record: Json, assets: Assets) -> Chat:
 
 
 def _count_if_unknown(kinds: Counter[str], message: Json) -> None:
-    """Count a ChatGPT message in `kinds` if the importer does not recognize its role or content type.
+    """Add one to the counter `kinds` if a ChatGPT message has an unknown role or content type.
 
-    The counts are used to warn the user about lost text, so content without text is not counted.
+    The counts are used to warn the user that the import may have lost text. So unknown content is counted
+    only if it contains text.
     """
     content = as_dict(message.get("content"))
     if _author_role(message) not in ("user", "assistant", "tool", "system"):
@@ -147,12 +148,12 @@ def _add_canvases(nodes: dict[str, SourceMessage], mapping: Mapping[str, Json]) 
 def _add_reports(
     nodes: dict[str, SourceMessage], mapping: Mapping[str, Json], leaf: str | None
 ) -> str | None:
-    """Find the research reports in `mapping`, ChatGPT's raw messages, and insert them into `nodes`.
+    """Add the reports that ChatGPT's research feature wrote to the imported messages in `nodes`.
 
-    Each report goes right after the first message that contains it.
+    The reports are embedded in the raw JSON messages of `mapping`. Each report is placed right after the
+    first message that embeds it.
 
-    `leaf` is the ID of the last message to show when the chat opens. If a report is inserted as a new message
-    after that one, return the report's ID. Otherwise return `leaf`.
+    `leaf` is the ID of the chat's last message. Return the updated ID, because a report may now come last.
     """
     reports = []
     for key, entry in mapping.items():
@@ -304,9 +305,10 @@ def _load_image(asset_id: str, name: str, assets: Assets) -> Attachment | None:
 
 
 def _upload_blocks(content: Json, metadata: Json, assets: Assets, blobs: dict[str, bytes]) -> list[Block]:
-    """Return a block for each file that was uploaded with a ChatGPT message.
+    """Return a content block for each file that the user uploaded with a ChatGPT message.
 
-    An image found in `assets` becomes an attachment, stored in `blobs`. Any other file gets a placeholder.
+    An image that is in `assets` becomes an attachment, and its bytes are added to `blobs`. Any other file
+    becomes a line of text that says the file is missing from the export.
     """
     names = dict.fromkeys(_image_ids(content), "")
     names |= {
@@ -334,7 +336,10 @@ def _tool_output_blocks(content: Json, assets: Assets) -> list[Block]:
 
 
 def _reply_blocks(text: str, metadata: Json) -> list[Block]:
-    """Convert the text of a ChatGPT reply to text blocks, with citations and without its special markup."""
+    """Convert the text of a ChatGPT reply to text blocks that list the sources they cite.
+
+    ChatGPT's own markup, such as `:::writing`, is removed from the text.
+    """
     # This comes first, because older exports identify a citation by its position in the text.
     blocks = _split_at_citations(text, metadata)
     if ":::writing" in text:  # One writing block may span several passages.

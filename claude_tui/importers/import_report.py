@@ -13,10 +13,10 @@ _METADATA_KEYS = {"type", "subtype", "content_type", "cwd", "gitBranch", "timest
 
 
 def count_unknown_record(counts: Counter[str], program: str, kind: str, record: Any) -> None:
-    """Add one to `counts` for a JSON value that the importer does not understand, if it contains text.
+    """Count `record`, a JSON value that the importer does not understand, so that the user can be warned.
 
-    The counts are used to warn the user that the import may have lost text. `record` is the value. It is
-    counted under a label made of `program` (which wrote the file) and `kind` (the value's type).
+    Add one to `counts["<program> <kind>"]`. `program` names the app that wrote the file, and `kind` is the
+    record's type. A record without text is not counted, because the warning is about lost text.
     """
     if _has_text(record):
         counts[f"{program} {one_line(kind, 60) or 'without a type'}"] += 1
@@ -71,8 +71,7 @@ class ImportReport:
     def summary(self) -> str:
         """Return the results of the import as a sentence for the user.
 
-        If the imported files had text in records of an unknown kind, add a warning that this text may be
-        missing.
+        If the importer skipped data that it did not understand, add a warning that text may be missing.
         """
         clauses = (
             (self.extended, f"extended {self.extended:,}"),

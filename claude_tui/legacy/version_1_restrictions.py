@@ -30,10 +30,10 @@ _REGIONAL_PLATFORMS = ("bedrock", "vertex")
 def add_restriction_records(
     session: Session, messages: Sequence[Message], of_profile: ProfileRestrictions
 ) -> None:
-    """Work out the region and guardrail (content filter) that a chat from release 0.1.0 must keep using.
+    """Store the region and guardrail (content filter) that a chat from release 0.1.0 must keep using.
 
-    The results are stored in `session.restrictions` and in the `record` attribute of the messages.
-    `of_profile` takes a profile's name and returns the region and guardrail that the profile requires now.
+    This function infers both, and sets `session.restrictions` and each `message.record`. `of_profile(name)`
+    must return the region and guardrail that the named profile requires now.
     """
     tree = MessageTree(messages)
     options_by_message = _options_of_panes(session, tree)
@@ -61,10 +61,10 @@ def add_restriction_records(
 
 
 def _restrictions_before_failover(options: Layer, of_profile: ProfileRestrictions) -> Restrictions:
-    """Return the region and guardrail (content filter) that the chat's `options` and its own profile require.
+    """Return the region and guardrail (content filter) that a chat requires when it uses its main profile.
 
-    Use this for a reply that came from a backup profile, because the backup's rules may be stricter than the
-    chat needs.
+    `options` are the chat's settings. Use this function for a reply that came from a backup profile, because
+    the backup profile may have stricter rules than the chat needs.
     """
     return Restrictions(options[ChatOptions.geo]).narrowed_by(of_profile(options[ProfileChoice.profile]))
 
@@ -85,10 +85,7 @@ def _options_of_panes(session: Session, tree: MessageTree) -> dict[str, Layer]:
 
 
 def _infer_restrictions(reply: Message, options: Layer, of_profile: ProfileRestrictions) -> Restrictions:
-    """Infer the restrictions that applied when `reply` was requested.
-
-    They say where the request had to run (such as `eu`), and which Bedrock guardrail it had to use.
-    """
+    """Infer the region (such as `eu`) and the guardrail (content filter) that were required for `reply`."""
     ran_in = reply.details.get("geo")
     if reply.platform not in _REGIONAL_PLATFORMS:
         return Restrictions(ran_in)
@@ -111,8 +108,8 @@ def _allow_chosen_geo(
 ) -> None:
     """Let a chat from release 0.1.0 keep using the region in its `geo` setting, such as `eu`.
 
-    Mark all `messages` as allowed in that region. Do this only if `latest`, the last message sent, went
-    there.
+    `latest` is the last message that was sent. If it was sent to that region, mark all `messages` as allowed
+    in the region. Otherwise do nothing.
     """
     chosen_geo = session.options[ChatOptions.geo]
     if not chosen_geo:

@@ -40,10 +40,10 @@ def normalize_source(text: str) -> str:
 
 
 def has_balanced_fences(opening_line: str, lines: list[str]) -> bool:
-    """Return True if `lines`, taken from inside a code block, close every nested code block that they open.
+    """Return True if every nested Markdown code block that starts in `lines` also ends in `lines`.
 
-    Such lines can be removed without changing how the rest of the outer block is parsed. `opening_line` is
-    the outer block's first line, such as "```markdown".
+    `lines` come from inside an outer code block, whose first line is `opening_line`, such as "```markdown".
+    If the result is True, removing `lines` does not change how the rest of the outer block is parsed.
     """
     marker = re.search("`{3,}|~{3,}", opening_line)
     if not marker:
@@ -56,9 +56,10 @@ def has_balanced_fences(opening_line: str, lines: list[str]) -> bool:
 
 
 def parse(source: str) -> list[PositionedNode]:
-    """Parse Markdown and return its top-level blocks. Pass the text through `normalize_source` first.
+    """Parse Markdown and return its top-level blocks, such as paragraphs and lists.
 
-    A block that makes the parser fail is returned as an `Unparsed` node.
+    The caller must first clean the text with `normalize_source`. A block that makes the parser fail is
+    returned as an `Unparsed` node.
     """
     return with_fallback(lambda: _parse(source), lambda: _parse_around_failures(source))
 

@@ -126,9 +126,10 @@ def _tokenize(source: str, in_table_cell: bool) -> Iterator[InlineRun | Delimite
 def _parse_element(
     source: str, start: int, end: int, in_table_cell: bool
 ) -> tuple[list[InlineRun | Delimiter], int] | None:
-    """Parse the inline element, such as a link or a code span, that begins with `source[start:end]`.
+    """Parse one inline Markdown element, such as a link or a code span.
 
-    Return the element's tokens and the offset after it, or None if the characters are ordinary text.
+    `source[start:end]` is the element's opening marker, such as a backtick. Return `(tokens, offset after the
+    element)`, or None if the marker turns out to be ordinary text.
     """
     first = source[start]
     if first in "*_~":
@@ -172,10 +173,10 @@ def _build_code_run(text: str, in_table_cell: bool) -> InlineRun:
 
 
 def _parse_escape(source: str, start: int) -> tuple[list[InlineRun | Delimiter], int] | None:
-    r"""Parse a Markdown escape, such as `\*a\*`, `\$5` or `\# a`, whose backslash is at index `start`.
+    r"""Parse the Markdown backslash escape at index `start`, such as `\*a\*`, `\$5` or `\# a`.
 
-    Return a pair: a list with the unescaped text, and the index after the escape. If the backslash is not
-    clearly an escape, return None.
+    Return `([unescaped text], index after the escape)`. Return None if the backslash may be ordinary text, as
+    in a Windows path.
     """
     # Only these are unescaped: a pair of emphasis markers, a price's `$`, and a marker that begins a line.
     is_at_word_start = not start or source[start - 1].isspace() or source[start - 1] in "(\"'*~-–"

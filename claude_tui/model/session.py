@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 def parse_saved_options(saved: Json) -> Layer:
     """Parse a chat's saved settings from JSON.
 
-    The `geo` setting limits where requests may run, for example to `eu`. It is kept even if its value is
-    invalid, and then blocks every request. If it were dropped, requests could run anywhere.
+    Invalid values are ignored, except for `geo`, the region where requests must run. An invalid `geo` blocks
+    every request, because ignoring it would let requests run anywhere.
     """
     options = Layer.from_json(saved, OPTION_FIELDS, "this chat")
     if geo := options.unparsed.get(ChatOptions.geo.name):
@@ -36,7 +36,8 @@ def parse_saved_options(saved: Json) -> Layer:
 class Thread:
     """A sequence of messages: either the main chat, or one column of a side-by-side model comparison.
 
-    It stores its own settings and the ID of its last message. The earlier messages are that one's ancestors.
+    A thread stores only its settings and the ID of its last message. To find the earlier messages, follow
+    each message's `parent_id`.
     """
 
     leaf_id: str | None = None  # The ID of the last message of the branch.
@@ -97,10 +98,10 @@ class Comparison:
 
 @dataclass
 class Session(Thread):
-    """Everything that is saved about a chat except its messages, such as its title and settings.
+    """The saved data about a chat, such as its title and settings. The messages are stored separately.
 
-    The inherited fields `leaf_id` and `options` are for the main chat. Each column of a side-by-side
-    comparison has its own.
+    The inherited fields `leaf_id` and `options` describe the main chat, not the columns of a side-by-side
+    comparison.
     """
 
     id: str = field(default_factory=new_id)
@@ -136,7 +137,10 @@ class Session(Thread):
 
 @dataclass
 class Chat:
-    """A session with all its messages and attached files, as it is exported, imported or forked."""
+    """A complete chat in one object, for exporting, importing or copying.
+
+    It holds the `Session` (title, settings and so on), all the messages and the attached files.
+    """
 
     session: Session
     messages: list[Message]  # Parents come before children, and siblings are oldest first.

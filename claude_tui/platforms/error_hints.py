@@ -66,10 +66,10 @@ def hint_for(
 
 
 def may_need_x_api_key(profile: Profile, credential: Credential) -> bool:
-    """Return True if a gateway might reject the API key because the key is in the wrong header.
+    """Return True if the server might reject the API key because the `x-api-key` header is not sent.
 
-    Some gateways read only the x-api-key header. So the result is True when the profile has a custom base URL
-    and the key is sent only in other headers.
+    This applies only to a profile with a custom base URL. Such a URL may lead to a gateway that reads the API
+    key only from `x-api-key`.
     """
     return (
         bool(profile.base_url)

@@ -38,9 +38,9 @@ def geography_error(geo: str | None, reason: str, hint: str = "") -> Restriction
 def check(required: RequiredRestrictions, applied: Restrictions, description: str) -> None:
     """Raise `RestrictionError` if a request would break a rule such as "run only in the EU".
 
-    `required` holds the rules that the request must follow, including those under which its messages were
-    sent before. `applied` holds the rules that it would really follow. `description` names the request in the
-    error message.
+    `required` holds the rules to obey, including the rules from earlier requests with the same messages.
+    `applied` holds the region and guardrail (content filter) that the request is about to use. `description`
+    names the request in the error message.
     """
     violated = sorted((record for record in required if not record.allows(applied)), key=repr)
     for record in violated:

@@ -37,10 +37,10 @@ class Cursor:
         return lines[self.position.line].cursor_stop if self.position.line < len(lines) else None
 
     def clamp(self) -> None:
-        """Make the cursor valid after the messages have changed.
+        """Make the cursor valid after the list of messages has changed.
 
-        The cursor then selects the whole message that it was in. If that message no longer exists, it selects
-        the last message.
+        If the cursor was on a part of a message, select that whole message. If the cursor is now past the end
+        of the list, select the last message.
         """
         if self.position:
             last = len(self._viewport.views) - 1
@@ -64,7 +64,10 @@ class Cursor:
         self._viewport.reveal(position)
 
     def move_by_message(self, by: int) -> None:
-        """Move the cursor `by` messages down (up if negative). An unset cursor goes to the last message."""
+        """Move the cursor down by the given number of messages. A negative number moves it up.
+
+        If nothing is selected yet, select the last message.
+        """
         if count := len(self._viewport.views):
             index = self.position.view + by if self.position else count - 1
             self.move_to(Position(max(0, min(index, count - 1))))

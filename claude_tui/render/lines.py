@@ -104,7 +104,7 @@ def width_of(spans: Iterable[Span]) -> int:
 
 
 def safe_spans(text: str, style: str = "", action: str = "") -> Iterator[Span]:
-    """Yield spans that are safe to display for untrusted text.
+    """Convert untrusted text to spans that are safe to display in a terminal.
 
     Control codes are replaced with visible characters, and each tab becomes a separate span of spaces.
     """

@@ -111,9 +111,9 @@ def draw_formula(source: str) -> Box | None:
 
 
 def _draw_node(tree: Tree, tight: bool = False) -> Box:
-    """Draw one node of a formula.
+    """Draw one node of a formula's syntax tree.
 
-    `tight` saves room, as in a subscript: operators get no spaces, and an integral sign is one row high.
+    If `tight` is true, use a compact layout: no spaces around operators, and integral signs one row high.
     """
     match tree:
         case Atom(text):
@@ -146,17 +146,15 @@ def _draw_node(tree: Tree, tight: bool = False) -> Box:
 
 
 def _draw_row(items: tuple[Tree, ...], tight: bool) -> Box:
-    """Draw the items of a formula side by side. If `tight` is set, operators get no spaces around them.
-
-    A space is added next to a tall fraction, root or bracket. Without it, the lines of two neighboring items
-    could touch and look like one line.
-    """
+    """Draw the items of a formula side by side. If `tight` is true, put no spaces around operators."""
     boxes: list[Box] = []
     for number, (gap, item) in enumerate(items_with_gaps(items, tight)):
         pair = items[max(0, number - 1) : number + 1]
         box = _draw_node(item, tight)
         touches = number and box.height + boxes[-1].height > 2 and any(map(_has_bar_or_bracket, pair))
         is_spaced = any(spacing_kind(neighbor) in ("space", "open", "close", "comma") for neighbor in pair)
+        # Add a space next to a tall fraction, root or bracket. Without the space, the strokes of two
+        # neighboring items could touch and look like one stroke.
         if not gap and touches and not is_spaced:
             gap = " "
         boxes += [Box.from_text(gap), box]

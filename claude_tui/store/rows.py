@@ -145,8 +145,9 @@ def message_row(message: Message) -> Json:
 def read_message(row: sqlite3.Row) -> Message:
     """Build a `Message` from a row of the `messages` table.
 
-    The system prompt and tool definitions are not loaded, because the `shared_texts` table holds them. A
-    reply that was saved while streaming is marked as interrupted if the process that wrote it has stopped.
+    The system prompt and tool definitions are not loaded, because they are in the `shared_texts` table.
+
+    The status "streaming" becomes "interrupted" if no process seems to be receiving the reply any more.
     """
     message = Message(
         **{name: row[name] for name in _PLAIN_MESSAGE_COLUMNS},
@@ -199,7 +200,10 @@ def current_process_id() -> str:
 
 
 def is_other_live_process(writer: str) -> bool:
-    """Return True if `writer` (a `pid@host` identifier) is another process that is known to be running."""
+    """Return True if the process `writer` (given as `pid@host`) is running and is not the current process.
+
+    Return False if there is no way to tell whether it is running.
+    """
     return writer != current_process_id() and bool(_is_process_running(writer))
 
 

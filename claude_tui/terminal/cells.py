@@ -32,8 +32,7 @@ _CERTAINLY_WIDE = (
 class Row(NamedTuple):
     """One line of the terminal screen.
 
-    Both strings have one character for each cell. `text[i]` is what cell `i` shows, and `styles[i]` is a code
-    for its style.
+    `text[i]` is the character in cell `i`, and `styles[i]` is a one-character code for that cell's style.
     """
 
     text: str

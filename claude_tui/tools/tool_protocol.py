@@ -31,7 +31,7 @@ class ToolContext(NamedTuple):
 
 @dataclass(frozen=True)
 class Toolbox:
-    """What the enabled tools add to the API requests for one reply, such as tool definitions and skills."""
+    """The tools and skills that the model may use during one reply, ready to be put in API requests."""
 
     server_tools: tuple[Json, ...] = ()
     skills: tuple[Json, ...] = ()

@@ -29,7 +29,7 @@ class Request(NamedTuple):
 
 
 class Repairs(NamedTuple):
-    """The adjustments to make to a request after the server has rejected an earlier form of it."""
+    """The changes to make to a rejected API request before it is sent again."""
 
     thinking: bool = False  # Omit the thinking of earlier replies.
     container: bool = False  # Use a new sandbox.
@@ -126,9 +126,10 @@ def check_media(branch: Sequence[Message], target: Target) -> None:
 
 
 def _container_id(branch: Sequence[Message], target: Target) -> str | None:
-    """Return the ID of the chat's latest code execution sandbox, or None if there is none to reuse.
+    """Return the ID of the code execution sandbox that the next request should reuse, or None.
 
-    A sandbox cannot be reused if a later reply replaced it, or if this request goes to a different account.
+    Only the newest sandbox in `branch` can be reused. The reply that used that sandbox must have the same
+    profile and platform as `target`, because a sandbox belongs to one account.
     """
     for message in reversed(branch):
         container = message.details.get("response", {}).get("container")

@@ -153,10 +153,12 @@ def _folder_notices(conversation: Conversation, target: Target) -> list[str]:
 
 
 def _report_suggested_fix(conversation: Conversation, turn: ActiveTurn) -> None:
-    """Suggest `/compact` or `/leave-out` to the user if the chat is nearly full or a request was rejected.
+    """Advise the user to run `/compact` or `/leave-out`, if one of these commands would help the chat.
 
-    `turn` is the request that just ended. If it failed, add the suggestion to its error. Otherwise print the
-    suggestion.
+    They can help when the context window is nearly full, or when the server rejected a request.
+
+    `turn` is the request that just ended. If the request failed, the advice is added to `turn.error`.
+    Otherwise the advice is printed.
     """
     if not conversation.saving or not turn.target:
         return

@@ -151,7 +151,10 @@ def _with_entry(table: object, path: list[str], value: object) -> Json:
 
 
 def _json_or_text(text: str) -> object:
-    """Parse `text` as JSON, or return it unchanged. Raise `UsageError` for a broken JSON object or array."""
+    """Parse `text` as JSON. If it is not JSON, return it unchanged.
+
+    The exception is invalid JSON that starts with `{` or `[`, which raises `UsageError`.
+    """
     try:
         return json.loads(text)
     except (ValueError, RecursionError):

@@ -33,8 +33,8 @@ class Dataset(NamedTuple):
 def read_cases(path: Path, template: Template | None, check: Check, rubric: str = "") -> Dataset:
     """Read an eval's test cases from a data file. If `path` is `-`, read from standard input.
 
-    `rubric` holds the grading instructions for rows that have no rubric of their own. If the file or any row
-    is invalid, raise UsageError.
+    If `template` is given, each prompt is the template filled with a row's values. A row with no grading
+    instructions of its own gets `rubric`. Raise `UsageError` if the file or any row is invalid.
     """
     name = "standard input" if str(path) == "-" else one_line(path.name)
     try:
@@ -103,11 +103,11 @@ def _read_bytes(path: Path, name: str) -> bytes:
 
 
 def _case(row: int, record: DataRow, template: Template | None, check: Check, rubric: str) -> Case:
-    """Convert one row of a data file to a test case. Raise `RowError` if the row is invalid.
+    """Convert `record`, one row of a data file, to a test case. Raise `RowError` if the row is invalid.
 
-    `record` is the row, and `row` is its number. If `template` is given, it is filled in to make the prompt.
-    If `check` is "regex", the row's expected answer must be a valid regular expression. `rubric` is used as
-    the grading instructions if the row has none.
+    `row` is the row's number. If `template` is given, the prompt is the template filled with the row's
+    values. If `check` is "regex", the row's expected answer must be a valid regular expression. A row with no
+    grading instructions of its own gets `rubric`.
     """
     required_columns = template.required_columns if template else ["prompt"]
     for column in required_columns:

@@ -129,7 +129,10 @@ FORMATS: dict[str, Callable[[Store, Scoreboard], Iterator[str]]] = {
 
 
 def format_for_path(path: Path) -> str:
-    """Return the export format for a file name's extension, or raise UsageError if there is none."""
+    """Return the export format that matches the file's extension, such as "csv".
+
+    Raise `UsageError` if no format matches.
+    """
     suffix = path.suffix.lower().removeprefix(".")
     name = "html" if suffix == "htm" else suffix
     if name not in FORMATS:

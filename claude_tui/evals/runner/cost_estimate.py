@@ -68,7 +68,8 @@ class CostEstimate:
     def describe(self, answers: list[EvalTask], verdicts: list[EvalTask]) -> str:
         """Return a notice that tells the user how many requests will be sent, and their estimated cost.
 
-        `answers` are the requests for replies, and `verdicts` are the requests to grade replies.
+        `answers` are the requests to the models being tested. `verdicts` are the requests to the model that
+        grades the replies.
         """
         run = self._run
         how = "in batches, at half price" if run.eval.in_batches else f"{run.eval.jobs} at a time"

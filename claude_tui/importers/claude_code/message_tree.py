@@ -24,11 +24,11 @@ def merge_lines(
 ) -> tuple[dict[str, SourceMessage], dict[str, str]]:
     """Combine the lines of a Claude Code session file into whole messages.
 
-    Claude Code writes one reply as several lines, and `reply_ids` gives the reply ID for each line's key. The
-    lines of a reply become one message. The results of its tool calls become a second message.
+    Claude Code writes one reply as several lines. `reply_ids` maps the ID of each such line to the ID of its
+    reply. Each reply becomes one message, and the reply's tool results become a second message.
 
-    Return two dicts. The first holds the messages by key. The second translates parents: if a message's
-    parent was line K, its new parent is the message whose key is stored under K.
+    Return two dicts: `{message ID: message}` and `{line ID: message ID}`. The second dict gives the message
+    that replaces each line as a parent.
     """
     blocks = ((key, block) for key in reply_ids for block in lines[key].content)
     # The reply ID and the position of each tool call, by the call's ID.
@@ -71,11 +71,13 @@ def merge_lines(
 
 
 def insert_interjections(nodes: Mapping[str, SourceMessage], interjections: Collection[str]) -> None:
-    """Move side messages into the main chain of messages, so that they are not dead ends.
+    """Change the parents in `nodes` so that interjections are part of the chat instead of dead ends.
 
-    `interjections` holds their keys. They are prompts typed during a reply, and commands that Claude Code ran
-    locally. For example, if A has the children X and B, and X is a side message with no children, the chain
-    becomes A, X, B.
+    An interjection is a prompt that was typed during a reply, or a command that Claude Code ran locally.
+    `interjections` holds the IDs of these messages.
+
+    For example, suppose that A has the children X and B, and X is an interjection with no children. The order
+    then becomes A, X, B.
     """
     parents = find_visible_parents(nodes)
     keys_with_children = {
@@ -94,10 +96,10 @@ def insert_interjections(nodes: Mapping[str, SourceMessage], interjections: Coll
 
 
 def find_current_leaf(nodes: Mapping[str, SourceMessage], summarized_keys: Collection[str]) -> str | None:
-    """Return the key of the last message on the current branch of a Claude Code session.
+    """Return the ID of the last message on the current branch of a Claude Code chat, or None if it is empty.
 
-    The current branch is the one with the most recent prompt that got a reply. In a tie, a branch whose last
-    message is in `summarized_keys` wins. Return None if the session is empty.
+    The current branch is the branch with the newest answered prompt. If several branches share that prompt,
+    prefer one whose last message has its ID in `summarized_keys`.
     """
     # The file's last line does not tell which branch is current, because it may be a late tool result or a
     # copied message. `summarized_keys` holds the messages at which a summary ends.

@@ -110,7 +110,10 @@ def unset_variables(server: McpServer) -> list[str]:
 
 
 def _read_variable(name: str) -> str:
-    """Return an environment variable's value (empty if unset), and register any token in it as a secret."""
+    """Return the value of an environment variable, or "" if it is unset.
+
+    Any access token in the value is remembered, so that it can be redacted from later output.
+    """
     return token_detection.replace_in_value(name, os.environ.get(name, ""), _register_secret)
 
 

@@ -62,7 +62,10 @@ async def show_usage(context: AnyContext) -> None:
 
 
 async def choose_theme(context: AnyContext) -> None:
-    """Switch to the named color theme, or let the user preview and choose one. Then save the choice."""
+    """Switch the color theme, and save the choice.
+
+    If the user typed no theme name after the command, show a list of themes to preview and choose from.
+    """
     app, core, name = context.app, context.core, context.argument
     original = palette_of(app).theme
     if app.no_color:
@@ -110,7 +113,7 @@ def _load_all_themes(folder: Path) -> tuple[dict[str, Theme], dict[str, AppError
 
 
 def toggle_sidebar(context: ChatContext) -> None:
-    """Show the sidebar and focus it, or hide it and focus the input box."""
+    """Show or hide the sidebar. The focus moves to the sidebar if it is shown, or else to the input box."""
     screen = context.screen
     screen.sidebar_override = not screen.sidebar.display
     screen.update_sidebar_visibility(screen.size.width)

@@ -37,12 +37,12 @@ _NOT_CHOSEN = "choose"  # Shown in place of an environment until the user select
 async def choose_agent_or_session(
     node: DOMNode, new_chat: Conversation, name: str
 ) -> SessionChoices | AgentSession | None:
-    """Ask the user which Managed Agent to talk to, in a new session or an existing one.
+    """Ask the user to choose a Managed Agent for a new session, or to choose an existing agent session.
 
-    Return the settings for the new session, or the existing session, or None if the user cancels.
+    Return `SessionChoices` for a new session, `AgentSession` for an existing one, or None if the user
+    cancels.
 
-    If `name` is not empty, skip the list of agents and ask only for the settings of a new session with that
-    agent.
+    If `name` is not empty, use the agent with that name, and ask only for the new session's settings.
     """
     service = await new_chat.service_client()
     agents = await agent_definitions.list_agents(service)

@@ -53,7 +53,7 @@ class ApprovalDialog(Reader):
             self.close_with(answer)
 
     def on_key(self, event: events.Key) -> None:
-        """Forward typing to the text field that the user was working in when this dialog appeared."""
+        """Send typed characters and Backspace to the previously focused text field behind this dialog."""
         field = self._find_field_underneath()
         if field and event.key == "backspace":
             field.action_delete_left()

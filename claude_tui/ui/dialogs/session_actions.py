@@ -61,7 +61,7 @@ async def restore(node: DOMNode, chats: OpenChats, session: Session | None = Non
 
 
 async def purge(node: DOMNode, chats: OpenChats, session: Session) -> None:
-    """Erase the session and its attachments permanently, after asking the user to confirm."""
+    """Erase the chat `session` and its attachments permanently, after asking the user to confirm."""
     question = f"“{one_line(session.title, 60)}” and its attachments will be erased. This cannot be undone."
     if not await confirm(node, "Purge", question, "Purge for good"):
         return
@@ -91,10 +91,10 @@ async def _offer_to_delete_remote_data(node: DOMNode, chats: OpenChats, session:
 
 
 async def export(node: DOMNode, chats: OpenChats, session: Session | None, format_name: str = "") -> None:
-    """Export the session, or all sessions if `session` is None.
+    """Ask the user for a file path, and export the chat `session` to that file.
 
-    The user is always asked for the path. If `format_name` is empty, the user also chooses the format. If the
-    format's name ends with "+", as in "md+", the export includes thinking and tool calls.
+    If `session` is None, export all chats. If `format_name` is empty, also ask for the format. A format name
+    that ends with "+", such as "md+", adds the model's thinking and tool calls to the export.
     """
     from claude_tui.export.formats import FORMATS, ExportOptions, export_file_name
 

@@ -158,14 +158,14 @@ class ConversationScreen(PromptScreen, ShowsNotices):
         self.update_status_after(event)
 
     def update_status_after(self, event: events.Event) -> None:
-        """If this kind of event can change the status line, redraw the line or reload its data."""
+        """Update the status line, if `event` is of a kind that can change what the status line shows."""
         if isinstance(event, _RELOAD_STATUS_AFTER):
             self.reload_status_in_background()
         elif isinstance(event, _REPAINT_STATUS_AFTER):
             self.paint_status()
 
     def reload_status_in_background(self) -> None:
-        """Redraw the status now, and reload its data in the background."""
+        """Redraw the status line now, then load fresh data for it in the background."""
         self.paint_status()
         run_exclusively(self, "status", self.reload_status)
 

@@ -136,7 +136,10 @@ class PromptScreen(Screen[None]):
         run_in_background(self, self.submit(event.text))
 
     async def submit(self, text: str) -> None:
-        """Handle the text that the user entered: run it as a slash command, queue it, or send it."""
+        """Run `text` if it is a slash command. Otherwise send it as a prompt.
+
+        If a reply is still arriving, the prompt is queued to be sent afterwards.
+        """
         composer = self.composer
         composer.prompt.validate_paste_markers()
         if command := re.fullmatch(r"(/[a-z-]+)(?:[ \t]+(.*))?", text.strip()):
@@ -225,9 +228,10 @@ class PromptScreen(Screen[None]):
         self.window.perform(ActionRequest("paste_image"))
 
     def on_key(self, event: textual_events.Key) -> None:
-        """If the user types a character while another widget has the focus, type it into the input box.
+        """Redirect a typed character to the input box, if the input box does not have the focus.
 
-        The input box also gets the focus. A key that is bound to an action is left alone."""
+        The focus moves to the input box too. Keyboard shortcuts are not redirected.
+        """
         prompt = self.composer.prompt
         if (
             event.is_printable
