@@ -60,15 +60,15 @@ def value_at(value: Any, *path: str) -> Any:
 
 
 def text_at(value: Any, *path: str) -> str:
-    """Return the string at the nested keys `path`, or an empty string if there is none."""
+    """Follow the keys in `path` through nested dicts. Return the string there, or "" if there is none."""
     text = value_at(value, *path)
     return text if isinstance(text, str) else ""
 
 
 def timestamp_at(value: Any, *path: str) -> float | None:
-    """Return the ISO 8601 time at the nested keys `path` as a Unix timestamp, or None if it is invalid.
+    """Follow the keys in `path` through nested dicts to an ISO 8601 time. Return it as a Unix timestamp.
 
-    A time without a time zone is read as UTC.
+    Return None if the time is missing or invalid. A time without a time zone is read as UTC.
     """
     try:
         moment = datetime.fromisoformat(text_at(value, *path))

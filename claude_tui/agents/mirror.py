@@ -71,8 +71,8 @@ class Mirror:
     async def merge_from_database(self) -> None:
         """Load the messages that another running claude-tui has saved to this chat.
 
-        Call this before `merge_from_log`, because saved messages may hold more detail than the agent's
-        events.
+        Call this before `merge_from_log`. That method rebuilds messages from the agent's events, which may
+        have less detail than the saved messages.
         """
         conversation = self._conversation
         session, last_saved = conversation.session, conversation.writer.stored_session
@@ -103,8 +103,8 @@ class Mirror:
     def merge_from_log(self, *, is_live: bool) -> None:
         """Copy new and changed messages from the agent's event log into the chat.
 
-        `is_live` is true for events that are happening now, and false for past events. For past events, the
-        chat is redrawn once, with all the changes.
+        Pass `is_live=True` if the agent is producing the events right now. Pass False when loading past
+        events, so that the chat is redrawn only once.
         """
         conversation, log = self._conversation, self._log
         changes = log.take_changes()
@@ -129,10 +129,10 @@ class Mirror:
             conversation.emit(events.BranchChanged())
 
     def _show_queued_prompts(self) -> None:
-        """Show the prompts that wait in the agent's queue at the end of the chat.
+        """At the end of the chat, show the prompts that the agent has not started to answer.
 
-        They are not saved yet, because a prompt's final position is known only when the agent starts to
-        answer it.
+        These prompts are not saved yet. A prompt's final position in the chat is known only when the agent
+        starts to answer it.
         """
         conversation = self._conversation
         prompts = [prompt for prompt in self._log.queued.values() if prompt.id not in conversation.tree]

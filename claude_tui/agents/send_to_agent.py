@@ -185,7 +185,7 @@ async def _post(
 async def _find_on_server(conversation: Conversation, service: ServiceClient, key: str) -> str | None:
     """Check whether a prompt reached the server. Return its event ID if it did, or None if it did not.
 
-    `key` is the prompt's key in `AgentLink.unconfirmed`, which tracks prompts whose delivery is uncertain.
+    `key` identifies the prompt. It must be in the dict `AgentLink.unconfirmed`.
     """
     log, known_ids = get_event_log(conversation), get_agent_link(conversation).unconfirmed[key]
     if not _find_new_prompt_id(log, key, known_ids):
@@ -198,10 +198,10 @@ async def _find_on_server(conversation: Conversation, service: ServiceClient, ke
 
 
 def _find_new_prompt_id(log: EventLog, key: str, known_ids: list[str]) -> str | None:
-    """Search `log` for a prompt that was sent, and return its event ID, or None if it is not there.
+    """Return the event ID of a prompt in `log`, or None if `log` does not contain the prompt.
 
-    The prompt is recognized by the hash of its content, which is the first part of `key`. Events in
-    `known_ids` are skipped, because they are other prompts with the same content.
+    `key` identifies the prompt: it starts with a hash of the prompt's content. `known_ids` lists the events
+    to skip, which are other prompts with the same content.
     """
     return next(
         (event_id for event_id in log.ids_by_fingerprint[_fingerprint_in(key)] if event_id not in known_ids),

@@ -116,9 +116,8 @@ def _score_code_pages(sample: bytes) -> Iterator[tuple[str, float]]:
 def _spelling_score(text: str, alphabets: tuple[str, ...], *, latin: bool) -> float:
     """Score from 0 to 1 how likely it is that `text` was decoded with the right encoding.
 
-    The score is the share of non-ASCII characters that are common symbols, or letters in plausible words.
-    Each string in `alphabets` holds the letters that one language uses. Pass `latin=True` if those languages
-    use the Latin script.
+    `alphabets` has one string of letters for each language that `text` may be in. Pass `latin=True` if those
+    languages use the Latin script.
     """
     words = [(word, _word_weight(word, latin)) for word in _WORD.findall(text) if not word.isascii()]
 
@@ -128,6 +127,8 @@ def _spelling_score(text: str, alphabets: tuple[str, ...], *, latin: bool) -> fl
 
     # A list of names mixes languages, so a mix scores nearly as well as a single language.
     letter_count = max(*map(count_letters, alphabets), 0.9 * count_letters("".join(alphabets)))
+    # The score is the fraction of the non-ASCII characters that look right: letters in plausible words,
+    # and common symbols.
     return (letter_count + len(_COMMON_SYMBOL.findall(text))) / max(
         1, sum(not char.isascii() for char in text)
     )

@@ -24,9 +24,10 @@ KEY_HEADERS = {
 
 
 def clean_key(key: str, origin: str) -> str:
-    """Strip whitespace and a byte order mark from a key, and register the key as a secret to redact.
+    """Return the API key without surrounding whitespace or a byte order mark.
 
-    Raise `UsageError` if the key is empty or has invalid characters. `origin` names the key in that error.
+    Also tell `redact` to hide the API key from now on. Raise `UsageError` if the API key is empty or has
+    invalid characters. The error message starts with `origin`, which says where the API key came from.
     """
     key = register_secret(key.strip().removeprefix("\ufeff"))
     if not re.fullmatch(r"[!-~]+", key):
@@ -35,13 +36,13 @@ def clean_key(key: str, origin: str) -> str:
 
 
 class ApiKey(Credential):
-    """A credential that sends a fixed key or token in a header."""
+    """A credential that authenticates each request with an API key or a token in an HTTP header."""
 
     def __init__(self, source: str, read: Callable[[], str], seconds: int | None = None) -> None:
-        """Create an API key object that calls `read` to get its value on first use.
+        """Create the credential. `read` returns the API key, and is not called until the API key is needed.
 
-        `source` tells the user where the key comes from. If `seconds` is given, `read` is called again when
-        the value is older than `seconds`.
+        The API key is then cached. If `seconds` is given, the cached value expires after that time. `source`
+        is text for the user that says where the API key comes from.
         """
         self.source = source
         self.fix_hint = f"Check the {source}: it may be mistyped, revoked, expired or for another platform."

@@ -54,9 +54,9 @@ class SdkProfile(NamedTuple):
         return {key: value for key, value in values.items() if value}
 
     def token_url(self, base_url: str) -> str:
-        """Return the base URL to request access tokens from.
+        """Return the base URL of the server that issues access tokens.
 
-        This is the URL in the SDK profile. If the profile has none, it is `base_url`.
+        Use the URL that this SDK profile sets. If it sets no URL, use the argument `base_url`.
         """
         # The profile's URL is preferred because `base_url`, the address for chat requests, may be a gateway.
         return str(self.config.get("base_url") or base_url).rstrip("/")

@@ -77,7 +77,10 @@ class ReplyRecorder:
         self.copy_response(received.assembler, received.request_ids)
 
     def copy_response(self, assembler: MessageAssembler, request_ids: dict[str, str]) -> None:
-        """Copy the content, token usage and other details that `assembler` has so far into `self.message`."""
+        """Copy the response received so far from `assembler` into `self.message`.
+
+        This includes the content and the token usage. `request_ids` is stored in the message's `details`.
+        """
         message, details = self.message, self.message.details
         message.content, message.usage = assembler.content, assembler.usage
         message.stop_reason = assembler.fields.get("stop_reason")

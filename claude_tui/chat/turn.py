@@ -56,10 +56,9 @@ class Turn(BaseTurn):
     ) -> None:
         """Start getting a reply to the message `parent_id`, in the background.
 
-        `steps(turn)` does the work. It must call `turn.request` one or more times.
-
-        `on_end(turn)` is called when that work ends. At that point, the reply has not been saved for the last
-        time, and the user's next prompt has not been sent.
+        The background task runs `steps(self)`, which must call the `request` method at least once. Then it
+        calls `on_end(self)`. That call comes before the final save of the reply, and before the user's next
+        prompt is sent.
 
         If `may_fail_over` is true, a backup connection may be used during an outage.
         """
@@ -127,10 +126,12 @@ class Turn(BaseTurn):
     # Asking the model
 
     async def request(self, history: list[Message], on_accepted: Callable[[], None] = lambda: None) -> None:
-        """Ask the model to answer `history`, and record its replies.
+        """Send the messages in `history` to the model, and add its replies to the chat.
 
-        If the request fails before any output arrives, try again with another model ID or a backup profile,
-        if one is available. `on_accepted` runs when the server starts to answer.
+        `on_accepted` is called when the server starts to answer.
+
+        If the request fails before any output arrives, retry it if there is an alternative. The alternative
+        is a different ID for the model, or a backup connection.
         """
         connections = self.conversation.core.connections
         failover = Failover(connections, self.target, self.report_progress, self._may_fail_over)
@@ -339,9 +340,9 @@ class Turn(BaseTurn):
         self.conversation.emit(events.ReplyEnded(self.thread, self.reply))
 
     def _restriction_record(self) -> RestrictionRecord:
-        """Return the rules to save with the reply, such as "run only in the EU".
+        """Return the restrictions, such as "run only in the EU", that are saved with the reply.
 
-        Later requests that include the reply must follow these rules.
+        Any later request that sends this reply as chat history must obey these restrictions.
         """
         # Following the rules of either the first connection or the current one is enough. After an outage,
         # the current one is a backup, whose rules may be stricter. Requiring those would block the next

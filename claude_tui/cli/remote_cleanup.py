@@ -46,13 +46,13 @@ def _profile_option(sessions: Iterable[Session]) -> str:
 def offer_to_delete_agent_sessions(
     sessions: Sequence[Session], remote: bool | None, yes: bool, *, purges: bool
 ) -> None:
-    """For each chat with a Managed Agent, offer to delete the agent's session from the platform too.
+    """For each chat with a Managed Agent, offer to delete the agent's session from the platform.
 
-    If the session is kept, print a command that deletes it later. `remote` and `yes` are the values of
-    `--remote` and `--yes`, which can answer for the user.
+    If the user keeps an agent's session, print a shell command for deleting it later. Pass `purges=True` if
+    the local chats are being deleted permanently. The printed command then does not use their IDs.
 
-    Pass `purges=True` if the local chats are being permanently deleted, so that the printed command works
-    without them.
+    `remote` and `yes` are the `--remote` and `--yes` options. `_confirm_deletion` uses them to decide whether
+    to ask the user.
     """
     for session in filter(manage_session.has_remote_session, sessions):
         question = (
@@ -74,10 +74,13 @@ def offer_to_delete_agent_sessions(
 def offer_to_delete_uploads(
     sessions: Sequence[Session], ids: Iterable[str], remote: bool | None, yes: bool
 ) -> None:
-    """Offer to delete the files that these chats uploaded to the platform.
+    """Offer to delete the files that were uploaded to the platform for the chats in `sessions`.
 
-    If the files are kept, print a command that deletes them later, using the file IDs in `ids`. `remote` and
-    `yes` are the values of `--remote` and `--yes`, which can answer for the user.
+    If the user keeps the files, print a shell command for deleting them later. That command lists the file
+    IDs in `ids`.
+
+    `remote` and `yes` are the `--remote` and `--yes` options. `_confirm_deletion` uses them to decide whether
+    to ask the user.
     """
     # Read the settings only if needed, so that broken settings do not block deleting the local chats.
     if remote or _should_ask(remote, yes):

@@ -47,11 +47,12 @@ class ConnectedService(NamedTuple):
 
 @contextmanager
 def core_context(*, demo: bool = False, replace_damaged: bool = False) -> Iterator[Core]:
-    """Open the app's `Core` (settings, history and connections) for the length of a `with` block.
+    """Open the app's `Core` (settings, history and connections) for use in a `with` block.
 
-    When the block ends, print any notices that the core has collected, and close the core. If `demo` is true,
-    open the core for demo mode, which has scripted replies. If `replace_damaged` is true, a damaged history
-    database may be replaced with a new one.
+    When the block ends, print any notices for the user that are still waiting, and close the `Core`.
+
+    If `demo` is true, replies come from a script instead of a model. If `replace_damaged` is true, a damaged
+    history database may be replaced with a new one.
     """
     paths = Paths.find()
     core = open_demo(paths) if demo else open_core(paths, replace_damaged=replace_damaged)
@@ -86,10 +87,10 @@ def open_conversation(
 
     If `saving` is False, the chat is not written to the database.
 
-    A command that is not interactive, such as `ask`, passes `non_interactive=True`. This has two effects:
+    Pass `non_interactive=True` for a command such as `claude-tui ask`. This has two effects:
 
-    - A saved side-by-side comparison of models continues with only its first model.
-    - In a chat with an agent, `--tool` names the tools that may run without the user's approval.
+    - If the loaded chat compares several models side by side, only the first model is used.
+    - If the chat is with an agent, `--tool` lists the agent's tools that may run without approval.
     """
     change = option_change_from(core, arguments)
     if arguments.agent.name is not None:
@@ -122,10 +123,12 @@ async def _prepare_agent_chat(
 
 
 def apply_budget_option(conversation: Conversation, arguments: Arguments) -> None:
-    """If the command continues an existing agent session, set its spending limit from `--budget`.
+    """Set the spending limit of a resumed agent session to the value of `--budget`.
 
-    Call this only after the command's other checks have passed. `--budget` can also remove the limit, and
-    that cannot be undone.
+    Do nothing if `--budget` was not given, or if the chat is new.
+
+    Call this only after the rest of the command line has been validated. `--budget` can remove the limit, and
+    a removed limit cannot be set again.
     """
     if arguments.agent.budget is not None and arguments.session:
         from claude_tui.agents import manage_session, mirror, start_session
@@ -136,10 +139,10 @@ def apply_budget_option(conversation: Conversation, arguments: Arguments) -> Non
 
 
 def retry_with_fresh_model_list(core: Core, work: Callable[[], T]) -> T:
-    """Call `work` and return its result, retrying once if the cached list of models was out of date.
+    """Call `work` and return its result. Retry once if the cached list of models was out of date.
 
-    The list is fetched again only if `work` raises `ModelNotOfferedError`. Otherwise no event loop is
-    started.
+    If `work` raises `ModelNotOfferedError`, download the list of models. If the list has changed, call `work`
+    again. An event loop is started only for that download.
     """
     try:
         return work()
@@ -167,11 +170,12 @@ def print_progress(progress: ProgressEvent) -> None:
 
 @contextmanager
 def connect_to_service(arguments: Arguments, *, for_organization: bool = False) -> Iterator[ConnectedService]:
-    """Connect to the platform's API for the length of a `with` block.
+    """Connect to the platform's API, and yield a `ConnectedService` for use in a `with` block.
 
-    Make requests through the `run` method of the yielded object. No event loop runs between those calls, so
-    the command can ask the user questions there. If `for_organization` is true, connect to manage the whole
-    organization instead of one workspace.
+    Make each request through `ConnectedService.run`. The event loop is stopped between requests, so the
+    caller may wait for user input in the block.
+
+    If `for_organization` is true, the connection manages the whole organization instead of one workspace.
     """
     with core_context(demo=arguments.demo) as core, asyncio.Runner() as runner:
         connect = (

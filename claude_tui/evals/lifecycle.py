@@ -104,10 +104,10 @@ async def _prepare_run(core: Core, evaluation: Eval, notify: Notify) -> EvalRun:
 
 
 async def _prepare_collect_only_run(core: Core, evaluation: Eval, notify: Notify) -> EvalRun:
-    """Return an `EvalRun` for fetching the results of batches that were already sent, or canceling them.
+    """Return an `EvalRun` that is only for collecting or canceling batches that were already sent.
 
-    Never send prompts with it. It would ignore any region limit or content filter that was added to the
-    settings after those batches were sent.
+    Never use this `EvalRun` to send prompts. It ignores any region limit or content filter that was added to
+    the settings after the batches were sent.
     """
     return await in_thread(
         lambda: EvalRun(core, evaluation, plan_eval.resolve_targets_as_sent(core, evaluation), notify)
@@ -117,7 +117,7 @@ async def _prepare_collect_only_run(core: Core, evaluation: Eval, notify: Notify
 async def _announce_run(run: EvalRun, answers: list[EvalTask]) -> None:
     """Tell the user the estimated cost of the requests that the eval is about to send.
 
-    `answers` are the requests for replies. The estimate also covers the requests that will grade replies.
+    The estimate covers `answers` (the requests to the models under test) and the requests that grade replies.
 
     This also updates `run.requests_planned`, and clears the eval's "canceled" flag in the database.
     """
@@ -195,10 +195,10 @@ async def _submit_in_waves(run: EvalRun, tasks: list[EvalTask], waits: bool) -> 
 
 
 def _count_affordable_tasks(run: EvalRun, tasks: list[EvalTask]) -> int:
-    """Return how many of `tasks`, taken in order, the eval can afford with its remaining budget.
+    """Return how many tasks from the start of `tasks` fit in the eval's remaining budget.
 
-    The tasks of one test case are counted all together or not at all. The first test case is always counted,
-    even if it is over budget.
+    The count never splits the tasks of one test case. It always includes the first test case, even if that
+    case costs more than the budget.
     """
     if run.eval.max_cost is None:
         return len(tasks)

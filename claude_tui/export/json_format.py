@@ -81,6 +81,6 @@ def _get_attributes(value: object, names: Iterable[str]) -> Json:
 
 
 def _serialize(value: Any) -> str:
-    """Serialize a value as JSON, escaping the characters that a terminal or an editor would act on."""
+    """Return `value` as JSON text, with control characters escaped so that the text is safe to display."""
     text = repair_unicode(json.dumps(value, ensure_ascii=False))
     return _UNSAFE_CHARACTER.sub(lambda match: f"\\u{ord(match[0]):04x}", text)

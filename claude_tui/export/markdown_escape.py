@@ -29,9 +29,10 @@ _LIKE_MARKUP = re.compile(r"[*`<\[\\|~$]|\b_|_\b|&#?\w+;|^(?:[ \t#>=+-]|\d+[.)])
 
 
 def escape_plain_text(text: str) -> str:
-    """Return the user's `text` in a form that a Markdown document shows literally.
+    """Return plain `text` in a form that is safe to insert into a Markdown document.
 
-    If any of the text could be mistaken for Markdown, wrap it in a code fence. Otherwise return it unchanged.
+    If any part of `text` looks like Markdown syntax, wrap all of `text` in a code fence. Otherwise return
+    `text` unchanged.
     """
     without_code_spans = re.sub(r"(?<![`\\])`[^`\n]+`(?!`)", "code", text)
     if _LIKE_MARKUP.search(without_code_spans):
@@ -78,9 +79,10 @@ def _walk(nodes: Sequence[PositionedNode]) -> Iterator[PositionedNode]:
 
 
 def _lengthen_fence(positioned: PositionedNode, lines: list[str]) -> None:
-    """If a code block contains fences, make its own fences longer, so that the block does not end early.
+    """Lengthen the fences around a code block, so that a fence inside the code cannot end the block early.
 
-    `positioned` is the block. `lines` holds the lines of the whole document, and is changed in place.
+    A fence is a line of backticks or tildes. `positioned` is the code block. `lines` holds the lines of the
+    whole document, and is changed in place.
     """
     block = positioned.node
     if not isinstance(block, Code) or not block.is_fenced:
@@ -100,8 +102,8 @@ def _lengthen_fence(positioned: PositionedNode, lines: list[str]) -> None:
 def _find_safe_details_lines(nodes: Sequence[PositionedNode], lines: list[str]) -> set[int]:
     """Return the indexes of the lines whose `<details>` and `<summary>` tags need no escaping.
 
-    Return an empty set if the tags are unbalanced, or if any of their lines also contains other HTML. (`<b>`
-    and `<strong>` are allowed.)
+    Return an empty set if the opening and closing tags do not match. Also return an empty set if a line mixes
+    these tags with HTML other than `<b>` or `<strong>`.
     """
     indexes: set[int] = set()
     depth = 0

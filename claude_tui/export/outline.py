@@ -74,10 +74,10 @@ def _with_summarized_history(branch: list[Message], tree: MessageTree) -> list[M
 
 
 def _without_summary_request(branch: list[Message]) -> list[Message]:
-    """If `branch` ends with a request for a summary, return `branch` without that request and its reply.
+    """Return `branch` without its last prompt and reply, if that prompt asked for a summary of the chat.
 
-    Otherwise return `branch` unchanged. The summary is also the first message after the chat restarts, and an
-    export should not show it twice.
+    Otherwise return `branch` unchanged. A long chat can restart with such a summary as its first message, and
+    an export should not show the summary twice.
     """
     last_prompt_index = max((index for index, message in enumerate(branch) if message.is_prompt), default=0)
     if all(message.excluded for message in branch[last_prompt_index:]):

@@ -26,9 +26,10 @@ _VERSION_SUFFIX = re.compile(r"_v\d+$")
 
 
 def tool_call_blocks(name: str, arguments: Json) -> list[Block]:
-    """Return text blocks with the document that a claude.ai tool call showed to the user.
+    """Convert a tool call from a claude.ai chat to text content blocks that show what the user saw.
 
-    If the call showed no document, return an empty list.
+    For example, the user may have seen a document, an edit to a file, or a draft email. Return an empty list
+    if the tool call displayed nothing like that.
     """
     tool = _VERSION_SUFFIX.sub("", name.rpartition(":")[2])
     old = as_text(arguments.get("old_str"))
@@ -55,10 +56,10 @@ def tool_call_blocks(name: str, arguments: Json) -> list[Block]:
 
 
 def artifact_blocks(attributes: Json, content: str) -> list[Block]:
-    """Convert a claude.ai artifact (a document) to a list with one text block.
+    """Convert a claude.ai artifact (a document) to a list of message content blocks.
 
-    The block shows the title from `attributes`, then `content` in a code fence. If `content` is empty, return
-    an empty list.
+    The list has one text block: the title from `attributes`, followed by `content` formatted as code. If
+    `content` is empty, the list is empty.
     """
     language = as_text(attributes.get("language")) or _LANGUAGES.get(as_text(attributes.get("type")), "")
     return artifacts.document_blocks(_title(attributes), content, language)

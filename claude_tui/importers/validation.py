@@ -57,7 +57,7 @@ def _is_message_id(value: Any) -> bool:
 def _check_for_type(hint: Any) -> Check:
     """Return a function that tests whether a JSON value fits the type annotation `hint`.
 
-    Negative numbers fail the test.
+    The annotations `int` and `float` accept only numbers that are zero or greater.
     """
     container, arguments = get_origin(hint), get_args(hint)
     if container is UnionType:
@@ -209,9 +209,9 @@ def validate_chat(chat: Chat) -> None:
 
 
 def validate_session_json(record: Json) -> None:
-    """Raise `BadChatError` if anything but the messages and attachments of an exported chat is invalid.
+    """Raise `BadChatError` if the JSON of an exported chat has an invalid field, such as its title.
 
-    Call this on the raw JSON, before converting it to a `Session`.
+    Messages and attachments are not checked here. Call this before converting `record` to a `Session`.
     """
     _check_fields(record, _SESSION_CHECKS, "The session")
     _check_fields(record.get("options", {}), _OPTION_CHECKS, "The session's options")
@@ -238,9 +238,10 @@ def list_comparisons(record: Json) -> list[Json]:
 
 
 def _check_fields(values: Mapping[str, Any], checks: dict[str, Check], location: str, *required: str) -> None:
-    """Raise `BadChatError` if a `required` key is missing, or a value fails the check for its key.
+    """Validate the fields of the JSON object `values`, and raise `BadChatError` if one is bad or missing.
 
-    `location` starts the error message, as in "Message 3".
+    `checks` maps a field's name to a function that tests its value. `required` names the fields that must be
+    present. The error message starts with `location`, such as "Message 3".
     """
     for key in required:
         if key not in values:

@@ -14,9 +14,10 @@ ProfileRestrictions = Callable[[str | None], Restrictions]
 
 
 def profile_restrictions(paths: Paths) -> ProfileRestrictions:
-    """Return a function that maps a profile's name to its required region and guardrail (content filter).
+    """Return a function that looks up the region and content filter that a connection profile requires.
 
-    The settings file is read only when that function is called. So a broken file causes no error until then.
+    The returned function takes the profile's name. The settings file is read only when that function is
+    called, so a broken file causes no error until then.
     """
 
     @cache

@@ -65,9 +65,10 @@ class AgentLink:
 
 
 def may_have_made_files(branch: Sequence[Message]) -> bool:
-    """Return whether a tool call since the last prompt mentions the agent's folder for output files.
+    """Guess whether the agent has created output files since the last prompt.
 
-    This is only a guess at whether the agent created files. Knowing for sure would take an extra API request.
+    The guess is True if one of its tool calls mentions `OUTPUTS_FOLDER`. Knowing for sure would take an extra
+    API request.
     """
     replies = takewhile(lambda message: message.role == "assistant", reversed(branch))
     return any(OUTPUTS_FOLDER in str(block.get("input")) for reply in replies for block in reply.content)

@@ -58,10 +58,10 @@ _LAST_LINE = re.compile(r"[A-Za-z0-9+/=]{4}(?:\s|\\[rn]){1,40}\Z")
 
 
 def looks_secret(path: Path, root: Path, *, is_folder: bool = False) -> bool:
-    """Return True if a path's name suggests that it contains secrets. The content is not read.
+    """Guess from `path` alone whether a file or folder holds secrets. Nothing is read from disk.
 
-    Everything in a well-known folder such as `.ssh` counts. In a folder with a generic name such as
-    `secrets`, only data files count (not source code), and only if that folder is inside `root`.
+    Return True for anything in a well-known folder such as `.ssh`. Also return True for a data file (but not
+    source code) in a subfolder of `root` that has a name such as `secrets`.
     """
     posix_path = f"{path.as_posix()}/"
     if _SECRET_FOLDER.search(posix_path) or _CLAUDE_CODE_SETTINGS.search(posix_path):
@@ -112,5 +112,5 @@ def file_has_private_key(path: Path) -> bool:
 
 
 def has_secret(text: str) -> bool:
-    """Return True if the text contains a private key, or an API key or token that this program uses."""
+    """Return True if `text` contains a PEM private key, or any secret that `redact` would hide."""
     return has_private_key(text) or redact(text) != text

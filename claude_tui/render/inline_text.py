@@ -21,7 +21,7 @@ _ROLES = {"code": "literal", "footnote": "marker"}
 def parse_spans(source: str, in_a_cell: bool = False) -> Spans:
     r"""Parse inline Markdown, and return it as pieces of styled text.
 
-    If `in_a_cell` is true, the escapes that are used in table cells are decoded too, such as `\|` in code.
+    Pass `in_a_cell=True` if `source` comes from a table cell. Then `\|` becomes `|` even in inline code.
     """
     return tuple(span for run in inline_parser.parse_inline(source, in_a_cell) for span in _run_spans(run))
 

@@ -38,7 +38,10 @@ class SearchState:
         self._go_to(query, text_search.next_match(self._viewport, query, after, backwards))
 
     def find_in_message(self, view: int, query: str) -> None:
-        """Go to the first match of `query` in the message at index `view`."""
+        """Search one message for `query`, and scroll to the first match.
+
+        `view` is the index of that message among the displayed messages.
+        """
         self._go_to(query, text_search.first_match(self._viewport, view, query))
 
     def _go_to(self, query: str, match: TextRange | None) -> None:

@@ -54,9 +54,10 @@ class Store(Database):
         return [row[0] for row in rows]
 
     def session(self, name: str) -> Session:
-        """Return the session whose ID is `name` or starts with `name`. The name "last" means the newest.
+        """Return the saved session whose ID equals `name` or starts with `name`.
 
-        Raise `UsageError` if no session matches, or if the prefix matches several.
+        If `name` is "last", return the most recently updated session. Raise `UsageError` if no session
+        matches, or if `name` is ambiguous.
         """
         if name == "last":
             rows = self.rows(
@@ -188,7 +189,10 @@ class Store(Database):
         return "extended" if new_messages else "unchanged"
 
     def add_blobs(self, session_id: str, blobs: Mapping[str, bytes]) -> None:
-        """Store attachment data, given by SHA-256 hash, and record that the session uses it."""
+        """Store the bytes of attachments, and record that the session `session_id` uses them.
+
+        `blobs` maps each attachment's SHA-256 hash to its bytes.
+        """
         with self.transaction() as connection:
             for sha256, data in blobs.items():
                 connection.execute("INSERT OR IGNORE INTO blobs VALUES (?, ?)", [sha256, data])
@@ -197,8 +201,8 @@ class Store(Database):
     def save_message(self, message: Message) -> None:
         """Insert or update a message, together with its search index entry and its cost.
 
-        An update leaves the stored `record` (the rules that the message was sent under, such as "EU only")
-        unchanged, because another running claude-tui may have changed it.
+        An update does not change the message's saved restrictions, such as "run only in the EU". Use
+        `save_message_restrictions` to change those.
         """
         row = message_row(message)
         with self.transaction() as connection:
@@ -207,6 +211,7 @@ class Store(Database):
                     row[f"{key}_sha256"] = store_shared_text(connection, message.details[key])
                 else:
                     row[f"{key}_sha256"] = None
+            # `record` holds the restrictions. Skip it: another running claude-tui may have changed it.
             changes = ", ".join(f"{name} = excluded.{name}" for name in row if name != "record")
             _insert(connection, "messages", row, f"ON CONFLICT (session_id, id) DO UPDATE SET {changes}")
             (seq,) = connection.execute(
@@ -263,9 +268,10 @@ class Store(Database):
                 )
 
     def save_message_restrictions(self, session_id: str, records: Mapping[str, RestrictionRecord]) -> None:
-        """Update the rules, such as "EU only", that say where each saved message may be sent again.
+        """Replace the restrictions, such as "run only in the EU", that are saved with a session's messages.
 
-        `records` maps the ID of each message to update to its new rules.
+        `records` maps message IDs to their new restrictions. A request that includes a message must obey that
+        message's restrictions.
         """
         values = [(record_column(record), session_id, id_) for id_, record in records.items()]
         with self.transaction() as connection:

@@ -53,7 +53,7 @@ class ToolRegistry:
         self._pool_lock = threading.Lock()
 
     def add(self, name: str, tool: Tool) -> None:
-        """Register another built-in tool, or raise `ValueError` if the name is taken."""
+        """Register `tool` as a built-in tool. Raise `ValueError` if `name` is already registered."""
         if name in self._built_in:
             raise ValueError(f"There is a tool {name} already.")
         self._built_in[name] = tool
@@ -109,7 +109,7 @@ class ToolRegistry:
         return f"there is no tool {name} (there are {', '.join(self.list_tools())})"
 
     def runs_locally(self, name: str, support: ToolSupport) -> bool:
-        """Return True if this program runs the named tool, and False if the API provider does."""
+        """Return True if this program runs the named tool, and False if the platform runs it."""
         tool = self.require(name)
         if server := self.mcp_servers().get(name):
             return not server.is_called_by_platform(support)

@@ -21,7 +21,10 @@ class Key(events.Key):
 
 
 def mark_printable_if_text(key: events.Key) -> events.Key:
-    """Return the key event, marked as printable if it is a text character that Textual would ignore."""
+    """Return a printable copy of `key` if Textual wrongly treats its character as not printable.
+
+    The no-break space is one such character. Any other key event is returned unchanged.
+    """
     if (
         key.is_printable
         or not key.character
@@ -43,9 +46,10 @@ def is_modified_enter(key: str) -> bool:
 
 
 class KeyClock:
-    """Records when recent keys arrived, to detect pasted text.
+    """Detects pasted text from the timing of key presses.
 
-    If the terminal has no bracketed paste mode, only timing distinguishes a pasted line break from Enter.
+    Some terminals do not mark pasted text (they have no "bracketed paste" mode). In those terminals, a pasted
+    line break looks like a press of Enter, except for its timing.
     """
 
     def __init__(self) -> None:
@@ -53,18 +57,19 @@ class KeyClock:
         self._pasting_until = 0.0
 
     def record_press(self, at: float) -> None:
-        """Record that a key arrived at time `at`."""
+        """Record that a key press arrived at time `at`."""
         self._times.append(at)
 
     def has_later_key(self, at: float) -> bool:
-        """Return True if another key has arrived after time `at`."""
+        """Return True if any key press was recorded after time `at`."""
         return bool(self._times) and self._times[-1] > at
 
     def is_pasted(self, at: float) -> bool:
-        """Return True if the Enter key that arrived at time `at` was part of pasted text.
+        """Return True if the Enter key press at time `at` was really a line break in pasted text.
 
-        Pasted keys arrive in a rapid burst. The Enter key counts as pasted if another key followed it
-        immediately, or if it is the last key of such a burst."""
+        Pasted text arrives as a rapid burst of key presses. Enter counts as pasted if it is inside such a
+        burst or at its end.
+        """
         previous = self._pasting_until
         while self._times and self._times[0] <= at:
             moment = self._times.popleft()

@@ -82,7 +82,7 @@ class EventTranslator:
 
 
 def _keys_for_character(token: Character) -> list[events.Key]:
-    """Return the key events for a character that was typed, with or without Alt."""
+    """Convert a typed character to Textual key events. Include the Alt modifier if `token` has it."""
     character = token.text
     us_key = key_encodings.to_us_layout(character)
     if not token.with_alt:

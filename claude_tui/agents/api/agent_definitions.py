@@ -193,9 +193,10 @@ async def create(
 ) -> tuple[Agent, Environment]:
     """Create an agent whose tools always ask for approval. Return the agent and its sandbox environment.
 
-    If `network_or_environment` is a string, it is the name or ID of an existing environment. Otherwise it is
-    the network access for a new environment. Calling this function again after a failure does not create
-    duplicates.
+    To use an existing environment, pass its name or ID as `network_or_environment`. To create a new
+    environment, pass a `NetworkAccess`.
+
+    It is safe to call this again after a failure: no agent or environment is created twice.
     """
     name = name.strip()
     if not name:

@@ -182,10 +182,14 @@ def _find_servers(file: Path | None, errors: list[AppError]) -> list[ListedServe
 
 
 def _confirm_saving(settings: SettingsFile, candidate: Candidate, yes: bool) -> bool | None:
-    """Ask the user whether to save an imported MCP server. Return None if there is no terminal to ask on.
+    """Ask the user whether to save an imported MCP server. Return True to save it, or False to skip it.
 
-    Any warnings are printed first, for example that it would replace another server. If `yes` is True, do not
-    ask: return True if there were no warnings. A server that is already saved always gives False.
+    Print any warnings first, such as "It would replace your server". There is no question in these cases,
+    which are checked in order:
+
+    - The server is already saved: return False.
+    - `yes` is true: return True only if there were no warnings.
+    - Standard input is not a terminal: return None.
     """
     if import_server.is_saved(settings, candidate):
         print_notice(f"  It is saved already. --only {candidate.name} saves it again, with these tokens.")

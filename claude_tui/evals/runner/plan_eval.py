@@ -44,10 +44,12 @@ class ResolvedTargets(NamedTuple):
 
 
 def build_targets(conversation: Conversation, typed_targets: Sequence[str], flags: Layer) -> list[EvalTarget]:
-    """Build an `EvalTarget` (a model to test) for each name that the user typed, such as `haiku`.
+    """Build an `EvalTarget` (a model to test) for each name in `typed_targets`, such as `haiku`.
 
-    The models get their settings from `conversation`. It must be a new chat that already has the command-line
-    `flags` applied. Raise `UsageError` if any model cannot be used, or if none of them accepts the flags.
+    The models get their settings from `conversation`. Pass a new chat to which the command-line `flags` have
+    already been applied.
+
+    Raise `UsageError` if one of the models cannot be used. Also raise it if no model accepts all the `flags`.
     """
     core = conversation.core
     if not 1 <= len(typed_targets) <= MAX_TARGETS:
@@ -99,7 +101,7 @@ def _parse_target(core: Core, typed: str) -> Layer:
 def _build_target(
     core: Core, typed: str, shared: ChatSettings, options: Layer, role: str = "The target"
 ) -> tuple[EvalTarget, Target]:
-    """Look up the model name `typed`, and return two descriptions of that model.
+    """Return an `EvalTarget` and a `Target` for the model that the user named with the text `typed`.
 
     The `EvalTarget` is saved with the eval. The `Target` is used to send requests. Both use the `shared`
     settings, overridden by `options`. Error messages start with `role`, such as "The judge".
@@ -144,10 +146,10 @@ def _resolve_target(core: Core, settings: ChatSettings, label: str) -> Target:
 
 
 def resolve_targets(core: Core, evaluation: Eval) -> ResolvedTargets:
-    """Return the model and connection to use for each of the eval's models, based on the current settings.
+    """Return where the eval's requests go under the current settings: a `Target` for each of its models.
 
-    This also changes `evaluation`. If the settings now require a region or a guardrail (a content filter),
-    that requirement is added to the eval permanently.
+    This also modifies `evaluation`. If the settings now require a region or a guardrail (a content filter),
+    the eval keeps that requirement permanently.
     """
 
     def resolve(eval_target: EvalTarget, judged: Sequence[EvalTarget] = ()) -> tuple[EvalTarget, Target]:
@@ -169,10 +171,10 @@ def resolve_targets(core: Core, evaluation: Eval) -> ResolvedTargets:
 
 
 def resolve_targets_as_sent(core: Core, evaluation: Eval) -> ResolvedTargets:
-    """Return the eval's models and connections as they were when its batches were sent.
+    """Return the models and connections that the eval used when it sent its batches of requests.
 
-    Any region or guardrail requirement that was added later is ignored. So never send a prompt with the
-    result. Use it only to collect or cancel batches.
+    Use the returned targets only to collect or cancel those batches, never to send a prompt. They ignore any
+    region limit or content filter that was added after the batches were sent.
     """
 
     def as_sent(eval_target: EvalTarget) -> Target:

@@ -108,10 +108,9 @@ def _draw_and_verify(source: str, spacing: _Spacing) -> Drawing | None:
 
 
 def _add_node_styles(source: str) -> tuple[str, list[tuple[str, str]]]:
-    """Add a `style` line for each node to a Mermaid flowchart. Return `(new source, edges)`.
+    """Return a Mermaid flowchart's source with a `style` line added for each node, and a list of its edges.
 
-    The styles let `has_every_link` find the nodes in the drawing. Each edge is a pair of node IDs. If the
-    diagram is not a flowchart, return `(source, [])`.
+    Each edge is a pair of node IDs. If the diagram is not a flowchart, return `(source, [])`.
     """
     import termaid
 
@@ -123,6 +122,7 @@ def _add_node_styles(source: str) -> tuple[str, list[tuple[str, str]]]:
         for edge in graph.edges
         if not (edge.source_is_subgraph or edge.target_is_subgraph or edge.style.name == "INVISIBLE")
     ]
+    # The styles let `has_every_link` find the nodes in the drawing.
     return source + "".join(f"\nstyle {node} stroke:#000" for node in graph.nodes), links
 
 
@@ -139,16 +139,17 @@ def _is_too_large(source: str) -> bool:
 
 
 def _make_vertical_if_misleading(source: str) -> str:
-    """Return a flowchart's Mermaid source, changed to top-down if drawing it sideways would mislead.
+    """Change a horizontal Mermaid flowchart to a vertical one if it would seem to have an extra arrow.
 
-    Drawn sideways, the links A-X, A-Y and B-Y share one line, which wrongly suggests a link B-X. Drawn
-    top-down, they are separate.
+    Return the new source, or `source` itself if no change is needed.
     """
     import termaid
 
     if not _SIDEWAYS.search(source):
         return source
     links = {(edge.source, edge.target) for edge in termaid.parse(source).edges}
+    # In a horizontal drawing, the arrows A-X, A-Y and B-Y share one line, which wrongly suggests an arrow
+    # B-X. In a vertical drawing, they are separate.
     is_misleading = any(
         len({a, b, x, y}) == 4
         and (a, y) in links

@@ -59,11 +59,13 @@ class McpTool:
     def is_called_by_platform(self, support: ToolSupport | None = None) -> bool:
         """Return True if the platform connects to this MCP server, and False if this program does.
 
-        A server without a URL is always called by this program. For other servers, the `called_by` setting
-        decides. Without that setting, the platform calls a server that has a fixed HTTPS URL and no headers.
+        The first rule that applies gives the result:
 
-        There is one exception. If `support` shows that the platform cannot call MCP servers, and
-        `can_fall_back_to_client` is true, this program calls the server.
+        1. The server has no URL: False.
+        2. The server has a `called_by` setting: True if it is "platform".
+        3. The server needs headers, or its URL is not HTTPS or has a `${...}` placeholder: False.
+        4. `can_fall_back_to_client` is true, and `support` says that the platform lacks MCP: False.
+        5. Otherwise: True.
         """
         entry = self.entry
         if isinstance(entry, UsageError) or not entry.url:
@@ -78,9 +80,9 @@ class McpTool:
 
     @property
     def can_fall_back_to_client(self) -> bool:
-        """True if this program may connect to the MCP server when the platform is unable to.
+        """True if this program may connect to the MCP server itself when the platform cannot connect to it.
 
-        The server's settings must have an HTTP `type`, such as "http" or "sse", and no `called_by`.
+        This is allowed if the server's `type` setting is in `HTTP_TYPES` and its `called_by` is not set.
         """
         return (
             isinstance(self.entry, McpServer) and self.entry.type in HTTP_TYPES and not self.entry.called_by
@@ -127,10 +129,10 @@ class McpTool:
         return self.pool.get_or_create(self.name, self.entry)
 
     async def open(self, context: ToolContext) -> Toolbox:
-        """Return what this MCP server adds to a request.
+        """Return a `Toolbox` that lets the model use this MCP server.
 
-        If this program calls the server, the result holds the server's tools. If the API platform calls the
-        server, the result holds the server's address.
+        If this program connects to the server, the `Toolbox` holds the server's tools. If the platform
+        connects to the server, the `Toolbox` holds the server's URL.
         """
         from claude_tui.tools.mcp.launch_config import bearer_token
 
@@ -145,7 +147,7 @@ class McpTool:
 def _is_plain_https(entry: McpServer) -> bool:
     """Return True if the MCP server has an HTTPS URL, no `${...}` placeholders in the URL, and no headers.
 
-    By default, only such a server is called by the API provider rather than by this program.
+    By default, the platform connects to such servers, and this program connects to all other servers.
     """
     url = entry.url or ""
     return url.startswith("https://") and "${" not in url and not entry.headers

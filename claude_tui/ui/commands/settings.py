@@ -31,8 +31,9 @@ def _make_lift_confirmation(context: AnyContext) -> chat_options.Confirm:
 async def _apply_changes(context: ChatContext, changes: Layer, geo: str | None = None) -> bool:
     """Apply `changes` to the chat's settings, and show any warnings. Return False if the user cancels.
 
-    The user is asked to confirm only if the chat would lose its region limit or its content filter. `geo` is
-    the area that the user chose for requests to run in, such as "eu", if any.
+    If the changes would remove the chat's region limit or content filter, ask the user to confirm first.
+
+    If the user has chosen a region, such as "eu", pass it as `geo`. It may replace the chat's region limit.
     """
     proposal = await chat_options.change_options(
         context.conversation, changes, _make_lift_confirmation(context), geo
@@ -203,10 +204,10 @@ async def _switch_to_profile(context: ChatContext, name: str) -> None:
 
 
 async def edit_connection(context: ChatContext, name: str | None, values: Layer) -> bool:
-    """Show the connection form, filled in with `values`. If the user saves a profile, switch to it.
+    """Let the user edit a connection profile in a form. Return True if the user saves the profile.
 
-    `name` is the profile's name. If `name` is empty or None, the form suggests an unused name. Return True if
-    the user saved the profile.
+    The form starts with `name` and `values`. If `name` is empty or None, the form suggests an unused name.
+    After saving, the chat switches to the saved profile.
     """
     from claude_tui.ui.dialogs.connection_form import ConnectionDialog
 

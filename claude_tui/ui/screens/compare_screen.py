@@ -79,9 +79,9 @@ class CompareScreen(ConversationScreen):
         self._tabs.paint()
 
     def select_pane(self, number: int) -> None:
-        """Select one model's column in the comparison, so that keys and commands act on that column.
+        """Select one model's column in the comparison. Key presses and commands then act on that column.
 
-        `number` counts from zero.
+        `number` is the column's index, starting at 0.
         """
         if number != self.selected_index:
             had_focus = self.transcript.has_focus

@@ -41,7 +41,10 @@ class NoticeBoard:
 
 
 class ShowsNotices:
-    """A marker base class for screens that have a `Notices` widget."""
+    """A base class for screens that have a `Notices` widget.
+
+    It adds no behavior. The app checks for it to decide whether a notice can go in that widget.
+    """
 
 
 class Notices(Canvas):
