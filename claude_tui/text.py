@@ -33,7 +33,7 @@ def repair_unicode(text: str) -> str:
 
 
 def repair_unicode_in_json(value: Any) -> Any:
-    """Return a copy of a JSON value in which every string and key has been repaired to valid Unicode."""
+    """Return a copy of a JSON value, with invalid Unicode repaired in every string, including dict keys."""
     if isinstance(value, str):
         return repair_unicode(value)
     if isinstance(value, list):
@@ -125,7 +125,7 @@ def redact(text: str) -> str:
 
 
 def redact_json(value: Any) -> Any:
-    """Return a copy of a JSON value with every registered secret hidden.
+    """Return a copy of a JSON value, with each secret known to `register_secret` replaced by "[secret]".
 
     Base64 data and encrypted data are left unchanged. A change would corrupt such data, and no secret is
     readable in it.

@@ -67,10 +67,10 @@ class ProposedChange(NamedTuple):
 
 
 def geo_notices(change: OptionChange, target: Target) -> list[str]:
-    """Return a warning if `change` sets the geography to `global`, but this has no effect.
+    """Return `[warning]` if `change` asks to run requests anywhere, but the chat is restricted to one area.
 
-    That happens when the chat's requests must still run in one area, such as the EU. `target` is the model
-    and connection after the change. The result is a list of one warning, or an empty list.
+    Otherwise return `[]`. The area, such as the EU, is read from `target`, which holds the chat's request
+    settings after the change.
     """
     required_geo = target.restrictions.geo
     if change.options[ChatOptions.geo] == GLOBAL and required_geo and not change.lift.geo:
@@ -82,13 +82,13 @@ def geo_notices(change: OptionChange, target: Target) -> list[str]:
 def propose_change(
     connections: Connections, settings: ChatSettings, options: Layer, geo: str | None = None
 ) -> ProposedChange:
-    """Check that `options` can be applied to a chat's `settings`, and return the change without applying it.
+    """Work out how `options` would change a chat's `settings`, and return that change without applying it.
 
-    The new options may conflict with the chat's required guardrail (a content filter) or geography (where
-    requests must run, such as `eu`). The change then removes as few of those requirements as possible. `geo`
-    is the geography that the user has typed, if any.
+    A chat can have two restrictions: a guardrail (a content filter) and a geography (where requests must run,
+    such as `eu`). If `options` conflicts with them, the change removes as few restrictions as possible. If
+    the geography must be replaced and `geo` is given, `geo` becomes the new geography.
 
-    If no removal helps, raise `UsageError`. This reads files, so call it off the event loop.
+    Raise `UsageError` if the options are invalid even then. This reads files, so call it off the event loop.
     """
     current = with_current_restrictions(connections, settings)
     first_error: UsageError | None = None
@@ -112,12 +112,13 @@ def propose_change(
 
 
 def _lifts_to_try(current: Restrictions, options: Layer, typed_geo: str | None) -> Iterator[RestrictionLift]:
-    """Yield the ways to loosen a chat's restrictions, from the smallest change to the largest.
+    """Yield the ways to loosen a chat's `current` restrictions, from the smallest change to the largest.
 
-    The `current` restrictions can require a guardrail (a content filter) and a geography (where requests must
-    run, such as `eu`). The first result may change nothing.
+    Each result may drop the guardrail (a content filter), change the geography (where requests must run, such
+    as `eu`), do both, or do neither.
 
-    A new geography is `typed_geo` if the user typed one. Otherwise the one in `options` is among those tried.
+    If `typed_geo` is given, it is the only new geography to try. Otherwise the candidates are no geography,
+    the geography in `options`, and `global`.
     """
     if typed_geo:
         geo_lifts = []
@@ -165,9 +166,9 @@ async def change_options(
 
 
 async def current_restrictions(conversation: Conversation, thread: Thread) -> Restrictions:
-    """Return the restrictions that currently apply to `thread`.
+    """Return the geography (such as `eu`) and the guardrail (a content filter) that requests must use.
 
-    These are a geography (where requests must run, such as `eu`) and a guardrail (a content filter).
+    `thread` says whose requests: those of the main chat, or those of one model in a side-by-side comparison.
     """
     settings = conversation.chat_settings(thread)
     return await in_thread(lambda: effective_restrictions(conversation.core.connections, settings))
@@ -195,10 +196,12 @@ async def lift_restrictions(conversation: Conversation, to_remove: Restrictions,
 
 
 def apply_change(conversation: Conversation, change: OptionChange) -> None:
-    """Apply a change of settings to a chat that has no reply in progress.
+    """Apply `change` to a chat's settings. The chat must have no reply in progress.
 
-    In a side-by-side comparison, every model's column gets the change too. Unlike `change_options`, this does
-    not check that a request can still be sent. This reads files, so call it off the event loop.
+    If the chat compares models side by side, the change applies to all of those models.
+
+    This does not check that the new settings work. Use `change_options` for that. This reads files, so call
+    it off the event loop.
     """
     connections, comparison = conversation.core.connections, conversation.comparison
     if change.options.only(*CHAT_FIELDS).without(ChatOptions.geo):

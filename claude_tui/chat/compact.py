@@ -114,19 +114,20 @@ def _split_older_and_latest(messages: list[Message], window: int) -> tuple[list[
 
 
 def _rejected_prompt(branch: Sequence[Message]) -> list[Message]:
-    """Return a list with the chat's last prompt if the server rejected it, and otherwise an empty list.
+    """Return `[prompt]` if the server rejected the chat's last prompt. Otherwise return `[]`.
 
-    The prompt is returned only if it is still marked as `excluded`, which means left out of later requests.
+    A rejected prompt is normally left out of later requests. If this one has been included again, return
+    `[]`.
     """
     awaits_retry = len(branch) > 1 and "refused" in branch[-1].details and branch[-2].excluded
     return [branch[-2]] if awaits_retry else []
 
 
 def _keep_or_discard_summary(turn: Turn, summary_thread: UnsavedThread) -> bool:
-    """Keep a complete summary and return True, or discard an incomplete one and return False.
+    """Keep a newly written chat summary if it is complete, and otherwise discard it. Return True if kept.
 
     `turn` is the task that wrote the summary. `summary_thread` holds two messages: the request for a summary,
-    and the model's reply. Keeping means that both stay in the chat, but are not sent in later requests.
+    and the model's reply. If kept, these two messages stay in the chat but are marked as "do not send".
     """
     conversation = turn.conversation
     conversation.unsaved_thread = None
@@ -147,11 +148,13 @@ def _keep_or_discard_summary(turn: Turn, summary_thread: UnsavedThread) -> bool:
 def _summary_message(
     turn: Turn, summarized: Sequence[Message], window: int, skipped: Sequence[str]
 ) -> Message:
-    """Create the message that replaces the `summarized` messages. It holds the summary that `turn` wrote.
+    """Create the message that replaces the `summarized` messages. Its text is the summary that `turn` wrote.
 
-    Their data files and code execution sandbox are carried over to the new message. A notice on the message
-    lists `skipped`, the names of the content that the summary lacks. `window` is the context window's size in
-    tokens. It is saved with the message if it is smaller than the model's usual size.
+    The new message inherits the data files and the code execution sandbox of the old messages. `skipped`
+    names the content that could not be summarized, and the user sees those names in a notice.
+
+    `window` is the size of the context window in tokens. If that is smaller than usual for the model, the new
+    message records the size.
     """
     summary, route = turn.reply, turn.target.route
     text = f"A summary of our conversation so far:\n\n{summary.text}"

@@ -32,8 +32,8 @@ async def merge_new_turns(conversation: Conversation, *, is_sending: bool = True
     If the new messages come after the last message on screen, they are shown. Otherwise, the user is told
     that the chat now has two versions.
 
-    By default, even a reply that is still arriving is loaded. If `is_sending` is false (the user is not
-    sending a prompt), nothing is loaded until that reply has finished.
+    `is_sending` says whether the user is about to send a prompt. If it is false and the other process is
+    still receiving a reply, nothing is loaded.
     """
     session, tree = conversation.session, conversation.tree
     last_seen = conversation.writer.stored_session

@@ -45,11 +45,11 @@ def recent_omissions(
 ) -> list[Omission]:
     """Guess which recent messages or attachments made the server reject a request.
 
-    Return the guesses in the order to try them. Each is a set of messages or attachments to leave out of one
-    retry. The first guess comes from `blamed`, which lists what the server's error pointed at.
+    Return the guesses in the order to try them. Each guess is a set of messages or attachments to leave out
+    of one retry. The first guess comes from `blamed`, the parts that the server's error names.
 
-    `branch` is the chat's messages, ending with the prompt to answer. That prompt's attachments are
-    considered only if `asked` is true, which means that the user asked for this search.
+    `branch` is the chat's messages, ending with the prompt to answer. That prompt's attachments are suspected
+    only if `asked` is true. Pass `asked=True` if the user asked the app to find the rejected content.
     """
     prompt = branch[-1]
     others = _messages_except_prompt(branch)
@@ -146,9 +146,9 @@ def apply_omission(branch: Sequence[Message], omission: Omission) -> list[Messag
 
 
 def mark_excluded(message: Message, omission: Omission) -> bool:
-    """Mark `message` or some of its attachments as "do not send", if they are listed in `omission`.
+    """Mark as "do not send" each part of `message` that `omission` lists. Return True if it lists any.
 
-    Return True if `omission` lists the message or any of its attachments.
+    A part is either one attachment or the whole message.
     """
     indexes = [part.block for part in omission if part.message_id == message.id]
     if None in indexes:  # None stands for the whole message.

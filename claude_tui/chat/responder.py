@@ -88,13 +88,16 @@ class Responder(Protocol):
         """Return the reason that this chat does not support the capability, or None if it does."""
 
     def adapt_target(self, target: Target) -> Target:
-        """Return the request settings `target`, adjusted for the model or agent that answers this chat.
+        """Return `target` (a model, a connection and options) with any changes that this responder needs.
 
-        For example, code execution is turned on for a Managed Agent, because it always has a sandbox.
+        For example, a Managed Agent always has a sandbox, so its responder turns on code execution.
         """
 
     def status(self, target: Target) -> list[StatusItem]:
-        """Return the entries of the status line."""
+        """Return the items to show in the status line, such as the model's name and the cost.
+
+        `target` holds the chat's current model, connection and options, which the items may describe.
+        """
 
     def introduction(self) -> Introduction | None:
         """Return the text with which an empty chat introduces the agent that will answer.

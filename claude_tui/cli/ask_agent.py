@@ -46,9 +46,9 @@ def ask(
     printer: ReplyPrinter,
     arguments: Arguments,
 ) -> Follower:
-    """Send a prompt to a remote agent, and print the agent's replies until its turn ends.
+    """Send a prompt to a remote agent, and print the agent's replies until it stops working on the prompt.
 
-    Return the `Follower`, the background task that showed and saved what the agent did.
+    Return the background task (a `Follower`) that received and saved those replies.
     """
     # An agent may replace text that it has started to stream, and only a terminal can show that.
     conversation.run_mode = RunMode(is_watched=printer.can_rewrite, is_attended=False)

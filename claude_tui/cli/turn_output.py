@@ -19,10 +19,10 @@ from claude_tui.text import one_line
 
 
 def attach_printer(conversation: Conversation, printer: ReplyPrinter, named_tools: tuple[str, ...]) -> None:
-    """Send the conversation's replies to `printer`, and print its notices to standard error.
+    """Make `printer` show the conversation's replies. Notices for the user go to standard error.
 
-    The user is never asked to approve a tool call. A call that needs approval is denied unless its tool is in
-    `named_tools`, the values of `--tool`.
+    This also decides tool calls without asking the user. A call that needs approval is denied unless its tool
+    is in `named_tools`, the values of `--tool`.
     """
 
     def show(_: Conversation, event: events.Event) -> None:

@@ -109,9 +109,10 @@ def _has_credential_header() -> bool:
 
 
 def _sign_in_settings(platform: Platform, code_settings: ClaudeCodeSettings) -> Layer | None:
-    """Return the profile settings for signing in to `platform`, or None if no credential is configured.
+    """Return this app's settings for signing in to `platform` in the same way as Claude Code.
 
-    Credentials are chosen in Claude Code's order of precedence, which differs from the SDK's.
+    Return None if no credential is configured. If several are, pick the one that Claude Code would pick. The
+    Anthropic SDK might pick a different one.
     """
     if platform is platforms.DEFAULT:
         return _first_party_sign_in_settings(code_settings)
@@ -139,10 +140,11 @@ def _sign_in_settings(platform: Platform, code_settings: ClaudeCodeSettings) -> 
 
 
 def _first_party_sign_in_settings(code_settings: ClaudeCodeSettings) -> Layer | None:
-    """Return the profile settings for signing in to Anthropic's own API, or None if no credential is set.
+    """Return the settings for signing in to Anthropic's own API, or None if no credential is set.
 
-    If Claude Code's settings files and the shell's environment both have an API key, use the one from the
-    files. The shell's key may be meant for another host."""
+    An API key in Claude Code's settings files wins over an API key in the shell's environment, because the
+    shell's API key may be meant for a different server.
+    """
     if code_settings.env.get("ANTHROPIC_AUTH_TOKEN", "").strip():
         return Profile.key_env.to_layer("ANTHROPIC_AUTH_TOKEN")
     if code_settings.env.get("ANTHROPIC_API_KEY", "").strip():

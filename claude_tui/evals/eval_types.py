@@ -30,9 +30,9 @@ class Case(NamedTuple):
 
 
 class ResultKey(NamedTuple):
-    """Identifies one reply in an eval.
+    """Identifies one reply in an eval, by its test case (`row`), its model (`target`) and its repetition.
 
-    Keys sort in the order in which the replies are requested and listed.
+    Sorting these tuples gives the order in which the eval requests and lists its replies.
     """
 
     row: int
@@ -42,7 +42,10 @@ class ResultKey(NamedTuple):
 
 @dataclass(frozen=True)
 class EvalTarget:
-    """A model that an eval uses, with everything that must be saved to ask it again in the same way."""
+    """One model in an eval, with the settings for the requests to that model.
+
+    The settings are saved with the eval, so that later requests are made in the same way.
+    """
 
     label: str  # The target as the user typed it.
     about: str  # A description of the model and where it runs.

@@ -146,10 +146,11 @@ def _can_close(text: str, run: Delimiter, mark: str, inside: str) -> bool:
 
 
 def _is_emphasis(mark: str, inside: str, before: str) -> bool:
-    """Return whether the text `inside` a pair of markers is meant as emphasis, and not as code or a glob.
+    """Return True if a pair of markers, such as `**`, probably means emphasis.
 
-    `mark` is the marker, such as `**`. `before` is the two characters before the opening marker. They help to
-    recognize code such as `f(**kwargs)`.
+    Return False if the markers look like part of code, such as `f(**kwargs)`, or of a file name pattern.
+    `mark` is the marker, and `inside` is the text between the pair. `before` holds the two characters before
+    the opening marker.
     """
     if not inside:
         return False

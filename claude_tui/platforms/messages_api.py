@@ -139,7 +139,11 @@ async def stream_reply(
 async def _read_unstreamed_reply(
     request: HttpRequest, first: bytes, rest: AsyncIterator[bytes]
 ) -> MessageAssembler:
-    """Read a reply that a gateway sent as one JSON object. `first` and `rest` are the chunks of its body."""
+    """Parse a model's reply that arrived as one JSON object instead of a stream of events.
+
+    Some API gateways answer this way. `first` is the first chunk of the HTTP body, and `rest` yields the
+    remaining chunks.
+    """
     body = bytearray(first)
     async for chunk in rest:
         body += chunk

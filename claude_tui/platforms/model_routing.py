@@ -27,7 +27,8 @@ def find_route(
     """Turn the user's choice of model into a `Route`: the model ID to send, and where requests will run.
 
     `typed` is a model name, an ID, a family such as "opus", or None for the default model. `geo` is where
-    requests must run, such as "eu". `declared` says which model each custom ID in the user's settings means.
+    requests must run, such as "eu". `declared` comes from the user's settings, and maps custom model IDs to
+    models.
     """
     try:
         return _RouteFinder(platform, profile, geo, declared, account).route(typed)
@@ -37,7 +38,7 @@ def find_route(
 
 
 class _RouteFinder(NamedTuple):
-    """A helper for `find_route` that turns a model's name into the ID to send on one connection."""
+    """Finds the ID that a platform expects for a model. It does the work of `find_route`."""
 
     platform: Platform
     profile: Profile
@@ -127,10 +128,11 @@ class _RouteFinder(NamedTuple):
         raise errors[0]
 
     def _list_candidates(self, families: tuple[str, ...]) -> list[Model]:
-        """Return the models of `families` in the order in which to try them.
+        """Return the models in the given `families`, such as "opus", with the preferred model first.
 
-        Models whose ID is set in the profile's `model_ids` come first. Models in the built-in catalog come
-        before other models, because the catalog gives their limits and prices.
+        A model of the first family is preferred if the user's `model_ids` setting gives an ID for it. Within
+        a family, models in the app's built-in catalog are preferred, because their limits and prices are
+        known.
         """
         listed = self._listed_models
         unknown = sorted(

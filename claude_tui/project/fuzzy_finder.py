@@ -71,10 +71,10 @@ class _MatchRule(NamedTuple):
     in_names: bool  # Whether to search only the file's name rather than its whole path.
 
     def pattern(self, wanted: str) -> re.Pattern[str]:
-        """Return a regular expression that finds the typed text `wanted` in a list of paths, one per line.
+        """Return a regular expression that finds `wanted` in a string that has one path per line.
 
-        `self.spelling` decides whether the text must start the line, may be anywhere in it, or may have other
-        characters between its letters.
+        `self.spelling` selects the kind of match: a prefix ("start"), a substring ("together"), or letters in
+        order with gaps allowed ("apart").
         """
         if self.spelling == "apart":
             return re.compile("\n" + "".join(f"[^{each}\n]*+{each}" for each in map(re.escape, wanted)))

@@ -203,7 +203,10 @@ def _format_scripts(tree: Scripts, tight: bool, after: Tree | None) -> str:
 
 
 def _format_operand(tree: Tree, tight: bool) -> str:
-    """Write a node on a single line, in parentheses unless it reads as a single unit."""
+    """Return part of a formula as one line of text, adding parentheses if an operand would need them.
+
+    For example, `a+b` gets parentheses, but `x` and `12` do not.
+    """
     text = _format_node(tree, tight)
     return text if _is_single_unit(tree, text) or isinstance(tree, Root) else f"({text})"
 
@@ -218,7 +221,7 @@ def _ends_a_term(after: Tree | None) -> bool:
 
 
 def _separates_terms(neighbor: Tree | None) -> bool:
-    """Return True if the neighboring node is missing or separates terms, as `+`, `=` and a comma do."""
+    """Return True if `neighbor` is None, or is a symbol that separates a formula's terms, such as + or =."""
     if neighbor is None or spacing_kind(neighbor) == "relation" or spacing_kind(neighbor) == "comma":
         return True
     return isinstance(neighbor, Atom) and neighbor.text in ("+", "−", "±", ".")

@@ -81,10 +81,10 @@ class StreamingDocument:
     def _finalize_blocks(
         self, nodes: list[PositionedNode], full_nodes: list[PositionedNode], lines: list[str]
     ) -> int:
-        """Lay out the Markdown blocks that are complete, so that they are never parsed again.
+        """Lay out the finished Markdown blocks at the start of `nodes`, and return how many there are.
 
-        A block is complete if no text that arrives later can change it. Return the number of such blocks at
-        the start of `nodes`, which was parsed from `lines`.
+        A block is finished if no text that arrives later can change it. Finished blocks are never parsed
+        again. `nodes` is the result of parsing `lines`.
         """
         count = 0
         for index in range(len(nodes) - 1, 0, -1):

@@ -50,8 +50,8 @@ class Database:
     ) -> None:
         """Open the database at `path`, creating or migrating it if needed.
 
-        `profile_restrictions` maps a profile's name to its rules, such as "run only in the EU". It is needed
-        only to migrate chats that release 0.1.0 saved.
+        `profile_restrictions` is used only to migrate chats from release 0.1.0. It takes the name of a
+        connection profile and returns that profile's restrictions, such as "run only in the EU".
         """
         self.path = self._file = path
         self._profile_restrictions = profile_restrictions
@@ -249,7 +249,10 @@ def _is_read_only(path: Path) -> bool:
 
 
 def rename_damaged_database(path: Path) -> Path:
-    """Rename a damaged database and its journal files, and return the database's new path."""
+    """Move a damaged database to a name like `NAME.damaged-DATE-TIME.db`, and return the new path.
+
+    SQLite's journal files are renamed to match.
+    """
     new_path = path.with_name(f"{path.stem}.damaged-{time.strftime('%Y%m%d-%H%M%S')}.db")
     for suffix in ("-wal", "-shm", "-journal", ""):
         with suppress(FileNotFoundError):

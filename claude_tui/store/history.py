@@ -75,12 +75,13 @@ class History:
         return await in_thread(lambda: query(self.open()))
 
     async def write(self, change: Callable[[Store], T], *, is_one_of_many: bool = False) -> T:
-        """Call `change(store)` on a background thread after all earlier writes, and return its result.
+        """Run the database update `change(store)` on a background thread, and return its result.
 
-        Canceling the caller does not stop the write.
+        Updates run in the order in which they were requested. Canceling the caller does not stop the update.
 
-        Pass `is_one_of_many=True` to speed up a long series of small writes. `change` may then run directly
-        on the event loop. It must be atomic, because it is called again on the thread if it fails there.
+        Pass `is_one_of_many=True` to speed up a long series of small updates. `change` may then be tried on
+        the event loop first, and retried on the background thread if that fails. So a failed `change` must
+        leave the database unchanged.
         """
 
         def write_and_time() -> T:
@@ -106,9 +107,9 @@ class History:
         return result
 
     def write_later(self, change: Callable[[Store], object]) -> None:
-        """Queue a write in the background, without waiting for it or reporting a failure.
+        """Queue the database update `change(store)` to run on a background thread, and return at once.
 
-        Use this only for data that can be fetched again, such as a cache.
+        A failure is not reported, so use this only for data that can be fetched again, such as a cache.
         """
         self._last_write = self._writer.submit(lambda: change(self.open()))
 

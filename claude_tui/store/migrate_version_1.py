@@ -31,10 +31,10 @@ def convert_late_rows(
     reply_ids: set[str],
     profile_restrictions: ProfileRestrictions,
 ) -> None:
-    """Convert messages that were saved in the old format after the database was migrated to version 2.
+    """Convert the replies in `reply_ids`, and their prompts, from schema version 1 to version 2.
 
-    That happens if release 0.1.0 is still running during the migration. This converts the replies in
-    `reply_ids`, and the prompts that they answer.
+    This is for messages that the migration missed. If release 0.1.0 of the app is still running after the
+    migration, it keeps saving messages in the old format.
     """
     old_session, messages = read_version_1_session(connection, session_id)
     add_restriction_records(old_session, messages, profile_restrictions)

@@ -202,12 +202,12 @@ def purge(ids: tuple[str, ...], yes: bool, remote: bool | None) -> None:
 
 
 def _offer_remote_cleanup(store: Store, sessions: list[Session], remote: bool | None, yes: bool) -> None:
-    """Offer to delete the agent sessions and uploaded files that these chats have on the platform.
+    """Offer to delete the data that the chats in `sessions` have on the platform: uploads and agent sessions.
 
-    Call this before the chats are permanently deleted, because they are the only local record of that data.
+    Call this before permanently deleting the chats. Afterwards, nothing on this computer identifies the data.
 
-    If `remote` is False, keep the data without asking. If `yes` is true or there is no terminal, do not ask
-    either, and delete the data only if `remote` is True.
+    If `remote` is False, the data is kept and the user is not asked. The user is also not asked if `yes` is
+    true or there is no terminal. In those two cases, the data is deleted only if `remote` is True.
     """
     uploads = store.uploads_used_only_by({session.id for session in sessions})
     if not uploads and not any(session.agent for session in sessions):

@@ -59,10 +59,10 @@ def _normalize(text: str) -> str:
 
 
 def _contains_words(text: str, words: str) -> bool:
-    """Return True if `words` occurs in `text` as whole words.
+    """Return True if `text` contains the phrase `words`, and not only as part of a longer word or number.
 
-    A negated match does not count: "toxic" is not found in "non-toxic", and "can" is not found in "can't". A
-    number counts as one word, so 4 is not found in 4.5, 1,400 or -4.
+    For example, "4" is not found in "4.5", "1,400" or "-4". Also, "toxic" is not found in "non-toxic", and
+    "can" is not found in "can't".
     """
     start = text.find(words)
     while start >= 0:

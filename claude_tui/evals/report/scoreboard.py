@@ -40,9 +40,10 @@ class Scoreboard(NamedTuple):
         return [self.results.get(ResultKey(row, target, n)) for n in range(1, self.eval.repeat + 1)]
 
     def representative_result(self, row: int, target: int) -> Result | None:
-        """Return the one result to show for the model at index `target` on `row`, or None if there is none.
+        """Return the result to display for one test case and one model, or None if there is no result yet.
 
-        If the row was sent several times, prefer a reply that did not pass, because it is more informative.
+        `row` is the test case's number, and `target` is the model's index. If the model answered several
+        times, prefer a reply that failed its grading, because a failure is more informative.
         """
         results = filter(None, self.cell_results(row, target))
         return min(results, key=lambda result: result.passed is not False, default=None)

@@ -13,8 +13,8 @@ _Z = NormalDist().inv_cdf(0.975)
 def wilson_interval(rate: float, rows: int) -> tuple[float, float]:
     """Return the lower and upper ends of the 95% Wilson confidence interval for a pass rate.
 
-    `rows` is the number of test cases behind `rate`. A case that was sent several times counts only once, so
-    the interval then tends to be wider than necessary.
+    `rows` is the sample size: the number of distinct test cases. Repeating a case does not increase `rows`,
+    so an eval with repeats tends to get a wider interval than necessary.
     """
     center = rate + _Z**2 / (2 * rows)
     half_width = _Z * math.sqrt(rate * (1 - rate) / rows + _Z**2 / (4 * rows**2))

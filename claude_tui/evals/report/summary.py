@@ -137,7 +137,10 @@ def summarize(evaluation: Eval, results: Iterable[Result], votes: Sequence[Vote]
 
 
 def pass_rates_by_row(results: Iterable[Result]) -> dict[int, float]:
-    """Return the pass rate of each row that has a graded result, by row number."""
+    """Return a dict that maps each test case's row number to the fraction of its graded replies that passed.
+
+    A test case with no graded reply is left out.
+    """
     grades = defaultdict(list)
     for result in results:
         if (passed := result.passed) is not None:

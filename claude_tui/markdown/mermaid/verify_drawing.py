@@ -58,9 +58,10 @@ def _count_wrapped(word: str, rows: list[list[str]]) -> int:
 
 
 def _is_continued(rest: str, rows: list[list[str]], number: int) -> bool:
-    """Return True if `rest`, the end of a wrapped word, is at the start of a piece of text in `rows[number]`.
+    """Return True if a wrapped word continues on row `number` of a drawing.
 
-    It also counts if `rest` begins there and wraps again onto the following rows.
+    `rest` is the part of the word that is still to be found. Each row is a list of pieces of text, and `rest`
+    must start where a piece starts. `rest` may wrap again onto later rows.
     """
     if number >= len(rows):
         return False
@@ -75,8 +76,8 @@ def _is_continued(rest: str, rows: list[list[str]], number: int) -> bool:
 def has_every_link(rows: Sequence[Sequence[Stroke]], links: Iterable[tuple[str, str]]) -> bool:
     """Return True if a drawn flowchart has a line for each (from, to) pair of node IDs in `links`.
 
-    The flowchart must have been drawn from Mermaid source that has a `style` statement for every node.
-    Without it, the drawing library (termaid) does not record which characters belong to which node.
+    Every node needs a `style` statement in the flowchart's Mermaid source. The drawing library (termaid)
+    records a node's position only if the node has a style.
     """
     cells: dict[_Position, Stroke] = {}
     for y, row in enumerate(rows):
@@ -146,7 +147,10 @@ def _neighbor(position: _Position, direction: str) -> _Position:
 
 
 def _exit_directions(cell: Stroke, direction: str) -> list[str]:
-    """Return the directions in which a line can leave a cell that it entered moving in `direction`."""
+    """Return the directions in which a flowchart's line can continue from the character `cell`.
+
+    `direction` is the way that the line was heading when it reached this character.
+    """
     if cell.part == "default":
         return []
     if cell.part == "arrow":  # An arrowhead may be on a corner, or where two lines meet.

@@ -19,11 +19,12 @@ _PYTHON_TYPES = {"string": str, "integer": int, "boolean": bool}
 def file_tools(root: Path, allowed_in_ask: Sequence[str] = ()) -> list[LocalTool]:
     """Return the `read_file`, `list_files` and `search_files` tools for the folder `root`.
 
-    The `ask` command cannot prompt for approval, so it may not read ignored files or files that may hold
-    secrets. `allowed_in_ask` lists the exceptions, as gitignore-style patterns.
+    Some files need the user's approval: those that may hold secrets, and those listed in an ignore file such
+    as .gitignore. The `claude-tui ask` command cannot get approval. It reads such a file only if the path
+    matches a gitignore-style pattern in `allowed_in_ask`.
 
-    Avoid changing the tools' names, descriptions or schemas. In every chat that uses the tools, a change
-    invalidates the prompt cache and the model's saved thinking blocks.
+    Avoid editing the tools' names, descriptions or schemas. An edit invalidates the prompt cache and the
+    model's saved thinking in every chat that uses the tools.
     """
     path = {"type": "string", "description": "Relative to the working directory."}
     glob = {"type": "string", "description": "Only files whose name or path matches, such as *.py."}
@@ -79,13 +80,14 @@ def _make_tool(
     required: list[str],
     **properties: Json,
 ) -> LocalTool:
-    """Build a file tool that the model can call. `handler` does the tool's work.
+    """Wrap the function `handler` as a file tool that the model can call.
 
     The tool validates its arguments, and runs `handler` in a thread with a time limit. Errors are returned to
     the model as failed results.
 
     `properties` holds the JSON schema of each argument, and `required` names the mandatory arguments.
-    `allowed_in_ask` holds patterns for the sensitive files that `claude-tui ask` may read without approval.
+    `allowed_in_ask` lists path patterns. The `claude-tui ask` command may read a matching file even if the
+    file may hold secrets or is listed in .gitignore.
     """
 
     async def run(arguments: Json) -> ToolOutput:
@@ -127,7 +129,10 @@ def _make_tool(
 
 
 def _validate_arguments(arguments: Any, properties: dict[str, Json], required: list[str]) -> Json:
-    """Return a tool call's arguments without the empty ones, or raise `AppError` if any is invalid."""
+    """Check a tool call's arguments, and return those whose value is neither None nor "".
+
+    Raise `AppError` if an argument is unknown or invalid, or if a `required` argument is missing.
+    """
     if not isinstance(arguments, dict):
         raise AppError("The arguments must be an object.")
     present = {key: value for key, value in arguments.items() if value not in (None, "")}

@@ -128,10 +128,10 @@ def _setup_notes(server: McpServer) -> Iterator[str]:
 
 
 def describe_server(server: McpServer, *, is_trusted: bool = True) -> Iterator[str]:
-    """Yield lines for the user to review: the command that starts an MCP server, or its URL and headers.
+    """Yield lines that tell the user what command an MCP server runs, or what URL and headers it uses.
 
-    Secret tokens are hidden only if `is_trusted` is True. In an untrusted configuration, a harmful command
-    could be disguised as a token, and hiding it would keep it from the user's review.
+    If `is_trusted` is true, secret tokens are hidden. Otherwise they are shown, because untrusted settings
+    could disguise a harmful command as a token.
     """
     shown = _replace_tokens(server, lambda name, token: "[secret]") if is_trusted else server.layer.to_json()
     shown = json.loads(_KEYRING_PLACEHOLDER.sub("[secret]", json.dumps(shown)))
@@ -198,9 +198,10 @@ def save(file: SettingsFile, imported: Candidate) -> tuple[int, list[str]]:
 
 
 def _replace_tokens(server: McpServer, replace: token_detection.Replace) -> Json:
-    """Return a server's settings as JSON, with each detected token replaced by `replace(name, token)`.
+    """Return an MCP server's settings as JSON, with each secret token replaced.
 
-    Each token is also registered as a secret, so that it is redacted from output.
+    The replacement is `replace(name, token)`, where `name` identifies the variable, header or flag that holds
+    the token. Each token is also passed to `register_secret`, so that it is hidden in the app's output.
     """
 
     def replace_token(name: str, token: str) -> str:

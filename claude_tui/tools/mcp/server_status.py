@@ -46,7 +46,10 @@ class ServerCapabilities(NamedTuple):
         resources: Sequence[Json],
         warnings: tuple[str, ...] = (),
     ) -> "ServerCapabilities":
-        """Build the capabilities from the JSON entries of a server's lists, with tools sorted by name."""
+        """Create an instance from the tools, prompts and resources that an MCP server has listed as JSON.
+
+        The tools are sorted by name.
+        """
         by_name = {tool["name"]: tool for tool in tools}
         return cls(
             tuple(by_name[name] for name in sorted(by_name)),

@@ -26,7 +26,7 @@ async def edit_prompt(context: ChatContext) -> None:
 
 
 async def fork(context: AnyContext) -> None:
-    """Copy the chat, up to the selected message, into a new session. Then open the new session."""
+    """Create and open a new chat that copies this one, up to and including the selected message."""
     session_id = await branches.fork(
         context.conversation, context.screen.thread, context.get_selected_message()
     )

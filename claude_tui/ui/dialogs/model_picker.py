@@ -48,7 +48,7 @@ async def pick_model(node: DOMNode, core: Core, chat_settings: ChatSettings) -> 
 
 
 def _find_current_model(connections: Connections, resolved: ResolvedSettings) -> str | None:
-    """Return the name of the model that `resolved` selects, or None if the model cannot be determined."""
+    """Return the name of the model that a chat with these settings would use, or None if that is unknown."""
     with suppress(AppError):
         return connections.route(resolved.profile, resolved.options.model, resolved.options.geo).model.name
     return None

@@ -33,8 +33,12 @@ class Entry(NamedTuple):
 def rank_match(typed: str, entry: Entry) -> int | None:
     """Return how well the typed text matches the entry (lower is better), or None if it does not match.
 
-    For "Claude Opus": "claude opus" is 0 (exact), "cla" is 1 (prefix), "opus claude" is 2 (words in any
-    order), and "cops" is 3 (letters in order).
+    For example, if the entry's label is "Claude Opus":
+
+    - "claude opus" gives 0 (an exact match)
+    - "cla" gives 1 (a prefix)
+    - "opus claude" gives 2 (words in any order)
+    - "cops" gives 3 (letters in order)
     """
     query = typed.lower().strip()
     label, value = entry.label.lower(), entry.value.lower()
@@ -123,8 +127,8 @@ class Picker(Dialog[str]):
     def _fill_list(self, keep_highlight: bool = False) -> None:
         """Show the entries that match the typed text, best match first and disabled entries last.
 
-        Highlight the best match. If nothing is typed or `keep_highlight` is true, prefer the entry that was
-        selected before.
+        Normally, highlight the best match. If nothing is typed or `keep_highlight` is true, highlight the
+        entry whose value is `self._current_value` instead, provided that it is listed and enabled.
         """
         self._filter_text = self._input.value
         typed = self._filter_text.strip()

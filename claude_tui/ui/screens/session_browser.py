@@ -166,7 +166,8 @@ class Browser(Screen[BrowserEntry]):
     def _reload(self, highlight: int | None = None) -> None:
         """Reload the list of sessions in the background, using the current search text and filters.
 
-        To keep the user's place in the list, pass the index of the highlighted row as `highlight`.
+        If `highlight` is None, the highlight moves to the top. Otherwise it stays on the same entry. If that
+        entry is gone, the highlight moves to the row at index `highlight`.
         """
 
         async def load() -> None:

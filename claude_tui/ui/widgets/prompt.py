@@ -53,9 +53,9 @@ class Prompt(SteadyTextArea):
     ) -> None:
         """Create the prompt box.
 
-        `intercept_key` sees each key first, and returns True to stop the key from editing the text.
-        `before_paste` runs before text is pasted, and `before_replace` runs before the whole text is
-        replaced.
+        `intercept_key` is called for each key press. If it returns True, the box ignores that key press.
+        `before_paste` is called before text is pasted. `before_replace` is called before all the text in the
+        box is replaced.
         """
         super().__init__(
             placeholder="Ask anything; / for commands, @ for files", highlight_cursor_line=False, id="prompt"
@@ -209,7 +209,10 @@ class Prompt(SteadyTextArea):
         ]
 
     async def _was_pasted(self, event: events.Key) -> bool:
-        """Return True if an Enter or Tab key is part of pasted text, judging by the timing of nearby keys."""
+        """Return True if this Enter or Tab came from pasted text, rather than from the user's typing.
+
+        Pasted characters arrive much faster than typed ones, so the timing of the key events decides.
+        """
         if not self._clock.has_later_key(event.time):
             await asyncio.sleep(BURST_SECONDS * 2)
         return self._clock.is_pasted(event.time)
