@@ -70,7 +70,8 @@ class AgentRequestHandler:
     async def _answer(self, call: PendingCall) -> None:
         """Send the approval, denial or result that a tool call is waiting for.
 
-        If only another client can respond to the call, tell the user what the agent is waiting for instead.
+        Some calls can be answered only by a different program that is connected to the same agent. For such a
+        call, send nothing, and tell the user what the agent is waiting for.
         """
         conversation, call_id = self._conversation, call.block["id"]
         is_ours = get_agent_link(conversation).is_ours
@@ -97,8 +98,8 @@ class AgentRequestHandler:
     def _may_decide(self, call: PendingCall) -> bool:
         """Return whether this program may approve or deny the tool call.
 
-        If a user is present, the answer is always True. In a script, it is True only for calls that the
-        script's own prompt caused.
+        In interactive use, it may decide every call. When it runs in a script, it may decide only the calls
+        in the reply to that script's prompt.
         """
         if self._conversation.run_mode.is_attended:
             return True
@@ -174,6 +175,9 @@ def _tool_request(call: PendingCall) -> ToolRequest:
 
 
 def _confirmation_event(call: PendingCall, denial: str | None) -> Json:
-    """Return the event that denies a tool call with the message `denial`, or allows it if that is None."""
+    """Return the event that allows or denies a tool call.
+
+    If `denial` is None, the call is allowed. Otherwise the call is denied, with `denial` as the reason.
+    """
     verdict = {"result": "deny", "deny_message": denial} if denial else {"result": "allow"}
     return {"type": "user.tool_confirmation", "tool_use_id": call.block["id"], **verdict}

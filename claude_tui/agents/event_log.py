@@ -94,7 +94,8 @@ class EventLog:
     def is_queue_blocked(self) -> bool:
         """True if the agent will not start its queued prompts.
 
-        This happens when it ran out of retries or of budget, or when its session was terminated.
+        This happens when the agent has run out of retries or budget, or when the agent's session was
+        terminated.
         """
         return self._stop_reason in _QUEUE_BLOCKING_REASONS
 
@@ -196,9 +197,9 @@ class EventLog:
         self._dispatch(kind, key, event)
 
     def _apply_preview(self, event: Json) -> None:
-        """Handle an event that carries part of a message that the agent is still writing.
+        """Handle an event that reports the agent's progress on an unfinished message.
 
-        Partial text is added to the current reply. If the agent has started to think, the activity becomes
+        New text is added to the current reply. If the agent has started to think, `self.activity` becomes
         "Thinking".
         """
         message_id = text_at(event, "event", "id")
@@ -266,7 +267,8 @@ class EventLog:
     def _prompt_for(self, key: str, event: Json) -> Message:
         """Convert a `user.message` event into a chat message. `key` is the event's ID.
 
-        For a prompt that was sent from this computer, the content comes from the locally saved prompt.
+        If this program has its own copy of the prompt, the content comes from that copy and not from the
+        event.
         """
         if key in self.queued:
             return self.queued[key]
@@ -320,9 +322,10 @@ class EventLog:
         self.notices.append(text)
 
     def _apply_idle(self, key: str, event: Json) -> None:
-        """Handle the event, with ID `key`, that says that the agent has stopped running.
+        """Record that the agent has stopped running. `key` is the ID of `event`.
 
-        Either it has finished with the prompt, or it awaits responses to the tool calls that the event lists.
+        If the agent stopped to wait for tool calls, record what each call needs. Otherwise end the current
+        reply.
         """
         reason = text_at(event, "stop_reason", "type") or "end_turn"
         if reason == "requires_action":

@@ -43,10 +43,11 @@ _STILL_QUEUED = "The agent has not taken your message. The platform keeps it que
 
 
 def follow(conversation: Conversation, *, waits: bool = True) -> "Follower":
-    """Return the `Follower` (a background task) that shows and saves what the conversation's agent does.
+    """Return the conversation's running `Follower`, or start a new one.
 
-    If no such task is running, start one. If `waits` is False, the new task only fetches past events. It does
-    not wait for the agent to finish."""
+    A `Follower` is a background task that shows and saves what the conversation's agent does. If `waits` is
+    False, a new `Follower` only fetches past events, and does not wait for the agent to finish.
+    """
     for turn in conversation.turns:
         if isinstance(turn, Follower) and not turn.is_ending:
             return turn
@@ -115,9 +116,9 @@ class Follower(BaseTurn):
         self._wake_up.set()
 
     def extend_deadline_for_next_turn(self) -> None:
-        """Make this background task keep reading events for a few more seconds, even if the agent is idle.
+        """Keep reading the agent's events for a few more seconds, even if the agent is idle.
 
-        This method returns at once. Call it when the agent may be about to start working.
+        Call this when the agent may be about to start working. It only sets a deadline, and does not wait.
         """
         self._deadlines["run"] = time.monotonic() + PATIENCE_SECONDS
 
@@ -129,13 +130,13 @@ class Follower(BaseTurn):
 
     @asynccontextmanager
     async def hold_open(self) -> AsyncIterator[ServiceClient]:
-        """Provide an API client for sending a prompt inside an `async with` block.
+        """Wait until a prompt can be sent to the agent, then yield the API client to send it with.
 
-        This background task keeps running until the block ends, even if the agent is idle. Only one such
-        block may run at a time.
+        A prompt can be sent once all past events have been read, and any pending request to interrupt the
+        agent has been sent.
 
-        The block is entered after all past events have been read. If the user asked to interrupt the agent,
-        that request is sent first.
+        The `Follower` keeps running during the `async with` statement, even if the agent is idle. Only one
+        caller may use this method at a time.
         """
         self._is_held_open = True
         ready = asyncio.create_task(self._wait_until_ready_to_send())
@@ -207,9 +208,9 @@ class Follower(BaseTurn):
                 self._update_chat(service, mirror)
 
     async def _step(self, handler: AgentRequestHandler) -> bool:
-        """Send the agent what is waiting to be sent: a request to stop, or responses to its tool calls.
+        """Send the agent any pending stop request or responses to tool calls.
 
-        Return True to keep reading the agent's events, or False to finish.
+        Return True if the caller should keep reading the agent's events.
         """
         log = self._log
         if not self._waits:
@@ -238,9 +239,9 @@ class Follower(BaseTurn):
         return self.conversation.run_mode.is_attended
 
     def _may_start_turn(self) -> bool:
-        """Return whether the idle agent may be about to start working, for example on a queued prompt.
+        """Return whether the idle agent may be about to start working.
 
-        The prompt may be left over from earlier, or may come from another client.
+        For example, its queue may hold an old prompt, or a prompt that a different program sent.
         """
         log = self._log
         watches_queue = not self._has_waited or (self._is_attended and not log.is_queue_blocked)

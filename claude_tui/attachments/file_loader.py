@@ -198,10 +198,10 @@ def _unsupported_error(name: str, head: bytes) -> UsageError:
 
 
 def _load_text(name: str, data: bytes, limits: AttachmentLimits) -> Attachment:
-    """Decode the bytes as a text attachment.
+    """Return the bytes of a text file as an attachment.
 
-    If the text is too long for a message, return it as a file to upload for the code execution tool. If it is
-    too long and `limits` forbids uploads, raise `UsageError`.
+    If the text is too long for a message, the attachment will be uploaded for the code execution tool
+    instead. Raise `UsageError` if that upload is needed but `limits` does not allow it.
     """
     size = len(data)
     if _may_fit_as_text(data[:_HEAD_BYTES], size, limits):

@@ -139,8 +139,7 @@ def _is_mostly_in(lines: set[str], known: set[str]) -> bool:
 def _add_patch(collector: TextCollector, path: str, patch: bytes) -> None:
     """Decode one file's git patch, and add the text to `collector`.
 
-    If the patch is binary or contains a secret, record the file as omitted instead. Patches are decoded one
-    at a time because each file may have a different encoding.
+    If the patch is binary or contains a secret, add `path` to `collector.omitted` instead.
     """
     try:
         # Show carriage returns, because a change of line endings would be invisible after decoding normalizes
@@ -150,6 +149,7 @@ def _add_patch(collector: TextCollector, path: str, patch: bytes) -> None:
         )
         if has_mixed_line_endings:
             patch = patch.replace(b"\r", b"^M")
+        # Patches are decoded one at a time because each file may have a different encoding.
         decoded = decode_text(patch, path)
     except NotTextError:
         collector.omitted[path] = "binary"

@@ -39,9 +39,10 @@ class Credential:
         return {}
 
     def renew(self, error: AppError, show: ShowLine) -> bool:
-        """Discard any cached secret after a request failed with `error`. Return True if a retry may succeed.
+        """Try to refresh this credential after a request failed with `error`.
 
-        If this method runs a sign-in command, each line of the command's output is passed to `show`.
+        Return True if the request is worth retrying. A subclass may discard its cached token or API key, or
+        run a sign-in command. Each line of that command's output is passed to `show`.
         """
         return False
 

@@ -50,23 +50,26 @@ class BaseTurn(ABC):
 
     @abstractmethod
     async def _work(self) -> None:
-        """Get the replies to the turn's prompt. This may raise an `AppError`, or be cancelled."""
+        """Get the model's replies to the prompt. This method may raise `AppError`, and may be cancelled."""
 
     @abstractmethod
     def _clean_up(self) -> None:
-        """Put the turn's messages into their final state. This always runs, just before the last save."""
+        """Finish any incomplete replies, for example by marking them as stopped or failed.
+
+        This runs after `_work`, even if `_work` failed or was cancelled. The chat is saved right afterwards.
+        """
 
     def _ended_without_result(self) -> bool:
-        """Return True if the work ended with no result to tell the user about.
+        """Return True if the user should not be notified that this turn has ended.
 
-        By default, this means that the user stopped it. The user then gets no notification that it ended.
+        By default, return True if the user stopped the turn.
         """
         return self.stopped
 
     def detach(self) -> None:
-        """Stop receiving the answer, by cancelling the asyncio task that receives it.
+        """Cancel this turn's asyncio task, so that no more of the model's reply is received.
 
-        If that task is already ending, do nothing.
+        If the task is already ending, do nothing.
         """
 
         def cancel() -> None:

@@ -13,11 +13,10 @@ from claude_tui.model.session import Chat, Session, Thread
 
 
 async def show_branch_of(conversation: Conversation, message_id: str, *, is_chosen: bool = True) -> None:
-    """Show a branch of the chat that contains the message `message_id`.
+    """Switch the chat to a branch that contains the message `message_id`.
 
-    A branch is one path through the chat's tree of messages. Normally the chat is saved with this as its
-    current branch. Pass `is_chosen=False` for a preview: the switch is then saved only when the user sends a
-    prompt.
+    A branch is one path through the chat's tree of messages. If `is_chosen` is true, the switch is saved at
+    once. Otherwise it is a preview, which is saved only when the user sends a prompt.
     """
     async with conversation.lock_if_idle():
         session, tree = conversation.session, conversation.tree
@@ -36,9 +35,10 @@ async def show_branch_of(conversation: Conversation, message_id: str, *, is_chos
 def sibling_of(tree: MessageTree, message: Message, offset: int) -> Message:
     """Return the next (`offset=1`) or previous (`offset=-1`) version of `message`.
 
-    Editing a prompt or regenerating a reply creates a version. After the last version comes the first. If
-    `message` has no other version, this switches versions of its nearest ancestor that has one. Raise
-    `UsageError` if no ancestor has one either.
+    Editing a prompt or regenerating a reply creates a version. The last version is followed by the first.
+
+    If `message` has only one version, use its nearest ancestor that has several versions instead. Raise
+    `UsageError` if there is no such ancestor.
     """
     ancestors = reversed(tree.branch(message.id))
     branch_point = next((ancestor for ancestor in ancestors if len(tree.siblings(ancestor)) > 1), None)
@@ -52,9 +52,10 @@ def sibling_of(tree: MessageTree, message: Message, offset: int) -> Message:
 
 
 async def fork(conversation: Conversation, thread: Thread, last_message: Message) -> str:
-    """Copy the chat, up to and including `last_message`, into a new session. Return that session's ID.
+    """Save a copy of the chat, up to and including `last_message`. Return the copy's session ID.
 
-    The copy takes the settings of `thread`, which is the main chat or one model's column in a comparison.
+    The copy gets its settings from `thread`. A thread is either the main chat, or one model's column in a
+    side-by-side comparison.
     """
     async with conversation.lock_if_idle():
         original = conversation.session

@@ -34,12 +34,13 @@ def load_conversation(core: Core, name: str, *, saving: bool = True) -> Conversa
 def resume(
     core: Core, name: str, change: OptionChange, *, saving: bool = True, non_interactive: bool = False
 ) -> Conversation:
-    """Load a saved session in order to continue it, and apply `change` to its settings.
+    """Load a saved chat in order to continue it, and apply `change` to its settings.
 
-    `name` is a session ID, a prefix of one, or `last`. If `saving` is false, changes are not saved.
+    `name` is a session ID, the start of a session ID, or "last". If `saving` is false, nothing new is written
+    to the database.
 
-    The session may end in a side-by-side comparison of models that has no winner yet. If `non_interactive` is
-    true, the first model becomes the winner, so that the session continues as a normal chat.
+    If `non_interactive` is true and the chat is in the middle of comparing several models, the chat continues
+    with only the first model.
     """
     core.require(Capability.PERSISTENCE)
     conversation = load_conversation(core, name, saving=saving)

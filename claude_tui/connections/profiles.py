@@ -46,7 +46,10 @@ def resolve_unsaved(connections: Connections, edit: ProfileEdit) -> ResolvedSett
 
 
 def check(connections: Connections, edit: ProfileEdit) -> ResolvedSettings:
-    """Return the resolved settings of an edited profile, or raise `UsageError` if it could not work."""
+    """Validate an edited connection profile, and return the settings that a chat would get from it.
+
+    Raise `UsageError` if the profile is invalid.
+    """
     ProfileChoice.profile.validate(edit.name, "A profile's name")
     resolved = resolve_unsaved(connections, edit)
     platform = PLATFORMS[resolved.profile.platform]
@@ -129,11 +132,12 @@ def save(connections: Connections, edit: ProfileEdit) -> list[str]:
 
 
 def remove(connections: Connections, name: str) -> str | None:
-    """Remove a profile from the settings, and delete its API key from the keyring.
+    """Remove a connection profile from the settings, and delete its API key from the keyring.
 
-    All settings folders (see CLAUDE_TUI_HOME) share one keyring. If another folder may be using the key, keep
-    the key and return a notice for the user. Otherwise return None. If deleting the key fails, raise
-    `KeyringAccessError`.
+    The API key is kept if a different settings folder (see CLAUDE_TUI_HOME) may also be using it. In that
+    case, return a notice for the user. Otherwise return None.
+
+    Raise `KeyringAccessError` if the API key cannot be deleted.
     """
     current = connections.settings
     profile = Profile(current.get_profile(name), name)
@@ -153,27 +157,28 @@ def remove(connections: Connections, name: str) -> str | None:
 
 
 def _migrate_history(connections: Connections) -> None:
-    """Upgrade the chat history database, if it exists, by opening it. Call this before changing a profile.
+    """Upgrade the chat history database, if there is one. Call this before changing a connection profile.
 
-    Chats saved by the first release do not record their guardrail (content filter). The upgrade copies it
-    from each chat's profile, so it must run while the profile is still unchanged.
+    Chats saved by claude-tui 0.1.0 do not record their guardrail (content filter). The upgrade copies the
+    guardrail from each chat's profile, so the profile must still be unchanged.
     """
     with suppress(StoreError):
+        # Opening the database upgrades it.
         connections.history.read_if_exists(lambda store: None, None)
 
 
 def _store_key(paths: Paths, before: Profile, profile: Profile, key: str) -> Profile:
-    """Save `key` in the keyring, and return a copy of `profile` that points to the key's keyring entry.
+    """Save the API key `key` in the keyring. Return a copy of `profile` that refers to the keyring entry.
 
-    `before` is the same profile before it was edited. A user can have several settings folders (see
-    CLAUDE_TUI_HOME), and they all share one keyring. So this never overwrites an entry that another folder
-    may be using.
+    `before` is the profile as it was before the user's edit. Its keyring entry is reused, unless a different
+    settings folder (see CLAUDE_TUI_HOME) may also be using that entry.
     """
     if profile.auth in _ACCESS_KEY_AUTH_METHODS:
         aws.parse_credentials(key)
     else:
         key = api_keys.clean_key(key, "The key")
     shared_entry, private_entry = _keyring_entry_names(paths, profile.name)
+    # All settings folders share one keyring, so never overwrite an entry that another folder may be using.
     if before.keyring and _owns_keyring_entry(paths, before):
         entry = keyring_store.entry_name(before)
     elif paths.is_default_location and keyring_store.load(shared_entry) is None:
@@ -186,10 +191,10 @@ def _store_key(paths: Paths, before: Profile, profile: Profile, key: str) -> Pro
 
 
 def _keyring_entry_names(paths: Paths, name: str | None) -> tuple[str, str]:
-    """Return the two possible keyring entry names for the profile `name`, as (shared, private).
+    """Return the two keyring entry names under which the profile `name` may store its API key.
 
-    A user can have several settings folders (see CLAUDE_TUI_HOME). The shared name is the same for all these
-    folders, so any of them may read that entry. The private name is unique to the current settings folder.
+    The first entry name is shared by all of the user's settings folders (see CLAUDE_TUI_HOME). The second is
+    private to the current settings folder.
     """
     shared_entry = keyring_store.entry_name(Profile(name=name))
     return shared_entry, f"{shared_entry}@{sha256_hex(os.fsencode(paths.config.resolve()))[:12]}"

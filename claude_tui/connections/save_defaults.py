@@ -81,11 +81,12 @@ def save_preset(connections: Connections, chat_settings: ChatSettings, name: str
 
 
 def _is_described_by_environment(profile: Profile, address: Layer) -> bool:
-    """Return True if a new chat would get the same connection as `profile` without any saved settings.
+    """Return True if new chats would connect as `profile` does, even with no saved settings.
 
-    Two things must hold. The platform is the one that environment variables select, or else the default one.
-    And `address`, the connection settings chosen in the chat, sets nothing except the platform.
+    `address` holds the connection settings that the user chose in the current chat. If it sets anything
+    besides the platform, return False.
     """
+    # With no saved settings, a chat uses the platform that environment variables select, or the default one.
     return not address.without(Profile.platform) and profile.platform == (detect() or DEFAULT).name
 
 
@@ -108,8 +109,9 @@ def _chat_edits(settings: Settings, profile_name: str | None, wanted: Layer) -> 
 
 
 def _overridden_options(new_chat: ResolvedSettings, wanted: Layer) -> Layer:
-    """Return the options in `wanted` that a new chat would not get, because something overrides them.
+    """Return the options in `wanted` that have a different value in `new_chat`.
 
-    `new_chat` holds the settings that a new chat would really get.
+    `new_chat` holds the settings that a new chat would really get. A value can differ because an environment
+    variable overrides it, for example.
     """
     return wanted.only(*(setting for setting in wanted if new_chat.options.layer[setting] != wanted[setting]))

@@ -39,7 +39,10 @@ BlobMap = Mapping[str, bytes]  # The bytes of attachments, by SHA-256 hash.
 
 
 def write(chats: Iterable[Chat], options: ExportOptions) -> Iterator[str]:
-    """Yield the HTML page in pieces. Unless there is exactly one chat, the page has a table of contents."""
+    """Yield the pieces of one HTML page that shows all the chats.
+
+    The page includes a table of contents, except when it shows a single chat.
+    """
     chats = iter(chats)
     first_chats = list(islice(chats, 2))
     is_single_chat = len(first_chats) == 1

@@ -22,10 +22,10 @@ _WIDGET_STATE_PREFIX = "The latest state of the widget is:"
 
 
 def canvas_call_blocks(source: str, document_info: Json) -> list[Block]:
-    """Convert a call to the canvas, ChatGPT's document editor, into text blocks.
+    """Convert a tool call to ChatGPT's document editor (the canvas) into text blocks.
 
-    The blocks show the document, edits or comments that ChatGPT wrote. `source` is the call's arguments as
-    JSON text. If those lack the document's `name` or `type`, the value in `document_info` is used.
+    The blocks show the document, edits or comments that ChatGPT wrote. `source` holds the call's arguments as
+    JSON text. `document_info` supplies the document's `name` and `type` if `source` lacks them.
     """
     arguments = as_json_object(source)
     document_info = document_info | arguments
@@ -89,10 +89,12 @@ def _unescape_pattern(pattern: str) -> str:
 
 
 def strip_writing_markers(passages: list[str]) -> list[str]:
-    """Return `passages`, the consecutive pieces of a reply, without ChatGPT's markers around drafts.
+    """Remove the markers that ChatGPT puts around a draft, such as an email, in a reply.
 
-    ChatGPT puts a draft, such as an email, between the lines `:::writing{title="Hi"}` and `:::`. The first
-    line becomes a heading, and the second becomes empty. Lines inside code fences are left unchanged.
+    `passages` is the reply's text in consecutive pieces. Return the same pieces without the markers.
+
+    The opening marker, such as `:::writing{title="Hi"}`, becomes a heading. The closing marker, `:::`,
+    becomes an empty line. Markers inside code fences are kept.
     """
     cleaned = []
     open_fence = ""

@@ -108,10 +108,10 @@ def _sort_by_time(entries: list[Json]) -> list[Json]:
 
 
 def _file_blocks(entry: Json, blobs: dict[str, bytes]) -> list[Block]:
-    """Return a block for each file that is attached to a claude.ai prompt.
+    """Return a content block for each file that is attached to the claude.ai prompt `entry`.
 
-    If `entry` contains the file's text, the block is an attachment, and the text is added to `blobs`.
-    Otherwise the block is a placeholder that names the file.
+    If the export includes a file's text, the text is stored in `blobs` under its hash, and the block refers
+    to that hash. Otherwise the block is a placeholder that names the file.
     """
     if _parse_role(entry) != "user":
         return []
@@ -187,9 +187,10 @@ def _parse_citations(item: Json) -> list[Json]:
 
 
 def _parse_tagged_text(text: str, role: Role, citations: list[Json]) -> list[Block]:
-    """Convert a message's text to blocks.
+    """Convert the text of a claude.ai message to content blocks.
 
-    In a reply, each `<antThinking>` or `<antArtifact>` element becomes a block of its own.
+    If `role` is "assistant", each `<antThinking>` or `<antArtifact>` element becomes a separate block. If the
+    last block is text, `citations` are attached to it.
     """
     blocks: list[Block] = []
     position = 0

@@ -102,7 +102,10 @@ def _parse_line(line: str) -> _Pattern | None:
 
 
 class IgnoreRules(NamedTuple):
-    """All the ignore files that apply in one folder, in order of precedence."""
+    """The rules that decide which files and subfolders of one folder are ignored.
+
+    The rules come from files such as .gitignore, which are kept in order of precedence.
+    """
 
     # Each ignore file, with the relative path from its own folder to this folder.
     files: tuple[tuple[str, IgnoreFile], ...]
@@ -121,14 +124,14 @@ class IgnoreRules(NamedTuple):
         return False
 
     def for_subfolder(self, name: str) -> "IgnoreRules":
-        """Return the rules that a subfolder inherits. They do not include its own ignore files."""
+        """Return the rules that the subfolder `name` inherits, without reading any ignore file inside it."""
         return IgnoreRules(tuple((f"{prefix}{name}/", patterns) for prefix, patterns in self.files))
 
     def with_ignore_files_in(self, folder: Path, names: Container[str] | None = None) -> "IgnoreRules":
-        """Return these rules plus the rules from the ignore files in `folder`.
+        """Return a copy of this object with the rules from the ignore files in `folder` added.
 
-        If `folder` is the root of a git repository, start from the user's global rules instead of these
-        rules. A nested repository does not inherit from the outer one.
+        If `folder` is the root of a git repository, the user's global rules replace the inherited ones. This
+        is because a nested repository does not inherit from the outer one.
 
         If you have already listed the folder, pass the file names as `names` to avoid extra disk access.
         """
@@ -149,10 +152,10 @@ _parse_ignore_file = lru_cache(maxsize=256)(IgnoreFile)
 
 
 def inherited_rules(root: Path, folder: Path) -> IgnoreRules:
-    """Return the ignore rules that `folder` inherits, without the rules in its own ignore files.
+    """Return the user's global ignore rules, plus the rules from the folders above `folder`.
 
-    The result has the user's global rules and the rules of the parent folders. Parent folders count up to the
-    top of the git repository. If there is no repository, they count up to `root`.
+    The highest folder that is read is the top of the git repository. If there is no repository, the highest
+    is `root`. Ignore files in `folder` itself are not read.
 
     This reads files, so call it off the event loop.
     """
@@ -227,7 +230,8 @@ def _git_folder(dot_git: Path) -> Path:
 def _global_rules(*repository_configs: Path) -> IgnoreRules:
     """Return this program's default ignore rules plus the rules in the user's global git ignore file.
 
-    `repository_configs` are extra git config files, which may set another path for that ignore file.
+    The path of the global ignore file is looked up in the user's git config files and in
+    `repository_configs`. The last config file that sets the path wins.
     """
     folder = expand_home(Path(get_variable("XDG_CONFIG_HOME") or "~/.config")) / "git"
     files = (folder / "config", expand_home(Path("~/.gitconfig")), *repository_configs)

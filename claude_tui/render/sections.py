@@ -58,7 +58,7 @@ class Section:
 
 
 def sections_from_lines(lines: list[Line]) -> list[Section]:
-    """Wrap `lines`, which are already laid out, in one `Section`, and return it in a list.
+    """Return a list with one `Section` that shows `lines` unchanged at any width.
 
     If `lines` is empty, return an empty list.
     """

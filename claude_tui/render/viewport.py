@@ -51,7 +51,10 @@ class Viewport:
         return self._top is None
 
     def show(self, views: list[MessageView]) -> None:
-        """Replace the list of messages. If it is now too short for the scroll position, scroll to the end."""
+        """Display `views` in place of the current messages.
+
+        If the scroll position is now past the last message, scroll to the end of the chat.
+        """
         self.views = views
         self._offsets = [0, *accumulate(view.size for view in views[:-1])]
         if self._top and self._top.view >= len(views):
@@ -144,17 +147,17 @@ class Viewport:
     def stop_following_end(self) -> None:
         """Stop scrolling automatically to the end of the chat. The current top line stays in place.
 
-        Call this before expanding a collapsed block. Otherwise the block would push the text above it
-        upwards.
+        Call this before expanding a collapsed part of a message. Otherwise the new lines would push the
+        earlier text upwards.
         """
         if rows := self.visible_rows():
             self._top = rows[0][0]
 
     def reveal(self, position: Position, rows_after: int = 3) -> None:
-        """Scroll so that the line at `position` is on screen.
+        """Scroll, if necessary, so that the line at `position` is on screen.
 
-        Nothing happens if the line is already visible. But the bottom `rows_after` rows of the screen do not
-        count as visible, unless the chat is scrolled to its end.
+        A line in the bottom `rows_after` rows of the screen is also moved up, unless the chat is already
+        scrolled to its end.
         """
         visible = [row_position for row_position, _ in self.visible_rows()]
         if not self.is_following_end:

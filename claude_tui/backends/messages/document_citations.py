@@ -32,10 +32,12 @@ def can_cite(branch: Sequence[Message]) -> bool:
 
 
 def tool_definitions(definitions: Iterable[Json], branch: Sequence[Message], cites: bool) -> list[Json]:
-    """Return `definitions` with default options added to the web fetch tool.
+    """Return the tool definitions, with default options added to the web fetch tool.
 
-    The options limit the size of a fetched page, and turn citations on if `cites` is true. Nothing is added
-    if the chat in `branch` has already sent that tool without options.
+    The options limit the size of a fetched page. If `cites` is true, they also turn citations on.
+
+    `branch` holds the chat's messages. If the chat's latest request defined the web fetch tool without
+    options, no options are added.
     """
     if _uses_legacy_web_fetch(branch):
         # Changing the tool would invalidate the chat's prompt cache and its earlier thinking.

@@ -40,7 +40,10 @@ def is_session_line(line: Any) -> bool:
 
 
 def line_kind(line: Json) -> str:
-    """Return a line's type and any subtype, such as `user`, `system/api_error` or `attachment/file`."""
+    """Return the type of a line in a Claude Code session file, such as "user".
+
+    If the line has a subtype, the subtype follows a slash, as in "system/api_error".
+    """
     kind = as_text(line.get("type"))
     subtypes = {"system": line.get("subtype"), "attachment": as_dict(line.get("attachment")).get("type")}
     return f"{kind}/{subtypes[kind]}" if as_text(subtypes.get(kind)) else kind

@@ -44,18 +44,19 @@ def read_as_first_release(
 
 
 def derive_session_id(content_by_key: Mapping[str, list[Block]]) -> str:
-    """Return the ID to give an imported Claude Code session.
+    """Return the ID to give an imported Claude Code session. The ID is a hash of the first message.
 
-    The ID is a hash of the session's first message, which is the first item of `content_by_key`. That mapping
-    normally comes from `read_as_first_release`.
+    `content_by_key` maps each message's ID to its content, in order. It normally comes from
+    `read_as_first_release`.
     """
     return derive_id("claude-code", list(content_by_key.items())[:1])
 
 
 def find_answered_lines(lines: Mapping[str, SourceMessage], reply_keys: Collection[str]) -> set[str]:
-    """Return the keys of the lines in a Claude Code session that got a reply from the model.
+    """Return the IDs of the Claude Code messages that the model replied to.
 
-    A line got a reply if the next visible message after it is in `reply_keys`.
+    `lines` maps each message's ID to the message. `reply_keys` holds the IDs of the model's replies. A
+    message counts as answered if the next message is a reply, ignoring messages whose `is_visible` is false.
     """
     answered_keys: set[str] = set()
     for key in reply_keys:
@@ -67,9 +68,9 @@ def find_answered_lines(lines: Mapping[str, SourceMessage], reply_keys: Collecti
 
 
 def _read_prompt_as_first_release(blocks: list[Block]) -> tuple[list[Block], bool]:
-    """Clean up a prompt as claude-tui 0.1.0 did, by removing the text that Claude Code added to it.
+    """Remove the text that Claude Code added to a prompt, exactly as claude-tui 0.1.0 removed it.
 
-    Return the cleaned blocks, and whether the prompt is a slash command.
+    Return `(remaining content blocks, whether the prompt is a slash command)`.
     """
     content = []
     is_command = False

@@ -130,9 +130,9 @@ def _flowchart_labels(statements: list[str]) -> Iterator[str]:
 
 
 def _parse_chain(statement: str, node_labels: dict[str, str]) -> Iterator[str]:
-    """Parse a flowchart statement such as `A --> B --> C`, and yield the labels of its links.
+    """Parse a flowchart statement such as `A -- yes --> B`, and yield each arrow's label (here "yes").
 
-    The label of each node is stored in `node_labels` under the node's ID, replacing any earlier label.
+    Also store each node's label in `node_labels`, under the node's ID. A new label replaces an earlier one.
     """
     position = 0
     while node := _NODE.match(statement, position):
@@ -157,10 +157,12 @@ def _sequence_labels(lines: list[str]) -> Iterator[str]:
 
 
 def _words_in_other_diagram(header: str, body: str) -> set[str]:
-    """Return the words that must be drawn for a diagram that is neither a flowchart nor a sequence diagram.
+    """Return the words that a drawing of this Mermaid diagram must contain.
 
-    termaid, the library that draws the diagram, may silently skip a line of the Mermaid source. Looking for
-    these words in the drawing detects that error.
+    This handles every supported kind of diagram except flowcharts and sequence diagrams.
+
+    The drawing library, termaid, may silently skip a line of the source. A word that is missing from the
+    drawing shows that a line was skipped.
     """
     without_relation_marks = re.sub(r"[|o]\{|\}[|o]", "", body)
     if without_relation_marks.count("{") != without_relation_marks.count("}") or re.search(

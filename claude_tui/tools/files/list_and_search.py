@@ -79,9 +79,10 @@ class _FolderWalk:
 
 
 def _matches_glob(path: Path, root: Path, start: Path, glob: str) -> bool:
-    """Return True if `glob` matches the file's name or its relative path.
+    """Return True if `glob` matches the file at `path`.
 
-    The path may be relative to the chat's folder, `root`, or to the folder being scanned, `start`.
+    Three forms are tried: the file's name, its path relative to `root`, and its path relative to `start`.
+    `root` is the chat's folder, and `start` is the folder being scanned.
     """
     spellings = (path.name, path.relative_to(root).as_posix(), path.relative_to(start).as_posix())
     # Here `*` also matches across folders, and `**/` may match no folder at all.

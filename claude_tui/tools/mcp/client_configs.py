@@ -28,7 +28,7 @@ _SERVER_TABLE_KEYS = ("mcpServers", "servers")
 
 
 class ListedServer(NamedTuple):
-    """An MCP server as another client's configuration describes it, before any validation."""
+    """An unvalidated MCP server entry from the configuration of a program such as Claude Code."""
 
     name: str
     entry: Any
@@ -39,10 +39,12 @@ class ListedServer(NamedTuple):
 
 
 def find_installed_servers(folder: Path, errors: list[UsageError]) -> list[ListedServer]:
-    """Return the MCP servers that are configured in Claude Code for `folder`, then those in Claude Desktop.
+    """Return the MCP servers that are configured in Claude Code or Claude Desktop.
 
-    If several servers share a name, only the first is returned. Claude Code follows the same rule. A
-    configuration file that cannot be read is skipped, and its error is appended to `errors`.
+    Claude Code's servers come first, and include the servers for the project in `folder`. If several servers
+    share a name, only the first is returned, as in Claude Code.
+
+    If a configuration file cannot be read, it is skipped and the error is appended to `errors`.
     """
 
     def read_config(path: Path) -> Json:

@@ -23,8 +23,10 @@ _LITERAL_KEYWORDS = ("const", "default", "enum", "examples")
 def tool_name(server: str, tool: str) -> str:
     """Return the name that the model sees for an MCP server's tool, normally `server__tool`.
 
-    If that name is too long, invalid or ambiguous, it is corrected and a hash is appended. The hash makes the
-    name unique, no matter which other tools are loaded."""
+    If that name is too long, invalid or ambiguous, it is shortened and cleaned up as needed, and a hash of
+    `server` and `tool` is appended. So each tool has a unique name that does not depend on which tools are
+    loaded.
+    """
     name = f"{server}__{tool}"
     valid_name = re.sub("[^A-Za-z0-9_-]", "_", name)
     if valid_name == name and len(name) <= _MAX_NAME_CHARS and name.index("__") == len(server):
@@ -97,8 +99,8 @@ def _with_valid_names(schema: Any, renamed: dict[str, str]) -> Any:
 def _collect_properties(schema: Json, root: Json, followed: set[str]) -> Json:
     """Return a JSON schema's properties by name, including those under `$ref`, `anyOf` and the like.
 
-    A property with several different definitions gets an `anyOf` of them. Each `$ref` is looked up in `root`,
-    the whole schema. It is then added to `followed`, so that it is not visited twice.
+    If a property has several different definitions, they are combined with `anyOf`. Each `$ref` is looked up
+    in `root`, the whole schema. Visited references are recorded in `followed`, so that none is visited twice.
     """
     branches = [branch for keyword in _COMBINING_KEYWORDS for branch in dicts_in(schema.get(keyword))]
     reference = schema.get("$ref")
@@ -159,10 +161,10 @@ def convert_tool_result(result: Json) -> ToolOutput:
 
 
 def _structured_content_parts(structured: Any, parts: list[Json]) -> list[Json]:
-    """Return the `structuredContent` of an MCP tool result as `[{"type": "text", "text": <its JSON>}]`.
+    """Convert the `structuredContent` of an MCP tool result to JSON text, and return it as one text part.
 
-    `parts` is the same result's `content`. To avoid repeats, a value that is also in `parts` is replaced with
-    "(given above)". If `structured` has nothing new, return an empty list.
+    `parts` is the tool result's ordinary `content`. Any value that already appears in `parts` is replaced
+    with "(given above)". If `structured` only repeats `parts`, return an empty list.
     """
     text = full_text = json.dumps(structured, ensure_ascii=False)
     for body in (part.get("resource", part) for part in parts):

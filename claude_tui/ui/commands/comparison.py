@@ -48,7 +48,10 @@ async def start_comparison(context: ChatContext) -> None:
 
 
 async def try_other_models(context: ChatContext) -> None:
-    """Send an earlier prompt to other models, and show their replies side by side."""
+    """Send a prompt again, to models that the user chooses, and show their replies side by side.
+
+    If the selected message is a prompt, that prompt is sent. Otherwise the nearest earlier prompt is sent.
+    """
     conversation = context.conversation
     prompt = conversation.prompt_before(context.get_selected_message())
     if prompt is None:

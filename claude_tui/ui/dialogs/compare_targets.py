@@ -28,7 +28,10 @@ _INTRO = (
 
 
 class TargetsDialog(Dialog[list[str]]):
-    """A form with one text field for each model to compare. Its result is the list of non-empty values."""
+    """A form that asks the user which models to compare, with one text field per model.
+
+    The dialog returns the text of each field that is not empty.
+    """
 
     AUTO_FOCUS = "Input"
     BINDINGS = [("down", "list")]

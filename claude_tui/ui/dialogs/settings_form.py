@@ -265,8 +265,10 @@ class SettingsDialog(Dialog[Decision]):
     def _preview_settings(self, changes: Layer, geo: str | None) -> ChatSettings:
         """Return the chat's settings as they would be with the given changes.
 
-        `geo` is the newly chosen geography (where requests may run), or None if it is unchanged. This does
-        blocking I/O, so call it off the event loop.
+        `geo` is the area where the user now wants requests to run, such as "eu". Pass None to keep the
+        current area.
+
+        This method does blocking I/O, so call it off the event loop.
         """
         return apply_option_change(
             self._core.connections,

@@ -188,10 +188,10 @@ class ChatScreen(ConversationScreen):
     async def _load_status(
         self, conversation: Conversation
     ) -> tuple[Target | AppError, list[Session] | None]:
-        """Return the chat's model and connection for the status line, and recent sessions for the sidebar.
+        """Load the data for the status line and the sidebar, on a worker thread.
 
-        The first item is an error if the model or connection cannot be determined. The second is None if the
-        sidebar is hidden or the database cannot be read. The loading runs on a worker thread.
+        Return `(target, recent chats)`. `target` is the chat's model and connection, or an `AppError` if they
+        cannot be determined. `recent chats` is None if the sidebar is hidden or the database cannot be read.
         """
         core = conversation.core
         chat_settings = conversation.chat_settings()
@@ -279,8 +279,8 @@ class ChatScreen(ConversationScreen):
     def _activity_lines(self, width: int) -> list[Line]:
         """Render the line above the input box.
 
-        The line shows one thing at a time, such as the work in progress, useful keys, or a suggested fix for
-        an error.
+        The line shows one thing at a time, such as the work in progress, keyboard shortcuts, or a suggested
+        fix for an error.
         """
         keymap = self.window.keymap
         if turn := next(iter(self.conversation.turns), None):

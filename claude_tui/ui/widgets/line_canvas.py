@@ -52,7 +52,7 @@ class Canvas(Widget):
         raise NotImplementedError
 
     def paint(self) -> None:
-        """Draw the widget again, and update the rows that changed on screen."""
+        """Call `draw` again, and update the screen. Only the rows that have changed are repainted."""
         if not self.is_attached:
             return
         old_strips = self._strips
@@ -112,7 +112,7 @@ class Bar(Canvas):
         return self._lines(width)
 
     def set_rows(self, count: int) -> None:
-        """Set the height of the bar and repaint it."""
+        """Make this widget `count` rows high, and repaint it."""
         if self.styles.height is None or self.styles.height.value != count:
             self.styles.height = count
         self.paint()

@@ -111,9 +111,10 @@ class Columns:
         return Line(tuple(spans), fill="bar")
 
     def render_row(self, row: int, prompt: str, selected_target: int | None) -> Line:
-        """Render one row of the table.
+        """Render the row of the results table that shows `prompt` and each model's result for it.
 
-        `selected_target` is the index of the model under the cursor, or None if the cursor is on another row.
+        `selected_target` is the index of the model whose cell is highlighted. Pass None if the cursor is not
+        in this row.
         """
         if selected_target is None:
             number_style, fill = "muted", ""

@@ -88,7 +88,7 @@ class EvalPane(ReplyPane):
 
 
 class _SideBySideScreen(Screen[str], ShowsNotices):
-    """The base class for screens that show an eval's prompt, and below it one column per model's reply."""
+    """The base class for screens that show one prompt of an eval, with the models' replies in columns."""
 
     def __init__(self, window: WindowState, evaluation: Eval, chosen: int = 0) -> None:
         super().__init__()
