@@ -126,8 +126,8 @@ def _rejected_prompt(branch: Sequence[Message]) -> list[Message]:
 def _keep_or_discard_summary(turn: Turn, summary_thread: UnsavedThread) -> bool:
     """Keep a newly written chat summary if it is complete, and otherwise discard it. Return True if kept.
 
-    `turn` is the task that wrote the summary. `summary_thread` holds two messages: the request for a summary,
-    and the model's reply. If kept, these two messages stay in the chat but are marked as "do not send".
+    `summary_thread` holds the request for a summary and the model's reply. Both are kept only as a record,
+    and are never sent again. The caller copies the summary's text into a new branch of the chat.
     """
     conversation = turn.conversation
     conversation.unsaved_thread = None

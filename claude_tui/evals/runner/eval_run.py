@@ -283,9 +283,9 @@ class EvalRun:
     def _verdict_outcome(
         self, task: EvalTask, messages: Sequence[Message], outcome: TurnOutcome
     ) -> TaskOutcome:
-        """Return the outcome to save for a request to the judge model.
+        """Read the judge model's verdict from its reply, and return the grade in the form that is saved.
 
-        If the judge's response has no readable verdict, the outcome is a failure.
+        If the reply has no readable verdict, return a failed result instead.
         """
         stop_reason = outcome.replies[-1].stop_reason
         try:

@@ -55,8 +55,8 @@ def derive_session_id(content_by_key: Mapping[str, list[Block]]) -> str:
 def find_answered_lines(lines: Mapping[str, SourceMessage], reply_keys: Collection[str]) -> set[str]:
     """Return the IDs of the Claude Code messages that the model replied to.
 
-    `lines` maps each message's ID to the message. `reply_keys` holds the IDs of the model's replies. A
-    message counts as answered if the next message is a reply, ignoring messages whose `is_visible` is false.
+    `lines` maps each message's ID to the message. `reply_keys` holds the IDs of the model's replies.
+    The result has the parent of each reply. If that parent is hidden, its own parent is included too.
     """
     answered_keys: set[str] = set()
     for key in reply_keys:

@@ -74,6 +74,7 @@ async def choose_theme(context: AnyContext) -> None:
     def apply(theme: Theme) -> None:
         if theme != palette_of(app).theme:
             use_theme(app, theme)
+            context.screen.paint_status()  # This shows the chat in the new colors before Textual restyles.
 
     if name:
         chosen: Theme | None = await in_thread(lambda: themes.load(name, core.paths.themes))
