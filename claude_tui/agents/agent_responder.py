@@ -68,7 +68,7 @@ class AgentResponder:
     def status(self, target: Target) -> list[StatusItem]:
         """Return the status line's items, such as the agent's name, its state and the cost so far."""
         link = get_agent_link(self._conversation)
-        items = [StatusItem(1, target.connection_label, "marker")]
+        items = []
         if link.geo:
             items.append(StatusItem(0, f"geo {link.geo}"))
         return [

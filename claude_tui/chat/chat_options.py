@@ -139,7 +139,11 @@ def _lifts_to_try(current: Restrictions, options: Layer, typed_geo: str | None) 
 
 
 async def change_options(
-    conversation: Conversation, options: Layer, confirm: Confirm, geo: str | None = None
+    conversation: Conversation,
+    options: Layer,
+    confirm: Confirm,
+    geo: str | None = None,
+    check: Callable[[Target], None] = lambda target: None,
 ) -> ProposedChange | None:
     """Apply `options` to the chat's settings, and return the applied change.
 
@@ -157,6 +161,7 @@ async def change_options(
         proposal = await model_discovery.retry_with_fresh_model_list(
             connections, lambda: propose_change(connections, settings, options, geo)
         )
+        check(proposal.target)  # The caller may reject the change by raising an error here.
         if proposal.question and not await confirm(proposal.question):
             return None
         _store_settings(conversation, proposal.settings, proposal.change.lift)

@@ -1,16 +1,21 @@
 """Answer the prompts of an ordinary chat by sending requests to a model, as opposed to an agent."""
 
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 from claude_tui.backends.backend_protocol import Capability
 from claude_tui.chat.context_window import NEARLY_FULL_SHARE, context_window_size
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.responder import ActiveTurn, StatusItem
 from claude_tui.connections.targets import Target
+from claude_tui.file_utils import abbreviate_home
 from claude_tui.model import context_usage
 from claude_tui.model.message import Attachment, Message
 from claude_tui.model.reply_stats import format_count, format_dollars
 from claude_tui.text import one_line
+
+_MAX_TOOLS_NAMED = 2
+_MAX_FOLDER_LENGTH = 20
 
 
 class ModelResponder:
@@ -41,18 +46,21 @@ class ModelResponder:
 
     def status(self, target: Target) -> list[StatusItem]:
         conversation, branch = self._conversation, self._conversation.branch()
-        items = [StatusItem(0, target.connection_label, "marker")]
+        items = [StatusItem(0, one_line(target.route.model.title, 40), "marker strong")]
         if target.route.geo:
             items.append(StatusItem(0, f"geo {target.route.geo}"))
         if target.restrictions.guardrail:
             items.append(StatusItem(0, "guardrail"))
-        items.append(StatusItem(0, one_line(target.route.model.title, 40), "strong"))
-        if target.options.thinking is not None:
-            items.append(StatusItem(4, f"thinking {target.parameters.thinking}", "muted"))
         if target.parameters.effort:
-            items.append(StatusItem(4, f"effort {target.parameters.effort}", "muted"))
-        if target.parameters.tools:
-            items.append(StatusItem(3, " ".join(target.parameters.tools), "muted"))
+            items.append(StatusItem(3, f"effort {target.parameters.effort}"))
+        if target.options.thinking is not None:
+            items.append(StatusItem(4, f"thinking {target.parameters.thinking}"))
+        if tools := [conversation.core.connections.tools.title_of(name) for name in target.parameters.tools]:
+            more = f" +{len(tools) - _MAX_TOOLS_NAMED}" if len(tools) > _MAX_TOOLS_NAMED else ""
+            items.append(StatusItem(3, one_line(", ".join(tools[:_MAX_TOOLS_NAMED]), 40) + more))
+        if target.options.system:
+            items.append(StatusItem(3, "system prompt"))
+        items.append(StatusItem(5, _shorten_folder(conversation.folder), "muted"))
         if any(message.usage or (message.role == "assistant" and message.content) for message in branch):
             items.append(_context_status(branch, target))
         return items + cost_status([*conversation.tree, *conversation.discarded_messages])
@@ -62,6 +70,11 @@ class ModelResponder:
 
     def has_files_to_save(self) -> bool:
         return False
+
+
+def _shorten_folder(folder: Path) -> str:
+    path = abbreviate_home(folder)
+    return one_line(path if len(path) <= _MAX_FOLDER_LENGTH else f"…/{folder.name}", _MAX_FOLDER_LENGTH)
 
 
 def _context_status(branch: Sequence[Message], target: Target) -> StatusItem:

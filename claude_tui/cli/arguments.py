@@ -24,3 +24,4 @@ class Arguments(NamedTuple):
     session: str | None = None  # The ID of the session to continue, or "last".
     demo: bool = False
     agent: AgentArguments = AgentArguments()
+    plain: bool = False

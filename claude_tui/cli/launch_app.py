@@ -15,7 +15,7 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.cli import startup
 from claude_tui.cli.arguments import Arguments
-from claude_tui.cli.output import discard, has_terminal, print_notice
+from claude_tui.cli.output import discard, has_terminal, is_dumb_terminal, print_notice
 from claude_tui.connections.option_changes import OptionChange
 from claude_tui.errors import UsageError
 from claude_tui.platforms.anthropic import NotSignedInError
@@ -36,13 +36,21 @@ def open_app(arguments: Arguments, prepare: PrepareConversation | None = None) -
     `prepare`, if given, is called with that chat before the app starts.
     """
     with startup.core_context(demo=arguments.demo, replace_damaged=True) as core:
-        conversation = open_first_conversation(core, arguments)
+        is_plain = arguments.plain or (has_terminal() and is_dumb_terminal() and not prepare)
+        if is_plain:  # It has no input box, so it must leave an abandoned draft for the app to recover.
+            conversation = startup.open_conversation(core, arguments)
+        else:
+            conversation = open_first_conversation(core, arguments)
         if prepare:
             prepare(conversation)
         elif (arguments.flags or arguments.preset) and not conversation.comparison:
             _validate_flags(conversation, arguments)
-        if has_terminal():
+        if has_terminal() or arguments.plain:
             startup.apply_budget_option(conversation, arguments)
+        if is_plain:
+            from claude_tui.cli.plain.main_loop import run_plain_chat
+
+            return run_plain_chat(conversation, _options_for_new_chats(core, arguments))
         return run_app(conversation, arguments)
 
 
@@ -57,6 +65,14 @@ def run_app(
     core = conversation.core
     if not has_terminal():
         raise UsageError("The app needs a terminal.", "In a pipe or a script, use `claude-tui ask`.")
+    if is_dumb_terminal():
+        raise UsageError(
+            "This view needs a full-screen terminal, and TERM is set to dumb.",
+            "To compare models here, add --prompt. To chat, run `claude-tui` without a command.",
+        )
+    if os.environ.get("STY"):
+        # GNU screen 4 garbles 24-bit colors, but inherits COLORTERM from the terminal that it runs in.
+        os.environ.setdefault("TEXTUAL_COLOR_SYSTEM", "256")
     if not core.settings.ui.kitty_keyboard:
         os.environ["TEXTUAL_DISABLE_KITTY_KEY"] = "1"  # Textual reads this variable on import.
     # Start-up creates many objects but no garbage. The app enables collection after its first frame.
@@ -112,9 +128,12 @@ def make_app(
     import_textual_quickly()
     from claude_tui.ui.app import ChatApp
 
-    # The flags also apply to later new chats, but a restriction is lifted only for the first chat.
-    options = startup.option_change_from(conversation.core, arguments).options
-    return ChatApp(conversation, OptionChange(options), opening_eval)
+    return ChatApp(conversation, _options_for_new_chats(conversation.core, arguments), opening_eval)
+
+
+def _options_for_new_chats(core: Core, arguments: Arguments) -> OptionChange:
+    """Return the flags that also apply to later chats. A restriction is lifted only for the first chat."""
+    return OptionChange(startup.option_change_from(core, arguments).options)
 
 
 def _validate_flags(conversation: Conversation, arguments: Arguments) -> None:

@@ -101,12 +101,22 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], right: Col
     for number, row in enumerate(table):
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
         cells = [gaps[i] + cell if i in right else cell + gaps[i] for i, cell in enumerate(row)]
-        bold = True if number == 0 else None
+        bold = True if number == 0 and not is_dumb_terminal() else None
         click.secho("  ".join(cells).rstrip(), bold=bold)
+
+
+def is_dumb_terminal() -> bool:
+    """Return True if the terminal says that it does not understand escape codes."""
+    return os.environ.get("TERM") == "dumb"
 
 
 def has_terminal() -> bool:
     return sys.stdin.isatty() and sys.stdout.isatty()
+
+
+def can_run_app() -> bool:
+    """Return True if there is a terminal that can show the full-screen app."""
+    return has_terminal() and not is_dumb_terminal()
 
 
 def confirm(question: str, yes: bool) -> bool:

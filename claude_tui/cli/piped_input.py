@@ -2,6 +2,7 @@
 
 import os
 import sys
+from concurrent.futures import wait
 
 from claude_tui import threads
 from claude_tui.cli.output import print_notice
@@ -10,6 +11,7 @@ from claude_tui.text import decode_unicode, repair_unicode, unix_newlines
 
 MAX_BYTES = 32_000_000
 _NOTICE_SECONDS = 2
+_POLL_SECONDS = 0.2
 
 
 def append_piped_input(prompt: str) -> str:
@@ -21,6 +23,8 @@ def append_piped_input(prompt: str) -> str:
         data = reading.result(_NOTICE_SECONDS)
     except TimeoutError:
         print_notice("Waiting for standard input to end. Pass --no-stdin if nothing is piped in.")
+        while not wait([reading], _POLL_SECONDS).done:
+            pass  # On Windows, Ctrl+C cannot interrupt a wait, and is noticed only between two waits.
         data = reading.result()
     text = unix_newlines(decode_unicode(data)).rstrip("\n")
     if "\0" in text:

@@ -1,14 +1,13 @@
 """Prints a reply to standard output as it streams: formatted on a terminal, or as Markdown in a pipe."""
 
 import asyncio
-import os
 import shutil
 import sys
 from collections.abc import Callable
 from itertools import takewhile
 from typing import TYPE_CHECKING
 
-from claude_tui.cli.output import write
+from claude_tui.cli.output import is_dumb_terminal, write
 from claude_tui.model import parts
 from claude_tui.model.message import Message
 from claude_tui.text import printable
@@ -18,6 +17,7 @@ if TYPE_CHECKING:
 
 _FRAME_SECONDS = 0.05
 _MAX_WIDTH = 100
+_VIRTUAL_TERMINAL_PROCESSING = 0x4
 
 
 class ReplyPrinter:
@@ -52,12 +52,26 @@ class ReplyPrinter:
 
 def printer_for_stdout() -> ReplyPrinter:
     """Return a printer for replies. It formats their Markdown only if standard output is a terminal."""
-    if sys.stdout.isatty() and os.environ.get("TERM") != "dumb":
+    if sys.stdout.isatty() and not is_dumb_terminal() and _enable_escape_codes():
         return _TerminalPrinter()
-    return _Plain()
+    return PlainPrinter()
 
 
-class _Plain(ReplyPrinter):
+def _enable_escape_codes() -> bool:
+    """Make a Windows console obey escape codes. Return False if it cannot, and True on other systems."""
+    if sys.platform == "win32":
+        import ctypes
+        import msvcrt
+
+        kernel = ctypes.windll.kernel32
+        console = ctypes.c_void_p(msvcrt.get_osfhandle(sys.stdout.fileno()))
+        mode = ctypes.c_ulong()
+        is_console = kernel.GetConsoleMode(console, ctypes.byref(mode))
+        return bool(is_console and kernel.SetConsoleMode(console, mode.value | _VIRTUAL_TERMINAL_PROCESSING))
+    return True
+
+
+class PlainPrinter(ReplyPrinter):
     """Prints a reply's Markdown source as it arrives, followed by a list of the sources that it cites."""
 
     def __init__(self) -> None:

@@ -69,6 +69,7 @@ class LazyCommandGroup(help_format.Group):
 @shared_options.resuming
 @shared_options.agent
 @shared_options.demo
+@click.option("--plain", is_flag=True, help="Chat line by line, for screen readers and simple terminals.")
 @click.option("--debug", is_flag=True, help="Log requests to debug.log, without secrets or chat text.")
 @click.version_option(__version__, prog_name="claude-tui")
 @click.pass_context
@@ -87,4 +88,4 @@ def command(context: click.Context, /, debug: bool, **given: Any) -> int:
         return 0
     from claude_tui.cli.launch_app import open_app
 
-    return open_app(shared_options.parse_arguments(given))
+    return open_app(shared_options.parse_arguments(given)._replace(plain=given["plain"]))

@@ -7,6 +7,7 @@ from collections.abc import Callable, Coroutine, Iterator
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
+from claude_tui.auth import keyring_store
 from claude_tui.bootstrap import open_core, open_demo
 from claude_tui.chat import load_chat
 from claude_tui.chat.conversation import Conversation
@@ -54,6 +55,7 @@ def core_context(*, demo: bool = False, replace_damaged: bool = False) -> Iterat
     If `demo` is true, replies come from a script instead of a model. If `replace_damaged` is true, a damaged
     history database may be replaced with a new one.
     """
+    keyring_store.on_slow_access = print_notice
     paths = Paths.find()
     core = open_demo(paths) if demo else open_core(paths, replace_damaged=replace_damaged)
     with closing(core):

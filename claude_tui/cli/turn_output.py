@@ -35,6 +35,9 @@ def attach_printer(conversation: Conversation, printer: ReplyPrinter, named_tool
                 _print_for_thread(event.thread, event.text)
             case events.Waiting():
                 _print_for_thread(event.thread, describe(event.reason))
+            case events.DraftAttachmentRead():
+                for warning in event.warnings:
+                    print_notice(warning)
             case events.SaveFailed():
                 print_notice(f"The reply is not being saved. {event.error}")
             case (
@@ -46,7 +49,6 @@ def attach_printer(conversation: Conversation, printer: ReplyPrinter, named_tool
                 | events.OptionsChanged()
                 | events.SessionChanged()
                 | events.QueueChanged()
-                | events.DraftAttachmentRead()
             ):
                 pass
             case _:

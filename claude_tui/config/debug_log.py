@@ -4,6 +4,7 @@ import logging
 import os
 import time
 import traceback
+from contextlib import suppress
 from pathlib import Path
 
 from claude_tui.config.paths import Paths
@@ -37,7 +38,8 @@ def _prepare_log_file() -> Path:
     path = Paths.find().log
     ensure_private_folder(path.parent)
     if not log.handlers and path.exists() and path.stat().st_size > _ROTATE_BYTES:
-        path.replace(path.with_suffix(".old.log"))
+        with suppress(PermissionError):  # Windows cannot rename a file that another process has open.
+            path.replace(path.with_suffix(".old.log"))
     path.touch(0o600)
     return path
 

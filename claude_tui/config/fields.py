@@ -36,6 +36,7 @@ class ChatOptions(SettingsGroup):
         "Where inference must run: `us`, `eu`, ... or `global`",
         flag="--geo",
         hint="no restriction",
+        synonyms="region residency location eu us",
     )
     thinking = Field[str | int | None](
         validators.thinking,
@@ -44,6 +45,7 @@ class ChatOptions(SettingsGroup):
         "How the model thinks: `off`, `adaptive`, or a budget of at least 1024 tokens",
         flag="--thinking",
         hint="the model's own",
+        synonyms="think reasoning extended budget",
     )
     effort = TextField(
         validators.one_of(*EFFORTS),
@@ -52,6 +54,7 @@ class ChatOptions(SettingsGroup):
         "How hard the model works",
         flag="--effort",
         hint="the model's own",
+        synonyms="thinking reasoning low medium high max",
     )
     max_tokens = Field[int | None](
         validators.whole_number(1),
@@ -60,14 +63,23 @@ class ChatOptions(SettingsGroup):
         "The output limit in tokens, thinking included",
         flag="--max-tokens",
         hint="the model's usual",
+        synonyms="max tokens length",
     )
-    system = Field[str](validators.text, "", "System prompt", "The system prompt", flag="--system")
+    system = Field[str](
+        validators.text,
+        "",
+        "System prompt",
+        "The system prompt",
+        flag="--system",
+        synonyms="instructions persona role",
+    )
     tools = ListField(
         validators.list_of(validators.matching(r"\w[\w.:@-]*", "names of tools")),
         (),
         "Tools",
         "`web_search`, `web_fetch`, `code_execution`, a skill, `files` or an MCP server",
         flag="--tool",
+        synonyms="enable disable plugins",
     )
     cache = Field[str](
         validators.one_of("5m", "1h", "off"),
@@ -75,6 +87,7 @@ class ChatOptions(SettingsGroup):
         "Prompt cache",
         "How long the prompt is cached",
         flag="--cache",
+        synonyms="caching ttl",
     )
 
 
@@ -127,6 +140,7 @@ class ConnectionFields(SettingsGroup):
         "Replaces the platform's whole base URL",
         flag="--base-url",
         hint="optional: a gateway or private endpoint",
+        synonyms="gateway endpoint",
     )
 
 
@@ -256,13 +270,24 @@ class Profile(ConnectionFields):
     env = TableField(
         validators.env_variables, {}, "Variables", "A table of variables for this connection alone"
     )
-    ca_file = TextField(validators.text, None, "CA file", "A file with an extra certificate authority")
+    ca_file = TextField(
+        validators.text,
+        None,
+        "CA file",
+        "A file with an extra certificate authority",
+        synonyms="certificate tls ssl",
+    )
     proxy = TextField(
         validators.url("http", "https", "socks5", "socks5h", "socks"), None, "Proxy", "A proxy's URL"
     )
     allow_http = BoolField(validators.boolean, False, "Plain http", "Allows plain http beyond loopback")
     failover = ListField(
-        validators.list_of(validators.name), (), "Failover", "Profiles to try in an outage", flag="--failover"
+        validators.list_of(validators.name),
+        (),
+        "Failover",
+        "Profiles to try in an outage",
+        flag="--failover",
+        synonyms="backup fallback",
     )
     retries = Field[int](validators.whole_number(0), 2, "Retries", "How often a request is tried again")
     idle_timeout = Field[float](
@@ -298,7 +323,9 @@ class UiSettings(SettingsGroup):
         "Theme",
         "`ember`, `tide`, `paper`, `contrast`, `terminal` (your terminal's colours), or your own",
     )
-    sidebar = BoolField(validators.boolean, True, "Sidebar", "Shows the sidebar from 100 columns on")
+    sidebar = BoolField(
+        validators.boolean, True, "Sidebar", "Shows the sidebar from 100 columns on", synonyms="recent chats"
+    )
     mouse = BoolField(
         validators.boolean,
         True,
@@ -308,20 +335,29 @@ class UiSettings(SettingsGroup):
     kitty_keyboard = BoolField(
         validators.boolean,
         True,
-        "Kitty keyboard",
-        "`false` may mend lost IME text, as in iTerm2, at the cost of Shift+Enter",
+        "Extended keyboard",
+        "`false` may fix lost input method text, as in iTerm2, but disables Shift+Enter",
     )
     diff = BoolField(
         validators.boolean,
         True,
         "Write only changes",
         "`false` writes every part that is drawn again, for a terminal that shows leftovers",
+        synonyms="stray characters redraw",
+    )
+    follow = BoolField(
+        validators.boolean,
+        True,
+        "Follow the reply",
+        "Scrolls down as a reply arrives; `false` keeps the start of a long reply on screen",
+        synonyms="scroll autoscroll streaming stay top",
     )
     bell = BoolField(
         validators.boolean,
         True,
         "Bell",
-        "Rings when a reply of over 10 s ends, or a tool waits, while the window is out of focus",
+        "Rings and notifies the desktop when a long reply ends or a tool waits, if the window is not active",
+        synonyms="notification sound beep alert",
     )
 
 
@@ -367,12 +403,17 @@ class McpServer(SettingsGroup):
 class WebSearch(SettingsGroup):
     """The settings of the web search tool."""
 
-    max_uses = Field[int | None](validators.whole_number(1), None, "Uses", "The most uses in one request")
+    max_uses = Field[int | None](
+        validators.whole_number(1), None, "Maximum uses", "The most uses in one request"
+    )
     allowed_domains = ListField(
-        validators.list_of(validators.domain), (), "Allowed", "The only domains that it may use"
+        validators.list_of(validators.domain), (), "Allowed domains", "The only domains that it may use"
     )
     blocked_domains = ListField(
-        validators.list_of(validators.domain), (), "Blocked", "Or else, domains that it may not use"
+        validators.list_of(validators.domain),
+        (),
+        "Blocked domains",
+        "Domains that it may not use; not with `allowed_domains`",
     )
 
 
@@ -380,7 +421,10 @@ class WebFetch(WebSearch):
     """The settings of the web fetch tool."""
 
     max_content_tokens = Field[int](
-        validators.whole_number(1), 50_000, "Size", "`web_fetch` only: where a page is cut. A PDF is not"
+        validators.whole_number(1),
+        50_000,
+        "Maximum page size",
+        "`web_fetch` only: where a page is cut. A PDF is not",
     )
 
 

@@ -26,6 +26,7 @@ class Field(Generic[T]):
     help: str  # The description in --help and in the manual.
     flag: str | None = None
     hint: str = ""  # The placeholder in an empty input box, which the manual also shows as the default.
+    synonyms: str = ""  # Other words that find the setting in the command palette.
     name: str = field(init=False)
 
     def __set_name__(self, owner: type, name: str) -> None:

@@ -207,6 +207,10 @@ class SettingsFile:
         self.paths = paths
         self.current = load(paths.settings)
 
+    def reload(self) -> None:
+        """Read the settings file again. If it is invalid, raise `UsageError` and keep the old settings."""
+        self.current = load(self.paths.settings)
+
     def apply_edits(self, edits: Edits) -> None:
         """Apply `edits` to the settings file and update `current`.
 

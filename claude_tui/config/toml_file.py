@@ -61,7 +61,10 @@ class TomlFile:
             else:
                 reason = str(error)
                 line = len(self.source.splitlines())
-            raise UsageError(f"{path}, line {line}: {reason}.", "It is not valid TOML.") from None
+            hint = "It is not valid TOML."
+            if "hex value" in reason or "Unescaped '\\'" in reason:
+                hint = r"Put a Windows path in single quotes, as in 'C:\Users\me'."
+            raise UsageError(f"{path}, line {line}: {reason}.", hint) from None
 
     def table(self, *keys: str) -> dict[str, Any]:
         """Return the nested table at the path `keys`, or an empty table if the file has none there."""

@@ -70,6 +70,19 @@ class Target(NamedTuple):
         return _stable_model_name(self.resolved, self.route)
 
     @property
+    def has_surprising_credential(self) -> bool:
+        """True if the user may expect a different credential, so that its source should be on screen.
+
+        That is so for a key that is not saved, and for a saved connection that takes its key from an
+        environment variable which it does not name.
+        """
+        profile = self.profile
+        variable = self.credential_source.rpartition(" ")[2]
+        is_saved = bool(profile.name and not profile.inherited_from)
+        uses_unnamed_variable = variable in self.platform.key_variables and variable != profile.key_env
+        return bool(profile.typed_key) or (is_saved and uses_unnamed_variable)
+
+    @property
     def notices(self) -> list[str]:
         """Notes for the user about anything unexpected in the request.
 

@@ -42,6 +42,8 @@ class Viewport:
         self.width = 80
         self.height = 24
         self._top: Position | None = None  # The first line on screen, or None while following the end.
+        # If True, stop following the end when the start of the last reply reaches the top of the screen.
+        self.stops_at_reply_start = False
         # The estimated start of each message, as the sum of the earlier sizes.
         self._offsets: list[int] = [0]
 
@@ -124,7 +126,22 @@ class Viewport:
                 return rows
             self._top = None
         end = self.end_of(len(self.views) - 1)
-        return list(islice(self.walk(end, backwards=True), self.height))[::-1]
+        rows = list(islice(self.walk(end, backwards=True), self.height))[::-1]
+        reply_start = self.start_of_last_reply() if self.stops_at_reply_start else None
+        if reply_start and rows and rows[0][0] > reply_start:
+            self.go_to(reply_start)
+            return self.visible_rows()
+        return rows
+
+    def start_of_last_reply(self) -> Position | None:
+        """Return where the answer to the last prompt starts, or None if that prompt has no answer yet.
+
+        An answer that used tools consists of several messages, and this is the start of the first.
+        """
+        index = len(self.views)
+        while index and self.views[index - 1].message.role == "assistant":
+            index -= 1
+        return Position(index) if index < len(self.views) else None
 
     def scroll(self, lines: int) -> None:
         """Scroll down by a number of lines, or up if the number is negative."""
@@ -138,6 +155,7 @@ class Viewport:
         If `top` is None, or if the end of the chat would be on screen, scroll to the end instead. The
         viewport then keeps showing the end as new text arrives.
         """
+        self.stops_at_reply_start = False
         if top is None or not self.views:
             self._top = None
             return

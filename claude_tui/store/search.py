@@ -1,8 +1,11 @@
 """Full-text search of saved chats. A query is always treated as plain text, never as query syntax."""
 
+import json
 import re
 import sqlite3
 import unicodedata
+from collections import Counter
+from itertools import islice
 from typing import NamedTuple
 
 from claude_tui.model.message import Message
@@ -20,7 +23,15 @@ _TOKEN = re.compile(r"[^\W_]|[+#]")
 _SEPARATOR = "\x1f"
 _SNIPPET_CHARS = 120
 _CHARS_BEFORE_MATCH = 20
+_CHARS_AROUND_MATCH = 600
 _MAX_QUERY_WORDS = 50
+_ROWS_PER_HIT = 20
+_MARKUP = (
+    r"(?m)(?P<gap>^ {0,8}(?:`{3,9}|~{3,9})[\w+-]{0,20}|^[ |:-]{3,200}$|(?<!\|)\|(?!\|))"  # Fences and tables.
+    r"|^ {0,8}(?:#{1,6}|[>*+-]) "  # Headings, quotes and bullets.
+    r"|`|\*\*|~~|(?<![\w*])\*(?=\w)|(?<=\w)\*(?![\w*])"  # Inline code and emphasis.
+    r"|!?\[(?=[^][\n]{1,200}\]\()|\]\([^()\s]{0,400}\)"  # The parts of a link around its text.
+)
 
 
 class SearchHit(NamedTuple):
@@ -31,6 +42,7 @@ class SearchHit(NamedTuple):
     updated_at: float
     message_id: str | None  # None when only the title matched.
     snippet: str
+    match_count: int = 0  # The number of the chat's messages that match.
 
 
 def fold_case_and_accents(text: str) -> str:
@@ -73,19 +85,15 @@ def search(
     limit: int | None = 50,
     *,
     only: SessionFilter = NO_FILTER,
-    one_per_session: bool = False,
 ) -> list[SearchHit]:
-    """Search the saved chats for titles and messages that contain every word of `query`.
+    """Return one hit for each saved chat whose title, or one of whose messages, has every word of `query`.
 
-    Matching titles come first, and then matching messages, newest first. A chat's title is left out if a
-    matching message was found in that chat.
-
-    If `one_per_session` is true, return only the newest matching message of each chat.
+    Chats that match only by their title come first. The others are ordered by their newest matching message.
     """
     words = query.replace("\0", " ").split()[:_MAX_QUERY_WORDS]
     if not words:
         return []
-    hits = _message_hits(database, words, only, limit, one_per_session)
+    hits = _message_hits(database, words, only, limit)
     matched_session_ids = {hit.session_id for hit in hits}
     titles = [hit for hit in _title_hits(database, words, only) if hit.session_id not in matched_session_ids]
     if limit:
@@ -111,41 +119,68 @@ def _title_hits(database: Database, words: list[str], only: SessionFilter) -> li
 
 
 def _message_hits(
-    database: Database, words: list[str], only: SessionFilter, limit: int | None, one_per_session: bool
+    database: Database, words: list[str], only: SessionFilter, limit: int | None
 ) -> list[SearchHit]:
-    """Return a hit for each message that contains all of `words`. The newest message comes first.
+    """Return a hit for the newest matching message of each chat, for at most `limit` chats."""
+    condition, values = _match_condition(words)
+    matches_sql = f"FROM search CROSS JOIN messages ON seq = search.rowid WHERE {condition}"
+    # A common word is in most messages, so read only as many of the newest matches as are needed.
+    row_limit = limit * _ROWS_PER_HIT if limit else -1
+    while True:
+        rows = database.rows(
+            f"""SELECT seq, session_id {matches_sql}
+            AND EXISTS (SELECT 1 FROM sessions WHERE sessions.id = session_id AND {FILTER_SQL})
+            ORDER BY search.rowid DESC LIMIT :limit""",
+            values | only._asdict() | {"limit": row_limit},
+        )
+        newest_by_session: dict[str, int] = {}
+        for seq, session_id in rows:
+            newest_by_session.setdefault(session_id, seq)
+        has_all_matches = len(rows) != row_limit
+        if has_all_matches or len(newest_by_session) >= (limit or 0):
+            break
+        row_limit *= _ROWS_PER_HIT
+    newest = dict(islice(newest_by_session.items(), limit))
+    if not has_all_matches:
+        # The `+` stops SQLite from repeating the full-text search for each of these messages.
+        rows = database.rows(
+            f"""WITH listed AS
+                (SELECT seq FROM messages WHERE session_id IN (SELECT value FROM json_each(:ids)))
+            SELECT seq, session_id {matches_sql}
+            AND search.rowid >= (SELECT min(seq) FROM listed) AND +search.rowid IN listed""",
+            values | {"ids": json.dumps(list(newest))},
+        )
+    counts = Counter(session_id for _, session_id in rows)
+    rows = database.rows(
+        """SELECT messages.*, title, updated_at FROM messages JOIN sessions ON sessions.id = session_id
+        WHERE seq IN (SELECT value FROM json_each(:seqs)) ORDER BY seq DESC""",
+        {"seqs": json.dumps(list(newest.values()))},
+    )
+    return [
+        SearchHit(
+            row["session_id"],
+            row["title"],
+            row["updated_at"],
+            row["id"],
+            _make_snippet(row, words[0]),
+            counts[row["session_id"]],
+        )
+        for row in rows
+    ]
 
-    Only sessions that pass the filter `only` are searched. A `limit` of None means no limit. If
-    `one_per_session` is true, only the newest matching message of each session is returned.
-    """
+
+def _match_condition(words: list[str]) -> tuple[str, dict[str, object]]:
+    """Return the SQL condition for messages that contain all of `words`, and its named parameters."""
     terms = [_to_index_form(word) for word in words]
     phrases = [_to_fts_phrase(term) for term in terms if _TOKEN.search(term)]
     # The index ignores punctuation, so a word that contains any must also appear literally in the text.
     literals = [term for term in terms if not term.replace(_SEPARATOR, "").isalnum()]
-    values = {f"literal{number}": literal for number, literal in enumerate(literals)}
+    values: dict[str, object] = {f"literal{number}": literal for number, literal in enumerate(literals)}
     conditions = []
     if phrases:
         conditions.append("search MATCH :phrases")
     conditions += [f"instr(search.text, :{name})" for name in values]
-    if one_per_session:
-        seq_column = "max(seq)"
-        newest = "GROUP BY session_id ORDER BY max(seq) DESC"
-    else:
-        seq_column = "seq"
-        newest = "ORDER BY search.rowid DESC"
-    rows = database.rows(
-        f"""SELECT messages.*, title, updated_at FROM messages JOIN sessions ON sessions.id = session_id
-        WHERE seq IN (
-            SELECT {seq_column} FROM search
-            CROSS JOIN messages ON seq = search.rowid CROSS JOIN sessions ON sessions.id = session_id
-            WHERE {" AND ".join(conditions)} AND {FILTER_SQL} {newest} LIMIT :limit
-        ) ORDER BY seq DESC""",
-        values | only._asdict() | {"phrases": " ".join(phrases), "limit": limit or -1},
-    )
-    return [
-        SearchHit(row["session_id"], row["title"], row["updated_at"], row["id"], _make_snippet(row, words[0]))
-        for row in rows
-    ]
+    return " AND ".join(conditions), values | {"phrases": " ".join(phrases)}
 
 
 def _to_fts_phrase(term: str) -> str:
@@ -161,6 +196,13 @@ def _to_fts_phrase(term: str) -> str:
 def _make_snippet(row: sqlite3.Row, word: str) -> str:
     """Return a one-line excerpt of the message in `row`, starting shortly before `word`."""
     text = _searchable_text(read_message(row))
+    nearby = max(0, _find_word(text, word) - _CHARS_AROUND_MATCH)
+    text = text[nearby : nearby + 2 * _CHARS_AROUND_MATCH]
+    without_markup = re.sub(_MARKUP, lambda markup: " " if markup["gap"] else "", text)
+    if _find_word(without_markup, word) >= 0 or _find_word(text, word) < 0:
+        text = (
+            without_markup  # Otherwise the user has searched for the markup itself, such as a link's address.
+        )
     offset = max(0, _find_word(text, word))
     start = max(0, offset - _CHARS_BEFORE_MATCH)
     if start == 0:

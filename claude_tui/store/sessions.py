@@ -48,6 +48,13 @@ class Store(Database):
         )
         return [read_session(row) for row in rows]
 
+    def titles(self) -> list[tuple[str, str, float]]:
+        """Return the ID, title and time of the last change of each chat that is not deleted, newest first."""
+        rows = self.rows(
+            "SELECT id, title, updated_at FROM sessions WHERE deleted_at IS NULL ORDER BY updated_at DESC"
+        )
+        return [(row[0], row[1], row[2]) for row in rows]
+
     def values_in_use(self, column: Literal["model", "profile", "folder"]) -> list[str]:
         """Return the distinct models, profiles or folders that saved sessions use, in sorted order."""
         rows = self.rows(f"SELECT DISTINCT {column} FROM sessions WHERE {column} IS NOT NULL ORDER BY 1")

@@ -20,6 +20,11 @@ CONTINUATION = "\0"  # Fills the cells of a wide character after its first.
 _FIRST_PLACEHOLDER = 0xF0000
 # Matches the placeholder for a grapheme whose width differs between terminals.
 UNCERTAIN_WIDTH = re.compile(f"[{chr(_FIRST_PLACEHOLDER)}-\U0010ffff]")
+_PICTOGRAPH = (
+    "[\u00a9\u00ae\u203c-\u2bff\U0001f000-\U0001faff][\ufe0f\U0001f3fb-\U0001f3ff\U000e0020-\U000e007f]{0,8}"
+)
+# A regular expression for one emoji: a flag, a keycap, or pictographs that are joined into one.
+EMOJI = f"[\U0001f1e6-\U0001f1ff]{{2}}|[0-9#*]\ufe0f?\u20e3|{_PICTOGRAPH}(?:\u200d{_PICTOGRAPH}){{0,8}}"
 _MAX_ENTRIES = 50_000
 _ATTRIBUTES = {"bold": "1", "dim": "2", "italic": "3", "underline": "4", "reverse": "7", "strike": "9"}
 _PLAIN = re.compile(r"[ -~·•…\u2500-\u259f]*")

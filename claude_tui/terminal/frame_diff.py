@@ -15,7 +15,15 @@ from typing import NamedTuple
 from rich.color import ColorSystem
 from rich.segment import Segment
 
-from claude_tui.terminal.cells import CONTINUATION, UNCERTAIN_WIDTH, CellEncoder, CellStyle, Row, splice_row
+from claude_tui.terminal.cells import (
+    CONTINUATION,
+    EMOJI,
+    UNCERTAIN_WIDTH,
+    CellEncoder,
+    CellStyle,
+    Row,
+    splice_row,
+)
 
 Patch = tuple[int, int, Iterable[Segment]]
 """New content for part of a row: the x and y where it starts, and its segments.
@@ -189,11 +197,21 @@ class _FrameBuilder:
         may also end up in the wrong column, so its position is set again after each run of spaces.
         """
         self._write(y, Row(" " * self._width, row.styles), 0, self._width)
-        starts = [0, *(gap.end() for gap in _PADDING.finditer(row.text))]
+        starts = sorted({0, *(gap.end() for gap in _PADDING.finditer(row.text)), *self._ends_of_emoji(row)})
         for start, end in zip(starts, [*starts[1:], self._width], strict=True):
             self._x = None
             self._write(y, row, start, end)
         self._x = None
+
+    def _ends_of_emoji(self, row: Row) -> Iterator[int]:
+        """Yield the column after each emoji that consists of several code points.
+
+        Some terminals draw its parts side by side, which would push the end of the row off the screen.
+        """
+        for cell in UNCERTAIN_WIDTH.finditer(row.text):
+            grapheme = self._encoder.graphemes[ord(cell[0])]
+            if len(grapheme) > 1 and re.fullmatch(EMOJI, grapheme):
+                yield cell.end() + row.text.startswith(CONTINUATION, cell.end())
 
     def _write(self, y: int, row: Row, start: int, end: int) -> None:
         if start == end:

@@ -40,7 +40,7 @@ def parse_key_press(sequence: str) -> KeyPress | None:
     Two formats are recognized: the kitty keyboard protocol and xterm's modifyOtherKeys. If the sequence
     reports the release of a key, the result's `code` is 0.
     """
-    sequence = _WITH_ESCAPE_FOR_ALT.sub("\x1b[1;3\\1", _XTERM.sub("\x1b[\\2;\\1u", sequence))
+    sequence = _WITH_ESCAPE_FOR_ALT.sub("\x1b[1;3\\1", _XTERM.sub("\x1b[\\2:\\2;\\1u", sequence))
     match = _KITTY.fullmatch(sequence)
     if not match:
         return None
@@ -57,7 +57,8 @@ def parse_key_press(sequence: str) -> KeyPress | None:
     if ending == "u" and character:
         if not text and modifiers in ((), ("shift",)) and not "\ue000" <= character <= "\uf8ff":
             text = character
-            if modifiers:
+            # A key's own code is never a capital, so a capital was composed with a dead key, as É is.
+            if modifiers and not character.isupper():
                 text = _character(shifted) or character.upper()
         if "shift" in modifiers and len(modifiers) > 1 and (_character(shifted) or character) in "_-":
             # Report the undo key in the same way as other terminals do: as "_" without Shift.
@@ -65,6 +66,8 @@ def parse_key_press(sequence: str) -> KeyPress | None:
             modifiers = modifiers[1:]
         elif not _is_latin(character):
             code = ord(_character(base) or to_us_layout(character))
+        elif "A" <= character <= "Z" and not text:
+            code = ord(character.lower())  # xterm reports a capital if Shift or Caps Lock is on.
     return KeyPress(code, ending, modifiers, text)
 
 

@@ -24,7 +24,9 @@ _MAX_SKILLS = 20
 class FileTools:
     """The built-in `files` tool, which lets a model read, list and search the chat's folder."""
 
-    description = "reads under the chat's folder; asks first"
+    title = "Read my files"
+    synonyms = "project folder local code"
+    description = "reads the chat's folder, and asks first"
     runs_code = False
 
     def why_unsupported(self, support: ToolSupport) -> str | None:
@@ -38,7 +40,10 @@ class FileTools:
 
 BUILT_IN_TOOLS: Mapping[str, Tool] = {
     **{tool.name: tool for tool in SERVER_TOOLS},
-    **{name: Skill(name, "anthropic") for name in ("pptx", "xlsx", "docx", "pdf")},
+    **{
+        name: Skill(name, "anthropic", title, f"creates and edits .{name} files in a sandbox")
+        for name, title in {"pptx": "PowerPoint", "xlsx": "Excel", "docx": "Word", "pdf": "PDF"}.items()
+    },
     "files": FileTools(),
 }
 
@@ -81,7 +86,8 @@ class ToolRegistry:
             listed_name = _BUILT_IN_PREFIX + name if name in servers else name
             built_in[listed_name] = tool
         skills = {
-            CUSTOM_SKILL_PREFIX + name: Skill(id_, "custom") for name, id_ in self._settings().skills.items()
+            CUSTOM_SKILL_PREFIX + name: Skill(id_, "custom", name)
+            for name, id_ in self._settings().skills.items()
         }
         return {**built_in, **skills, **servers}
 
@@ -93,8 +99,14 @@ class ToolRegistry:
         if tool := self.list_tools().get(name):
             return tool
         if name.startswith(CUSTOM_SKILL_PREFIX):
-            return Skill(name.removeprefix(CUSTOM_SKILL_PREFIX), "custom")
+            skill_id = name.removeprefix(CUSTOM_SKILL_PREFIX)
+            return Skill(skill_id, "custom", skill_id)
         return self._built_in.get(name.removeprefix(_BUILT_IN_PREFIX))
+
+    def title_of(self, name: str) -> str:
+        """Return the name to show for a tool, such as "Web search" for `web_search`."""
+        tool = self.find(name)
+        return tool.title if tool else name
 
     def require(self, name: str) -> Tool:
         """Return the tool with this name, or raise `UsageError` if there is none."""

@@ -16,10 +16,15 @@ class ServerTool(NamedTuple):
 
     name: str
     version: str
+    synonyms: str
     description: str
     is_supported: Callable[[Features], bool]
     runs_code: bool = False
     limits: Callable[[ToolSettings], SettingsGroup] = lambda settings: SettingsGroup()
+
+    @property
+    def title(self) -> str:
+        return self.name.replace("_", " ").capitalize()
 
     def why_unsupported(self, support: ToolSupport) -> str | None:
         """Return why this tool cannot be used with the given model and platform, or None if it can."""
@@ -53,20 +58,23 @@ class ServerTool(NamedTuple):
 WEB_SEARCH = ServerTool(
     "web_search",
     "20250305",
-    "searches the web, at $0.01 a search",
+    "internet online google news",
+    "searches the web, for $0.01 per search",
     lambda features: features.web_search,
     limits=lambda settings: settings.web_search,
 )
 WEB_FETCH = ServerTool(
     "web_fetch",
     "20250910",
-    "reads pages that the chat names",
+    "internet url link page browse",
+    "reads web pages that are named in the chat",
     lambda features: features.web_fetch,
     limits=lambda settings: settings.web_fetch,
 )
 CODE_EXECUTION = ServerTool(
     "code_execution",
     "20250825",
+    "run python bash sandbox interpreter",
     "runs code in the platform's sandbox",
     lambda features: features.code_execution,
     runs_code=True,
@@ -80,7 +88,9 @@ class Skill:
 
     id: str
     maker: Literal["anthropic", "custom"]
-    description = "a skill; uses code execution"
+    title: str
+    description: str = "a skill; uses code execution"
+    synonyms = "skill document"
     runs_code = True
 
     def why_unsupported(self, support: ToolSupport) -> str | None:

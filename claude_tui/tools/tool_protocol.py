@@ -63,6 +63,14 @@ class Tool(Protocol):
     """A tool, or group of tools, that the user can turn on by name."""
 
     @property
+    def title(self) -> str:
+        """The tool's name as the user reads it, such as "Web search"."""
+
+    @property
+    def synonyms(self) -> str:
+        """Other words that find the tool in the command palette."""
+
+    @property
     def description(self) -> str:
         """A few words that describe the tool in the settings form."""
 

@@ -1,6 +1,7 @@
 """Describes the actions that the user can run, and works out which keys are bound to each."""
 
 import re
+import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -24,7 +25,7 @@ SCOPE_TITLES: dict[Scope, str] = {
     "transcript": "In the transcript (Tab goes there)",
     "compare": "In a comparison",
     "editing": "Editing the prompt",
-    "browser": "In the session browser",
+    "browser": "In the list of chats",
     "eval": "In an eval",
     "replies": "In an eval's replies",
 }
@@ -37,12 +38,15 @@ _KEY_NAMES = {
     "left_square_bracket": "[",
     "right_square_bracket": "]",
     "underscore": "_",
+    "backslash": "\\",
     "up": "↑",
     "down": "↓",
     "left": "←",
     "right": "→",
 }
 _KEY = re.compile(r"((ctrl|shift|alt|super|meta)\+)*(\w+|[^\s\w])")
+# A Mac needs Fn for a function key, and its terminals do not treat Option as Alt unless they are set up to.
+_AWKWARD_ON_A_MAC = re.compile(r"f\d+|alt\+.*")
 _EXCLUSIVE_SCOPES = ({"chat", "compare"}, {"prompt", "transcript"}, {"editing", "transcript"})
 _SEPARATE_SCREENS = {"browser", "eval", "replies"}  # The keys of a chat do not apply on these.
 
@@ -56,6 +60,9 @@ class Action:
     title: str
     keys: str = ""
     argument: str = ""  # A description of what may follow the slash command.
+    takes_several_lines: bool = False  # True if the text after the slash command may contain line breaks.
+    aliases: str = ""  # Other names for the slash command, separated by spaces.
+    synonyms: str = ""  # Other words that find the action in the command palette and the help.
     has_slash_command: bool = True  # False for movement and typing keys, which have no slash command.
     # If True, the action gives up a default key that the user has bound to something else. Its keys are newer
     # than some settings files, which may already use them.
@@ -67,6 +74,16 @@ class Action:
     def slash(self) -> str:
         """The slash command for this action: a slash, then the ID with dashes in place of underscores."""
         return "/" + self.id.replace("_", "-")
+
+    @property
+    def slash_names(self) -> list[str]:
+        """Every name that runs this action as a slash command, with the main name first."""
+        return [self.slash, *(f"/{alias}" for alias in self.aliases.split())]
+
+    @property
+    def keywords(self) -> str:
+        """The words, apart from its title, by which a search finds this action."""
+        return f"{self.id} {self.aliases} {self.synonyms}"
 
 
 @dataclass(frozen=True)
@@ -101,15 +118,27 @@ class Keymap:
         default_keys = _split_keys(action.keys)
         if not action.yields_to_user_keys:
             return default_keys
-        taken = {key for keys in self._user_keys.values() for key in keys}
+        taken = {
+            key
+            for other_id, keys in self._user_keys.items()
+            if _can_be_active_together(action.scope, self.actions[other_id].scope)
+            for key in keys
+        }
         return [key for key in default_keys if key not in taken]
 
     def label(self, action_id: str) -> str:
-        """Return an action's keyboard shortcut as display text, such as "Ctrl+N".
+        """Return the key to show for an action, such as "Ctrl+N", or "" if the action has no key.
 
-        If the action has several shortcuts, use the first. If it has none, return an empty string.
+        On a Mac, this prefers a key that works without Fn or a change to the terminal's settings.
         """
-        return key_label(next(iter(self.keys_of(action_id)), ""))
+        keys = self.keys_of(action_id)
+        if sys.platform == "darwin":
+            keys = sorted(keys, key=lambda key: bool(_AWKWARD_ON_A_MAC.fullmatch(key)))
+        return key_label(next(iter(keys), ""))
+
+    def key_or_command(self, action_id: str) -> str:
+        """Return the key to show for an action, or its slash command if it has no key."""
+        return self.label(action_id) or self.actions[action_id].slash
 
     def hints(self, descriptions: Mapping[str, str]) -> list[Span]:
         """Return styled key hints, such as "Esc stop".
@@ -118,7 +147,11 @@ class Keymap:
         """
         spans = []
         for action_id, description in descriptions.items():
-            spans += [Span(self.label(action_id), "marker"), Span(f" {description}", "muted"), Span("  ")]
+            spans += [
+                Span(self.key_or_command(action_id), "marker"),
+                Span(f" {description}", "muted"),
+                Span("  "),
+            ]
         return spans[:-1]
 
     def footer(self, descriptions: Mapping[str, str], width: int) -> list[Line]:

@@ -22,12 +22,14 @@ from textual.screen import Screen
 from textual.theme import Theme as TextualTheme
 
 from claude_tui import shutdown, threads
+from claude_tui.auth import keyring_store
 from claude_tui.backends.backend_protocol import ToolRequest
 from claude_tui.chat import events, other_windows
 from claude_tui.chat.conversation import Approval, Conversation
 from claude_tui.chat.core import Core
 from claude_tui.chat.open_chats import OpenChats
 from claude_tui.config import debug_log, themes
+from claude_tui.config.fields import UiSettings
 from claude_tui.connections.option_changes import NO_CHANGE, OptionChange
 from claude_tui.errors import AppError, StoreError, UsageError
 from claude_tui.model.session import Thread
@@ -47,7 +49,7 @@ from claude_tui.ui.screens.conversation_screen import ConversationScreen
 from claude_tui.ui.screens.navigation import Navigation
 from claude_tui.ui.screens.window_state import MAX_SAVE_SECONDS, ActionRequest, WindowState
 from claude_tui.ui.textual_theme import use_theme
-from claude_tui.ui.widgets.notices import ShowsNotices
+from claude_tui.ui.widgets.notices import Notices
 from claude_tui.ui.workers import run_in_background, show_dialog
 
 if TYPE_CHECKING:
@@ -59,7 +61,7 @@ LONG_REPLY_SECONDS = 10
 _OTHER_SCREENS_CSS = Path(__file__).with_name("other_screens.tcss")
 _DEFAULT_GC_THRESHOLD = 700
 _MAX_KEY_DELAY_SECONDS = 0.5
-_TOAST_SECONDS = {"information": 4, "warning": 8, "error": 15}
+_NOTICE_SECONDS = {"information": 5, "warning": 8, "error": 15}
 
 
 class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
@@ -99,14 +101,13 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
             self.terminal_screen = frame_diff.TerminalScreen(colors)
         # Quitting cancels workers that have not started.
         warnings.filterwarnings("ignore", "coroutine .* was never awaited")
-        textual_private.map_alt_enter_to_newline()
         textual_private.lay_out_screens_at_current_size()
         global_commands = (
             self.commands[action_id] for action_id in ("quit", "repaint") if keymap.keys_of(action_id)
         )
         textual_private.add_bindings(self, map(keymap.binding, global_commands))
         try:
-            theme_name = "terminal" if self.no_color else core.settings.ui.theme
+            theme_name = self._choose_theme_name(core.settings.ui)
             theme = themes.load(theme_name, core.paths.themes)
         except AppError as error:
             core.notices.append(str(error))
@@ -114,6 +115,13 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         use_theme(self, theme)
         self.stylesheet.set_variables(self.get_css_variables())
         self._first_theme: TextualTheme | None = self.current_theme
+
+    def _choose_theme_name(self, settings: UiSettings) -> str:
+        """Return the user's theme. Without one, a terminal that has only 16 colors gets its own colors."""
+        has_few_colors = self.console.color_system in ("standard", "windows")
+        if self.no_color or (has_few_colors and UiSettings.theme not in settings.layer):
+            return "terminal"
+        return settings.theme
 
     @property
     def core(self) -> Core:
@@ -141,6 +149,8 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
     def on_mount(self) -> None:
         # The shell writes over the screen while the app is suspended, so repaint on resume.
         self.app_resume_signal.subscribe(self, lambda _: self.repaint())
+        self.screen_change_signal.subscribe(self, lambda _: self._add_notice_rows())
+        keyring_store.on_slow_access = partial(self.call_from_thread, self.notify, timeout=60)
         for notice in self.core.take_notices():
             self.notify(notice, severity="error")
         if sys.platform != "win32" and not self.is_headless:
@@ -245,7 +255,8 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
                 if event.error and conversation.responder.is_remote:
                     self.notify(str(event.error), severity="error")
                 if event.seconds > LONG_REPLY_SECONDS:
-                    self._ring_bell()
+                    outcome = "The reply failed" if event.error else "The reply is ready"
+                    self._alert_user(f"{outcome}: {conversation.session.title}")
                 if not is_on_screen:
                     self._notify_turn_ended(conversation, event)
 
@@ -254,10 +265,13 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
             outcome = "failed" if end.error else "is ready"
             self.notify(f"The reply in “{one_line(conversation.session.title, 40)}” {outcome}.")
 
-    def _ring_bell(self) -> None:
-        """Ring the terminal bell, if the bell is enabled and the terminal does not have the focus."""
+    def _alert_user(self, text: str) -> None:
+        """If the terminal is in the background, ring its bell and show `text` as a desktop notification."""
         if not self.app_focus and self.core.settings.ui.bell:
+            from claude_tui.terminal.notifications import notification_sequence
+
             self.bell()
+            textual_private.write_to_terminal(self, notification_sequence(text, os.environ))
 
     async def _ask_for_approval(
         self, conversation: Conversation, thread: Thread, request: ToolRequest
@@ -270,13 +284,13 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         location = "" if is_on_screen else f" in “{one_line(conversation.session.title, 30)}”"
         can_wait = conversation.responder.is_remote
         if can_wait and not is_on_screen:  # The user is asked when that chat is opened.
-            self._ring_bell()
+            self._alert_user(f"The agent is waiting for approval of {request.name}")
             self.notify(f"The agent{location} is waiting for approval of {request.name}.", timeout=30)
             return "later"
         async with self._approval_lock:  # Ask one question at a time, even if several panes need approval.
             if conversation.has_approved(request):
                 return "chat"
-            self._ring_bell()
+            self._alert_user(f"{request.name} is waiting for your approval")
             dialog = ApprovalDialog(
                 f"Run {request.name}{location}?", arguments, request.warning, can_wait=can_wait
             )
@@ -328,9 +342,8 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         def report_error(error: AppError) -> None:
             self.notify(str(error), severity="error")
             prompt = screen.composer.prompt
-            may_have_been_a_prompt = " " in request.argument and isinstance(error, UsageError)
-            if (request.text_to_restore or may_have_been_a_prompt) and not prompt.text:
-                prompt.value = request.text_to_restore or f"{command.slash} {request.argument}"
+            if request.text_to_restore and not prompt.text:
+                prompt.value = request.text_to_restore
 
         async def finish(work: Coroutine[Any, Any, object]) -> None:
             nonlocal done
@@ -341,6 +354,8 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
             finally:
                 done = True
 
+        if command.has_slash_command:  # Scrolling leaves the notices in place, but a new command does not.
+            self.clear_notifications()
         try:
             if command.required_capability:
                 screen.conversation.require(command.required_capability)
@@ -354,9 +369,6 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
     async def on_event(self, event: textual_events.Event) -> None:
         if isinstance(event, textual_events.Key) and not event.is_forwarded:
             event = mark_printable_if_text(event)
-            if event.key in ("alt+backspace", "ctrl+backspace") and _is_one_line_field(self.focused):
-                # Textual's one-line input would delete forward for these keys.
-                event = textual_events.Key("ctrl+w", None)
             self.window.key_clock.record_press(event.time)
             navigation = self.navigation
             while (
@@ -391,22 +403,26 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         timeout: float | None = None,
         markup: bool = False,
     ) -> None:
-        """Show a message to the user, as a toast or above the input box.
+        """Show a message to the user, in rows of its own so that it covers nothing.
 
-        `markup` is ignored. Messages quote titles, file names and error responses, whose square brackets must
-        not be read as markup.
+        The `markup` argument is ignored and the text is never parsed as markup, because messages quote
+        titles, file names and error responses.
         """
         sign = {"error": "✗ ", "warning": "! "}.get(severity, "")
-        text = sign + printable(redact(message))
-        seconds = timeout or _TOAST_SECONDS[severity]
-        # A toast covers the transcript, so it suits only a brief message while no reply is streaming.
-        needs_own_rows = (
-            severity != "information" or self.window.chats.is_answering or seconds > _TOAST_SECONDS[severity]
+        self.window.notices.add(
+            sign + printable(redact(message)), severity, timeout or _NOTICE_SECONDS[severity]
         )
-        if needs_own_rows and isinstance(self.screen, ShowsNotices):
-            self.window.notices.add(text, severity, seconds)
-        elif text not in textual_private.visible_toasts(self):
-            super().notify(text, severity=severity, timeout=seconds, markup=False)
+        self._add_notice_rows()
+
+    def _add_notice_rows(self) -> None:
+        """If there are notices and the active screen has no place for them, add one at its bottom."""
+        screen = self.screen if self.screen_stack else None
+        has_own_rows = isinstance(screen, ConversationScreen)
+        if screen and self.window.notices.current and not has_own_rows and not screen.query(Notices):
+            screen.mount(Notices(self.window.notices).add_class("-docked"))
+
+    def clear_notifications(self) -> None:
+        self.window.notices.show([])
 
     def crash_report(self, error: BaseException) -> Text:
         """Try to save the draft, log the crash, and return a crash message to print.
@@ -416,9 +432,3 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         with suppress(Exception):  # The prompt itself may be what crashed.
             self.navigation.save_draft()
         return Text(printable(redact(debug_log.record_crash(error))))
-
-
-def _is_one_line_field(widget: object) -> bool:
-    from textual.widgets import Input
-
-    return isinstance(widget, Input)

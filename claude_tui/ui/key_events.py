@@ -37,14 +37,6 @@ def mark_printable_if_text(key: events.Key) -> events.Key:
     return typed
 
 
-def is_modified_enter(key: str) -> bool:
-    """Return True if the key name stands for Enter with a modifier, as xterm and tmux send it.
-
-    Textual turns a sequence such as ESC[27;2;13~ into a key name that ends with a raw carriage return.
-    """
-    return key.endswith("\r")
-
-
 class KeyClock:
     """Detects pasted text from the timing of key presses.
 

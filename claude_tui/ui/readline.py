@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from rich.cells import split_graphemes
 
+from claude_tui.terminal.cells import EMOJI
+
 _MAX_GRAPHEME_LENGTH = 32
 _CONTROL = re.compile(r"[\t\n]")  # Each of these counts as a character, although it has no width.
 
@@ -111,6 +113,22 @@ def _end_of_first_word(text: str, is_word_character: Callable[[str], bool]) -> i
     return next((index for index in range(start, len(text)) if not is_word_character(text[index])), len(text))
 
 
+def length_to_delete_before(text: str) -> int:
+    """Return how many code points Backspace deletes at the end of `text`.
+
+    An emoji or a flag is deleted whole. An accent or a vowel sign is deleted alone, so that it can be
+    retyped.
+    """
+    tail = text[-_MAX_GRAPHEME_LENGTH:]
+    return next((len(emoji[0]) for emoji in re.finditer(EMOJI, tail) if emoji.end() == len(tail)), 1)
+
+
+def length_to_delete_after(text: str) -> int:
+    """Return how many code points the Delete key deletes at the start of `text`."""
+    emoji = re.match(EMOJI, text[:_MAX_GRAPHEME_LENGTH])
+    return len(emoji[0]) if emoji else 1
+
+
 def _character_before(text: str, cursor: int) -> int:
     """Return the offset at which the visible character (grapheme) before the cursor starts."""
     preceding = _CONTROL.split(text[max(0, cursor - _MAX_GRAPHEME_LENGTH) : cursor])[-1]
@@ -118,7 +136,7 @@ def _character_before(text: str, cursor: int) -> int:
         return max(0, cursor - 1)
     graphemes, _ = split_graphemes(preceding)
     grapheme_start = graphemes[-1][0]
-    return cursor - len(preceding) + grapheme_start
+    return cursor - max(len(preceding) - grapheme_start, length_to_delete_before(preceding))
 
 
 def _character_after(text: str, cursor: int) -> int:
@@ -128,4 +146,4 @@ def _character_after(text: str, cursor: int) -> int:
         return min(len(text), cursor + 1)
     graphemes, _ = split_graphemes(following)
     grapheme_end = graphemes[0][1]
-    return cursor + grapheme_end
+    return cursor + max(grapheme_end, length_to_delete_after(following))

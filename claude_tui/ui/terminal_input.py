@@ -2,9 +2,13 @@
 
 import os
 import select
+import sys
+import time
 from collections.abc import Callable, Iterator
+from functools import partial
 
 from textual import constants, events, messages
+from textual.geometry import Size
 from textual.message import Message
 
 from claude_tui.terminal import key_encodings
@@ -29,21 +33,21 @@ def listen(descriptor: int, should_stop: Callable[[], bool]) -> Iterator[Message
 
     This waits for input, so run it on its own thread.
     """
+    sizes: list[Size] = []  # Only Windows reports a new size in the input. Other systems send a signal.
+    read = _make_windows_reader(sizes) if sys.platform == "win32" else partial(_read_bytes, descriptor)
     parser = InputParser(constants.ESCAPE_DELAY)
     translator = EventTranslator()
-    silent_seconds = 0.0
+    last_input_at = time.monotonic()
     while not should_stop():
         timeout = parser.timeout
         wait = min(_POLL_SECONDS, timeout or _POLL_SECONDS)
         try:
-            readable, _, _ = select.select([descriptor], [], [], wait)
-            data = os.read(descriptor, _READ_BYTES) if readable else None
+            data = read(wait)
         except BlockingIOError:  # Another program that shares the terminal has read the input first.
             continue
         except OSError:
             data = b""
-        silent_seconds = silent_seconds + wait if data is None else 0
-        has_timed_out = timeout is not None and silent_seconds >= timeout
+        has_timed_out = data is None and timeout is not None and time.monotonic() - last_input_at >= timeout
         if data == b"" or has_timed_out:
             tokens = parser.flush()
         elif data:
@@ -52,9 +56,28 @@ def listen(descriptor: int, should_stop: Callable[[], bool]) -> Iterator[Message
             tokens = []
         for token in tokens:
             yield from translator.events(token)
+        if data:
+            last_input_at = time.monotonic()
+        if sizes:
+            yield events.Resize(sizes[-1], sizes[-1])
+            sizes.clear()
         if data == b"":
             yield Gone()
             return
+
+
+def _read_bytes(descriptor: int, seconds: float) -> bytes | None:
+    """Wait up to `seconds` for input. Return None if there is none, and b"" if the terminal has closed."""
+    readable, _, _ = select.select([descriptor], [], [], seconds)
+    return os.read(descriptor, _READ_BYTES) if readable else None
+
+
+def _make_windows_reader(sizes: list[Size]) -> Callable[[float], bytes | None]:
+    """Return a function like `_read_bytes` for the Windows console. It appends each new size to `sizes`."""
+    from claude_tui.terminal.windows_console import ConsoleDecoder, read_records
+
+    decoder = ConsoleDecoder(lambda width, height: sizes.append(Size(width, height)))
+    return lambda seconds: decoder.decode(read_records(seconds)) or None
 
 
 class EventTranslator:

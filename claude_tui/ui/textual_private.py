@@ -21,7 +21,7 @@ from textual.binding import Binding, BindingsMap
 from textual.dom import DOMNode
 from textual.driver import Driver
 from textual.geometry import Size
-from textual.keys import Keys, _character_to_key
+from textual.keys import _character_to_key
 from textual.message import Message
 from textual.screen import Screen
 from textual.strip import Strip
@@ -33,6 +33,10 @@ from claude_tui.terminal.background_writer import BackgroundWriter
 
 _MAX_BACKLOG_CHARACTERS = 32_000
 _STALL_SECONDS = 3
+# Replacements for the sequences with which Textual starts and ends the kitty keyboard protocol. They also ask
+# for each key's position on a US keyboard, and for xterm's modifyOtherKeys mode, which reports Shift+Enter.
+# Some terminals misread that request as "underline", so the style is reset after it.
+_KEYBOARD_SEQUENCES = {"\x1b[>25u": "\x1b[>4;2m\x1b[m\x1b[>29u", "\x1b[<u": "\x1b[<u\x1b[>4m\x1b[m"}
 
 
 class AppWithOwnCrashReport(App[None], inherit_bindings=False):
@@ -69,7 +73,8 @@ class AppWithOwnFrames(AppWithOwnCrashReport, inherit_bindings=False):
     terminal_screen: frame_diff.TerminalScreen | None = None
 
     def on_load(self) -> None:
-        self._disable_tooltips = True  # No widget has one, and mounting the tooltip widget takes time.
+        # The app uses neither tooltips nor toasts, and mounting their widgets takes time.
+        self._disable_tooltips = self._disable_notifications = True
 
     def _display(self, screen: Screen[Any], renderable: RenderableType | None) -> None:
         writer = getattr(self._driver, "_writer_thread", None)
@@ -190,12 +195,23 @@ def lay_out_screens_at_current_size() -> None:
 def set_up_driver(listen: Callable[[int, Callable[[], bool]], Iterator[Message]]) -> type[Driver] | None:
     """Make Textual's terminal output non-blocking, and return the driver class to give to `App`.
 
-    On POSIX, that driver reads input by calling `listen(file_descriptor, should_stop)`. On Windows, return
-    None, which selects Textual's default driver.
+    The driver reads input by calling `listen(file_descriptor, should_stop)`. On Windows, Textual's own driver
+    is changed to do that, and the result is None.
     """
     if sys.platform == "win32":
-        from textual.drivers import windows_driver
+        from textual.drivers import win32, windows_driver
 
+        class ConsoleReader(win32.EventMonitor):
+            """Replaces Textual's input thread, which ends if half of an emoji is at the end of a batch."""
+
+            def run(self) -> None:
+                try:
+                    for message in listen(0, self.exit_event.is_set):
+                        self.process_event(message)  # type: ignore[arg-type]
+                except Exception as error:
+                    self.loop.call_soon_threadsafe(self.app._handle_exception, error)
+
+        vars(win32)["EventMonitor"] = ConsoleReader
         vars(windows_driver)["WriterThread"] = _FrameWriter
         return None
     from textual.drivers import linux_driver
@@ -209,10 +225,9 @@ def set_up_driver(listen: Callable[[int, Callable[[], bool]], Iterator[Message]]
         """
 
         def write(self, data: str) -> None:
-            # Also ask the terminal to report each key's position on a US keyboard. If there is no writer
-            # thread, the terminal closed while the app was suspended.
+            # If there is no writer thread, the terminal closed while the app was suspended.
             if self._writer_thread:
-                super().write("\x1b[>29u" if data == "\x1b[>25u" else data)
+                super().write(_KEYBOARD_SEQUENCES.get(data, data))
 
         def _query_in_band_window_resize(self) -> None:
             """Do not ask the terminal to report its size in the input stream.
@@ -298,17 +313,10 @@ def keys_for_sequence(sequence: str) -> list[tuple[str, str]]:
     return [(key.value, "") for key in entry] if isinstance(entry, tuple) else []
 
 
-def map_alt_enter_to_newline() -> None:
-    """Make Alt+Enter insert a new line on Windows, where the app uses Textual's own input reader.
-
-    By default, that reader treats Alt+Enter (ESC followed by CR) as a plain Enter, which sends the prompt.
-    """
-    ANSI_SEQUENCES_KEYS["\x1b\r"] = (Keys.ControlJ,)  # type: ignore[index]
-
-
-def visible_toasts(app: App[Any]) -> list[str]:
-    """Return the messages of the toast notifications that are currently on screen."""
-    return [toast.message for toast in app._notifications if not toast.has_expired]
+def write_to_terminal(app: App[Any], sequence: str) -> None:
+    """Send an escape sequence to the terminal, between two frames."""
+    if sequence and app._driver and not app.is_headless:
+        app._driver.write(sequence)
 
 
 def add_bindings(node: DOMNode, bindings: Iterable[Binding]) -> None:

@@ -35,8 +35,7 @@ class Ui:
 
     @property
     def toasts(self):
-        notices = (notice.text for notice in self.app.window.notices.current)
-        return "\n".join([*(notification.message for notification in self.app._notifications), *notices])
+        return "\n".join(notice.text for notice in self.app.window.notices.current)
 
     def shows(self, words):
         return words in " ".join(" ".join(self.rows).replace("\xa0", " ").split()) or words in self.toasts

@@ -106,5 +106,13 @@ def test_only_the_attributes_that_change_are_written():
 def test_a_row_whose_width_is_in_doubt_is_written_whole(doubtful):
     screen = TerminalScreen(None)
     text_frame(screen, [f"start {doubtful} one"])
-    assert f"start {doubtful} two" in text_frame(screen, [f"start {doubtful} two"])
+    assert re.search(f"start {doubtful}(\x1b\\[1;9H)? two", text_frame(screen, [f"start {doubtful} two"]))
     assert "start" in text_frame(screen, ["start plain"])
+
+
+def test_a_joined_emoji_that_is_drawn_too_wide_does_not_push_the_last_word_off_the_row():
+    row = "👨‍👩‍👧 " + "x" * (WIDTH - 8) + " last"
+    frame = TerminalScreen(None).render_frame(WIDTH, 1, [(0, 0, [Segment(row)])])
+    screen, feed = emulator()
+    feed(frame.replace("\u200d", ""))  # VTE draws the three people side by side.
+    assert "".join(cell.data for cell in cells(screen)[0]).endswith("x last")

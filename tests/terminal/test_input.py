@@ -57,6 +57,9 @@ def described(event):
         ("\x1b[48;0;0;0;0t\x1b[?62;4c\x1b]11;rgb:0/0/0\x07\x1bP>|term\x1b\\x", ["x"]),
         ("\x1b/\x1b3\x1b[3;2~", ["alt+slash=/", "pound_sign=£", "shift+delete"]),
         ("\x1b[1;\x11", ["ctrl+q"]),
+        ("\x1b[201:69:101;2u", ["É"]),  # kitty 0.26, for a dead key and then Shift+E
+        # xterm with modifyOtherKeys, where Shift may type a small letter, as on a Swiss keyboard
+        ("\x1b[27;3;98~\x1b[27;2;65~\x1b[27;2;232~\x1b[27;5;81~", ["alt+b", "A", "è", "ctrl+q"]),
         ("\x1b[200~a\x1b[31mb\r\x11\x1b[201~c\x1b[200~never ended", ["a\x1b[31mb\r\x11", "c", "never ended"]),
         (
             "\x1b[I\x1b[O\x1bOP\x1b[[A\x1b[Z\x1b[3$",

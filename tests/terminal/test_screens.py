@@ -141,11 +141,11 @@ def test_streaming_scrolling_dialogs_and_resizes_leave_nothing_behind(api, store
                 time.sleep(0.03)
             if turn == 0:
                 terminal.send(F1)
-                until(lambda: "Keys and commands" in terminal.text())
-                terminal.send(PAGE_DOWN + "\x1b[B" * 3)
+                until(lambda: "Esc closes" in terminal.text())
+                terminal.send("\t" + PAGE_DOWN + "\x1b[B" * 3)
                 assert_as_if_repainted(terminal)
                 terminal.send(ESCAPE)
-                until(lambda: "Keys and commands" not in terminal.text())
+                until(lambda: "Esc closes" not in terminal.text())
             terminal.send("\x1b[1;5F" + WHEEL_UP)
         assert_as_if_repainted(terminal)
 

@@ -25,7 +25,7 @@ async def test_a_chat_streams_in_and_is_there_again_with_its_draft(api):
     api.script(reply)
     async with running() as ui:
         await ui.enter("Hello there")
-        await ui.sees("Title", "First part", "Writing", "key from ANTHROPIC_API_KEY")
+        await ui.sees("Title", "First part", "Writing")
         assert not ui.shows("second part.")
         reply.release()
         await ui.sees("second part.", "Sonnet 5.5 · 12 in")
@@ -241,7 +241,7 @@ async def test_the_demo_is_labelled_and_keeps_nothing(home):
 @pytest.mark.parametrize(
     ("line", "said"),
     [
-        ("/new is what I typed in the form", "takes nothing after it"),
+        ("/new is what I typed in the form", "takes no text after it"),
         ("/model railways are fun", "without spaces"),
         ("/import numpy as np", "no file or folder"),
     ],

@@ -28,7 +28,7 @@ async def test_one_key_leaves_out_what_is_refused(api, home):
 
 
 async def test_a_key_that_the_user_has_given_away_stays_theirs(api, write_settings):
-    write_settings('[keys]\nusage = "f8"\nstop_pane = ""')
+    write_settings('[keys]\nusage = "f8,ctrl+backslash"\nstop_pane = ""')
     api.refuses = lambda block: True
     async with running() as ui:
         await ui.say("one")
@@ -70,7 +70,7 @@ async def test_a_claude_code_user_starts_at_the_prompt_and_saves_the_connection(
     env = {"ANTHROPIC_BASE_URL": server.url, "ANTHROPIC_API_KEY": API_KEY}
     (home / ".claude/settings.json").write_text(json.dumps({"env": env, "model": "opus"}))
     async with running(size=(90, 30)) as ui:
-        await ui.sees("comes from Claude Code's settings", "claude-code · anthropic · Opus 5.5")
+        await ui.sees("comes from Claude Code's settings", "claude-code · anthropic", "Opus 5.5")
         await ui.say("one")
         await ui.press("f2")
         await ui.click("Make default")
@@ -82,6 +82,7 @@ async def test_a_claude_code_user_starts_at_the_prompt_and_saves_the_connection(
         await ui.sees("Saved as the profile claude-code")
         (home / ".claude/settings.json").unlink()
         await ui.say("two")
+        await ui.enter("/status")
         await ui.sees("key from the keyring")
     assert len(server.calls) == 2 and API_KEY not in Paths.find().settings.read_text()
 
@@ -93,15 +94,15 @@ async def test_the_form_speaks_in_words_and_offers_the_platforms_regions_and_geo
         await ui.sees("[Amazon Bedrock]", "--platform bedrock", "[AWS credentials]", "--auth sigv4")
         region, geo = form.rows[Profile.region], form.rows[ChatOptions.geo]
         assert region.control.has_focus  # and not the AWS profile above it, which can stay empty
-        await ui.press("down")
+        await ui.press("ctrl+l")
         await ui.sees("Asia Pacific (Tokyo)")
         await ui.enter("tokyo")
         await ui.sees("bedrock-runtime.ap-northeast-1")
         geo.control.focus()
-        await ui.press("down")
+        await ui.press("ctrl+l")
         await ui.sees("Japan", "Asia Pacific", "Anywhere")
         assert not ui.shows("Europe")
         await ui.press("enter")
         await ui.until(lambda: geo.entered_text == "jp")
         await ui.press("ctrl+s")
-        await ui.sees("bedrock ap-northeast-1 · geo jp")
+        await ui.sees("bedrock ap-northeast-1", "geo jp")

@@ -109,7 +109,7 @@ async def test_the_compare_dialog_lists_models(bench, api):
         await ui.press("ctrl+t")
         dialog = await ui.on_screen("TargetsDialog")
         dialog.fields[0].value = "work/sonnet,effort=low"
-        await ui.press("down")
+        await ui.press("ctrl+l")
         await ui.on_screen("Picker")
         await ui.enter("opus 4.8")
         await ui.until(lambda: dialog.fields[0].value == "work/claude-opus-4-8,effort=low")

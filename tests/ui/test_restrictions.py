@@ -38,7 +38,7 @@ async def test_a_fork_of_a_comparison_keeps_its_panes_connection(bench):
         await ui.idle(3)
         await ui.press("ctrl+t")
         await ui.enter("/fork")
-        await ui.sees("This is the fork", "eu · bedrock eu-west-1 · geo eu · Opus")
+        await ui.sees("This is the fork", "eu · bedrock eu-west-1", "Opus 5.5 · geo eu")
         await ui.say("second")
     assert [call.model.partition(".")[0] for call in bench.server.calls] == ["eu"] * 3
     assert "opus" in bench.server.calls[-1].model
@@ -86,11 +86,11 @@ async def test_a_confirmed_switch_lifts_no_more_than_it_must(bench):
 async def test_lift_asks_which_and_the_status_line_follows(bench):
     async with running(profile="guarded-eu", size=WIDE) as ui:
         await ui.say("first")
-        await ui.sees("geo eu · guardrail · Sonnet")
+        await ui.sees("Sonnet 5.5 · geo eu · guardrail")
         await ui.enter("/lift")
         await ui.click("The guardrail g1")
         await answer(ui, "Lift it for this chat")
-        await ui.sees("geo eu · Sonnet")
+        await ui.sees("Sonnet 5.5 · geo eu · ~")
         await ui.say("second")
         assert last_place(bench) == Place("eu")
         await ui.enter("/lift")

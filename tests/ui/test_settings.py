@@ -111,7 +111,10 @@ async def test_the_connection_panel_reaches_the_wire(api, aws, monkeypatch, writ
         await choose(ui, form.profile, "work")
         await apply(ui)
         await ui.say("two")
-        await ui.sees("work · aws us-west-2", "AWS profile dev")
+        await ui.sees("work · aws us-west-2")
+        await ui.enter("/status")
+        await ui.sees("Signed in with", "AWS profile dev")
+        await ui.press("escape")
     seen = [(call.signed[1], call.headers["anthropic-workspace-id"]) for call in api.calls]
     assert seen == [("eu-west-1", "wrkspc_typed"), ("us-west-2", "wrkspc_profile")]
 
@@ -195,7 +198,9 @@ async def test_first_run_stores_a_key_in_the_keyring(server, monkeypatch, home):
         await ui.on_screen("ChatScreen")
     async with running() as ui:
         await ui.say("go")
-        await ui.sees("pong", "key from the keyring")
+        await ui.sees("pong")
+        await ui.enter("/status")
+        await ui.sees("key from the keyring")
     assert list(ring.entries.values()) == [API_KEY]
     assert not any(API_KEY.encode() in path.read_bytes() for path in home.rglob("*") if path.is_file())
 
@@ -227,7 +232,7 @@ async def test_first_run_offers_aws_profiles_and_their_workspaces(aws, allowed):
     async with running() as ui:
         await ui.click("AWS profile dev")
         await ui.sees("wrkspc_...")
-        await ui.press("down")
+        await ui.press("ctrl+l")
         await ui.sees("Research" if allowed else "type the ID")
         await (ui.press("enter") if allowed else ui.type("wrkspc_1"))
         await ui.sees(f"Requests go to {aws.url}/v1/messages")

@@ -15,13 +15,11 @@ from pathlib import Path
 
 import pytest
 import textual
-from textual._xterm_parser import XTermParser
 from textual.binding import Binding
 from textual.widgets import Static, TextArea
 
 import claude_tui.ui
 from claude_tui.ui import textual_private
-from tests.support.app import running
 from tests.support.cli import COMMAND
 from tests.support.pseudo_terminal import PseudoTerminal
 
@@ -58,11 +56,6 @@ def _names_of(textual_class):
     return private_names_on_self(inspect.getsource(textual_class))
 
 
-def test_alt_enter_is_not_enter():
-    textual_private.map_alt_enter_to_newline()
-    assert [event.key for event in XTermParser().feed("\x1b\r")] == ["ctrl+j"]
-
-
 def test_bindings_are_added_to_one_widget_and_can_be_looked_up():
     one, other = Static(), Static()
     textual_private.add_bindings(one, [Binding("f9,?", "wave")])
@@ -71,16 +64,6 @@ def test_bindings_are_added_to_one_widget_and_can_be_looked_up():
     ]
     assert actions == ["wave", "wave", None]
     assert textual_private.bound_action(TextArea(), "backspace") == "delete_left"
-
-
-@pytest.mark.anyio
-async def test_a_toast_on_show_is_not_shown_twice(api):
-    async with running() as ui:
-        for _ in range(2):
-            ui.app.notify("once")
-            await ui.sees("once")
-        await ui.settled()
-        assert textual_private.visible_toasts(ui.app) == ["once"]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")

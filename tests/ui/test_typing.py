@@ -4,9 +4,10 @@ from pathlib import Path
 
 import pytest
 from PIL import Image
-from textual._xterm_parser import XTermParser
 
 from claude_tui.errors import UsageError
+from claude_tui.terminal.input_parser import InputParser
+from claude_tui.ui.terminal_input import EventTranslator
 from tests.support.app import running
 from tests.support.replies import Reply
 
@@ -15,7 +16,12 @@ pytestmark = pytest.mark.anyio
 
 async def feed(ui, raw):
     """Bytes from a terminal, in one burst."""
-    events = list(XTermParser().feed(raw))
+    parser = InputParser(0)
+    events = [
+        event
+        for token in [*parser.feed(raw.encode()), *parser.flush()]
+        for event in EventTranslator().events(token)
+    ]
     for event in events:
         event.time = events[0].time + 1e-5 * events.index(event)  # as on an idle machine
         ui.app.post_message(event)
@@ -95,7 +101,7 @@ async def test_arrows_recall_earlier_prompts_and_give_the_draft_back(api):
 async def test_slash_commands_complete_and_other_slashes_are_text(api):
     async with running() as ui:
         await ui.type("/mod")
-        await ui.sees("/model [MODEL] Choose the model")
+        await ui.sees("/model [MODEL] Change the model")
         await ui.press("tab")
         await ui.enter("opus")
         await ui.sees("Opus 5.5")
@@ -160,7 +166,7 @@ async def test_keys_can_be_rebound_and_the_help_follows(api, write_settings):
         await ui.idle(2)
         await ui.press("ctrl+n", "f9")
         await ui.sees("1 reply, at list price", "Sonnet 5.5")
-        await ui.press("escape", "f1")
+        await ui.press("escape", "f1", "tab")
         await ui.sees("F5 Send")
         assert ui.branch[0].text == "a\nb"
 
@@ -246,10 +252,9 @@ async def test_editing_takes_whole_characters_words_and_markers(api, write_setti
 
 async def test_a_notice_follows_to_the_next_screen_and_a_field_deletes_a_word_backwards(api):
     async with running() as ui:
-        await ui.enter("/nonsense")
-        await ui.press("ctrl+u")
         await ui.enter("/compare sonnet haiku")
+        ui.app.notify("Something to know", timeout=60)
         await ui.on_screen("CompareScreen")
-        await ui.until(lambda: any("There is no command" in row for row in ui.rows))
+        await ui.until(lambda: any("Something to know" in row for row in ui.rows))
         await ui.press("ctrl+f", *"ab cd", "alt+backspace")
         assert ui.app.focused.value == "ab "

@@ -16,7 +16,7 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.cli import help_format, shared_options, startup
 from claude_tui.cli.output import (
     as_json_object,
-    has_terminal,
+    can_run_app,
     local_time,
     print_json,
     print_notice,
@@ -188,7 +188,7 @@ def open_(typed: str, **given: Any) -> int:
         conversation = load_chat.load_conversation(
             core, startup.run(core, _find_or_create_chat(new_chat, typed))
         )
-        if has_terminal():
+        if can_run_app():
             from claude_tui.cli.launch_app import run_app
 
             return run_app(conversation, arguments)

@@ -13,9 +13,9 @@ from claude_tui.cli import help_format, shared_options, startup
 from claude_tui.cli.arguments import Arguments
 from claude_tui.cli.eval_output import print_scoreboard, print_summary, run_eval
 from claude_tui.cli.output import (
+    can_run_app,
     check_can_write,
     confirm,
-    has_terminal,
     local_time,
     print_json,
     print_notice,
@@ -134,7 +134,7 @@ def run(
         raise click.UsageError("--no-wait needs --batch.")
     _validate_open_option(opens, as_json, no_wait)
     if not opens and arguments.demo and not as_json:
-        opens = has_terminal()
+        opens = can_run_app()
     dataset = _load_dataset(file, arguments, given)
     with startup.core_context(demo=arguments.demo, replace_damaged=True) as core:
         if arguments.demo:
@@ -222,7 +222,7 @@ def resume(
 
 
 def _validate_open_option(opens: bool, as_json: bool, no_wait: bool) -> None:
-    if opens and (as_json or no_wait or not has_terminal()):
+    if opens and (as_json or no_wait or not can_run_app()):
         raise click.UsageError("--open needs a terminal, and excludes --json and --no-wait.")
 
 
@@ -246,7 +246,7 @@ def show(name: str, as_json: bool) -> int:
 
     Without a terminal, print a summary instead.
     """
-    if not as_json and has_terminal():
+    if not as_json and can_run_app():
         with startup.core_context() as core:
             return _open_in_app(core, storage.find_eval(core.history.open(), name), should_run=False)
     with _open_history() as store:

@@ -1,5 +1,6 @@
 """`claude-tui import`: adds chats from exported files to the history."""
 
+import glob
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -17,13 +18,27 @@ from claude_tui.text import one_line, plural
 _STEPS = 1000
 
 
+def _find_paths(context: click.Context, parameter: click.Parameter, typed: tuple[Path, ...]) -> list[Path]:
+    """Return the typed paths, or raise an error for one that does not exist.
+
+    Wildcards are expanded here, because the shells of Windows leave that to each program.
+    """
+    paths: list[Path] = []
+    for path in typed:
+        matches = [] if path.exists() else sorted(glob.glob(str(path)))  # noqa: PTH207
+        for match in matches or [str(path)]:
+            click.Path(exists=True).convert(match, parameter, context)
+            paths.append(Path(match))
+    return paths
+
+
 @click.command(
     "import", cls=help_format.Command, epilog="Example: claude-tui import ~/Downloads/conversations.json"
 )
 @click.argument(
-    "paths", nargs=-1, required=True, metavar="PATH...", type=click.Path(exists=True, path_type=Path)
+    "paths", nargs=-1, required=True, metavar="PATH...", type=click.Path(path_type=Path), callback=_find_paths
 )
-def command(paths: tuple[Path, ...]) -> None:
+def command(paths: list[Path]) -> None:
     """Import chats from files, folders or ZIP archives.
 
     The supported formats are claude-tui's JSON, a Messages API request body, a claude.ai or ChatGPT data

@@ -111,7 +111,7 @@ def _session_json(session: Session) -> dict[str, object]:
 def search(query: tuple[str, ...], limit: int | None, as_json: bool) -> None:
     """Find sessions with a message that contains every word of QUERY."""
     with _open_history() as store:
-        hits = search_store(store, " ".join(query), limit, one_per_session=True)
+        hits = search_store(store, " ".join(query), limit)
     if as_json:
         print_json(
             [

@@ -54,7 +54,12 @@ class McpTool:
     entry: McpServer | UsageError  # The server's settings, or the error that was found in them.
     pool: ServerPool
     description = "an MCP server"
+    synonyms = "mcp server"
     runs_code = False
+
+    @property
+    def title(self) -> str:
+        return self.name
 
     def is_called_by_platform(self, support: ToolSupport | None = None) -> bool:
         """Return True if the platform connects to this MCP server, and False if this program does.

@@ -14,11 +14,28 @@ _MAX_LISTED_MESSAGES = 300
 
 
 async def edit_prompt(context: ChatContext) -> None:
-    """Load an earlier prompt and its attachments into the input box, so that the user can edit it."""
-    conversation = context.conversation
-    prompt = conversation.prompt_before(context.get_selected_message())
+    """Start editing the prompt that the selected message belongs to."""
+    prompt = context.conversation.prompt_before(context.get_selected_message())
     if prompt is None:
         raise UsageError("There is no prompt to edit.")
+    await _load_for_editing(context, prompt)
+
+
+async def choose_prompt_to_edit(context: ChatContext) -> None:
+    """List the chat's prompts, newest first, and start editing the one that the user chooses."""
+    prompts = [message for message in reversed(context.conversation.branch()) if message.is_prompt]
+    if not prompts:
+        raise UsageError("There is no prompt to edit.")
+    entries = [
+        Entry(prompt.id, one_line(prompt.text) or "(attachments only)", keywords="") for prompt in prompts
+    ]
+    if chosen := await choose(context.app, "Edit which prompt? The original is kept", entries):
+        await _load_for_editing(context, context.conversation.tree[chosen])
+
+
+async def _load_for_editing(context: ChatContext, prompt: Message) -> None:
+    """Load an earlier prompt and its attachments into the input box, so that the user can edit it."""
+    conversation = context.conversation
     attachments = await conversation.load_attachments(prompt)
     if context.screen.conversation is conversation:
         chips = [DraftAttachment.from_sent_attachment(attachment, prompt.text) for attachment in attachments]

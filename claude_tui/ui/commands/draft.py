@@ -21,40 +21,47 @@ _MIN_EDIT_SECONDS = 2
 _MAX_MENTIONS = 200
 
 
-async def open_editor(context: AnyContext) -> None:
-    """Open the draft in the user's text editor, and load the result back into the input box.
+async def run_editor(context: AnyContext, path: Path) -> None:
+    """Open a file in the user's text editor, and return when the editor has exited.
 
     This blocks the event loop on purpose: the app is suspended, and must not draw over the editor.
     """
-    screen = context.screen
     default_editor = "notepad" if os.name == "nt" else "vi"
     command = os.environ.get("VISUAL") or os.environ.get("EDITOR") or default_editor
     if context.chats.is_answering:
-        raise UsageError("A reply is under way, and the editor would pause it.", "Wait for it, or stop it.")
-    screen.save_draft()
+        raise UsageError("The editor cannot open during a reply.", "Wait for the reply, or stop it with Esc.")
+    context.screen.save_draft()
     await context.conversation.save()
+    state_before = _file_state(path)
+    quoted_path = f'"{path}"' if os.name == "nt" else shlex.quote(str(path))
+    try:
+        with context.app.suspend():
+            started_at = time.monotonic()
+            status = subprocess.call(f"{command} {quoted_path}", shell=True)
+            context.window.editor_exited_at = ended_at = time.monotonic()
+    except SuspendNotSupported:
+        raise UsageError("An editor cannot be opened from this terminal.") from None
+    if status or (state_before and not path.exists()):
+        raise AppError(f"{command} exited with status {status}, so nothing was loaded.", "Check $EDITOR.")
+    if ended_at - started_at < _MIN_EDIT_SECONDS and state_before == _file_state(path):
+        raise AppError(
+            f"{command} returned at once, without changing the text.",
+            'If it is still open, it needs its wait flag, as in EDITOR="code --wait".',
+        )
+
+
+def _file_state(path: Path) -> tuple[int, bytes] | None:
+    return (path.stat().st_mtime_ns, path.read_bytes()) if path.exists() else None
+
+
+async def open_editor(context: AnyContext) -> None:
+    """Open the draft in the user's text editor, and load the result back into the input box."""
+    screen = context.screen
     with tempfile.TemporaryDirectory(prefix="claude-tui-") as folder:
         path = Path(folder) / "prompt.md"
         path.write_text(screen.composer.prompt.value, encoding="utf-8")
-        file_before = path.stat().st_mtime_ns, path.read_bytes()
-        quoted_path = f'"{path}"' if os.name == "nt" else shlex.quote(str(path))
-        try:
-            with screen.app.suspend():
-                started_at = time.monotonic()
-                status = subprocess.call(f"{command} {quoted_path}", shell=True)
-                context.window.editor_exited_at = ended_at = time.monotonic()
-        except SuspendNotSupported:
-            raise UsageError("An editor cannot be opened from this terminal.") from None
-        if status or not path.exists():
-            raise AppError(
-                f"{command} exited with status {status}, so the draft is as it was.", "Check $EDITOR."
-            )
+        await run_editor(context, path)
         data = path.read_bytes()
-        if ended_at - started_at < _MIN_EDIT_SECONDS and file_before == (path.stat().st_mtime_ns, data):
-            raise AppError(
-                f"{command} returned at once, with the draft unchanged.",
-                'If it is still open, it needs its wait flag, as in EDITOR="code --wait".',
-            )
     # The old mentions are already attached, or were only pasted as text. Attach just the new ones.
     old_mentions = find_mentions(screen.composer.prompt.value)
     screen.composer.prompt.value = text = unix_newlines(decode_unicode(data)).rstrip("\n")

@@ -1,6 +1,7 @@
 """Commands for the app as a whole: help, the command palette, themes, spending, suspending and quitting."""
 
 import asyncio
+import sys
 import time
 from contextlib import suppress
 from functools import partial
@@ -16,49 +17,28 @@ from claude_tui.store.spend import Grouping, summarize_spend
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 from claude_tui.ui.commands.command import AnyContext, ChatContext
-from claude_tui.ui.dialogs import help_and_usage
+from claude_tui.ui.dialogs import usage_report
 from claude_tui.ui.dialogs.basic import Reader, confirm
+from claude_tui.ui.dialogs.help import HelpDialog
 from claude_tui.ui.dialogs.picker import Entry, Picker
-from claude_tui.ui.screens.window_state import MAX_SAVE_SECONDS, ActionRequest
+from claude_tui.ui.screens.window_state import MAX_SAVE_SECONDS
 from claude_tui.ui.textual_private import AppWithOwnFrames, set_mouse_enabled
 from claude_tui.ui.textual_theme import palette_of, use_theme
 from claude_tui.ui.workers import run_in_background, show_dialog
 
 
 async def show_help(context: AnyContext) -> None:
-    """Show the list of keys and slash commands."""
-    await show_dialog(
-        context.app, Reader("Keys and commands", partial(help_and_usage.render_help, context.window.keymap))
-    )
-
-
-async def open_command_palette(context: AnyContext) -> None:
-    """List the commands of the current screen, and run the one that the user chooses."""
-    keymap = context.window.keymap
-    transcript = context.screen.transcript if context.acts_on_cursor else None
-    entries = []
-    for action in keymap.available_commands(context.screen.scope):
-        if action.id == "commands":
-            continue
-        why_unsupported = (
-            context.conversation.why_unsupported(action.required_capability)
-            if action.required_capability
-            else None
-        )
-        detail = why_unsupported or f"{keymap.label(action.id):<7}{action.slash}"
-        entries.append(Entry(action.id, action.title, detail, disabled=bool(why_unsupported)))
-    if chosen := await show_dialog(context.app, Picker("Commands", entries)):
-        context.window.perform(ActionRequest(chosen, clicked_transcript=transcript))
+    await show_dialog(context.app, HelpDialog(context.window.keymap, context.screen.scope))
 
 
 async def show_usage(context: AnyContext) -> None:
     """Show what the user has spent recently, by day, model and profile."""
-    since = time.time() - help_and_usage.CHART_DAYS * 86_400
+    since = time.time() - usage_report.CHART_DAYS * 86_400
     groups = await context.core.history.read(
         lambda store: {grouping: summarize_spend(store, grouping, since) for grouping in get_args(Grouping)}
     )
-    title = f"Spend in the last {help_and_usage.CHART_DAYS} days"
-    await show_dialog(context.app, Reader(title, partial(help_and_usage.render_usage, groups)))
+    title = f"Spend in the last {usage_report.CHART_DAYS} days"
+    await show_dialog(context.app, Reader(title, partial(usage_report.render_usage, groups)))
 
 
 async def choose_theme(context: AnyContext) -> None:
@@ -143,6 +123,8 @@ def toggle_mouse(context: AnyContext) -> None:
 
 async def suspend(context: AnyContext) -> None:
     """Save the draft and the open chats, then suspend the app and return to the shell."""
+    if sys.platform == "win32":
+        raise UsageError("Windows cannot suspend a program.", "To leave, type /quit. Your chat is saved.")
     if context.chats.is_answering:
         raise UsageError("A reply is under way, and suspending would cut it off.", "Wait for it, or stop it.")
     context.screen.save_draft()

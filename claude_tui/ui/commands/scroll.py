@@ -45,6 +45,16 @@ def jump_to_bottom(context: AnyContext) -> None:
     transcript.apply_scroll(lambda viewport: viewport.go_to(None))
 
 
+def jump_to_reply_start(context: AnyContext) -> None:
+    """Scroll so that the last reply starts at the top of the screen."""
+    prompt, transcript = context.screen.composer.prompt, context.screen.transcript
+    if prompt.has_focus and prompt.selected_text:
+        prompt.action_cut()  # The default key, Ctrl+X, is also the usual key for cutting selected text.
+    elif start := transcript.viewport.start_of_last_reply():
+        transcript.cursor.position = start
+        transcript.apply_scroll(lambda viewport: viewport.go_to(viewport.start_of_last_reply()))
+
+
 def previous_message(context: AnyContext) -> None:
     context.screen.transcript.cursor.move_by_message(-1)
     context.screen.transcript.paint()

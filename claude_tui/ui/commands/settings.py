@@ -1,11 +1,12 @@
 """Commands that change the model, the connection and the other settings of a chat."""
 
 from itertools import count
+from typing import Any
 
 from claude_tui.backends.backend_protocol import Capability
-from claude_tui.chat import chat_options
+from claude_tui.chat import chat_options, setting_commands
 from claude_tui.config.fields import CHAT_FIELDS, ChatOptions, Profile, ProfileChoice
-from claude_tui.config.layers import EMPTY_LAYER, Layer
+from claude_tui.config.layers import EMPTY_LAYER, Field, Layer
 from claude_tui.connections import claude_code
 from claude_tui.connections.option_changes import NO_CHANGE, OptionChange
 from claude_tui.connections.resolve_settings import ResolvedSettings
@@ -79,10 +80,59 @@ async def choose_model(context: ChatContext) -> None:
         await _apply_changes(context, ChatOptions.model.validate_to_layer(chosen, "The model"))
 
 
-async def open_settings(context: ChatContext) -> None:
+async def _change_setting(context: ChatContext, setting: Field[Any]) -> None:
+    """Set `setting` to the command's argument. Without an argument, open the setting's row in the form."""
+    if context.argument:
+        await _apply_and_confirm(context, setting_commands.parse_setting(setting, context.argument))
+    else:
+        await open_settings(context, setting)
+
+
+async def _apply_and_confirm(context: ChatContext, change: setting_commands.SettingChange) -> None:
+    confirm_lift = _make_lift_confirmation(context)
+    if proposal := await setting_commands.apply(context.conversation, change, confirm_lift):
+        context.app.notify(change.confirmation)
+        for notice in proposal.notices:
+            context.app.notify(notice, severity="warning")
+
+
+async def set_system_prompt(context: ChatContext) -> None:
+    await _change_setting(context, ChatOptions.system)
+
+
+async def set_effort(context: ChatContext) -> None:
+    await _change_setting(context, ChatOptions.effort)
+
+
+async def set_thinking(context: ChatContext) -> None:
+    await _change_setting(context, ChatOptions.thinking)
+
+
+async def toggle_tool(context: ChatContext) -> None:
+    """Turn the tool that the command's argument names on or off. Without an argument, list the tools."""
+    if context.argument:
+        await _apply_and_confirm(
+            context, await setting_commands.toggle_tool(context.conversation, context.argument)
+        )
+    else:
+        await open_settings(context, ChatOptions.tools)
+
+
+async def show_mcp_servers(context: ChatContext) -> None:
+    await open_settings(context, ChatOptions.tools, next(iter(context.core.settings.mcp_servers), None))
+
+
+async def show_connection(context: ChatContext) -> None:
+    await open_settings(context, ProfileChoice.profile)
+
+
+async def open_settings(
+    context: ChatContext, focus: Field[Any] | None = None, focused_tool: str | None = None
+) -> None:
     """Show the settings form, and apply the user's changes to this chat.
 
-    The user may also save the settings as the default for new chats, or as a preset.
+    The form opens at the setting `focus`, or at the switch of `focused_tool`. The user may also save the
+    settings as the default for new chats, or as a preset.
     """
     from claude_tui.connections import save_defaults
     from claude_tui.ui.dialogs.settings_form import SettingsDialog
@@ -101,7 +151,9 @@ async def open_settings(context: ChatContext) -> None:
             )
 
     initial_settings = await in_thread(resolve_initial_settings)
-    decision = await show_dialog(app, SettingsDialog(core, chat_settings, initial_settings))
+    decision = await show_dialog(
+        app, SettingsDialog(core, chat_settings, initial_settings, focus, focused_tool)
+    )
     if decision is None:
         return
     was_applied = await _apply_changes(context, decision.options, decision.geo)
@@ -203,11 +255,13 @@ async def _switch_to_profile(context: ChatContext, name: str) -> None:
         )
 
 
-async def edit_connection(context: ChatContext, name: str | None, values: Layer) -> bool:
+async def edit_connection(
+    context: ChatContext, name: str | None, values: Layer, focus: Field[Any] | None = None
+) -> bool:
     """Let the user edit a connection profile in a form. Return True if the user saves the profile.
 
     The form starts with `name` and `values`. If `name` is empty or None, the form suggests an unused name.
-    After saving, the chat switches to the saved profile.
+    `focus` is the setting to start on. After saving, the chat switches to the saved profile.
     """
     from claude_tui.ui.dialogs.connection_form import ConnectionDialog
 
@@ -216,7 +270,7 @@ async def edit_connection(context: ChatContext, name: str | None, values: Layer)
     if not name:
         candidates = ("main" if number == 1 else f"profile-{number}" for number in count(1))
         name = next(candidate for candidate in candidates if candidate not in core.settings.profiles)
-    saved_name = await show_dialog(context.app, ConnectionDialog(core.connections, name, values))
+    saved_name = await show_dialog(context.app, ConnectionDialog(core.connections, name, values, focus))
     if saved_name:
         await _switch_to_profile(context, saved_name)
     return bool(saved_name)

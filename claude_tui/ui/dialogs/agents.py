@@ -21,7 +21,8 @@ from claude_tui.errors import AppError, RequestError, UsageError
 from claude_tui.platforms.service_client import ServiceClient
 from claude_tui.project.regular_files import format_size
 from claude_tui.text import one_line
-from claude_tui.ui.dialogs.basic import Dialog, TextQuestion, make_button_row
+from claude_tui.ui.dialogs.basic import TextQuestion, make_button_row
+from claude_tui.ui.dialogs.form_dialog import FormDialog
 from claude_tui.ui.dialogs.picker import Entry, Picker
 from claude_tui.ui.widgets.form import Choices, Note, Row, text_field
 from claude_tui.ui.workers import show_dialog
@@ -112,7 +113,7 @@ async def _ask_for_session_settings(
     return await show_dialog(node, SessionDialog(agent, environments, vaults, stores, budget, warnings))
 
 
-class SessionDialog(Dialog[SessionChoices]):
+class SessionDialog(FormDialog[SessionChoices]):
     """The form for a new agent session: its budget, sandbox, credential vaults and memory stores."""
 
     AUTO_FOCUS = "Input"
@@ -128,7 +129,7 @@ class SessionDialog(Dialog[SessionChoices]):
         warnings: Sequence[str],
     ) -> None:
         super().__init__(
-            f"A session of {one_line(agent.name, 40)}", "←→ choose · Tab next · Enter accepts · Esc cancels"
+            f"A session of {one_line(agent.name, 40)}", "↑↓ move · ←→ change · Enter accept · Esc cancel"
         )
         self._agent = agent
         self._warnings = warnings

@@ -20,9 +20,9 @@ class ApprovalDialog(Reader):
 
     BINDINGS = [
         ("ctrl+y", "choose('once')"),
-        ("f2", "choose('chat')"),
+        ("ctrl+s,f2", "choose('chat')"),
         ("ctrl+n", "choose('deny')"),
-        ("f3", "choose('later')"),
+        ("ctrl+l,f3", "choose('later')"),
     ]
 
     def __init__(
@@ -33,11 +33,11 @@ class ApprovalDialog(Reader):
         If `caution` is given, show it as a warning and leave out the "For this chat" button. If `can_wait` is
         true, add a "Later" button that postpones the decision.
         """
-        labels = {"once": "Once (Ctrl+Y)", "chat": "For this chat (F2)", "deny": "Deny (Ctrl+N)"}
+        labels = {"once": "Once (Ctrl+Y)", "chat": "This chat (Ctrl+S)", "deny": "Deny (Ctrl+N)"}
         if caution:
             del labels["chat"]
         if can_wait:
-            labels["later"] = "Later (F3)"
+            labels["later"] = "Later (Ctrl+L)"
 
         def render_lines(width: int) -> list[Line]:
             warning: list[Line] = []

@@ -11,11 +11,12 @@ from textual.geometry import Size
 from textual.screen import ModalScreen
 from textual.scroll_view import ScrollView
 from textual.strip import Strip
-from textual.widgets import Button, Input
+from textual.widgets import Button, Input, Static
 
 from claude_tui.render.lines import BLANK, Line, plain_lines
 from claude_tui.text import one_line
 from claude_tui.ui.textual_theme import palette_of
+from claude_tui.ui.widgets.text_input import TextInput
 from claude_tui.ui.workers import show_dialog
 
 T = TypeVar("T")
@@ -25,7 +26,12 @@ LineRenderer = Callable[[int], Sequence[Line]]  # A function that renders conten
 class Dialog(ModalScreen[T]):
     """The base class for modal dialogs. Esc or Ctrl+C closes a dialog with None as its result."""
 
-    BINDINGS = [("escape,ctrl+c", "cancel", "Close")]
+    BINDINGS = [
+        ("escape,ctrl+c", "cancel", "Close"),
+        ("left", "move_to_button(-1)"),
+        ("right", "move_to_button(1)"),
+    ]
+    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (96, "-medium"), (128, "-roomy")]
 
     def __init__(self, title: str, key_hints: str = "Esc closes") -> None:
         super().__init__()
@@ -49,6 +55,12 @@ class Dialog(ModalScreen[T]):
 
     def action_cancel(self) -> None:
         self.close_with(None)
+
+    def action_move_to_button(self, step: int) -> None:
+        """If a button has the focus, move the focus to the button on its left or right."""
+        if isinstance(self.focused, Button) and self.focused.parent:
+            buttons = list(self.focused.parent.query(Button))
+            buttons[(buttons.index(self.focused) + step) % len(buttons)].focus()
 
 
 def make_button_row(**labels: str) -> Horizontal:
@@ -120,13 +132,16 @@ async def confirm(node: DOMNode, title: str, text: str, yes: str, no: str = "Can
 class TextQuestion(Dialog[str]):
     """A dialog that asks for one line of text. Its result is None if the user cancels or enters nothing."""
 
-    def __init__(self, title: str, value: str = "") -> None:
+    def __init__(self, title: str, value: str = "", intro: str = "") -> None:
         super().__init__(title, "Enter accepts · Esc cancels")
         self._value = one_line(value, 4000)
+        self._intro = intro
 
     def compose(self) -> ComposeResult:
         with self.make_frame():
-            yield Input(self._value, compact=True)
+            if self._intro:
+                yield Static(Content(self._intro), classes="intro")
+            yield TextInput(self._value)
 
     def on_input_submitted(self, event: Input.Submitted) -> None:
         self.close_with(event.value.strip() or None)

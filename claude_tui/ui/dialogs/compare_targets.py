@@ -16,39 +16,40 @@ from claude_tui.connections.option_changes import NO_CHANGE, OptionChange, apply
 from claude_tui.connections.resolve_settings import ChatSettings
 from claude_tui.errors import AppError
 from claude_tui.threads import in_thread
-from claude_tui.ui.dialogs.basic import Dialog, make_button_row
+from claude_tui.ui.dialogs.basic import make_button_row
+from claude_tui.ui.dialogs.form_dialog import FormDialog
 from claude_tui.ui.dialogs.model_picker import pick_model
 from claude_tui.ui.widgets.form import Note, Row, text_field
 from claude_tui.ui.workers import run_exclusively, run_in_background
 
 _INTRO = (
-    "A target is a model, perhaps on another profile or with its own settings:\n"
+    "Name two to four models. Each can have its own connection or settings:\n"
     "opus    work/sonnet    opus,effort=max    haiku,thinking=off"
 )
 
 
-class TargetsDialog(Dialog[list[str]]):
+class TargetsDialog(FormDialog[list[str]]):
     """A form that asks the user which models to compare, with one text field per model.
 
     The dialog returns the text of each field that is not empty.
     """
 
     AUTO_FOCUS = "Input"
-    BINDINGS = [("down", "list")]
+    BINDINGS = [("ctrl+l", "list")]
 
     def __init__(self, core: Core, chat_settings: ChatSettings, suggested: Sequence[str]) -> None:
-        super().__init__("Compare", "↓ lists models · → completes · Tab next · Enter starts · Esc cancels")
+        super().__init__("Compare", "↑↓ move · Ctrl+L list models · Enter start · Esc cancel")
         self._core = core
         self._connections = core.connections
         self._chat_settings = chat_settings
         padded = [*suggested, *[""] * compare.MAX_PANES][: compare.MAX_PANES]
         self.fields = [text_field(value, "optional") for value in padded]
         self._rows = [
-            Row(f"Target {number}", field, Button("Choose…", compact=True))
+            Row(f"Model {number}", field, Button("Choose…", compact=True))
             for number, field in enumerate(self.fields, 1)
         ]
         for row in self._rows:
-            # Tab skips the button and goes to the next field. The Down key does what the button does.
+            # Tab skips the button and goes to the next field. Ctrl+L does what the button does.
             row.controls[1].can_focus = False
         self._status_note = Note(id="verdict")
         models = [*catalog.FAMILIES, *catalog.all_models()]

@@ -18,8 +18,9 @@ from claude_tui.platforms import PLATFORMS
 from claude_tui.platforms.foundry import extract_resource_name
 from claude_tui.threads import in_thread
 from claude_tui.ui.dialogs import connection_labels
-from claude_tui.ui.dialogs.basic import Dialog, make_button_row
+from claude_tui.ui.dialogs.basic import make_button_row
 from claude_tui.ui.dialogs.doctor import DoctorDialog
+from claude_tui.ui.dialogs.form_dialog import FormDialog
 from claude_tui.ui.dialogs.picker import Entry, Picker
 from claude_tui.ui.widgets.form import Choices, Note, Row, SettingRow, text_field
 from claude_tui.ui.workers import run_exclusively, show_dialog
@@ -57,7 +58,10 @@ def _list_form_fields() -> list[Field[Any]]:
     return [*ordered, Profile.base_url]
 
 
-class ConnectionDialog(Dialog[str]):
+FORM_FIELDS = _list_form_fields()
+
+
+class ConnectionDialog(FormDialog[str]):
     """A form that edits and saves a connection profile. Its result is the name of the saved profile.
 
     The form shows only the fields that the chosen platform and sign-in method need.
@@ -66,8 +70,11 @@ class ConnectionDialog(Dialog[str]):
     AUTO_FOCUS = ""
     BINDINGS = [("ctrl+s", "save")]
 
-    def __init__(self, connections: Connections, name: str, values: Layer) -> None:
-        super().__init__("Connection", "←→ ↓ choose · Tab next · Ctrl+S saves · Esc cancels")
+    def __init__(
+        self, connections: Connections, name: str, values: Layer, focus: Field[Any] | None = None
+    ) -> None:
+        super().__init__("Connection", "↑↓ move · ←→ change · Ctrl+L list · Ctrl+S save · Esc cancel")
+        self._first_setting = focus
         self._connections = connections
         self._original_name = name
         profile = Profile(values)
@@ -93,7 +100,7 @@ class ConnectionDialog(Dialog[str]):
             setting: SettingRow(
                 setting, values[setting], has_list=setting in connection_labels.LOCATION_FIELDS
             )
-            for setting in _list_form_fields()
+            for setting in FORM_FIELDS
         }
         self._status_note = Note(id="verdict")
         self._initial_fields = self._list_applicable_fields()
@@ -111,7 +118,13 @@ class ConnectionDialog(Dialog[str]):
         self._update_rows()
         # Validate first, because the height of the status note decides how far the form must scroll.
         await self._validate_form()
-        self._find_first_empty_field().focus()
+        controls: dict[Field[Any] | None, Widget] = {Profile.platform: self.platform, Profile.auth: self.auth}
+        if self._key_source_row.display:
+            controls |= dict.fromkeys(_KEY_SOURCE_FIELDS.values(), self.key_source)
+        controls |= {setting: row.control for setting, row in self.rows.items() if row.display}
+        (controls.get(self._first_setting) or self._find_first_empty_field()).focus()
+        if self._first_setting and self._first_setting not in controls:
+            self.notify(f"“{self._first_setting.label}” belongs to another platform or way of signing in.")
 
     def _find_first_empty_field(self) -> Widget:
         """Return the first required field that is still empty.

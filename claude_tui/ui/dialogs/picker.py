@@ -1,6 +1,5 @@
-"""A dialog with a list to choose from. Typing filters the list by fuzzy matching."""
+"""A dialog with a list to choose from. Typing filters the list."""
 
-import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.content import Content
 from textual.dom import DOMNode
-from textual.widgets import Input, OptionList, Static
+from textual.widgets import OptionList, Static
 from textual.widgets.option_list import Option
 
 from claude_tui.render.lines import Span, cell_width
@@ -16,9 +15,13 @@ from claude_tui.text import one_line
 from claude_tui.ui.dialogs.basic import Dialog
 from claude_tui.ui.textual_theme import palette_of
 from claude_tui.ui.widgets.line_canvas import rich_text
+from claude_tui.ui.widgets.text_input import TextInput
+from claude_tui.ui.word_search import match_cost
 from claude_tui.ui.workers import show_dialog
 
 _MAX_ROWS = 20
+_MAX_MATCHES = 100
+_SECONDARY_COST = 4
 
 
 class Entry(NamedTuple):
@@ -28,31 +31,23 @@ class Entry(NamedTuple):
     label: str
     detail: str = ""  # Dimmed text that follows the label.
     disabled: bool = False
+    keywords: str | None = None  # Other words that find this row. If None, its value does.
+    is_secondary: bool = False  # If True, the row is listed only in a search, and after equally good matches.
 
 
-def rank_match(typed: str, entry: Entry) -> int | None:
-    """Return how well the typed text matches the entry (lower is better), or None if it does not match.
-
-    For example, if the entry's label is "Claude Opus":
-
-    - "claude opus" gives 0 (an exact match)
-    - "cla" gives 1 (a prefix)
-    - "opus claude" gives 2 (words in any order)
-    - "cops" gives 3 (letters in order)
-    """
-    query = typed.lower().strip()
-    label, value = entry.label.lower(), entry.value.lower()
-    if query in (label, value):
-        return 0
-    if label.startswith(query):
-        return 1
-    text = f"{label} {value}"
-    if all(word in text for word in query.split()):
-        return 2
-    letters = iter(text)  # Each `in` test consumes the iterator, so the letters must come in order.
-    if all(letter in letters for letter in re.sub(r"\s", "", query)):
-        return 3
-    return None
+def rank_entries(typed: str, entries: Sequence[Entry]) -> list[Entry]:
+    """Return the entries that match the typed text, with the best matches first."""
+    if not typed:
+        return sorted(
+            (entry for entry in entries if not entry.is_secondary), key=lambda entry: entry.disabled
+        )
+    ranked = []
+    for entry in entries:
+        cost = match_cost(typed, entry.label, entry.value if entry.keywords is None else entry.keywords)
+        if cost is not None:
+            ranked.append((cost + _SECONDARY_COST * entry.is_secondary, entry))
+    ranked.sort(key=lambda pair: (pair[0], pair[1].disabled))
+    return [entry for _, entry in ranked[:_MAX_MATCHES]]
 
 
 class Picker(Dialog[str]):
@@ -91,8 +86,8 @@ class Picker(Dialog[str]):
         self._preview = preview
         self._matches: list[Entry] = []
         self._filter_text = ""  # The input that `_matches` was computed for.
-        placeholder = "Type to narrow, or type any ID" if allow_custom_value else "Type to narrow"
-        self._input = Input(placeholder=placeholder, compact=True)
+        placeholder = "Type to search, or type any ID" if allow_custom_value else "Type to search"
+        self._input = TextInput(placeholder=placeholder)
         self._list = OptionList(markup=False)
         self._list.can_focus = False
 
@@ -132,13 +127,7 @@ class Picker(Dialog[str]):
         """
         self._filter_text = self._input.value
         typed = self._filter_text.strip()
-        ranked = []
-        for entry in self._entries:
-            score = rank_match(typed, entry)
-            if score is not None:
-                ranked.append((score, entry))
-        ranked.sort(key=lambda pair: (pair[1].disabled, pair[0]))
-        self._matches = [entry for _, entry in ranked]
+        self._matches = rank_entries(typed, self._entries)
         if self._allow_custom_value and typed and all(entry.value != typed for entry in self._matches):
             self._matches.append(Entry(typed, typed, "as typed"))
 
@@ -162,6 +151,7 @@ class Picker(Dialog[str]):
         self._list.highlighted = highlighted
 
     async def action_move(self, action: str) -> None:
+        self.on_input_changed()
         await self._list.run_action(action)
 
     def on_input_submitted(self) -> None:

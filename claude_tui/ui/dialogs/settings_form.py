@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args
 from textual.app import ComposeResult
 from textual.containers import VerticalScroll
 from textual.widget import Widget
-from textual.widgets import Button, Input, TabbedContent, TabPane
+from textual.widgets import Button, Input, TabbedContent, TabPane, Tabs
 
 from claude_tui.chat.chat_options import propose_change
 from claude_tui.chat.core import Core
@@ -23,7 +23,8 @@ from claude_tui.model.restrictions import GLOBAL, RestrictionLift, is_restrictiv
 from claude_tui.text import printable
 from claude_tui.threads import in_thread
 from claude_tui.ui.dialogs import connection_labels
-from claude_tui.ui.dialogs.basic import Dialog, make_button_row
+from claude_tui.ui.dialogs.basic import make_button_row
+from claude_tui.ui.dialogs.form_dialog import FormDialog
 from claude_tui.ui.dialogs.model_picker import pick_model
 from claude_tui.ui.dialogs.tools_panel import ToolsPanel
 from claude_tui.ui.widgets.form import DEFAULT, Choices, Note, Row, SettingRow, text_field
@@ -41,6 +42,11 @@ _ACCOUNT_ROWS = {
     "files": ("Uploaded files", "  list, save, delete"),
     "skills": ("Skills", "  list, or add one from a folder"),
 }
+_TAB_BY_SETTING: dict[Field[Any] | None, str] = {
+    ChatOptions.system: "System prompt",
+    ChatOptions.tools: "Tools",
+    ProfileChoice.profile: "Connection",
+}
 _ADDRESS_FIELDS = (Profile.region, Profile.workspace, Profile.project, Profile.resource)
 
 
@@ -54,13 +60,23 @@ class Decision:
     geo: str | None  # The geography, if the user entered one.
 
 
-class SettingsDialog(Dialog[Decision]):
+class SettingsDialog(FormDialog[Decision]):
     """A form with tabs for a chat's model, system prompt, tools, connection and account."""
 
+    AUTO_FOCUS = ""
     BINDINGS = [("ctrl+s,f2", "decide('chat')")]
 
-    def __init__(self, core: Core, chat_settings: ChatSettings, initial: ResolvedSettings) -> None:
-        super().__init__("Settings", "←→ ↓ choose · Tab next · Ctrl+S applies · Esc cancels")
+    def __init__(
+        self,
+        core: Core,
+        chat_settings: ChatSettings,
+        initial: ResolvedSettings,
+        focus: Field[Any] | None,
+        focused_tool: str | None,
+    ) -> None:
+        """Create the form. It opens at the setting `focus`, or at the switch of `focused_tool` if given."""
+        super().__init__("Settings", "↑↓ move · ←→ change · Ctrl+L list · Ctrl+S apply · Esc cancel")
+        self._first_setting, self._first_tool = focus, focused_tool
         self._core = core
         self._chat_settings = chat_settings
         self._initial_settings = initial
@@ -95,6 +111,7 @@ class SettingsDialog(Dialog[Decision]):
             name: Row(label, Button("Open…", id=name, compact=True), Note(description, classes="beside"))
             for name, (label, description) in _ACCOUNT_ROWS.items()
         }
+        self._credential_note = Note(classes="beside")
         self._status_note = Note(id="verdict")
         self._selected_profile = initial.profile
         self._has_warned_about_discarding = False
@@ -113,19 +130,39 @@ class SettingsDialog(Dialog[Decision]):
             "System prompt": VerticalScroll(self.system, can_focus=False),
             "Tools": self.tools,
             "Connection": VerticalScroll(
-                *connection_rows, *(self.rows[setting] for setting in _ADDRESS_FIELDS), can_focus=False
+                *connection_rows,
+                *(self.rows[setting] for setting in _ADDRESS_FIELDS),
+                Row("Signed in with", self._credential_note),
+                can_focus=False,
             ),
             "Account": VerticalScroll(*self._account_rows.values(), can_focus=False),
         }
         with self.make_frame("-form"):
-            with TabbedContent():
-                for title, panel in panels.items():
-                    yield TabPane(title, panel)
+            first_tab = _TAB_BY_SETTING.get(self._first_setting, "Model")
+            with TabbedContent(initial=f"tab-{[*panels].index(first_tab)}"):
+                for index, (title, panel) in enumerate(panels.items()):
+                    yield TabPane(title, panel, id=f"tab-{index}")
             yield self._status_note
             yield make_button_row(chat="Apply to this chat", default="Make default", preset="Save as preset…")
 
     async def on_mount(self) -> None:
         await self._validate_form()
+        control = self._find_first_control()
+        self.set_focus(control if control.focusable else self.query_one(Tabs))
+        self.system.move_cursor(self.system.document.end)
+
+    def _find_first_control(self) -> Widget:
+        """Return the control that should have the focus when the form opens."""
+        switches = self.tools.switches
+        first_switch = next((switch for switch in switches.values() if switch.focusable), self.tools)
+        controls: dict[Field[Any], Widget] = {
+            ChatOptions.thinking: self.thinking,
+            ChatOptions.system: self.system,
+            ChatOptions.tools: switches.get(self._first_tool or "", first_switch),
+            ProfileChoice.profile: self.profile,
+        }
+        controls |= {setting: row.control for setting, row in self.rows.items()}
+        return controls[self._first_setting] if self._first_setting else self.query_one(Tabs)
 
     def on_input_changed(self) -> None:
         run_exclusively(self, "review", self._validate_form)
@@ -298,15 +335,16 @@ class SettingsDialog(Dialog[Decision]):
                 self._show_unsupported(unsupported)
             proposal = await in_thread(lambda: propose_change(connections, self._chat_settings, changes, geo))
         except AppError as error:
+            self._credential_note.show_text(None)
             self._status_note.show_text(error.message, is_error=True)
             return False
         target = proposal.target
         remarks = proposal.notices
         if proposal.question:
             remarks.insert(0, "This lifts a restriction of the chat, so you will be asked to confirm.")
+        self._credential_note.show_text(target.credential_source)
         self._status_note.show_text(
-            " ".join(remarks)
-            or f"{target.route.model_id} · {target.connection_label} · {target.credential_source}"
+            " ".join(remarks) or f"{target.route.model_id} · {target.connection_label}"
         )
         return True
 

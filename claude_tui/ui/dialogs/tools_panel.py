@@ -4,16 +4,22 @@ from collections.abc import Mapping, Sequence
 
 from textual.app import ComposeResult
 from textual.containers import VerticalScroll
+from textual.content import Content
 
 from claude_tui.chat import mcp_prompts
 from claude_tui.text import one_line
 from claude_tui.tools.mcp.server_status import ServerStatus
-from claude_tui.tools.registry import CUSTOM_SKILL_PREFIX, ToolRegistry
+from claude_tui.tools.registry import ToolRegistry
 from claude_tui.tools.tool_protocol import ToolSupport
-from claude_tui.ui.widgets.form import Choices, Note, Row
+from claude_tui.ui.widgets.form import Note, Row, Switch
 
 # The number of characters shown of a server's tool names. The row with the focus shows them all.
 _SHORT_TOOL_LIST_LENGTH = 48
+_HOW_TO_ADD_A_SERVER = (
+    "To add an MCP server, type /settings-file and add a table such as\n"
+    '  [mcpServers.docs]\n  url = "https://example.com/mcp"      (or command = "..." and args = [...])\n'
+    "To use the servers of Claude Code or Cursor, run: claude-tui mcp import"
+)
 
 
 class ToolsPanel(VerticalScroll, can_focus=False):
@@ -26,7 +32,7 @@ class ToolsPanel(VerticalScroll, can_focus=False):
         super().__init__()
         self._tools = tools
         self._servers = tools.mcp_servers()
-        self.switches: dict[str, Choices] = {}
+        self.switches: dict[str, Switch] = {}
         self._notes: dict[str, Note] = {}
         self._rows: dict[str, Row] = {}
         for name in dict.fromkeys([*tools.list_tools(), *enabled]):
@@ -37,19 +43,20 @@ class ToolsPanel(VerticalScroll, can_focus=False):
         self._has_been_shown = False
 
     def _add_row(self, name: str, is_on: bool = False) -> Row:
-        self.switches[name] = Choices(["off", "on"], "on" if is_on else "off")
+        self.switches[name] = Switch(is_on)
         self._notes[name] = Note(classes="beside")
-        label = one_line(name.removeprefix(CUSTOM_SKILL_PREFIX), 15)
+        label = one_line(self._tools.title_of(name), 15)
         self._rows[name] = Row(label, self.switches[name], self._notes[name]).add_class("-close")
         return self._rows[name]
 
     async def add_new_tools(self) -> None:
         """Add a row for each tool that was registered after the panel was created."""
         new_rows = [self._add_row(name) for name in self._tools.list_tools() if name not in self.switches]
-        await self.mount_all(new_rows)
+        await self.mount_all(new_rows, before="#mcp-help")
 
     def compose(self) -> ComposeResult:
         yield from self._rows.values()
+        yield Note(Content(_HOW_TO_ADD_A_SERVER), id="mcp-help")
 
     @property
     def enabled_tools(self) -> tuple[str, ...]:

@@ -16,7 +16,7 @@ from textual.widget import Widget
 from textual.widgets import OptionList
 
 from claude_tui.backends.backend_protocol import Capability
-from claude_tui.chat import branches, events, suggested_fix
+from claude_tui.chat import branches, suggested_fix
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.draft_sender import FullContextChoice
 from claude_tui.connections.targets import Target
@@ -24,7 +24,6 @@ from claude_tui.errors import AppError, StoreError
 from claude_tui.file_utils import abbreviate_home
 from claude_tui.model.session import Pane, Session, Thread
 from claude_tui.render.lines import Line, Span, clip_to_width, safe_spans, width_of
-from claude_tui.render.viewport import Position
 from claude_tui.store import Store
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
@@ -38,6 +37,42 @@ from claude_tui.ui.workers import run_in_background, show_dialog
 
 _MIN_WIDTH_FOR_SIDEBAR = 100
 _MIN_RECENT_SESSIONS = 20
+_MIN_HEIGHT_FOR_TWO_STATUS_ROWS = 20
+# In these tables of key hints, each name is the ID of an action, or else the name of a key.
+_PROMPT_HINTS = {
+    "Tab": "select messages",
+    "copy": "copy",
+    "reply_start": "reply start",
+    "new": "new chat",
+    "retry": "retry",
+}
+_TRANSCRIPT_HINTS = {
+    "previous_message next_message": "message",
+    "previous_block next_block": "code block",
+    "copy_here": "copy",
+    "edit": "edit",
+    "stop": "back",
+    "regenerate": "retry",
+    "fold": "expand",
+    "save": "save",
+}
+_WELCOME_HINTS = {
+    "model": "change the model",
+    "system": "set a system prompt",
+    "tools": "turn on web search or other tools",
+    "@": "attach a file",
+    "sessions": "find an old chat",
+    "compare": "compare models side by side",
+    "newline": "start a new line",
+    "Tab": "move into the chat, to copy or edit",
+    "commands": "search all commands and settings",
+}
+_WELCOME_HINTS_WITHOUT_CONNECTION = {
+    "connect": "set up a connection",
+    "sessions": "find an old chat",
+    "import": "import chats",
+    "commands": "search all commands and settings",
+}
 
 
 class ChatScreen(ConversationScreen):
@@ -92,6 +127,12 @@ class ChatScreen(ConversationScreen):
 
     def on_resize(self, event: textual_events.Resize) -> None:
         self.update_sidebar_visibility(event.size.width)
+        self._fit_status_height(event.size.width)
+
+    def _fit_status_height(self, width: int) -> None:
+        rows = len(self._status_lines(width))
+        if rows != self._status.styles.height.value:  # type: ignore[union-attr]
+            self._status.set_rows(rows)
 
     def update_sidebar_visibility(self, width: int) -> None:
         """Show or hide the sidebar, according to the screen's width and the user's choice."""
@@ -114,6 +155,10 @@ class ChatScreen(ConversationScreen):
 
     def find_transcript(self, thread: Thread) -> Transcript | None:
         return None if isinstance(thread, Pane) else self._transcript
+
+    @property
+    def is_connected(self) -> bool:
+        return not isinstance(self.target, AppError)
 
     def get_focus_order(self) -> list[Widget]:
         widgets = super().get_focus_order()
@@ -147,12 +192,6 @@ class ChatScreen(ConversationScreen):
         self._transcript.show(
             conversation.branch(conversation.unsaved_thread), conversation.tree, keep_place=keep_place
         )
-
-    def show_event(self, event: events.Event) -> None:
-        super().show_event(event)
-        if isinstance(event, events.TurnStarted):
-            self._transcript.cursor.position = Position(len(self._transcript.viewport.views) - 1)
-            self._transcript.apply_scroll(lambda viewport: viewport.go_to(None))
 
     async def ask_about_full_context(self) -> FullContextChoice:
         from claude_tui.ui.dialogs.context_full import ContextFullDialog
@@ -212,7 +251,7 @@ class ChatScreen(ConversationScreen):
 
     def paint_status(self) -> None:
         conversation = self.conversation
-        credential = ""
+        connection = ""
         running_target = conversation.turns[0].target if conversation.turns else None
         target = running_target or self.target
         self.current_fix = None
@@ -221,15 +260,18 @@ class ChatScreen(ConversationScreen):
             self._status_items = [
                 status_line.format_status_item(item) for item in conversation.responder.status(target)
             ]
-            credential = target.credential_source
+            connection = target.connection_label
+            if target.has_surprising_credential:
+                connection += f" · {target.credential_source}"
             if not conversation.turns and not conversation.why_unsupported(Capability.BRANCHES):
                 self.current_fix = suggested_fix.suggest_fix(conversation.branch(), target)
         elif target:
-            credential = "not connected"
+            connection = "not connected"
             self._status_items = [(0, [Span("✗ ", "error"), *safe_spans(one_line(target.message), "error")])]
-        subtitle = Content(one_line(credential, 70))
+        subtitle = Content(one_line(connection, 70))
         if self.composer.prompt.border_subtitle != subtitle.markup:
             self.composer.prompt.border_subtitle = subtitle
+        self._fit_status_height(self.size.width or self.app.size.width)
         if self._recent_sessions is not None:
             busy_ids = [chat.session.id for chat in self.window.chats.busy]
             self.sidebar.show(self._recent_sessions, conversation.session.id, busy_ids)
@@ -298,35 +340,40 @@ class ChatScreen(ConversationScreen):
         if self._is_streaming_in_other_window():
             return [Line((Span("  ● ", "marker"), Span("Another window is writing this reply")))]
         if self.focused is self._transcript:
-            hints = {"next_message": "message", "next_block": "block", "copy_here": "copy", "edit": "edit"}
-            hints |= {"regenerate": "regenerate", "fold": "fold", "stop": "back"}
-            for action in keymap.actions.values():
-                if action.required_capability and self.conversation.why_unsupported(
-                    action.required_capability
-                ):
-                    hints.pop(action.id, None)
-            return [Line(clip_to_width([Span("  "), *keymap.hints(hints)], width))]
+            return [self._hint_line(_TRANSCRIPT_HINTS, width)]
         if fix := self.current_fix:
             key = keymap.label("take_offer") or keymap.actions[fix.action].slash
             spans = [Span(f"  {fix.reason}. ", "warning"), Span(key, "marker"), Span(f" {fix.effect}")]
             return [Line(clip_to_width(spans, width))]
         if self._has_files_to_save:
-            return [
-                Line(
-                    clip_to_width(
-                        [Span("  /save", "marker"), Span(" fetches the agent's files", "muted")], width
-                    )
-                )
-            ]
+            return [self._hint_line({"save": "downloads the agent's files"}, width, with_command=True)]
+        if self.focused is self.sidebar:
+            return [self._hint_line({"↑↓": "choose a chat", "Enter": "open", "stop": "back"}, width)]
+        if self._transcript.viewport.views and not self.composer.editing:
+            return [self._hint_line(_PROMPT_HINTS, width)]
         return []
+
+    def _hint_line(self, hints: dict[str, str], width: int, *, with_command: bool = False) -> Line:
+        """Return a line with as many of the key hints as fit. Actions that the chat lacks are left out."""
+        keymap = self.window.keymap
+        spans = [Span("  ")]
+        for name, description in hints.items():
+            label = name
+            if action := keymap.actions.get(name.split()[0]):
+                capability = action.required_capability
+                if capability and self.conversation.why_unsupported(capability):
+                    continue
+                label = action.slash if with_command else " ".join(map(keymap.key_or_command, name.split()))
+            hint = [Span(label, "marker"), Span(f" {description}  ", "muted")]
+            if width_of([*spans, *hint]) <= width + 2:
+                spans += hint
+        return Line(clip_to_width(spans, width + 2))
 
     def _status_lines(self, width: int) -> list[Line]:
         keymap = self.window.keymap
-        return [
-            status_line.status_line(
-                self._status_items, f"{keymap.label('help')} help  {keymap.label('commands')} commands", width
-            )
-        ]
+        hints = f"{keymap.key_or_command('help')} help  {keymap.key_or_command('commands')} search"
+        max_rows = 2 if self.app.size.height >= _MIN_HEIGHT_FOR_TWO_STATUS_ROWS else 1
+        return status_line.status_lines(self._status_items, hints, width, max_rows)
 
     def _welcome_lines(self, width: int, height: int) -> list[Line]:
         """Render the welcome text that is shown while the chat has no messages."""
@@ -337,16 +384,13 @@ class ChatScreen(ConversationScreen):
         if disclaimer := self.conversation.core.backend.disclaimer:
             note = f"{disclaimer} Nothing is kept. Type anything."
         elif isinstance(self.target, AppError):
-            note = f"{self.target.message} /connect sets up a connection."
-        descriptions = {
-            "newline": "new line",
-            "model": "choose the model",
-            "settings": "settings and tools",
-            "sessions": "browse and search sessions",
-            "compare": "compare models side by side",
-        }
+            note = f"{self.target.message}"
+        descriptions = _WELCOME_HINTS if self.is_connected else _WELCOME_HINTS_WITHOUT_CONNECTION
         remarks = []
         if isinstance(self.target, Target):
             remarks = [*self.target.setup_notes, *self.target.route.notices]
-        key_hints = [(keymap.label(action_id), text) for action_id, text in descriptions.items()]
+        key_hints = [
+            (keymap.key_or_command(name) if name in keymap.actions else name, text)
+            for name, text in descriptions.items()
+        ]
         return status_line.welcome_lines(width, height, "claude-tui", note, key_hints, remarks)

@@ -7,7 +7,6 @@ from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 
 from claude_tui.chat import compare
-from claude_tui.chat import events as chat_events
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.model_responder import cost_status
 from claude_tui.connections.targets import Target
@@ -127,11 +126,6 @@ class CompareScreen(ConversationScreen):
         self.select_pane(pane_number)
         self.call_after_refresh(self.transcript.reveal_message, message_id, query)
 
-    def show_event(self, event: chat_events.Event) -> None:
-        super().show_event(event)
-        if isinstance(event, chat_events.TurnStarted):
-            self.show_branches()
-
     async def reload_status(self) -> None:
         targets = await compare.resolve_pane_targets(self.conversation, self.comparison)
         for view, target in zip(self.panes, targets, strict=True):
@@ -192,7 +186,7 @@ class CompareScreen(ConversationScreen):
             (rank, keymap.hints({action_id: label})) for rank, (action_id, label) in enumerate(hints.items())
         ]
         items += map(status_line.format_status_item, cost_status(self.conversation.tree))
-        return [status_line.status_line(items, f"{keymap.label('help')} help", width)]
+        return [status_line.status_line(items, f"{keymap.key_or_command('help')} help", width)]
 
 
 def _describe_target(target: Target) -> str:
@@ -202,9 +196,7 @@ def _describe_target(target: Target) -> str:
     """
     geo = f"geo {target.route.geo}" if target.route.geo else None
     guardrail = "guardrail" if target.restrictions.guardrail else None
+    credential = target.credential_source if target.has_surprising_credential else None
     return " · ".join(
-        filter(
-            None,
-            [target.route.model.title, target.connection_label, geo, guardrail, target.credential_source],
-        )
+        filter(None, [target.route.model.title, target.connection_label, geo, guardrail, credential])
     )

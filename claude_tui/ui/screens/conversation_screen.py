@@ -11,11 +11,12 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.model.message import Message
 from claude_tui.model.session import Thread
 from claude_tui.platforms.progress import SignInOutput
+from claude_tui.render.viewport import Position
 from claude_tui.ui.actions import Scope
 from claude_tui.ui.screens.prompt_screen import PromptScreen
 from claude_tui.ui.screens.window_state import ActionRequest, WindowState
 from claude_tui.ui.textual_private import add_bindings
-from claude_tui.ui.widgets.notices import Notices, ShowsNotices
+from claude_tui.ui.widgets.notices import Notices
 from claude_tui.ui.widgets.transcript import Transcript
 from claude_tui.ui.workers import run_exclusively, run_in_background
 
@@ -44,7 +45,7 @@ _RELOAD_STATUS_AFTER = (
 _REPAINT_STATUS_AFTER = (events.ReplyNoticeAdded, events.QueueChanged, events.ReplyEnded)
 
 
-class ConversationScreen(PromptScreen, ShowsNotices):
+class ConversationScreen(PromptScreen):
     """A screen that shows a conversation's messages as they arrive, and handles searching and clicks."""
 
     BINDINGS = [("tab", "move_focus(1)"), ("shift+tab", "move_focus(-1)")]
@@ -143,12 +144,10 @@ class ConversationScreen(PromptScreen, ShowsNotices):
                 self.show_attachment_result(event)
             case events.BranchChanged():
                 self.show_branches(keep_place=True)
+            case events.TurnStarted():
+                self._follow_new_reply(event.thread)
             case (
-                events.TurnStarted()
-                | events.TurnEnded()
-                | events.OptionsChanged()
-                | events.SessionChanged()
-                | events.QueueChanged()
+                events.TurnEnded() | events.OptionsChanged() | events.SessionChanged() | events.QueueChanged()
             ):
                 pass  # These change only the status.
             case events.SaveFailed() | events.UserNotified():
@@ -168,6 +167,14 @@ class ConversationScreen(PromptScreen, ShowsNotices):
         """Redraw the status line now, then load fresh data for it in the background."""
         self.paint_status()
         run_exclusively(self, "status", self.reload_status)
+
+    def _follow_new_reply(self, thread: Thread) -> None:
+        """Scroll to the end of the thread's messages, where a reply is about to arrive."""
+        if transcript := self.find_transcript(thread):
+            transcript.cursor.position = Position(len(transcript.viewport.views) - 1)
+            transcript.viewport.go_to(None)
+            transcript.viewport.stops_at_reply_start = not self.conversation.core.settings.ui.follow
+            transcript.paint()
 
     def _redraw_message(self, thread: Thread, message: Message) -> None:
         if transcript := self.find_transcript(thread):

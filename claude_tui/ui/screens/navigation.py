@@ -78,6 +78,8 @@ class Navigation:
             await old_screen.sender.wait_until_sent()
             old_screen.save_draft()
             conversation = await open_conversation()
+            if conversation is not old_screen.conversation:
+                self.window.notices.clear_problems()
             await self.chat_screen.open(conversation, before_switch=old_screen.save_draft)
             self.window.chats.set_current(conversation)
         finally:

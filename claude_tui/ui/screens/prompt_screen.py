@@ -1,6 +1,5 @@
 """The base class for screens that have an input box for prompts."""
 
-import re
 import time
 from collections.abc import Callable, Iterable
 
@@ -14,13 +13,14 @@ from claude_tui.chat.draft_attachments import DraftAttachment
 from claude_tui.chat.draft_sender import DraftSender, FullContextChoice, TypedPrompt
 from claude_tui.chat.events import DraftAttachmentRead
 from claude_tui.connections.targets import Target
-from claude_tui.errors import StoreError, UsageError
+from claude_tui.errors import StoreError
 from claude_tui.store import Store
 from claude_tui.store.drafts import AttachmentSource
 from claude_tui.threads import in_thread
-from claude_tui.ui.actions import Scope
+from claude_tui.ui.actions import Action, Scope
 from claude_tui.ui.screens.suggestions import Suggestions
 from claude_tui.ui.screens.window_state import ActionRequest, WindowState
+from claude_tui.ui.slash_commands import parse_command, unescape_prompt
 from claude_tui.ui.widgets.composer import Composer
 from claude_tui.ui.widgets.prompt import Prompt
 from claude_tui.ui.workers import run_in_background
@@ -42,7 +42,7 @@ class PromptScreen(Screen[None]):
         self.suggestions = Suggestions(
             lambda: self.conversation,
             lambda: self.known_target,
-            lambda: window.keymap.available_commands(scope),
+            self.commands_by_usefulness,
         )
         self.composer = Composer(window.keymap, window.key_clock, self.suggestions, self._load_prompt_history)
         self.sender = DraftSender(conversation, self.ask_about_full_context)
@@ -52,6 +52,27 @@ class PromptScreen(Screen[None]):
     def known_target(self) -> Target | None:
         """The model and connection that the status line shows, or None if they are not known."""
         return None
+
+    @property
+    def is_connected(self) -> bool:
+        """False if no prompt can be sent, for example because the user has not signed in."""
+        return True
+
+    def commands_by_usefulness(self) -> list[Action]:
+        """Return this screen's slash commands, starting with those that are most useful right now."""
+        from claude_tui.chat.useful_actions import most_useful_actions
+
+        useful = most_useful_actions(self.conversation, is_connected=self.is_connected)
+
+        def position(action: Action) -> tuple[bool, int]:
+            capability = action.required_capability
+            is_unsupported = bool(capability and self.conversation.why_unsupported(capability))
+            is_needless = action.id == "stop" and action.id not in useful
+            return is_unsupported or is_needless, useful.index(action.id) if action.id in useful else len(
+                useful
+            )
+
+        return sorted(self.window.keymap.available_commands(self.scope), key=position)
 
     async def ask_about_full_context(self) -> FullContextChoice:
         """Ask the user what to do with a prompt that probably does not fit in the context window."""
@@ -142,8 +163,13 @@ class PromptScreen(Screen[None]):
         """
         composer = self.composer
         composer.prompt.validate_paste_markers()
-        if command := re.fullmatch(r"(/[a-z-]+)(?:[ \t]+(.*))?", text.strip()):
-            self._run_command(command[1], (command[2] or "").strip(), text)
+        self.app.clear_notifications()
+        if command := self._parse_command(text):
+            action, argument = command
+            composer.prompt.value = composer.prompt.value.removeprefix(text)
+            # If the command fails, a longer argument goes back into the input box, so that it is not lost.
+            text_to_restore = text if len(argument.split()) > 1 else ""
+            self.window.perform(ActionRequest(action.id, argument, text_to_restore=text_to_restore))
         elif self._is_mcp_prompt(text):
             composer.prompt.value = composer.prompt.value.removeprefix(text)
             self.window.perform(ActionRequest("prompt", text.strip()[1:], text_to_restore=text))
@@ -153,24 +179,14 @@ class PromptScreen(Screen[None]):
     def _is_mcp_prompt(self, text: str) -> bool:
         return text.startswith("/") and mcp_prompts.find_server(self.conversation, text[1:]) is not None
 
-    def _run_command(self, slash: str, argument: str, typed: str) -> None:
-        """Run a slash command and remove it from the input box. Raise `UsageError` if the command is invalid.
-
-        `slash` is the command's name, such as "/model". `argument` is the text after the name. `typed` is the
-        whole text that the user entered."""
+    def _parse_command(self, text: str) -> tuple[Action, str] | None:
+        """Return the action and the argument of a slash command, or None if `text` is an ordinary prompt."""
         keymap = self.window.keymap
-        escape_hint = "To send it as text, start with //."
-        action = next(
-            (action for action in keymap.available_commands(self.scope) if action.slash == slash), None
-        )
-        if action is None:
-            is_chat_command = any(action.slash == slash for action in keymap.available_commands("chat"))
-            hint = "Choose a winner first, to go on as a chat." if is_chat_command else escape_hint
-            raise UsageError(f"There is no command {slash} here.", hint)
-        if argument and not action.argument:
-            raise UsageError(f"{slash} takes nothing after it, so it did not run.", escape_hint)
-        self.composer.prompt.value = self.composer.prompt.value.removeprefix(typed)
-        self.window.perform(ActionRequest(action.id, argument))
+        if self.scope == "compare":
+            # A command of ordinary chats is recognized too, so that its error can say how to get there.
+            chat_commands = [action for action in keymap.available_commands("chat") if action.scope == "chat"]
+            return parse_command(text, [*keymap.available_commands(self.scope), *chat_commands])
+        return parse_command(text, keymap.available_commands(self.scope))
 
     @property
     def is_sending_slowly(self) -> bool:
@@ -182,8 +198,7 @@ class PromptScreen(Screen[None]):
 
         A leading "//" escapes a slash command: "//help" is sent as the text "/help".
         """
-        unescaped = re.sub(r"^/(?=/[a-z])", "", text)
-        return TypedPrompt(unescaped, self.composer.attachments_to_send, self.composer.editing)
+        return TypedPrompt(unescape_prompt(text), self.composer.attachments_to_send, self.composer.editing)
 
     async def _send_draft(self, text: str) -> None:
         """Send `text` with the draft's attachments, and then clear the input box.

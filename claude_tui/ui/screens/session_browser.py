@@ -13,7 +13,7 @@ from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 from textual.content import Content
 from textual.screen import Screen
-from textual.widgets import Input, OptionList, Select
+from textual.widgets import OptionList, Select
 from textual.widgets.option_list import Option
 from textual.worker import WorkerCancelled
 
@@ -24,14 +24,15 @@ from claude_tui.model.message import MessageTree
 from claude_tui.model.session import Session
 from claude_tui.render.lines import Line, Span
 from claude_tui.store import Store
-from claude_tui.store.search import search
+from claude_tui.store.search import SearchHit, search
 from claude_tui.store.session_filter import SessionFilter
-from claude_tui.text import one_line, repair_unicode
+from claude_tui.text import one_line, plural, repair_unicode
 from claude_tui.ui.actions import Keymap
 from claude_tui.ui.dialogs import session_actions
 from claude_tui.ui.textual_private import add_bindings
 from claude_tui.ui.textual_theme import palette_of
 from claude_tui.ui.widgets.line_canvas import Bar, rich_text
+from claude_tui.ui.widgets.text_input import TextInput
 from claude_tui.ui.widgets.transcript import Transcript
 from claude_tui.ui.workers import run_exclusively, run_in_background
 
@@ -63,6 +64,7 @@ class BrowserEntry:
     detail: str
     message_id: str | None = None
     query: str = ""
+    snippet: str = ""  # The text around the match, in a search result.
 
     @property
     def key(self) -> tuple[str, str | None]:
@@ -96,9 +98,9 @@ class Browser(Screen[BrowserEntry]):
         self.entries: list[BrowserEntry] = []
         self._limit = _PAGE_SIZE
         self._session_to_highlight: str | None = None  # The session to highlight after the next reload.
-        self._input = Input(query, placeholder="Search every message", select_on_focus=False)
-        self._input.border_title = Content("Sessions")
-        self._input.cursor_blink = False
+        self._input = TextInput(query, "Type to search all messages", compact=False)
+        self._input.select_on_focus = False
+        self._input.border_title = Content("Chats")
         self._list = OptionList(markup=False)
         self._list.can_focus = False
         self.preview = Transcript()
@@ -205,6 +207,8 @@ class Browser(Screen[BrowserEntry]):
         options = []
         for entry in entries:
             spans = [Span(f" {one_line(entry.title, 120)}\n", "strong"), Span(f" {entry.detail}", "muted")]
+            if entry.snippet:
+                spans.append(Span(f"\n {entry.snippet}"))
             options.append(Option(rich_text(spans, palette)))
         if not options:
             empty_text = " Nothing matches." if self._input.value.strip() else " No sessions here."
@@ -249,6 +253,7 @@ class Browser(Screen[BrowserEntry]):
         self.action_task("open")
 
     def action_task(self, task: Task) -> None:
+        self.app.clear_notifications()
         run_in_background(self, self._run_task(task))
 
     async def _run_task(self, task: Task) -> None:
@@ -304,13 +309,18 @@ def _find_entries(store: Store, query: str, session_filter: SessionFilter, limit
     if query.strip():
         hits = search(store, query, limit, only=session_filter)
         return [
-            BrowserEntry(hit.session_id, hit.title, hit.snippet or "in the title", hit.message_id, query)
+            BrowserEntry(hit.session_id, hit.title, _describe_hit(hit), hit.message_id, query, hit.snippet)
             for hit in hits
         ]
     return [
         BrowserEntry(session.id, session.title or "Untitled", _describe_session(session))
         for session in store.sessions(session_filter, limit=limit)
     ]
+
+
+def _describe_hit(hit: SearchHit) -> str:
+    matches = plural(hit.match_count, "match", "matches") if hit.match_count else "the title matches"
+    return f"{datetime.fromtimestamp(hit.updated_at):%d %b %Y} · {matches}"
 
 
 def _shorten_folder(folder: str) -> str:

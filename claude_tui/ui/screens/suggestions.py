@@ -59,7 +59,7 @@ class Suggestions:
         Return False if `draft` starts with a slash command or with the `/name` of an MCP prompt.
         """
         first_word = draft[:200].partition(" ")[0]
-        if any(action.slash == first_word for action in self._get_actions()):
+        if any(first_word in action.slash_names for action in self._get_actions()):
             return False
         if not first_word.startswith("/"):
             return True

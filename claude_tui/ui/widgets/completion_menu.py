@@ -34,19 +34,26 @@ def is_partial_command(draft: str) -> bool:
 
 
 def command_completions(draft: str, available: Sequence[Action]) -> list[Completion]:
-    """Return completions for the slash commands whose names contain the typed text.
+    """Return completions for the slash commands whose name, alias or second word starts as typed.
 
-    An exact match comes first, followed by the commands that start with the text.
+    An exact match comes first, followed by the commands that start with the text. Commands that match
+    equally well keep their order in `available`.
     """
-    matching = [action for action in available if draft[1:] in action.slash]
-    matching.sort(key=lambda action: (action.slash != draft, not action.slash.startswith(draft)))
+
+    def rank(name: str) -> tuple[bool, bool]:
+        return name != draft, not name.startswith(draft)
+
+    matches = []
+    for action in available:
+        names = [name for name in action.slash_names if name.startswith(draft)]
+        if f"-{draft[1:]}" in action.slash:
+            names.append(action.slash)
+        if names:
+            matches.append((min(names, key=rank), action))
+    matches.sort(key=lambda match: rank(match[0]))
     return [
-        Completion(
-            f"{action.slash} " if action.argument else action.slash,
-            f"{action.slash} {action.argument}",
-            action.title,
-        )
-        for action in matching
+        Completion(f"{name} " if action.argument else name, f"{name} {action.argument}", action.title)
+        for name, action in matches
     ]
 
 

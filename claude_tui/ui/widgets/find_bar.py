@@ -8,9 +8,10 @@ from textual.message import Message as Event
 from textual.widgets import Input
 
 from claude_tui.text import plural
+from claude_tui.ui.widgets.text_input import TextInput
 
 
-class FindBar(Input):
+class FindBar(TextInput):
     """A one-line input for searching the current chat, which also shows the number of matches."""
 
     @dataclass
@@ -26,9 +27,8 @@ class FindBar(Input):
         """Posted when the user presses Esc to close the search box."""
 
     def __init__(self, text: str) -> None:
-        super().__init__(text, placeholder="Find in this chat")
+        super().__init__(text, placeholder="Find in this chat", compact=False)
         self.border_title = Content("Find")
-        self.cursor_blink = False
 
     def on_mount(self) -> None:
         self.post_message(self.Searched(self, self.value))
@@ -38,7 +38,7 @@ class FindBar(Input):
         event.stop()
         self.post_message(self.Searched(self, self.value))
 
-    def on_key(self, event: events.Key) -> None:
+    async def on_key(self, event: events.Key) -> None:
         if event.key in ("enter", "up", "down"):
             self.post_message(self.Searched(self, self.value, step=True, backwards=event.key != "down"))
         elif event.key == "escape":

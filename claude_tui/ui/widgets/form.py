@@ -19,6 +19,7 @@ from textual.widgets import Button, Input, Static
 from claude_tui.config.layers import Field, Layer
 from claude_tui.text import one_line, printable, redact
 from claude_tui.ui.textual_theme import palette_of
+from claude_tui.ui.widgets.text_input import TextInput
 
 DEFAULT = "default"
 
@@ -106,6 +107,30 @@ class Choices(Widget, can_focus=True):
         self.post_message(self.Changed(self))
 
 
+class Switch(Choices):
+    """A control that is either "on" or "off". Only "on" is highlighted."""
+
+    BINDINGS = [("enter", "step(1)")]
+
+    def __init__(self, is_on: bool = False) -> None:
+        super().__init__(["off", "on"], "on" if is_on else "off")
+
+    def get_content_height(self, container: Size, viewport: Size, width: int) -> int:
+        return 1
+
+    def render(self) -> Text:
+        text, roles = ("[✓ on]", "success strong") if self.value == "on" else ("[ off]", "muted")
+        if self.has_focus:
+            roles += " selected"
+        elif self.unavailable:
+            roles += " s"
+        return Text.assemble((text, palette_of(self).overlay(roles)))
+
+    def on_click(self, event: events.Click) -> None:
+        event.prevent_default()
+        self.action_step(1)
+
+
 class Note(Static):
     """A help text or an error message in a form. The widget is hidden while it has no text."""
 
@@ -148,7 +173,7 @@ class Row(Vertical):
 class SettingRow(Row):
     """A form row that edits one setting. It shows the setting's choices if it has any, or else a text box."""
 
-    BINDINGS = [("down", "list")]
+    BINDINGS = [("ctrl+l", "list")]
 
     @dataclass
     class ListWanted(Event):
@@ -160,14 +185,16 @@ class SettingRow(Row):
         """Create the row for `setting`, showing `value`.
 
         Pass `has_list=True` if the user can pick the value from a list. The row then has a "Choose…" button.
-        Pressing that button or the Down key posts `ListWanted`.
+        Pressing that button or Ctrl+L posts `ListWanted`.
         """
         self.setting = setting
         self.list_button = Button("Choose…", compact=True)
         self.list_button.display = has_list
         self.control: Choices | Input
         if isinstance(setting.default, bool):
-            self.control = Choices(["false", "true"], "true" if value else "false")
+            self.control = Choices(
+                ["false", "true"], str(bool(value)).lower(), {"false": "off", "true": "on"}
+            )
         elif setting.choices:
             options = [DEFAULT, *setting.choices] if setting.default is None else setting.choices
             self.control = Choices(options, str(value or DEFAULT))
@@ -207,7 +234,5 @@ class SettingRow(Row):
 
 
 def text_field(value: object = None, placeholder: str = "", *, password: bool = False) -> Input:
-    """Return a compact one-line input whose cursor does not blink."""
-    field = Input("" if value is None else str(value), placeholder, password=password, compact=True)
-    field.cursor_blink = False
-    return field
+    """Return a one-line text field that shows `value`, or is empty if `value` is None."""
+    return TextInput("" if value is None else str(value), placeholder, password=password)

@@ -1,4 +1,4 @@
-"""Shows warnings and errors in their own rows above the prompt, so that they do not cover anything."""
+"""Shows messages, warnings and errors in rows of their own, so that they do not cover anything."""
 
 import asyncio
 from collections.abc import Callable
@@ -26,25 +26,23 @@ class NoticeBoard:
 
     def add(self, text: str, severity: str, seconds: float) -> None:
         """Show a notice for `seconds`, unless the same one is already shown. Only the newest few are kept."""
-        if (notice := Notice(text, severity)) not in self.current:
-            asyncio.get_running_loop().call_later(seconds, self._remove, notice)
-            self.show([*self.current, notice][-_MAX_NOTICES:])
+        notice = Notice(text, severity)
+        asyncio.get_running_loop().call_later(seconds, self._remove, notice)
+        self.show([*(other for other in self.current if other != notice), notice][-_MAX_NOTICES:])
+
+    def clear_problems(self) -> None:
+        """Remove the warnings and errors, and keep only the notices that inform."""
+        self.show([notice for notice in self.current if notice.severity == "information"])
 
     def show(self, notices: list[Notice]) -> None:
         """Replace the current notices, then call each function in `self.watchers` to update the widgets."""
-        self.current = notices
-        for watcher in self.watchers:
-            watcher()
+        if notices or self.current:
+            self.current = notices
+            for watcher in self.watchers:
+                watcher()
 
     def _remove(self, notice: Notice) -> None:
         self.show([other for other in self.current if other is not notice])
-
-
-class ShowsNotices:
-    """A base class for screens that have a `Notices` widget.
-
-    It adds no behavior. The app checks for it to decide whether a notice can go in that widget.
-    """
 
 
 class Notices(Canvas):
@@ -58,6 +56,7 @@ class Notices(Canvas):
 
     def on_mount(self) -> None:
         self._board.watchers.add(self._fit_height)
+        self.app.screen_change_signal.subscribe(self, lambda _: self._fit_height())
         self._fit_height()
 
     def on_unmount(self) -> None:
@@ -71,7 +70,11 @@ class Notices(Canvas):
 
     def _fit_height(self) -> None:
         width, height = self.app.size
-        self.styles.height = min(len(self._lines(self.outer_size.width or width)), max(1, height // 2))
+        rows = min(len(self._lines(self.outer_size.width or width)), max(1, height // 2))
+        if not (self.is_attached and self.screen.is_active):
+            rows = 0  # The dialog that covers this screen shows the notices instead.
+        if self.styles.height is None or self.styles.height.value != rows:
+            self.styles.height = rows
         self.paint()
 
     def _lines(self, width: int) -> list[Line]:

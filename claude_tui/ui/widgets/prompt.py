@@ -14,7 +14,7 @@ from claude_tui.errors import UsageError
 from claude_tui.text import printable, repair_unicode, unix_newlines
 from claude_tui.threads import in_thread
 from claude_tui.ui.actions import Keymap
-from claude_tui.ui.key_events import BURST_SECONDS, KeyClock, is_modified_enter
+from claude_tui.ui.key_events import BURST_SECONDS, KeyClock
 from claude_tui.ui.readline import Readline
 from claude_tui.ui.textual_private import bound_action, echo_immediately
 from claude_tui.ui.widgets.text_area import SteadyTextArea
@@ -148,7 +148,7 @@ class Prompt(SteadyTextArea):
             self._type_text("\n" if event.key == "enter" else "\t")
         elif await self._intercept_key(event) or self._delete_marker(event.key):
             pass
-        elif event.key in self._keys_of("newline") or is_modified_enter(event.key):
+        elif event.key in self._keys_of("newline"):
             self._type_text("\n")
         elif event.key in self._keys_of("undo"):
             self.undo()

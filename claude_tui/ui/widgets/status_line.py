@@ -42,6 +42,21 @@ def format_status_item(item: StatusItem) -> RankedSpans:
     ]
 
 
+def status_lines(items: Sequence[RankedSpans], hints: str, width: int, max_rows: int) -> list[Line]:
+    """Return the status line. If `max_rows` is 2, the items that do not fit continue on a second row."""
+    first_row_count = 0
+    used_width = -2
+    for _, spans in items:
+        used_width += width_of(spans) + 3
+        if used_width > width and first_row_count:
+            break
+        first_row_count += 1
+    if max_rows == 1 or first_row_count == len(items):
+        return [status_line(items, hints, width)]
+    first_row = [(0, spans) for _, spans in items[:first_row_count]]
+    return [status_line(first_row, "", width), status_line(items[first_row_count:], hints, width)]
+
+
 def status_line(items: Sequence[RankedSpans], hints: str, width: int) -> Line:
     """Return the status line, with `items` on the left and key `hints` on the right.
 
@@ -57,14 +72,10 @@ def status_line(items: Sequence[RankedSpans], hints: str, width: int) -> Line:
                 spans += [Span(separator, "muted"), *item_spans]
         return spans
 
-    # The less important items are shown only if they leave room for the hints.
-    max_width_by_rank = {4: width - len(hints) - 3, 3: width - 10, 2: width, 1: width}
-    for max_rank, max_width in max_width_by_rank.items():
+    for max_rank in range(max((rank for rank, _ in items), default=0), -1, -1):
         left = join_items(max_rank)
-        if width_of(left) <= max_width:
+        if width_of(left) <= width:
             break
-    else:
-        left = join_items(0)
     for right in (hints, hints.partition("  ")[0]):
         if width_of(left) + len(right) + 3 <= width:
             break
@@ -98,7 +109,7 @@ def welcome_lines(
     for remark in remarks:
         lines += [*plain_lines(remark, card_width, "warning"), BLANK]
     lines += [
-        Line(clip_to_width([Span(key.ljust(9), "marker"), Span(description, "muted")], card_width))
+        Line(clip_to_width([Span(key.ljust(10), "marker"), Span(description, "muted")], card_width))
         for key, description in keys
         if key
     ]

@@ -27,7 +27,7 @@ from claude_tui.ui.screens.evals.side_by_side import RowScreen, VoteScreen
 from claude_tui.ui.screens.window_state import WindowState
 from claude_tui.ui.textual_private import add_bindings
 from claude_tui.ui.widgets.line_canvas import Bar, align_left_and_right
-from claude_tui.ui.widgets.notices import Notices, ShowsNotices
+from claude_tui.ui.widgets.notices import Notices
 from claude_tui.ui.workers import run_exclusively, run_in_background, show_dialog
 
 _POLL_SECONDS_WHILE_RUNNING = 0.25
@@ -36,7 +36,7 @@ _FORMATS = {"html": "One offline page, with a chart", "csv": "CSV", "json": "JSO
 _MAX_REMARKS_ON_SMALL_SCREEN = 2
 
 
-class EvalScreen(Screen[str], ShowsNotices):
+class EvalScreen(Screen[str]):
     """Shows an eval's scores and results, and updates them as replies arrive.
 
     The eval may be running in this process or in another one. If the user chooses to continue a reply as a

@@ -26,7 +26,7 @@ from claude_tui.ui.screens.evals import result_lines
 from claude_tui.ui.screens.window_state import WindowState
 from claude_tui.ui.textual_private import add_bindings
 from claude_tui.ui.widgets.line_canvas import Bar, align_left_and_right
-from claude_tui.ui.widgets.notices import Notices, ShowsNotices
+from claude_tui.ui.widgets.notices import Notices
 from claude_tui.ui.widgets.reply_pane import ReplyPane
 from claude_tui.ui.widgets.transcript import Transcript
 from claude_tui.ui.workers import run_exclusively, run_in_background
@@ -87,7 +87,7 @@ class EvalPane(ReplyPane):
         return lines
 
 
-class _SideBySideScreen(Screen[str], ShowsNotices):
+class _SideBySideScreen(Screen[str]):
     """The base class for screens that show one prompt of an eval, with the models' replies in columns."""
 
     def __init__(self, window: WindowState, evaluation: Eval, chosen: int = 0) -> None:

@@ -1,4 +1,4 @@
-"""The contents of two read-only dialogs: the list of keys and commands, and the spending report."""
+"""Renders the report of what the user has spent, which the /usage dialog shows."""
 
 import datetime
 from collections.abc import Mapping
@@ -6,47 +6,13 @@ from collections.abc import Mapping
 from claude_tui.catalog import title_of
 from claude_tui.model.cost import Spend
 from claude_tui.model.reply_stats import format_count, format_dollars, format_spend
-from claude_tui.render.lines import BLANK, Line, Span, clip_to_width, indent_lines, plain_lines, safe_spans
+from claude_tui.render.lines import BLANK, Line, Span, clip_to_width, plain_lines, safe_spans
 from claude_tui.store.spend import Grouping
 from claude_tui.text import one_line, plural
-from claude_tui.ui.actions import SCOPE_TITLES, Keymap, key_label
 
 CHART_DAYS = 30
 _CHART_ROWS = 5
 _BAR_CHARACTERS = " ▁▂▃▄▅▆▇█"  # Indexed by height, in eighths of a row.
-_KEY_COLUMN_WIDTH = 14
-_SLASH_COLUMN_WIDTH = 17
-
-
-def render_help(keymap: Keymap, width: int) -> list[Line]:
-    """Render the help page, which lists each action with its keys and its slash command."""
-    lines: list[Line] = []
-    slash_width = _SLASH_COLUMN_WIDTH if width >= 60 else 0
-    for scope, title in SCOPE_TITLES.items():
-        if lines:
-            lines.append(BLANK)
-        lines += plain_lines(title, width, "h2")
-        for action in keymap.actions.values():
-            if action.scope != scope:
-                continue
-            main_key, *other_keys = [key_label(key) for key in keymap.keys_of(action.id)] or [""]
-            if not main_key and not action.has_slash_command:
-                continue
-            slash = action.slash if action.has_slash_command else ""
-            if not slash_width:
-                # A narrow page has one column, which shows the slash command only if there is no key.
-                main_key = main_key or slash
-                slash = ""
-            label = (
-                Span(main_key.ljust(_KEY_COLUMN_WIDTH), "marker"),
-                Span(slash.ljust(slash_width), "quote"),
-            )
-            text = action.title
-            if other_keys:
-                text += f" (also {', '.join(other_keys)})"
-            margin = _KEY_COLUMN_WIDTH + slash_width
-            lines += indent_lines(plain_lines(text, width - margin), label, (Span(" " * margin),))
-    return [*lines, BLANK, *plain_lines("Change any key under [keys] in the settings file.", width, "muted")]
 
 
 def render_usage(groups: Mapping[Grouping, list[Spend]], width: int) -> list[Line]:

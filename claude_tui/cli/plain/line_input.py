@@ -1,0 +1,75 @@
+"""Reads the user's prompts and answers, one line at a time."""
+
+import asyncio
+import select
+import sys
+from collections.abc import Callable, Sequence
+
+from claude_tui.cli.output import has_terminal, is_dumb_terminal, print_notice
+from claude_tui.text import printable, repair_unicode, unix_newlines
+
+_PASTE_GAP_SECONDS = 0.02  # A line that follows another this quickly was pasted with it.
+_POLL_SECONDS = 0.05
+
+
+def set_up_line_editing(earlier_prompts: Sequence[str], list_commands: Callable[[], list[str]]) -> None:
+    """Turn on the shell's editing keys, the recall of earlier prompts with Up, and Tab for commands."""
+    if sys.platform != "win32" and has_terminal():  # A Windows console edits lines by itself.
+        try:
+            import readline
+        except ImportError:
+            return
+
+        def complete(typed: str, index: int) -> str | None:
+            is_command = typed.startswith("/") and readline.get_begidx() == 0
+            matches = [name for name in list_commands() if name.startswith(typed)] if is_command else []
+            return matches[index] if index < len(matches) else None
+
+        readline.set_completer(complete)
+        readline.set_completer_delims(" ")
+        if "libedit" in (readline.__doc__ or ""):
+            readline.parse_and_bind("bind ^I rl_complete")
+        else:
+            readline.parse_and_bind("tab: complete")
+            readline.parse_and_bind(f"set enable-bracketed-paste {'off' if is_dumb_terminal() else 'on'}")
+        for prompt in reversed(earlier_prompts):
+            if printable(prompt) == prompt:  # An imported prompt may hold control codes.
+                readline.add_history(prompt)
+
+
+def read_prompt() -> str:
+    """Read one prompt. It continues on the next line after a backslash, and while lines are being pasted.
+
+    Raise `EOFError` at the end of the input, and `KeyboardInterrupt` for Ctrl+C.
+    """
+    lines = [input("> ")]
+    while lines[-1].endswith("\\") or (has_terminal() and _is_input_waiting(_PASTE_GAP_SECONDS)):
+        if not _is_input_waiting(0) or not has_terminal():
+            lines[-1] = lines[-1].removesuffix("\\")
+        lines.append(input(". "))
+    return repair_unicode(unix_newlines("\n".join(lines)))
+
+
+async def ask(question: str, answers: Sequence[str]) -> str:
+    """Ask until the user types one of `answers`, and return it. At the end of the input, return the last one.
+
+    Unlike `read_prompt`, this lets the event loop run, so that Ctrl+C can stop the reply that is waiting.
+    """
+    while True:
+        print_notice(question)
+        while sys.stdin.isatty() and not _is_input_waiting(0):
+            await asyncio.sleep(_POLL_SECONDS)
+        line = sys.stdin.readline()
+        if not line:
+            return answers[-1]
+        if line.strip().lower() in answers:
+            return line.strip().lower()
+
+
+def _is_input_waiting(seconds: float) -> bool:
+    if sys.platform == "win32":
+        import msvcrt
+
+        return msvcrt.kbhit()
+    else:
+        return bool(select.select([sys.stdin], [], [], seconds)[0])

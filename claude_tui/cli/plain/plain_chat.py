@@ -1,0 +1,106 @@
+"""The open chat of the plain mode, which sends prompts and prints replies as lines of text."""
+
+import json
+import sys
+
+from claude_tui.attachments.mentions import find_mentions
+from claude_tui.backends.backend_protocol import ToolRequest
+from claude_tui.chat import compare
+from claude_tui.chat.conversation import Approval, Conversation
+from claude_tui.chat.draft_attachments import DraftAttachment
+from claude_tui.chat.draft_sender import DraftSender, TypedPrompt
+from claude_tui.cli.output import print_notice, write
+from claude_tui.cli.plain import line_input
+from claude_tui.cli.reply_printer import PlainPrinter
+from claude_tui.cli.turn_output import attach_printer, wait_for_turns
+from claude_tui.connections.option_changes import OptionChange
+from claude_tui.errors import AppError
+from claude_tui.model.reply_stats import explain_early_end
+from claude_tui.model.session import Thread
+from claude_tui.text import one_line, plural, printable
+
+_MESSAGES_SHOWN_ON_OPENING = 6
+_APPROVALS: dict[str, Approval] = {"y": "once", "a": "chat", "n": "deny"}
+
+
+class PlainChat:
+    """The chat that the plain mode has open, and the attachments for its next prompt."""
+
+    def __init__(self, conversation: Conversation, initial_options: OptionChange) -> None:
+        self.conversation = conversation
+        self.initial_options = initial_options  # The settings that each new chat starts with.
+        self.attachments: list[DraftAttachment] = []
+        self.listed_session_ids: list[str] = []  # The chats that /sessions has numbered.
+
+    async def open(self, conversation: Conversation) -> None:
+        """Switch to the conversation, and print its last messages and its settings."""
+        self.conversation = conversation
+        if conversation.comparison:
+            print_notice("This chat has a comparison, which plain mode cannot show. Its first model answers.")
+            compare.continue_with_pane(conversation, conversation.comparison, 0)
+        self._print_last_messages()
+        attach_printer(conversation, PlainPrinter(), ())
+        conversation.approver = _ask_for_approval
+        try:
+            print_notice(await self.describe_settings())
+        except AppError as error:
+            print_notice(f"Not connected. {error}")
+            return
+        await conversation.responder.catch_up()
+        await self.wait_for_reply()
+
+    def _print_last_messages(self) -> None:
+        messages = [message for message in self.conversation.branch() if message.text]
+        if not messages:
+            return
+        print_notice(f"Chat: {one_line(self.conversation.session.title)}")
+        if (hidden_count := len(messages) - _MESSAGES_SHOWN_ON_OPENING) > 0:
+            print_notice(f"{plural(hidden_count, 'earlier message')} not shown. /export saves all of them.")
+        for message in messages[-_MESSAGES_SHOWN_ON_OPENING:]:
+            speaker = "You" if message.role == "user" else "Claude"
+            write(sys.stdout, f"{speaker}: {printable(message.text)}\n\n")
+
+    async def describe_settings(self) -> str:
+        """Return one line with the connection and everything that the app's status line would show."""
+        target = await self.conversation.resolve_target()
+        items = [
+            item.text if item.gauge is None else f"{item.text} {item.gauge:.0%}"
+            for item in self.conversation.responder.status(target)
+        ]
+        return ", ".join([*items, f"on {target.connection_label}"])
+
+    async def send(self, text: str) -> None:
+        """Send a prompt with its attachments and the files that it mentions, and print the reply."""
+        folder = self.conversation.folder
+        mentioned = [DraftAttachment.from_mention(mention, folder) for mention in find_mentions(text)]
+        sender = DraftSender(self.conversation)
+        await sender.send(TypedPrompt(text, [*self.attachments, *mentioned]))
+        self.attachments = []
+        for item in mentioned:
+            if not item.is_removed:
+                print_notice(f"Attached {item.source.name}.")
+        await self.wait_for_reply()
+
+    async def wait_for_reply(self) -> None:
+        """Wait until the running reply has ended or Ctrl+C has stopped it. Say why if it ended early."""
+        turns = list(self.conversation.turns)
+        await wait_for_turns(self.conversation, turns)
+        for turn in turns:
+            end = explain_early_end(turn.replies[-1]) if turn.replies else None
+            if turn.error:
+                print_notice(f"Error: {turn.error}")
+            if end:
+                print_notice(end.next_step if turn.error else f"{end.reason} {end.next_step}")
+            write(sys.stdout, "\n")
+
+
+async def _ask_for_approval(conversation: Conversation, thread: Thread, request: ToolRequest) -> Approval:
+    arguments = json.dumps(request.call.get("input"), ensure_ascii=False)
+    print_notice(f"\nClaude wants to run {request.name} with {arguments}")
+    if request.warning:
+        print_notice(f"Warning: {request.warning.reason}")
+        answer = await line_input.ask("Allow it? Type y for yes, or n for no.", ["y", "n"])
+    else:
+        question = "Allow it? Type y for yes, a for always in this chat, or n for no."
+        answer = await line_input.ask(question, list(_APPROVALS))
+    return _APPROVALS[answer]
