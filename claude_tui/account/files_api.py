@@ -107,8 +107,7 @@ async def download_content(service: ServiceClient, file: RemoteFile) -> bytes:
     """Download a file's bytes. Raise `UsageError` for an uploaded file, which cannot be downloaded."""
     if not file.downloadable:
         raise UsageError(
-            f"{one_line(file.name)} was uploaded, and the platform gives back only the files that "
-            "a sandbox has made."
+            f"{one_line(file.name)} is an uploaded file. You can download only files that a sandbox created."
         )
     return await service.download(_CONTENT, file.id)
 

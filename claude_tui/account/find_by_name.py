@@ -33,11 +33,13 @@ def find_one(entries: Sequence[N], name_or_id: str, noun: str, hint: str = "", *
     matches = _find_matches(entries, name_or_id, exactly)
     if len(matches) > 1:
         ids = one_line(", ".join(entry.id for entry in matches), 400)
-        raise UsageError(f"More than one {noun} answers to {one_line(name_or_id)!r}.", f"Give its ID: {ids}.")
+        raise UsageError(
+            f"More than one {noun} matches {one_line(name_or_id)!r}.", f"Use one of these IDs: {ids}."
+        )
     if not matches:
         names = one_line(", ".join(entry.name or entry.id for entry in entries), 400)
         if names:
-            hint = f"There are: {names}."
+            hint = f"Available: {names}."
         raise UsageError(f"There is no {noun} {one_line(name_or_id)!r}.", hint)
     return matches[0]
 

@@ -27,7 +27,8 @@ _SKILL_FILE = "SKILL.md"
 _JUNK_NAMES = ("__pycache__", ".DS_Store", "Thumbs.db", ".git", ".gitignore")
 _FRONT_MATTER = re.compile(r"\s*(---[ \t]*\n(.*?\n)---[ \t]*(\n|\Z).*)", re.DOTALL)
 _FORMAT_HINT = (
-    "It must begin with four lines: ---, name: my-skill, description: What it is for., and --- again."
+    "SKILL.md must begin with these four lines: `---`, `name: my-skill`, `description: "
+    "What it is for.` and `---`."
 )
 
 
@@ -69,8 +70,8 @@ def read_skill_folder(folder: Path, included: Collection[str] = ()) -> SkillFold
     missing = next((path for path in included if path not in files), None)
     if missing:
         raise UsageError(
-            f"{one_line(missing)} cannot be included: it is not there, is in a folder that is "
-            "left out, or holds a key."
+            f"{one_line(missing)} cannot be included: it does not exist, is in an excluded folder, "
+            "or contains a secret key."
         )
     if omitted:
         unlisted_count = len(omitted) - _MAX_LISTED_OMISSIONS
@@ -94,7 +95,7 @@ def _parse_skill_file(text: str) -> tuple[str, str, str]:
     except (yaml.YAMLError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
         line = mark.line + 2 if mark else 2
-        hint = "Put a value that holds a colon in quotes."
+        hint = "If a value contains a colon, put it in quotes."
         raise UsageError(f"{_SKILL_FILE}, line {line}: the front matter is not valid YAML.", hint) from None
     if not isinstance(fields, dict):
         fields = {}
@@ -102,15 +103,21 @@ def _parse_skill_file(text: str) -> tuple[str, str, str]:
     if not (isinstance(name, str) and isinstance(description, str) and description.strip()):
         raise UsageError(f"{_SKILL_FILE} needs a name and a description.", _FORMAT_HINT)
     if not re.fullmatch(r"[a-z0-9-]{1,64}", name) or "claude" in name or "anthropic" in name:
-        hint = "It takes up to 64 of a-z, 0-9 and -, and neither “claude” nor “anthropic”."
-        raise UsageError(f"{_SKILL_FILE}: {one_line(name, 80)!r} cannot be a skill's name.", hint)
+        hint = (
+            "Use up to 64 lowercase letters, digits and hyphens. "
+            "The name cannot contain “claude” or “anthropic”."
+        )
+        raise UsageError(f"{_SKILL_FILE}: {one_line(name, 80)!r} is not a valid skill name.", hint)
     description = description.strip()
     if len(description) > 1024:
         raise UsageError(
             f"{_SKILL_FILE}: the description has {len(description):,} characters; the limit is 1,024."
         )
     if has_secret(text):
-        raise UsageError(f"{_SKILL_FILE} holds a key, which the whole workspace could then read.")
+        raise UsageError(
+            f"{_SKILL_FILE} contains a secret key, "
+            "which everyone in the workspace could read if it were uploaded."
+        )
     return name, description, match[1]
 
 
@@ -152,13 +159,14 @@ def _read_other_files(
         elif entry.kind == "file":
             data = _read_file(folder / entry.path, entry.path, bytes_left)
             if has_secret(data.decode(errors="replace")):
-                omitted.append(f"{entry.path} (holds a key)")
+                omitted.append(f"{entry.path} (contains a secret key)")
             else:
                 files[entry.path] = data
                 bytes_left -= len(data)
         if len(files) > MAX_FILES:
             raise UsageError(
-                f"The skill has over {MAX_FILES:,} files.", "List what it does not need in its .gitignore."
+                f"The skill has over {MAX_FILES:,} files.",
+                "Add the files that the skill does not need to its .gitignore.",
             )
     return files, omitted
 
@@ -170,6 +178,6 @@ def _read_file(path: Path, display_name: str, bytes_left: int) -> bytes:
             raise UsageError(
                 f"With {one_line(display_name)} ({format_size(size)}) the skill is over the limit of "
                 f"{format_size(MAX_BYTES)}.",
-                "List what it does not need in its .gitignore.",
+                "Add the files that the skill does not need to its .gitignore.",
             )
         return file.read(bytes_left)

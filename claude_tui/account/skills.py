@@ -50,8 +50,8 @@ class AddedSkill(NamedTuple):
     is_new_version: bool
 
     def __str__(self) -> str:
-        outcome = "has a new version" if self.is_new_version else "is added"
-        return f"The skill {self.id} {outcome}. Switch it on in the Tools panel, or with --tool {self.tool}."
+        outcome = "has a new version" if self.is_new_version else "was added"
+        return f"The skill {self.id} {outcome}. Turn it on in the Tools panel, or with --tool {self.tool}."
 
 
 async def list_skills(service: ServiceClient) -> list[Skill]:
@@ -77,8 +77,9 @@ async def upload_skill(
     existing = next(iter(added_here or same_name), None)
     if existing and not added_here and not updates:
         raise NameTakenError(
-            f"The workspace has a skill called {folder.name} already, {existing.id}.",
-            "Give --update to make this its new version, for all who use it. Or rename yours in SKILL.md.",
+            f"The workspace already has a skill named {folder.name} ({existing.id}).",
+            "Add --update to upload yours as its new version, for everyone who uses it. "
+            "Or rename yours in SKILL.md.",
         )
     try:
         if existing:
@@ -90,8 +91,8 @@ async def upload_skill(
     except RequestError as error:
         if may_have_succeeded(error):
             error.hint = (
-                "It may have arrived all the same. If so, adding it again says so, and --update "
-                "takes it over."
+                "The skill might have been uploaded anyway. "
+                "If adding it again reports that it already exists, use --update to update that skill."
             )
         raise
     return AddedSkill(skill_id, await register_as_tool(settings, folder.name, skill_id), existing is not None)

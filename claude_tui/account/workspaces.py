@@ -11,8 +11,8 @@ from claude_tui.wire.error_responses import may_have_succeeded
 
 _ADMIN_KEY_HINT = (
     "an Admin key (sk-ant-admin…) or an org:admin token. Save one with "
-    "`claude-tui profile add admin --platform anthropic --key-stdin`, and choose it: --profile "
-    "admin, or /profile in the app"
+    "`claude-tui profile add admin --platform anthropic --key-stdin`, then select it with --profile admin, "
+    "or with /profile in the app"
 )
 _AREA = ApiArea("workspaces", key=_ADMIN_KEY_HINT)
 _LIST = Endpoint(_AREA, "GET", "organizations/workspaces", "ListWorkspaces")
@@ -45,7 +45,10 @@ class Workspace(NamedTuple):
     @property
     def archive_warning(self) -> str:
         """The warning to show the user before this workspace is archived."""
-        return f"Archiving “{one_line(self.name, 60)}” ({self.id}) is final, and revokes all of its API keys."
+        return (
+            f"Archiving “{one_line(self.name, 60)}” ({self.id}) cannot be undone, "
+            "and revokes all of its API keys."
+        )
 
 
 async def list_workspaces(service: ServiceClient, *, include_archived: bool = False) -> list[Workspace]:
@@ -86,7 +89,9 @@ async def create(service: ServiceClient, name: str, geo: str | None = None) -> W
         return Workspace.from_json(await service.request_object(_CREATE, body=body))
     except RequestError as error:
         if may_have_succeeded(error):
-            error.hint = "It may have been made all the same. List the workspaces before you try again."
+            error.hint = (
+                "The workspace might have been created anyway. List the workspaces before you try again."
+            )
         raise
 
 

@@ -15,8 +15,8 @@ from claude_tui.model.message import Attachment, Message
 from claude_tui.text import one_line
 
 _UNSUPPORTED = {
-    Capability.BRANCHES: "An agent's log cannot be changed, or answered again.",
-    Capability.OPTIONS: "An agent's session keeps its model and settings.",
+    Capability.BRANCHES: "In a chat with an agent, you cannot change messages or regenerate replies.",
+    Capability.OPTIONS: "You cannot change the model or settings of an agent's session.",
 }
 _STATE_STYLES = {"running": "success", "idle": "", "not started": "muted"}
 
@@ -55,8 +55,8 @@ class AgentResponder:
         if ability not in _UNSUPPORTED:
             return self._conversation.core.backend.unsupported_capabilities.get(ability)
         if self._conversation.session.leaf_id:
-            return f"{_UNSUPPORTED[ability]} /fork goes on as an ordinary chat."
-        return f"{_UNSUPPORTED[ability]} /new starts an ordinary chat."
+            return f"{_UNSUPPORTED[ability]} Use /fork to continue as an ordinary chat."
+        return f"{_UNSUPPORTED[ability]} Use /new to start an ordinary chat."
 
     def adapt_target(self, target: Target) -> Target:
         """Return a copy of `target` (a model and its request settings) with code execution enabled.
@@ -82,7 +82,7 @@ class AgentResponder:
     def introduction(self) -> Introduction:
         """Return the welcome text that an empty chat with this agent shows."""
         link = get_agent_link(self._conversation)
-        note = "Give it a task. It works on the platform, and goes on when you quit."
+        note = "Give the agent a task. It runs on the platform, even after you quit."
         disclaimer = self._conversation.core.backend.disclaimer
         return Introduction(one_line(link.agent_name, 50), disclaimer or note, link.terms)
 

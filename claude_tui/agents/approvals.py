@@ -43,7 +43,7 @@ class AgentRequestHandler:
     @property
     def postponed_hint(self) -> str:
         """Text that tells the user how to reopen postponed approval questions, or "" if there are none."""
-        return " · /catch-up asks again" if self._postponed_ids & self._log.pending_calls.keys() else ""
+        return " · /catch-up to answer" if self._postponed_ids & self._log.pending_calls.keys() else ""
 
     def ask_again(self) -> None:
         """Make the next `handle_pending_calls` repeat the approval questions that the user postponed."""
@@ -165,8 +165,8 @@ class AgentRequestHandler:
 def describe_pending_call(call: PendingCall) -> str:
     """Return a message for the user that says what the agent needs before the tool call can continue."""
     if call.needs == "result":
-        return f"The agent is waiting for its own program to run {call.block['name']}"
-    return f"The agent is waiting for approval of {call.block['name']}, which can be given in the app"
+        return f"The agent is waiting for its own client to run {call.block['name']}"
+    return f"The agent is waiting for approval of {call.block['name']}, which you can give in the app"
 
 
 def _tool_request(call: PendingCall) -> ToolRequest:

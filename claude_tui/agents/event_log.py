@@ -122,7 +122,7 @@ class EventLog:
             text = "The agent is working"
         else:
             text = "Waiting for the agent"
-        verbs = {"confirmation": "Waiting for approval of", "result": "Waiting for its own program to run"}
+        verbs = {"confirmation": "Waiting for approval of", "result": "Waiting for its own client to run"}
         for call in self.pending_calls.values():
             verb = verbs.get(call.needs or "", "Running")
             text = f"{verb} {call.block['name']}"
@@ -233,7 +233,7 @@ class EventLog:
                 self.pending_calls.pop(call_id, None)
                 self._replies.add_tool_result(call_id, event)
             case "agent.thread_context_compacted":
-                self._replies.add_notice("The agent's context was summarised to make room.")
+                self._replies.add_notice("The agent's context was summarized to free up space.")
             case "span.model_request_start":
                 self._note_agent_activity()
                 self._replies.begin_request(key)
@@ -314,7 +314,7 @@ class EventLog:
         text = one_line(redact(text), 600)
         retry_status = text_at(error, "retry_status", "type")
         if retry_status == "retrying":
-            text = f"The platform is trying again: {text}"
+            text = f"The platform is retrying: {text}"
             self._activity = text
         else:
             self._error = text
@@ -354,7 +354,7 @@ class EventLog:
         if self.is_in_turn:
             self._end_turn(key, "terminated")
         for prompt in list(self.queued.values()):
-            prompt.details["notices"] = ["The session ended before the agent took this."]
+            prompt.details["notices"] = ["The session ended before the agent read this message."]
             self._add_prompt(prompt)
         self.has_ended = True
         self.has_fatal_error = False

@@ -45,7 +45,7 @@ class EventReader:
             return
         with_deltas = self._conversation.run_mode.is_watched
         while True:
-            error = RequestError("The session's stream keeps ending.")
+            error = RequestError("The session's event stream keeps disconnecting.")
             try:
                 await agent_sessions.stream(
                     self._service, self._log.session_id, self._listen, with_deltas=with_deltas

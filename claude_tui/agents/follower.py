@@ -30,16 +30,16 @@ PATIENCE_SECONDS = 5  # How long to wait for an event that should arrive at once
 STOPPED_MESSAGE = "Stopped, so nothing was sent."
 _AWS_PAUSES_AFTER_SECONDS = 6 * 3600 - 60
 _AWS_PAUSE_NOTICE = (
-    "On AWS a session pauses after six hours without a word from you. If the agent has stopped short, "
-    "send it any message, such as /continue."
+    "On AWS, a session pauses after six hours without a message from you. "
+    "If the agent stopped before finishing, send it any message, such as /continue."
 )
 _WORKFLOW_RUNNING_NOTICE = (
-    "The workflow {} runs in the background and costs money. To stop it, ask the agent to."
+    "The workflow {} runs in the background and costs money. You can ask the agent to stop it."
 )
 _WORKFLOW_NOT_STOPPED_NOTICE = (
-    "An interrupt does not stop the workflow {}, so it may go on spending. Ask the agent to stop it."
+    "Interrupting does not stop the workflow {}, so it might keep costing money. Ask the agent to stop it."
 )
-_STILL_QUEUED = "The agent has not taken your message. The platform keeps it queued for a later turn."
+_STILL_QUEUED = "The agent has not read your message yet. The platform keeps it queued for a later turn."
 
 
 def follow(conversation: Conversation, *, waits: bool = True) -> "Follower":
@@ -90,7 +90,7 @@ class Follower(BaseTurn):
     @property
     def activity(self) -> str:
         if not self._service.done():
-            return "Interrupting, once it has caught up" if self.stopped else "Catching up"
+            return "Interrupting after catching up" if self.stopped else "Catching up"
         if self.stopped:
             action = "Interrupting"
         elif self._is_held_open:
@@ -98,7 +98,7 @@ class Follower(BaseTurn):
         else:
             action = ""
         if self._reader and not self._reader.is_connected:
-            return f"{action}, once it has reconnected" if action else "Reconnecting; the agent goes on"
+            return f"{action} after reconnecting" if action else "Reconnecting; the agent continues"
         if action:
             return action
         hint = self._handler.postponed_hint if self._handler else ""
@@ -257,7 +257,7 @@ class Follower(BaseTurn):
         earlier_replies = [message for message in self.conversation.branch() if message.role == "assistant"]
         end = explain_early_end(earlier_replies[-1]) if earlier_replies else None
         if self._log.has_ended:
-            explanation = "The session ended before the agent took your message."
+            explanation = "The session ended before the agent read your message."
         else:
             explanation = _STILL_QUEUED
         if end and end.is_error:
@@ -266,10 +266,13 @@ class Follower(BaseTurn):
 
     def _add_hint(self, error: AppError) -> None:
         if isinstance(error, RequestError) and error.status == 404:
-            error.hint = "It was deleted, or belongs to another workspace. /fork goes on as an ordinary chat."
+            error.hint = (
+                "The agent's session was deleted or belongs to another workspace. "
+                "Use /fork to continue as an ordinary chat."
+            )
         elif (link := get_agent_link(self.conversation)).is_working:
-            last_state = "waiting for an answer" if link.state == "waiting" else "at work"
-            error.hint = f"{error.hint} The agent was {last_state}; /catch-up looks again.".strip()
+            last_state = "waiting for an answer" if link.state == "waiting" else "working"
+            error.hint = f"{error.hint} The agent was {last_state}. Use /catch-up to check again.".strip()
 
     # Showing and saving
 

@@ -62,10 +62,10 @@ def deletion_warning(session: Session) -> str:
     """Return a warning for the user about the effects of deleting the agent's session on the platform."""
     billing_warning = ""
     if session.agent and session.agent.is_working:
-        billing_warning = "It may still be at work, and billed. "
+        billing_warning = "The agent might still be working and costing money. "
     return (
-        f"The platform keeps the agent's session. {billing_warning}"
-        "Deleting it stops the agent, and destroys its log and its output files for good."
+        f"The platform still stores the agent's session. {billing_warning}"
+        "Deleting the session stops the agent and permanently deletes its log and output files."
     )
 
 
@@ -83,9 +83,9 @@ async def delete_remote(core: Core, session: Session) -> str:
         if error.status != 404:
             raise
         return (
-            f"{link.session_id} was not found: it is gone already, or this connection now leads "
-            "to another workspace."
+            f"{link.session_id} was not found. Either it was already deleted, "
+            "or this connection now uses another workspace."
         )
     updated = replace(session, agent=replace(link, state="deleted"))
     await core.history.write(lambda store: store.save_changes(session, updated))
-    return f"The agent's session is deleted, {link.session_id}."
+    return f"Deleted the agent's session {link.session_id}."

@@ -22,7 +22,7 @@ _logs: WeakKeyDictionary[Conversation, EventLog] = WeakKeyDictionary()
 def get_agent_link(conversation: Conversation) -> AgentLink:
     """Return the record that links this chat to its agent. Raise `UsageError` if the chat has no agent."""
     if conversation.session.agent is None:
-        raise UsageError("That is for a chat with an agent.", "/agent starts one.")
+        raise UsageError("This works only in a chat with an agent.", "Use /agent to start one.")
     return conversation.session.agent
 
 

@@ -30,8 +30,8 @@ from claude_tui.threads import in_thread
 from claude_tui.wire.error_responses import may_have_succeeded
 
 PAUSES = (0.3, 1, 3)  # The seconds to wait before each search for a prompt that was not confirmed.
-_SESSION_ENDED = "The agent's session has ended, and takes no more messages."
-_FORK_HINT = "/fork goes on as an ordinary chat."
+_SESSION_ENDED = "The agent's session has ended and accepts no more messages."
+_FORK_HINT = "Use /fork to continue as an ordinary chat."
 
 
 async def send(conversation: Conversation, text: str, attachments: Sequence[Attachment]) -> Follower:
@@ -123,7 +123,9 @@ async def _send_once(
     if key in get_agent_link(conversation).unconfirmed:
         event_id = await _find_on_server(conversation, service, key)
     if event_id:
-        conversation.emit(events.UserNotified("That message had arrived after all, so it is not sent again."))
+        conversation.emit(
+            events.UserNotified("The platform already received that message, so it was not sent again.")
+        )
     else:
         unconfirmed = get_agent_link(conversation).unconfirmed | {key: [*log.ids_by_fingerprint[fingerprint]]}
         update_link(conversation, unconfirmed=unconfirmed)
@@ -167,7 +169,7 @@ async def _post(
             update_link(conversation, unconfirmed=unconfirmed)
             is_budget_spent = link.budget_cents is not None and (link.cost_cents or 0) >= link.budget_cents
             if failure.status == 400 and (is_budget_spent or failure.mentions("budget")):
-                failure.hint = "Raise the session's budget: /budget USD in the app, or --budget USD."
+                failure.hint = "Raise the session's budget with /budget USD in the app, or with --budget USD."
             raise
         error = failure
     for pause in PAUSES:
@@ -176,8 +178,8 @@ async def _post(
             if found_id := await _find_on_server(conversation, service, key):
                 return found_id
     error.hint = (
-        "It is not known whether the message arrived. If you send it again, it is first looked "
-        "for in the log."
+        "The message might not have arrived. If you send it again, "
+        "claude-tui first checks the session's log to avoid a duplicate."
     )
     raise error
 

@@ -57,7 +57,7 @@ def parse_budget(text: str) -> int | None:
     except ValueError:
         dollars = math.nan
     if not 0.01 <= dollars < 1e7:
-        raise UsageError("The budget must be an amount of US dollars, such as 2.50, or none.")
+        raise UsageError("The budget must be an amount in US dollars, such as 2.50, or none.")
     return round(dollars * 100)
 
 
@@ -93,7 +93,7 @@ async def resolve_choices(
     if sandbox is None:
         names = one_line(", ".join(candidate.name for candidate in all_environments), 400)
         hint = (
-            f"Give --environment, with one of: {names}."
+            f"Add --environment with one of these: {names}."
             if all_environments
             else agent_definitions.CREATE_AGENT_HINT
         )
@@ -113,7 +113,8 @@ def reject_unsupported_options(options: Layer) -> None:
     for setting in options.only(*CHAT_FIELDS).without(*_OVERRIDABLE_SETTINGS, ChatOptions.geo):
         if options[setting] != setting.default:
             hint = (
-                "An agent has its own. Only its model, effort, system prompt and geography can be replaced."
+                "An agent has its own settings. You can override only its model, effort, "
+                "system prompt and geography."
             )
             raise UsageError(f"{setting.flag} does not apply to an agent.", hint)
 
@@ -147,7 +148,7 @@ async def prepare_session(
     """
     agent = choice.agent
     if len(choice.memory_stores) > MAX_MEMORY_STORES:
-        raise UsageError(f"A session takes {MAX_MEMORY_STORES} memory stores at most.")
+        raise UsageError(f"An agent's session can use at most {MAX_MEMORY_STORES} memory stores.")
     target = await _resolve_target(conversation, agent, options)
     # An override replaces the whole `model` object, so start from the agent's own values.
     model = agent.model | target.route.body
@@ -178,7 +179,7 @@ async def prepare_session(
     geo = model.get("inference_geo")
     terms = describe_terms(choice)
     if is_restrictive_geo(geo):
-        terms += (f"It is kept to the geography {geo}.",)
+        terms += (f"It is restricted to the geography {geo}.",)
     conversation.session.agent = AgentLink(
         agent.name or agent.id,
         target.route.model.name,
@@ -210,10 +211,10 @@ def format_budget(cents: int | None) -> str:
     If `cents` is None, the text says that there is no budget.
     """
     if cents is None:
-        budget = "It has no budget, and cannot get one later"
+        budget = "The session has no budget, and you cannot add one later"
     else:
-        budget = f"Its budget is {format_cents(cents)}"
-    return f"{budget}. It pays for tokens at list price, and $0.08 for each hour that it runs."
+        budget = f"The session's budget is {format_cents(cents)}"
+    return f"{budget}. You pay list price for tokens, plus $0.08 for each hour that it runs."
 
 
 def describe_terms(choice: SessionChoices) -> tuple[str, ...]:
@@ -225,9 +226,9 @@ def describe_terms(choice: SessionChoices) -> tuple[str, ...]:
     environment = choice.environment
     terms = [
         format_budget(choice.budget_cents),
-        "Its tools ask first."
+        "The agent asks before it runs a tool."
         if choice.agent.always_asks_approval
-        else "Some of its tools may run without asking.",
+        else "The agent can run some tools without asking.",
         f"Its sandbox, {one_line(environment.name, 60)}, {environment.network_description}.",
     ]
     vault_names = ", ".join(vault.name for vault in choice.vaults)
@@ -254,7 +255,7 @@ async def start(conversation: Conversation, target: Target, title: str) -> None:
     _link_to_session(conversation, target, remote, title)
     if remote.budget_cents != link.budget_cents:
         conversation.emit(
-            events.UserNotified("The platform has not confirmed the budget, so it may not hold.")
+            events.UserNotified("The platform has not confirmed the budget, so it might not be enforced.")
         )
     await save(conversation)
 

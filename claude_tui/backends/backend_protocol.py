@@ -48,7 +48,10 @@ class ToolRequest(NamedTuple):
         if self.option_name not in named_tools:
             return f"Denied {self.name}: pass --tool {self.option_name} to allow it."
         if self.warning and not self.warning.is_allowed_in_ask:
-            return f"Denied {self.name}: {self.warning.reason} allow_in_ask, in [tools.files], can allow it."
+            return (
+                f"Denied {self.name}: {self.warning.reason} To allow it, "
+                "use the allow_in_ask setting in [tools.files]."
+            )
         return None
 
 

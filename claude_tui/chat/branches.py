@@ -44,7 +44,7 @@ def sibling_of(tree: MessageTree, message: Message, offset: int) -> Message:
     branch_point = next((ancestor for ancestor in ancestors if len(tree.siblings(ancestor)) > 1), None)
     if branch_point is None:
         raise UsageError(
-            "This message has no siblings.", "Editing a prompt or regenerating a reply makes one."
+            "This message has no other versions.", "To create one, edit a prompt or regenerate a reply."
         )
     siblings = tree.siblings(branch_point)
     position = [sibling.id for sibling in siblings].index(branch_point.id)

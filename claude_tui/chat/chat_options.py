@@ -53,12 +53,12 @@ class ProposedChange(NamedTuple):
             conditions.append(f"in {remaining.geo}" if remaining.geo else "in any geography")
         if self.restrictions_to_lift.guardrail:
             conditions.append(
-                f"under the guardrail {remaining.guardrail}" if remaining.guardrail else "with no guardrail"
+                f"with the guardrail {remaining.guardrail}" if remaining.guardrail else "with no guardrail"
             )
         return (
-            f"{_describe_restrictions(self.restrictions_to_lift)} If you lift that, all that the "
-            "chat holds goes to "
-            f"{self.target.connection_label} with the next prompt, to run {' and '.join(conditions)}."
+            f"{_describe_restrictions(self.restrictions_to_lift)} If you remove this restriction, the next "
+            f"prompt sends the whole chat to {self.target.connection_label}, "
+            f"where it runs {' and '.join(conditions)}."
         )
 
     @property
@@ -75,7 +75,7 @@ def geo_notices(change: OptionChange, target: Target) -> list[str]:
     required_geo = target.restrictions.geo
     if change.options[ChatOptions.geo] == GLOBAL and required_geo and not change.lift.geo:
         origin = change.options.origin(ChatOptions.geo)
-        return [f"This chat stays kept to {required_geo}: {origin} cannot lift that."]
+        return [f"This chat is still restricted to {required_geo}: {origin} cannot remove the restriction."]
     return []
 
 
@@ -186,7 +186,8 @@ async def lift_restrictions(conversation: Conversation, to_remove: Restrictions,
     """
     async with conversation.lock_if_idle():
         question = (
-            f"{_describe_restrictions(to_remove)} If you lift that, all that it holds can be sent without."
+            f"{_describe_restrictions(to_remove)} If you remove this restriction, "
+            "the whole chat can be sent without it."
         )
         if not await confirm(question):
             return False
@@ -212,7 +213,7 @@ def apply_change(conversation: Conversation, change: OptionChange) -> None:
     if change.options.only(*CHAT_FIELDS).without(ChatOptions.geo):
         conversation.require(Capability.OPTIONS)
     if comparison and ChatOptions.model in change.options:
-        raise UsageError("This session is a comparison, and each pane keeps its model.")
+        raise UsageError("This chat is a comparison, so you cannot change the model of its panes.")
     waived_guardrail = None
     panes = comparison.panes if comparison else []
     for pane in panes:
@@ -249,7 +250,7 @@ def _store_settings(
 
 
 def _describe_restrictions(current: Restrictions) -> str:
-    phrases = [f"kept to the geography {current.geo}"] if current.geo else []
+    phrases = [f"restricted to the geography {current.geo}"] if current.geo else []
     if current.guardrail:
-        phrases.append(f"under the guardrail {current.guardrail}")
+        phrases.append(f"protected by the guardrail {current.guardrail}")
     return f"This chat is {' and '.join(phrases)}."

@@ -36,7 +36,7 @@ async def start_compaction(conversation: Conversation, focus: str = "") -> Turn:
         session, branch = conversation.session, conversation.branch()
         messages = [message for message in sendable_messages(branch) if message.content]
         if not messages:
-            raise UsageError("There is nothing to summarise yet.")
+            raise UsageError("There is nothing to summarize yet.")
         target = await conversation.resolve_target()
         window = context_window_size(branch, target) or _DEFAULT_WINDOW
         older, latest = _split_older_and_latest(messages, window)
@@ -79,15 +79,15 @@ async def wait_for_compaction(turn: Turn) -> str:
     """
     await turn.finished()
     if turn.error or turn.stopped:
-        raise AppError("The summary did not finish, so the chat is as it was.", str(turn.error or ""))
+        raise AppError("The summary did not finish, so the chat was not changed.", str(turn.error or ""))
     branch = turn.conversation.branch()
     copies = [message for message in branch if "copy_of" in message.details]
     turn_count = sum(message.is_prompt and not message.excluded for message in copies)
     kept_turns_text = f" and the last {plural(turn_count, 'turn')}" if turn_count else ""
-    retry_hint = " /retry sends the refused prompt." if copies and copies[-1].excluded else ""
+    retry_hint = " Use /retry to send the rejected prompt again." if copies and copies[-1].excluded else ""
     return " ".join(
         [
-            f"The chat goes on from the summary{kept_turns_text}.{retry_hint}",
+            f"The chat continues from the summary{kept_turns_text}.{retry_hint}",
             *branch[0].details.get("notices", ()),
         ]
     )
@@ -141,7 +141,9 @@ def _keep_or_discard_summary(turn: Turn, summary_thread: UnsavedThread) -> bool:
         conversation.tree.remove(message)
     conversation.discarded_messages += summary_thread.messages
     if turn.error is None and not turn.stopped:
-        turn.error = AppError("It was cut off or declined.", "Try /compact again.")
+        turn.error = AppError(
+            "The summary was cut off, or the model declined to write it.", "Try /compact again."
+        )
     return False
 
 
@@ -162,7 +164,7 @@ def _summary_message(
     opening.details["summary_of"], opening.record = summary.id, summary.record
     if skipped:
         opening.details["notices"] = [
-            f"The server refused to read these, so the summary lacks them: {', '.join(skipped)}."
+            f"The summary leaves out these parts, which the server rejected: {', '.join(skipped)}."
         ]
     if window < (route.model.context or 0):
         opening.details["window"], opening.details["model_id"] = window, route.model_id

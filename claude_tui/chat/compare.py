@@ -57,13 +57,13 @@ def parse_target(typed: str, connections: Connections) -> Layer:
             options |= _PANE_SETTINGS[key].validate_to_layer(value, f"In the target {typed!r}, {key}")
         else:
             hint = "Use thinking=, effort= or preset=."
-            raise UsageError(f"In the target {typed!r}, {key!r} is not known.", hint)
+            raise UsageError(f"In the target {typed!r}, {key!r} is not a valid option.", hint)
     return preset | options
 
 
 def parse_targets(typed_targets: Sequence[str], connections: Connections) -> list[Layer]:
     if not MIN_PANES <= len(typed_targets) <= MAX_PANES:
-        raise UsageError(f"A comparison takes {MIN_PANES} to {MAX_PANES} targets.")
+        raise UsageError(f"A comparison needs {MIN_PANES} to {MAX_PANES} targets.")
     return [parse_target(typed, connections) for typed in typed_targets]
 
 
@@ -263,7 +263,7 @@ async def retry(conversation: Conversation, comparison: Comparison, pane_index: 
     async with conversation.lock:
         pane = comparison.panes[pane_index]
         if await _is_in_progress(conversation, pane):
-            raise UsageError("A pane can be retried once it has ended or is stopped.")
+            raise UsageError("To retry this pane, wait for its reply to finish or stop it.")
         if not pane_messages(conversation, comparison, pane):
             raise UsageError("There is no prompt to answer yet.")
         await conversation.reload_restrictions()
@@ -340,13 +340,13 @@ async def choose_winner(conversation: Conversation, comparison: Comparison, pane
     pane = comparison.panes[pane_index]
     async with conversation.lock:
         if not pane_messages(conversation, comparison, pane):
-            raise UsageError("There is no reply to choose yet.", "Esc goes back to the chat.")
+            raise UsageError("There is no reply to choose yet.", "Press Esc to return to the chat.")
         if await _is_in_progress(conversation, pane):
-            raise UsageError("This pane's reply is still under way.")
+            raise UsageError("This pane's reply is still in progress.")
         # A rejected request can be fixed only in the chat view, so such a pane may be chosen.
         was_rejected = "refused" in conversation.branch(pane)[-1].details
         if not pane_outcome(conversation, comparison, pane).text and not was_rejected:
-            raise UsageError("This pane has no reply.", "Retry it, or choose another.")
+            raise UsageError("This pane has no reply.", "Retry it, or choose another pane.")
         await conversation.stop_turns()
         continue_with_pane(conversation, comparison, pane_index)
         conversation.emit(OptionsChanged())

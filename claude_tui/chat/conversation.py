@@ -314,7 +314,7 @@ class Conversation:
     def require_idle(self) -> None:
         """Raise `UsageError` if a reply is in progress."""
         if self.is_answering:
-            raise UsageError("A reply is under way.", "Wait for it, or stop it with Esc.")
+            raise UsageError("A reply is in progress.", "Wait for it, or stop it with Esc.")
 
     @asynccontextmanager
     async def lock_if_idle(self) -> AsyncIterator[None]:

@@ -53,7 +53,7 @@ def describe_uploads(uploads: Sequence[Upload]) -> str:
 
     The sentence is shown when the user is asked whether to delete these files.
     """
-    return f"The platform keeps {plural(len(uploads), 'uploaded file')} that no other chat here uses."
+    return f"The platform still stores {plural(len(uploads), 'uploaded file')} that no other chat here uses."
 
 
 async def delete(core: Core, uploads: Sequence[Upload]) -> str:
@@ -64,7 +64,7 @@ async def delete(core: Core, uploads: Sequence[Upload]) -> str:
     """
     undeleted = []
     not_found = []
-    reason = "No profile leads to their account any more."
+    reason = "No profile connects to the account that stores them anymore."
     for file_id, profile in uploads:
         try:
             if profile is None:
@@ -78,8 +78,8 @@ async def delete(core: Core, uploads: Sequence[Upload]) -> str:
                 undeleted.append(file_id)
                 reason = str(error)
     if undeleted:
-        raise AppError(f"These uploads are not deleted: {' '.join(undeleted)}. {reason}")
+        raise AppError(f"Could not delete these uploads: {' '.join(undeleted)}. {reason}")
     not_found_note = (
-        f" Not found, so gone already or in another workspace: {' '.join(not_found)}." if not_found else ""
+        f" Not found (already deleted, or in another workspace): {' '.join(not_found)}." if not_found else ""
     )
     return f"Deleted {plural(len(uploads) - len(not_found), 'upload')}.{not_found_note}"

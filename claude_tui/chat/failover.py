@@ -125,7 +125,7 @@ def backup_target(connections: Connections, original: Target, profile_name: str)
     This reads files, so call it off the event loop.
     """
     if profile_name == original.profile.name:
-        raise UsageError("It is the profile that failed.")
+        raise UsageError("This is the profile that just failed.")
     model = original.route.model
     has_long_context = (original.options_to_save[ChatOptions.model] or "").endswith(LONG_CONTEXT_SUFFIX)
     suffix = LONG_CONTEXT_SUFFIX if has_long_context else ""
@@ -137,7 +137,9 @@ def backup_target(connections: Connections, original: Target, profile_name: str)
     settings = ChatSettings(original.options_to_save, restrictions, original.required_restrictions)
     target = connections.target(apply_option_change(connections, settings, OptionChange(new_options)))
     if target.profile.platform != original.profile.platform and not catalog.is_first_party_name(model.name):
-        raise UsageError(f"{model.name} does not say which model it is. Declare that under [models].")
+        raise UsageError(
+            f"Cannot tell which model {model.name} is. Declare it under [models] in the settings."
+        )
     if lost_tools := set(original.parameters.tools) - set(target.parameters.tools):
-        raise UsageError(f"It does not have {', '.join(sorted(lost_tools))}.")
+        raise UsageError(f"That profile does not support {', '.join(sorted(lost_tools))}.")
     return target

@@ -46,7 +46,7 @@ def resume(
     conversation = load_conversation(core, name, saving=saving)
     if conversation.session.deleted_at:
         hint = f"Restore it with `claude-tui sessions restore {conversation.session.id}`."
-        raise UsageError("That session is deleted.", hint)
+        raise UsageError("That chat was deleted.", hint)
     if conversation.comparison and non_interactive:
         from claude_tui.chat import compare
 

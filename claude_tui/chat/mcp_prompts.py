@@ -124,7 +124,7 @@ async def find_prompt(conversation: Conversation, name: str) -> ServerPrompt:
     prompts = {_hyphenate(prompt.name): prompt for prompt in (await tool.server.fetch_capabilities()).prompts}
     prompt_name = _remove_server_prefix(tool, name)
     if prompt_name not in prompts:
-        hint = f"Its prompts: {one_line(', '.join(prompts), 500)}." if prompts else "It has none at all."
+        hint = f"Available prompts: {one_line(', '.join(prompts), 500)}." if prompts else "It has no prompts."
         raise UsageError(f"The MCP server {tool.name} has no prompt {one_line(prompt_name)}.", hint)
     return prompts[prompt_name]
 
@@ -137,7 +137,7 @@ def parse_prompt_arguments(typed: str, prompt: ServerPrompt) -> dict[str, str]:
     """
     names = [argument.name for argument in prompt.arguments]
     if typed and not names:
-        raise UsageError(f"The prompt {one_line(prompt.name)} takes nothing after it.")
+        raise UsageError(f"The prompt {one_line(prompt.name)} takes no arguments.")
     if len(names) == 1:
         return {names[0]: typed.removeprefix(f"{names[0]}=")} if typed else {}
     lexer = shlex.shlex(typed, posix=True)
@@ -148,7 +148,7 @@ def parse_prompt_arguments(typed: str, prompt: ServerPrompt) -> dict[str, str]:
     try:
         words = list(lexer)
     except ValueError:
-        raise UsageError("A quotation mark is not closed.") from None
+        raise UsageError("A closing quotation mark is missing.") from None
     by_name = {}
     for word in words:
         name, equals, value = word.partition("=")
@@ -157,7 +157,10 @@ def parse_prompt_arguments(typed: str, prompt: ServerPrompt) -> dict[str, str]:
     positional = [word for word in words if "=" not in word or word.partition("=")[0] not in by_name]
     unfilled_names = [name for name in names if name not in by_name]
     if positional and not unfilled_names:
-        raise UsageError(f"{one_line(positional[0])} is one too many.", f"Its arguments: {', '.join(names)}.")
+        raise UsageError(
+            f"Unexpected extra argument: {one_line(positional[0])}.",
+            f"The prompt's arguments are: {', '.join(names)}.",
+        )
     last = len(unfilled_names) - 1
     values = [*positional[:last], " ".join(positional[last:])]
     return by_name | {name: value for name, value in zip(unfilled_names, values, strict=False) if value}
@@ -196,7 +199,7 @@ async def fill_prompt(
 def _require_server(conversation: Conversation, name: str) -> McpTool:
     if tool := find_server(conversation, name):
         return tool
-    raise UsageError(f"{one_line(name)} names no MCP server of the settings.")
+    raise UsageError(f"{one_line(name)} does not match any MCP server in the settings.")
 
 
 def _remove_server_prefix(tool: McpTool, name: str) -> str:

@@ -142,7 +142,7 @@ class OpenChats:
         try:
             return await asyncio.wait_for(work(), seconds)
         except TimeoutError:
-            return StoreError("The history is locked by another program, or its disk does not answer.")
+            return StoreError("The history is locked by another program, or its disk is not responding.")
 
     # The following methods also work on a session that is not open.
 
@@ -168,7 +168,8 @@ class OpenChats:
     async def undo_delete(self) -> Session:
         if self.last_deleted is None:
             raise UsageError(
-                "Nothing was deleted in this run.", "The browser's last filter lists deleted sessions."
+                "No chat has been deleted since the app started.",
+                "To find deleted chats, choose the Deleted filter in the chat browser.",
             )
         session_id, self.last_deleted = self.last_deleted, None
         return await self.restore(session_id)

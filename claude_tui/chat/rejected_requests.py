@@ -122,7 +122,9 @@ def _exclude_and_notify(turn: Turn, omission: Omission) -> None:
             conversation.mark_changed(message)
     conversation.emit(events.BranchChanged())
     description = rejected_parts.describe_omission(branch, omission)
-    turn.add_notice(f"Left out from here on, since it is refused: {description}. /exclude puts it back.")
+    turn.add_notice(
+        f"Rejected by the server and left out from now on: {description}. Use /exclude to undo this."
+    )
 
 
 def _handle_failure(turn: Turn, error: AppError, was_asked: bool) -> None:
@@ -157,7 +159,7 @@ def _handle_failure(turn: Turn, error: AppError, was_asked: bool) -> None:
         branch[-1].excluded = True
         conversation.mark_changed(branch[-1])
         conversation.emit(events.BranchChanged())
-        turn.add_notice("The prompt is left out of later requests, unless it is retried.")
+        turn.add_notice("The prompt is left out of later requests, unless you retry it.")
 
 
 def _explain_rejection(turn: Turn, error: AppError, branch: list[Message]) -> None:
@@ -171,7 +173,8 @@ def _explain_rejection(turn: Turn, error: AppError, branch: list[Message]) -> No
     if cause is ErrorCause.TOO_LARGE and _is_prompt_oversized(branch):
         details["refused"] = "prompt_too_large"
         error.hint = (
-            "The prompt is too large, and a summary would make little room. Shorten it, or attach less."
+            "The prompt is too large, and summarizing the chat would not free much space. "
+            "Shorten the prompt, or attach less."
         )
     error.hint = error.hint or _troubleshooting_hint(turn, branch)
 
@@ -202,8 +205,10 @@ def _troubleshooting_hint(turn: Turn, branch: list[Message]) -> str:
     if changed := _changed_settings(turn.reply, branch):
         return f"{search_note}Since the last reply, these have changed: {', '.join(changed)}."
     if rejected_parts.last_accepted_reply(branch) and searched != "all":
-        return search_note.strip() or "The cause is probably in what has come since the last reply."
-    return f"{search_note}`claude-tui doctor`, or /doctor, shows whether the smallest request is refused too."
+        return search_note.strip() or "The cause is probably something that was added after the last reply."
+    return (
+        f"{search_note}Run `claude-tui doctor` or /doctor to see whether a minimal request is also rejected."
+    )
 
 
 def _changed_settings(reply: Message, branch: Sequence[Message]) -> list[str]:
@@ -249,5 +254,5 @@ def _restore_last_working_model(turn: Turn) -> None:
         and last_working[ProfileChoice.profile] == current[ProfileChoice.profile]
     ):
         conversation.session.options |= ChatOptions.model.to_layer(model)
-        turn.add_notice(f"The chat goes back to {model}.")
+        turn.add_notice(f"The chat switched back to {model}.")
         conversation.emit(events.OptionsChanged())

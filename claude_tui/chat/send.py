@@ -74,7 +74,7 @@ async def _get_reply(turn: Turn, refusal: Message | None) -> None:
 async def send_continue(conversation: Conversation) -> ActiveTurn:
     """Send a prompt that asks the model or agent to continue from where it stopped."""
     if not conversation.branch():
-        raise UsageError("There is no message yet.")
+        raise UsageError("This chat has no messages yet.")
     return await conversation.responder.send("Continue from where you stopped.")
 
 
@@ -121,7 +121,9 @@ async def retry_without_rejected_parts(conversation: Conversation) -> Turn:
     async with conversation.lock_if_idle():
         branch = conversation.branch()
         if len(branch) < 2 or "refused" not in branch[-1].details:
-            raise UsageError("The last request was not refused.", "/exclude leaves out what you choose.")
+            raise UsageError(
+                "The last request was not rejected.", "Use /exclude to choose what to leave out."
+            )
         target = await conversation.resolve_target()
         adopt_target_settings(conversation, target)
         return _answer_again(conversation, branch[:-1], target, branch[-1])
@@ -204,6 +206,7 @@ def _check_size(branch: Sequence[Message], text_length: int, target: Target) -> 
     limit = target.features.request_bytes
     if size > limit:
         raise UsageError(
-            f"With this prompt the chat is {size / 1e6:.1f} MB, and a request holds {limit // 10**6} MB.",
+            f"With this prompt the chat is {size / 1e6:.1f} MB, "
+            f"but the limit for a request is {limit // 10**6} MB.",
             "Attach less, start a new chat, or leave out an earlier attachment with /exclude in the app.",
         )

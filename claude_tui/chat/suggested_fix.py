@@ -8,7 +8,7 @@ from claude_tui.connections.targets import Target
 from claude_tui.model.message import Message
 from claude_tui.platforms.error_causes import ErrorCause
 
-_COMPACT_EFFECT = "summarises the older turns"
+_COMPACT_EFFECT = "summarizes the older turns"
 
 
 class SuggestedFix(NamedTuple):
@@ -33,15 +33,15 @@ def suggest_fix(branch: Sequence[Message], target: Target) -> SuggestedFix | Non
     if cause is ErrorCause.TOO_LARGE:
         return SuggestedFix("compact", "Too long", _COMPACT_EFFECT)
     if searched is None:
-        return SuggestedFix("leave_out", "Refused", "leaves out what came since the last accepted request")
+        return SuggestedFix("leave_out", "Rejected", "leaves out everything since the last accepted request")
     if searched == "recent" and not is_full:
-        return SuggestedFix("leave_out", "Still refused", "tries leaving out one earlier turn after another")
+        return SuggestedFix("leave_out", "Still rejected", "tries leaving out earlier turns, one at a time")
     from claude_tui.chat import rejected_parts
 
     # Leaving out small parts did not help, so the chat may simply be too large. This program does not
     # recognize every wording of the server's "too large" error.
     if rejected_parts.last_accepted_reply(branch):
-        return SuggestedFix("compact", "Still refused", _COMPACT_EFFECT)
+        return SuggestedFix("compact", "Still rejected", _COMPACT_EFFECT)
     return None
 
 

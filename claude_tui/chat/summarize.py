@@ -81,7 +81,7 @@ async def _summarize_in_parts(
         last = {"type": "text", "text": instruction.text}
         error = await _try_request(turn, [replace(instruction, content=[first, *part, last])])
         if error is None:
-            ending = "." if after_part else ", the last."
+            ending = "." if after_part else " (the last part)."
             turn.add_notice(f"The summary after part {part_number}{ending}")
             if not after_part or not is_complete_summary(turn.reply):
                 return

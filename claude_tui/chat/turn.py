@@ -110,7 +110,7 @@ class Turn(BaseTurn):
             return self._activity
         quiet = now - self._recorder.last_event_at
         if quiet > QUIET_SECONDS:
-            return f"Nothing has come for {quiet:.0f} s; giving up at {self.target.profile.idle_timeout:g} s"
+            return f"No response for {quiet:.0f} s; timeout at {self.target.profile.idle_timeout:g} s"
         if not reply.content:
             return self._activity
         return _ACTIVITY_BY_BLOCK_TYPE.get(reply.content[-1]["type"], "Using a tool")

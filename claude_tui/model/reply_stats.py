@@ -8,13 +8,13 @@ from claude_tui.model.cost import Spend, prompt_tokens, token_count
 from claude_tui.model.message import Message
 from claude_tui.text import one_line
 
-_TURN_EXCLUDED_NOTE = "This turn stays out of later requests."
+_TURN_EXCLUDED_NOTE = "This turn is left out of later requests."
 _NEXT_STEP_BY_REJECTION_CAUSE = {
     **dict.fromkeys(
-        ("unexplained", "media"), "/leave-out asks again without what is refused; /edit rewords the prompt."
+        ("unexplained", "media"), "Use /leave-out to retry without the rejected part, or /edit the prompt."
     ),
-    "too_large": "/compact summarises the older turns; /exclude leaves things out.",
-    "prompt_too_large": "/edit changes the prompt.",
+    "too_large": "Use /compact to summarize older turns, or /exclude to leave parts out.",
+    "prompt_too_large": "Use /edit to change the prompt.",
 }
 
 
@@ -111,40 +111,45 @@ def explain_early_end(message: Message) -> EarlyEnd | None:
         return _explain_agent_ending(message)
     if message.status == "failed":
         next_step = _NEXT_STEP_BY_REJECTION_CAUSE.get(
-            message.details.get("refused", ""), "/retry tries again."
+            message.details.get("refused", ""), "Use /retry to try again."
         )
         return EarlyEnd(message.details.get("error") or "The request failed.", next_step, True)
     if message.status == "interrupted":
-        return EarlyEnd("Interrupted: the program ended before the reply did.", "/retry asks again.")
+        return EarlyEnd(
+            "Interrupted: the program exited before the reply finished.", "Use /retry to try again."
+        )
     if message.status == "stopped":
-        return EarlyEnd("Stopped.", "/retry asks again; /continue goes on.")
+        return EarlyEnd("Stopped.", "Use /retry to start over, or /continue to resume.")
     if message.status == "streaming" or message.role == "user":
         return None
     if message.guardrail_intervened:
         return EarlyEnd(
             "A Bedrock guardrail intervened: this is not the model's own reply.",
-            f"{_TURN_EXCLUDED_NOTE} /edit rewords it.",
+            f"{_TURN_EXCLUDED_NOTE} Use /edit to reword it.",
             True,
         )
     match message.stop_reason:
         case "max_tokens":
-            return EarlyEnd("Cut off at the output limit.", "/continue goes on; /settings raises the limit.")
+            return EarlyEnd(
+                "Cut off at the output limit.", "Use /continue to resume, or raise the limit in /settings."
+            )
         case "model_context_window_exceeded":
-            return EarlyEnd("Cut off: the context window is full.", "/compact makes room.")
+            return EarlyEnd("Cut off: the context window is full.", "Use /compact to free up space.")
         case "refusal":
             return EarlyEnd(
                 _describe_refusal(message),
-                f"{_TURN_EXCLUDED_NOTE} /edit rewords it; /retry MODEL tries another model.",
+                f"{_TURN_EXCLUDED_NOTE} Use /edit to reword it, or /retry MODEL to try another model.",
                 True,
             )
         case "stop_sequence":
-            return EarlyEnd("Ended at a stop sequence.", "/continue goes on.")
+            return EarlyEnd("Ended at a stop sequence.", "Use /continue to resume.")
         case "end_turn" | None if not message.content:
-            return EarlyEnd("The reply is empty.", "/retry asks again.")
+            return EarlyEnd("The reply is empty.", "Use /retry to try again.")
         case "end_turn" | "tool_use" | "pause_turn" | "compaction" | None:
             return None
     return EarlyEnd(
-        f"Ended for a reason that this version does not know: {message.stop_reason}.", "/continue goes on."
+        f"The reply ended with an unrecognized stop reason: {message.stop_reason}.",
+        "Use /continue to resume.",
     )
 
 
@@ -163,25 +168,30 @@ def _explain_agent_ending(message: Message) -> EarlyEnd | None:
     error = message.details.get("error")
     match message.status, message.stop_reason:
         case "interrupted", _:
-            return EarlyEnd("The agent was still at work when this was saved.", "/catch-up fetches the rest.")
+            return EarlyEnd(
+                "The agent was still working when this reply was saved.", "Use /catch-up to fetch the rest."
+            )
         case "stopped", _:
-            return EarlyEnd("Interrupted.", "/continue goes on.")
+            return EarlyEnd("Interrupted.", "Use /continue to resume.")
         case _, "terminated":
             return EarlyEnd(
-                f"The session has ended. {error or ''}".strip(), "/fork goes on as an ordinary chat.", True
+                f"The session has ended. {error or ''}".strip(),
+                "Use /fork to continue as an ordinary chat.",
+                True,
             )
         case "failed", _:
-            return EarlyEnd(error or "The turn failed.", "/continue tries to go on.", True)
+            return EarlyEnd(error or "The turn failed.", "Use /continue to try to resume.", True)
         case _, "budget_reached":
-            return EarlyEnd("The session has reached its budget.", "/budget USD raises it.", True)
+            return EarlyEnd("The session has reached its budget.", "Use /budget USD to raise it.", True)
         case _, "refusal":
             return EarlyEnd(
-                _describe_refusal(message), "Put it another way, or /fork to try another model.", True
+                _describe_refusal(message), "Rephrase your message, or use /fork to try another model.", True
             )
         case "complete", "end_turn" if not message.content:
-            return EarlyEnd("The reply is empty.", "/continue asks for more.")
+            return EarlyEnd("The reply is empty.", "Use /continue to ask for more.")
         case _, "end_turn" | None:
             return None
     return EarlyEnd(
-        f"Ended for a reason that this version does not know: {message.stop_reason}.", "/continue goes on."
+        f"The reply ended with an unrecognized stop reason: {message.stop_reason}.",
+        "Use /continue to resume.",
     )

@@ -123,8 +123,8 @@ class Database:
         self.rows("VACUUM")
         if self.rows("PRAGMA wal_checkpoint(TRUNCATE)")[0][0]:
             raise StoreError(
-                f"It is deleted, but another program is reading {self.path}.",
-                "The text stays in its log file until that program closes it.",
+                f"The data was deleted, but another program is reading {self.path}.",
+                "The deleted text stays in the database's log file until that program closes the database.",
             )
 
     def _connection(self) -> sqlite3.Connection:
@@ -209,7 +209,7 @@ class Database:
         except OSError as error:
             raise StoreError(
                 f"Could not use {self.path}: {error.strerror or error}.",
-                "Check the folder, or set CLAUDE_TUI_HOME to another.",
+                "Check the folder, or set CLAUDE_TUI_HOME to another folder.",
             ) from error
 
 
@@ -219,10 +219,13 @@ def _to_store_error(error: sqlite3.DatabaseError, path: Path) -> StoreError:
         case sqlite3.SQLITE_CORRUPT | sqlite3.SQLITE_NOTADB:
             return DamagedDatabaseError(
                 f"The history in {path} is damaged ({error}).",
-                "The file is kept. `sqlite3 FILE .recover` can salvage it; move it away to start afresh.",
+                "The file was not deleted. Try `sqlite3 FILE .recover` to recover its data, "
+                "or move the file away to start a new history.",
             )
         case sqlite3.SQLITE_CONSTRAINT if "FOREIGN KEY" in str(error):
-            return StoreError("This session was purged by another program, so it is no longer saved.")
+            return StoreError(
+                "Another program permanently deleted this chat, so it is no longer being saved."
+            )
         case sqlite3.SQLITE_FULL:
             return StoreError(f"Could not save to {path}: the disk is full.", "Free some space.")
         case sqlite3.SQLITE_BUSY | sqlite3.SQLITE_LOCKED:
@@ -230,7 +233,8 @@ def _to_store_error(error: sqlite3.DatabaseError, path: Path) -> StoreError:
         case sqlite3.SQLITE_READONLY:
             return StoreError(
                 f"Could not save to {path}: it is read-only.",
-                "Make it writable, with its folder and any -wal and -shm files, or set CLAUDE_TUI_HOME.",
+                "Make the file, its folder and any -wal and -shm files writable, "
+                "or set CLAUDE_TUI_HOME to another folder.",
             )
     return StoreError(f"Could not use {path}: {error}.", "Check the disk's free space and the permissions.")
 

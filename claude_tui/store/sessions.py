@@ -71,7 +71,7 @@ class Store(Database):
                 "SELECT * FROM sessions WHERE deleted_at IS NULL ORDER BY updated_at DESC LIMIT 1"
             )
             if not rows:
-                raise UsageError("There is no saved session yet.")
+                raise UsageError("There are no saved chats yet.")
         else:
             name = repair_unicode(name)
             rows = self.rows(
@@ -79,9 +79,9 @@ class Store(Database):
                 [name, name + "\U0010ffff"],
             )
         if not rows or not name:
-            raise UsageError(f"No session has the ID {name!r}.", "See `claude-tui sessions list`.")
+            raise UsageError(f"No chat has the ID {name!r}.", "See `claude-tui sessions list`.")
         if len(rows) > 1 and rows[0]["id"] != name:
-            raise UsageError(f"Several session IDs start with {name!r}.", "Give more of the ID.")
+            raise UsageError(f"Several chat IDs start with {name!r}.", "Type more characters of the ID.")
         return read_session(rows[0])
 
     def chat_ids_by_agent_session(self) -> dict[str, str]:

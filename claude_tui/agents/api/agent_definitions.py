@@ -21,7 +21,7 @@ _CREATE = Endpoint(AGENTS, "POST", "agents", "CreateAgent", is_repeatable=False)
 _CREATE_ENVIRONMENT = Endpoint(AGENTS, "POST", "environments", "CreateEnvironment", is_repeatable=False)
 
 PAGE_QUERY = {"limit": "100"}
-CREATE_AGENT_HINT = "`claude-tui agents create NAME` makes one."
+CREATE_AGENT_HINT = "Create one with `claude-tui agents create NAME`."
 _ENVIRONMENT_KEY = "claude_tui_environment"  # A key in an agent's metadata.
 _OUTPUT_INSTRUCTION = f"Write every file that the user should get to {OUTPUTS_FOLDER}/."
 
@@ -100,7 +100,7 @@ class NetworkAccess(NamedTuple):
     def __str__(self) -> str:
         kinds = {"package registries": self.package_managers, "its MCP servers": self.mcp_servers}
         reachable = [*self.hosts, *(name for name, is_on in kinds.items() if is_on)]
-        return f"reaches only {one_line(', '.join(reachable))}" if reachable else "has no network"
+        return f"can reach only {one_line(', '.join(reachable))}" if reachable else "has no network access"
 
 
 class Environment(NamedTuple):
@@ -126,10 +126,10 @@ class Environment(NamedTuple):
 
     @property
     def network_description(self) -> str:
-        """A phrase that describes the sandbox's network access, such as "has no network"."""
+        """A phrase that describes the sandbox's network access, such as "has no network access"."""
         if self.is_self_hosted:
             return "is self-hosted"
-        return str(self.network or "reaches the whole internet")
+        return str(self.network or "can reach the whole internet")
 
 
 class Resource(NamedTuple):
@@ -204,7 +204,7 @@ async def create(
     for agent in await list_agents(service):
         if agent.name.casefold() == name.casefold():
             raise UsageError(
-                f"There is an agent called {one_line(agent.name)} already, {agent.id}.",
+                f"An agent named {one_line(agent.name)} already exists ({agent.id}).",
                 "Choose another name.",
             )
     all_environments = await list_environments(service)
@@ -235,7 +235,7 @@ async def create(
         ), environment
     except RequestError as error:
         if may_have_succeeded(error):
-            error.hint = "It may have been made all the same. Trying again makes nothing twice."
+            error.hint = "The agent might have been created anyway. Trying again will not create a duplicate."
         raise
 
 

@@ -129,7 +129,10 @@ async def create(
                     if text_at(entry, "metadata", _CHAT_ID_KEY) == chat_id and text_at(entry, "id"):
                         return AgentSession.from_json(entry)
         elif error.mentions("not_budgetable"):
-            error.hint = "Its model has no list price, so it cannot have a budget. Make the budget none."
+            error.hint = (
+                "The agent's model has no list price, so the session cannot have a budget. "
+                "Set the budget to none."
+            )
         raise
 
 
@@ -198,7 +201,7 @@ async def delete(service: ServiceClient, session_id: str) -> None:
             if error.status != 400:
                 raise
             if pause is None:
-                error.hint = "It has been interrupted, and can be deleted once it has stopped."
+                error.hint = "The agent was interrupted. You can delete its session once it has stopped."
                 raise
         if attempt == 0:
             await send_events(service, session_id, [INTERRUPT])

@@ -83,7 +83,7 @@ class MessagesBackend:
                 return
             if pauses > MAX_PAUSES or rounds > MAX_TOOL_ROUNDS:
                 job.progress(
-                    Notice(f"Paused after {pauses + rounds} requests in one turn. /continue goes on.")
+                    Notice(f"Paused after {pauses + rounds} requests in one turn. Use /continue to resume.")
                 )
                 return
             for call in calls:

@@ -115,12 +115,12 @@ def check_media(branch: Sequence[Message], target: Target) -> None:
     blocks = [block for _, block in request_history.sendable_attachments(branch)]
     counts = {
         "images": sum(block.get("kind") == "image" for block in blocks),
-        "pages of PDF": sum(block["pages"] for block in blocks if isinstance(block.get("pages"), int)),
+        "PDF pages": sum(block["pages"] for block in blocks if isinstance(block.get("pages"), int)),
     }
     for kind, count in counts.items():
         if count > media_limit(target):
             raise RequestTooLargeError(
-                f"This chat holds {count} {kind}, and the model takes {media_limit(target)}.",
+                f"This chat contains {count} {kind}, but the model accepts at most {media_limit(target)}.",
                 "Leave some out with /exclude.",
             )
 

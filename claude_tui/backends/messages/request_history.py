@@ -246,10 +246,10 @@ class _HistoryBuilder:
         if kind == "file":
             reason = "code execution is off"
         elif data:
-            reason = "it is too large here"
+            reason = "it is too large for this platform"
         else:
             reason = "it is missing"
-        self._notices.append(f"{name} is not sent: {reason}.")
+        self._notices.append(f"{name} was not sent: {reason}.")
         return _text(f"(The attachment {name} is not available.)")
 
     def _add_reply(self, message: Message, in_open_turn: bool) -> None:

@@ -51,20 +51,23 @@ def repair_notices(request: Request, applied: Repairs) -> list[str]:
     """
     texts = list(request.history.notices)
     if request.history.dropped_thinking:
-        reason = "the server refused it" if applied.thinking else "what came before it has changed"
-        texts.append(f"Earlier thinking is left out from here on: {reason}.")
+        reason = "the server rejected it" if applied.thinking else "the content before it has changed"
+        texts.append(f"Earlier thinking is left out from now on: {reason}.")
     if applied.container:
-        reload_note = " Your attachments are given to it again." if request.history.reloaded else ""
+        reload_note = " Your attachments were added to it again." if request.history.reloaded else ""
         texts.append(
-            f"The sandbox has expired, so the files made in it are gone. A new one is used.{reload_note}"
+            "The sandbox expired, so the files created in it are gone. "
+            f"The chat now uses a new sandbox.{reload_note}"
         )
     if applied.simpler_schema:
         texts.append(
-            "The API does not take the schema as it is, so the rules that it lacks are given in words."
+            "The API does not support some of the schema's rules, "
+            "so they were sent as text descriptions instead."
         )
     if applied.output_limit:
         texts.append(
-            f"The output limit is lowered to {applied.output_limit:,} tokens for this reply: no more fits."
+            f"The output limit was lowered to {applied.output_limit:,} tokens for this reply, "
+            "because no more would fit."
         )
     return texts
 

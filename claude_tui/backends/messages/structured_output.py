@@ -36,19 +36,20 @@ def is_supported(target: Target) -> bool:
 
 def require_support(target: Target) -> None:
     if reason := _why_unsupported(target):
-        raise UsageError(f"--schema cannot apply: {reason}.", "Nothing was sent.")
+        raise UsageError(f"Cannot use --schema: {reason}.", "Nothing was sent.")
 
 
 def _why_unsupported(target: Target) -> str | None:
     model, versions = target.route.model, target.features.structured_output_versions
     if not target.features.structured_output:
-        return f"{target.platform.title} has no structured output"
+        return f"{target.platform.title} does not support structured output"
     if model.is_older_than(4, 1):
-        return f"{model.title} has no structured output"
+        return f"{model.title} does not support structured output"
     if versions and model.version and model.version not in versions:
         names = " and ".join(f"{major}.{minor}" for major, minor in versions)
         return (
-            f"on {target.platform.title}, only the {names} models have structured output, not {model.title}"
+            f"on {target.platform.title}, only the {names} models support structured output, "
+            f"not {model.title}"
         )
     return None
 
