@@ -31,7 +31,7 @@ def clean_key(key: str, origin: str) -> str:
     """
     key = register_secret(key.strip().removeprefix("\ufeff"))
     if not re.fullmatch(r"[!-~]+", key):
-        raise UsageError(f"{origin} is empty, or holds spaces, line breaks or characters that no key has.")
+        raise UsageError(f"{origin} is empty, or contains spaces, line breaks or other invalid characters.")
     return key
 
 
@@ -72,8 +72,8 @@ class ApiKey(Credential):
         key = clean_key(self.value(), f"The {self.source}")
         if key.startswith(CLAUDE_API_KEY_PREFIXES) and not self.allows_claude_api_key:
             raise UsageError(
-                f"The {self.source} is a Claude API key, which works only on the platform anthropic. "
-                "It was not sent.",
+                f"The {self.source} is a Claude API key, which works only on the anthropic platform. The "
+                "key was not sent.",
                 "Create a key in this cloud's own console, or sign in with its native credentials.",
             )
         return {name: f"Bearer {key}" if name == "authorization" else key for name in self.header_names}
@@ -121,7 +121,7 @@ def load_stored_secret(profile: Profile) -> str:
     if value := keyring_store.load(keyring_store.entry_name(profile)):
         return value
     raise CredentialError(
-        f"The keyring holds no key for the profile {profile.name}.",
+        f"The keyring has no key for the profile {profile.name}.",
         f"Store one with `claude-tui profile add {profile.name} --key-stdin`.",
     )
 
@@ -130,6 +130,6 @@ def _variable_key(name: str) -> ApiKey:
     def read() -> str:
         if value := get_variable(name):
             return value
-        raise UsageError(f"The variable {name}, which should hold the key, is not set.")
+        raise UsageError(f"The variable {name}, which should contain the key, is not set.")
 
     return ApiKey(f"key from {name}", read)

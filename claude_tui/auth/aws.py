@@ -69,8 +69,8 @@ class AwsIdentity:
             return f"Renew the {self.source}, then try again."
         *_, root_profile = aws_config_files.read_role_chain(self._aws_profile)
         return (
-            f"Sign in again, for SSO with `aws sso login --profile {root_profile}`, then try again. "
-            "No restart is needed."
+            f"Sign in again (for SSO, run `aws sso login --profile {root_profile}`), then try again. No "
+            "restart is needed."
         )
 
     def get_credentials(self) -> Any:
@@ -144,7 +144,7 @@ class AwsIdentity:
         except exceptions.MissingDependencyException:
             raise CredentialError(
                 f"The {self.source} needs the AWS CRT library.",
-                "Install `botocore[crt]` into the environment that holds claude-tui.",
+                "Install `botocore[crt]` in the Python environment where claude-tui is installed.",
             ) from None
         except AppError:
             raise
@@ -164,8 +164,8 @@ class AwsIdentity:
         ):
             export = f"aws configure export-credentials --profile {self._aws_profile}"
             raise UsageError(
-                f"The {self.source} needs an MFA code, which cannot be asked for here.",
-                f"Run `{export}` once in a shell, and set it as the profile's export_command.",
+                f"The {self.source} needs an MFA code, but claude-tui cannot prompt for one.",
+                f"Run `{export}` once in a shell, then set that command as the profile's export_command.",
             )
 
     def _load_explicit_credentials(self) -> tuple[str, str, str | None] | None:
@@ -248,8 +248,8 @@ def parse_credentials(text: str) -> tuple[str, str, str | None, float | None]:
         )
     except (AttributeError, KeyError, TypeError, ValueError):
         raise CredentialError(
-            "The AWS credentials are not in a form that can be read.",
-            "Give JSON with AccessKeyId and SecretAccessKey, or ACCESS_KEY_ID:SECRET_ACCESS_KEY.",
+            "The AWS credentials are not in a supported format.",
+            "Use JSON with AccessKeyId and SecretAccessKey, or ACCESS_KEY_ID:SECRET_ACCESS_KEY.",
         ) from None
 
 

@@ -39,6 +39,7 @@ def create_key(identity: AwsIdentity, service: str, region: str, seconds: int) -
         return ShortTermKey(value, key_expiry, False, bool(credentials.token))
     if credentials_expiry <= time.time():
         raise AwsNotSignedInError(
-            f"The {identity.source} have expired, so no key would work.", identity.fix_hint
+            f"The {identity.source} have expired, so a key created from them would not work.",
+            identity.fix_hint,
         )
     return ShortTermKey(value, min(key_expiry, credentials_expiry), credentials_expiry < key_expiry, False)

@@ -104,4 +104,4 @@ def _drain(pipe: IO[bytes], sink: OutputCallback) -> None:
 
 
 def _command_error(setting: str, reason: str) -> CredentialError:
-    return CredentialError(f"The profile's {setting} {reason}.", "Run it in a shell to see why.")
+    return CredentialError(f"The profile's {setting} {reason}.", "Run the command in a shell to see why.")

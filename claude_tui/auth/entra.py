@@ -49,7 +49,7 @@ class Entra(ExpiringToken):
             if session.network_error:  # This is a network error, so signing in again would not help.
                 raise session.network_error from None
             raise CredentialError(
-                f"Entra ID gave no token: {_format_reasons(error)}", self.fix_hint
+                f"Could not get a token from Entra ID: {_format_reasons(error)}", self.fix_hint
             ) from None
         return Token(token.token, token.expires_on)
 

@@ -20,8 +20,8 @@ from claude_tui.wire.http_request import build_json_post
 from claude_tui.wire.proxy_and_tls import NetworkSettings, require_secure
 
 ENABLE_FEDERATION_HINT = (
-    "Outbound web identity federation is off for this AWS account. An administrator turns it on once, with "
-    "`aws iam enable-outbound-web-identity-federation`."
+    "Outbound web identity federation is off for this AWS account. An administrator must turn it on once, "
+    "with `aws iam enable-outbound-web-identity-federation`."
 )
 _AUDIENCE = "https://api.anthropic.com"
 KEYRING_SECONDS = 2.0  # The keyring is only a cache here, so it must not delay a request for long.
@@ -149,9 +149,9 @@ class Federation(ExpiringToken):
 
     betas = (OAUTH_BETA,)
     fix_hint = (
-        "The reason shows only in the Claude Console, under the federation rule. Check its issuer, audience "
-        "and subject, and the IDs here. An identity token can be exchanged once, so without a keyring each "
-        "run needs a new one."
+        "The reason is shown only in the Claude Console, under the federation rule. Check the rule's "
+        "issuer, audience and subject, and the IDs that you configured. An identity token can be exchanged "
+        "only once, so without a keyring each run needs a new token."
     )
 
     def __init__(

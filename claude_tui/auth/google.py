@@ -34,8 +34,8 @@ class GoogleDefault(ExpiringToken):
     """A credential that gets access tokens from Google's Application Default Credentials."""
 
     fix_hint = (
-        "Run `gcloud auth application-default login` (a plain `gcloud auth login` does not renew these), "
-        "then try again. No restart is needed."
+        "Run `gcloud auth application-default login` (a plain `gcloud auth login` does not renew these "
+        "credentials), then try again. No restart is needed."
     )
 
     def __init__(self, network: NetworkSettings, refresh_command: str | None = None) -> None:
@@ -119,7 +119,7 @@ class GoogleDefault(ExpiringToken):
             ).message
             raise TransportError(reason) from RequestError(
                 f"Google's token service at {urlsplit(url).netloc} answered {response.status_code}: {reason}",
-                "Your login is not at fault. Try again in a moment.",
+                "This is not a problem with your login. Try again in a moment.",
                 retryable=True,
             )
         return _Response(response.status_code, response.headers, response.content)

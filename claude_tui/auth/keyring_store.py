@@ -125,8 +125,8 @@ def delete_entry(entry: str) -> None:
         except PasswordDeleteError:  # This means either that there is no such entry or that the user refused.
             if ring.get_password(SERVICE, entry) is not None:
                 raise KeyringAccessError(
-                    "The keyring refused to delete the key.",
-                    f"Delete the entry {entry} of {SERVICE} with your keyring's own program.",
+                    "Could not delete the key from the keyring.",
+                    f"Delete the entry {entry} (service {SERVICE}) in your system's keyring app.",
                 ) from None
 
     _call_with_timeout(None, delete)

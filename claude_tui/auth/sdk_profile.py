@@ -98,7 +98,9 @@ def find_active_profile() -> SdkProfile | None:
         if config:
             return SdkProfile(name, config, folder)
     if chosen:
-        raise UsageError(f"The SDK profile {name!r} has no file {path}.", "Check ANTHROPIC_PROFILE.")
+        raise UsageError(
+            f"The file {path} for the SDK profile {name!r} was not found.", "Check ANTHROPIC_PROFILE."
+        )
     return None
 
 
@@ -116,7 +118,7 @@ class UserOAuth(ExpiringToken):
     """A credential that uses the OAuth token of an SDK profile, and refreshes the token when needed."""
 
     betas = (OAUTH_BETA,)
-    fix_hint = "Sign in again with the tool that made this SDK profile."
+    fix_hint = "Sign in again with the tool that created this SDK profile."
 
     def __init__(self, profile: SdkProfile, base_url: str, network: NetworkSettings) -> None:
         super().__init__()
@@ -132,7 +134,7 @@ class UserOAuth(ExpiringToken):
         saved = _read_json(path)
         token = self._profile.load_token()
         if token is None:
-            raise CredentialError(f"{path} holds no usable access token.", self.fix_hint)
+            raise CredentialError(f"{path} does not contain a usable access token.", self.fix_hint)
         client_id = self._profile.authentication.get("client_id")
         refresh_token = saved.get("refresh_token")
         is_fresh = (

@@ -72,7 +72,7 @@ def require_connection(settings: Settings) -> ClaudeCodeConnection:
     if connection := find_connection(settings):
         return connection
     raise UsageError(
-        "Claude Code's user and managed settings hold no connection.",
+        "Claude Code's user and managed settings do not define a connection.",
         "A claude.ai subscription cannot be used here. Choose a profile with --profile or /profile, or see "
         "`claude-tui profile add --help`.",
     )

@@ -28,7 +28,7 @@ _COPIED_VARIABLES = re.compile(
 _NOT_NEEDED_BY_COMMANDS = re.compile(r"ANTHROPIC_|CLAUDE_CODE_|OTEL_|DISABLE_|AWS_PROFILE")
 _OTHER_SECRET_VARIABLES = ("ANTHROPIC_FOUNDRY_AUTH_TOKEN", "ANTHROPIC_IDENTITY_TOKEN", "AZURE_CLIENT_SECRET")
 _TOKEN_LIKE_TEXT = re.compile(r"[\w+/=-]{24}")
-_NOTHING_SAVED = "Nothing was saved, and Claude Code's settings go on being used."
+_NOTHING_SAVED = "Nothing was saved, and the app continues to use Claude Code's settings."
 
 
 class ProfileImport(NamedTuple):
@@ -52,7 +52,9 @@ def prepare_import(connections: Connections, name: str) -> ProfileImport:
     """
     settings = connections.settings
     if name in settings.profiles:
-        raise UsageError(f"There is a profile {name} already.", "Remove it first, or choose another name.")
+        raise UsageError(
+            f"A profile named {name} already exists.", "Remove it first, or choose another name."
+        )
     resolved = resolve(
         replace(settings, profiles={}, chat=EMPTY_LAYER),
         ChatSettings(ProfileChoice.profile.to_layer(claude_code.PROFILE_NAME)),
@@ -69,8 +71,8 @@ def prepare_import(connections: Connections, name: str) -> ProfileImport:
         secret_variables.append("ANTHROPIC_CUSTOM_HEADERS")
     if lost := [key for key in secret_variables if key in only_in_files]:
         raise UsageError(
-            f"A profile cannot hold the secret in {' and '.join(lost)}.",
-            f"{_NOTHING_SAVED} Set the same in your shell, then save again.",
+            f"A profile cannot store the secret from {' and '.join(lost)}.",
+            f"{_NOTHING_SAVED} Set the same variables in your shell, then save again.",
         )
     values, key = _extract_key(profile, only_in_files, connections.platform(profile).cloud == "aws")
     values |= resolved.options.layer.without_none(*CHAT_FIELDS) | Profile.headers.to_layer(headers)
@@ -82,8 +84,8 @@ def prepare_import(connections: Connections, name: str) -> ProfileImport:
     notices = []
     if omitted and profile.command_folder:
         notices.append(
-            "These variables are not copied. If its commands need one, set it in your shell: "
-            f"{', '.join(omitted)}."
+            "Some variables are not copied to the profile. If the profile's commands need any of these, "
+            f"set them in your shell: {', '.join(omitted)}."
         )
     empty_tables = [setting for setting in values if values[setting] == {}]
     return ProfileImport(ProfileEdit(name, values.without(*empty_tables), key), notices)
@@ -124,7 +126,7 @@ def save(connections: Connections, edit: ProfileEdit) -> list[str]:
     try:
         notices = profiles.save(connections, edit)
     except KeyringAccessError as error:
-        hint = f"{_NOTHING_SAVED} Set the variables that hold its key in your shell too, then save again."
+        hint = f"{_NOTHING_SAVED} Set the variables that contain the key in your shell too, then save again."
         raise KeyringAccessError(error.message, hint) from None
     if was_in_use:
         connections.settings_file.apply_edits({("default_profile",): edit.name})

@@ -24,8 +24,8 @@ from claude_tui.wire.proxy_and_tls import without_password
 _TEST_REQUEST = {"max_tokens": 1, "messages": [{"role": "user", "content": "Hi"}]}
 _PROBE_SECONDS = 10
 _FALLBACK_HINT = (
-    "Even the smallest request is refused, so no chat is to blame. Try a model from `claude-tui models`, "
-    "and check any base URL, custom headers and extra_body."
+    "Even a minimal request was rejected, so the problem is not caused by a chat's content. Try a model "
+    "from `claude-tui models`, and check any base URL, custom headers and extra_body."
 )
 
 
@@ -97,10 +97,12 @@ async def run_checks(
         step = "model"
         if id_search.target.route.model_id != route.model_id:
             report(
-                CheckResult(step, "note", f"by the account's list it is {id_search.target.route.model_id}")
+                CheckResult(
+                    step, "note", f"the account lists this model as {id_search.target.route.model_id}"
+                )
             )
         if not billable:
-            report(CheckResult(step, "note", "not tried, since that is billed"))
+            report(CheckResult(step, "note", "not tested, because the test request is billed"))
             return None
         title = id_search.target.route.model.title
         report(CheckResult(step, "note", f"asking {title} for one token; this request is billed"))
@@ -223,13 +225,15 @@ async def _check_sign_in(
     except RequestError as error:
         if error.status in (401, 403) and await _accepts_api_key_header(client, route, test_body):
             command = format_profile_command(client.profile, "--set key_header=x-api-key")
-            error.hint = f"The key is good, but the gateway reads only x-api-key. Run {command}."
+            error.hint = (
+                f"The key is valid, but the gateway accepts only the x-api-key header. Run {command}."
+            )
         # The request normally counts tokens, which needs the same credential as a chat. But some models and
         # IAM policies do not allow counting, so it can fail although a chat would work.
         if _would_stop_a_chat(error):
             raise
         return CheckResult(
-            "sign-in", "note", f"not confirmed, as the free check failed: {redact(error.message)}"
+            "sign-in", "note", f"not confirmed, because the free check failed: {redact(error.message)}"
         )
     return CheckResult("sign-in", "ok", "accepted")
 

@@ -164,11 +164,13 @@ class ModelIdSearch:
         notices = []
         if self._rejected_ids:
             notices.append(
-                f"This account does not serve {self._original_target.route.model_id}, so {model_id} is used."
+                f"{self._original_target.route.model_id} is not available for this account, so {model_id} "
+                "is used instead."
             )
         if revealed_model:
             notices.append(
-                f"{model_id} is {revealed_model.title}. Later requests use its limits and abilities."
+                f"{model_id} is {revealed_model.title}. Later requests use that model's limits and "
+                "capabilities."
             )
         return notices
 

@@ -80,16 +80,17 @@ def _check_sign_in(edit: ProfileEdit) -> None:
     sources = {source.name for source in KEY_SOURCES if edit.values[source]}
     if (sources or edit.key) and "key" not in platform.auth_methods:
         raise UsageError(
-            f"{platform.title} takes no API keys.", "Use Google's default credentials or token_command."
+            f"{platform.title} does not accept API keys.",
+            "Use Google's Application Default Credentials or token_command.",
         )
     unused = sources - {Profile.keyring.name} if auth in _ACCESS_KEY_AUTH_METHODS else sources
     if auth not in (None, "key") and unused:
         raise UsageError(
-            f"Sign-in by {auth} would not use the key from {min(unused)}.",
-            f"Choose the sign-in by key, or remove the field (--set {min(unused)}=).",
+            f"The sign-in method {auth} does not use the key from {min(unused)}.",
+            f"Choose the API key sign-in method, or remove the field (--set {min(unused)}=).",
         )
     if profile.token_command and not {"google", "entra"} & set(platform.auth_methods):
-        raise UsageError(f"{platform.name} would not use token_command.", "Use key_command.")
+        raise UsageError(f"{platform.name} does not support token_command.", "Use key_command instead.")
 
 
 def save(connections: Connections, edit: ProfileEdit) -> list[str]:
@@ -126,7 +127,7 @@ def save(connections: Connections, edit: ProfileEdit) -> list[str]:
     if after.keyring and keyring_store.entry_name(after) == keyring_store.entry_name(before):
         return []
     try:
-        return [_delete_key(paths, before) or "Its old key is removed from the keyring."]
+        return [_delete_key(paths, before) or "The profile's old key was removed from the keyring."]
     except KeyringAccessError as error:
         return [error.message]
 
@@ -217,10 +218,13 @@ def _delete_key(paths: Paths, profile: Profile) -> str | None:
     notice for the user instead.
     """
     entry = keyring_store.entry_name(profile)
-    notice = f"Its old key is still in the keyring, as {keyring_store.SERVICE} / {entry}."
+    notice = f"The profile's old key is still in the keyring, as {keyring_store.SERVICE} / {entry}."
     # All settings folders share one keyring.
     if not _owns_keyring_entry(paths, profile):
-        return f"{notice} Another CLAUDE_TUI_HOME may be using it; if none is, delete it there."
+        return (
+            f"{notice} Another settings folder (CLAUDE_TUI_HOME) might be using the key. If not, delete it "
+            "from the keyring."
+        )
     try:
         keyring_store.delete_entry(entry)
     except KeyringAccessError as error:

@@ -72,9 +72,9 @@ def why_thinking_unsupported(mode: str, model: Model) -> str | None:
     if not model.known or mode in model.thinking:
         return None
     if not model.thinking:
-        return f"{model.title} does not think"
+        return f"{model.title} does not support thinking"
     if mode == "budget":
-        return f"{model.title} takes no thinking budget"
+        return f"{model.title} has no thinking budget setting"
     return f"{model.title} has no adaptive thinking"
 
 
@@ -86,7 +86,7 @@ def why_effort_unsupported(effort: str, model: Model) -> str | None:
     if not model.known or effort in model.efforts:
         return None
     if model.efforts:
-        return f"{model.title} has no effort {effort}"
+        return f"{model.title} does not support effort {effort}"
     return f"{model.title} has no effort setting"
 
 
@@ -167,7 +167,7 @@ def reject_adapted_flags(parameters: RequestParameters, flags: Layer) -> None:
     """
     for adaptation in parameters.adaptations:
         if flagged := [setting for setting in adaptation.settings if setting in flags]:
-            raise UsageError(f"{flagged[0].flag} cannot apply: {adaptation.reason}.", "Nothing was sent.")
+            raise UsageError(f"{flagged[0].flag} cannot be used: {adaptation.reason}.", "Nothing was sent.")
 
 
 def _choose_effort(options: ChatOptions, model: Model, parameters: RequestParameters) -> str | None:
@@ -180,7 +180,7 @@ def _choose_effort(options: ChatOptions, model: Model, parameters: RequestParame
     if effort and (reason := why_effort_unsupported(effort, model)):
         lower_levels = [level for level in model.efforts if EFFORTS.index(level) < EFFORTS.index(effort)]
         effort = lower_levels[-1] if lower_levels else None
-        instead = f"using {effort}" if effort else "none is sent"
+        instead = f"using {effort}" if effort else "sending no effort level"
         parameters.record_adaptation(reason, instead, ChatOptions.effort)
     if (
         options.thinking == "off"
@@ -189,7 +189,7 @@ def _choose_effort(options: ChatOptions, model: Model, parameters: RequestParame
         and effort in _HIGHEST_EFFORTS
     ):
         parameters.record_adaptation(
-            f"{model.title} must think at effort {effort}",
+            f"{model.title} requires thinking at effort {effort}",
             "using high",
             ChatOptions.thinking,
             ChatOptions.effort,
@@ -238,7 +238,7 @@ def _choose_output_limit(
     max_output_tokens = model.max_output
     if requested_limit and max_output_tokens and requested_limit > max_output_tokens:
         parameters.record_adaptation(
-            f"{model.title} writes {max_output_tokens:,} tokens at most",
+            f"{model.title} can output at most {max_output_tokens:,} tokens",
             "using that limit",
             ChatOptions.max_tokens,
         )
@@ -271,7 +271,7 @@ def _build_thinking_field(
     if isinstance(setting, str):
         return {"type": "adaptive"} | display
     if setting >= limit:
-        reason = f"a thinking budget of {setting:,} is not under the output limit of {limit:,}"
+        reason = f"a thinking budget of {setting:,} must be below the output limit of {limit:,}"
         setting = _budget_under(limit)
         if setting < MIN_THINKING_BUDGET:
             parameters.record_adaptation(reason, "thinking is off", ChatOptions.thinking)

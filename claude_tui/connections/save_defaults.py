@@ -30,7 +30,9 @@ def save_as_default(connections: Connections, chat_settings: ChatSettings) -> li
         if not default_connection.inherited_from or any(
             default_connection.layer[setting] != address[setting] for setting in address
         ):
-            raise UsageError("This connection is not a profile yet.", "Save it as one with /connect first.")
+            raise UsageError(
+                "This connection is not saved as a profile yet.", "Use /connect to save it first."
+            )
         name = None
     elif name is None and not _is_described_by_environment(resolved.profile, address):
         # Only a profile can store connection details, so create one.
@@ -49,11 +51,11 @@ def save_as_default(connections: Connections, chat_settings: ChatSettings) -> li
     if not is_within_geo(geo, configured_geo):
         wanted = wanted.without(ChatOptions.geo)
         notices.append(
-            f"New chats stay kept to {configured_geo}; the settings file is the place to change that."
+            f"New chats are still restricted to {configured_geo}. To change that, edit the settings file."
         )
     elif geo == chat_settings.waiver.geo == GLOBAL != configured_geo:
         wanted = wanted.without(ChatOptions.geo)
-        notices.append("The geography was lifted for this chat alone.")
+        notices.append("The geography restriction was removed for this chat only.")
     elif geo and geo in (
         profile.deployment_geo,
         connections.platform(profile).geo_of_model_id(resolved.options.model or "", profile),

@@ -19,12 +19,15 @@ def create_key(platform: Platform, profile: Profile, seconds: int, show: ShowLin
     replace. Getting the credentials can block, so call this off the event loop.
     """
     if platform.key_service is None:
-        hint = "Claude Platform on AWS and Bedrock have them: give --platform aws or --platform bedrock."
-        raise UsageError(f"There are no short-term keys for {platform.title}.", hint)
+        hint = (
+            "Only Claude Platform on AWS and Bedrock support them. Add --platform aws or --platform bedrock."
+        )
+        raise UsageError(f"{platform.title} does not support short-term keys.", hint)
     if profile.auth != "sigv4" and (profile.keyring or profile.key_env or profile.key_command):
         raise UsageError(
-            f"The profile {profile.name} signs in with a key, and a new key is made from AWS credentials.",
-            "Choose a profile that has those.",
+            f"The profile {profile.name} signs in with an API key, but creating a short-term key requires "
+            "AWS credentials.",
+            "Choose a profile that uses AWS credentials.",
         )
     with environment.use_profile(profile):
         identity = AwsIdentity(profile, NetworkSettings(profile.ca_file, profile.proxy, profile.env))

@@ -242,9 +242,9 @@ class Connections:
         remarks = []
         if profile.inherited_from:
             remarks.append(
-                f"This connection comes from Claude Code's settings, {profile.inherited_from}. "
-                "To save it as a profile, use /connect in the app, or "
-                "`claude-tui profile add NAME --from-claude-code`."
+                f"This connection comes from Claude Code's settings ({profile.inherited_from}). To save it "
+                "as a profile, use /connect in the app, or `claude-tui profile add NAME "
+                "--from-claude-code`."
             )
         if credential_remark := self.client(profile).credential.notice:
             remarks.append(credential_remark)

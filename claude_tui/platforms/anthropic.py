@@ -113,7 +113,7 @@ class Anthropic(Platform):
             return Federation(profile, url, StsToken(AwsIdentity(profile, network)), network)
         if not profile.token_file and not get_variable("ANTHROPIC_IDENTITY_TOKEN"):
             raise UsageError(
-                "Federation from a file needs the file's path.",
+                "Federation needs the path of the identity token file.",
                 "Set token_file in the profile, or ANTHROPIC_IDENTITY_TOKEN_FILE.",
             )
         # The access token is shared with the official SDK through its profile, because either program may use
@@ -137,8 +137,8 @@ class Anthropic(Platform):
                 and len(set(map(get_variable, _KEY_VARIABLES)) - {None}) > 1
             ):
                 key.notice = (
-                    f"ANTHROPIC_API_KEY goes to {urlsplit(url).netloc}, and ANTHROPIC_AUTH_TOKEN is passed "
-                    "over. If the token is the one for that host, unset ANTHROPIC_API_KEY."
+                    f"ANTHROPIC_API_KEY is sent to {urlsplit(url).netloc}, and ANTHROPIC_AUTH_TOKEN is "
+                    "ignored. To send the token instead, unset ANTHROPIC_API_KEY."
                 )
             return key
         if profile.auth is None and (sdk := sdk_profile.find_active_profile()):
@@ -147,8 +147,8 @@ class Anthropic(Platform):
             return CustomHeader()
         raise NotSignedInError(
             "No credential was found for the Claude API.",
-            "Set ANTHROPIC_API_KEY, use /connect in the app, or see "
-            "`claude-tui profile add --help`. To look around first, add --demo.",
+            "Set ANTHROPIC_API_KEY, use /connect in the app, or see `claude-tui profile add --help`. To "
+            "try the app without one, add --demo.",
         )
 
     def headers(self, profile: Profile, route: Route | None, betas: Sequence[str] = ()) -> dict[str, str]:
@@ -160,5 +160,5 @@ class Anthropic(Platform):
 
     def error_hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
         if error.mentions("anthropic-workspace-id"):
-            return "This key spans several workspaces. Name one with --workspace."
+            return "This key has access to several workspaces. Choose one with --workspace."
         return None

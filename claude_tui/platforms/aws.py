@@ -56,7 +56,7 @@ class ClaudeOnAws(AwsPlatform):
             "signature we calculated", "valid region", "InvalidSignature"
         ):
             return (
-                f"A workspace answers only in its own region, and a wrong region looks like a bad signature. "
-                f"Check that {profile.workspace} is in {profile.region}, then the secret key."
+                "A workspace works only in its own region, and a wrong region can cause a signature error. "
+                f"Check that {profile.workspace} is in {profile.region}, then check the secret key."
             )
         return None

@@ -85,7 +85,7 @@ class AwsPlatform(Platform):
             if profile.auth == "key":
                 raise UsageError(
                     f"No key was found for {self.title}.",
-                    f"Set {self.key_variables[0]}, or store one in a profile.",
+                    f"Set {self.key_variables[0]}, or save a key in a profile.",
                 )
             if not names_aws_identity:
                 gateway = self.gateway_credential(profile)
@@ -103,15 +103,15 @@ class AwsPlatform(Platform):
         if error.mentions("web identity federation", "WebIdentityFederationDisabled"):
             return ENABLE_FEDERATION_HINT
         if error.mentions("Signature expired", "Signature not yet current", "RequestTimeTooSkewed"):
-            return "This machine's clock is more than five minutes off. Set it right, then try again."
+            return "This machine's clock is off by more than five minutes. Correct the clock, then try again."
         if action := re.search(r"not authorized to perform:? ([\w-]+:\w+)", error.message):
             return f"Ask an administrator to allow the IAM action {action[1]} for this identity."
         if error.mentions("data retention"):
             return "This model needs 30-day data retention. An administrator must allow it for the account."
         if error.mentions("access to the model", "use case details", "aws-marketplace"):
             return (
-                f"The account has no access to this model in {profile.region}. "
-                "An administrator enables it in the Bedrock console, under the model catalog."
+                f"The account has no access to this model in {profile.region}. Ask an administrator to "
+                "enable the model in the Bedrock console, under the model catalog."
             )
         if error.mentions("AccessDenied", "not authorized") and not error.mentions("expired", "key"):
             return f"Check that IAM allows {self.invoke_action} for this identity and resource."

@@ -74,7 +74,8 @@ def _resolve_with_botocore(
         address: str = client.generate_presigned_url(operation, arguments)
     except Exception as error:  # A malformed setting can make botocore raise almost any exception.
         raise UsageError(
-            f"AWS's settings give no address for {service} in {region}: {one_line(str(error))}",
+            f"Could not find the endpoint for {service} in {region} from your AWS settings: "
+            f"{one_line(str(error))}",
             "Check AWS_ENDPOINT_URL, AWS_USE_FIPS_ENDPOINT and the AWS config file.",
         ) from None
     return address.removesuffix(path)

@@ -167,7 +167,7 @@ class Platform:
 
     def unsupported_reason(self, model: Model, profile: Profile) -> str | None:
         """Return the reason why this platform does not serve `model`, or None if the model is served."""
-        return f"{self.title} does not serve {model.title}." if self.name in model.absent else None
+        return f"{model.title} is not available on {self.title}." if self.name in model.absent else None
 
     def retirement_date(self, model: Model) -> datetime.date | None:
         """Return the model's past or future retirement date on this platform, or None if it has none."""
@@ -195,7 +195,7 @@ class Platform:
         """
         route = self.build_route(profile, model, None, geo)
         if reason := self.unsupported_reason(model, profile):
-            raise UsageError(reason, "See `claude-tui models`.")
+            raise UsageError(reason, "Run `claude-tui models` to list the available models.")
         return route
 
     def build_route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
@@ -213,9 +213,11 @@ class Platform:
         if not is_restrictive_geo(geo) and (geo is None or model.is_older_than(4, 6) or not model.known):
             return Route(model, model_id)
         if not is_within_geo("us", geo):
-            raise geography_error(geo, f"{self.title} offers only us and global.")
+            raise geography_error(geo, f"{self.title} supports only the geographies us and global.")
         if model.is_older_than(4, 6):
-            raise geography_error(geo, f"{model.title} takes no inference geography; models from 4.6 on do.")
+            raise geography_error(
+                geo, f"{model.title} does not support choosing a geography (requires 4.6 or later)."
+            )
         if is_restrictive_geo(geo):
             geo = "us"
         premium = REGIONAL_PREMIUM if geo == "us" else 1
@@ -235,7 +237,10 @@ class Platform:
         known to have a smaller window.
         """
         if route.model.known and (route.model.context or 0) < 1_000_000:
-            raise UsageError(f"{route.model.title} has no 1M context on {self.title}.", "Leave out [1m].")
+            raise UsageError(
+                f"{route.model.title} does not support a 1M context window on {self.title}.",
+                "Remove [1m] from the model name.",
+            )
         return route
 
     # Requests
@@ -277,7 +282,7 @@ class Platform:
         )
 
     async def list_workspaces(self, profile: Profile, fetch: Fetch) -> list[Json]:
-        raise UsageError(f"{self.title} has no list of workspaces.")
+        raise UsageError(f"{self.title} does not support listing workspaces.")
 
     def error_hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
         """Return advice for fixing an error that is specific to this platform, or None if there is none."""
@@ -334,8 +339,8 @@ def check_deployment_geo(profile: Profile, geo: str | None, subject: str) -> str
             )
         raise geography_error(
             geo,
-            f"A request cannot choose where {subject} runs.",
-            f'If you know that it stays there, declare deployment_geo = "{geo}" in the profile.',
+            f"The app cannot control where {subject} runs.",
+            f'If you know that it runs only in {geo}, set deployment_geo = "{geo}" in the profile.',
         )
     return profile.deployment_geo
 
@@ -346,5 +351,5 @@ def missing_setting_error(what: str, flag: str, variable: str, platform: Platfor
     The error tells the user to give the command-line `flag` or to set the environment `variable`.
     """
     return UsageError(
-        f"{platform.title} needs {what}.", f"Give {flag}, set {variable}, or save it in a profile."
+        f"{platform.title} needs {what}.", f"Add {flag}, set {variable}, or save the value in a profile."
     )

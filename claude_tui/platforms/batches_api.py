@@ -132,7 +132,7 @@ async def read_results(
             return [parse_json(line.decode()) for line in lines if line.strip()]
         except (ValueError, RecursionError):
             raise RequestError(
-                "The batch's results are damaged or cut short.", kind="cut", retryable=True
+                "The batch's results are corrupt or incomplete.", kind="cut", retryable=True
             ) from None
 
     async def read(response: "httpx.Response") -> None:

@@ -78,10 +78,15 @@ def _require_region_inside(region: str | None, geo: str | None) -> None:
     region_geo = inference_profiles.narrowest_geo(region)
     if is_within_geo(region_geo, geo):
         return
-    hint = "Choose a region inside it."
+    hint = "Choose a region in that geography."
     if geo in inference_profiles.usual_prefixes(region):
-        hint = f"Its {geo} profiles also run there: allow both with --geo {geo}+{region_geo}."
-    raise geography_error(geo, f"The region {region} lies outside it.", f"{hint} {LIFT_GEOGRAPHY_HINT}")
+        hint = (
+            f"This region's {geo} inference profiles also run in {region_geo}. To allow both, use --geo "
+            f"{geo}+{region_geo}."
+        )
+    raise geography_error(
+        geo, f"The region {region} is outside the geography {geo}.", f"{hint} {LIFT_GEOGRAPHY_HINT}"
+    )
 
 
 def _find_model_list_url(profile: Profile) -> str:
@@ -191,8 +196,9 @@ class Bedrock(AwsPlatform):
         if route.geo != GLOBAL or geo:
             return route
         notice = (
-            f"{profile.region} has no inference profile of its own for any current model, so the global one "
-            "is used, which may run in any commercial AWS region. Set the geography to global to accept that."
+            f"{profile.region} has no regional inference profile for any current model, so the global "
+            "profile is used. Requests can run in any commercial AWS region. To accept this and hide this "
+            "notice, set the geography to global."
         )
         return replace(route, notices=(notice,))
 
@@ -203,8 +209,8 @@ class Bedrock(AwsPlatform):
             if not is_within_geo(runs_in, geo):
                 raise geography_error(
                     geo,
-                    f"The ID {model_id} runs in {runs_in}.",
-                    f"Name the model without a prefix. {LIFT_GEOGRAPHY_HINT}",
+                    f"The model ID {model_id} runs in {runs_in}.",
+                    f"Enter the model name without a prefix. {LIFT_GEOGRAPHY_HINT}",
                 )
         elif model_id.startswith("anthropic."):
             # A request to an ID without a prefix never leaves its region.
@@ -214,7 +220,7 @@ class Bedrock(AwsPlatform):
         notices: tuple[str, ...] = ()
         if geo == "eu" and profile.region in _OUTSIDE_THE_EU:
             city = _OUTSIDE_THE_EU[profile.region]
-            notices = (f"Bedrock's geography eu includes {city}, which is outside the EU.",)
+            notices = (f"On Bedrock, the eu geography includes {city}, which is outside the EU.",)
         return Route(
             model.with_cloud_limit(), model_id, runs_in, price_factor(model, runs_in), notices=notices
         )
@@ -273,8 +279,8 @@ class Bedrock(AwsPlatform):
     def error_hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
         if route and error.mentions("on-demand throughput"):
             return (
-                "Bedrock takes this model only through an inference profile. Give its plain name, "
-                f"--model {catalog.extract_model_name(route.model_id) or 'sonnet'}, and the "
-                "profile is found for you."
+                "Bedrock requires an inference profile for this model. Use the model's short name (--model "
+                f"{catalog.extract_model_name(route.model_id) or 'sonnet'}) to select the inference profile "
+                "automatically."
             )
         return self.aws_hint(error, profile)

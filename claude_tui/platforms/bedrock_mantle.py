@@ -59,7 +59,8 @@ class BedrockMantle(AwsPlatform):
             return route
         if reason := self.unsupported_reason(model, profile):
             raise ModelNotOfferedError(
-                f"{reason} The platform bedrock serves more models.", "See `claude-tui models`."
+                f"{reason} The bedrock platform has more models.",
+                "Run `claude-tui models` to list the available models.",
             )
         return route
 

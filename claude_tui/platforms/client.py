@@ -187,7 +187,7 @@ class Client:
             headers |= self.credential.headers(replace(request, headers=headers))
         if not all(value.isascii() and value.replace("\t", " ").isprintable() for value in headers.values()):
             raise CredentialError(
-                f"The {self.credential.source} gave a value that no header can hold.",
+                f"The {self.credential.source} contains characters that are not allowed in an HTTP header.",
                 self.credential.fix_hint,
             )
         return replace(request, headers={"user-agent": f"claude-tui/{__version__}"} | headers)
@@ -247,7 +247,10 @@ class Client:
         async def read_with_notice(response: "httpx.Response") -> T:
             self._base_url_has_version = True
             progress(
-                Notice(f"The base URL ends in /v1, as the path begins. Make it {base.removesuffix('/v1')}.")
+                Notice(
+                    "The base URL should not end in /v1, because the app adds /v1 itself. Change the URL "
+                    f"to {base.removesuffix('/v1')}."
+                )
             )
             return await read(response)
 
@@ -356,7 +359,7 @@ class Client:
         """
         if error.status is not None:
             error.hint = hint_for(error, self.platform, self.profile, self.credential, route)
-            outcome = "broke off the reply with" if error.status == 200 else f"answered {error.status}"
+            outcome = "interrupted the reply with" if error.status == 200 else f"answered {error.status}"
             prefix = f"{self.platform.connection_label(self.profile)} {outcome} {error.kind}".strip()
             error.message = f"{prefix}: {error.message}"
         return error
@@ -370,7 +373,7 @@ def unexpected_response_error(url: str, expected: str, body: bytes) -> RequestEr
     start = one_line(redact(body[:_MAX_ERROR_BYTES].decode("utf-8", "replace")), 120) or "nothing"
     return RequestError(
         f"{urlsplit(url).netloc} did not answer with {expected}. It sent: {start}",
-        "Check the base URL. A proxy or a network's sign-in page may be in the way.",
+        "Check the base URL. A proxy or a network's sign-in page might be intercepting the request.",
         kind="unexpected",
     )
 

@@ -17,11 +17,14 @@ def check_connection(platform: Platform, profile: Profile) -> None:
     """
     if profile.auth and profile.auth not in platform.auth_methods:
         methods = ", ".join(platform.auth_methods)
-        raise UsageError(f"{platform.name} has no sign-in by {profile.auth}.", f"It takes: {methods}.")
+        raise UsageError(
+            f"{platform.name} does not support the sign-in method {profile.auth}.",
+            f"Supported methods: {methods}.",
+        )
     if profile.applied_guardrail and not platform.supports_guardrails:
         raise UsageError(
-            f"{platform.name} would ignore the guardrail and answer anyway, so nothing was sent.",
-            "Use the platform bedrock, or remove the guardrail.",
+            f"{platform.name} does not support guardrails and would answer without one, so nothing was sent.",
+            "Use the bedrock platform, or remove the guardrail.",
         )
     hint = "Remove it from ANTHROPIC_CUSTOM_HEADERS or the profile's headers."
     for name, value in profile.headers.items():
@@ -31,7 +34,8 @@ def check_connection(platform: Platform, profile: Profile) -> None:
             prefix in value for prefix in CLAUDE_API_KEY_PREFIXES
         ):
             raise UsageError(
-                f"The header {name} holds a Claude API key, which must not go to {platform.title}.", hint
+                f"The header {name} contains a Claude API key, which must not be sent to {platform.title}.",
+                hint,
             )
     if profile.base_url:
         require_secure(profile.base_url, profile.allow_http)

@@ -10,7 +10,9 @@ from claude_tui.platforms.base import Platform, Route
 from claude_tui.platforms.error_causes import UNKNOWN_GATEWAY_KEY, ErrorCause, classify_error
 from claude_tui.wire.error_responses import is_transient, requires_long_wait
 
-_CHOOSE_ANOTHER_MODEL = "Choose another with --model or /model; `claude-tui models` lists them."
+_CHOOSE_ANOTHER_MODEL = (
+    "Choose another model with --model or /model. To list the models, run `claude-tui models`."
+)
 
 
 def hint_for(
@@ -25,42 +27,45 @@ def hint_for(
             f"{_CHOOSE_ANOTHER_MODEL}"
         )
     if error.details.get("error_code") == "inference_geo_required":
-        return "This account's requests must name a geography. Give --geo us or --geo global."
+        return "This account requires a geography for every request. Add --geo us or --geo global."
     if cause is ErrorCause.SPEND_LIMIT:
         return (
-            "This is a billing or spend limit, so trying again does not help until it is raised or renewed. "
-            "Raise it in the account's console, or ask who set it."
+            "A billing or spend limit was reached. Retrying will not help until the limit is raised or "
+            "reset. Raise the limit in the account's console, or ask the person who set it."
         )
     if cause is ErrorCause.TOO_LARGE:
-        return "The chat is too large for one request. /compact makes room."
+        return "The chat is too large for one request. Use /compact to summarize it."
     specific_hint = platform.error_hint(error, profile, route) or _hint_for_profile_extras(error, profile)
     if specific_hint:
         return specific_hint
     if cause is ErrorCause.NO_SUCH_MODEL or status == 405:
         return _hint_for_not_found(error, profile, route)
     if error.mentions(UNKNOWN_GATEWAY_KEY):
-        return f"The gateway does not know this key. {credential.fix_hint}"
+        return f"The gateway does not recognize this key. {credential.fix_hint}"
     if status in (401, 403):
         permission_hint = (
-            "If it is valid, it lacks permission for this workspace or model." if status == 403 else ""
+            "If the credential is valid, it does not have permission for this workspace or model."
+            if status == 403
+            else ""
         )
         gateway_hint = ""
         if may_need_x_api_key(profile, credential):
             command = format_profile_command(profile, "--set key_header=x-api-key")
-            gateway_hint = f"If a gateway reads only x-api-key, run {command}."
+            gateway_hint = f"If your gateway accepts only the x-api-key header, run {command}."
         return " ".join(filter(None, [credential.fix_hint, permission_hint, gateway_hint]))
-    backup_hint = f"name a spare profile with {format_profile_command(profile, '--failover NAME')}"
+    backup_hint = f"set a failover profile with {format_profile_command(profile, '--failover NAME')}"
     if requires_long_wait(error):
         until = time.strftime("%H:%M on %Y-%m-%d", time.localtime(time.time() + (error.retry_after or 0)))
         wait = _format_duration(error.retry_after or 0)
-        return f"The server asks for a wait of {wait}, until {until}. Try again then, or {backup_hint}."
+        return f"The server asks you to wait {wait}, until {until}. Try again then, or {backup_hint}."
     if status == 429 or error.mentions("throttling", "rate_limit"):
-        return f"The rate limit is reached. Wait and try again, or {backup_hint}."
+        return f"You have reached the rate limit. Wait and try again, or {backup_hint}."
     if error.retryable or (status or 0) >= 500 or (status == 200 and is_transient(error.kind)):
         return f"The service is busy or failing. Try again, or {backup_hint}."
     if status and 300 <= status < 400:
         return (
-            "Redirects are not followed, since they could take the credential elsewhere. Check the base URL."
+            "Redirects are not followed, because they could send your credential to another address. Check "
+            "the base URL."
         )
     return ""
 
@@ -97,21 +102,24 @@ def _hint_for_profile_extras(error: RequestError, profile: Profile) -> str | Non
         return None
     if field := next((name for name in profile.extra_body if error.mentions(name)), None):
         command = format_profile_command(profile, f"--set extra_body.{field}=")
-        return f"The profile adds that field. Remove it with {command}."
+        return f"The rejected field comes from the profile's extra_body. Remove the field with {command}."
     if "anthropic-beta" in profile.headers and error.mentions("beta"):
-        return "Remove that beta from the header anthropic-beta, in the profile or ANTHROPIC_CUSTOM_HEADERS."
+        return (
+            "Remove the rejected beta from the anthropic-beta header, in the profile or "
+            "ANTHROPIC_CUSTOM_HEADERS."
+        )
     return None
 
 
 def _hint_for_not_found(error: RequestError, profile: Profile, route: Route | None) -> str:
     """Return advice for the user about a "not found" error. The model ID or the base URL may be wrong."""
-    url_hint = f"Check the base URL, {profile.base_url}: a path such as /v1/messages is added to it."
+    url_hint = f"Check the base URL ({profile.base_url}). The app appends a path such as /v1/messages to it."
     if route is None:
         return url_hint if profile.base_url else ""
-    model_hint = f"{route.model_id} is not served here. {_CHOOSE_ANOTHER_MODEL}"
+    model_hint = f"{route.model_id} is not available on this connection. {_CHOOSE_ANOTHER_MODEL}"
     if not profile.base_url or error.mentions("model", route.model_id):
         return model_hint
-    return f"{url_hint} If it is right, {model_hint}"
+    return f"{url_hint} If the URL is correct, then {model_hint}"
 
 
 def _format_duration(seconds: float) -> str:

@@ -64,8 +64,8 @@ class Foundry(Platform):
         azure_url = _AZURE_HOST.fullmatch(profile.base_url or "")
         if azure_url and azure_url[2] != "/anthropic":
             raise UsageError(
-                f"{profile.base_url} is not where Foundry serves Claude.",
-                f"Give --resource {azure_url[1]} instead; the base URL then ends in /anthropic.",
+                f"{profile.base_url} is not Foundry's endpoint for Claude.",
+                f"Use --resource {azure_url[1]} instead, which sets a base URL that ends in /anthropic.",
             )
 
     def default_url(self, profile: Profile, route: Route | None) -> str:
@@ -90,7 +90,7 @@ class Foundry(Platform):
             return key
         if profile.auth == "key":
             raise UsageError(
-                "No key was found for Foundry.", "Set ANTHROPIC_FOUNDRY_API_KEY, or store one in a profile."
+                "No key was found for Foundry.", "Set ANTHROPIC_FOUNDRY_API_KEY, or save a key in a profile."
             )
         return self.gateway_credential(profile) or Entra(network)
 
@@ -111,8 +111,8 @@ class Foundry(Platform):
     def error_hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
         if route and error.status == 404:
             return (
-                f"This resource has no deployment named {route.model_id}. Give the deployment's own name "
-                "with --model; the Foundry portal lists them under Models + endpoints."
+                f"This resource has no deployment named {route.model_id}. Pass the name of your deployment "
+                "to --model. The Foundry portal lists deployments under Models + endpoints."
             )
         if error.status == 403 or error.mentions("lacks the required data action"):
             return "Give this identity the role Foundry User (formerly Azure AI User) on the resource."

@@ -41,5 +41,5 @@ class GooglePlatform(Platform):
         if error.mentions("SERVICE_DISABLED", "has not been used in project"):
             return f"Enable the API for the project {profile.project} in the Google Cloud console."
         if error.status == 403:
-            return f"Check that this identity may call Claude in the project {profile.project}."
+            return f"Check that this identity has permission to call Claude in the project {profile.project}."
         return None

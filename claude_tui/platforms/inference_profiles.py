@@ -35,7 +35,10 @@ class NoInferenceProfileError(ModelNotOfferedError, RestrictionError):
     """The model has no Bedrock inference profile that stays within the required area, such as `eu`."""
 
     def __init__(self, geo: str | None, reason: str) -> None:
-        hint = "Choose from `claude-tui models`, type a whole ID, or allow any region with --geo global."
+        hint = (
+            "Choose a model from `claude-tui models`, enter a full model ID, or allow any region with "
+            "--geo global."
+        )
         super().__init__(f"geography {geo}", reason, hint)
         if not is_restrictive_geo(geo):
             self.message = f"{reason} Nothing was sent."
@@ -111,10 +114,10 @@ def choose_inference_profile_id(
     if ids:
         # Prefer an ID that the server has not rejected before.
         return min(ids, key=account.rejected_ids.__contains__)
-    source = "This account lists" if account.ids_of(model) else "The catalog knows"
-    alternatives = f" It has: {', '.join(offered)}." if offered else ""
+    source = "This account lists" if account.ids_of(model) else "The built-in model catalog lists"
+    alternatives = f" Available geographies: {', '.join(offered)}." if offered else ""
     raise NoInferenceProfileError(
-        geo, f"{source} no inference profile of {model.title} for {geo or region}.{alternatives}"
+        geo, f"{source} no inference profile for {model.title} in {geo or region}.{alternatives}"
     )
 
 

@@ -78,8 +78,8 @@ async def stream_reply(
     if len(request.body) > limit:
         megabytes = len(request.body) / 1e6
         raise RequestTooLargeError(
-            f"This request is {megabytes:.1f} MB, and {platform.title} takes {limit // 10**6} MB.",
-            "Leave out an attachment with /exclude, or summarise the chat with /compact.",
+            f"This request is {megabytes:.1f} MB, but {platform.title} accepts at most {limit // 10**6} MB.",
+            "Exclude an attachment with /exclude, or summarize the chat with /compact.",
         )
 
     async def read(response: "httpx.Response") -> None:
@@ -129,7 +129,7 @@ async def stream_reply(
                 return await on_update(assembler, ids)
             if not is_declared_stream and not assembler.fields:
                 raise unexpected_response_error(request.url, "a stream", body_start)
-            raise RequestError("The stream ended before the reply did.", "Try again.", kind="cut")
+            raise RequestError("The stream ended before the reply was complete.", "Try again.", kind="cut")
         with suppress(Exception):  # Reading to the end lets the next turn reuse the connection.
             await asyncio.wait_for(anext(chunks), _DRAIN_SECONDS)
 
@@ -156,7 +156,7 @@ async def _read_unstreamed_reply(
     if message.get("error"):
         raise error_responses.from_event(message)
     if not isinstance(message.get("content"), list):
-        raise unexpected_response_error(request.url, "a message in the shape of the Claude API", bytes(body))
+        raise unexpected_response_error(request.url, "a message in the Claude API's format", bytes(body))
     return MessageAssembler.from_message(message)
 
 
@@ -172,8 +172,8 @@ def unconfirmed_geo_warning(route: Route, usage: Json) -> str | None:
         return None
     finding = f"says that it ran in {one_line(str(ran_in), 30)}" if ran_in else "does not say where it ran"
     return (
-        f"The geography {requested} is not confirmed: the reply {finding}. A gateway on the way may be "
-        "dropping inference_geo. Check that before you send more."
+        f"Could not confirm the geography {requested}: the reply {finding}. A gateway might be removing "
+        "inference_geo from requests. Check your gateway before you send more messages."
     )
 
 

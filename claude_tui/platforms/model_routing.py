@@ -69,9 +69,13 @@ class _RouteFinder(NamedTuple):
         notices = list(route.notices)
         title = route.model.title
         if route.is_auto_selected and route.model.family != family:
-            notices.append(f"No {family.title()} is served here, so the default is {title}.")
+            notices.append(
+                f"No {family.title()} model is available on this connection, so the default is {title}."
+            )
         if route.is_auto_selected and not self.platform.is_current(route.model):
-            notices.append(f"{title} is past its retirement, but the account lists nothing newer that fits.")
+            notices.append(
+                f"{title} is past its retirement date, but the account lists no suitable newer model."
+            )
         return replace(route, notices=tuple(notices))
 
     def _route_for_name(self, name: str) -> Route:

@@ -7,9 +7,10 @@ from claude_tui.errors import UsageError
 from claude_tui.model.restrictions import RequiredRestrictions, Restrictions, guardrail_required_by
 from claude_tui.text import one_line
 
-LIFT_GEOGRAPHY_HINT = "Or lift it for this chat: --geo global, or /lift in the app."
+LIFT_GEOGRAPHY_HINT = "Or remove the restriction for this chat with --geo global, or with /lift in the app."
 _LIFT_GUARDRAIL_HINT = (
-    "Choose a profile that has it. Or lift it for this chat: --no-guardrail, or /lift in the app."
+    "Choose a profile that has this guardrail. Or remove the restriction for this chat with "
+    "--no-guardrail, or with /lift in the app."
 )
 
 
@@ -21,7 +22,7 @@ class RestrictionError(UsageError):
 
     def __init__(self, what: str, reason: str, hint: str) -> None:
         sentence = reason[:1].upper() + reason[1:]
-        super().__init__(f"The {one_line(what)} cannot be kept, so nothing was sent. {sentence}", hint)
+        super().__init__(f"The {one_line(what)} cannot be enforced, so nothing was sent. {sentence}", hint)
         self.reason = reason
 
 
@@ -46,12 +47,12 @@ def check(required: RequiredRestrictions, applied: Restrictions, description: st
     for record in violated:
         if not record.allows_geo(applied.geo):
             geo = " or ".join(dict.fromkeys(str(allowed.geo) for allowed in record.allowed))
-            instead = f"would run in {applied.geo}" if applied.geo else "is not held to any geography"
-            raise geography_error(geo, f"This chat is kept to {geo}, and {description} {instead}.")
+            instead = f"would run in {applied.geo}" if applied.geo else "could run anywhere"
+            raise geography_error(geo, f"This chat is restricted to {geo}, but {description} {instead}.")
     if violated:
         guardrail = guardrail_required_by(violated) or next(
             allowed.guardrail for allowed in violated[0].allowed if allowed.guardrail
         )
         instead = f"would apply {applied.guardrail}" if applied.guardrail else "would not apply it"
-        reason = f"This chat is under it, and {description} {instead}."
+        reason = f"This chat requires that guardrail, but {description} {instead}."
         raise RestrictionError(f"guardrail {guardrail}", reason, _LIFT_GUARDRAIL_HINT)

@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 Query = Mapping[str, str | Sequence[str]]
 EventCallback = Callable[[AsyncIterator[Json]], Awaitable[None]]
 
-_SUPPORTED_PLATFORMS_HINT = "The Claude API has that, as does Claude Platform on AWS and on Google Cloud."
+_SUPPORTED_PLATFORMS_HINT = (
+    "This feature is available on the Claude API, and on Claude Platform on AWS and on Google Cloud."
+)
 # Marks an error that already has a permission hint. Without the mark, an error from a request made while
 # reading a stream would get the hint for the stream's endpoint.
 _HAS_PERMISSION_HINT = "names_what_it_takes"
@@ -78,8 +80,8 @@ class ServiceClient:
         if not area.is_offered(platform.features(self.client.profile)):
             hint = _SUPPORTED_PLATFORMS_HINT
             if area.is_offered(Features(services=False)):
-                hint += " So does Foundry, if Anthropic hosts it."
-            raise UsageError(f"{platform.title} has no {area.title}.", hint)
+                hint += " It is also available on Foundry deployments that Anthropic hosts."
+            raise UsageError(f"{platform.title} does not support {area.title}.", hint)
 
     async def request(
         self,
@@ -146,7 +148,9 @@ class ServiceClient:
                 cursor = {"after_id": str(page["last_id"])}
             else:
                 return
-        raise RequestError("The server's list goes round in a circle, so its end cannot be reached.")
+        raise RequestError(
+            "Could not load the whole list, because the server keeps repeating the same pages."
+        )
 
     async def list_all(self, endpoint: Endpoint, query: Query | None = None) -> list[Json]:
         """Fetch all pages of a list, and return the entries that have an ID, without duplicates."""
@@ -218,11 +222,11 @@ class ServiceClient:
         platform = self.client.platform
         area = endpoint.area
         if platform.name == "aws":
-            hint = f"This needs the IAM action aws-external-anthropic:{endpoint.iam_action}."
+            hint = f"This request needs the IAM action aws-external-anthropic:{endpoint.iam_action}."
         elif platform.name == "anthropic":
-            hint = f"This needs {area.key}."
+            hint = f"This request needs {area.key}."
         else:
-            hint = f"This needs an identity whose role in {platform.title} allows {area.title}."
+            hint = f"This request needs an identity whose role in {platform.title} allows {area.title}."
         is_sign_in_error = error.status == 401 or error.mentions("signature", "expired", "security token")
         return f"{hint} {error.hint}".strip() if is_sign_in_error else hint
 

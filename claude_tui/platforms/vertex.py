@@ -108,8 +108,8 @@ class Vertex(GooglePlatform):
         if not is_within_geo(_geo_of(location), geo):
             raise geography_error(
                 geo,
-                f"The location {location} lies outside it.",
-                f"Choose a region inside it. {LIFT_GEOGRAPHY_HINT}",
+                f"The location {location} is outside the geography {geo}.",
+                f"Choose a region in that geography. {LIFT_GEOGRAPHY_HINT}",
             )
         default_id = f"{model.name}@{model.date}" if model.date else model.name
         model_id = typed_id or default_id
@@ -158,8 +158,8 @@ class Vertex(GooglePlatform):
     def error_hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
         if route and error.status == 404:
             return (
-                f"Enable {route.model_id} for the project {profile.project} in Model Garden, "
-                f"and check that the location {route.location} serves it."
+                f"Enable {route.model_id} for the project {profile.project} in Model Garden, and check that "
+                f"the model is available in the location {route.location}."
             )
         if error.mentions("aiplatform.endpoints.predict"):
             return f"Grant this identity roles/aiplatform.user in the project {profile.project}."

@@ -148,8 +148,8 @@ class NetworkSettings:
         cause = redact(describe_root_cause(error))
         if isinstance(error, httpx.ReadTimeout):
             return RequestError(
-                f"{host} fell silent for {timeout:g} s.",
-                "Try again, or raise idle_timeout in the profile.",
+                f"{host} sent no data for {timeout:g} s.",
+                "Try again, or increase idle_timeout in the profile.",
                 kind="silence",
                 retryable=True,
             )
@@ -164,14 +164,14 @@ class NetworkSettings:
             error, httpx.ReadError | httpx.RemoteProtocolError | httpx.WriteError | httpx.DecodingError
         ):
             return RequestError(
-                f"The connection to {host} broke: {cause}", "Try again.", kind="connection", retryable=True
+                f"The connection to {host} was lost: {cause}", "Try again.", kind="connection", retryable=True
             )
         details = {UNSENT: isinstance(error, httpx.ConnectError | httpx.ConnectTimeout | httpx.ProxyError)}
         if proxy := self.proxy_for(url):
             return RequestError(
                 f"Could not reach {host} through the proxy {without_password(proxy)}: {cause}",
-                "Check the proxy's address and sign-in (HTTPS_PROXY, ALL_PROXY or the profile's proxy), "
-                "or list the host in NO_PROXY.",
+                "Check the proxy's address and credentials (HTTPS_PROXY, ALL_PROXY or the profile's "
+                "proxy), or list the host in NO_PROXY.",
                 kind="proxy",
                 details=details,
                 retryable=not isinstance(error, httpx.ProxyError),
@@ -198,7 +198,7 @@ def require_secure(url: str, allow_http: bool) -> None:
     if parts.scheme == "https" or allow_http or is_loopback(url):
         return
     raise UsageError(
-        f"{url} is plain http, so the credential would travel unencrypted.",
+        f"{url} uses plain http, so your credential would be sent unencrypted.",
         "Use https, or set allow_http = true in the profile.",
     )
 

@@ -142,14 +142,14 @@ class EventStream:
                 try:
                     inner = base64.b64decode(_parse_json_object(frame.payload)["bytes"])
                 except (KeyError, TypeError, ValueError):
-                    raise corrupt_stream_error("a frame holds no event") from None
+                    raise corrupt_stream_error("a frame contains no event") from None
                 yield _parse_json_object(inner)
 
     def _next_frame(self) -> Any:
         try:
             return next(self._buffer, None)
         except Exception as error:  # botocore's parser can also raise struct, key and decoding errors.
-            raise corrupt_stream_error(f"a frame fails its check ({type(error).__name__})") from None
+            raise corrupt_stream_error(f"a frame failed validation ({type(error).__name__})") from None
 
 
 def _error_event(kind: str | None, message: str | None) -> Json:
