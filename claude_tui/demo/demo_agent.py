@@ -35,7 +35,7 @@ _COUNT_COMMAND = "awk '{print $9}' access.log | sort | uniq -c"
 _PLAN_TEXT = "*Scripted.* I will count the statuses in the log, and write them up as a table."
 _RESULT_TEXT = (
     "Of 9,800 requests, **3.8%** were throttled:\n\n| Status | Requests |\n|---|--:|\n| 200 | 9,412 |\n"
-    "| 429 | 377 |\n| 529 | 11 |\n\nThe table is in `statuses.csv`. A real agent would go on "
+    "| 429 | 377 |\n| 529 | 11 |\n\nThe table is in `statuses.csv`. A real agent would keep "
     "working if you quit."
 )
 _NO_TOKENS = dict.fromkeys(
@@ -167,7 +167,8 @@ class ScriptedService(ServiceClient):
                 report = {"id": "file_demo", "filename": "statuses.csv", "size_bytes": len(_REPORT)}
                 return {"data": [report] if has_report else []}
         raise UsageError(
-            f"The demo has no account for that ({endpoint.area.title}).", "Start without --demo."
+            f"This feature needs a real account, so the demo does not have it ({endpoint.area.title}).",
+            "Start claude-tui without --demo.",
         )
 
     async def download(self, endpoint: Endpoint, *ids: str) -> bytes:

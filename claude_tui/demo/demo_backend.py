@@ -21,7 +21,7 @@ class DemoBackend:
 
     unsupported_capabilities = {
         Capability.CONNECTIONS: "The demo has no connections. Quit, and start claude-tui without --demo.",
-        Capability.PERSISTENCE: "The demo keeps no sessions and saves no settings.",
+        Capability.PERSISTENCE: "The demo does not save chats or settings.",
     }
     disclaimer = "This is the demo: replies are scripted, and do not come from Claude."
 

@@ -52,7 +52,7 @@ def delay(attempt: int, base: float = 0.5, cap: float = {(8, 20, 30)[variant]}) 
 | 429 | Rate limit | After `retry-after` |
 | 529 | Overloaded | Yes, with backoff |
 
-Send anything to go on: a web search, a code run, then math and diagrams."""),
+Send any message to see more: a web search, a code run, then math and diagrams."""),
     ]
 
 
@@ -65,7 +65,7 @@ def _search_reply(variant: int) -> list[Block]:
         _text("Random waits spread a crowd of clients out.", _SEARCH_RESULTS[0]),
         _text("\n2. "),
         _text(f"Retries should stay under {(10, 15, 20)[variant]}% of all requests.", _SEARCH_RESULTS[1]),
-        _text("\n\n> Click a line that starts with ▸ to unfold it, or press Tab, then `]` and Enter."),
+        _text("\n\n> Click a line that starts with ▸ to expand it, or press Tab, then `]` and Enter."),
     ]
 
 
@@ -104,9 +104,9 @@ flowchart LR
 
 That is the whole script. Things to try:
 
-- `F9` shows this reply as its source
+- `F9` shows this reply's Markdown source
 - `Ctrl+T` compares models side by side
-- `Ctrl+O` browses and searches sessions
+- `Ctrl+O` browses and searches chats
 - `Ctrl+P` lists every command"""),
     ]
 

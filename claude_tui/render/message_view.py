@@ -122,7 +122,7 @@ class MessageView:
             elif isinstance(part, AttachmentPart | OtherPart):
                 caption = f"+ {part.summary}"
                 if part.index in message.details.get("excluded_blocks", ()):
-                    caption += " · left out"
+                    caption += " · excluded"
                 body += self._attachment_sections(part, caption, "user")
         notices = [
             line for notice in message.details.get("notices", ()) for line in _warning_lines(notice, width)
@@ -301,7 +301,7 @@ class MessageView:
     def _footer_lines(self, details: list[str], width: int) -> list[Line]:
         """Return the lines under a message: its statistics, and arrows that switch between its versions."""
         if self.message.excluded:
-            details = [*details, "left out of later requests"]
+            details = [*details, "excluded from later requests"]
         spans = [decoration(" · ".join(details), "muted")] if details else []
         if self.siblings.count > 1:
             if spans:

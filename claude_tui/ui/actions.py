@@ -22,7 +22,7 @@ SCOPE_TITLES: dict[Scope, str] = {
     "prompt": "In the prompt",
     "anywhere": "Anywhere",
     "chat": "In a chat",
-    "transcript": "In the transcript (Tab goes there)",
+    "transcript": "In the transcript (press Tab to get there)",
     "compare": "In a comparison",
     "editing": "Editing the prompt",
     "browser": "In the list of chats",
@@ -205,7 +205,7 @@ class Keymap:
         names = [key if len(key) == 1 else key.lower() for key in _split_keys(settings.keys[action_id])]
         if not all(map(_KEY.fullmatch, names)):
             raise settings.file.error_at(
-                ("keys", action_id), f'{action_id} must be keys such as "ctrl+n,f5".'
+                ("keys", action_id), f'{action_id} must be a list of keys, such as "ctrl+n,f5".'
             )
         return [_to_us_layout(name) for name in names]
 
@@ -214,9 +214,11 @@ class Keymap:
         for other in self.actions.values():
             shared = set(self.keys_of(action.id)) & set(self.keys_of(other.id))
             if shared and other is not action and _can_be_active_together(action.scope, other.scope):
-                message = f"{min(shared)} is already the key of {other.id}."
+                message = f"{min(shared)} is already bound to {other.id}."
                 raise settings.file.error_at(
-                    ("keys", action.id), message, f'Rebind that too, or set {other.id} = "".'
+                    ("keys", action.id),
+                    message,
+                    f'Give {other.id} another key, or unbind it with {other.id} = "".',
                 )
 
 

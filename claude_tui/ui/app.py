@@ -244,7 +244,8 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         match event:
             case events.SaveFailed(error):
                 self.notify(
-                    f"{error}\nThe text stays on screen; /export saves it elsewhere.", severity="error"
+                    f"{error}\nThe text is still on screen. Use /export to save it to a file.",
+                    severity="error",
                 )
             case events.Waiting(reason=SignInOutput(line)) if not is_on_screen:
                 self.notify(line, timeout=30)
@@ -284,8 +285,8 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         location = "" if is_on_screen else f" in “{one_line(conversation.session.title, 30)}”"
         can_wait = conversation.responder.is_remote
         if can_wait and not is_on_screen:  # The user is asked when that chat is opened.
-            self._alert_user(f"The agent is waiting for approval of {request.name}")
-            self.notify(f"The agent{location} is waiting for approval of {request.name}.", timeout=30)
+            self._alert_user(f"The agent needs your approval to run {request.name}")
+            self.notify(f"The agent{location} needs your approval to run {request.name}.", timeout=30)
             return "later"
         async with self._approval_lock:  # Ask one question at a time, even if several panes need approval.
             if conversation.has_approved(request):
@@ -306,7 +307,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
     def add_command(self, command: Command) -> None:
         """Make `command` available as a slash command, and list it in the command palette and the help."""
         if command.id in self.window.keymap.actions:
-            raise UsageError(f"There is a command {command.slash} already.")
+            raise UsageError(f"The command {command.slash} already exists.")
         self.commands[command.id] = self.window.keymap.actions[command.id] = command
 
     async def action_perform(self, action_id: str) -> None:

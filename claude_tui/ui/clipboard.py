@@ -34,18 +34,20 @@ async def read_image_or_paths() -> bytes | list[str]:
     """
     if _is_remote():
         raise NoImageError(
-            "Over SSH the clipboard is out of reach.", "Copy the file here, and attach it with @."
+            "The clipboard cannot be read over SSH.", "Copy the file to this machine, then attach it with @."
         )
     try:
         contents = await asyncio.wait_for(in_thread(_read_clipboard), _PASTE_TIMEOUT_SECONDS)
     except NotImplementedError:
         raise NoImageError("Pasting an image needs a desktop, with wl-paste or xclip installed.") from None
     except TimeoutError:
-        raise UsageError(f"The clipboard did not answer within {_PASTE_TIMEOUT_SECONDS} s.") from None
+        raise UsageError(f"The clipboard did not respond within {_PASTE_TIMEOUT_SECONDS} seconds.") from None
     except (OSError, ValueError, subprocess.SubprocessError) as error:
         raise NoImageError(f"The clipboard could not be read: {error}") from None
     if not contents:
-        raise NoImageError("The clipboard holds no image.", "Text is pasted with the terminal's own key.")
+        raise NoImageError(
+            "There is no image on the clipboard.", "To paste text, use your terminal's paste shortcut."
+        )
     return contents
 
 
@@ -90,7 +92,9 @@ async def copy(app: App[Any], text: str, description: str) -> None:
     # By default tmux does not forward an app's OSC 52 sequence, but it can send its own.
     if os.environ.get("TMUX"):
         await in_thread(lambda: _pipe_to_command(["tmux", "load-buffer", "-w", "-"], text))
-    app.notify(f"Sent {size} to the terminal, which cannot confirm the copy. Or else: /save, /mouse.")
+    app.notify(
+        f"Copied {size} through the terminal. If pasting fails, use /save, or use /mouse and select the text."
+    )
 
 
 def _native_tools() -> list[list[str]]:

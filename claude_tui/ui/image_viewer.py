@@ -56,7 +56,9 @@ async def open_picture(app: App[Any], picture: Picture, blob: Callable[[str], by
     data = await read_picture(picture, blob)
     path = await in_thread(lambda: write_new_file(_temporary_folder() / safe_file_name(picture, data), data))
     if not await in_thread(lambda: _launch_viewer(path)):
-        app.notify(f"There is no viewer here. Until you quit, the picture is at {path}", timeout=15)
+        app.notify(
+            f"No image viewer is available. Until you quit, you can find the image at {path}", timeout=15
+        )
 
 
 @cache

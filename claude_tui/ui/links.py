@@ -19,10 +19,10 @@ async def open_link(app: App[Any], address: str) -> None:
     Raise `UsageError` if the address is not an http or https link.
     """
     if not is_web_address(address):
-        raise UsageError(f"Only http and https links are opened, not {address[:100]}")
+        raise UsageError(f"Only http and https links can be opened, not {address[:100]}")
     # Without a desktop, Python would start a text browser on top of the app.
     if not has_desktop() and not os.environ.get("BROWSER"):
-        app.notify("There is no browser here, so the link is copied.")
+        app.notify("No browser is available, so the link will be copied instead.")
         await clipboard.copy(app, address, "the link")
         return
     # Use a separate process, because browsers write to the terminal that they were started from.

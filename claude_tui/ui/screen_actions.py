@@ -35,7 +35,7 @@ SCREEN_ACTIONS = (
     ScreenAction(
         "browser_delete",
         "browser",
-        "Delete the chat, or erase a deleted one",
+        "Delete the chat (permanently, if already deleted)",
         "f8,ctrl+x",
         yields_to_user_keys=True,
         call="task('delete')",

@@ -7,7 +7,7 @@ from claude_tui.errors import UsageError
 from claude_tui.ui.actions import Action
 
 _COMMAND = re.compile(r"(/[a-z-]+)(?:\s(.*))?", re.DOTALL)
-_ESCAPE_HINT = "To send it as a prompt, start it with //."
+_ESCAPE_HINT = "To send this text as a prompt, start it with //."
 
 
 def parse_command(text: str, actions: Sequence[Action]) -> tuple[Action, str] | None:
@@ -24,10 +24,10 @@ def parse_command(text: str, actions: Sequence[Action]) -> tuple[Action, str] | 
         return None
     if action is None:
         nearest = _find_nearest_name(name, actions)
-        suggestion = f"Did you mean {nearest}?" if nearest else "/help lists the commands."
-        raise UsageError(f"There is no command {name}.", f"{suggestion} {_ESCAPE_HINT}")
+        suggestion = f"Did you mean {nearest}?" if nearest else "Use /help to list the commands."
+        raise UsageError(f"Unknown command {name}.", f"{suggestion} {_ESCAPE_HINT}")
     if argument and not action.argument:
-        raise UsageError(f"{name} did not run, because it takes no text after it.", _ESCAPE_HINT)
+        raise UsageError(f"{name} did not run, because it takes no arguments.", _ESCAPE_HINT)
     return action, argument
 
 

@@ -39,17 +39,15 @@ async def change_budget(context: ChatContext) -> None:
     from claude_tui.agents import follower, manage_session, mirror, start_session
 
     conversation = context.conversation
-    question = (
-        f"The budget in US dollars, or none · now {mirror.get_agent_link(conversation).spending_summary}"
-    )
+    question = f"Budget in US dollars, or “none” · now {mirror.get_agent_link(conversation).spending_summary}"
     typed = context.argument or await show_dialog(context.app, TextQuestion(question))
     if not typed:
         return
     link = mirror.get_agent_link(conversation)
     cents = start_session.parse_budget(typed)
     if cents is None and link.session_id:
-        warning = "The session could then cost any amount, and can never get a budget again."
-        if not await confirm(context.app, "No budget?", warning, "Remove it"):
+        warning = "The agent's session will have no spending limit, and you cannot set a budget for it again."
+        if not await confirm(context.app, "Remove the budget?", warning, "Remove it"):
             return
     was_over_budget = link.state == "over budget"
     await manage_session.set_budget(conversation, cents)
@@ -61,7 +59,7 @@ async def catch_up(context: ChatContext) -> None:
     """Fetch what this chat's remote agent has done since the chat was last updated."""
     link = context.conversation.session.agent
     if not link or not link.is_on_the_platform:
-        raise UsageError("This chat has no agent's session to catch up with.", "/agent starts or opens one.")
+        raise UsageError("This chat is not linked to an agent session.", "Use /agent to start or open one.")
     await context.conversation.responder.catch_up()
 
 
@@ -77,7 +75,7 @@ async def save_outputs(context: AnyContext) -> bool:
 
     output_files = await manage_session.list_output_files(context.conversation)
     if not output_files:
-        context.app.notify("The session has no output file, or not yet.")
+        context.app.notify("The agent's session has no output files yet.")
         return False
     chosen = await choose_outputs(context.app, output_files)
     for file in chosen or ():

@@ -20,9 +20,7 @@ from claude_tui.ui.workers import show_dialog
 
 async def attach_path(context: AnyContext) -> None:
     """Attach a file, a folder or a glob to the draft. Ask for the path if the command gave none."""
-    typed = context.argument or await show_dialog(
-        context.app, TextQuestion("The file, folder or glob to attach")
-    )
+    typed = context.argument or await show_dialog(context.app, TextQuestion("File, folder or glob to attach"))
     if not typed:
         return
     dropped = await in_thread(lambda: dropped_paths(typed))
@@ -46,7 +44,7 @@ def remove_attachments(context: AnyContext) -> None:
             if name.lower() in attachment_display_name(chip).lower()
         ]
     if name and not matches:
-        raise UsageError(f"No attachment of the draft is called {one_line(name)}.")
+        raise UsageError(f"Your draft has no attachment named {one_line(name)}.")
     composer.set_attachments([chip for chip in composer.attachments if chip not in matches])
 
 
@@ -128,6 +126,9 @@ async def _pick_mcp_prompt(context: AnyContext) -> str:
         await mcp_prompts.load_offerings(tool)
     prompts = mcp_prompts.known_prompts(context.conversation)
     if not prompts:
-        raise UsageError("No MCP server that is on has prompts.", "Type / and a server's name for another's.")
+        raise UsageError(
+            "None of the enabled MCP servers has prompts.",
+            "To see the prompts of another server, type / and the server's name.",
+        )
     entries = [Entry(name, name, prompt.description) for name, prompt in prompts.items()]
-    return await show_dialog(context.app, Picker("Prompts of MCP servers", entries)) or ""
+    return await show_dialog(context.app, Picker("MCP server prompts", entries)) or ""

@@ -48,7 +48,7 @@ async def fork(context: AnyContext) -> None:
         context.conversation, context.screen.thread, context.get_selected_message()
     )
     await context.navigation.show_session(session_id)
-    context.app.notify("This is the fork. The original is unchanged.")
+    context.app.notify("You are now in a copy of the chat. The original is unchanged.")
 
 
 async def previous_branch(context: AnyContext) -> None:
@@ -93,7 +93,7 @@ async def toggle_excluded(context: AnyContext) -> None:
     entries = []
     for message in reversed(messages[-_MAX_LISTED_MESSAGES:]):
         entries += _make_entries(message)
-    if answer := await choose(context.app, "Leave out or put back", entries):
+    if answer := await choose(context.app, "Exclude or include", entries):
         part = MessagePart.parse(answer)
         await branches.toggle_excluded(conversation, conversation.tree[part.message_id], part.block)
 
@@ -101,11 +101,11 @@ async def toggle_excluded(context: AnyContext) -> None:
 def _make_entries(message: Message) -> list[Entry]:
     """Return one picker entry for the message, followed by one for each of its attachments."""
     author = "You" if message.role == "user" else "Reply"
-    detail = "left out" if message.excluded else ""
+    detail = "excluded" if message.excluded else ""
     entries = [Entry(str(MessagePart(message.id)), f"{author}: {one_line(message.text, 40)}", detail)]
     for part in parts.parse_message(message).parts:
         if isinstance(part, parts.AttachmentPart):
             is_excluded = part.index in message.details.get("excluded_blocks", ())
-            detail = "left out" if is_excluded else ""
+            detail = "excluded" if is_excluded else ""
             entries.append(Entry(str(MessagePart(message.id, part.index)), f"+ {part.summary}", detail))
     return entries

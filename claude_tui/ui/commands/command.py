@@ -64,7 +64,7 @@ class Context(NamedTuple, Generic[S_co]):
         if not view:
             view = next(reversed(transcript.viewport.views), None)
         if view is None:
-            raise UsageError("There is no message yet.")
+            raise UsageError("This chat has no messages yet.")
         return view.message
 
 
@@ -87,14 +87,21 @@ class Command(Action):
 
 def chat_only(handler: Callable[[ChatContext], HandlerResult]) -> Callable[[AnyContext], HandlerResult]:
     """Wrap a handler so that it raises `UsageError` on any screen except the chat screen."""
-    return _restrict_to_screen("chat", handler, "That is for a chat.", "Choose a winner to go on as one.")
+    return _restrict_to_screen(
+        "chat",
+        handler,
+        "This command does not work in a comparison.",
+        "Use /winner to continue the chat with one model.",
+    )
 
 
 def comparison_only(
     handler: Callable[[ComparisonContext], HandlerResult],
 ) -> Callable[[AnyContext], HandlerResult]:
     """Wrap a handler so that it raises `UsageError` on any screen except the comparison screen."""
-    return _restrict_to_screen("compare", handler, "That is for a comparison.", "/compare starts one.")
+    return _restrict_to_screen(
+        "compare", handler, "This command works only in a comparison.", "Use /compare to start one."
+    )
 
 
 def _restrict_to_screen(

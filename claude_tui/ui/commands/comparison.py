@@ -55,7 +55,7 @@ async def try_other_models(context: ChatContext) -> None:
     conversation = context.conversation
     prompt = conversation.prompt_before(context.get_selected_message())
     if prompt is None:
-        raise UsageError("There is no prompt to try.")
+        raise UsageError("There is no prompt to send to other models.")
     if targets := await _ask_for_targets(context):
         comparison = await begin_comparison(conversation, targets, prompt)
         await context.navigation.reopen_current_session()
@@ -68,7 +68,7 @@ async def reopen_comparison(context: ChatContext) -> None:
     conversation.require_idle()
     comparisons = conversation.session.comparisons
     if not comparisons:
-        raise UsageError("This session holds no comparison.")
+        raise UsageError("This chat has no earlier comparisons.")
     entries = [_make_entry(conversation, index, comparison) for index, comparison in enumerate(comparisons)]
     if chosen := await choose(context.app, "Which comparison?", entries[::-1]):
         reopen(conversation, comparisons[int(chosen)])
@@ -109,8 +109,8 @@ def toggle_scroll_sync(context: ComparisonContext) -> None:
     """In a side-by-side comparison, switch between scrolling the columns together and separately."""
     screen = context.screen
     screen.is_scroll_synced = not screen.is_scroll_synced
-    mode = "together" if screen.is_scroll_synced else "apart"
-    screen.notify(f"The panes scroll {mode}.")
+    mode = "together" if screen.is_scroll_synced else "separately"
+    screen.notify(f"The panes now scroll {mode}.")
     screen.tick()
 
 
@@ -134,12 +134,12 @@ async def show_diff(context: ComparisonContext) -> None:
     finished_panes = [pane for pane in screen.panes if pane.outcome.is_finished]
     pairs = list(combinations(finished_panes, 2))
     if not pairs:
-        raise UsageError("A difference needs two finished replies.")
+        raise UsageError("At least two replies must be finished before you can see their differences.")
     entries = [
         Entry(str(index), f"{left.number + 1} {left.label}  →  {right.number + 1} {right.label}")
         for index, (left, right) in enumerate(pairs)
     ]
-    chosen = await choose(app, "Which two?", entries)
+    chosen = await choose(app, "Compare which two replies?", entries)
     if not chosen:
         return
     old, new = pairs[int(chosen)]

@@ -29,7 +29,9 @@ async def run_editor(context: AnyContext, path: Path) -> None:
     default_editor = "notepad" if os.name == "nt" else "vi"
     command = os.environ.get("VISUAL") or os.environ.get("EDITOR") or default_editor
     if context.chats.is_answering:
-        raise UsageError("The editor cannot open during a reply.", "Wait for the reply, or stop it with Esc.")
+        raise UsageError(
+            "The editor cannot open while a reply is in progress.", "Wait for the reply, or stop it with Esc."
+        )
     context.screen.save_draft()
     await context.conversation.save()
     state_before = _file_state(path)
@@ -45,8 +47,8 @@ async def run_editor(context: AnyContext, path: Path) -> None:
         raise AppError(f"{command} exited with status {status}, so nothing was loaded.", "Check $EDITOR.")
     if ended_at - started_at < _MIN_EDIT_SECONDS and state_before == _file_state(path):
         raise AppError(
-            f"{command} returned at once, without changing the text.",
-            'If it is still open, it needs its wait flag, as in EDITOR="code --wait".',
+            f"{command} exited immediately without changing the text.",
+            'If the editor is still open, add its wait flag, as in EDITOR="code --wait".',
         )
 
 
@@ -85,5 +87,5 @@ async def count_tokens(context: ChatContext) -> None:
     servers = context.core.connections.tools.mcp_servers()
     enabled_servers = (servers[name] for name in target.parameters.tools if name in servers)
     has_remote = any(server.is_called_by_platform(target.tool_support) for server in enabled_servers)
-    caveat = " The tools of remote MCP servers cannot be counted, and come on top." if has_remote else ""
+    caveat = " This excludes the tools of remote MCP servers, which cannot be counted." if has_remote else ""
     context.app.notify(f"The next request is {tokens:,} tokens{share}.{caveat}", timeout=10)

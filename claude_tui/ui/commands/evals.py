@@ -34,7 +34,10 @@ async def open_eval(context: AnyContext) -> None:
     if not name:
         entries = await history.read(read_entries)
         if not entries:
-            raise UsageError("There is no eval yet.", "In a shell: claude-tui eval run FILE TARGET...")
+            raise UsageError(
+                "There are no evals yet.",
+                "To create one, run this in a shell: claude-tui eval run FILE TARGET...",
+            )
         name = await choose(context.app, "Evals", entries) or ""
     if name:
         evaluation = await history.read(lambda store: storage.find_eval(store, name))

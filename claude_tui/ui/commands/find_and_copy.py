@@ -86,7 +86,7 @@ def toggle_source(context: AnyContext) -> None:
     reply_view = next((view for view in views if view and view.message.role == "assistant"), None)
     if reply_view is None:
         if context.acts_on_cursor:
-            raise UsageError("A prompt is always shown as typed.")
+            raise UsageError("Only replies have a Markdown view. Prompts are always shown as typed.")
         raise UsageError("There is no reply yet.")
     transcript.toggle_source(reply_view)
 
@@ -108,7 +108,7 @@ async def open_picture(context: AnyContext) -> None:
                 picture = pictures[-1]
                 break
     if picture is None:
-        raise UsageError("There is no picture here.")
+        raise UsageError("There is no image to open.")
     await image_viewer.open_picture(context.app, picture, context.conversation.read_blob)
 
 

@@ -11,7 +11,7 @@ from claude_tui.ui.commands.settings import edit_connection
 from claude_tui.ui.dialogs.picker import Entry, Picker
 from claude_tui.ui.workers import show_dialog
 
-_INTRO = "No credential was found in the environment. How do you reach Claude?"
+_INTRO = "No credentials were found in the environment. How do you want to connect to Claude?"
 
 
 async def show_welcome_dialog(context: ChatContext) -> None:
@@ -24,7 +24,7 @@ async def show_welcome_dialog(context: ChatContext) -> None:
         await edit_connection(context, name, core.settings.get_profile(name))
         return
     form_values = {"key": EMPTY_LAYER, "cloud": Profile.platform.to_layer("bedrock")}
-    entries = [Entry("key", "A Claude API key", "kept in the OS keyring")]
+    entries = [Entry("key", "A Claude API key", "stored in the OS keyring")]
     for name, region in (await in_thread(aws_config_files.list_profiles)).items():
         form_values[f"aws {name}"] = (
             Profile.platform.to_layer("aws")

@@ -49,7 +49,9 @@ async def choose_theme(context: AnyContext) -> None:
     app, core, name = context.app, context.core, context.argument
     original = palette_of(app).theme
     if app.no_color:
-        raise UsageError("NO_COLOR is set, so no theme applies.", "Unset it and start again.")
+        raise UsageError(
+            "Themes are disabled because NO_COLOR is set.", "Unset NO_COLOR and restart claude-tui."
+        )
 
     def apply(theme: Theme) -> None:
         if theme != palette_of(app).theme:
@@ -66,7 +68,7 @@ async def choose_theme(context: AnyContext) -> None:
         for theme_name, theme in valid_themes.items():
             brightness = "dark" if theme.dark else "light"
             entries.append(Entry(theme_name, theme_name, brightness))
-        entries += [Entry(theme_name, theme_name, "has a fault", disabled=True) for theme_name in errors]
+        entries += [Entry(theme_name, theme_name, "has an error", disabled=True) for theme_name in errors]
         picker = Picker(
             "Theme",
             entries,
@@ -116,17 +118,21 @@ def toggle_mouse(context: AnyContext) -> None:
     window.uses_mouse = not window.uses_mouse
     set_mouse_enabled(context.app, window.uses_mouse)
     if window.uses_mouse:
-        context.app.notify("The app has the mouse.")
+        context.app.notify("Mouse support is on.")
     else:
-        context.app.notify("The terminal has the mouse, for its own selection.")
+        context.app.notify("Mouse support is off. You can now use your terminal's own text selection.")
 
 
 async def suspend(context: AnyContext) -> None:
     """Save the draft and the open chats, then suspend the app and return to the shell."""
     if sys.platform == "win32":
-        raise UsageError("Windows cannot suspend a program.", "To leave, type /quit. Your chat is saved.")
+        raise UsageError(
+            "Suspending is not supported on Windows.", "To exit, type /quit. Your chat is saved."
+        )
     if context.chats.is_answering:
-        raise UsageError("A reply is under way, and suspending would cut it off.", "Wait for it, or stop it.")
+        raise UsageError(
+            "You cannot suspend while a reply is in progress.", "Wait for the reply to finish, or stop it."
+        )
     context.screen.save_draft()
     await context.chats.stop_and_save(MAX_SAVE_SECONDS)
     context.app.action_suspend_process()
@@ -155,10 +161,13 @@ async def _confirm_quit_without_saving(context: AnyContext, error: AppError) -> 
     """
     unsaved = next(iter(context.chats.unsaved), context.conversation)
     title = one_line(unsaved.session.title, 40) or "a new chat"
-    text = f"{error}\n\nQuitting loses the latest of “{title}”. Cancel shows it, so that you can /export it."
+    text = (
+        f"{error}\n\nIf you quit now, you will lose the latest changes to “{title}”. Choose Cancel to open"
+        " that chat, then save it with /export."
+    )
     context.window.is_asking_to_quit = True
     try:
-        if await confirm(context.app, "Not everything is saved", text, "Quit anyway"):
+        if await confirm(context.app, "Some changes are not saved", text, "Quit anyway"):
             return True
     finally:
         context.window.is_asking_to_quit = False

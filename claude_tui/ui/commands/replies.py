@@ -43,7 +43,7 @@ async def retry(context: AnyContext) -> None:
     if not isinstance(screen, CompareScreen):
         await send.retry(context.conversation, context.get_selected_message(), context.argument)
     elif context.argument:
-        raise UsageError("A pane keeps its model.")
+        raise UsageError("You cannot change the model of a comparison pane. Use /retry without a model name.")
     else:
         await compare.retry(context.conversation, screen.comparison, screen.selected_index)
 

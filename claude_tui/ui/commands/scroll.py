@@ -103,8 +103,12 @@ def interrupt(context: AnyContext) -> HandlerResult:
         return context.conversation.stop_turns()
     if context.chats.is_answering:
         has_agents = any(conversation.responder.is_remote for conversation in context.chats.busy)
-        agent_note = " An agent goes on, unwatched." if has_agents else ""
-        app.notify(f"Stopped the replies in other sessions.{agent_note}")
+        agent_note = (
+            " Agents keep working on the platform, but their progress is not shown here."
+            if has_agents
+            else ""
+        )
+        app.notify(f"Stopped the replies in other chats.{agent_note}")
         return context.chats.stop_all()
     if selected:
         transcript.selection = None
@@ -114,5 +118,5 @@ def interrupt(context: AnyContext) -> HandlerResult:
         window.perform(ActionRequest("quit"))
     else:
         window.interrupted_at = time.monotonic()
-        app.notify("Press it again to quit.", timeout=_SECOND_PRESS_SECONDS)
+        app.notify("Press the same key again to quit.", timeout=_SECOND_PRESS_SECONDS)
     return None

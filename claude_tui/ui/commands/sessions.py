@@ -47,7 +47,7 @@ async def browse_sessions(context: AnyContext) -> None:
 def _require_saved_session(context: AnyContext) -> Session:
     """Return the current session. Raise `UsageError` if the chat is empty and so has not been saved."""
     if not context.conversation.is_stored:
-        raise UsageError("This chat is empty, so it is not a session yet.")
+        raise UsageError("This chat is empty, so it has not been saved yet. Send a message first.")
     return context.conversation.session
 
 
@@ -93,12 +93,12 @@ async def import_sessions(context: AnyContext) -> None:
     from claude_tui.attachments.mentions import dropped_paths
 
     app = context.app
-    typed = context.argument or await show_dialog(app, TextQuestion("The file, folder or ZIP to import"))
+    typed = context.argument or await show_dialog(app, TextQuestion("File, folder or ZIP to import"))
     if not typed:
         return
     path = await in_thread(lambda: expand_home(next(iter(dropped_paths(typed)), Path(typed.strip("\"'")))))
     if not await in_thread(lambda: os.path.lexists(path)):
-        raise UsageError(f"There is no file or folder {path}.")
+        raise UsageError(f"The file or folder {path} does not exist.")
     fraction_done = 0.0
     outcome = ""
 

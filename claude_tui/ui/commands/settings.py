@@ -26,7 +26,7 @@ _NEW_CONNECTION = "+"  # The value of the picker entry that adds a connection.
 
 def _make_lift_confirmation(context: AnyContext) -> chat_options.Confirm:
     """Return a callback that asks the user to confirm removing the chat's region limit or content filter."""
-    return lambda question: confirm(context.app, "Lift a restriction?", question, "Lift it for this chat")
+    return lambda question: confirm(context.app, "Remove a restriction?", question, "Remove for this chat")
 
 
 async def _apply_changes(context: ChatContext, changes: Layer, geo: str | None = None) -> bool:
@@ -58,14 +58,14 @@ async def lift_restriction(context: AnyContext) -> None:
     }
     entries = [Entry(label, label) for label, restriction in by_label.items() if restriction != UNRESTRICTED]
     if not entries:
-        raise UsageError("This chat is under no geography and no guardrail.")
-    chosen = await choose(context.app, "Lift", entries)
+        raise UsageError("This chat has no geography restriction or guardrail to remove.")
+    chosen = await choose(context.app, "Remove which restriction?", entries)
     if not chosen:
         return
     if await chat_options.lift_restrictions(
         context.conversation, by_label[chosen], _make_lift_confirmation(context)
     ):
-        context.app.notify(f"{chosen} is lifted for this chat.")
+        context.app.notify(f"{chosen} no longer applies to this chat.")
 
 
 async def choose_model(context: ChatContext) -> None:
@@ -164,14 +164,14 @@ async def open_settings(
     if decision.scope == "default":
         exceptions = await in_thread(lambda: save_defaults.save_as_default(connections, applied))
         context.chats.initial_options = NO_CHANGE
-        message = "New chats start with these settings."
+        message = "New chats will start with these settings."
         if exceptions:
-            app.notify(f"{message} But: {' '.join(exceptions)}", severity="warning")
+            app.notify(f"{message} Note: {' '.join(exceptions)}", severity="warning")
         else:
             app.notify(message, severity="information")
-    elif name := await show_dialog(app, TextQuestion("The preset's name")):
+    elif name := await show_dialog(app, TextQuestion("Preset name")):
         await in_thread(lambda: save_defaults.save_preset(connections, applied, name))
-        app.notify(f"Saved. /preset {name} applies it.")
+        app.notify(f"Saved the preset. Apply it with /preset {name}.")
 
 
 async def apply_preset(context: ChatContext) -> None:
@@ -181,7 +181,9 @@ async def apply_preset(context: ChatContext) -> None:
     """
     settings = context.core.settings
     if not settings.presets:
-        raise UsageError("There are no presets yet.", "Save one from the settings.")
+        raise UsageError(
+            "There are no presets yet.", "To create one, open /settings and choose “Save as preset”."
+        )
     entries = [Entry(name, name, values[ChatOptions.system]) for name, values in settings.presets.items()]
     chosen = context.argument or await show_dialog(context.app, Picker("Preset", entries))
     if chosen:
@@ -221,7 +223,7 @@ async def connect(context: ChatContext) -> None:
     target, name = context.screen.target, context.argument
     if not name and isinstance(target, Target) and target.profile.inherited_from:
         entries = [
-            Entry("save", "Save this one as a profile", target.profile.inherited_from),
+            Entry("save", "Save this connection as a profile", target.profile.inherited_from),
             Entry(_NEW_CONNECTION, "Add another connection …"),
         ]
         intro = "This connection comes from Claude Code's settings."
@@ -239,7 +241,7 @@ async def _save_claude_code_connection(context: ChatContext) -> None:
     from claude_tui.connections import claude_code_import
 
     connections = context.core.connections
-    if name := await show_dialog(context.app, TextQuestion("The profile's name", claude_code.PROFILE_NAME)):
+    if name := await show_dialog(context.app, TextQuestion("Profile name", claude_code.PROFILE_NAME)):
         prepared = await in_thread(lambda: claude_code_import.prepare_import(connections, name))
         notices = await in_thread(lambda: claude_code_import.save(connections, prepared.edit))
         await _switch_to_profile(context, name)

@@ -33,7 +33,7 @@ async def manage_workspaces(node: DOMNode, core: Core, chat_settings: ChatSettin
         if not chosen:
             return
         if chosen == _NEW:
-            if name := await show_dialog(node, TextQuestion("The workspace's name")):
+            if name := await show_dialog(node, TextQuestion("Workspace name")):
                 created = await workspaces.create(service, name)
                 node.app.notify(f"Created {created.id}.")
             continue
@@ -42,10 +42,10 @@ async def manage_workspaces(node: DOMNode, core: Core, chat_settings: ChatSettin
             node, Picker(workspace.name, [Entry("rename", "Rename …"), Entry("archive", "Archive …")])
         )
         if action == "rename":
-            if name := await show_dialog(node, TextQuestion("The workspace's name", workspace.name)):
+            if name := await show_dialog(node, TextQuestion("Workspace name", workspace.name)):
                 await workspaces.rename(service, workspace, name)
         elif action == "archive" and await confirm(
-            node, "Archive", workspace.archive_warning, "Archive for good"
+            node, "Archive", workspace.archive_warning, "Archive permanently"
         ):
             await workspaces.archive(service, workspace)
 
@@ -55,7 +55,7 @@ async def manage_files(node: DOMNode, core: Core, chat_settings: ChatSettings) -
     service = await core.connections.service_client(chat_settings)
     by_id = {file.id: file for file in await files_api.list_files(service)}
     if not by_id:
-        node.app.notify("The workspace holds no files.")
+        node.app.notify("The workspace has no files.")
     while by_id:
         entries = [
             Entry(file.id, file.name, f"{format_size(file.size):>8}  {file.id}") for file in by_id.values()
@@ -64,7 +64,7 @@ async def manage_files(node: DOMNode, core: Core, chat_settings: ChatSettings) -
         if not chosen:
             return
         file = by_id[chosen]
-        why_disabled = "" if file.downloadable else "an upload is not given back"
+        why_disabled = "" if file.downloadable else "uploaded files cannot be downloaded"
         actions = [
             Entry("save", "Save to this folder", why_disabled, disabled=bool(why_disabled)),
             Entry("delete", "Delete …"),
@@ -73,8 +73,10 @@ async def manage_files(node: DOMNode, core: Core, chat_settings: ChatSettings) -
         if action == "save":
             path = await files_api.download_to_folder(service, file, core.folder)
             node.app.notify(f"Saved {path}")
-        question = f"{one_line(file.name, 80)} will be gone for the whole workspace. This cannot be undone."
-        if action == "delete" and await confirm(node, "Delete", question, "Delete for good"):
+        question = (
+            f"{one_line(file.name, 80)} will be deleted for everyone in the workspace. This cannot be undone."
+        )
+        if action == "delete" and await confirm(node, "Delete", question, "Delete permanently"):
             await files_api.delete(service, by_id.pop(chosen).id)
 
 
@@ -89,14 +91,14 @@ async def manage_skills(node: DOMNode, core: Core, chat_settings: ChatSettings, 
     if not folder:
         by_id = {skill.id: skill for skill in await skills.list_skills(service)}
         tool_names = core.connections.tools.list_tools()
-        entries = [Entry(_NEW, "Add one from a folder …")]
+        entries = [Entry(_NEW, "Add a skill from a folder …")]
         for skill in by_id.values():
             is_a_tool = skill.tool_name(settings_file) in tool_names
             is_custom = skill.source == "custom"
             if is_a_tool:
                 detail = "in the Tools panel"
             elif is_custom:
-                detail = "Enter puts it in the Tools panel"
+                detail = "Enter adds it to the Tools panel"
             else:
                 detail = skill.source
             entries.append(Entry(skill.id, skill.name, detail, disabled=is_a_tool or not is_custom))
@@ -104,23 +106,26 @@ async def manage_skills(node: DOMNode, core: Core, chat_settings: ChatSettings, 
         if chosen in by_id:
             name = re.sub(r"[^a-z0-9]+", "-", by_id[chosen].name.lower()).strip("-")
             tool_name = await skills.register_as_tool(settings_file, name or chosen, chosen)
-            node.app.notify(f"{tool_name} is in the Tools panel.")
+            node.app.notify(f"Added {tool_name} to the Tools panel.")
         if chosen != _NEW:
             return
-        folder = await show_dialog(node, TextQuestion("The folder with its SKILL.md")) or ""
+        folder = await show_dialog(node, TextQuestion("Folder that contains the skill's SKILL.md")) or ""
         if not folder:
             return
     local_skill = await in_thread(lambda: skill_folder.read_skill_folder(Path(folder.strip("\"'"))))
     question = " ".join(
-        [f"{plural(len(local_skill.parts), 'file')} will go to the whole workspace.", *local_skill.notices]
+        [
+            f"{plural(len(local_skill.parts), 'file')} will be uploaded and shared with the whole workspace.",
+            *local_skill.notices,
+        ]
     )
     if not await confirm(node, f"Upload {local_skill.name}?", question, "Upload"):
         return
     try:
         added = await skills.upload_skill(service, local_skill, settings_file, updates=False)
     except skills.NameTakenError as error:
-        question = f"{error.message} Make this its new version?"
-        if not await confirm(node, "The name is taken", question, "Replace it"):
+        question = f"{error.message} Upload this folder as a new version of that skill?"
+        if not await confirm(node, "Skill name already in use", question, "Replace it"):
             return
         added = await skills.upload_skill(service, local_skill, settings_file, updates=True)
     node.app.notify(str(added), timeout=8)

@@ -50,8 +50,8 @@ async def choose_agent_or_session(
     entries = [
         Entry(agent.id, agent.name or agent.id, f"{agent.model_id}  {agent.description}") for agent in agents
     ]
-    entries.append(Entry(_OPEN_SESSION, "Open a session …", "wherever it was started"))
-    entries.append(Entry(_CREATE_AGENT, "Create an agent …", "its tools ask first; no network"))
+    entries.append(Entry(_OPEN_SESSION, "Open a session …", "started here or elsewhere"))
+    entries.append(Entry(_CREATE_AGENT, "Create an agent …", "tools need approval; no network"))
     chosen = name or await show_dialog(node, Picker("Managed Agents · beta", entries))
     if not chosen:
         return None
@@ -59,19 +59,21 @@ async def choose_agent_or_session(
         return await _choose_session(node, service)
     if chosen == _CREATE_AGENT:
         model = (await new_chat.resolve_target()).route.model.title
-        typed = await show_dialog(node, TextQuestion(f"A name for an agent on {model}. It cannot be deleted"))
+        typed = await show_dialog(
+            node, TextQuestion(f"Name the new {model} agent (agents cannot be deleted)")
+        )
         if not typed:
             return None
         agent = (await start_session.create_agent(new_chat, typed, NetworkAccess()))[0]
     else:
-        agent = find_one(agents, chosen, "agent", "/agent can create one.")
+        agent = find_one(agents, chosen, "agent", "Use /agent to create one.")
     return await _ask_for_session_settings(node, service, agent, new_chat.core.settings.agents.budget)
 
 
 async def _choose_session(node: DOMNode, service: ServiceClient) -> AgentSession | None:
     sessions = await agent_sessions.list_sessions(service)
     if not sessions:
-        raise UsageError("The workspace has no agent's session yet.")
+        raise UsageError("The workspace has no agent sessions yet.")
 
     def make_entry(session: AgentSession) -> Entry:
         day = f"{datetime.fromtimestamp(session.created_at):%Y-%m-%d}" if session.created_at else ""
@@ -98,14 +100,12 @@ async def _ask_for_session_settings(
         try:
             return await listing
         except RequestError as error:
-            warnings.append(f"The {noun} cannot be listed. {error.hint or error.message}")
+            warnings.append(f"Could not list the {noun}. {error.hint or error.message}")
             return []
 
     environments = await agent_definitions.list_environments(service)
     if not environments:
-        raise UsageError(
-            "The workspace has no environment for a sandbox.", agent_definitions.CREATE_AGENT_HINT
-        )
+        raise UsageError("The workspace has no sandbox environment.", agent_definitions.CREATE_AGENT_HINT)
     vaults, stores = await asyncio.gather(
         list_or_warn("vaults", agent_definitions.list_vaults(service)),
         list_or_warn("memory stores", agent_definitions.list_memory_stores(service)),
@@ -129,7 +129,7 @@ class SessionDialog(FormDialog[SessionChoices]):
         warnings: Sequence[str],
     ) -> None:
         super().__init__(
-            f"A session of {one_line(agent.name, 40)}", "↑↓ move · ←→ change · Enter accept · Esc cancel"
+            f"New session with {one_line(agent.name, 40)}", "↑↓ move · ←→ change · Enter accept · Esc cancel"
         )
         self._agent = agent
         self._warnings = warnings
@@ -159,7 +159,7 @@ class SessionDialog(FormDialog[SessionChoices]):
         """Return the settings that the form holds. Raise `UsageError` if one is missing or invalid."""
         environment = self._environments.get(self.environment.value)
         if environment is None:
-            raise UsageError("Choose the environment that its sandbox is made from.")
+            raise UsageError("Choose an environment for the agent's sandbox.")
         vaults = [vault for vault, switch in self.vaults.items() if switch.value == "on"]
         stores = {
             store: "write" in switch.value for store, switch in self.stores.items() if switch.value != "off"
@@ -207,7 +207,7 @@ async def choose_outputs(node: DOMNode, files: Sequence[RemoteFile]) -> list[Rem
     return an empty list."""
     entries = []
     if len(files) > 1:
-        entries.append(Entry(_ALL_FILES, "Every file"))
+        entries.append(Entry(_ALL_FILES, "All files"))
     entries += [Entry(file.id, file.name, _format_size_and_time(file)) for file in files]
     entries.append(Entry(_SAVE_REPLY, "The reply's code or text …"))
     chosen = await show_dialog(node, Picker("Save to this folder", entries))

@@ -8,7 +8,7 @@ from claude_tui.render.lines import BLANK, Line, plain_lines
 from claude_tui.tools.local_tool import ApprovalWarning
 from claude_tui.ui.dialogs.basic import Reader
 
-_ASKED_EACH_TIME = "What it holds would go to the model, so you are asked each time."
+_ASKED_EACH_TIME = "Its contents would be sent to the model, so you are asked each time."
 
 
 class ApprovalDialog(Reader):

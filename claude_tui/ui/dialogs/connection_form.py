@@ -94,7 +94,7 @@ class ConnectionDialog(FormDialog[str]):
         self.key = text_field(None, key_placeholder, password=True)
         self._auth_row = Row(Profile.auth.label, self.auth)
         self._platform_row = Row(Profile.platform.label, self.platform)
-        self._key_source_row = Row("Keep key in", self.key_source)
+        self._key_source_row = Row("Store key in", self.key_source)
         self._key_row = Row("Key", self.key)
         self.rows = {
             setting: SettingRow(
@@ -124,7 +124,9 @@ class ConnectionDialog(FormDialog[str]):
         controls |= {setting: row.control for setting, row in self.rows.items() if row.display}
         (controls.get(self._first_setting) or self._find_first_empty_field()).focus()
         if self._first_setting and self._first_setting not in controls:
-            self.notify(f"“{self._first_setting.label}” belongs to another platform or way of signing in.")
+            self.notify(
+                f"“{self._first_setting.label}” applies only to a different platform or sign-in method."
+            )
 
     def _find_first_empty_field(self) -> Widget:
         """Return the first required field that is still empty.
@@ -310,7 +312,8 @@ class ConnectionDialog(FormDialog[str]):
             workspaces = await client.platform.list_workspaces(client.profile, client.fetch)
         except AppError as error:
             self._status_note.show_text(
-                f"The list is not available, so type the ID. {error.message}", is_error=True
+                f"Could not list the workspaces. Type the workspace ID instead. {error.message}",
+                is_error=True,
             )
             workspace_field.focus()
             return
@@ -334,7 +337,10 @@ class ConnectionDialog(FormDialog[str]):
             self.key_source.value = _THIS_RUN
             self._update_rows()
             self.key_source.refresh()
-            advice = "Nothing was stored. Save again for this run only, or choose a variable or a command."
+            advice = (
+                "Nothing was stored. Save again to use the key for this run only, or choose a variable or"
+                " a command."
+            )
             self._status_note.show_text(f"{error.message} {advice}", is_error=True)
         except AppError as error:
             self._status_note.show_text(error.message, is_error=True)
@@ -346,7 +352,7 @@ class ConnectionDialog(FormDialog[str]):
         saved = self._connections.settings.profiles.get(edit.name, EMPTY_LAYER)
         profile = Profile(edit.values)
         if saved and edit.name != self._original_name:
-            raise UsageError(f"There is a profile {edit.name} already.")
+            raise UsageError(f"A profile named {edit.name} already exists.")
         is_stored = profile.keyring and saved[Profile.keyring] and saved[Profile.platform] == profile.platform
         if profile.auth == "key" and not (edit.key or is_stored or profile.key_env or profile.key_command):
-            raise UsageError("The key is missing.")
+            raise UsageError("Enter an API key.")

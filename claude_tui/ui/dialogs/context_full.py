@@ -6,8 +6,8 @@ from claude_tui.render.lines import plain_lines
 from claude_tui.ui.dialogs.basic import Reader
 
 _EXPLANATION = (
-    "With this prompt the chat will probably be refused as too long. A summary of the older turns makes "
-    "room. The latest stay word for word, and the original stays as a branch."
+    "With this prompt, the chat will probably be rejected as too long. Summarizing the older messages "
+    "makes room. The latest messages are kept unchanged, and the original chat is kept as a branch."
 )
 
 
@@ -23,6 +23,6 @@ class ContextFullDialog(Reader):
         super().__init__(
             "The context window is full",
             partial(plain_lines, _EXPLANATION),
-            compact="Summarise, then send",
-            send="Send as it is",
+            compact="Summarize, then send",
+            send="Send anyway",
         )

@@ -19,9 +19,7 @@ class DoctorDialog(Reader):
     """
 
     def __init__(self, connect: LoadTarget) -> None:
-        super().__init__(
-            "Connection test", self._render_results, billed="Ask the model for one token (billed)"
-        )
+        super().__init__("Connection test", self._render_results, billed="Send a one-token test (billed)")
         self._connect = connect
         self._results: list[CheckResult] = []
         self._is_checking = True

@@ -35,7 +35,7 @@ async def delete(node: DOMNode, chats: OpenChats, session: Session) -> None:
     delete that remote session as well.
     """
     await chats.delete(session.id)
-    node.app.notify(f"Deleted “{one_line(session.title, 40)}”. /restore brings it back.")
+    node.app.notify(f"Deleted “{one_line(session.title, 40)}”. Use /restore to undo.")
     await _offer_to_delete_agent_session(node, chats, session)
 
 
@@ -62,13 +62,16 @@ async def restore(node: DOMNode, chats: OpenChats, session: Session | None = Non
 
 async def purge(node: DOMNode, chats: OpenChats, session: Session) -> None:
     """Erase the chat `session` and its attachments permanently, after asking the user to confirm."""
-    question = f"“{one_line(session.title, 60)}” and its attachments will be erased. This cannot be undone."
-    if not await confirm(node, "Purge", question, "Purge for good"):
+    question = (
+        f"“{one_line(session.title, 60)}” and its attachments will be permanently deleted. This cannot be "
+        "undone."
+    )
+    if not await confirm(node, "Delete permanently?", question, "Delete permanently"):
         return
     try:
         await _offer_to_delete_remote_data(node, chats, session)
     except AppError as error:
-        error.message = f"It is not purged. {error.message}"
+        error.message = f"The chat was not permanently deleted. {error.message}"
         raise
     await chats.purge(session.id)
 
@@ -86,7 +89,7 @@ async def _offer_to_delete_remote_data(node: DOMNode, chats: OpenChats, session:
     if not uploads:
         return
     warning = delete_uploads.describe_uploads(uploads)
-    if await confirm(node, "Delete its uploads too?", warning, "Delete them", no="Keep them"):
+    if await confirm(node, "Delete the chat's uploaded files too?", warning, "Delete them", no="Keep them"):
         node.app.notify(await delete_uploads.delete(chats.core, uploads))
 
 
@@ -107,7 +110,7 @@ async def export(node: DOMNode, chats: OpenChats, session: Session | None, forma
         return
     name = chosen.removesuffix("+")
     if name not in FORMATS:
-        raise UsageError(f"There is no format {name!r}.", f"Formats: {', '.join(FORMATS)}.")
+        raise UsageError(f"Unknown export format {name!r}.", f"Formats: {', '.join(FORMATS)}.")
     suggestion = export_file_name(session, name) if session else f"sessions{FORMATS[name].suffix}"
     if path := await ask_for_save_path(node, "Export to", suggestion):
         include_details = chosen.endswith("+")
@@ -126,7 +129,7 @@ async def ask_for_save_path(node: DOMNode, title: str, suggestion: str) -> Path 
     if not typed:
         return None
     path, exists = await in_thread(lambda: _resolve_destination(typed, suggestion))
-    if exists and not await confirm(node, "The file exists", f"Replace {path}?", "Replace"):
+    if exists and not await confirm(node, "File already exists", f"Replace {path}?", "Replace"):
         return None
     return path
 
@@ -143,4 +146,4 @@ def _resolve_destination(typed: str, default_name: str) -> tuple[Path, bool]:
             path = path / default_name
         return path, path.exists()
     except OSError as error:
-        raise UsageError(f"{path} cannot be used: {error.strerror}.") from None
+        raise UsageError(f"Cannot save to {path}: {error.strerror}.") from None

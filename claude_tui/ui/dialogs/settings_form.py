@@ -213,7 +213,7 @@ class SettingsDialog(FormDialog[Decision]):
         ):
             self._has_warned_about_discarding = True
             self._status_note.show_text(
-                "The system prompt has changed. Esc again discards it.", is_error=True
+                "You changed the system prompt. Press Esc again to discard the change.", is_error=True
             )
         else:
             super().action_cancel()
@@ -341,7 +341,7 @@ class SettingsDialog(FormDialog[Decision]):
         target = proposal.target
         remarks = proposal.notices
         if proposal.question:
-            remarks.insert(0, "This lifts a restriction of the chat, so you will be asked to confirm.")
+            remarks.insert(0, "This removes a restriction from the chat, so you will be asked to confirm.")
         self._credential_note.show_text(target.credential_source)
         self._status_note.show_text(
             " ".join(remarks) or f"{target.route.model_id} · {target.connection_label}"
@@ -354,7 +354,7 @@ class SettingsDialog(FormDialog[Decision]):
         if profile.name:
             self.platform.value = profile.platform
             self.platform.refresh()
-            self._platform_row.set_unavailable_reason("the profile sets it; /connect adds another")
+            self._platform_row.set_unavailable_reason("set by the profile; add another with /connect")
         else:
             self._platform_row.set_unavailable_reason(None)
             self._platform_row.note.show_text(f"{Profile.platform.flag} {profile.platform}")

@@ -120,8 +120,8 @@ class ToolsPanel(VerticalScroll, can_focus=False):
         state_text = {
             "ready": f"● ready · {status.capabilities}",
             "starting": "◌ starting…",
-            "not started": "○ an MCP server; it starts when it is on",
-            "stopped": "○ stopped; it starts again when it is needed",
+            "not started": "○ MCP server; starts when you turn it on",
+            "stopped": "○ stopped; restarts when needed",
             "remote": "an MCP server that the platform calls",
         }.get(status.state, status.state)
         has_failed = status.state in ("failed", "invalid")

@@ -213,7 +213,10 @@ class ChatScreen(ConversationScreen):
 
         async def report() -> None:
             outcome = await compact.wait_for_compaction(turn)
-            self.notify(f"{outcome} The original is a sibling of the summary.", timeout=8)
+            key = self.window.keymap.key_or_command("previous_branch")
+            self.notify(
+                f"{outcome} To see the original messages, select the summary and press {key}.", timeout=8
+            )
 
         run_in_background(self, report())
 
@@ -382,7 +385,7 @@ class ChatScreen(ConversationScreen):
         if intro := self.conversation.responder.introduction():
             return status_line.welcome_lines(width, height, intro.name, intro.note, [], intro.terms)
         if disclaimer := self.conversation.core.backend.disclaimer:
-            note = f"{disclaimer} Nothing is kept. Type anything."
+            note = f"{disclaimer} Nothing is saved. Type anything to start."
         elif isinstance(self.target, AppError):
             note = f"{self.target.message}"
         descriptions = _WELCOME_HINTS if self.is_connected else _WELCOME_HINTS_WITHOUT_CONNECTION

@@ -74,7 +74,9 @@ class Navigation:
         try:
             if old_screen.sender.queued is not None:
                 old_screen.sender.set_queued(None)
-                self.app.notify("The prompt that was waiting is not sent. It stays in that chat's draft.")
+                self.app.notify(
+                    "Your queued prompt was not sent. It is kept as a draft in the chat you left."
+                )
             await old_screen.sender.wait_until_sent()
             old_screen.save_draft()
             conversation = await open_conversation()

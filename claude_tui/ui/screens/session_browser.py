@@ -52,7 +52,7 @@ _KEY_HINTS = {
     "browser_undo": "undo",
     "browser_close": "back",
 }
-_KEY_HINTS_FOR_DELETED = {"Enter": "restore", "browser_delete": "purge for good", "browser_close": "back"}
+_KEY_HINTS_FOR_DELETED = {"Enter": "restore", "browser_delete": "delete permanently", "browser_close": "back"}
 
 
 @dataclass(frozen=True)
@@ -211,7 +211,7 @@ class Browser(Screen[BrowserEntry]):
                 spans.append(Span(f"\n {entry.snippet}"))
             options.append(Option(rich_text(spans, palette)))
         if not options:
-            empty_text = " Nothing matches." if self._input.value.strip() else " No sessions here."
+            empty_text = " Nothing matches." if self._input.value.strip() else " No chats here."
             options.append(Option(empty_text, disabled=True))
         self._list.set_options(options)
         self._list.highlighted = min(highlight or 0, len(entries) - 1) if entries else None

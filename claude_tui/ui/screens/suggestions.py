@@ -122,11 +122,11 @@ class Suggestions:
         has_resources = any(entry.source and entry.source.kind == "resource" for entry in completions)
         completions += self._suggest_servers(typed, "resources", has_matches=has_resources)
         if finder.error:
-            note = f"This chat's folder cannot be read: {finder.error}. /folder chooses another."
+            note = f"This chat's folder cannot be read: {finder.error}. Use /folder to change it."
         elif not completions:
             note = "Looking…" if is_listing else "No file matches."
         elif finder.is_truncated:
-            note = "The project is too large to list whole. Type the path of a deeper file."
+            note = "The project is too large to list fully. Type the path of an unlisted file."
         else:
             return completions
         return [*completions, Completion("", note)]
@@ -167,7 +167,7 @@ class Suggestions:
                 self._was_waiting = True
             if query.startswith(f"{tool.name}:") and not has_matches:
                 text_by_state = {
-                    "ready": f"{tool.name} has no such {kind}.",
+                    "ready": f"{tool.name} has no matching {kind}.",
                     "failed": status.last_error,
                     "invalid": status.last_error,
                 }

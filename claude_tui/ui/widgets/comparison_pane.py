@@ -102,6 +102,6 @@ class PaneView(ReplyPane):
 
     def _empty_lines(self, width: int, height: int) -> list[Line]:
         text, style = (
-            ("Its reply will stream here.", "muted") if self.can_run else (self.description, "error")
+            ("This model's reply will appear here.", "muted") if self.can_run else (self.description, "error")
         )
         return [Line(), *indent_lines(plain_lines(text, width - 4, style), (Span("  "),))]

@@ -103,7 +103,8 @@ class Prompt(SteadyTextArea):
             label, _, size = marker.partition(":")
             if f"{label}:" in rest or size in rest:
                 raise UsageError(
-                    "The marker of a pasted text is damaged.", "Undo the change, or delete all of it."
+                    "A [Pasted text] placeholder in your prompt has been edited.",
+                    "Undo the edit, or delete the whole placeholder.",
                 )
 
     def _delete_marker(self, key: str) -> bool:

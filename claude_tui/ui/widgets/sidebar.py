@@ -63,7 +63,7 @@ class Sidebar(OptionList):
                 title = Span(one_line(session.title or "Untitled", 60), style)
                 rows.append((session.id, (Span(sign, "marker"), title)))
         if not rows:
-            rows.append((None, (Span(" No sessions yet", "muted"),)))
+            rows.append((None, (Span(" No chats yet", "muted"),)))
         palette = palette_of(self)
         if self._last_shown != (rows, palette):
             self._last_shown = (rows, palette)

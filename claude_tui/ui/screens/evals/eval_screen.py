@@ -32,7 +32,7 @@ from claude_tui.ui.workers import run_exclusively, run_in_background, show_dialo
 
 _POLL_SECONDS_WHILE_RUNNING = 0.25
 _POLL_SECONDS_WHILE_IDLE = 1.0
-_FORMATS = {"html": "One offline page, with a chart", "csv": "CSV", "json": "JSON"}
+_FORMATS = {"html": "HTML page with a chart (works offline)", "csv": "CSV", "json": "JSON"}
 _MAX_REMARKS_ON_SMALL_SCREEN = 2
 
 
@@ -158,17 +158,19 @@ class EvalScreen(Screen[str]):
         if self._is_running_here:
             self._window.eval_runs[evaluation.id].cancel()
         elif progress.status == "complete":
-            raise UsageError("Nothing is missing.")
+            raise UsageError("This eval is complete, so there is nothing to resume.")
         elif evaluation.max_cost is not None and progress.spent >= evaluation.max_cost:
-            hint = f"To raise it: claude-tui eval resume {evaluation.id} --max-cost USD"
-            raise UsageError(f"It has reached its cap of {format_dollars(evaluation.max_cost)}.", hint)
+            hint = f"To raise the limit, run: claude-tui eval resume {evaluation.id} --max-cost USD"
+            raise UsageError(
+                f"This eval has reached its cost limit of {format_dollars(evaluation.max_cost)}.", hint
+            )
         else:
             question = (
-                f"This sends the {evaluation.size - progress.done:,} that are missing or failed, "
-                "which is billed."
+                f"This sends the missing or failed requests ({evaluation.size - progress.done:,} in total). "
+                "You will be billed for them."
             )
             is_in_progress = progress.status in ("waiting", "running")
-            if is_in_progress or await confirm(self, "Go on?", question, "Send them"):
+            if is_in_progress or await confirm(self, "Resume the eval?", question, "Send them"):
                 self._start_eval(evaluation)
         self._start_polling()
 
@@ -183,7 +185,10 @@ class EvalScreen(Screen[str]):
         """
         if self._is_running_here and not self.board.eval.in_batches:
             if not await confirm(
-                self, "It is still running", "What has come is kept. Stop it?", "Stop and leave"
+                self,
+                "The eval is still running",
+                "Stop the eval? The results so far will be kept.",
+                "Stop and leave",
             ):
                 return
             self._window.eval_runs[self.board.eval.id].cancel()
@@ -216,7 +221,9 @@ class EvalScreen(Screen[str]):
         session_id = await show_dialog(self, screen)
         if session_id and self.is_active:
             if self._is_running_here:
-                self.notify("The eval goes on until you quit. /evals shows it.", severity="warning")
+                self.notify(
+                    "The eval keeps running until you quit. Use /evals to return to it.", severity="warning"
+                )
             self.dismiss(session_id)
         self.grid.target = screen.selected_index
         self.grid.go_to(screen.row)
@@ -229,11 +236,13 @@ class EvalScreen(Screen[str]):
 
     async def _vote(self) -> None:
         if len(self.board.eval.contenders) < 2:
-            raise UsageError("A vote needs two targets or more.")
+            raise UsageError("Voting needs an eval with at least two targets.")
         filtered_rows = set(self.grid.row_numbers)
         ballots = [(row, repeat) for row, repeat in self.board.pending_ballots() if row in filtered_rows]
         if not ballots:
-            raise UsageError("Each row here has a vote already, or lacks a target's reply.")
+            raise UsageError(
+                "There is nothing to vote on. Every listed row already has a vote or is missing a reply."
+            )
         await show_dialog(self, VoteScreen(self._window, self.board.eval, ballots))
         self._start_polling()
 

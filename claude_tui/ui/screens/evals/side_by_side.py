@@ -218,7 +218,7 @@ class _SideBySideScreen(Screen[str]):
         width = max(10, width)
         lines = plain_lines(case.prompt[:_MAX_PROMPT_PREVIEW_LENGTH], width - 4)
         if len(lines) > _MAX_PROMPT_ROWS:
-            hint = f"… {self.window.keymap.label('replies_details')} shows all of it"
+            hint = f"… {self.window.keymap.label('replies_details')} shows the whole prompt"
             lines = [*lines[: _MAX_PROMPT_ROWS - 1], Line((Span(hint, "muted"),))]
         for name, text in {"Expected": case.expected, "Rubric": case.rubric}.items():
             if text:
@@ -252,7 +252,7 @@ class RowScreen(_SideBySideScreen):
         if self.eval.repeat > 1:
             hints["replies_repeat"] = "repeat"
         return hints | {
-            "replies_chat": "go on as a chat",
+            "replies_chat": "continue as chat",
             "replies_details": "details",
             "replies_close": "back",
         }
