@@ -27,7 +27,9 @@ def open_core(paths: Paths, *, replace_damaged: bool = False) -> Core:
     notices: list[str] = []
 
     def report_damage(moved_to: Path) -> None:
-        notices.append(f"The history was damaged. It is kept as {moved_to}, and a new one was started.")
+        notices.append(
+            f"The chat history database was damaged. It was moved to {moved_to}, and a new one was created."
+        )
 
     file = SettingsFile(paths)
     history = History(paths, report_damage if replace_damaged else None)

@@ -18,7 +18,7 @@ from claude_tui.errors import UsageError
 from claude_tui.model.agent_link import may_have_made_files
 from claude_tui.model.message import Attachment, Message
 
-_SLOW_STOP_NOTICE = "Waiting for the agent to stop. Press Ctrl+C again to leave without waiting."
+_SLOW_STOP_NOTICE = "Waiting for the agent to stop. Press Ctrl+C again to exit without waiting."
 
 
 class _OwnRepliesPrinter(ReplyPrinter):
@@ -108,8 +108,8 @@ def _print_next_steps(conversation: Conversation) -> None:
     if not link.session_id or not conversation.core.supports(Capability.PERSISTENCE):
         return
     if may_have_made_files(conversation.branch()):
-        print_notice(f"For its files: claude-tui files list --of {link.session_id}")
+        print_notice(f"To list the agent's files: claude-tui files list --of {link.session_id}")
     print_notice(
         f"{link.state.capitalize()} · {link.spending_summary}. "
-        f"To open it: claude-tui agents open {link.session_id}"
+        f"To open the session: claude-tui agents open {link.session_id}"
     )

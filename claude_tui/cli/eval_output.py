@@ -69,13 +69,19 @@ def _next_step(store: Store, board: scoreboard.Scoreboard) -> str:
     eval_id = board.eval.id
     remaining = board.eval.size - board.progress.done
     if not all(submission.remote_id for submission in storage.load_open_submissions(store, eval_id)):
-        return f"A batch is not confirmed, and may not exist. To look again: claude-tui eval resume {eval_id}"
+        return (
+            "The platform has not confirmed one of the batches, so it might not exist. "
+            f"To check again: claude-tui eval resume {eval_id}"
+        )
     if board.progress.status == "waiting":
-        return f"The platform goes on without this machine. To collect it: claude-tui eval resume {eval_id}"
+        return (
+            "The batches keep running on the platform, even if this computer is off. "
+            f"To collect the results: claude-tui eval resume {eval_id}"
+        )
     if remaining:
         return (
-            f"{remaining:,} of {board.eval.size:,} are missing, failed or not judged. "
-            f"To go on: claude-tui eval resume {eval_id}"
+            f"{remaining:,} of {board.eval.size:,} replies are missing, failed or not judged. "
+            f"To continue: claude-tui eval resume {eval_id}"
         )
     return f"To read the replies: claude-tui eval show {eval_id}"
 

@@ -55,12 +55,16 @@ def read_schema(path: Path) -> Json:
     except (RecursionError, ValueError) as error:
         raise UsageError(f"{path} is not a valid schema: {error}.") from None
     if not schema.keys() & {"type", "properties", "anyOf", "oneOf", "allOf", "$ref", "enum", "const"}:
-        raise UsageError(f"{path} has no `type`.", 'It should be the schema itself: {"type": "object", ...}.')
+        raise UsageError(
+            f"{path} has no `type`.",
+            'The file must contain the schema itself, such as {"type": "object", ...}.',
+        )
     if "$id" not in text:
         external_ref = re.search(r'"\$ref": "([^#"][^"]*)"', json.dumps(schema))
         if external_ref:
             raise UsageError(
-                f"{path} refers to {one_line(external_ref[1])}.", "Put all of it in one file, under $defs."
+                f"{path} refers to an external schema, {one_line(external_ref[1])}.",
+                "Copy that schema into this file, under $defs.",
             )
     return schema
 
@@ -73,7 +77,7 @@ def extract_valid_json(reply: Message, schema: Json) -> str:
     if reply.stop_reason != "end_turn" or reply.guardrail_intervened:
         end = explain_early_end(reply)
         reason = end.reason if end else "The turn did not finish."
-        raise AppError(f"There is no whole answer. {reason}")
+        raise AppError(f"The reply is incomplete. {reason}")
     non_text_indexes = [index for index, block in enumerate(reply.content) if block["type"] != "text"]
     last_non_text = max(non_text_indexes, default=-1)
     text = "".join(block["text"] for block in reply.content[last_non_text + 1 :]).strip()
@@ -81,10 +85,13 @@ def extract_valid_json(reply: Message, schema: Json) -> str:
         answer, error_message = call_with_time_limit(_MAX_VALIDATION_SECONDS, _validate, text, schema)
     except (RecursionError, ValueError):
         raise AppError(
-            f"The reply is not JSON: {one_line(text, 80)}", "A gateway may have dropped the schema."
+            f"The reply is not JSON: {one_line(text, 80)}",
+            "A gateway might have removed the schema from the request.",
         ) from None
     except TimeoutError:
-        raise AppError("The reply cannot be checked: a pattern in the schema takes too long.") from None
+        raise AppError(
+            "Could not validate the reply: a pattern in the schema took too long to match."
+        ) from None
     if error_message:
         raise AppError(error_message)
     return answer
@@ -109,11 +116,14 @@ def _validate(text: str, schema: Json) -> tuple[str, str | None]:
             text = json.dumps(holder[0], ensure_ascii=False)
         mismatch = best_match(validator.iter_errors(holder[0]))
     except Unresolvable as error:
-        return text, f"The reply cannot be checked: the schema refers to {one_line(error.ref)}."
+        return (
+            text,
+            f"Could not validate the reply: the schema's reference {one_line(error.ref)} was not found.",
+        )
     if mismatch:
         return (
             text,
-            f"The reply does not fit the schema: at {mismatch.json_path}, {one_line(mismatch.message)}.",
+            f"The reply does not match the schema: at {mismatch.json_path}, {one_line(mismatch.message)}.",
         )
     return text, None
 

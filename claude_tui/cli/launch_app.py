@@ -67,7 +67,7 @@ def run_app(
         raise UsageError("The app needs a terminal.", "In a pipe or a script, use `claude-tui ask`.")
     if is_dumb_terminal():
         raise UsageError(
-            "This view needs a full-screen terminal, and TERM is set to dumb.",
+            "This view needs a full-screen terminal, but TERM is set to dumb.",
             "To compare models here, add --prompt. To chat, run `claude-tui` without a command.",
         )
     if os.environ.get("STY"):
@@ -88,11 +88,11 @@ def run_app(
     )
     for session in running_sessions:
         is_waiting = session.agent and session.agent.state == "waiting"
-        state = "is waiting for you" if is_waiting else "goes on working"
-        print_notice(f"The agent {state} on “{one_line(session.title, 40)}”. To come back:")
+        state = "is waiting for you" if is_waiting else "is still working"
+        print_notice(f"The agent {state} on “{one_line(session.title, 40)}”. To reopen the chat:")
         print_notice(f"  claude-tui --session {session.id}")
     if app.save_error:
-        print_notice(f"Error: The last of what was on screen is not saved. {app.save_error.message}")
+        print_notice(f"Error: The latest changes were not saved. {app.save_error.message}")
         return app.return_code or 1
     return app.return_code or 0
 

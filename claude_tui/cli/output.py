@@ -126,7 +126,10 @@ def confirm(question: str, yes: bool) -> bool:
     `UsageError`.
     """
     if not yes and not sys.stdin.isatty():
-        raise UsageError("This cannot be undone, and there is no terminal to ask on.", "Give --yes.")
+        raise UsageError(
+            "This cannot be undone, and there is no terminal to ask for confirmation.",
+            "Add --yes to confirm.",
+        )
     import click
 
     return yes or click.confirm(printable(question), err=True)
@@ -139,9 +142,12 @@ def check_can_write(paths: Iterable[Path], force: bool, database: Path) -> None:
     """
     for path in filter(Path.is_file, paths):
         if database.exists() and path.samefile(database):
-            raise UsageError(f"{path} is the history itself.", "Choose another name.")
+            raise UsageError(
+                f"{path} is the chat history database, and cannot be overwritten.",
+                "Choose another file name.",
+            )
         if not force:
-            raise UsageError(f"{path} exists, so nothing was written.", "Give --force to replace it.")
+            raise UsageError(f"{path} already exists, so nothing was written.", "Add --force to replace it.")
 
 
 def write_file(path: Path, write: Callable[[BinaryIO], None]) -> None:

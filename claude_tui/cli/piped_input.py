@@ -28,12 +28,12 @@ def append_piped_input(prompt: str) -> str:
         data = reading.result()
     text = unix_newlines(decode_unicode(data)).rstrip("\n")
     if "\0" in text:
-        raise UsageError("Standard input is not text.", "Send an image or a PDF with --attach.")
+        raise UsageError("Standard input is not text.", "To send an image or a PDF, use --attach.")
     replaced_count = text.count("\ufffd") - data.count("\ufffd".encode())
     if replaced_count:
         print_notice(
-            f"Standard input is not all UTF-8: {replaced_count} bytes were replaced. "
-            "--attach reads code pages."
+            f"Standard input is not valid UTF-8: {replaced_count} bytes were replaced. "
+            "To send a file in another encoding, use --attach."
         )
     return repair_unicode("\n\n".join(part for part in (prompt, text) if part.strip()))
 
@@ -45,6 +45,6 @@ def _read_stdin() -> bytes:
         data += chunk
         if len(data) > MAX_BYTES:
             raise UsageError(
-                f"Standard input is over {MAX_BYTES // 1_000_000} MB, more than a request can hold."
+                f"Standard input is over {MAX_BYTES // 1_000_000} MB, which is too large for a request."
             )
     return bytes(data)

@@ -56,7 +56,8 @@ def offer_to_delete_agent_sessions(
     """
     for session in filter(manage_session.has_remote_session, sessions):
         question = (
-            f"“{one_line(session.title, 40)}”: {manage_session.deletion_warning(session)} Delete it too?"
+            f"“{one_line(session.title, 40)}”: {manage_session.deletion_warning(session)} "
+            "Delete the agent's session too?"
         )
         if _confirm_deletion(question, remote, yes):
             with startup.core_context() as core:
@@ -64,7 +65,8 @@ def offer_to_delete_agent_sessions(
         elif link := session.agent:
             reopened_id = f"$(claude-tui agents open {link.session_id}{_profile_option([session])})"
             print_notice(
-                f"The platform keeps {link.session_id}, which may still be at work. To delete that too:"
+                f"The agent's session {link.session_id} is still on the platform, "
+                "and might still be running. To delete it too:"
             )
             # A purged chat's ID no longer exists, so the command uses the agent session's ID.
             chat_id = reopened_id if purges else session.id
@@ -90,5 +92,5 @@ def offer_to_delete_uploads(
                 f"{delete_uploads.describe_uploads(uploads)} Delete those too?", remote, yes
             ):
                 return print_notice(startup.run(core, delete_uploads.delete(core, uploads)))
-    print_notice("The platform keeps their uploads. To delete them:")
+    print_notice("The uploaded files are still on the platform. To delete them:")
     print_notice(f"  claude-tui files delete {' '.join(ids)}{_profile_option(sessions)}")

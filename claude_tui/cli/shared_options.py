@@ -47,7 +47,7 @@ _SHORT: dict[Field[Any], list[str]] = {ChatOptions.model: ["-m"]}
 _METAVARS = {"auth": "METHOD", "cache": "TIME", "effort": "LEVEL", "thinking": "MODE", "tools": "NAME"}
 _DEFAULTS = {
     "profile": "the one chosen with `profile use`",
-    "platform": "the profile's, else the one that the environment is set up for",
+    "platform": "the profile's platform, or the one detected from environment variables",
     "aws_profile": "AWS's default credential chain",
     "max_tokens": "32,000 for most models",
     "tools": "none",
@@ -101,36 +101,42 @@ def for_settings(*settings: Field[Any]) -> Callable[[F], F]:
 address = _group(for_settings(ProfileChoice.profile, *CONNECTION_FIELDS))
 connection = _group(
     address,
-    click.option("--no-guardrail", is_flag=True, help="Lift the guardrail that this chat is under."),
+    click.option("--no-guardrail", is_flag=True, help="Remove this chat's Bedrock guardrail."),
 )
 chat = _group(
     for_settings(*CHAT_FIELDS),
-    click.option("--no-tools", is_flag=True, help="Switch off all tools."),
+    click.option("--no-tools", is_flag=True, help="Turn off all tools."),
     click.option("--preset", metavar="NAME", help="Use a saved system prompt and its settings."),
 )
 resuming = _group(
-    click.option("-c", "--continue", "resume", is_flag=True, help="Continue the last session."),
-    click.option("--session", metavar="ID", help="Continue the session with this ID."),
+    click.option("-c", "--continue", "resume", is_flag=True, help="Continue the last chat."),
+    click.option("--session", metavar="ID", help="Continue the chat with this ID."),
 )
 agent = _group(
     click.option("--agent", metavar="AGENT", help="Start a session of this Managed Agent, by name or ID."),
-    click.option("--environment", metavar="ENV", help="The agent's sandbox. Default: its own."),
     click.option(
-        "--budget", metavar="USD", help="The most that the session may cost, or `none`. Default: 5."
+        "--environment",
+        metavar="ENV",
+        help="The environment for the agent's sandbox. Default: the agent's own environment.",
+    ),
+    click.option(
+        "--budget",
+        metavar="USD",
+        help="The agent session's spending limit in US dollars, or `none`. Default: 5.",
     ),
     click.option(
         "--vault",
         "vaults",
         multiple=True,
         metavar="VAULT",
-        help="Credentials for the agent. Can be repeated.",
+        help="A vault of credentials for the agent. Can be repeated.",
     ),
     click.option(
         "--memory",
         "memory_stores",
         multiple=True,
         metavar="STORE",
-        help="A memory store, or STORE:read-only. Can be repeated.",
+        help="A memory store for the agent. Use STORE:read-only to prevent changes. Can be repeated.",
     ),
 )
 demo = _group(
@@ -146,9 +152,9 @@ def parse_arguments(given: Mapping[str, Any]) -> Arguments:
     `given` holds the keyword arguments that click passed to the command.
     """
     if given.get("no_tools") and given.get("tools"):
-        raise click.UsageError("--tool and --no-tools exclude each other.")
+        raise click.UsageError("--tool and --no-tools cannot be used together.")
     if given.get("resume") and given.get("session"):
-        raise click.UsageError("--continue and --session exclude each other.")
+        raise click.UsageError("--continue and --session cannot be used together.")
     flagged = (
         each
         for each in (ProfileChoice.profile, *PROFILE_FIELDS)
@@ -162,7 +168,9 @@ def parse_arguments(given: Mapping[str, Any]) -> Arguments:
         given.get("agent"), **{key: given[key] for key in AgentArguments._fields[1:] if key in given}
     )
     if agent.name is not None and session:
-        raise click.UsageError("--agent starts a new session, so it excludes --continue and --session.")
+        raise click.UsageError(
+            "--agent starts a new agent session, so it cannot be used with --continue or --session."
+        )
     if agent.name is None and (agent.environment or agent.vaults or agent.memory_stores):
         raise click.UsageError("--environment, --vault and --memory need --agent.")
     no_guardrail, demo = bool(given.get("no_guardrail")), bool(given.get("demo"))

@@ -109,7 +109,8 @@ def open_conversation(
         )
     if arguments.agent.budget is not None and not conversation.responder.is_remote:
         raise UsageError(
-            "--budget is for an agent's session.", "Give --agent, or go on with an agent's chat."
+            "--budget applies only to a chat with an agent.",
+            "Add --agent, or continue an existing chat with an agent.",
         )
     return conversation
 

@@ -133,5 +133,7 @@ def read_custom_headers() -> dict[str, str]:
         try:
             headers[validators.header_name(name)] = validators.header_value(value)
         except ValueError as error:
-            raise UsageError(f"A line of ANTHROPIC_CUSTOM_HEADERS is wrong: it {error}.") from None
+            raise UsageError(
+                f"ANTHROPIC_CUSTOM_HEADERS has an invalid header name or value: it {error}."
+            ) from None
     return headers

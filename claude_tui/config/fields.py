@@ -25,7 +25,7 @@ class ChatOptions(SettingsGroup):
         validators.model_id,
         None,
         "Model",
-        "A name such as `claude-opus-5-5`, a family such as `opus`, or any other ID",
+        "A model name such as `claude-opus-5-5`, a family such as `opus`, or any other model ID",
         flag="--model",
         hint="the newest Sonnet",
     )
@@ -44,7 +44,7 @@ class ChatOptions(SettingsGroup):
         "Thinking",
         "How the model thinks: `off`, `adaptive`, or a budget of at least 1024 tokens",
         flag="--thinking",
-        hint="the model's own",
+        hint="model default",
         synonyms="think reasoning extended budget",
     )
     effort = TextField(
@@ -53,7 +53,7 @@ class ChatOptions(SettingsGroup):
         "Effort",
         "How hard the model works",
         flag="--effort",
-        hint="the model's own",
+        hint="model default",
         synonyms="thinking reasoning low medium high max",
     )
     max_tokens = Field[int | None](
@@ -62,7 +62,7 @@ class ChatOptions(SettingsGroup):
         "Output limit",
         "The output limit in tokens, thinking included",
         flag="--max-tokens",
-        hint="the model's usual",
+        hint="model default",
         synonyms="max tokens length",
     )
     system = Field[str](
@@ -74,7 +74,7 @@ class ChatOptions(SettingsGroup):
         synonyms="instructions persona role",
     )
     tools = ListField(
-        validators.list_of(validators.matching(r"\w[\w.:@-]*", "names of tools")),
+        validators.list_of(validators.matching(r"\w[\w.:@-]*", "tool names")),
         (),
         "Tools",
         "`web_search`, `web_fetch`, `code_execution`, a skill, `files` or an MCP server",
@@ -100,14 +100,16 @@ class ConnectionFields(SettingsGroup):
     platform = Field[str](
         validators.one_of(*PLATFORM_NAMES), "anthropic", "Platform", "Where Claude runs", flag="--platform"
     )
-    auth = TextField(validators.one_of(*AUTH_METHODS), None, "Sign in by", "How to sign in", flag="--auth")
+    auth = TextField(
+        validators.one_of(*AUTH_METHODS), None, "Sign-in method", "How to sign in", flag="--auth"
+    )
     aws_profile = TextField(
         validators.matching(r"[^\x00-\x1f]+", "the name of an AWS profile"),
         None,
         "AWS profile",
         "A profile in the AWS config files",
         flag="--aws-profile",
-        hint="the default chain",
+        hint="default credential chain",
     )
     project = TextField(
         validators.identifier,
@@ -115,7 +117,7 @@ class ConnectionFields(SettingsGroup):
         "Project",
         "The Google Cloud project",
         flag="--project",
-        hint="the credential's own",
+        hint="from the credentials",
     )
     region = TextField(
         validators.matching(validators.HOST_LABEL, "a region such as us-west-2", lower=True),
@@ -126,12 +128,12 @@ class ConnectionFields(SettingsGroup):
     )
     workspace = TextField(validators.identifier, None, "Workspace", "The workspace's ID", flag="--workspace")
     resource = TextField(
-        validators.matching(validators.HOST_LABEL, "the resource's name alone, without a URL", lower=True),
+        validators.matching(validators.HOST_LABEL, "only the resource name, not a URL", lower=True),
         None,
         "Resource",
         "The Foundry resource's name",
         flag="--resource",
-        hint="its name, or paste a URL from the portal",
+        hint="resource name, or a URL from the portal",
     )
     base_url = TextField(
         validators.url("https", "http"),
@@ -156,18 +158,18 @@ class Profile(ConnectionFields):
 
     keyring = BoolField(validators.boolean, False, "Keyring", "The key is in the OS keyring")
     keyring_entry = TextField(
-        validators.matching(r"profile:\S+", "profile: and a name"),
+        validators.matching(r"profile:\S+", "in the form profile:NAME"),
         None,
         "Keyring entry",
-        "Its name there, if not `profile:NAME`. Storing a key sets it",
+        "The name of the key's keyring entry, if not `profile:NAME`. Set automatically when you store a key",
     )
     key_env = TextField(
         validators.env_variable_name,
         None,
         "Variable",
-        "The variable that holds the key",
+        "The environment variable that contains the key",
         flag="--key-env",
-        hint="its name, such as MY_CLAUDE_KEY",
+        hint="variable name, such as MY_CLAUDE_KEY",
     )
     key_command = TextField(
         validators.text,
@@ -181,16 +183,23 @@ class Profile(ConnectionFields):
         validators.whole_number(1),
         None,
         "Key lifetime",
-        "Seconds after which `key_command` runs again; without it, only after a refusal",
+        "Seconds until `key_command` runs again. If not set, it runs again only when the key is rejected",
     )
     key_header = TextField(
-        validators.one_of("bearer", "x-api-key", "both"), None, "Key header", "How a gateway wants the key"
+        validators.one_of("bearer", "x-api-key", "both"),
+        None,
+        "Key header",
+        "The header in which a gateway expects the key",
     )
     federation_rule = TextField(
         validators.identifier, None, "Rule ID", "The rule for Workload Identity Federation", hint="fdrl_..."
     )
     organization = TextField(
-        validators.identifier, None, "Organization", "The organization, for federation", hint="its ID"
+        validators.identifier,
+        None,
+        "Organization",
+        "The organization, for federation",
+        hint="organization ID",
     )
     service_account = TextField(
         validators.identifier, None, "Service account", "The service account, for federation", hint="optional"
@@ -225,7 +234,7 @@ class Profile(ConnectionFields):
         validators.text,
         None,
         "Commands' folder",
-        "The folder in which these commands run, if not the working folder",
+        "The folder in which the credential commands run, if not the working folder",
     )
     guardrail = TextField(
         validators.matching(r"[A-Za-z0-9:/._-]+", "a guardrail's ID or ARN"),
@@ -237,7 +246,7 @@ class Profile(ConnectionFields):
     guardrail_version = TextField(
         validators.matching(r"DRAFT|[0-9]+", "a number or DRAFT"),
         None,
-        "Its version",
+        "Guardrail ver.",
         "The guardrail's version",
         hint="a number or DRAFT",
     )
@@ -246,7 +255,7 @@ class Profile(ConnectionFields):
         validators.geo,
         None,
         "Runs in",
-        "Where a deployment runs, if a request cannot choose",
+        "The geography in which the deployment runs, if requests cannot choose one",
         hint="optional: the deployment's geography",
     )
     hosting = TextField(
@@ -256,7 +265,7 @@ class Profile(ConnectionFields):
         validators.table_of(validators.model_id),
         {},
         "Model IDs",
-        "A table from a model's name or family to this connection's ID for it",
+        "A table that maps model names or families to the model IDs that this connection uses",
     )
     headers = TableField(
         validators.table_of(validators.header_value, validators.header_name),
@@ -268,19 +277,21 @@ class Profile(ConnectionFields):
         validators.extra_body, {}, "Extra body", "A table of extra fields for the request's body"
     )
     env = TableField(
-        validators.env_variables, {}, "Variables", "A table of variables for this connection alone"
+        validators.env_variables, {}, "Variables", "A table of environment variables for this connection only"
     )
     ca_file = TextField(
         validators.text,
         None,
         "CA file",
-        "A file with an extra certificate authority",
+        "A file with an extra certificate authority (CA) to trust",
         synonyms="certificate tls ssl",
     )
     proxy = TextField(
         validators.url("http", "https", "socks5", "socks5h", "socks"), None, "Proxy", "A proxy's URL"
     )
-    allow_http = BoolField(validators.boolean, False, "Plain http", "Allows plain http beyond loopback")
+    allow_http = BoolField(
+        validators.boolean, False, "Plain HTTP", "Allows unencrypted HTTP to hosts other than localhost"
+    )
     failover = ListField(
         validators.list_of(validators.name),
         (),
@@ -289,9 +300,14 @@ class Profile(ConnectionFields):
         flag="--failover",
         synonyms="backup fallback",
     )
-    retries = Field[int](validators.whole_number(0), 2, "Retries", "How often a request is tried again")
+    retries = Field[int](
+        validators.whole_number(0), 2, "Retries", "How many times a failed request is retried"
+    )
     idle_timeout = Field[float](
-        validators.number(0.1), 300.0, "Idle timeout", "Seconds of silence before giving up"
+        validators.number(0.1),
+        300.0,
+        "Idle timeout",
+        "Seconds without data from the server before a request times out",
     )
 
     @property
@@ -321,28 +337,32 @@ class UiSettings(SettingsGroup):
         validators.text,
         "ember",
         "Theme",
-        "`ember`, `tide`, `paper`, `contrast`, `terminal` (your terminal's colours), or your own",
+        "`ember`, `tide`, `paper`, `contrast`, `terminal` (your terminal's colors), or your own",
     )
     sidebar = BoolField(
-        validators.boolean, True, "Sidebar", "Shows the sidebar from 100 columns on", synonyms="recent chats"
+        validators.boolean,
+        True,
+        "Sidebar",
+        "Shows the sidebar if the terminal is at least 100 columns wide",
+        synonyms="recent chats",
     )
     mouse = BoolField(
         validators.boolean,
         True,
         "Mouse",
-        "`false` leaves selection to the terminal; `/mouse` switches while running",
+        "`false` lets the terminal handle text selection. `/mouse` toggles this while the app is running",
     )
     kitty_keyboard = BoolField(
         validators.boolean,
         True,
         "Extended keyboard",
-        "`false` may fix lost input method text, as in iTerm2, but disables Shift+Enter",
+        "Set to `false` if text from an input method (IME) is lost, as in iTerm2. That disables Shift+Enter",
     )
     diff = BoolField(
         validators.boolean,
         True,
         "Write only changes",
-        "`false` writes every part that is drawn again, for a terminal that shows leftovers",
+        "Sends only screen changes to the terminal. Set to `false` if you see stray characters",
         synonyms="stray characters redraw",
     )
     follow = BoolField(
@@ -356,7 +376,8 @@ class UiSettings(SettingsGroup):
         validators.boolean,
         True,
         "Bell",
-        "Rings and notifies the desktop when a long reply ends or a tool waits, if the window is not active",
+        "Rings the bell and shows a desktop notification when a long reply ends or a tool needs approval, "
+        "if the window is not active",
         synonyms="notification sound beep alert",
     )
 
@@ -365,55 +386,70 @@ class AgentSettings(SettingsGroup):
     """The settings for Managed Agents sessions."""
 
     budget = Field[float](
-        validators.number(0.01), 5.0, "Budget", "The most that a new session may cost, in US dollars"
+        validators.number(0.01), 5.0, "Budget", "The spending limit of a new agent session, in US dollars"
     )
 
 
 class McpServer(SettingsGroup):
     """The settings of a Model Context Protocol (MCP) server, which has either a `command` or a `url`."""
 
-    command = TextField(validators.text, None, "Command", "The program of a server that runs here")
-    args = ListField(validators.list_of(validators.text_or_scalar), (), "Arguments", "Its arguments")
-    env = TableField(
-        validators.table_of(validators.text_or_scalar), {}, "Variables", "A table of variables for it"
+    command = TextField(validators.text, None, "Command", "The program that starts a local server")
+    args = ListField(
+        validators.list_of(validators.text_or_scalar), (), "Arguments", "The command's arguments"
     )
-    cwd = TextField(validators.text, None, "Folder", "The folder that it starts in")
+    env = TableField(
+        validators.table_of(validators.text_or_scalar),
+        {},
+        "Variables",
+        "A table of environment variables for the command",
+    )
+    cwd = TextField(validators.text, None, "Folder", "The folder in which the command runs")
     url = TextField(
         validators.matching(
             r"https?://[^\s/@]+(/\S*)?|(https?://)?\S*\$\{.+", "an http or https URL without a password"
         ),
         None,
         "URL",
-        "The address of a server over HTTP",
+        "The URL of an HTTP server",
     )
     headers = TableField(
         validators.table_of(validators.header_value, validators.header_name),
         {},
         "Headers",
-        "A table of headers for it",
+        "A table of headers to send to the server",
     )
     token_env = TextField(
-        validators.env_variable_name, None, "Token", "The variable that holds its bearer token"
+        validators.env_variable_name,
+        None,
+        "Token",
+        "The environment variable that contains the server's bearer token",
     )
     type = TextField(validators.text, None, "Type", "`http`, or `sse` for the older transport")
-    called_by = TextField(validators.one_of("client", "platform"), None, "Called by", "Who calls the `url`")
-    allow_http = BoolField(validators.boolean, False, "Plain http", "Allows plain http beyond loopback")
+    called_by = TextField(
+        validators.one_of("client", "platform"), None, "Called by", "Who connects to the `url`"
+    )
+    allow_http = BoolField(
+        validators.boolean, False, "Plain HTTP", "Allows unencrypted HTTP to hosts other than localhost"
+    )
 
 
 class WebSearch(SettingsGroup):
     """The settings of the web search tool."""
 
     max_uses = Field[int | None](
-        validators.whole_number(1), None, "Maximum uses", "The most uses in one request"
+        validators.whole_number(1), None, "Maximum uses", "The maximum number of uses in one request"
     )
     allowed_domains = ListField(
-        validators.list_of(validators.domain), (), "Allowed domains", "The only domains that it may use"
+        validators.list_of(validators.domain),
+        (),
+        "Allowed domains",
+        "The only domains that the tool can access",
     )
     blocked_domains = ListField(
         validators.list_of(validators.domain),
         (),
         "Blocked domains",
-        "Domains that it may not use; not with `allowed_domains`",
+        "Domains that the tool cannot access. Cannot be combined with `allowed_domains`",
     )
 
 
@@ -424,7 +460,7 @@ class WebFetch(WebSearch):
         validators.whole_number(1),
         50_000,
         "Maximum page size",
-        "`web_fetch` only: where a page is cut. A PDF is not",
+        "`web_fetch` only: pages are truncated to this many tokens. PDFs are not truncated",
     )
 
 
@@ -435,7 +471,8 @@ class FileTool(SettingsGroup):
         validators.list_of(validators.text),
         (),
         "Allowed in ask",
-        "Patterns, as in `.gitignore`, of ignored or secret-looking paths that it may read in `ask`",
+        "Paths that the tool can read in `ask` even if they are ignored or seem to contain secrets, "
+        "as `.gitignore` patterns",
     )
 
 

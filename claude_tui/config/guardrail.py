@@ -20,4 +20,4 @@ class Guardrail(NamedTuple):
         return cls(name, headers.get(GUARDRAIL_VERSION_HEADER)) if name else None
 
     def __str__(self) -> str:
-        return f"{self.id}, version {self.version}" if self.id else "of unknown ID"
+        return f"{self.id}, version {self.version}" if self.id else "with an unknown ID"

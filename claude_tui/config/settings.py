@@ -40,7 +40,7 @@ Edits = Mapping[tuple[str, ...], object]
 def _validate_catalog_model(value: Any) -> Model:
     if model := catalog.find_by_name(validators.text(value)):
         return model
-    raise ValueError("must be a name that `claude-tui models --all` lists")
+    raise ValueError("must be a model name listed by `claude-tui models --all`")
 
 
 def _validate_prices(value: Any) -> Prices:
@@ -144,7 +144,9 @@ def _load_tool_settings(file: TomlFile) -> ToolSettings:
         layer = file.read_layer(settings, f"[tools.{name}]", "tools", name)
         if WebSearch.allowed_domains in layer and not layer[WebSearch.allowed_domains]:
             raise file.error_at(
-                ("tools", name, "allowed_domains"), "allowed_domains is empty.", "Name one, or remove it."
+                ("tools", name, "allowed_domains"),
+                "allowed_domains is empty.",
+                "Add a domain, or remove the setting.",
             )
         if layer[WebSearch.allowed_domains] and layer[WebSearch.blocked_domains]:
             raise file.error_at(
@@ -176,7 +178,7 @@ def _check_references(settings: Settings) -> None:
         raise error_at(("default_profile",), f"there is no profile {settings.default_profile!r}.")
     for name, profile in settings.profiles.items():
         if Profile.platform not in profile:
-            raise error_at(("profiles", name), f"the profile {name} names no platform.")
+            raise error_at(("profiles", name), f"the profile {name} needs a platform setting.")
 
 
 def edit_file(path: Path, changes: Edits) -> Settings:

@@ -14,7 +14,7 @@ COLOR_ROLES = (
 CODE_ROLES = ("keyword", "string", "number", "comment", "function", "type")
 _TERMINAL_COLORS = "default|(bright_)?(black|red|green|yellow|blue|magenta|cyan|white)"
 _validate_color = validators.matching(
-    f"#[0-9a-f]{{6}}|{_TERMINAL_COLORS}", 'a colour such as "#d97757" or "blue"', lower=True
+    f"#[0-9a-f]{{6}}|{_TERMINAL_COLORS}", 'a color such as "#d97757" or "blue"', lower=True
 )
 
 

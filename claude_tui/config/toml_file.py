@@ -61,7 +61,7 @@ class TomlFile:
             else:
                 reason = str(error)
                 line = len(self.source.splitlines())
-            hint = "It is not valid TOML."
+            hint = "The file is not valid TOML."
             if "hex value" in reason or "Unescaped '\\'" in reason:
                 hint = r"Put a Windows path in single quotes, as in 'C:\Users\me'."
             raise UsageError(f"{path}, line {line}: {reason}.", hint) from None
@@ -108,8 +108,8 @@ class TomlFile:
         from difflib import get_close_matches
 
         close = get_close_matches(keys[-1].lower(), known, 1)
-        hint = f"Did you mean {close[0]}?" if close else f"Known here: {', '.join(known)}."
-        return self.error_at(keys, f"{keys[-1]} is not known.", hint)
+        hint = f"Did you mean {close[0]}?" if close else f"Valid settings here: {', '.join(known)}."
+        return self.error_at(keys, f"{keys[-1]} is not a valid setting.", hint)
 
     def error_at(self, keys: tuple[str, ...], message: str, hint: str = "") -> UsageError:
         """Return an error about one key in the file. Its text is "<file>, line <number>: <message>".

@@ -136,13 +136,13 @@ def url(*schemes: str) -> Validator[str]:
         except ValueError:
             is_valid = False
         if is_valid and re.search(r"[?#\\]", address):
-            raise ValueError("must not hold ?, # or a backslash")
+            raise ValueError("must not contain ?, # or a backslash")
         if not is_valid or not re.fullmatch(r"[!-~]+", address):
             raise ValueError(
                 f"must be a URL that starts with {' or '.join(f'{scheme}://' for scheme in schemes)}"
             )
         if "@" in parts.netloc:
-            raise ValueError("must not hold a user name or password")
+            raise ValueError("must not contain a user name or password")
         return address.rstrip("/")
 
     return check
@@ -153,7 +153,7 @@ def env_variables(value: Any) -> dict[str, str]:
     table = table_of(_text_or_integer, env_variable_name)(value)
     for name, variable_value in table.items():
         if looks_like_secret(name, variable_value):
-            raise ValueError(f"must not hold a secret, as {name} does")
+            raise ValueError(f"must not contain secrets, but {name} looks like one")
     return table
 
 
@@ -167,11 +167,11 @@ def looks_like_secret(variable_name: str, value: str) -> bool:
 
 # The request fields that `extra_body` may not set, each with the reason to show the user.
 _RESERVED_BODY_FIELDS = {
-    **dict.fromkeys(("messages", "stream", "anthropic_version"), "it is made for each request"),
-    **dict.fromkeys(("tools", "mcp_servers", "container"), "the setting tools does that"),
-    **{name: f"the setting {name} does that" for name in ("model", "system", "max_tokens")},
-    "inference_geo": "the setting geo does that",
-    "anthropic_beta": "the header anthropic-beta does that",
+    **dict.fromkeys(("messages", "stream", "anthropic_version"), "claude-tui sets it for each request"),
+    **dict.fromkeys(("tools", "mcp_servers", "container"), "use the tools setting instead"),
+    **{name: f"use the {name} setting instead" for name in ("model", "system", "max_tokens")},
+    "inference_geo": "use the geo setting instead",
+    "anthropic_beta": "use the anthropic-beta header instead",
 }
 
 
@@ -184,7 +184,7 @@ def extra_body(value: Any) -> dict[str, Any]:
     for name in table:
         reason = _RESERVED_BODY_FIELDS.get(name.strip().lower())
         if "guardrail" in name.lower():
-            reason = "the setting guardrail does that"
+            reason = "use the guardrail setting instead"
         if reason:
             raise ValueError(f"cannot set {name}: {reason}")
     return table
@@ -197,7 +197,7 @@ def _json_value(value: Any) -> Any:
         return list(list_of(_json_value)(value))
     if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
         return value
-    raise ValueError("can hold only text, numbers, true, false, lists and tables")
+    raise ValueError("can contain only text, numbers, true, false, lists and tables")
 
 
 def thinking(value: Any) -> str | int:
@@ -207,14 +207,16 @@ def thinking(value: Any) -> str | int:
     try:
         return whole_number(MIN_THINKING_BUDGET)(value)
     except ValueError:
-        raise ValueError(f"must be off, adaptive, or a budget of at least {MIN_THINKING_BUDGET}") from None
+        raise ValueError(
+            f"must be off, adaptive, or a budget of at least {MIN_THINKING_BUDGET} tokens"
+        ) from None
 
 
 name = matching(r"\w[\w.@+-]{0,63}", "letters, digits, dots and dashes")
 env_variable_name = matching(r"[A-Za-z_][A-Za-z0-9_]*", "the name of an environment variable")
 model_id = matching(r"(?!\.+$)[!-~]{1,2048}", "a model name or ID without spaces")
 header_name = matching(r"[A-Za-z0-9!#$%&'*+.^_`|~-]+", "a valid header name", lower=True)
-header_value = matching(r"[ -~\t]*", "one line of ASCII")
+header_value = matching(r"[ -~\t]*", "one line of ASCII text")
 # These values become part of a host name, a path or a header, so they must not contain any character that
 # could end that part.
 identifier = matching(r"[A-Za-z0-9][A-Za-z0-9_.:-]{0,199}", "an ID of letters, digits and dashes")

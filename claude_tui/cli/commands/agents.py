@@ -75,13 +75,11 @@ def list_(as_json: bool, **given: Any) -> None:
 def _parse_hosts(
     context: click.Context, parameter: click.Parameter, values: tuple[str, ...]
 ) -> tuple[str, ...]:
-    parse_host = validators.matching(
-        r"(\*\.)?[\w-]+(\.[\w-]+)*", "a host's name, without https://", lower=True
-    )
+    parse_host = validators.matching(r"(\*\.)?[\w-]+(\.[\w-]+)*", "a host name, without https://", lower=True)
     try:
         return tuple(sorted({parse_host(value) for value in values}))
     except ValueError as error:
-        raise click.BadParameter(f"It {error}.") from None
+        raise click.BadParameter(f"The value {error}.") from None
 
 
 @command.command(epilog="Example: claude-tui agents create analyst --model opus --allow-host api.github.com")
@@ -109,7 +107,10 @@ def create(
     The agent asks for approval before it runs a tool. By default, its sandbox has no network access.
     """
     if existing and (hosts or allow_packages):
-        raise click.UsageError("An environment that exists keeps its own network.")
+        raise click.UsageError(
+            "--allow-host and --allow-packages cannot be used with --environment, "
+            "because an existing environment keeps its own network settings."
+        )
     arguments = parse_arguments(given)
     with startup.core_context() as core:
         conversation = startup.open_conversation(core, arguments, saving=False)
@@ -121,10 +122,10 @@ def create(
         print_json(_agent_json(agent) | {"environment": environment.id})
     else:
         click.echo(printable(agent.id))
-    asks = "ask first" if agent.always_asks_approval else "may not all ask first"
+    asks = "ask for approval" if agent.always_asks_approval else "might not all ask for approval"
     print_notice(
-        f"Its tools {asks}, and its sandbox {environment.network_description}. "
-        f"To start it: claude-tui --agent {agent.id}"
+        f"The agent's tools {asks}, and its sandbox {environment.network_description}. "
+        f"To start a session: claude-tui --agent {agent.id}"
     )
 
 
@@ -164,7 +165,7 @@ def sessions(of_agent: str | None, as_json: bool, **given: Any) -> None:
             )
         print_table(["ID", "Started", "Status", "Cost", "Agent", "Title"], rows, right=(3,))
     else:
-        print_notice("No sessions. `claude-tui --agent NAME` starts one.")
+        print_notice("No agent sessions. To start one, run `claude-tui --agent NAME`.")
 
 
 def _session_json(session: AgentSession, chat_id: str | None) -> Json:
@@ -195,8 +196,8 @@ def open_(typed: str, **given: Any) -> int:
         startup.run(core, _catch_up(conversation))
     click.echo(conversation.session.id)
     print_notice(
-        f"Its state: {get_agent_link(conversation).state}. "
-        f"To read it: claude-tui export {conversation.session.id}"
+        f"Session status: {get_agent_link(conversation).state}. "
+        f"To read the chat: claude-tui export {conversation.session.id}"
     )
     return 0
 
@@ -208,7 +209,7 @@ async def _find_or_create_chat(new_chat: Conversation, name_or_id: str) -> str:
     from `new_chat`, which must be an empty chat.
     """
     if not name_or_id.strip():
-        raise UsageError("The ID is empty.")
+        raise UsageError("The session ID is empty.")
     # Search the saved chats first, because the session may belong to a different connection.
     if chat_id := await start_session.find_linked_chat(new_chat.core, name_or_id):
         return chat_id

@@ -80,7 +80,7 @@ def command(
         conversation = startup.open_conversation(core, arguments, saving=not no_save, non_interactive=True)
         target = startup.resolve_and_check_target(conversation, arguments)
         if schema and conversation.responder.is_remote:
-            raise UsageError("--schema does not apply to an agent.")
+            raise UsageError("--schema cannot be used with an agent.")
         if schema:
             structured_output.require_support(target)
         sources = (AttachmentSource("path", name, str(core.folder)) for name in attach)
@@ -92,7 +92,9 @@ def command(
         if not no_stdin:
             text = append_piped_input(text)
         if not text.strip() and not attachments:
-            raise UsageError("There is nothing to ask.", "Give a prompt, pipe one in, or use --attach.")
+            raise UsageError(
+                "The prompt is empty.", "Pass a prompt as an argument, pipe one in, or use --attach."
+            )
         notes = [attachment.change_notice for attachment in attachments if attachment.note]
         notes += _folder_notices(conversation, target)
         is_one_off = no_save and ChatOptions.cache not in arguments.flags
@@ -117,7 +119,7 @@ def command(
     ]
     if uploaded_ids and not conversation.is_stored:
         print_notice(
-            "The platform keeps what was uploaded. To delete it: claude-tui files delete "
+            "The uploaded files are still on the platform. To delete them: claude-tui files delete "
             f"{' '.join(uploaded_ids)}"
         )
     failed_without_output = turn.error and not any(reply.content for reply in turn.replies)
@@ -148,7 +150,7 @@ def _folder_notices(conversation: Conversation, target: Target) -> list[str]:
     has_files = any(name.removeprefix("builtin:") == "files" for name in target.parameters.tools)
     is_elsewhere = conversation.folder != conversation.core.folder
     if has_files and is_elsewhere:
-        return [f"files reads this chat's own folder, {conversation.folder}."]
+        return [f"The files tool reads this chat's folder, {conversation.folder}, not the current folder."]
     return []
 
 
@@ -166,12 +168,12 @@ def _report_suggested_fix(conversation: Conversation, turn: ActiveTurn) -> None:
     if fix is None:
         return
     command = "/compact" if fix.action == "compact" else "/leave-out"
-    advice = f"In `claude-tui --session {conversation.session.id}`, {command} {fix.effect}."
+    advice = f"Run `claude-tui --session {conversation.session.id}` and type {command}, which {fix.effect}."
     if not turn.error:
         print_notice(f"This chat has nearly filled the context window. {advice}")
         return
     if fix.action == "leave_out":
-        advice += " That is also tried if the next prompt is refused too."
+        advice += " This is tried automatically if the next prompt is also rejected."
     turn.error.hint = f"{turn.error.hint} {advice}".strip()
 
 

@@ -24,7 +24,7 @@ from claude_tui.model.turn_outcome import TurnOutcome, label_best_panes
 from claude_tui.text import one_line
 
 EXAMPLES = """\b
-A TARGET is [PROFILE/]MODEL, and may end in ,effort=LEVEL ,thinking=MODE and ,preset=NAME.
+A TARGET is [PROFILE/]MODEL[,effort=LEVEL][,thinking=MODE][,preset=NAME].
 
 \b
 Examples:
@@ -49,7 +49,7 @@ def command(targets: tuple[str, ...], prompt: str | None, as_json: bool, no_stdi
     """
     arguments = parse_arguments(given)
     if ChatOptions.model in arguments.flags:
-        raise click.UsageError("Each TARGET names its own model, so --model does not apply.")
+        raise click.UsageError("--model cannot be used here, because each TARGET names its own model.")
     if not targets and arguments.demo:
         targets = ("sonnet", "opus")
 

@@ -39,8 +39,9 @@ from claude_tui.store.history import open_store
 from claude_tui.text import repair_unicode
 
 EXAMPLES = """\b
-FILE is CSV, TSV, JSON Lines, or text with a prompt on each line. Its columns are prompt, and perhaps
-expected, rubric and system. A TARGET is [PROFILE/]MODEL, and may end in ,effort= ,thinking= ,preset=
+FILE is CSV, TSV, JSON Lines, or text with one prompt on each line.
+Its columns are prompt and, optionally, expected, rubric and system.
+A TARGET is [PROFILE/]MODEL[,effort=LEVEL][,thinking=MODE][,preset=NAME].
 
 \b
 Examples:
@@ -58,7 +59,7 @@ def _parse_dollars(context: click.Context, parameter: click.Parameter, text: str
     try:
         return validators.number(0)(float(text.strip().removeprefix("$")))
     except ValueError:
-        raise click.BadParameter("It must be an amount of US dollars, such as 2.50.") from None
+        raise click.BadParameter("Enter an amount in US dollars, such as 2.50.") from None
 
 
 _id_argument = click.argument("name", metavar="ID")
@@ -129,7 +130,7 @@ def run(
     """
     arguments = parse_arguments(given)
     if ChatOptions.model in arguments.flags:
-        raise click.UsageError("Each TARGET names its own model, so --model does not apply.")
+        raise click.UsageError("--model cannot be used here, because each TARGET names its own model.")
     if no_wait and not given["batch"]:
         raise click.UsageError("--no-wait needs --batch.")
     _validate_open_option(opens, as_json, no_wait)
@@ -156,7 +157,7 @@ def _load_dataset(file: Path | None, arguments: Arguments, given: dict[str, Any]
     if file is None and arguments.demo:
         return Dataset(demo.NAME, [case._replace(rubric=given["rubric"]) for case in demo.CASES], [])
     if file is None:
-        raise click.UsageError("Give a FILE and one or more TARGETs, or --demo.")
+        raise click.UsageError("Specify a FILE and at least one TARGET, or use --demo.")
     template = None if given["template"] is None else Template(repair_unicode(given["template"]))
     return read_cases(file, template, given["check"], repair_unicode(given["rubric"]).strip())
 
@@ -189,9 +190,13 @@ def _grading_notices(evaluation: Eval, dataset: Dataset) -> list[str]:
     Return a list with that one warning, or an empty list.
     """
     if not evaluation.judge and any(case.rubric for case in dataset.cases):
-        return ["The rubrics are not used: --judge TARGET names a model to grade by them."]
+        return ["The rubrics are ignored. To have a model grade the replies with them, add --judge TARGET."]
     is_graded = evaluation.judge or any(case.expected for case in dataset.cases)
-    return [] if is_graded else ["No row has an `expected`, so nothing is graded. You can vote in the app."]
+    return (
+        []
+        if is_graded
+        else ["No row has an `expected` value, so no replies are graded. You can vote on them in the app."]
+    )
 
 
 @command.command(epilog="Example: claude-tui eval resume last --max-cost 5")
@@ -223,7 +228,7 @@ def resume(
 
 def _validate_open_option(opens: bool, as_json: bool, no_wait: bool) -> None:
     if opens and (as_json or no_wait or not can_run_app()):
-        raise click.UsageError("--open needs a terminal, and excludes --json and --no-wait.")
+        raise click.UsageError("--open needs a terminal, and cannot be used with --json or --no-wait.")
 
 
 def _open_in_app(core: Core, evaluation: Eval, *, should_run: bool) -> int:
@@ -253,7 +258,8 @@ def show(name: str, as_json: bool) -> int:
         board = print_scoreboard(store, name, as_json)
         if board.progress.status != "complete":
             print_notice(
-                f"It is {board.progress.status}: {board.progress.done:,} of {board.eval.size:,} are done."
+                f"The eval is {board.progress.status}: "
+                f"{board.progress.done:,} of {board.eval.size:,} requests are done."
             )
     return 0
 
@@ -288,7 +294,7 @@ def list_(as_json: bool) -> None:
         ]
         print_table(["ID", "Started", "Status", "Done", "Spent", "File", "Targets"], rows, right=(3, 4))
     else:
-        print_notice("No evals. `claude-tui eval run --demo` shows what one is.")
+        print_notice("No evals. To see an example, run `claude-tui eval run --demo`.")
 
 
 @command.command(epilog="Example: claude-tui eval cancel last")
@@ -300,12 +306,14 @@ def cancel(name: str, forget: bool) -> None:
         store = core.history.open()
         evaluation = storage.find_eval(store, name)
         if lifecycle.load_progress(store, evaluation).status == "complete":
-            print_notice("It is complete already.")
+            print_notice("The eval is already complete.")
             return
         startup.run(core, lifecycle.cancel(core, evaluation, print_notice, forget_on_failure=forget))
         has_batches = storage.has_open_submissions(store, evaluation.id)
-        effect = "collects what its batches had answered by now" if has_batches else "would send the rest"
-        print_notice(f"Cancelled. `claude-tui eval resume {evaluation.id}` {effect}.")
+        effect = (
+            "collect the replies that its batches finished" if has_batches else "send the remaining requests"
+        )
+        print_notice(f"Canceled the eval. To {effect}, run `claude-tui eval resume {evaluation.id}`.")
 
 
 @command.command(epilog="Example: claude-tui eval delete last --yes")
@@ -321,10 +329,14 @@ def delete(name: str, yes: bool) -> None:
         if storage.has_open_submissions(store, evaluation.id):
             if storage.has_running_batches(store, evaluation.id):
                 hint = f"Stop them first: claude-tui eval cancel {evaluation.id}"
-                raise UsageError("Its batches would go on, and be billed.", hint)
-            print_notice("Its batches are not collected, so what they cost will be missing from `usage`.")
+                raise UsageError("This eval has batches that would keep running and be billed.", hint)
+            print_notice(
+                "This eval's batch results have not been collected, "
+                "so their cost will be missing from `claude-tui usage`."
+            )
         if confirm(
-            f"Remove the eval of {evaluation.name}, {result_labels.format_dimensions(evaluation)}, for good?",
+            f"Permanently delete the eval of {evaluation.name} "
+            f"({result_labels.format_dimensions(evaluation)})?",
             yes,
         ):
             lifecycle.delete(store, evaluation)

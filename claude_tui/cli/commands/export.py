@@ -21,7 +21,7 @@ from claude_tui.text import plural
 
 @click.command("export", cls=help_format.Command, epilog="Example: claude-tui export last -o chat.html")
 @click.argument("name", required=False, metavar="[ID | last]")
-@click.option("--all", "everything", is_flag=True, help="Export every session that is not deleted.")
+@click.option("--all", "everything", is_flag=True, help="Export every chat that is not deleted.")
 @click.option(
     "--format",
     type=click.Choice(list(FORMATS)),
@@ -31,7 +31,7 @@ from claude_tui.text import plural
     "-o",
     "--output",
     metavar="PATH",
-    help="The file to write, or a folder to hold one file per session. Default: standard output.",
+    help="The file to write, or a folder in which to write one file per chat. Default: standard output.",
 )
 @click.option("--thinking", is_flag=True, help="Include thinking in Markdown and text.")
 @click.option("--tools", is_flag=True, help="Include tool calls in Markdown and text.")
@@ -45,12 +45,12 @@ def command(
     tools: bool,
     force: bool,
 ) -> None:
-    """Export one session, or all sessions.
+    """Export one chat, or all chats.
 
     Without -o, the export is written to standard output.
     """
     if everything == (name is not None):
-        raise click.UsageError("Give one of a session's ID, `last` and --all.")
+        raise click.UsageError("Specify exactly one of these: a chat ID, `last` or --all.")
     options = ExportOptions(thinking, tools)
     with closing(open_store(Paths.find())) as store:
         sessions = store.sessions() if name is None else [store.session(name)]
@@ -67,7 +67,7 @@ def command(
         except OSError as error:
             raise AppError(f"Could not write {output}: {error.strerror or error}.") from error
     destination = next(iter(files)) if len(files) == 1 else output
-    print_notice(f"Exported {plural(len(sessions), 'session')} to {destination}.")
+    print_notice(f"Exported {plural(len(sessions), 'chat')} to {destination}.")
 
 
 def _plan_files(
@@ -85,5 +85,8 @@ def _plan_files(
     if not format:
         format = format_for_path(path) if path.suffix else "md"
     if format is None:
-        raise UsageError(f"No format has the suffix {path.suffix}.", f"Give --format: {', '.join(FORMATS)}.")
+        raise UsageError(
+            f"The file extension {path.suffix} does not match an export format.",
+            f"Add --format with one of: {', '.join(FORMATS)}.",
+        )
     return format, {path: sessions}

@@ -82,7 +82,10 @@ def get(typed: str, output: str, force: bool, **given: Any) -> None:
     """
     path = expand_home(Path(output))
     if output == "-" and sys.stdout.isatty():
-        raise UsageError("A file's bytes could upset the terminal.", "Pipe them, or name a file.")
+        raise UsageError(
+            "The file was not printed, because binary data could garble the terminal.",
+            "Pipe the output to another command, or save it with -o PATH.",
+        )
     with startup.connect_to_service(parse_arguments(given)) as connection:
         if output != "-":
             check_can_write([path], force, connection.core.paths.database)
@@ -115,7 +118,7 @@ def delete(typed: tuple[str, ...], yes: bool, **given: Any) -> None:
         ]
         files = list(dict.fromkeys(matches))
         names = one_line(", ".join(file.name for file in files))
-        if confirm(f"Delete {plural(len(files), 'file')} for good: {names}?", yes):
+        if confirm(f"Permanently delete {plural(len(files), 'file')} ({names})?", yes):
             for file in files:
                 connection.run(files_api.delete(connection.service, file.id))
                 print_notice(f"Deleted {file.id}.")

@@ -55,7 +55,7 @@ def command(paths: list[Path]) -> None:
     for error in report.faults:
         print_notice(error)
     if report.unlisted_faults:
-        print_notice(f"And {plural(report.unlisted_faults, 'more fault')}.")
+        print_notice(f"And {plural(report.unlisted_faults, 'more error')}.")
     click.echo(report.summary())
     if not report.ok:
         raise click.exceptions.Exit(1)

@@ -28,7 +28,7 @@ from claude_tui.tools.registry import BUILT_IN_TOOLS
 
 EXAMPLES = """\b
 Examples:
-  claude-tui mcp import                   choose from Claude Code's and Claude Desktop's
+  claude-tui mcp import                   import from Claude Code and Claude Desktop
   claude-tui mcp import -                 paste an entry from a README
   claude-tui mcp import servers.json --only git
   claude-tui mcp list
@@ -51,7 +51,7 @@ def list_(as_json: bool) -> None:
     if as_json:
         print_json([_as_json(server, status) for server, status in zip(servers, statuses, strict=True)])
     elif not servers:
-        print_notice("No MCP servers. `claude-tui mcp import` adds some.")
+        print_notice("No MCP servers. To add some, run `claude-tui mcp import`.")
     else:
         for server, status in zip(servers, statuses, strict=True):
             _print_server(server, status)
@@ -78,7 +78,7 @@ def _as_json(tool: McpTool, status: ServerStatus) -> Json:
 
 
 def _print_server(tool: McpTool, status: ServerStatus) -> None:
-    detail = {"ready": f" · {status.capabilities}", "remote": " · the platform calls it"}.get(
+    detail = {"ready": f" · {status.capabilities}", "remote": " · called by the platform"}.get(
         status.state, ""
     )
     color = {"ready": "green", "remote": None}.get(status.state, "red")
@@ -100,7 +100,7 @@ def _print_server(tool: McpTool, status: ServerStatus) -> None:
 @click.option(
     "--yes",
     is_flag=True,
-    help="Save all new servers without asking, except disabled ones and those that came with this folder.",
+    help="Save all new servers without asking, except disabled ones and those from this folder's files.",
 )
 def import_(file: Path | None, only: tuple[str, ...], yes: bool) -> int:
     """Import MCP servers from other clients, without running them.
@@ -118,7 +118,8 @@ def import_(file: Path | None, only: tuple[str, ...], yes: bool) -> int:
         raise UsageError(f"There is no server {min(unknown)} to import.", f"Servers: {known}.")
     if not servers:
         print_notice(
-            "Claude Code and Claude Desktop have no servers. `claude-tui mcp import -` takes a pasted one."
+            "No MCP servers were found in Claude Code or Claude Desktop. "
+            "To paste a server's JSON, run `claude-tui mcp import -`."
         )
     could_not_ask = False
     for listed in servers:
@@ -141,7 +142,8 @@ def import_(file: Path | None, only: tuple[str, ...], yes: bool) -> int:
             errors.append(error)
     if could_not_ask:
         raise UsageError(
-            "There is no terminal to ask on, so nothing is saved.", "Pass --yes, or --only NAME."
+            "Nothing was saved, because there is no terminal to ask for confirmation.",
+            "Add --yes or --only NAME.",
         )
     return 1 if errors else 0
 
@@ -184,25 +186,28 @@ def _find_servers(file: Path | None, errors: list[AppError]) -> list[ListedServe
 def _confirm_saving(settings: SettingsFile, candidate: Candidate, yes: bool) -> bool | None:
     """Ask the user whether to save an imported MCP server. Return True to save it, or False to skip it.
 
-    Print any warnings first, such as "It would replace your server". There is no question in these cases,
-    which are checked in order:
+    Print any warnings first, such as that a saved server would be replaced. There is no question in these
+    cases, which are checked in order:
 
     - The server is already saved: return False.
     - `yes` is true: return True only if there were no warnings.
     - Standard input is not a terminal: return None.
     """
     if import_server.is_saved(settings, candidate):
-        print_notice(f"  It is saved already. --only {candidate.name} saves it again, with these tokens.")
+        print_notice(
+            f"  This server is already saved. To save it again with these tokens, "
+            f"use --only {candidate.name}."
+        )
         return False
     warnings = []
     if candidate.name in settings.current.mcp_servers:
-        warnings.append(f"It would replace your server {candidate.name}.")
+        warnings.append(f"Saving this server would replace your existing server {candidate.name}.")
     if candidate.listed.is_disabled:
-        warnings.append("It is switched off there.")
+        warnings.append("This server is disabled in the configuration that it comes from.")
     if candidate.listed.is_from_project_file:
-        warnings.append("It came with this folder, so anyone may have written it.")
+        warnings.append("This server comes from a file in this folder, which anyone could have written.")
     if warnings:
-        hint = f" --only {candidate.name} saves it." if yes else ""
+        hint = f" To save it anyway, use --only {candidate.name}." if yes else ""
         print_notice(f"  {' '.join(warnings)}{hint}")
     if yes:
         return not warnings
@@ -212,10 +217,9 @@ def _confirm_saving(settings: SettingsFile, candidate: Candidate, yes: bool) -> 
 def _save(settings: SettingsFile, candidate: Candidate) -> None:
     token_count, variables = import_server.save(settings, candidate)
     keyring_note = f", with {plural(token_count, 'token')} in the keyring" if token_count else ""
-    print_notice(
-        f"  Saved{keyring_note}. Switch it on in the settings (F2), or with --tool {candidate.name}."
-    )
+    print_notice(f"  Saved{keyring_note}. Turn it on in the settings (F2), or with --tool {candidate.name}.")
     if variables:
         print_notice(
-            f"  No keyring answers here, so its tokens are not kept. Put them in: {', '.join(variables)}."
+            "  No keyring is available, so the server's tokens were not saved. "
+            f"Put them in these environment variables: {', '.join(variables)}."
         )

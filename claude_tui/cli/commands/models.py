@@ -34,7 +34,10 @@ def command(everything: bool, offline: bool, as_json: bool, **given: Any) -> Non
             if not offline:
                 startup.run(core, model_list.refresh(core.connections, resolved))
         except AppError as error:
-            print_notice(f"No live list, so this is the catalog and any earlier list. {error.message}")
+            print_notice(
+                "Could not fetch the model list. Showing the built-in catalog and any cached list instead. "
+                f"{error.message}"
+            )
         all_choices = model_list.list_model_choices(core.connections, resolved)
     choices = [
         choice for choice in all_choices if everything or not (choice.is_retired or choice.unusable_reason)

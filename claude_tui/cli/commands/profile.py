@@ -33,7 +33,7 @@ Examples:
     cls=help_format.Group, epilog="Example: claude-tui profile add work --platform bedrock --region eu-west-1"
 )
 def command() -> None:
-    """Manage profiles, which are saved connections with a name."""
+    """Manage profiles, which are named, saved connections."""
 
 
 @command.command(epilog=EXAMPLES)
@@ -52,7 +52,7 @@ def command() -> None:
 )
 def add(name: str, key_stdin: bool, from_claude_code: bool, others: tuple[str, ...], **given: Any) -> None:
     """Create a profile, or change the given fields of an existing one."""
-    name = ProfileChoice.profile.validate(name, "A profile's name") or name
+    name = ProfileChoice.profile.validate(name, "The profile name") or name
     arguments = shared_options.parse_arguments(given)
     with startup.core_context() as core:
         saved = core.settings.profiles.get(name, EMPTY_LAYER)
@@ -68,9 +68,9 @@ def add(name: str, key_stdin: bool, from_claude_code: bool, others: tuple[str, .
             values |= saved.only(Profile.platform) or Profile.platform.to_layer((detect() or DEFAULT).name)
         if initial.values and values[Profile.platform] != initial.values[Profile.platform]:
             raise UsageError(
-                f"That connection is for {initial.values[Profile.platform]}, "
-                "and its credential must not go elsewhere.",
-                "Leave out --platform, or make a new profile under another name.",
+                f"This connection is for {initial.values[Profile.platform]}, "
+                "and its credential cannot be sent to another platform.",
+                "Remove --platform, or create a new profile with a different name.",
             )
         # Validate the profile before asking the user for a key.
         resolved = startup.retry_with_fresh_model_list(
@@ -86,7 +86,7 @@ def add(name: str, key_stdin: bool, from_claude_code: bool, others: tuple[str, .
         save_notices = save(core.connections, ProfileEdit(name, values, key))
         for notice in (*save_notices, *notices):
             print_notice(notice)
-        default_note = ", the default" if core.settings.default_profile == name else ""
+        default_note = " as the default profile" if core.settings.default_profile == name else ""
         print_notice(f"Saved {name}{default_note}. Check it with `claude-tui doctor --profile {name}`.")
 
 
@@ -100,7 +100,7 @@ def _with_key_source(values: Layer, flags: Layer, key_stdin: bool) -> Layer:
     if key_stdin:
         new_source = new_source | Profile.keyring.to_layer(True)
     if len(new_source.entries) > 1:
-        raise click.UsageError("Give only one of --key-stdin, --key-env and --key-command.")
+        raise click.UsageError("Use only one of --key-stdin, --key-env and --key-command.")
     if not new_source:
         return values
     return values.without(*profiles.KEY_SOURCES) | new_source
@@ -113,12 +113,12 @@ def _apply_assignment(values: Layer, assignment: str) -> Layer:
     by_name = {setting.name: setting for setting in PROFILE_FIELDS}
     setting = by_name.get(name)
     if not setting:
-        raise UsageError(f"A profile has no field {name!r}.", f"Its fields: {', '.join(by_name)}.")
+        raise UsageError(f"A profile has no field {name!r}.", f"Valid fields: {', '.join(by_name)}.")
     is_table = isinstance(setting.default, dict)
     if key and not is_table:
-        raise UsageError(f"{name} is not a table.", f"Give --set {name}=VALUE.")
+        raise UsageError(f"{name} is not a table.", f"Use --set {name}=VALUE.")
     if is_table and text and not key:
-        raise UsageError(f"{name} is a table.", f"Give --set {name}.KEY=VALUE for each entry.")
+        raise UsageError(f"{name} is a table.", f"Use --set {name}.KEY=VALUE for each entry.")
     if not key:
         if not text:
             return values.without(setting)
@@ -160,7 +160,7 @@ def _json_or_text(text: str) -> object:
     except (ValueError, RecursionError):
         if text.lstrip().startswith(("{", "[")):
             raise UsageError(
-                f"{text} is not valid JSON.", "Quote it, so that the shell leaves it whole."
+                f"{text} is not valid JSON.", "Put the value in quotes, so that the shell does not change it."
             ) from None
         return text
 
@@ -217,10 +217,10 @@ def use(name: str) -> None:
 @command.command(epilog="Example: claude-tui profile remove work")
 @click.argument("name")
 def remove(name: str) -> None:
-    """Remove a profile and its key, but keep its sessions."""
+    """Remove a profile and its key, but keep its chats."""
     with startup.core_context() as core:
         try:
             if notice := profiles.remove(core.connections, name):
                 print_notice(notice)
         except KeyringAccessError as error:
-            raise AppError(f"The profile {name} is removed. {error.message}") from None
+            raise AppError(f"The profile {name} was removed. {error.message}") from None

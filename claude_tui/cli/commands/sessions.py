@@ -20,7 +20,7 @@ from claude_tui.store.session_filter import SessionFilter
 from claude_tui.text import one_line, plural, repair_unicode
 
 _limit_option = click.option(
-    "--limit", type=click.IntRange(1), metavar="N", help="Show at most this many sessions."
+    "--limit", type=click.IntRange(1), metavar="N", help="Show at most this many chats."
 )
 _remote_option = click.option(
     "--remote/--keep-remote",
@@ -41,22 +41,20 @@ def _open_history() -> closing[Store]:
 
 @click.group(cls=help_format.Group, epilog="Example: claude-tui sessions list --days 7")
 def command() -> None:
-    """List, search, rename and delete saved sessions.
+    """List, search, rename and delete saved chats.
 
-    Where a command takes a session's ID, you can give the start of the ID, or `last`.
+    Where a command takes a chat's ID, you can give the start of the ID, or `last`.
     """
 
 
 @command.command("list", epilog="Example: claude-tui sessions list --folder . --json")
-@click.option("--model", help="List only sessions whose model name contains this text.")
-@click.option("--profile", help="List only sessions that use this profile.")
+@click.option("--model", help="List only chats whose model name contains this text.")
+@click.option("--profile", help="List only chats that use this profile.")
 @click.option(
-    "--folder", type=click.Path(path_type=Path), help="List only sessions in this folder or its subfolders."
+    "--folder", type=click.Path(path_type=Path), help="List only chats in this folder or its subfolders."
 )
-@click.option(
-    "--days", type=click.IntRange(1, 100_000), help="List only sessions from this many recent days."
-)
-@click.option("--deleted", is_flag=True, help="Show the deleted sessions instead.")
+@click.option("--days", type=click.IntRange(1, 100_000), help="List only chats from this many recent days.")
+@click.option("--deleted", is_flag=True, help="Show the deleted chats instead.")
 @_limit_option
 @shared_options.as_json
 def list_(
@@ -68,7 +66,7 @@ def list_(
     limit: int | None,
     as_json: bool,
 ) -> None:
-    """List sessions: pinned ones first, then the most recent."""
+    """List chats: pinned ones first, then the most recent."""
     since = time.time() - days * 86_400 if days else None
     folder_path = repair_unicode(str(folder.resolve())) if folder else None
     with _open_history() as store:
@@ -85,7 +83,7 @@ def list_(
             rows.append([session.id, local_time(session.updated_at), session.model or "", title])
         print_table(["ID", "Updated", "Model", "Title"], rows)
     else:
-        print_notice("No sessions.")
+        print_notice("No chats.")
 
 
 def _session_json(session: Session) -> dict[str, object]:
@@ -109,7 +107,7 @@ def _session_json(session: Session) -> dict[str, object]:
 @_limit_option
 @shared_options.as_json
 def search(query: tuple[str, ...], limit: int | None, as_json: bool) -> None:
-    """Find sessions with a message that contains every word of QUERY."""
+    """Find chats with a message that contains every word of QUERY."""
     with _open_history() as store:
         hits = search_store(store, " ".join(query), limit)
     if as_json:
@@ -136,7 +134,7 @@ def search(query: tuple[str, ...], limit: int | None, as_json: bool) -> None:
 @click.argument("session_id", metavar="ID")
 @click.argument("title", nargs=-1, required=True)
 def rename(session_id: str, title: tuple[str, ...]) -> None:
-    """Change a session's title."""
+    """Change a chat's title."""
     with _open_history() as store:
         store.rename(store.session(session_id).id, " ".join(title))
 
@@ -146,11 +144,14 @@ def rename(session_id: str, title: tuple[str, ...]) -> None:
 @_remote_option
 @shared_options.yes
 def delete(ids: tuple[str, ...], remote: bool | None, yes: bool) -> None:
-    """Delete sessions. `restore` can undo this, until `purge` removes them permanently."""
+    """Delete chats. You can undo this with `restore`, until `purge` removes them permanently."""
     with _open_history() as store:
         sessions = _find_sessions(store, ids)
         if remote and not yes and not sys.stdin.isatty():
-            raise UsageError("--remote cannot be undone, and there is no terminal to ask on.", "Give --yes.")
+            raise UsageError(
+                "Deleting with --remote cannot be undone, and there is no terminal to ask for confirmation.",
+                "Add --yes to confirm.",
+            )
         for session in sessions:
             store.delete(session.id)
             print_notice(f"Deleted. To undo: claude-tui sessions restore {session.id}")
@@ -163,15 +164,15 @@ def delete(ids: tuple[str, ...], remote: bool | None, yes: bool) -> None:
 @command.command(epilog="Example: claude-tui sessions restore last")
 @click.argument("ids", nargs=-1, required=True, metavar="ID...")
 def restore(ids: tuple[str, ...]) -> None:
-    """Restore deleted sessions.
+    """Restore deleted chats.
 
-    Give `last` as an ID to restore the most recently deleted session.
+    Give `last` as an ID to restore the most recently deleted chat.
     """
     with _open_history() as store:
         deleted = store.sessions(SessionFilter(deleted=True))
         last = max(deleted, key=lambda session: session.deleted_at or 0, default=None)
         if "last" in ids and last is None:
-            raise UsageError("There is no deleted session.")
+            raise UsageError("There are no deleted chats to restore.")
         sessions = []
         for name in ids:
             if last and name == "last":
@@ -187,18 +188,18 @@ def restore(ids: tuple[str, ...]) -> None:
 @shared_options.yes
 @_remote_option
 def purge(ids: tuple[str, ...], yes: bool, remote: bool | None) -> None:
-    """Permanently remove sessions.
+    """Permanently remove chats.
 
-    If no IDs are given, all deleted sessions are removed.
+    If no IDs are given, all deleted chats are removed.
     """
     with _open_history() as store:
         sessions = _find_sessions(store, ids) or store.sessions(SessionFilter(deleted=True))
         if not sessions:
-            print_notice("There are no deleted sessions.")
-        elif yes or click.confirm(f"Remove {plural(len(sessions), 'session')} for good?", err=True):
+            print_notice("There are no deleted chats.")
+        elif yes or click.confirm(f"Permanently remove {plural(len(sessions), 'chat')}?", err=True):
             _offer_remote_cleanup(store, sessions, remote, yes)
             store.purge(session.id for session in sessions)
-            print_notice(f"Purged {plural(len(sessions), 'session')}.")
+            print_notice(f"Purged {plural(len(sessions), 'chat')}.")
 
 
 def _offer_remote_cleanup(store: Store, sessions: list[Session], remote: bool | None, yes: bool) -> None:
@@ -219,5 +220,8 @@ def _offer_remote_cleanup(store: Store, sessions: list[Session], remote: bool | 
         if uploads:
             remote_cleanup.offer_to_delete_uploads(sessions, uploads, remote, yes)
     except AppError as error:
-        error.hint = f"{error.hint} Nothing is purged; --keep-remote leaves the platform alone.".strip()
+        error.hint = (
+            f"{error.hint} No chats were purged. "
+            "To purge them without deleting their data on the platform, use --keep-remote.".strip()
+        )
         raise

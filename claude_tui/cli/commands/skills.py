@@ -47,7 +47,7 @@ def list_(as_json: bool, **given: Any) -> None:
     "--include",
     multiple=True,
     metavar="PATH",
-    help="Upload this file from the folder even if it looks secret or is ignored. Can be repeated.",
+    help="Upload this file from the folder even if it is ignored or looks like a secret. Can be repeated.",
 )
 @shared_options.address
 def add(folder: Path, update: bool, include: tuple[str, ...], **given: Any) -> None:

@@ -21,7 +21,7 @@ Examples:
 
 def _hours_to_seconds(context: click.Context, parameter: click.Parameter, hours: float) -> int:
     if not 1 <= hours * 3600 <= MAX_LIFETIME_SECONDS:
-        raise click.BadParameter("It must be more than 0, and 12 at most.")
+        raise click.BadParameter("The value must be more than 0 and at most 12.")
     return round(hours * 3600)
 
 
@@ -47,8 +47,10 @@ def command(seconds: int, **given: Any) -> None:
     click.echo(key.value)
     hours, minutes = divmod(max(1, round((key.ends_at - time.time()) / 60)), 60)
     when = f"{datetime.fromtimestamp(key.ends_at).astimezone():%Y-%m-%d %H:%M %Z}, in {hours} h {minutes} min"
-    reason = ", when its AWS credentials do" if key.ends_with_its_credentials else ""
+    reason = ", when its AWS credentials expire" if key.ends_with_its_credentials else ""
     notice = f"The key for {profile.region} expires at {when}{reason}."
     if key.may_end_earlier:
-        notice += " It may be earlier: its AWS credentials are temporary, and do not say when they end."
+        notice += (
+            " It might expire earlier, because its AWS credentials are temporary and their expiry is unknown."
+        )
     print_notice(notice)

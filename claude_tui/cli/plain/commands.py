@@ -38,7 +38,10 @@ async def run_command(chat: PlainChat, text: str) -> bool:
         return False
     action, argument = command
     if action.id not in _HANDLERS:
-        raise UsageError(f"{action.slash} works only in the full-screen app.", "/help lists what works here.")
+        raise UsageError(
+            f"{action.slash} works only in the full-screen app.",
+            "Type /help to list the commands that work in plain mode.",
+        )
     if action.required_capability:
         chat.conversation.require(action.required_capability)
     await _HANDLERS[action.id](chat, argument)
@@ -79,7 +82,7 @@ async def _list_or_open_chat(chat: PlainChat, argument: str) -> None:
     chat.listed_session_ids = [session_id for session_id, _, _ in found]
     for number, (_, title, updated_at) in enumerate(found, 1):
         print_notice(f"{number}. {one_line(title, 70)} ({local_time(updated_at)})")
-    print_notice("To open one, type /resume and its number." if found else "No chat was found.")
+    print_notice("To open one, type /resume and its number." if found else "No chats were found.")
 
 
 async def _confirm(question: str) -> bool:
@@ -118,7 +121,7 @@ async def _toggle_or_list_tools(chat: PlainChat, argument: str) -> None:
     enabled = await setting_commands.enabled_tools(chat.conversation)
     for name, tool in chat.conversation.core.connections.tools.list_tools().items():
         print_notice(f"{name} is {'on' if name in enabled else 'off'}: {tool.description}.")
-    print_notice("/tools NAME turns one on or off.")
+    print_notice("To turn a tool on or off, type /tools NAME.")
 
 
 async def _show_status(chat: PlainChat, argument: str) -> None:
@@ -128,7 +131,7 @@ async def _show_status(chat: PlainChat, argument: str) -> None:
 
 async def _retry(chat: PlainChat, argument: str) -> None:
     if not (branch := chat.conversation.branch()):
-        raise UsageError("There is no message yet.")
+        raise UsageError("There is no message to retry yet.")
     await send.retry(chat.conversation, branch[-1], argument)
     await chat.wait_for_reply()
 
@@ -198,7 +201,7 @@ async def _show_usage(chat: PlainChat, argument: str) -> None:
     store = chat.conversation.core.history.open()
     rows = summarize_spend(store, "model", time.time() - _USAGE_DAYS * 86_400)
     print_notice(
-        f"Spent in the last {_USAGE_DAYS} days, at list price:" if rows else "Nothing was spent lately."
+        f"Spent in the last {_USAGE_DAYS} days, at list price:" if rows else "Nothing was spent recently."
     )
     for row in rows:
         print_notice(f"{row.name}: {format_spend(row)}")

@@ -20,7 +20,7 @@ def run_plain_chat(conversation: Conversation, initial_options: OptionChange) ->
     core = conversation.core
     chat = PlainChat(conversation, initial_options)
     line_input.set_up_line_editing(core.history.read_if_exists(Store.recent_prompts, []), _list_commands)
-    print_notice("Type a prompt, or /help. Ctrl+C stops a reply, and /quit leaves.")
+    print_notice("Type a prompt, or /help. Ctrl+C stops a reply, and /quit exits.")
     # The event loop runs only while a line is being handled, so that reading a line can simply block.
     with asyncio.Runner() as runner:
         try:
@@ -44,7 +44,7 @@ def _read_prompt() -> str:
     try:
         text = line_input.read_prompt()
     except KeyboardInterrupt:
-        print_notice("\nTo leave, type /quit.")
+        print_notice("\nTo exit, type /quit.")
         return ""
     return text if text.strip() else ""
 

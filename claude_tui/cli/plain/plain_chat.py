@@ -36,7 +36,10 @@ class PlainChat:
         """Switch to the conversation, and print its last messages and its settings."""
         self.conversation = conversation
         if conversation.comparison:
-            print_notice("This chat has a comparison, which plain mode cannot show. Its first model answers.")
+            print_notice(
+                "This chat compares several models, which plain mode cannot show. "
+                "Only the first model will reply."
+            )
             compare.continue_with_pane(conversation, conversation.comparison, 0)
         self._print_last_messages()
         attach_printer(conversation, PlainPrinter(), ())
