@@ -24,7 +24,7 @@ _HEAD_BYTES = 8192
 _MAX_PLOTS = 10
 _PDF = re.compile(rb"(\xef\xbb\xbf)?\s*%PDF-\d")
 _HEIC = re.compile(rb"....ftyp(hei[cx]|mif1)", re.DOTALL)
-_CODE_EXECUTION_HINT = "code execution must be on, on a platform that has it (--tool code_execution)"
+_CODE_EXECUTION_HINT = "turn on code execution (--tool code_execution) on a platform that supports it"
 
 
 class AttachmentLimits(NamedTuple):
@@ -102,7 +102,7 @@ def from_bytes(name: str, data: bytes, limits: AttachmentLimits) -> Attachment:
 
 def _line_range_attachment(name: str, data: bytes, lines: LineRange, limits: AttachmentLimits) -> Attachment:
     if _PDF.match(data) or image_format(data):
-        raise UsageError(f"{name} is not text, so it has no lines.", "Attach it whole.")
+        raise UsageError(f"{name} is not text, so a line range cannot be used.", "Attach the whole file.")
     decoded = decode_text(data, name)
     all_lines = decoded.text.removesuffix("\n").split("\n")
     first = lines.first
@@ -110,7 +110,9 @@ def _line_range_attachment(name: str, data: bytes, lines: LineRange, limits: Att
     if first > len(all_lines):
         raise UsageError(f"{name} has only {plural(len(all_lines), 'line')}.")
     if not 1 <= first <= last:
-        raise UsageError(f"{name} has no lines {first} to {lines.last}.", "Write it as in :10-40.")
+        raise UsageError(
+            f"{name} has no lines {first} to {lines.last}.", "Write a line range like this: :10-40."
+        )
     name += f":{first}" if first == last else f":{first}-{last}"
     return _text_attachment(name, "\n".join(all_lines[first - 1 : last]) + "\n", decoded.note, limits)
 
@@ -131,7 +133,7 @@ def _notebook_attachments(name: str, data: bytes, limits: AttachmentLimits) -> l
             plots.append(from_bytes(f"{name}, {plot_name}", plot, limits._replace(files_api=False)))
         except UsageError:
             omitted += 1
-    unsent = f"{plural(omitted, 'image')} named but not sent" if omitted else ""
+    unsent = f"{plural(omitted, 'image')} mentioned but not sent" if omitted else ""
     note = "; ".join(filter(None, [decoded.note, unsent]))
     cells = replace(_text_attachment(name, notebook.text, note, limits), facts={"cells": notebook.cells})
     return [cells, *(replace(plot, note="") for plot in plots if plot.kind == "image")]
@@ -146,10 +148,10 @@ def _text_attachment(name: str, text: str, note: str, limits: AttachmentLimits) 
     notes = [note]
     redacted = redact(text)
     if redacted != text:
-        notes.append("a key or token of this program is replaced by [secret]")
+        notes.append("a key or token that claude-tui uses was replaced with [secret]")
     # A private key is kept, with only a warning, because the user explicitly chose this file.
     if has_private_key(redacted):
-        notes.append("it holds a private key")
+        notes.append("it contains a private key")
     data = redacted.encode()
     if len(data) > limits.text_limit:
         raise _too_long_error(name, len(data), limits)
@@ -207,7 +209,7 @@ def _load_text(name: str, data: bytes, limits: AttachmentLimits) -> Attachment:
     if _may_fit_as_text(data[:_HEAD_BYTES], size, limits):
         decoded = decode_text(data, name)
         if not decoded.text.strip():
-            raise UsageError(f"{name} is empty but for white space.")
+            raise UsageError(f"{name} contains only whitespace.")
         size = len(decoded.text.encode())
         if size <= limits.text_limit:
             return _text_attachment(name, decoded.text, decoded.note, limits)

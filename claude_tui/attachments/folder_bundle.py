@@ -30,7 +30,7 @@ _MAX_NOTEBOOK_BYTES = 100_000_000
 _HEAD_BYTES = 8192
 _MAX_NAMES_IN_NOTE = 4
 _ATTACH_LESS_HINT = (
-    "Attach less: a smaller folder, or a glob such as src/**/*.py. An .ignore file leaves files out."
+    "Attach a smaller folder, or a glob such as src/**/*.py. To exclude files, list them in an .ignore file."
 )
 SECRET_REASON = "looks secret"
 
@@ -160,8 +160,8 @@ def too_large_error(
     `sizes` maps each file's path to its size, and `size` is the total. Sizes and `limit` are in bytes.
     """
     return UsageError(
-        f"{name}: about {format_count(size / BYTES_PER_TOKEN)} tokens, and the model takes "
-        f"{format_count(limit / BYTES_PER_TOKEN)}. The largest: {_format_largest(sizes)}.",
+        f"{name}: about {format_count(size / BYTES_PER_TOKEN)} tokens, but the model accepts at most "
+        f"{format_count(limit / BYTES_PER_TOKEN)}. Largest: {_format_largest(sizes)}.",
         hint,
     )
 
@@ -213,7 +213,7 @@ def read_bundle(name: str, root: Path, start: Path, glob: Glob | None, limit: in
     if not collector.texts:
         omissions = "; ".join(collector.describe_omissions())
         if omissions:
-            hint = "Such a file can be attached by its own name."
+            hint = "To send a file that was left out, attach it by name."
             raise UsageError(f"{name} has no text file to send; {omissions}.", hint)
         if glob:
             raise UsageError(f"No file matches {name}.")
@@ -265,7 +265,8 @@ def _list_entries(name: str, start: Path, glob: Glob | None, rules: IgnoreRules)
 def _too_many_files_error(name: str, start: Path, entries: Iterable[Entry]) -> UsageError:
     sizes = {entry.path: _file_size(start / entry.path) for entry in entries if not entry.is_ignored}
     return UsageError(
-        f"{name} is over the limit of {MAX_FILES:,} files, or of {_MAX_ENTRIES_SCANNED:,} to look through.",
+        f"{name} is over the limit of {MAX_FILES:,} files to attach, or {_MAX_ENTRIES_SCANNED:,} entries to "
+        "scan.",
         f"The largest so far: {_format_largest(sizes) or 'none'}. "
         "Attach a smaller folder, or a narrower glob.",
     )

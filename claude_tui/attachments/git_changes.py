@@ -69,7 +69,7 @@ def read_changes(folder: Path, revision: str, limit: int) -> Attachment:
             collector.omit(path, SECRET_REASON)
         elif path in collector.texts:
             parts.append(_format_as_new_file(path, collector.texts[path]))
-    collector.raise_if_too_large(name.capitalize(), "To leave a file out, name it in an .ignore file.")
+    collector.raise_if_too_large(name.capitalize(), "To exclude a file, list it in an .ignore file.")
     if not collector.texts:
         omissions = "; ".join(collector.describe_omissions())
         if omissions:

@@ -176,7 +176,7 @@ def _fit(data: bytes, kind: str, base64_limit: int) -> PreparedImage:
     if output_kind != kind:
         changes.append(f"converted from {kind} to {output_kind}")
     if repaired != data:
-        changes.append("encoded again, without a damaged optional part")
+        changes.append("re-encoded to remove damaged metadata")
     if not changes and not fits:
         changes.append(f"compressed from {format_size(len(data))} to {format_size(len(encoded))}")
     if has_several_frames:
@@ -216,9 +216,9 @@ def _describe_metadata_changes(image: "Image") -> list[str]:
     exif = image.getexif()
     changes = []
     if exif.get(Base.Orientation, 1) in range(2, 9):
-        changes.append("turned upright")
+        changes.append("rotated upright")
     if Base.GPSInfo in exif:
-        changes.append("its GPS position removed")
+        changes.append("GPS location removed")
     return changes
 
 

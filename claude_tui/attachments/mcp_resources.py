@@ -36,4 +36,4 @@ def decode_content(name: str, content: Json) -> bytes:
         text: str = content["text"]
         return text.encode()
     except (KeyError, ValueError):
-        raise UsageError(f"{name} came in a form that cannot be read.") from None
+        raise UsageError(f"The MCP server sent {name} in a format that cannot be read.") from None

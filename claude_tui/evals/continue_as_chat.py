@@ -24,7 +24,7 @@ def create_session(store: Store, evaluation: Eval, key: ResultKey) -> str:
     replies = storage.load_messages(store, evaluation.id, key)
     system = system_prompt(eval_target, case)
     if not reply_text(replies):
-        raise UsageError("There is no reply to go on from.")
+        raise UsageError("There is no reply to continue from.")
     options = eval_target.options | ChatOptions.system.to_layer(system)
     session = Session(options=options, restrictions=eval_target.restrictions, waiver=eval_target.waiver)
     messages = [replace(new_prompt(session.id, None, case.prompt), created_at=replies[0].created_at)]

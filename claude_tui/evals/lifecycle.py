@@ -160,7 +160,9 @@ async def _run_in_batches(run: EvalRun, waits: bool) -> None:
         return
     verdicts = [task for task in run.unjudged_tasks() if not was_waiting or not run.results[task.key].error]
     if verdicts and not run.targets[JUDGE].features.services:
-        run.notify("The judge's platform has no batches, so it is asked now, at the full price.")
+        run.notify(
+            "The judge's platform does not support batches, so its requests are sent now, at full price."
+        )
         await LiveRunner(run).run_tasks(verdicts)
     else:
         await _submit_in_waves(run, verdicts, waits)
@@ -183,10 +185,11 @@ async def _submit_in_waves(run: EvalRun, tasks: list[EvalTask], waits: bool) -> 
         if not waits and all(submission.remote_id for submission in submissions):
             if held_back := len(tasks) - size:
                 run.notify(
-                    f"To keep to the cap, {held_back:,} more wait until a `resume` has collected these."
+                    f"To stay under the cost cap, the remaining requests ({held_back:,}) will be sent after "
+                    "`claude-tui eval resume` collects these results."
                 )
             elif run.eval.judge and not tasks[0].is_judging:
-                run.notify("The judge is asked once a `resume` has collected the replies.")
+                run.notify("The judge will grade the replies after `claude-tui eval resume` collects them.")
             return False
         if not await collect_results.collect(run, waits=waits, may_give_up=False):
             return False
@@ -216,8 +219,9 @@ def _count_affordable_tasks(run: EvalRun, tasks: list[EvalTask]) -> int:
 
 def _report_cost_limit(run: EvalRun) -> None:
     run.notify(
-        f"{format_dollars(run.spent)} is spent, and the cap is {format_dollars(run.eval.max_cost)}. "
-        f"To go on: claude-tui eval resume {run.eval.id} --max-cost USD",
+        f"{format_dollars(run.spent)} has been spent, and the cost cap is "
+        f"{format_dollars(run.eval.max_cost)}. To continue, run: claude-tui eval resume {run.eval.id} "
+        "--max-cost USD",
         always=True,
     )
 

@@ -83,10 +83,10 @@ def find_eval(store: Store, name: str) -> Eval:
     else:
         matches = []
     if len(matches) > 1:
-        raise UsageError(f"Several evals' IDs start with {name!r}.", "Give more of the ID.")
+        raise UsageError(f"More than one eval has an ID that starts with {name!r}.", "Type more of the ID.")
     if not matches:
         missing = (
-            "There is no eval yet." if name == "last" else f"No eval has the ID {repair_unicode(name)!r}."
+            "There are no evals yet." if name == "last" else f"No eval has the ID {repair_unicode(name)!r}."
         )
         raise UsageError(missing, "See `claude-tui eval list`.")
     return matches[0]

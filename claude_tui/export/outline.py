@@ -97,7 +97,7 @@ def _format_metadata(chat: Chat, included: list[Message]) -> list[str]:
     if costs := [message.cost_usd for message in billed if message.cost_usd is not None]:
         is_exact = len(costs) == len(billed) and all(message.status == "complete" for message in billed)
         prefix = "" if is_exact else "at least "
-        phrases.append(f"{prefix}{format_dollars(sum(costs))} in all")
+        phrases.append(f"{prefix}{format_dollars(sum(costs))} in total")
     original_ids = {message.id for message in chat.messages if "copy_of" not in message.details}
     if omitted_ids := original_ids - {message.id for message in included}:
         phrases.append(f"{plural(len(omitted_ids), 'message')} on other branches")

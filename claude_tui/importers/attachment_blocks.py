@@ -71,7 +71,7 @@ def parse_api_content(content: Any, blobs: dict[str, bytes] | None) -> list[Bloc
     for item in items:
         block = {"type": "text", "text": item} if isinstance(item, str) else item
         if not isinstance(block, dict):
-            raise BadChatError("A message's `content` is neither text nor blocks.")
+            raise BadChatError("A message's `content` must be text or content blocks.")
         # Cache markers move from request to request, and we place our own.
         block = {key: value for key, value in block.items() if key != "cache_control"}
         validate_block(block, {}, "A message")

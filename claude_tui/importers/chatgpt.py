@@ -58,7 +58,7 @@ def read_conversation(record: Json, assets: Assets) -> Chat:
     """
     mapping = record["mapping"]
     if not isinstance(mapping, dict) or not all(isinstance(entry, dict) for entry in mapping.values()):
-        raise BadChatError("Its `mapping` is not a table of messages.")
+        raise BadChatError("Its `mapping` is not a JSON object of messages.")
     blobs: dict[str, bytes] = {}
     nodes = {key: _build_node(key, mapping, assets, blobs) for key in mapping}
     _add_canvases(nodes, mapping)

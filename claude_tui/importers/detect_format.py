@@ -37,8 +37,9 @@ class UnknownFormatError(BadFileError):
 
     def __init__(self) -> None:
         super().__init__(
-            "It holds no chats in a known format.",
-            "Known: claude-tui's JSON, a Messages request body, claude.ai, Claude Code and ChatGPT.",
+            "No chats in a supported format were found.",
+            "Supported formats: claude-tui's JSON, a Messages request body, claude.ai, Claude Code and "
+            "ChatGPT.",
         )
 
 
@@ -180,7 +181,7 @@ class ChatFileReader:
                         )
             stream.finish()
         if not has_sessions:
-            raise BadFileError("It has no list of `sessions`.")
+            raise BadFileError("The file has no `sessions` list.")
 
     def _read_claude_code_session(self) -> Iterator[Outcome]:
         """Read the file as one Claude Code session. Yield any skipped lines, and then the chat."""
@@ -198,7 +199,7 @@ class ChatFileReader:
                 try:
                     record = parse_line(line.lstrip("\ufeff"))
                     if not isinstance(record, dict):
-                        raise ValueError("It is not an object.")
+                        raise ValueError("The line is not a JSON object.")
                     is_recognized = is_recognized or line_types.is_session_line(record)
                     transcript.add_line(record)
                     if "message" in record or line_types.line_kind(record) in line_types.QUEUE_KINDS:

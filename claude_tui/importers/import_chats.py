@@ -51,7 +51,9 @@ def import_path(
         job.run(path)
     except StoreError as error:
         job.report.failed_files += 1
-        job.report.faults.append(" ".join(f"{error} Importing again carries on from here.".split()))
+        job.report.faults.append(
+            " ".join(f"{error} Run the import again to continue from where it stopped.".split())
+        )
     return job.report
 
 

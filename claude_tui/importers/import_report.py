@@ -75,13 +75,13 @@ class ImportReport:
         """
         clauses = (
             (self.extended, f"extended {self.extended:,}"),
-            (self.mended, f"mended {self.mended:,}"),
+            (self.mended, f"repaired {self.mended:,}"),
             (self.unchanged, f"{self.unchanged:,} unchanged"),
             (self.failed, f"{self.failed:,} failed"),
             (self.empty, f"{self.empty:,} empty"),
             (self.skipped_lines, f"skipped {plural(self.skipped_lines, 'line')}"),
-            (self.failed_files, f"could not import all of {plural(self.failed_files, 'file')}"),
-            (self.other_files, f"passed over {plural(self.other_files, 'other file')}"),
+            (self.failed_files, f"could not fully import {plural(self.failed_files, 'file')}"),
+            (self.other_files, f"ignored {plural(self.other_files, 'other file')}"),
         )
         phrases = [f"Added {plural(self.added, 'chat')}", *(clause for number, clause in clauses if number)]
         return ", ".join(phrases) + "." + self._format_unknown_warning()

@@ -103,7 +103,9 @@ def open_input(path: Path) -> Iterator[InputFiles]:
             is_archive = file.read(4) in (b"PK\x03\x04", b"PK\x05\x06")
     if not is_archive:
         if source.size > limits.MAX_FILE_BYTES:
-            raise BadFileError(f"It is larger than the limit of {format_megabytes(limits.MAX_FILE_BYTES)}.")
+            raise BadFileError(
+                f"The file is larger than the limit of {format_megabytes(limits.MAX_FILE_BYTES)}."
+            )
         yield InputFiles([source], Assets(partial(_find_nearby_assets, path)))
         return
     with _convert_read_errors():
@@ -122,7 +124,9 @@ def _list_archive(archive: zipfile.ZipFile, archive_file: InputFile) -> InputFil
     """
     entries = sorted(archive.infolist(), key=lambda entry: entry.filename)
     if len(entries) > limits.MAX_ARCHIVE_MEMBERS:
-        raise BadFileError(f"It holds more than the limit of {limits.MAX_ARCHIVE_MEMBERS:,} files.")
+        raise BadFileError(
+            f"The archive contains more than the limit of {limits.MAX_ARCHIVE_MEMBERS:,} files."
+        )
     json_entries = [
         entry for entry in entries if _is_candidate(PurePosixPath(entry.filename).name, _SUFFIXES)
     ]
@@ -134,12 +138,12 @@ def _list_archive(archive: zipfile.ZipFile, archive_file: InputFile) -> InputFil
     )
     if unpacked_size > max_size:
         raise BadFileError(
-            f"It unpacks to {format_megabytes(unpacked_size)}; the limit for its size is "
-            f"{format_megabytes(max_size)}.",
+            f"The archive unpacks to {format_megabytes(unpacked_size)}, but the limit for an archive of "
+            f"this size is {format_megabytes(max_size)}.",
             "If you trust it, unpack it and import the folder.",
         )
     if any(entry.flag_bits & 1 for entry in json_entries):
-        raise BadFileError("It is protected by a password.", "Unpack it and import the folder.")
+        raise BadFileError("The archive is protected by a password.", "Unpack it and import the folder.")
 
     def to_input_file(entry: zipfile.ZipInfo) -> InputFile:
         return InputFile(

@@ -12,7 +12,7 @@ import ijson
 from claude_tui.importers import limits
 from claude_tui.importers.limits import BadChatError, BadFileError, format_megabytes
 
-_NOT_UTF8_MESSAGE = "It holds bytes that are not UTF-8. Save the file as UTF-8 and import it again."
+_NOT_UTF8_MESSAGE = "The text is not valid UTF-8. Save the file as UTF-8 and import it again."
 
 _CHUNK_SIZE = 1 << 16
 _RAW_BYTE = re.compile("[\udc80-\udcff]")
@@ -115,7 +115,7 @@ class JsonStream:
                 stack.append(value)
                 if len(stack) > limits.MAX_DEPTH:
                     raise self._reject(
-                        len(stack), f"It is nested deeper than the limit of {limits.MAX_DEPTH}."
+                        len(stack), f"The JSON is nested deeper than the limit of {limits.MAX_DEPTH} levels."
                     )
             elif event == "number":
                 value = _convert_decimal(value)
@@ -141,7 +141,7 @@ class JsonStream:
             event = self._advance()
             depth += (event in _OPENERS) - (event in _CLOSERS)
             if depth > _MAX_SKIPPED_DEPTH:
-                raise BadFileError(f"It is nested deeper than the limit of {limits.MAX_DEPTH}.")
+                raise BadFileError(f"The JSON is nested deeper than the limit of {limits.MAX_DEPTH} levels.")
 
     def _advance(self) -> str:
         self._event, self._value = next(self._events)
@@ -197,7 +197,7 @@ class JsonStream:
 def too_large_message() -> str:
     """Return the error message for a chat that exceeds the size limits."""
     limit = f"{format_megabytes(limits.MAX_CHAT_BYTES)} or {limits.MAX_CHAT_VALUES:,} values"
-    return f"It is larger than the limit for one chat, {limit}."
+    return f"The chat is larger than the limit of {limit}."
 
 
 def parse_line(line: str) -> Any:
@@ -215,7 +215,7 @@ def parse_line(line: str) -> Any:
             value, limits.MAX_DEPTH
         ):
             return value
-    raise ValueError(f"It is nested deeper than the limit of {limits.MAX_DEPTH}.")
+    raise ValueError(f"The JSON is nested deeper than the limit of {limits.MAX_DEPTH} levels.")
 
 
 def _is_deeper_than(value: Any, levels: int) -> bool:
@@ -266,7 +266,7 @@ def _build_syntax_error(error: Exception, first_line: int, last_line: int, at_en
     message = error.args[0] if error.args else ""
     message = message.decode(errors="replace") if isinstance(message, bytes) else str(message)
     if at_end and ("premature EOF" in message or "Incomplete" in message):
-        return BadFileError("It ends too early, so it is empty or cut off.", "Export or download it again.")
+        return BadFileError("The file is empty or cut off.", "Export or download it again.")
     if isinstance(error, ArithmeticError) or re.search(r"\d{9}\\u003", message):
         message = "a number is too large"
     reason, _, rest = message.partition("\n")
@@ -277,4 +277,6 @@ def _build_syntax_error(error: Exception, first_line: int, last_line: int, at_en
         location = f"on line {first_line:,}"
     else:
         location = f"in lines {first_line:,} to {last_line:,}"
-    return BadFileError(f"It is not valid JSON {location} ({reason}).", "Nothing after that point was read.")
+    return BadFileError(
+        f"The file has invalid JSON {location} ({reason}).", "Nothing after that point was read."
+    )

@@ -19,7 +19,7 @@ def check_version(version: Any) -> None:
         raise BadFileError(f"Its `version` cannot be {one_line(repr(version), 40)}.")
     if version > VERSION:
         raise BadFileError(
-            f"It was written by a newer claude-tui: its format is version {version}, not {VERSION}.",
+            f"The file was written by a newer claude-tui: its format is version {version}, not {VERSION}.",
             "Upgrade claude-tui.",
         )
 
@@ -29,7 +29,7 @@ def read_session(record: Any) -> Chat:
 
     Simple fields are copied without checking their types, so pass the result to `validation.validate_chat`.
     """
-    _require_keys(record, "The session", "id", "created_at", "updated_at", "messages")
+    _require_keys(record, "The chat", "id", "created_at", "updated_at", "messages")
     validation.validate_session_json(record)
     session = Session(
         **{key: value for key, value in record.items() if key in SESSION_FIELDS},
@@ -79,7 +79,7 @@ def _decode_attachments(attachments: Json) -> dict[str, bytes]:
         try:
             blobs[sha256] = base64.b64decode(encoded, validate=True)
         except (TypeError, ValueError):
-            raise BadChatError(f"The attachment {sha256[:12]} is not base64.") from None
+            raise BadChatError(f"The attachment {sha256[:12]} is not valid base64.") from None
         if sha256_hex(blobs[sha256]) != sha256:
             raise BadChatError(f"The attachment {sha256[:12]} does not match its hash.")
     return blobs

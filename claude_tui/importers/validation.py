@@ -183,7 +183,7 @@ def validate_chat(chat: Chat) -> None:
     Unknown keys and unknown types of content block are allowed.
     """
     session = chat.session
-    _check_fields({key: getattr(session, key) for key in SESSION_FIELDS}, _SESSION_CHECKS, "The session")
+    _check_fields({key: getattr(session, key) for key in SESSION_FIELDS}, _SESSION_CHECKS, "The chat")
     known_ids: set[str | None] = {None}
     for number, message in enumerate(chat.messages, 1):
         location = f"Message {number}"
@@ -194,10 +194,10 @@ def validate_chat(chat: Chat) -> None:
         if message.id in known_ids:
             raise BadChatError(f"{location} repeats the ID {message.id}.")
         if message.parent_id not in known_ids:
-            raise BadChatError(f"{location} names a parent that does not come before it.")
+            raise BadChatError(f"{location} refers to a parent message that does not come before it.")
         known_ids.add(message.id)
     if session.leaf_id not in known_ids:
-        raise BadChatError("The session's leaf_id names no message.")
+        raise BadChatError("The chat's `leaf_id` does not match any message.")
     for comparison in session.comparisons:
         ids_by_field = {
             "base_id": [comparison.base_id],
@@ -205,7 +205,7 @@ def validate_chat(chat: Chat) -> None:
         }
         for key, ids in ids_by_field.items():
             if not known_ids.issuperset(ids):
-                raise BadChatError(f"A comparison's `{key}` names no message.")
+                raise BadChatError(f"A comparison's `{key}` does not match any message.")
 
 
 def validate_session_json(record: Json) -> None:
@@ -213,8 +213,8 @@ def validate_session_json(record: Json) -> None:
 
     Messages and attachments are not checked here. Call this before converting `record` to a `Session`.
     """
-    _check_fields(record, _SESSION_CHECKS, "The session")
-    _check_fields(record.get("options", {}), _OPTION_CHECKS, "The session's options")
+    _check_fields(record, _SESSION_CHECKS, "The chat")
+    _check_fields(record.get("options", {}), _OPTION_CHECKS, "The chat's options")
     for comparison in list_comparisons(record):
         _check_comparison(comparison)
 
@@ -268,7 +268,7 @@ def validate_block(block: Block, blobs: Mapping[str, bytes], location: str) -> N
         return
     data = blobs.get(block["sha256"])
     if data is None or len(data) != block["size"]:
-        raise BadChatError(f"{location}: the bytes of {block['name']} are missing or of another size.")
+        raise BadChatError(f"{location}: the data of {block['name']} is missing or has the wrong size.")
     if block["kind"] == "text":
         try:
             data.decode()

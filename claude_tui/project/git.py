@@ -78,7 +78,9 @@ class Repository:
         `message_format` is git's `--format` for the commit message, if `revision` is a single commit.
         """
         if revision.startswith("-") or not revision.isprintable():
-            raise UsageError(f"{one_line(revision)} is not a revision.", "Try HEAD~2, or main...HEAD.")
+            raise UsageError(
+                f"{one_line(revision)} is not a valid git revision.", "Try HEAD~2, or main...HEAD."
+            )
         if not revision:
             return ["diff", *_PLAIN_DIFF, self._head()]
         if ".." in revision:
@@ -120,7 +122,7 @@ class Repository:
                 raise UsageError(f"git did not answer within {_TIMEOUT_SECONDS} s.") from None
             if process.returncode:
                 message = one_line(process.stderr.decode(errors="replace").removeprefix("fatal: "), 300)
-                raise UsageError(f"git, in {self.root}, says: {message}")
+                raise UsageError(f"git failed in {self.root}: {message}")
             size = output.seek(0, os.SEEK_END)
             if size > _MAX_OUTPUT_BYTES:
                 raise UsageError(f"The changes are {format_size(size)}, far more than a model can read.")

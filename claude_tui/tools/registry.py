@@ -112,13 +112,13 @@ class ToolRegistry:
         """Return the tool with this name, or raise `UsageError` if there is none."""
         if tool := self.find(name):
             return tool
-        raise UsageError(f"There is no tool {name}.", f"Tools: {', '.join(self.list_tools())}.")
+        raise UsageError(f"There is no tool named {name}.", f"Tools: {', '.join(self.list_tools())}.")
 
     def why_unsupported(self, name: str, support: ToolSupport) -> str | None:
         """Return why the named tool cannot be used with this model and platform, or None if it can."""
         if tool := self.find(name):
             return tool.why_unsupported(support)
-        return f"there is no tool {name} (there are {', '.join(self.list_tools())})"
+        return f"there is no tool named {name} (available: {', '.join(self.list_tools())})"
 
     def runs_locally(self, name: str, support: ToolSupport) -> bool:
         """Return True if this program runs the named tool, and False if the platform runs it."""
@@ -147,7 +147,7 @@ class ToolRegistry:
         toolboxes = dict(zip(sorted_names, await asyncio.gather(*map(open_tool, sorted_names)), strict=True))
         skills = {skill["skill_id"]: skill for toolbox in toolboxes.values() for skill in toolbox.skills}
         if len(skills) > _MAX_SKILLS:
-            raise UsageError(f"A chat can use {_MAX_SKILLS} skills at most.")
+            raise UsageError(f"A chat can use at most {_MAX_SKILLS} skills.")
         server_tools = {
             definition["name"]: definition
             for toolbox in toolboxes.values()

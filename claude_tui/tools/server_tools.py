@@ -29,7 +29,7 @@ class ServerTool(NamedTuple):
     def why_unsupported(self, support: ToolSupport) -> str | None:
         """Return why this tool cannot be used with the given model and platform, or None if it can."""
         if not self.is_supported(support.features):
-            return f"{support.platform_title} has no {self.name.replace('_', ' ')}"
+            return f"{support.platform_title} does not support {self.name.replace('_', ' ')}"
         if self.runs_code and support.model.is_older_than(4, 5):
             return f"{support.model.title} cannot run code"
         return None
@@ -46,8 +46,8 @@ class ServerTool(NamedTuple):
             with_path = [domain for domain in domains if "/" in domain.rstrip("/")]
         if with_path:
             raise UsageError(
-                f"In [tools.web_fetch], {with_path[0]} has a path, and such an entry never matches.",
-                f"Write the domain alone: {with_path[0].partition('/')[0]}",
+                f"In [tools.web_fetch], {with_path[0]} includes a path, so it will never match.",
+                f"Use only the domain: {with_path[0].partition('/')[0]}",
             )
         return Toolbox(server_tools=({"type": f"{self.name}_{self.version}", "name": self.name, **limits},))
 

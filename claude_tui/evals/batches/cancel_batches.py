@@ -34,15 +34,16 @@ async def cancel(run: EvalRun, *, forget_on_failure: bool) -> None:
                 await _close_if_never_created(run, client, submission)
         except AppError as error:
             if not forget_on_failure:
-                batch_name = submission.remote_id or "A batch that was not confirmed"
-                errors.append(f"{batch_name} is not stopped. {error}")
+                batch_name = submission.remote_id or "An unconfirmed batch"
+                errors.append(f"{batch_name} could not be canceled. {error}")
                 continue
-            batch_name = submission.remote_id or "The batch that was not confirmed"
-            run.notify(f"{batch_name} is forgotten.", always=True)
+            batch_name = submission.remote_id or "The unconfirmed batch"
+            run.notify(f"{batch_name} is no longer tracked.", always=True)
             await save_submission(run, submission, is_open=False)
     if errors:
         hint = (
-            "Try again. Or, if you know that it is not running, add --forget; a `resume` then sends it again."
+            "Try again. If you are sure that the batch is not running, add --forget. `claude-tui eval "
+            "resume` will then send it again."
         )
         raise AppError("\n".join(errors), hint)
 
@@ -56,10 +57,12 @@ async def _close_if_never_created(run: EvalRun, client: Client, submission: Subm
     if candidates := await collect_results.find_candidate_batches(run, client, submission):
         names = ", ".join(batch.id for batch in candidates)
         raise AppError(
-            f"{names} looks like it, but may be someone else's.", "If it is yours, cancel it in the Console."
+            f"The account has a similar batch ({names}), but it might be someone else's.",
+            "If it is yours, cancel it in the Console.",
         )
     if seconds := collect_results.seconds_left_to_appear(submission):
         raise AppError(
-            f"It may yet appear, for {seconds} s. If another program is still sending it, that one stops it."
+            f"The batch could still appear in the next {seconds} s. If another process is still sending it, "
+            "that process will cancel it."
         )
     await save_submission(run, submission, is_open=False)

@@ -36,7 +36,7 @@ _MAX_CLOCK_SKEW_SECONDS = 24 * 3600
 _MAX_FAILED_POLLS = 12
 _MAX_POLLS_FOR_NEW_BATCH = 6  # The platform may not know a batch for a moment after it has created it.
 _UNSENT_REASONS: dict[State, str] = {
-    "expired": "expired: the platform did not get to it within 24 hours.",
+    "expired": "expired: the platform did not process the request within 24 hours.",
     "canceled": "canceled before it was sent.",
 }
 
@@ -104,8 +104,8 @@ async def _poll(run: EvalRun, submission: Submission, started_at: float, may_giv
     except RequestError as error:
         if error.status == 404:
             error.hint = (
-                "Use the account and workspace that made it. Results last 29 days; after that, "
-                f"`claude-tui eval cancel {run.eval.id} --forget` forgets the batch."
+                "Use the account and workspace that created the batch. Results are kept for 29 days. After "
+                f"that, run `claude-tui eval cancel {run.eval.id} --forget` to stop tracking the batch."
             )
         raise
 
@@ -124,16 +124,15 @@ async def _find_unconfirmed_batch(
         candidates = await find_candidate_batches(run, client, submission)
     except RequestError as error:
         if not error.retryable:
-            error.message = (
-                f"It is not known whether the batch was made, since it cannot be looked for. {error.message}"
-            )
+            error.message = f"Could not check whether the batch was created. {error.message}"
             error.hint += (
-                f" If you know that it was not, `claude-tui eval cancel {run.eval.id} --forget` forgets it."
+                " If you are sure that the batch was not created, run `claude-tui eval cancel "
+                f"{run.eval.id} --forget` to stop tracking it."
             )
         raise
     # Batches have no names, so only the request IDs in the results can identify the right one.
     for batch in candidates:
-        run.notify(f"Batch {batch.id} looks like the one that was not confirmed. Its results will tell.")
+        run.notify(f"Batch {batch.id} might be the unconfirmed batch. Its results will show whether it is.")
         if batch.has_ended:
             if await _save_batch_results(run, client, submission, batch):
                 return True
@@ -143,13 +142,15 @@ async def _find_unconfirmed_batch(
         return False
     if not may_give_up:
         raise AppError(
-            "The batch is not in the account's list, or not yet.",
-            f"`claude-tui eval resume {run.eval.id}` looks again, and sends it only if it is "
-            "still not there.",
+            "The batch has not appeared in the account's list of batches.",
+            f"Run `claude-tui eval resume {run.eval.id}` to check again. The batch is resent only if it is "
+            "still missing.",
         )
     if seconds_left_to_appear(submission):
         return False
-    run.notify("The batch that was not confirmed has not appeared, so it was never made.", always=True)
+    run.notify(
+        "The unconfirmed batch did not appear in the account's list, so it was never created.", always=True
+    )
     await save_submission(run, submission, is_open=False)
     return True
 
@@ -217,10 +218,10 @@ async def _save_batch_results(run: EvalRun, client: Client, submission: Submissi
         return False
     if pending and succeeded < batch.succeeded:
         raise RequestError(
-            f"The results of {batch.id} ended before all had come.", kind="cut", retryable=True
+            f"The download of the results of {batch.id} was incomplete.", kind="cut", retryable=True
         )
     state: State = "canceled" if batch.was_canceled else "errored"
-    reason = _UNSENT_REASONS.get(state, "The batch's results have none for it.")
+    reason = _UNSENT_REASONS.get(state, "The batch returned no result for this request.")
     await run.save_outcomes([run.failure_outcome(task, [], reason, state) for task in pending.values()])
     submission.remote_id = batch.id
     await save_submission(run, submission, is_open=False)

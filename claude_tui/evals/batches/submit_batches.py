@@ -156,7 +156,7 @@ async def _create_batch(run: EvalRun, destination: _Destination, payload: _Batch
         submission.sent_at = time.time()  # This is the latest time at which it can have arrived.
         await save_submission(run, submission)
         run.notify(
-            f"{error.message} The batch may have been made all the same, so it is not sent again.",
+            f"{error.message} The batch might have been created anyway, so it was not sent again.",
             always=True,
         )
         return

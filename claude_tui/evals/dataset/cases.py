@@ -40,7 +40,7 @@ def read_cases(path: Path, template: Template | None, check: Check, rubric: str 
     try:
         decoded = decode_text(_read_bytes(path, name), name)
     except NotTextError:
-        raise UsageError(f"{name} is not text.", "Save a spreadsheet as CSV.") from None
+        raise UsageError(f"{name} is not text.", "If it is a spreadsheet, save it as CSV.") from None
     if not decoded.text.strip():
         raise UsageError(f"{name} is empty.")
     prompt_columns = template.referenced_columns if template else ["prompt"]
@@ -63,23 +63,28 @@ def read_cases(path: Path, template: Template | None, check: Check, rubric: str 
             if len(errors) == _MAX_ERRORS:
                 break
             if len(cases) > MAX_ROWS:
-                raise UsageError(f"{name} is over the limit of {MAX_ROWS:,} rows.", "Split it.")
+                raise UsageError(
+                    f"{name} is over the limit of {MAX_ROWS:,} rows.", "Split it into smaller files."
+                )
     except RowError as error:
         record_error(error)
     if errors or not cases:
         raise UsageError("\n".join(errors) or f"{name} has no rows.", "Nothing was sent.")
     if template and not columns.keys() & prompt_columns:
         raise UsageError(
-            f"{name} has no column that the template names.", f"It has: {one_line(', '.join(columns))}."
+            f"{name} has none of the columns that the template uses.",
+            f"Columns found: {one_line(', '.join(columns))}.",
         )
     missing = [column for column in dict.fromkeys(prompt_columns) if column not in columns]
     if missing:
         notices.append(
-            f"These are no columns, so they are sent in their braces: {one_line(', '.join(missing))}."
+            "These placeholders match no column, so they are sent as written, with their braces: "
+            f"{one_line(', '.join(missing))}."
         )
     if check == "words" and any(case.expected.lower() in ("a", "i") for case in cases):
         notices.append(
-            "An expected A or I is also found as a word, as in “a good pick”. --check regex can be stricter."
+            "An expected answer of A or I also matches the ordinary word, as in “a good pick”. Use --check "
+            "regex for a stricter match."
         )
     unused = [column for column in columns if column not in (*prompt_columns, *OPTIONAL_COLUMNS)]
     if unused:
@@ -98,7 +103,9 @@ def _read_bytes(path: Path, name: str) -> bytes:
     except OSError as error:
         raise UsageError(f"Could not read {one_line(str(path), 500)}: {error.strerror}.") from None
     if len(data) > MAX_FILE_BYTES:
-        raise UsageError(f"{name} is over the limit of {MAX_FILE_BYTES // 10**6} MB.", "Split it.")
+        raise UsageError(
+            f"{name} is over the limit of {MAX_FILE_BYTES // 10**6} MB.", "Split it into smaller files."
+        )
     return data
 
 
@@ -113,12 +120,14 @@ def _case(row: int, record: DataRow, template: Template | None, check: Check, ru
     for column in required_columns:
         if column not in record.values:
             raise RowError(
-                record.line, f"it has no {column}.", f"It has: {one_line(', '.join(record.values))}."
+                record.line,
+                f"the column {column} is missing.",
+                f"Columns found: {one_line(', '.join(record.values))}.",
             )
     prompt_columns = template.referenced_columns if template else ["prompt"]
     values = {column: _cell_text(record, column) for column in prompt_columns if column in record.values}
     if not any(values.values()):
-        raise RowError(record.line, f"its {' and '.join(values) or 'prompt'} is empty.")
+        raise RowError(record.line, f"there is no text in {' or '.join(values) or 'prompt'}.")
     expected, row_rubric, system = (_cell_text(record, column) for column in OPTIONAL_COLUMNS)
     if "system" in values:  # The template uses this column as data, such as an operating system's name.
         system = ""
@@ -127,7 +136,9 @@ def _case(row: int, record: DataRow, template: Template | None, check: Check, ru
             with warnings.catch_warnings(action="ignore"):
                 re.compile(expected)
         except (re.error, OverflowError, RecursionError) as error:
-            raise RowError(record.line, f"its expected is not a regular expression ({error}).") from None
+            raise RowError(
+                record.line, f"the expected answer is not a valid regular expression ({error})."
+            ) from None
     prompt = template.fill(values) if template else values["prompt"]
     return Case(row, prompt, expected, row_rubric or rubric, system)
 
@@ -136,7 +147,7 @@ def _cell_text(record: DataRow, column: str) -> str:
     """Return a cell's value as trimmed text. A multi-line value, such as code, keeps its indentation."""
     value = record.values.get(column)
     if isinstance(value, list | dict):
-        raise RowError(record.line, f"its {column} is a list or an object, and must be text.")
+        raise RowError(record.line, f"the value of {column} must be text, not a list or an object.")
     if value is None:
         text = ""
     elif isinstance(value, bool):

@@ -68,13 +68,15 @@ def parse_rows(
         above = [line for line in lines_above if line.strip(" ,;\t")]
         if above:
             unused = one_line(" ".join(above), 80)
-            notify(f"{name}: line {header.line} is the header. What is above it is not used: {unused}")
+            notify(f"{name}: line {header.line} is the header. The text above it is ignored: {unused}")
         return _parse_table(text, header, wanted)
     first_line = text.lstrip().partition("\n")[0]
     if has_table_suffix or _NAMES_A_COLUMN.search(first_line):
         raise UsageError(
-            f"{name} has no column called {' or '.join(wanted)}. It begins: {one_line(first_line, 100)}",
-            "Give it that header, or name its own columns, as in --template '{question}'.",
+            f"{name} has no column called {' or '.join(wanted)}. Its first line is: "
+            f"{one_line(first_line, 100)}",
+            "Add that column to the header, or use the existing columns in a template, such as --template "
+            "'{question}'.",
         )
     return (
         DataRow(number, {"prompt": line}) for number, line in enumerate(text.split("\n"), 1) if line.strip()
@@ -144,7 +146,7 @@ def _parse_table(text: str, header: _Header, wanted: Collection[str]) -> Iterato
     separator, header_line, names = header
     duplicate = next((name for name in (*wanted, *OPTIONAL_COLUMNS) if names.count(name) > 1), None)
     if duplicate:
-        raise UsageError(f"The header, in line {header_line}, has two columns called {one_line(duplicate)}.")
+        raise UsageError(f"The header on line {header_line} has two columns called {one_line(duplicate)}.")
     body = "".join(text.split("\n", header_line)[header_line:])
     reader = _csv_reader(body, separator, strict=True, has_quotes=_has_quotes(body, header))
     while True:
@@ -153,14 +155,16 @@ def _parse_table(text: str, header: _Header, wanted: Collection[str]) -> Iterato
             row = next(reader, None)
         except csv.Error:
             raise RowError(
-                line, "a quotation mark is not closed, or text follows it.", 'In quotes, write " as "".'
+                line,
+                "a quoted value is not closed, or has text after its closing quote.",
+                'Inside a quoted value, write " as "".',
             ) from None
         if row is None:
             return
         if any(cell.strip() for cell in row[len(names) :]):
             separator_name = "a tab" if separator.isspace() else repr(separator)
-            hint = f"Put a value that holds {separator_name} in double quotes."
-            raise RowError(line, f"it has {len(row)} values, and the header has {len(names)}.", hint)
+            hint = f"If a value contains {separator_name}, put the value in double quotes."
+            raise RowError(line, f"the row has {len(row)} values, but the header has {len(names)}.", hint)
         is_repeated_header = (
             len(names) > 1 and [normalize_column_name(cell) for cell in row[: len(names)]] == names
         )
@@ -193,11 +197,11 @@ def _parse_json(text: str, *, is_list: bool) -> Iterator[DataRow]:
         except json.JSONDecodeError as error:
             raise RowError(line, f"this is not valid JSON ({error.msg}).") from None
         except RecursionError:
-            raise RowError(line, "it is nested too deeply.") from None
+            raise RowError(line, "the JSON is nested too deeply.") from None
         if isinstance(value, str):
             value = {"prompt": value}
         if not isinstance(value, dict):
-            raise RowError(line, "it is not an object.", 'Write it as {"prompt": "..."}.')
+            raise RowError(line, "the row is not a JSON object.", 'Write it as {"prompt": "..."}.')
         if value:
             yield DataRow(
                 line, {normalize_column_name(repair_unicode(key)): cell for key, cell in value.items()}

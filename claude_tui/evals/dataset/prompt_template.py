@@ -30,7 +30,7 @@ class Template:
         self.required_columns = list(dict.fromkeys(map(normalize_column_name, names)))
         self.referenced_columns = [normalize_column_name(double or single) for double, single in placeholders]
         if not placeholders:
-            raise UsageError("The template has no {column}, so every prompt would be the same.")
+            raise UsageError("The template has no {column} placeholder, so every prompt would be the same.")
 
     def fill(self, row: Mapping[str, str]) -> str:
         """Return the prompt, with each placeholder replaced by a value from `row`.

@@ -136,7 +136,10 @@ def format_for_path(path: Path) -> str:
     suffix = path.suffix.lower().removeprefix(".")
     name = "html" if suffix == "htm" else suffix
     if name not in FORMATS:
-        raise UsageError(f"The name {path.name} tells no format.", "End it in .html, .csv or .json.")
+        raise UsageError(
+            f"Cannot tell the export format from the file name {path.name}.",
+            "Use a name that ends in .html, .csv or .json.",
+        )
     return name
 
 

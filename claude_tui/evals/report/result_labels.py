@@ -13,7 +13,7 @@ _STOP_REASON_TEXTS = {
     "model_context_window_exceeded": "cut off: the context is full",
     "refusal": "the model declined",
     "guardrail": "a guardrail intervened",
-    "pause_turn": "paused before its end",
+    "pause_turn": "paused before finishing",
     "tool_use": "stopped at a tool call",
 }
 
@@ -65,7 +65,7 @@ def format_details(result: Result) -> str:
     if result.cost_usd is not None:
         details.append(format_small_cost(result.cost_usd))
     if result.checked is False and result.judged is not None:
-        details.append("lacks what is expected")
+        details.append("expected answer not found")
     return " · ".join(filter(None, details))
 
 
@@ -74,7 +74,7 @@ def format_verdict(result: Result) -> str:
     if result.judged is None:
         return ""
     verdict = "pass" if result.judged else "fail"
-    return f"A model's judgement: {verdict}. {result.reason}"
+    return f"A model's judgment: {verdict}. {result.reason}"
 
 
 def format_dimensions(evaluation: Eval) -> str:

@@ -71,7 +71,7 @@ class PairedComparison(NamedTuple):
         sides = [(self.first_better, self.first), (self.second_better, self.second)]
         (wins, ahead), (losses, behind) = sorted(sides, key=lambda side: -side[0])
         if not wins:
-            return f"Over {plural(self.rows, 'row')}, {ahead} and {behind} did the same."
+            return f"Over {plural(self.rows, 'row')}, {ahead} and {behind} performed equally."
         p = "p < 0.001" if self.adjusted_p_value < 0.001 else f"p = {self.adjusted_p_value:.2g}"
         verdict = "Could be chance" if self.could_be_chance else "Unlikely to be chance"
         return f"{verdict} ({p}): {ahead} beat {behind} on {plural(wins, 'row')} and lost on {losses:,}."
@@ -96,14 +96,14 @@ class Summary(NamedTuple):
         yield from (str(pair) for pair in self.comparisons if best in (pair.first, pair.second))
         if self.judge:
             cost = format_dollars(_total_cost([score.judge_cost_usd for score in self.scores]))
-            yield (f"Grades by rubric are a model's judgement, for {cost} more: {self.judge}.")
+            yield (f"Rubric grades are the judgment of a model ({self.judge}) and cost an extra {cost}.")
         if self.unjudged:
             yield f"{plural(self.unjudged, 'reply is', 'replies are')} not judged yet."
         for score in self.scores:
             if score.errors:
                 yield (
-                    f"{score.target}: {plural(score.errors, 'request')} got no reply, and the rate "
-                    "leaves those out."
+                    f"{score.target}: {plural(score.errors, 'request')} got no reply. The pass rate "
+                    "excludes such requests."
                 )
             if score.cut_off:
                 replies_were = plural(score.cut_off, "reply was", "replies were")

@@ -82,12 +82,14 @@ class CostEstimate:
         basis = f"replies of {REPLY_TOKENS} tokens, thinking included" if is_a_guess else "the costs so far"
         cap = ""
         if run.eval.max_cost is not None:
-            cap = f" Nothing starts once {format_dollars(run.eval.max_cost)} is spent."
-        return f"{'; '.join(parts)}. They go {how}. The estimate is for {basis}.{cap}"
+            cap = f" No new requests start once {format_dollars(run.eval.max_cost)} has been spent."
+        return f"{'; '.join(parts)}. Requests are sent {how}. The estimate is based on {basis}.{cap}"
 
     def _format_cost(self, tasks: Iterable[EvalTask]) -> str:
         costs = [self.task_cost(task) for task in tasks]
         known = format_dollars(sum(cost or 0 for cost in costs))
         if None not in costs:
             return f"estimated cost {known}"
-        return f"estimated cost {known} and some of unknown price" if any(costs) else "of unknown price"
+        return (
+            f"estimated cost {known} plus some requests with no known price" if any(costs) else "cost unknown"
+        )

@@ -256,11 +256,13 @@ class EvalRun:
         is_paused = last.stop_reason == "pause_turn"
         try:
             if is_paused:
-                error_text = f"A reply to row {case.row} was paused before its end, so it is not graded."
+                error_text = f"A reply to row {case.row} was paused before it finished, so it was not graded."
             elif case.expected:
                 checked = checks.passes(text, case.expected, self.eval.check)
         except TimeoutError:
-            error_text = f"The expected of row {case.row} takes too long to match, so it is not checked."
+            error_text = (
+                f"Matching the expected answer of row {case.row} took too long, so the reply was not checked."
+            )
         except Exception as error:
             error_text = (
                 f"Row {case.row} could not be checked: {type(error).__name__}: {one_line(str(error))}"

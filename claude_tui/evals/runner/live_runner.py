@@ -277,7 +277,7 @@ class LiveRunner:
             self._failures[task.target_number] += 1
         if _affects_every_row(error) or self._failures[task.target_number] >= _MAX_CONSECUTIVE_FAILURES:
             if task.target_number not in run.halted_targets:
-                run.notify(f"{run.label(task.target_number)} is asked no more. {error}", always=True)
+                run.notify(f"{run.label(task.target_number)} will get no more requests. {error}", always=True)
             run.halted_targets[task.target_number] = error
         else:
             run.notify(f"{run.label(task.target_number)}: {error.message}")

@@ -53,10 +53,14 @@ def build_targets(conversation: Conversation, typed_targets: Sequence[str], flag
     """
     core = conversation.core
     if not 1 <= len(typed_targets) <= MAX_TARGETS:
-        raise UsageError(f"An eval takes 1 to {MAX_TARGETS} targets.", "Name models, such as: haiku sonnet")
+        raise UsageError(
+            f"An eval takes 1 to {MAX_TARGETS} targets.", "List the models to test, such as: haiku sonnet"
+        )
     duplicate = next((typed for typed in typed_targets if typed_targets.count(typed) > 1), None)
     if duplicate:
-        raise UsageError(f"The target {duplicate} is named twice.", "--repeat N asks each target N times.")
+        raise UsageError(
+            f"The target {duplicate} is named twice.", "To ask each target N times, use --repeat N."
+        )
     target_options = [_parse_target(core, typed) for typed in typed_targets]
     shared = compare.shared_settings(conversation, target_options)
     # Unlike a side-by-side comparison, an eval rejects a model that cannot be used.
@@ -112,7 +116,7 @@ def _build_target(
     target = _resolve_target(core, settings, f"{role} {typed}")
     for adaptation in target.parameters.adaptations:
         if any(options.origin(setting).startswith("In the target") for setting in adaptation.settings):
-            raise UsageError(f"{role} {typed} cannot be: {adaptation.reason}.", "Nothing was sent.")
+            raise UsageError(f"{role} {typed} cannot be used: {adaptation.reason}.", "Nothing was sent.")
     label = typed
     if core.backend.disclaimer:
         label += compare.SCRIPTED_SUFFIX
@@ -196,45 +200,47 @@ def resolve_targets_as_sent(core: Core, evaluation: Eval) -> ResolvedTargets:
 def validate(core: Core, evaluation: Eval, cases: Sequence[Case], resolved: ResolvedTargets) -> None:
     """Raise UsageError if the eval cannot run, for example because a prompt is too long for a model."""
     if evaluation.size > MAX_REPLIES:
-        raise UsageError(f"That is {evaluation.size:,} replies, and the limit is {MAX_REPLIES:,}.")
+        raise UsageError(f"This eval needs {evaluation.size:,} replies, but the limit is {MAX_REPLIES:,}.")
     if evaluation.judge and not any(case.rubric for case in cases):
-        raise UsageError("The judge has no rubric to go by.", "Add a column rubric, or give --rubric TEXT.")
+        raise UsageError(
+            "The judge needs a rubric to grade the replies.",
+            "Add a column named rubric, or use --rubric TEXT.",
+        )
     longest = max(cases, key=lambda case: len(case.prompt) + len(case.system))
     tokens = (len(longest.prompt) + len(longest.system)) / BYTES_PER_TOKEN
     for eval_target, target in zip(evaluation.contenders, resolved.targets, strict=True):
         window = target.route.model.context
         if window and tokens > window * 1.5:  # The margin allows for error in the token estimate.
             raise UsageError(
-                f"{evaluation.name}, row {longest.row}: about {format_count(tokens)} tokens, and "
-                f"{eval_target.label} "
-                f"takes {format_count(window)}."
+                f"{evaluation.name}, row {longest.row}: the prompt is about {format_count(tokens)} tokens, "
+                f"but {eval_target.label} accepts at most {format_count(window)}."
             )
         if evaluation.in_batches:
             _validate_for_batches(core, eval_target, target)
     for target in filter(None, [*resolved.targets, resolved.judge]):
         if evaluation.max_cost is not None and target.route.model.prices is None:
             raise UsageError(
-                f"--max-cost cannot be kept: the price of {target.route.model_id} is not known.",
-                'Declare its `model` or its `prices` under [models."ID"] in the settings.',
+                f"--max-cost cannot be enforced, because the price of {target.route.model_id} is unknown.",
+                'Set `model` or `prices` for it under [models."ID"] in the settings.',
             )
 
 
 def _validate_for_batches(core: Core, eval_target: EvalTarget, target: Target) -> None:
     core.require(Capability.CONNECTIONS)
     if not target.features.services:
-        hint = (
-            "The Claude API, and Claude Platform on AWS and on Google Cloud, have them. Or leave out --batch."
+        hint = "Remove --batch, or use the Claude API, or Claude Platform on AWS or on Google Cloud."
+        raise UsageError(
+            f"{eval_target.label}: {target.platform.title} does not support Message Batches.", hint
         )
-        raise UsageError(f"{eval_target.label}: {target.platform.title} has no Message Batches.", hint)
     field = next((name for name in _UNSUPPORTED_IN_BATCHES if name in target.parameters.body), None)
     if field:
-        raise UsageError(f"{eval_target.label}: a batch cannot have `{field}`, which its profile adds.")
+        raise UsageError(f"{eval_target.label}: the profile adds `{field}`, which batches do not support.")
     tools = core.connections.tools
     tool = next(
         (name for name in target.parameters.tools if tools.runs_locally(name, target.tool_support)), None
     )
     if tool:
         raise UsageError(
-            f"{eval_target.label}: {tool} runs on this machine, which a batch cannot reach.",
-            "Give --no-tools.",
+            f"{eval_target.label}: {tool} runs on this machine, so it cannot be used in a batch.",
+            "Add --no-tools.",
         )

@@ -30,9 +30,10 @@ def acquire(store: Store, eval_id: str, seconds: float = _TIMEOUT_SECONDS) -> "B
         lock.acquire()
     except Timeout:
         hint = (
-            f"`claude-tui eval show {eval_id}` watches it, and `claude-tui eval cancel {eval_id}` stops it."
+            f"Watch it with `claude-tui eval show {eval_id}`, or stop it with `claude-tui eval cancel "
+            f"{eval_id}`."
         )
-        raise UsageError("This eval is running already.", hint) from None
+        raise UsageError("This eval is already running.", hint) from None
     except OSError as error:
         raise StoreError(f"Could not lock {error.filename}: {error.strerror}.") from None
     return lock

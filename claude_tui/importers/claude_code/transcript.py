@@ -93,7 +93,7 @@ class Transcript:
             self.local_commands[key] = text_blocks(as_text(line.get("content")))
         elif is_message:
             if not isinstance(line.get("message"), dict):
-                raise BadChatError("It has no `message`.")
+                raise BadChatError("The `message` field is missing.")
             if kind == "user":
                 self._add_prompt(key, self.lines[key], line)
             else:

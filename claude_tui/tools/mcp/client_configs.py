@@ -104,7 +104,7 @@ def parse_server_list(text: str, origin: str) -> list[ListedServer]:
         }
     servers = list(_servers_in(document, origin))
     if not servers:
-        raise UsageError(f"There is no MCP server in {origin}.", 'It should hold {"mcpServers": {...}}.')
+        raise UsageError(f"There is no MCP server in {origin}.", 'It should contain {"mcpServers": {...}}.')
     return servers
 
 

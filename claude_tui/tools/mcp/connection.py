@@ -116,7 +116,7 @@ class Connection:
                 if kind == "tools":  # The tools are useful without the other lists, but not the reverse.
                     raise
         if not self._listings["tools"].is_complete:
-            self._warnings["Its list of tools could not be read to the end, so some may be missing."] = None
+            self._warnings["Its tool list could not be read completely, so tools might be missing."] = None
         tools, prompts, resources = (self._listings[kind].entries for kind in KINDS)
         self.capabilities = ServerCapabilities.from_lists(tools, prompts, resources, tuple(self._warnings))
 

@@ -53,15 +53,18 @@ def prepare_candidate(listed: ListedServer, name: str) -> Candidate:
     The converted server is called `name`. Raise `UsageError` if it could not work in this program.
     """
     if not isinstance(listed.entry, dict):
-        raise UsageError("Its entry is not an object.")
+        raise UsageError("The server's entry is not a JSON object.")
     entry = _normalize_entry(listed.entry)
     # An untrusted entry must not be able to ask for the stored token of another server.
     if "${keyring:" in str(entry):
-        raise UsageError("It names an entry of the keyring.")
+        raise UsageError("The server's entry refers to a keyring secret, which is not allowed in an import.")
     if input_placeholder := re.search(r"\$\{input:[^{}]*\}", str(entry)):
-        raise UsageError(f"It has {input_placeholder[0]}.", "Put the value, or ${VARIABLE}, in its place.")
+        raise UsageError(
+            f"The server's entry uses {input_placeholder[0]}, which is not supported.",
+            "Replace it with the value, or with ${VARIABLE}.",
+        )
     if str(entry.get("url")).startswith("ws") or entry.get("type") == "ws":
-        raise UsageError("It is a WebSocket server, and those are not supported.")
+        raise UsageError("WebSocket servers are not supported.")
     layer = merge(
         *(
             setting.validate_to_layer(entry[setting.name], f"Its {setting.name}")
@@ -70,7 +73,7 @@ def prepare_candidate(listed: ListedServer, name: str) -> Candidate:
         )
     )
     if bool(layer[McpServer.command]) == bool(layer[McpServer.url]):
-        raise UsageError("It needs either a command or a url.")
+        raise UsageError("The server's entry needs either `command` or `url`, but not both.")
     if url := layer[McpServer.url]:
         if entry.get("type") in HTTP_TYPES:
             is_sse = entry["type"] == "sse"
@@ -83,9 +86,12 @@ def prepare_candidate(listed: ListedServer, name: str) -> Candidate:
     unused_keys = entry.keys() - {setting.name for setting in _IMPORTED_SETTINGS} - {"type", "disabled"}
     notes = []
     if unused_keys:
-        notes.append(f"Not taken over: {one_line(', '.join(sorted(unused_keys)))}.")
+        notes.append(f"Settings not imported: {one_line(', '.join(sorted(unused_keys)))}.")
     if entry.keys() & {"oauth", "headersHelper"}:
-        notes.append("It cannot sign in that way here. Give it a token in its headers.")
+        notes.append(
+            "Signing in with `oauth` or `headersHelper` is not supported. Add a token to the server's "
+            "`headers`."
+        )
     return Candidate(name, listed, McpServer(layer), [*notes, *_setup_notes(McpServer(layer))])
 
 
@@ -119,12 +125,15 @@ def _setup_notes(server: McpServer) -> Iterator[str]:
     """Yield a note for each thing that the user may need to fix before the server can work."""
     values = (server.url or "", *server.args, *server.env.values(), *server.headers.values())
     if any(map(token_detection.UNFILLED_VALUE.search, values)):
-        yield "It seems to have a value that is still to be filled in."
+        yield "One of the values looks like a placeholder that you need to fill in."
     if unset := unset_variables(server):
-        yield f"It needs variables that are not set here: {', '.join(unset)}."
+        yield f"The server needs environment variables that are not set: {', '.join(unset)}."
     with suppress(ValueError):
         if (server.url or "").startswith("http:") and not is_loopback(server.url or ""):
-            yield "It is plain http to another machine, which needs allow_http = true in its entry."
+            yield (
+                "The server uses unencrypted http to another machine. To allow this, set allow_http = true "
+                "in its entry."
+            )
 
 
 def describe_server(server: McpServer, *, is_trusted: bool = True) -> Iterator[str]:

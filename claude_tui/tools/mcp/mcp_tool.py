@@ -96,14 +96,15 @@ class McpTool:
     def why_unsupported(self, support: ToolSupport) -> str | None:
         """Return why this MCP server cannot be used on the given platform, or None if it can."""
         if isinstance(self.entry, UsageError):
-            return f"its entry has a fault, in {self.entry.message} {self.entry.hint}".rstrip(". ")
+            return f"its entry has an error in {self.entry.message} {self.entry.hint}".rstrip(". ")
         if not self.is_called_by_platform(support):
             return None
         if not _is_plain_https(self.entry):
-            return f"a platform cannot call {self.name}: it takes a plain https url, and no headers"
+            return f"a platform cannot call {self.name}: that requires a plain https URL and no headers"
         if not support.features.remote_mcp:
             return (
-                f'{support.platform_title} has no remote MCP servers; called_by = "client" calls it from here'
+                f'{support.platform_title} does not support remote MCP servers; set called_by = "client" to '
+                "call the server from this machine"
             )
         return None
 

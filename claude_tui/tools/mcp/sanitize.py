@@ -92,7 +92,7 @@ def _repair_tool(entry: Any, report: Report) -> Json | None:
     with a warning."""
     tool = _string_fields(as_dict(entry), "name", "description")
     if not tool.get("name"):
-        report(f"A tool without a name is left out: {one_line(json.dumps(entry), 80)}")
+        report(f"A tool without a name was ignored: {one_line(json.dumps(entry), 80)}")
         return None
     original_schema = entry.get("inputSchema")
     schema = json.loads(_repair_schema(json.dumps(as_dict(original_schema)))) | {"type": "object"}
@@ -100,7 +100,9 @@ def _repair_tool(entry: Any, report: Report) -> Json | None:
     if isinstance(properties, dict):  # Older protocol versions do not allow `true` as a property's schema.
         schema["properties"] = {name: as_dict(subschema) for name, subschema in properties.items()}
     if schema != original_schema:
-        report(f"The input schema of the tool {one_line(tool['name'], 80)} was not valid, and is repaired.")
+        report(
+            f"The input schema of the tool {one_line(tool['name'], 80)} was invalid and has been repaired."
+        )
     return tool | {"inputSchema": schema}
 
 

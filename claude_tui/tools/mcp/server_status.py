@@ -63,7 +63,7 @@ class ServerCapabilities(NamedTuple):
     def __str__(self) -> str:
         items_by_noun = {"tool": self.tools, "prompt": self.prompts, "resource": self.resources}
         counts = [plural(len(items), noun) for noun, items in items_by_noun.items() if items]
-        return ", ".join(counts) or "nothing on offer"
+        return ", ".join(counts) or "offers nothing"
 
 
 def _parse_prompt(entry: Json) -> ServerPrompt:
