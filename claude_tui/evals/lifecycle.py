@@ -186,10 +186,13 @@ async def _submit_in_waves(run: EvalRun, tasks: list[EvalTask], waits: bool) -> 
             if held_back := len(tasks) - size:
                 run.notify(
                     f"To stay under the cost cap, the remaining requests ({held_back:,}) will be sent after "
-                    "`claude-tui eval resume` collects these results."
+                    f"`claude-tui eval resume {run.eval.id}` collects these results."
                 )
             elif run.eval.judge and not tasks[0].is_judging:
-                run.notify("The judge will grade the replies after `claude-tui eval resume` collects them.")
+                run.notify(
+                    f"The judge will grade the replies after `claude-tui eval resume {run.eval.id}` "
+                    "collects them."
+                )
             return False
         if not await collect_results.collect(run, waits=waits, may_give_up=False):
             return False

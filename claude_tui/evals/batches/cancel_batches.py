@@ -42,8 +42,8 @@ async def cancel(run: EvalRun, *, forget_on_failure: bool) -> None:
             await save_submission(run, submission, is_open=False)
     if errors:
         hint = (
-            "Try again. If you are sure that the batch is not running, add --forget. `claude-tui eval "
-            "resume` will then send it again."
+            "Try again. If you are sure that the batch is not running, add --forget. "
+            f"`claude-tui eval resume {run.eval.id}` will then send it again."
         )
         raise AppError("\n".join(errors), hint)
 
