@@ -50,7 +50,10 @@ def _keys(action: Action) -> str:
 
 
 def _command(action: Action) -> str:
-    return f"`{action.slash} {action.argument}`".replace(" `", "`") if action.has_slash_command else ""
+    if not action.has_slash_command:
+        return ""
+    usage = f"{action.slash} {action.argument}".strip()
+    return ", ".join(f"`{name}`" for name in (usage, *action.slash_names[1:]))
 
 
 def _settings_table(settings: Sequence[Field[Any]]) -> str:

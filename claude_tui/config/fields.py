@@ -246,7 +246,7 @@ class Profile(ConnectionFields):
     guardrail_version = TextField(
         validators.matching(r"DRAFT|[0-9]+", "a number or DRAFT"),
         None,
-        "Guardrail ver.",
+        "Guardrail version",
         "The guardrail's version",
         hint="a number or DRAFT",
     )

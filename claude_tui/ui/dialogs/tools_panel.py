@@ -45,7 +45,7 @@ class ToolsPanel(VerticalScroll, can_focus=False):
     def _add_row(self, name: str, is_on: bool = False) -> Row:
         self.switches[name] = Switch(is_on)
         self._notes[name] = Note(classes="beside")
-        label = one_line(self._tools.title_of(name), 15)
+        label = one_line(self._tools.title_of(name), 17)
         self._rows[name] = Row(label, self.switches[name], self._notes[name]).add_class("-close")
         return self._rows[name]
 
