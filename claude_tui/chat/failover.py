@@ -51,7 +51,7 @@ class Failover:
         """Remember that the model ID in `self.target` works. Call this after a successful request.
 
         `served_model` is the model name in the server's response, if any. It is used to learn which model the
-        ID refers to. Return notices for the user, such as "This account does not serve X, so Y is used."
+        ID refers to. Return notices for the user, for example that an older model was used.
         """
         assert self._id_search is not None
         return await self._id_search.record_success(served_model)

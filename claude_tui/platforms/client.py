@@ -200,7 +200,7 @@ class Client:
         """
         if request.required_restrictions is None:
             if request.body:
-                raise ValueError("A request with a body must say what its content is kept to.")
+                raise ValueError("A request with a body must declare its restrictions.")
             return
         # Read the guardrail from the headers, so that a caller cannot claim one that the request lacks.
         guardrail = Guardrail.from_headers(headers) if self.platform.supports_guardrails else None

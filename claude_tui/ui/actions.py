@@ -137,8 +137,9 @@ class Keymap:
         return key_label(next(iter(keys), ""))
 
     def key_or_command(self, action_id: str) -> str:
-        """Return the key to show for an action, or its slash command if it has no key."""
-        return self.label(action_id) or self.actions[action_id].slash
+        """Return the key to show for an action, or else its slash command, or "" if it has neither."""
+        action = self.actions[action_id]
+        return self.label(action_id) or (action.slash if action.has_slash_command else "")
 
     def hints(self, descriptions: Mapping[str, str]) -> list[Span]:
         """Return styled key hints, such as "Esc stop".

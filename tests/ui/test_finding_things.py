@@ -272,7 +272,7 @@ async def test_errors_neither_pile_up_nor_follow_to_another_chat_nor_cover_a_dia
         for command in ("/nonsense", "/gibberish"):
             await ui.press("ctrl+u")
             await ui.enter(command)
-            await ui.sees(f"There is no command {command}")
+            await ui.sees(f"Unknown command {command}")
         assert not ui.shows("/nonsense")
         await ui.app.navigation.show_new_chat()
         assert not ui.toasts

@@ -27,6 +27,7 @@ from claude_tui.render.lines import Line, Span, clip_to_width, safe_spans, width
 from claude_tui.store import Store
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
+from claude_tui.ui.screens import key_hints
 from claude_tui.ui.screens.conversation_screen import ConversationScreen
 from claude_tui.ui.screens.window_state import WindowState
 from claude_tui.ui.widgets import status_line
@@ -38,41 +39,6 @@ from claude_tui.ui.workers import run_in_background, show_dialog
 _MIN_WIDTH_FOR_SIDEBAR = 100
 _MIN_RECENT_SESSIONS = 20
 _MIN_HEIGHT_FOR_TWO_STATUS_ROWS = 20
-# In these tables of key hints, each name is the ID of an action, or else the name of a key.
-_PROMPT_HINTS = {
-    "Tab": "select messages",
-    "copy": "copy",
-    "reply_start": "reply start",
-    "new": "new chat",
-    "retry": "retry",
-}
-_TRANSCRIPT_HINTS = {
-    "previous_message next_message": "message",
-    "previous_block next_block": "code block",
-    "copy_here": "copy",
-    "edit": "edit",
-    "stop": "back",
-    "regenerate": "retry",
-    "fold": "expand",
-    "save": "save",
-}
-_WELCOME_HINTS = {
-    "model": "change the model",
-    "system": "set a system prompt",
-    "tools": "turn on web search or other tools",
-    "@": "attach a file",
-    "sessions": "find an old chat",
-    "compare": "compare models side by side",
-    "newline": "start a new line",
-    "Tab": "move into the chat, to copy or edit",
-    "commands": "search all commands and settings",
-}
-_WELCOME_HINTS_WITHOUT_CONNECTION = {
-    "connect": "set up a connection",
-    "sessions": "find an old chat",
-    "import": "import chats",
-    "commands": "search all commands and settings",
-}
 
 
 class ChatScreen(ConversationScreen):
@@ -328,6 +294,7 @@ class ChatScreen(ConversationScreen):
         fix for an error.
         """
         keymap = self.window.keymap
+        hint_line = partial(key_hints.hint_line, keymap, self.conversation, width)
         if turn := next(iter(self.conversation.turns), None):
             if self.sender.queued is not None:
                 hint = "Sends when this reply ends"
@@ -343,34 +310,22 @@ class ChatScreen(ConversationScreen):
         if self._is_streaming_in_other_window():
             return [Line((Span("  ● ", "marker"), Span("Another window is writing this reply")))]
         if self.focused is self._transcript:
-            return [self._hint_line(_TRANSCRIPT_HINTS, width)]
+            return [hint_line(key_hints.IN_TRANSCRIPT)]
         if fix := self.current_fix:
             key = keymap.label("take_offer") or keymap.actions[fix.action].slash
             spans = [Span(f"  {fix.reason}. ", "warning"), Span(key, "marker"), Span(f" {fix.effect}")]
             return [Line(clip_to_width(spans, width))]
         if self._has_files_to_save:
-            return [self._hint_line({"save": "downloads the agent's files"}, width, with_command=True)]
+            return [hint_line({"/save": "downloads the agent's files"})]
         if self.focused is self.sidebar:
-            return [self._hint_line({"↑↓": "choose a chat", "Enter": "open", "stop": "back"}, width)]
-        if self._transcript.viewport.views and not self.composer.editing:
-            return [self._hint_line(_PROMPT_HINTS, width)]
-        return []
-
-    def _hint_line(self, hints: dict[str, str], width: int, *, with_command: bool = False) -> Line:
-        """Return a line with as many of the key hints as fit. Actions that the chat lacks are left out."""
-        keymap = self.window.keymap
-        spans = [Span("  ")]
-        for name, description in hints.items():
-            label = name
-            if action := keymap.actions.get(name.split()[0]):
-                capability = action.required_capability
-                if capability and self.conversation.why_unsupported(capability):
-                    continue
-                label = action.slash if with_command else " ".join(map(keymap.key_or_command, name.split()))
-            hint = [Span(label, "marker"), Span(f" {description}  ", "muted")]
-            if width_of([*spans, *hint]) <= width + 2:
-                spans += hint
-        return Line(clip_to_width(spans, width + 2))
+            return [hint_line(key_hints.IN_SIDEBAR)]
+        if not self._transcript.viewport.views:
+            return []
+        hints = dict(key_hints.IN_PROMPT)
+        status = self._status_lines(self.size.width)[-1].text
+        if f"{keymap.key_or_command('help')} help" in status:
+            del hints["help"]  # The status line has room to show it.
+        return [hint_line(hints)]
 
     def _status_lines(self, width: int) -> list[Line]:
         keymap = self.window.keymap
@@ -388,12 +343,9 @@ class ChatScreen(ConversationScreen):
             note = f"{disclaimer} Nothing is saved. Type anything to start."
         elif isinstance(self.target, AppError):
             note = f"{self.target.message}"
-        descriptions = _WELCOME_HINTS if self.is_connected else _WELCOME_HINTS_WITHOUT_CONNECTION
+        descriptions = key_hints.WELCOME if self.is_connected else key_hints.WELCOME_WITHOUT_CONNECTION
         remarks = []
         if isinstance(self.target, Target):
             remarks = [*self.target.setup_notes, *self.target.route.notices]
-        key_hints = [
-            (keymap.key_or_command(name) if name in keymap.actions else name, text)
-            for name, text in descriptions.items()
-        ]
-        return status_line.welcome_lines(width, height, "claude-tui", note, key_hints, remarks)
+        keys = key_hints.with_key_labels(keymap, self.conversation, descriptions)
+        return status_line.welcome_lines(width, height, "claude-tui", note, keys, remarks)

@@ -186,7 +186,8 @@ class CompareScreen(ConversationScreen):
             (rank, keymap.hints({action_id: label})) for rank, (action_id, label) in enumerate(hints.items())
         ]
         items += map(status_line.format_status_item, cost_status(self.conversation.tree))
-        return [status_line.status_line(items, f"{keymap.key_or_command('help')} help", width)]
+        items.append((1, keymap.hints({"help": "help"})))
+        return [status_line.status_line(items, "", width)]
 
 
 def _describe_target(target: Target) -> str:
