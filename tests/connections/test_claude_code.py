@@ -124,7 +124,10 @@ def test_nothing_is_saved_until_every_secret_has_a_place_and_the_advice_works(be
     for name, value in secrets.items():  # there is no keyring here
         assert "Nothing was saved" in run_cli("profile", "add", "work", "--from-claude-code").err
         bench.env(**{name: value})
-    assert "elsewhere" in run_cli("profile", "add", "work", "--from-claude-code", "--platform", "foundry").err
+    assert (
+        "cannot be sent to another platform"
+        in run_cli("profile", "add", "work", "--from-claude-code", "--platform", "foundry").err
+    )
     assert run_cli("profile", "add", "work", "--from-claude-code").status == 0
     assert bench.sent().headers["x-gw-password"] == "sesame-1234"
     assert "sesame" not in (bench.home / "claude-tui/settings.toml").read_text()

@@ -40,8 +40,8 @@ def test_what_is_no_reason_to_fail_over(bench, fault):
 @pytest.mark.parametrize(
     ("platform", "fields", "spare", "spare_fields", "reason"),
     [
-        ("anthropic", {"geo": "us"}, "foundry", {}, "geography us cannot be kept"),
-        ("anthropic", {"geo": "us"}, "bedrock", {"geo": "eu", "region": "eu-west-1"}, "kept to us"),
+        ("anthropic", {"geo": "us"}, "foundry", {}, "geography us cannot be enforced"),
+        ("anthropic", {"geo": "us"}, "bedrock", {"geo": "eu", "region": "eu-west-1"}, "restricted to us"),
         (
             "bedrock",
             {"region": "eu-west-1", "model": "eu.anthropic.claude-opus-4-8"},
@@ -52,9 +52,9 @@ def test_what_is_no_reason_to_fail_over(bench, fault):
         ("bedrock", GUARDED, "anthropic", {}, "guardrail gr1"),
         ("bedrock", GUARDED, "bedrock", GUARDED | {"guardrail_version": "2"}, "guardrail gr1"),
         ("anthropic", {"tools": ["web_search"]}, "bedrock", {}, "web_search"),
-        ("anthropic", {"model": "claude-opus-4-6"}, "bedrock-mantle", {}, "does not serve"),
+        ("anthropic", {"model": "claude-opus-4-6"}, "bedrock-mantle", {}, "is not available on"),
         ("bedrock", {"model": ARN}, "anthropic", {}, "which model"),
-        ("bedrock", {"model": "claude-sonnet-4-5[1m]"}, "vertex", {}, "no 1M context"),
+        ("bedrock", {"model": "claude-sonnet-4-5[1m]"}, "vertex", {}, "does not support a 1M context"),
     ],
 )
 def test_a_profile_that_would_lose_something_is_skipped(bench, platform, fields, spare, spare_fields, reason):

@@ -37,9 +37,9 @@ def test_the_default_works_and_later_runs_go_straight_to_it(bench, region, lists
     account(bench, region, lists)
     first, expected = bench.ask("--json"), DEFAULTS[region]
     assert (first.status, bench.server.calls[-1].model) == (0, expected), first.err
-    assert ("global one is used" in first.err) == expected.startswith("global.")
+    assert ("global profile is used" in first.err) == expected.startswith("global.")
     stepped = len(bench.server.calls) > 1
-    assert ("does not serve" in first.err) == stepped and not (lists and stepped)
+    assert ("is not available for this account" in first.err) == stepped and not (lists and stepped)
     assert expected.endswith(first.json["model"]) and first.json["cost_usd"]
     assert (
         requests_of(bench, "--continue")
@@ -89,7 +89,9 @@ def test_only_the_default_moves_to_another_family(bench, lists):
 @pytest.mark.parametrize("named", ["claude-sonnet-5-5", "us.anthropic.claude-sonnet-5-5", "pinned"])
 def test_a_named_model_is_never_swapped(bench, named, lists):
     account(bench, "us-east-1", lists, model_ids={"sonnet": "claude-sonnet-5-5"})
-    assert "is not served here" in bench.failed(*(() if named == "pinned" else ("-m", named)))
+    assert "is not available on this connection" in bench.failed(
+        *(() if named == "pinned" else ("-m", named))
+    )
     assert [call.model for call in bench.server.calls] == ["us.anthropic.claude-sonnet-5-5"]
 
 
@@ -114,7 +116,7 @@ def test_the_list_is_fetched_again_when_an_id_is_refused_or_missing(bench):
         "list",
         "jp.anthropic.claude-sonnet-5",
     ]
-    assert "It has: global." in bench.refused("-m", "claude-opus-5")
+    assert "Available geographies: global." in bench.refused("-m", "claude-opus-5")
     bench.server.serve(["jp.anthropic.claude-opus-5", "jp.anthropic.claude-opus-9"])
     assert bench.sent("-m", "claude-opus-5").model == "jp.anthropic.claude-opus-5"
     assert bench.sent("-m", "claude-opus-9").model == "jp.anthropic.claude-opus-9"
@@ -123,7 +125,7 @@ def test_the_list_is_fetched_again_when_an_id_is_refused_or_missing(bench):
 def test_refusals_that_led_nowhere_are_not_remembered(bench):
     account(bench, "us-east-1", lists=False)
     bench.server.served = set()
-    assert "us.anthropic.claude-sonnet-5-5 is not served" in bench.failed()
+    assert "us.anthropic.claude-sonnet-5-5 is not available" in bench.failed()
     bench.server.served = None
     assert bench.sent().model == "us.anthropic.claude-sonnet-5-5"
 
@@ -165,10 +167,10 @@ def test_canada(bench):
     bench.sent("-m", "us.anthropic.claude-opus-4-8")
     assert bench.sent("--continue").model == "us.anthropic.claude-opus-4-8"
     assert bench.sent("--continue", "-m", "haiku").model.startswith("us.")
-    assert "us+ca cannot be kept" in bench.refused("--continue", "-m", "global.anthropic.claude-opus-5")
+    assert "us+ca cannot be enforced" in bench.refused("--continue", "-m", "global.anthropic.claude-opus-5")
     assert "--geo us+ca" in bench.refused("--geo", "us")
     assert bench.sent("--geo", "us+ca").model.startswith("us.")
-    assert "cannot be kept" in bench.refused("--geo", "ca")
+    assert "cannot be enforced" in bench.refused("--geo", "ca")
     bench.env(ANTHROPIC_BEDROCK_REGION_PREFIX="us")
     assert bench.sent().model.startswith("us.")
 

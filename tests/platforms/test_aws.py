@@ -244,10 +244,13 @@ def test_the_export_command_is_hidden_and_cached_until_near_its_end(bench, hours
 @pytest.mark.parametrize(
     ("source", "said"),
     [
-        ('print(\'{"SecretAccessKey": "hidden"}\')', "not in a form that can be read"),
+        ('print(\'{"SecretAccessKey": "hidden"}\')', "not in a supported format"),
         ("print('hidden'); raise SystemExit('No session')", "exited with status 1: No session"),
         ("pass", "printed nothing"),
-        ('print(\'{"AccessKeyId": "A\\\\nB", "SecretAccessKey": "hidden"}\')', "no header can hold"),
+        (
+            'print(\'{"AccessKeyId": "A\\\\nB", "SecretAccessKey": "hidden"}\')',
+            "not allowed in an HTTP header",
+        ),
     ],
 )
 def test_an_export_command_that_fails(bench, source, said):

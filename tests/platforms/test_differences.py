@@ -31,7 +31,7 @@ def test_an_enum_value_is_printed_as_the_schema_spells_it(bench, api):
     api.script('{"teams": ["Customer Support"], "note": "Customer Support"}', '{"teams": ["Sales"]}')
     printed = bench.ask("--schema", "schema.json").json
     assert printed == {"teams": ["Customer support"], "note": "Customer Support"}
-    assert "does not fit" in bench.failed("--schema", "schema.json")
+    assert "does not match the schema" in bench.failed("--schema", "schema.json")
 
 
 def test_a_simplified_schema_still_takes_the_right_answers():

@@ -128,7 +128,7 @@ CASES = [
     Case(
         "bedrock",
         Failure(404),
-        "us.anthropic.claude-opus-5 is not served",
+        "us.anthropic.claude-opus-5 is not available",
         a_listed_model,
         with_model("opus-5"),
         {"model": "claude-opus-5"},
@@ -141,7 +141,7 @@ CASES = [
         at_the_accounts_end,
     ),
     Case("vertex", denied("SERVICE_DISABLED"), "Enable the API for the project proj-1", at_the_accounts_end),
-    Case("google-cloud", denied("No."), "may call Claude in the project", at_the_accounts_end),
+    Case("google-cloud", denied("No."), "has permission to call Claude in the project", at_the_accounts_end),
     Case("foundry", denied("No."), "Foundry User", at_the_accounts_end),
     Case(
         "foundry",
@@ -161,7 +161,7 @@ CASES = [
     Case(
         "anthropic",
         Failure(400, message="Invalid model name passed in"),
-        "mine is not served here",
+        "mine is not available on this connection",
         a_listed_model,
         with_model("mine"),
         {"model": "mine"},
@@ -198,7 +198,7 @@ CASES = [
     Case(
         "anthropic",
         Failure(400, "no_db_connection", "No connected db."),
-        "does not know this key",
+        "does not recognize this key",
         lambda b, _: b.env(TEST_KEY=CLOUD_KEY) or (),
         lambda r: CLOUD_KEY not in r.headers["authorization"],
     ),
@@ -207,11 +207,17 @@ CASES = [
     Case("anthropic", Failure(429), "rate limit", its_command, is_on_the_api),
     Case("anthropic", Failure(429, headers={"retry-after": "900"}), "15 minutes", its_command, is_on_the_api),
     Case("anthropic", Failure(529), "busy", its_command, is_on_the_api),
-    Case("anthropic", None, "The profile adds that field", its_command, fields={"extra_body": {"novel": 1}}),
     Case(
         "anthropic",
         None,
-        "Remove that beta",
+        "The rejected field comes from the profile's extra_body",
+        its_command,
+        fields={"extra_body": {"novel": 1}},
+    ),
+    Case(
+        "anthropic",
+        None,
+        "Remove the rejected beta",
         changing(headers=None),
         fields={"headers": {"anthropic-beta": "novel"}},
     ),
@@ -240,7 +246,7 @@ def test_the_doctor_never_advises_the_doctor(bench):
     bench.server.refuses = lambda block: True
     assert "`claude-tui doctor`" in bench.failed()
     cure = run_cli("doctor", "--json").json["checks"][-1]["cure"]
-    assert "Even the smallest request" in cure and "doctor" not in cure
+    assert "Even a minimal request" in cure and "doctor" not in cure
 
 
 @pytest.mark.parametrize("platform", ["aws", "bedrock", "bedrock-mantle", "foundry"])

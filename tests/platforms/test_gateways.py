@@ -13,7 +13,7 @@ from tests.support.server import API_KEY
 def test_a_token_that_a_key_in_the_shell_passes_over_is_named(bench):
     bench.env(ANTHROPIC_BASE_URL=bench.server.url, ANTHROPIC_API_KEY=API_KEY, ANTHROPIC_AUTH_TOKEN=CLOUD_KEY)
     for said in (bench.ask().err, run_cli("doctor").out):
-        assert "ANTHROPIC_AUTH_TOKEN is passed over" in said and "unset ANTHROPIC_API_KEY" in said
+        assert "ANTHROPIC_AUTH_TOKEN is ignored" in said and "unset ANTHROPIC_API_KEY" in said
     assert API_KEY in bench.server.calls[0].headers["authorization"]
     bench.env(ANTHROPIC_API_KEY=None)
     assert bench.ask().err == "" and CLOUD_KEY in bench.server.calls[-1].headers["authorization"]
@@ -33,7 +33,7 @@ def test_a_gateway_that_asks_for_x_api_key_gets_it(bench):
 
 def test_the_doctor_finds_out_that_a_silent_one_wants_it(bench):
     only_x_api_key(bench, "Unauthorized")
-    assert "The key is good, but the gateway reads only x-api-key" in run_cli("doctor").out
+    assert "The key is valid, but the gateway accepts only the x-api-key header" in run_cli("doctor").out
 
 
 @pytest.mark.parametrize(("platform", "status"), [("anthropic", 404), ("foundry", 403)])
@@ -41,7 +41,7 @@ def test_a_base_url_that_ends_in_v1(bench, platform, status):
     bench.connect(platform, base_url=f"{bench.server.url}/v1")
     bench.server.route("POST", "^/v1/v1", lambda request: (status, {"detail": "Not Found"}))
     result = bench.ask()
-    assert result.out == "pong\n" and f"Make it {bench.server.url}." in result.err
+    assert result.out == "pong\n" and f"Change the URL to {bench.server.url}." in result.err
     assert run_cli("doctor").status == 0
 
 
@@ -50,7 +50,7 @@ def test_a_stage_that_is_really_named_v1_is_left_alone(bench):
     bench.server.route("POST", "^/v1/messages", lambda request: Failure(403))
     assert bench.sent().path == "/v1/v1/messages" and len(bench.server.requests) == 1
     bench.server.served = set()
-    assert "is not served here" in bench.failed()
+    assert "is not available on this connection" in bench.failed()
 
 
 BLOCKS = (replies.thinking("Hm."), "Whole.")
@@ -81,7 +81,7 @@ def test_a_whole_reply_in_another_manner(bench, platform, manner):
 
 @pytest.mark.parametrize(
     ("body", "said"),
-    [({"error": {"message": "No quota"}}, "No quota"), ({"choices": []}, "in the shape of the Claude API")],
+    [({"error": {"message": "No quota"}}, "No quota"), ({"choices": []}, "in the Claude API's format")],
 )
 def test_json_that_is_no_message(bench, body, said):
     bench.connect("anthropic")
@@ -96,13 +96,13 @@ def test_a_geography_that_the_reply_does_not_confirm(bench, ran_in, said):
     bench.connect("anthropic", geo="us")
     bench.server.script(*[Reply("pong", usage={"inference_geo": ran_in}) for _ in range(2)])
     for output in (bench.ask().err, run_cli("doctor").out):
-        assert ("not confirmed" in output) == bool(said) and said in output
+        assert ("Could not confirm the geography" in output) == bool(said) and said in output
 
 
 def test_a_long_wait_is_not_sat_out(bench, delays):
     bench.connect("anthropic")
     bench.server.script(*[Failure(429, "rate_limit_error", headers={"retry-after": "7200"})] * 2)
-    assert "a wait of 2 hours, until " in bench.failed()
+    assert "to wait 2 hours, until " in bench.failed()
     bench.connect("anthropic", failover=["spare"])
     bench.connect("bedrock", "spare")
     assert bench.sent().platform_shape == "invoke" and delays == []
@@ -137,4 +137,4 @@ def test_but_none_that_overrides_a_restriction_or_the_messages(bench, name):
 
 def test_a_profiles_variables_hold_no_secret(bench):
     bench.connect("bedrock", env={"AWS_SECRET_ACCESS_KEY": "sesame"})
-    assert "must not hold a secret" in bench.refused()
+    assert "must not contain secrets" in bench.refused()

@@ -62,15 +62,15 @@ def test_kept(bench, platform, fields, shown_by):
 )
 def test_refused(bench, platform, fields):
     bench.connect(platform, **fields)
-    assert "cannot be kept" in bench.refused()
+    assert "cannot be enforced" in bench.refused()
 
 
 def test_it_outlives_a_switch_of_model_and_of_profile(bench):
     bench.connect("bedrock", region="eu-west-1")
     bench.connect("anthropic", "other")
     bench.sent("-m", "eu.anthropic.claude-opus-4-8")
-    assert "cannot be kept" in bench.refused("--continue", "-m", "global.anthropic.claude-opus-4-8")
-    assert "cannot be kept" in bench.refused("--continue", "--profile", "other")
+    assert "cannot be enforced" in bench.refused("--continue", "-m", "global.anthropic.claude-opus-4-8")
+    assert "cannot be enforced" in bench.refused("--continue", "--profile", "other")
 
 
 def test_the_doctor_sends_no_text_without_it(bench):

@@ -75,7 +75,7 @@ def test_every_id_leads_back_to_its_model_and_abilities_are_the_servers():
 
 def test_a_model_that_the_platform_lacks(bench):
     bench.connect("bedrock-mantle")
-    assert "The platform bedrock serves more" in bench.refused("-m", "claude-opus-4-6")
+    assert "The bedrock platform has more models" in bench.refused("-m", "claude-opus-4-6")
     bench.connect("vertex", region="us-east5")
     assert "needs the region global, us or eu" in bench.refused("-m", "claude-opus-4-7")
     assert bench.sent().model == "claude-sonnet-4-6"
@@ -168,7 +168,7 @@ def test_the_live_list_is_paged_merged_and_kept_for_offline_use(bench):
     assert "\x1b" not in run_cli("models", "--offline").out and len(bench.server.requests) == 3
     assert bench.sent("-m", "claude-opus-9").body["max_tokens"] == 9000
     bench.server.route("GET", "/v1/models", lambda request: Failure(503))
-    assert listing() == live and "No live list" in run_cli("models").err
+    assert listing() == live and "Could not fetch the model list" in run_cli("models").err
 
 
 def test_bedrocks_list_says_which_model_an_arn_hides(bench):

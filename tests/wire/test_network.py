@@ -175,15 +175,15 @@ def test_a_model_id_cannot_leave_its_place_in_the_path(bench):
         ({"platform": "anthropic", "base_url": "http://gateway.invalid"}, "plain http"),
         (
             {"platform": "foundry", "base_url": "https://acme.services.ai.azure.com/api/projects/p"},
-            "not where Foundry serves",
+            "not Foundry's endpoint for Claude",
         ),
         (
             {"platform": "foundry", "resource": "acme", "headers": {"x-api-key": "sk-ant-api03-x"}},
-            "holds a Claude API key",
+            "contains a Claude API key",
         ),
         (
             {"platform": "bedrock-mantle", "region": "us-east-1", "guardrail": "g", "guardrail_version": "1"},
-            "ignore the guardrail",
+            "does not support guardrails",
         ),
         ({"platform": "aws", "region": "us-east-1"}, "needs a workspace ID"),
     ],

@@ -133,11 +133,11 @@ def test_a_fault_at_every_event_is_an_error_and_the_next_turn_is_accepted(bench,
         # A reply that lacks only its last event is whole.
         for at in range(Reply(*blocks).event_count() - (fault in ("cut", "stalled"))):
             options, said = {
-                "cut": ({"cut_after": at}, "broke"),
+                "cut": ({"cut_after": at}, "was lost"),
                 "ended": ({"events": unsigned[: min(at, len(unsigned) - 2)]}, "ended before"),
                 "corrupt": ({"corrupt_at": at}, "corrupt"),
                 "error": ({"error_after": (at, "overloaded_error", "Overloaded")}, "failover"),
-                "stalled": ({"hold_after": at}, "fell silent"),
+                "stalled": ({"hold_after": at}, "sent no data"),
             }[fault]
             app.new_chat()
             answer = Reply(*blocks, **options)
