@@ -34,7 +34,7 @@ def test_every_list_is_paged_to_its_end(agents, api):
 
 def test_a_list_without_an_end_is_an_error(api):
     api.route("GET", "/skills$", lambda request: (200, {"data": [], "next_page": "again"}))
-    assert "circle" in run_cli("skills", "list").err
+    assert "keeps repeating the same pages" in run_cli("skills", "list").err
 
 
 @pytest.mark.parametrize("platform", ["bedrock", "bedrock-mantle", "vertex", "foundry"])
@@ -42,7 +42,9 @@ def test_elsewhere_each_is_refused_with_the_reason(bench, platform):
     bench.connect(platform, hosting="azure" if platform == "foundry" else None)
     for command in (*LISTS, ("ask", "--agent", "a", "hi"), ("agents", "create", "a"), ("skills", "add", ".")):
         result = run_cli(*command)
-        assert (result.status, bench.server.requests) == (2, []) and " has no " in result.err, command
+        assert (result.status, bench.server.requests) == (2, []) and " does not support " in result.err, (
+            command
+        )
 
 
 def test_a_denial_names_what_it_takes(bench):
@@ -76,7 +78,9 @@ def test_a_workspace_is_not_made_twice(account, api):
         "/workspaces$",
         lambda request: account.add_workspace("W") and Failure(500, "api_error", "Oops"),
     )
-    assert "may have been made" in run_cli("workspaces", "create", "W").err and len(account.workspaces) == 1
+    assert (
+        "might have been created" in run_cli("workspaces", "create", "W").err and len(account.workspaces) == 1
+    )
 
 
 def test_a_file_replaces_nothing_and_cannot_leave_the_folder(account, api, home):
@@ -94,7 +98,7 @@ def test_a_purge_deletes_uploads_only_when_told_to_and_only_its_own(bench, accou
     for name in "abc":
         (home / name).write_bytes(b"\0\1" + name.encode())
         chats.append(bench.ask("--tool", "code_execution", "--attach", name, "--json").json["session"])
-    assert "was uploaded" in run_cli("files", "get", "file_upload_1").err
+    assert "is an uploaded file" in run_cli("files", "get", "file_upload_1").err
     assert "files delete file_upload_1" in run_cli("sessions", "purge", chats[0], "--yes").err
     assert run_cli("sessions", "purge", chats[1], "--yes", "--remote").status == 0
     assert [*api.files] == ["file_upload_1", "file_upload_3"]
@@ -132,8 +136,8 @@ def test_a_colleagues_skill_is_replaced_only_when_told_to(bench, account):
         ("# Voice", "no front matter"),
         ("---\nname: voice\n---\n", "a name and a description"),
         ("---\nname: voice\ndescription: Use: always\n---\n", "line 3"),
-        (SKILL.replace("voice", "Voice"), "cannot be a skill's name"),
-        (SKILL.replace("voice", "claude-voice"), "cannot be a skill's name"),
+        (SKILL.replace("voice", "Voice"), "is not a valid skill name"),
+        (SKILL.replace("voice", "claude-voice"), "is not a valid skill name"),
         (SKILL.replace("How", "x" * 1024), "limit is 1,024"),
         (SKILL, "With big"),
     ],

@@ -122,7 +122,7 @@ def test_one_that_cannot_be_found_is_not_sent_again_either(agents, api):
     start()
     agents.faults = [(False, BROKEN)]
     result = ask("--continue")
-    assert result.status == 1 and "not known whether" in result.err and len(messages()) == 2
+    assert result.status == 1 and "might not have arrived" in result.err and len(messages()) == 2
     assert sum(each.method == "POST" and each.path.endswith("/events") for each in api.requests) == 2
 
 
@@ -142,7 +142,7 @@ def test_the_geography_is_set_when_it_is_made_and_the_agents_own_settings_stay(a
     }
     assert {each["sent_under"][0]["geo"] for each in messages()} == {"us"}
     refused = ask("--agent", "deep", "--geo", "eu")
-    assert refused.status == 2 and "cannot be kept" in refused.err and len(agents.sessions) == 1
+    assert refused.status == 2 and "cannot be enforced" in refused.err and len(agents.sessions) == 1
 
 
 def test_an_agents_own_geography_is_never_widened(agents, api):
@@ -157,10 +157,10 @@ def test_an_agents_own_geography_is_never_widened(agents, api):
 
 def test_no_prompt_goes_to_a_session_outside_the_geography(bench, agents, api):
     api.route("POST", "/sessions$", lambda request: (200, agents.add_session().about))  # as a gateway might
-    assert "cannot be kept" in start("--geo", "us").err
+    assert "cannot be enforced" in start("--geo", "us").err
     start()
     bench.configure(chat={"geo": "us"})
-    assert "cannot be kept" in ask("--continue").err
+    assert "cannot be enforced" in ask("--continue").err
     assert [prompts(each) for each in agents.sessions.values()] == [[], ["hi"]]
 
 
@@ -188,7 +188,7 @@ def test_attachments_go_in_the_message_or_in_the_sandbox(bench, agents, api, hom
 def test_vaults_and_memory_stores_are_attached_by_name(agents, api):
     agents.add_vault("GitHub"), agents.add_memory_store("notes"), agents.add_memory_store("rules")
     agents.add_environment("other")
-    assert "Give --environment" in start().err
+    assert "Add --environment" in start().err
     start("--environment", "other", "--vault", "github", "--memory", "notes", "--memory", "rules:read-only")
     body = body_of(api, "/sessions")
     assert (body["environment_id"], body["vault_ids"]) == ("environment_2", ["vault_1"])
@@ -341,17 +341,17 @@ def test_create_is_careful_and_makes_nothing_twice(agents, api):
         "--allow-host",
         "API.github.com",
     )
-    assert "makes nothing twice" in run_cli(*arguments).err
+    assert "will not create a duplicate" in run_cli(*arguments).err
     assert run_cli(*arguments).out == "agent_3\n" and len(agents.lists["environments"]) == 2
     assert "already" in run_cli(*arguments).err
     assert run_cli("agents", "list", "--json").json[2]["geo"] == "us"
     told = ask("--agent", "coder").err
-    assert "tools ask first" in told and "reaches only api.github.com" in told
+    assert "asks before it runs a tool" in told and "can reach only api.github.com" in told
 
 
 def test_deleting_a_chat_deletes_its_session_only_when_told_to(agents):
     start()
-    assert "keeps sesn_1" in run_cli("sessions", "delete", "last").err and agents.sessions
+    assert "sesn_1 is still on the platform" in run_cli("sessions", "delete", "last").err and agents.sessions
     run_cli("sessions", "restore", "last")
     started = threading.Event()
     agents.turn = lambda session, prompt: started.set() or session.wait_until()
@@ -397,7 +397,7 @@ def test_a_turn_that_fails_before_the_prompt_is_taken_is_an_error(agents):
 
     agents.before_the_prompt = fail
     result = start()
-    assert (result.status, result.out) == (1, "") and "Too busy The agent has not taken" in result.err
+    assert (result.status, result.out) == (1, "") and "Too busy The agent has not read" in result.err
 
 
 def test_such_a_failure_may_be_heard_of_before_the_prompt_is_confirmed():
@@ -430,7 +430,9 @@ def test_a_message_that_arrives_late_is_not_sent_by_a_second_run(agents):
     agents.last.take({"type": "user.message", "content": [{"type": "text", "text": "pay"}]})
     again = ask("--continue", prompt="pay")
     assert (
-        again.out == "You said pay.\n" and "arrived after all" in again.err and len(prompts(agents.last)) == 2
+        again.out == "You said pay.\n"
+        and "already received that message" in again.err
+        and len(prompts(agents.last)) == 2
     )
     assert ask("--continue", prompt="pay").status == 0 and len(prompts(agents.last)) == 3
 
@@ -522,7 +524,7 @@ def test_an_unclear_prompt_is_still_looked_for_after_another(agents, api):
     assert ask("--continue", prompt="first try").status == 1
     ask("--continue", prompt="hello?")
     arrives_late(agents, api)
-    assert "arrived after all" in ask("--continue", prompt="first try").err
+    assert "already received that message" in ask("--continue", prompt="first try").err
     ask("--continue", prompt="first try")
     assert prompts(agents.last) == ["hi", "hello?", "first try", "first try"]
 
@@ -557,7 +559,11 @@ def test_ctrl_c_says_that_a_workflow_run_goes_on(agents):
         assert process.stdout.readline() == "Started.\n"
         process.send_signal(signal.SIGINT)
         err = process.communicate(timeout=30)[1]
-    assert "may go on spending. Ask the agent to stop it" in err and "Running ·" in err and "Idle" not in err
+    assert (
+        "might keep costing money. Ask the agent to stop it" in err
+        and "Running ·" in err
+        and "Idle" not in err
+    )
 
 
 def test_an_agent_with_helpers_is_not_said_to_ask_first(agents):
@@ -565,5 +571,5 @@ def test_an_agent_with_helpers_is_not_said_to_ask_first(agents):
     helpers = {"type": "enabled", "inline_agents": {"type": "enabled"}, "predefined_agents": []}
     roster = {"type": "multiagent_20261001", "advisor": off, "workflows": off, "subagents": helpers}
     agents.add_agent("lead", multiagent=roster)
-    assert "Its tools ask first." in start().err
-    assert "may run without asking" in ask("--agent", "lead").err
+    assert "The agent asks before it runs a tool." in start().err
+    assert "can run some tools without asking" in ask("--agent", "lead").err

@@ -73,7 +73,7 @@ def test_long_text_is_measured_as_utf8_and_uploaded_if_it_can_be():
 
 def test_other_data_needs_code_execution():
     data = b"PK\3\4" + bytes(100)
-    with pytest.raises(UsageError, match="code execution must be on"):
+    with pytest.raises(UsageError, match="turn on code execution"):
         attach(data)
     assert attach(data, "a.zip", files_api=True).kind == "file"
     assert attach(data, "a.png", files_api=True).media_type == "application/octet-stream"
@@ -101,7 +101,7 @@ def test_scaling_keeps_a_photo_upright():
     image.paste("red", (0, 0, 2200, 440))
     exif[0x0112] = 6  # its left side is the top
     attachment = attach(saved(image, "JPEG", exif=exif))
-    assert attachment.note == "turned upright, scaled from 440×4400 to 200×2000"
+    assert attachment.note == "rotated upright, scaled from 440×4400 to 200×2000"
     assert opened(attachment).getpixel((100, 10))[0] > 200
     assert not opened(attachment).getexif()
 
@@ -176,9 +176,11 @@ def test_a_huge_file_is_refused_by_its_size(head, files_api):
     Path("huge").unlink()
 
 
-@pytest.mark.parametrize("data", [b"", b"\xef\xbb\xbf", b" \r\n"])
-def test_an_empty_file_is_refused(data):
-    with pytest.raises(UsageError, match="empty"):
+@pytest.mark.parametrize(
+    ("data", "said"), [(b"", "empty"), (b"\xef\xbb\xbf", "only whitespace"), (b" \r\n", "only whitespace")]
+)
+def test_an_empty_file_is_refused(data, said):
+    with pytest.raises(UsageError, match=said):
         attach(data, files_api=True)
 
 

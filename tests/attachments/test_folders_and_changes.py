@@ -104,10 +104,10 @@ def test_past_the_context_the_largest_files_are_named(bench, project):
     plant(project, {"src/big.txt": "1,2\n" * 150_000, "src/deep/large.sql": "go;\n" * 100_000})
     plant(project, {"data/more.csv": "3,4\n" * 120_000, "src/huge.bin": b"\0\1" * 3_000_000})
     model = ("--model", "claude-haiku-4-5")
-    assert "largest: src/big.txt (600 kB), src/deep/large.sql (400 kB)" in bench.refused(
+    assert "Largest: src/big.txt (600 kB), src/deep/large.sql (400 kB)" in bench.refused(
         *model, "--attach", "src"
     )
-    assert "largest: data/ (480.1 kB), src/deep/" in bench.refused(
+    assert "Largest: data/ (480.1 kB), src/deep/" in bench.refused(
         *model, "--attach", "src/deep", "--attach", "data"
     )
 
@@ -128,7 +128,7 @@ def test_a_notebook_is_its_cells_with_plots_as_images(api, project):
     assert all(words in text["text"] for words in ("# Title", "x = 1\nplot(x)", "\n100%\n", "KeyError\nhere"))
     assert len(text["text"]) < 2000 and "[Image: plot 1 in cell 2]" in text["text"]
     assert "plot 1 in cell 2" in label["text"] and image["source"]["data"] == plot
-    assert len(more) == 18 and "2 images named but not sent" in said
+    assert len(more) == 18 and "2 images mentioned but not sent" in said
     assert len(sent(api, "nb")[0][0]["text"]) < 2000
     assert "<<<<<<< HEAD" in sent(api, "broken.ipynb")[0][0]["text"]
 
@@ -144,7 +144,7 @@ def test_a_small_photo_goes_upright_and_without_metadata(kind):
     attachment = attach(saved(Image.new("RGB", (40, 20)), kind, exif=exif))
     image = Image.open(io.BytesIO(attachment.data))
     assert image.size == (20, 40) and not image.getexif() and b"CameraMaker" not in attachment.data
-    assert attachment.note.startswith("turned upright, its GPS position removed")
+    assert attachment.note.startswith("rotated upright, GPS location removed")
 
 
 def test_a_png_loses_its_text_and_survives_a_bad_checksum_in_it():
@@ -155,7 +155,7 @@ def test_a_png_loses_its_text_and_survives_a_bad_checksum_in_it():
         attachment = attach(data)
         assert b"privat" not in attachment.data
         assert Image.open(io.BytesIO(attachment.data)).tobytes() == picture.tobytes()
-        assert ("encoded again" in attachment.note) == (data != sound)
+        assert ("re-encoded" in attachment.note) == (data != sound)
 
 
 def changes(folder, revision="", limit=10**6):
@@ -185,9 +185,13 @@ def test_changes_are_staged_unstaged_and_new_files_but_no_secrets(home):
     git(root, "commit", "-qm", "The second")
     assert "The first" in changes(root, "HEAD~1") and "A=1" not in changes(root, "HEAD~1")
     assert "+staged" in changes(root, "HEAD~1..HEAD") and "fresh" not in changes(root, "HEAD")
-    with pytest.raises(UsageError, match=r"largest: sub/b\.py"):
+    with pytest.raises(UsageError, match=r"Largest: sub/b\.py"):
         changes(root, limit=100)
-    for revision, said in [("--output=x", "not a revision"), ("nope", "no commit nope"), ("a..b", "a..b")]:
+    for revision, said in [
+        ("--output=x", "not a valid git revision"),
+        ("nope", "no commit nope"),
+        ("a..b", "a..b"),
+    ]:
         with pytest.raises(UsageError, match=said):
             changes(root, revision)
 
@@ -244,7 +248,7 @@ def test_a_key_is_withheld_however_its_lines_are_written(bench, api, home):
 def test_a_file_named_by_itself_is_checked_too(bench, api, home):
     plant(home, {"notes.txt": f"{API_KEY}\n{PRIVATE_KEY}"})
     result = bench.ask("--attach", "notes.txt")
-    assert "holds a private key" in result.err and "replaced by [secret]" in result.err
+    assert "contains a private key" in result.err and "replaced with [secret]" in result.err
     assert API_KEY.encode() not in api.calls[-1].raw and b"AAAA" in api.calls[-1].raw
 
 

@@ -32,7 +32,7 @@ def test_it_equals_that_of_awss_package_at_a_fixed_time(bench, monkeypatch, plat
     )
     result = token("--hours", hours, platform=platform)
     assert result.out == GENERATORS[platform](region="eu-west-1", expiry=timedelta(hours=hours)) + "\n"
-    assert ("in 12 h 0 min." if hours == 12 else "in 0 h 30 min. It may be earlier") in result.err
+    assert ("in 12 h 0 min." if hours == 12 else "in 0 h 30 min. It might expire earlier") in result.err
     assert result.out.strip() not in result.err and not bench.server.requests
 
 
@@ -51,7 +51,7 @@ def test_it_ends_with_its_credentials(bench, source):
         bench.profile(platform="bedrock", export_command=command)
     else:
         bench.write(".aws/config", f"[default]\ncredential_process = {command}\n")
-    assert "in 0 h 50 min, when its AWS credentials do." in token().err
+    assert "in 0 h 50 min, when its AWS credentials expire." in token().err
 
 
 def test_what_cannot_work_prints_no_key(bench):

@@ -171,6 +171,6 @@ def test_a_key_that_the_keyring_refuses_to_delete_is_reported(ring, monkeypatch)
         run_cli("profile", "add", "work", "--platform", "anthropic", "--key-stdin", stdin=b"sk-a-key").status
         == 0
     )
-    assert "refused to delete" in run_cli("profile", "remove", "work").err
+    assert "Could not delete the key" in run_cli("profile", "remove", "work").err
     ring.entries.clear()
     keyring_store.delete_entry("profile:work")  # An entry that is not there is no error.

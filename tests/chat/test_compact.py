@@ -99,7 +99,7 @@ def test_files_go_into_the_parts_and_an_image_that_is_refused_does_not_stop_them
     ]
     app.say(attachments=files)
     bench.server.window, bench.server.refuses = 5_000, lambda block: block["type"] == "image"
-    assert "lacks them: bad.png" in compact(app)
+    assert "which the server rejected: bad.png" in compact(app)
     assert "MARK77X" in app.conversation.branch()[0].text and app.say().error is None
 
 
@@ -127,7 +127,7 @@ def test_a_failure_in_a_later_part_leaves_the_chat_as_it_was(bench, app, store):
     before = list(app.conversation.tree)
     bench.server.window = 4_000
     bench.server.route("POST", "", lambda request: Failure(403) if b"Gist:" in request.raw else None)
-    with pytest.raises(AppError, match="as it was"):
+    with pytest.raises(AppError, match="the chat was not changed"):
         compact(app)
     assert list(app.conversation.tree) == before and len(store.messages(store.session("last").id)) == 40
     assert summarize_spend(store, "model")[0].replies == 21
@@ -136,5 +136,5 @@ def test_a_failure_in_a_later_part_leaves_the_chat_as_it_was(bench, app, store):
 def test_a_prompt_that_is_too_large_by_itself_is_not_told_to_compact(bench, app):
     app.say()
     bench.server.window = 2_000
-    assert "Shorten it" in app.say(text="word " * 9000).error.hint
+    assert "Shorten the prompt" in app.say(text="word " * 9000).error.hint
     assert app.say(text="Shorter").error is None

@@ -45,7 +45,9 @@ def test_the_offer_finds_the_one_attachment_and_keeps_the_rest(bench, app):
     assert offer(app).action == "leave_out" and len(bench.server.calls) == 2  # nothing was done unasked
     turn = app.finish(send.retry_without_rejected_parts)
     assert (
-        turn.error is None and "refused: bad.png" in turn.reply.details["notices"][0] and offer(app) is None
+        turn.error is None
+        and "Rejected by the server and left out from now on: bad.png" in turn.reply.details["notices"][0]
+        and offer(app) is None
     )
     app.say(text="next")
     kinds = [[block["type"] for block in each["content"]] for each in bench.server.calls[-1].body["messages"]]
@@ -58,7 +60,7 @@ def test_on_the_command_line_the_next_prompt_goes_through(bench, home):
     bench.server.refuses = lambda block: "poison" in block.get("text", "")
     assert "/leave-out" in bench.failed("--continue", "--attach", bench.write("a.txt", "poison"))
     after = bench.ask("--continue")
-    assert after.status == 0 and "refused: a.txt" in after.err
+    assert after.status == 0 and "Rejected by the server and left out from now on: a.txt" in after.err
     before = len(bench.server.calls)
     assert b"poison" not in bench.sent("--continue").raw and len(bench.server.calls) == before + 1
 

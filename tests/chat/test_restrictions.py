@@ -64,7 +64,7 @@ def test_a_lift_that_is_not_saved_does_not_last(bench):
 def test_a_preset_does_not_widen_and_says_so(bench, resumed):
     bench.sent("--profile", "eu")
     result = bench.ask(*resumed, "--profile", "eu", "--preset", "anywhere")
-    assert "stays kept to eu: the preset anywhere cannot lift that" in result.err
+    assert "still restricted to eu: the preset anywhere cannot remove the restriction" in result.err
     assert place_of(bench.server.calls[-1]) == Place("eu")
 
 
@@ -81,7 +81,7 @@ def test_a_chat_keeps_what_its_profile_loses(bench):
     assert run_cli("profile", "add", "guarded-eu", "--set", "geo=global").status == 0
     assert goes_to(bench, "-c") == Place("eu", "g1")
     assert run_cli("profile", "add", "guarded-eu", "--set", "guardrail_version=2").status == 0
-    assert "guardrail g1, version 1 cannot be kept" in bench.refused("-c")
+    assert "guardrail g1, version 1 cannot be enforced" in bench.refused("-c")
     assert bench.sent("-c", "--no-guardrail").headers["x-amzn-bedrock-guardrailversion"] == "2"
 
 

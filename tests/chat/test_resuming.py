@@ -69,7 +69,7 @@ def test_a_variable_does_not_widen_the_default_geography(api, monkeypatch):
 def test_a_geography_that_the_profile_gained_later_survives_a_switch(api):
     run_cli("ask", "--profile", "rock", "hi")
     run_cli("profile", "add", "rock", "--geo", "eu")
-    assert "geography eu cannot be kept" in run_cli("ask", "-c", "--profile", "api", "more").err
+    assert "geography eu cannot be enforced" in run_cli("ask", "-c", "--profile", "api", "more").err
     assert len(api.calls) == 1
 
 

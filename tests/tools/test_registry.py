@@ -121,5 +121,5 @@ def test_another_folder_needs_new_approvals(bench, api, home):
 def test_a_domain_with_a_path_is_rejected_for_web_fetch_only(bench, api, setting):
     limits = {setting: ["wiki.example/private"]}
     bench.configure(tools={"web_fetch": limits, "web_search": limits})
-    assert "wiki.example/private has a path" in bench.refused("--tool", "web_fetch")
+    assert "wiki.example/private includes a path" in bench.refused("--tool", "web_fetch")
     assert bench.sent("--tool", "web_search").body["tools"][0][setting] == ["wiki.example/private"]

@@ -48,7 +48,7 @@ def test_ask_denies_closed_paths_and_leaves_them_out_of_searches(bench, api, pro
     search, listing, *rest = results(api)
     assert "README.md:1" in search and "Left out" in search and "dist" not in listing
     assert all("denied" in each for each in rest) and b"HIDDEN" not in api.calls[-1].raw
-    assert "dist/app.js is ignored by the project. allow_in_ask" in result.err
+    assert "dist/app.js is ignored by the project. To allow it, use the allow_in_ask" in result.err
 
 
 def test_a_setting_allows_some_in_ask(bench, api, project):

@@ -154,7 +154,7 @@ def test_a_schema_that_the_api_refuses_is_simplified_as_the_sdk_would(bench, api
         '{"age": 4}',
     )
     result = bench.ask("--schema", "person.json")
-    assert result.json == {"age": 4} and "in words" in result.err
+    assert result.json == {"age": 4} and "as text descriptions" in result.err
     ours, theirs = api.calls[-1].body["output_config"]["format"]["schema"], transform_schema(PERSON)
     assert "minimum" in ours["properties"]["age"].pop("description")
     del theirs["properties"]["age"]["description"]
@@ -168,7 +168,7 @@ def test_a_schema_that_the_api_refuses_is_simplified_as_the_sdk_would(bench, api
         ("[]", "not a JSON object"),
         ('{"type": "thing"}', "$.type"),
         ("{}", "no `type`"),
-        ('{"$ref": "other.json"}', "refers to other.json"),
+        ('{"$ref": "other.json"}', "refers to an external schema, other.json"),
     ],
 )
 def test_a_bad_schema_is_refused_before_sending(bench, api, source, said):
@@ -188,5 +188,5 @@ def test_a_map_is_not_simplified_into_nothing(bench, api):
 
 def test_a_platform_without_schemas_gets_nothing(bench, files):
     bench.connect("bedrock-mantle")
-    assert "no structured output" in bench.refused("--schema", "person.json")
+    assert "does not support structured output" in bench.refused("--schema", "person.json")
     assert run_cli("sessions", "list", "--json").json == []

@@ -42,7 +42,7 @@ def test_a_new_sandbox_is_given_the_file_and_the_thinking_stays_valid(bench, san
     assert bench.sent("--continue").loaded_files == []
     bench.server.expired.add("c1")
     bench.server.script(Reply(replies.thinking("Hm."), "Again.", container="c2"))
-    assert "given to it again" in bench.ask("--continue").err and bench.server.calls[-1].loaded_files == [
+    assert "added to it again" in bench.ask("--continue").err and bench.server.calls[-1].loaded_files == [
         file_id
     ]
     after = bench.sent("--continue")

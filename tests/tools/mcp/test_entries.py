@@ -150,7 +150,7 @@ def test_imported_tokens_go_to_the_keyring_and_reach_their_server(bench, api, ri
     assert (
         result.status == 0
         and "--api-key '[secret]'" in result.err
-        and "Not taken over: autoApprove" in result.err
+        and "Settings not imported: autoApprove" in result.err
     )
     assert sorted(ring.entries.values()) == sorted(tokens) and list(saved()) == ["files-mcp", "a-web"]
     assert not [each for each in tokens if each in result.err + Paths.find().settings.read_text("utf-8")]
@@ -160,7 +160,7 @@ def test_imported_tokens_go_to_the_keyring_and_reach_their_server(bench, api, ri
     assert who["args"] == ["--api-key", "[secret]", "postgres://me:[secret]@db/x", "-e", "X_TOKEN=[secret]"]
     assert [who["env"][name] for name in own["env"]] == ["[secret]", "[secret]", "/etc/a.pem", "80"]
     assert "signed in" in results(api)[1]
-    assert run_cli("mcp", "import", "--yes", stdin=pasted.encode()).err.count("saved already") == 2
+    assert run_cli("mcp", "import", "--yes", stdin=pasted.encode()).err.count("already saved") == 2
     run_cli("mcp", "import", "--only", "files", stdin=pasted.encode())
     assert sorted(ring.entries.values()) == sorted(tokens)
 
@@ -177,12 +177,16 @@ def test_editors_spellings_are_understood_and_what_is_missing_is_said():
         "env": {"A": "${NOT_SET}", "KEY": "<your key>"},
     }
     assert saved()["old"]["type"] == "sse"
-    assert all(words in said for words in ("not set here: NOT_SET", "still to be filled in", "allow_http"))
+    assert all(
+        words in said for words in ("not set: NOT_SET", "placeholder that you need to fill in", "allow_http")
+    )
 
 
 def test_without_a_keyring_a_token_is_left_to_a_variable(bench):
     path = bench.write("a.json", {"gh": {"command": "gh-mcp", "env": {"GITHUB_TOKEN": GITHUB}}})
-    assert "Put them in: GITHUB_TOKEN" in run_cli("mcp", "import", path, "--yes").err
+    assert (
+        "Put them in these environment variables: GITHUB_TOKEN" in run_cli("mcp", "import", path, "--yes").err
+    )
     assert saved()["gh"]["env"] == {"GITHUB_TOKEN": "${GITHUB_TOKEN}"}
 
 
@@ -229,7 +233,7 @@ def test_a_terminal_is_asked_about_each(others):
         ('{"theme": "dark"}', 2, "no MCP server"),
         ('{"a": {"type": "ws", "url": "wss://example.com"}, "b": {"command": "x"}}', 1, "WebSocket"),
         ('{"a": {"command": "x", "args": "-v"}}', 1, "must be a list"),
-        ('{"a": {"url": "https://example.com/${keyring:gh.token}"}}', 1, "entry of the keyring"),
+        ('{"a": {"url": "https://example.com/${keyring:gh.token}"}}', 1, "refers to a keyring secret"),
     ],
 )
 def test_what_cannot_be_imported_says_why(pasted, status, said):

@@ -126,7 +126,7 @@ def test_odd_tools_are_repaired_or_skipped_and_named(odd, bench, api):
     for schema in offered.values():
         Draft202012Validator.check_schema(schema)
     for output in (errors, run_cli("mcp", "list").out):
-        assert "tool empty was not valid" in output and "Nameless" in output and "tool act" not in output
+        assert "tool empty was invalid" in output and "Nameless" in output and "tool act" not in output
 
 
 def test_the_model_sees_the_arguments_of_alternatives(odd):
