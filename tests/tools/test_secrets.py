@@ -70,7 +70,7 @@ async def test_allowing_a_readme_for_the_chat_does_not_allow_secrets(api, projec
         await ui.press("f2")
         await ui.sees(".env looks like it holds secrets")
         first = await ui.on_screen("ApprovalDialog")
-        assert not ui.shows("For this chat")
+        assert not ui.shows("This chat (Ctrl+S)")
         await ui.press("f2", "ctrl+y")
         await ui.until(lambda: ui.app.screen is not first and ui.shows("holds secrets"))
         await ui.on_screen("ApprovalDialog")
