@@ -59,22 +59,25 @@ def test_piped_input_is_appended(api, piped, expected):
 @pytest.mark.parametrize(
     ("arguments", "said"),
     [
-        ([], "nothing to ask"),
+        ([], "The prompt is empty"),
         (["hi", "--thinking", "12"], "at least 1024"),
-        (["hi", "--thinking", "2000"], "--thinking cannot apply: Sonnet 5.5 takes no thinking budget"),
+        (
+            ["hi", "--thinking", "2000"],
+            "--thinking cannot be used: Sonnet 5.5 has no thinking budget setting",
+        ),
         (["hi", "-m", "opus", "--thinking", "off"], "always thinks"),
-        (["hi", "--thinking", "off", "--effort", "max"], "must think"),
+        (["hi", "--thinking", "off", "--effort", "max"], "requires thinking"),
         (["hi", "-m", "claude-haiku-4-5", "--effort", "low"], "no effort setting"),
         (
             ["hi", "-m", "claude-haiku-4-5", "--thinking", "4000", "--max-tokens", "3000"],
-            "not under the output",
+            "must be below the output",
         ),
-        (["hi", "--max-tokens", "999999"], "128,000 tokens at most"),
-        (["hi", "--tool", "shell"], "there is no tool shell"),
+        (["hi", "--max-tokens", "999999"], "at most 128,000 tokens"),
+        (["hi", "--tool", "shell"], "there is no tool named shell"),
         (["hi", "--region", "eu-west-1"], "--region does not apply"),
         (["hi", "--attach", "missing.txt"], "missing.txt"),
-        (["hi", "--continue"], "no saved session"),
-        (["hi", "--session", "zz"], "No session has the ID"),
+        (["hi", "--continue"], "no saved chats"),
+        (["hi", "--session", "zz"], "No chat has the ID"),
         (["hi", "--profile", "nope"], "no profile"),
         (["hi", "--preset", "nope"], "no preset"),
         (["hi", "--nope"], "No such option"),
@@ -145,7 +148,7 @@ def test_thinking_is_sent_in_each_models_terms(api, model, flags, expected):
 def test_a_default_that_cannot_apply_is_adapted_and_said_once(api, write_settings):
     write_settings("[chat]\nthinking = 9000\nmax_tokens = 8000")
     first, second = run_cli("ask", "hi", "-m", "claude-haiku-4-5"), run_cli("ask", "hi", "-c")
-    assert "not under the output limit of 8,000: using 4,000" in first.err and second.err == ""
+    assert "must be below the output limit of 8,000: using 4,000" in first.err and second.err == ""
     assert [call.body["thinking"]["budget_tokens"] for call in api.calls] == [4000, 4000]
 
 
@@ -170,7 +173,7 @@ def test_thinking_that_the_server_refuses_is_repaired_once_and_for_good(api):
     )
     api.script(Reply(thinking("Hmm."), "One."), refused)
     run_cli("ask", "one")
-    assert "the server refused it" in run_cli("ask", "-c", "two").err
+    assert "the server rejected it" in run_cli("ask", "-c", "two").err
     assert run_cli("ask", "-c", "three").err == ""
     assert [b"Hmm." in call.raw for call in api.calls] == [False, True, False, False]
 
@@ -201,7 +204,7 @@ def test_data_files_upload_once_and_the_container_is_reused_until_refused(api, h
     gone = Failure(400, "invalid_request_error", "container has expired")
     api.script(Reply(code_run("ls", "x"), "Ran.", container={"id": "box_1"}), gone)
     assert run_cli("ask", "--tool", "code_execution", "--attach", "data.parquet", "hi").status == 0
-    assert "sandbox has expired" in run_cli("ask", "-c", "more").err
+    assert "sandbox expired" in run_cli("ask", "-c", "more").err
     assert [call.body.get("container") for call in api.calls] == [None, "box_1", None]
     (file_id,) = api.files
     assert api.calls[2].body["messages"][0]["content"][0] == {"type": "container_upload", "file_id": file_id}

@@ -58,15 +58,15 @@ def test_any_encoding_and_line_end_reads_the_same_and_can_be_changed(home, encod
         (
             'region = "us-west-2"',
             'regoin = "us-west-2"',
-            "line 15: regoin is not known.\nDid you mean region?",
+            "line 15: regoin is not a valid setting.\nDid you mean region?",
         ),
         ('region = "us-west-2"', 'region = "evil.com/"', "line 15: region must be a region"),
         ('region = "us-west-2"', "region = us-west-2", "line 15: Invalid value"),
-        ("[chat]", "[caht]", "line 4: caht is not known"),
+        ("[chat]", "[caht]", "line 4: caht is not a valid setting"),
         ('["web_search"]', '"web_search"', "line 7: tools must be a list"),
         ('= "work"', '= "wrok"', "line 2: there is no profile 'wrok'"),
-        ('platform = "aws"', 'api_key = "sk-ant-secret"', "line 14: api_key is not known"),
-        ('"claude-opus-4-6"', '"opus-9"', "line 18: model must be a name"),
+        ('platform = "aws"', 'api_key = "sk-ant-secret"', "line 14: api_key is not a valid setting"),
+        ('"claude-opus-4-6"', '"opus-9"', "line 18: model must be a model name"),
     ],
 )
 def test_a_typo_names_the_file_and_the_line(write_settings, old, new, said):

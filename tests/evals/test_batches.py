@@ -97,7 +97,7 @@ def test_a_platform_without_batches_is_refused_first(bench, sums, platform):
     bench.connect("anthropic", "api")
     bench.connect(platform, "cloud")
     result = run_eval("api/sonnet", "cloud/sonnet", "--batch")
-    assert (result.status, sums.requests) == (2, []) and "no Message Batches" in result.err
+    assert (result.status, sums.requests) == (2, []) and "does not support Message Batches" in result.err
 
 
 @pytest.mark.parametrize(("limit", "value"), [("MAX_REQUESTS", 5), ("MAX_BYTES", 1300)])
@@ -157,7 +157,10 @@ def test_an_unclear_failure_never_makes_a_second(sums, batches, fault):
 def test_one_that_never_appears_is_sent_only_by_a_later_resume(sums, batches, monkeypatch):
     batches.faults = [(False, BROKEN)]
     result = run_eval("sonnet", "--batch")
-    assert (result.status, len(creations(sums))) == (1, 1) and "not in the account's list" in result.err
+    assert (result.status, len(creations(sums))) == (
+        1,
+        1,
+    ) and "has not appeared in the account's list" in result.err
     assert resume("--no-wait").json["status"] == "waiting" and len(creations(sums)) == 1
     monkeypatch.setattr(collect_results, "SECONDS_TO_APPEAR", 0)
     assert resume().json["status"] == "complete" and len(batches.made) == 1
@@ -214,7 +217,7 @@ def test_a_batch_that_cannot_be_stopped_stays_on_record(sums, batches, fault):
     sums.route("GET", "/batches$", lambda request: (200, {"data": []}))
     sums.route("POST", "/cancel$", lambda request: fault)
     run_eval("sonnet", "--batch", "--no-wait")
-    assert "is not stopped" in run_cli("eval", "cancel", "last").err
+    assert "could not be canceled" in run_cli("eval", "cancel", "last").err
     assert run_cli("eval", "list", "--json").json[0]["status"] == "waiting"
     assert run_cli("eval", "delete", "last", "--yes").status == 2
     resume("--no-wait")
@@ -241,7 +244,7 @@ def test_a_later_restriction_bars_sending_but_not_collecting(bench, sums, batche
     batches.fate = lambda request: "expired" if "is 1 " in str(request) else None
     run_eval("api/claude-haiku-4-5", "--batch", "--no-wait")
     assert run_cli("profile", "add", "api", "--geo", "us").status == 0
-    assert resume().json["done"] == 5 and "cannot be kept" in resume().err and len(batches.made) == 1
+    assert resume().json["done"] == 5 and "cannot be enforced" in resume().err and len(batches.made) == 1
 
 
 def test_a_result_that_does_not_name_its_tier_still_costs_half(bench, sums, batches):

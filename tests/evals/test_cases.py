@@ -78,7 +78,7 @@ def test_no_row_is_lost_or_made_up(home, name, above, prompts):
     tail = {"txt": "", "tsv": "\t1", "csv": ",1"}[name[2:]]
     found = read(home, name, above + "".join(f"{each}{tail}\n" for each in prompts))
     assert [case.prompt for case in found.cases] == prompts
-    assert any("above it is not used: Prompt" in each for each in found.notices) == (name == "a.csv")
+    assert any("above it is ignored: Prompt" in each for each in found.notices) == (name == "a.csv")
 
 
 def test_a_template_takes_any_column_as_data(home):
@@ -93,7 +93,7 @@ def test_a_template_fills_columns_and_leaves_other_braces(home):
     found = read(home, "a.csv", content, '{ticket text} #{{id}}: {"a": {"b": 1}} {{other}}')
     assert found.cases == [Case(1, '{ID} is down #1: {"a": {"b": 1}} {other}', system="Be brief.")]
     assert found.notices == [
-        "These are no columns, so they are sent in their braces: other.",
+        "These placeholders match no column, so they are sent as written, with their braces: other.",
         "These columns are not used: expcted.",
     ]
 
@@ -104,10 +104,10 @@ def test_a_template_fills_columns_and_leaves_other_braces(home):
         (
             "a.csv",
             'prompt,expected\n"a\nb",1\n,2\nc,3,4\n',
-            r"row 2 \(line 4\): its prompt is empty.\n.*row 3 \(line 5\): it has 3",
+            r"row 2 \(line 4\): there is no text in prompt.\n.*row 3 \(line 5\): the row has 3",
         ),
-        ("a.csv", 'prompt,expected\na,1\n"b,2\nc,3\n', r"row 2 \(line 3\): a quotation mark"),
-        ("a.csv", "prompt,expected\na,(\n", r"row 1 \(line 2\): its expected is not a regular"),
+        ("a.csv", 'prompt,expected\na,1\n"b,2\nc,3\n', r"row 2 \(line 3\): a quoted value is not closed"),
+        ("a.csv", "prompt,expected\na,(\n", r"row 1 \(line 2\): the expected answer is not a valid regular"),
         ("a.csv", "question,answer\na,1\n", "no column called prompt.*question,answer"),
         ("a.txt", "question\texpected\na\t1\n", "no column called prompt"),
         ("a.txt", '{"prompt": "a"\n{"prompt": "b"}', r"row 1 \(line 1\): this is not valid JSON"),
@@ -116,7 +116,7 @@ def test_a_template_fills_columns_and_leaves_other_braces(home):
         ("a.csv", " \n", "is empty"),
         ("a.xlsx", b"PK\3\4\0\0\1\2" * 9, "as CSV"),
         ("a.jsonl", '{"prompt": "a"}\n\n{"prompt": "b"\n', r"row 2 \(line 3\): this is not valid JSON"),
-        ("a.jsonl", '{"prompt": "a"}\n{"input": "b"}', r"row 2 \(line 2\): it has no prompt"),
+        ("a.jsonl", '{"prompt": "a"}\n{"input": "b"}', r"row 2 \(line 2\): the column prompt is missing"),
         ("a.jsonl", '{"prompt": "a", "expected": ["b"]}', "must be text"),
     ],
 )

@@ -80,8 +80,11 @@ def test_presets_and_rows_give_system_prompts(bench, sums):
         (["haiku", "haiku"], "named twice"),
         (["haiku", "nope/opus"], "no profile"),
         (["opus", "claude-haiku-4-5,effort=low"], "has no effort"),
-        (["opus", "claude-haiku-4-5", "--geo", "us"], "claude-haiku-4-5: The geography us cannot be kept"),
-        (["opus", "--judge", "opus"], "no rubric"),
+        (
+            ["opus", "claude-haiku-4-5", "--geo", "us"],
+            "claude-haiku-4-5: The geography us cannot be enforced",
+        ),
+        (["opus", "--judge", "opus"], "needs a rubric"),
         (["opus", "own-model", "--max-cost", "1"], "price of own-model"),
         (["opus", "--max-cost", "nan"], "amount"),
         (["opus", "--template", "{question}"], "no column called question"),
@@ -116,7 +119,8 @@ def test_the_judge_is_blind_and_its_cost_apart(bench, sums):
     assert (second["cost_usd"], second["judge_cost_usd"]) == (SONNET_USD, 0.006)
     assert second["model_judgement_reason"] == "It goes by manners."
     assert (
-        "a model's judgement, for $0.0720 more: Opus 5.5 on anthropic" in run_cli("eval", "show", "last").out
+        "the judgment of a model (Opus 5.5 on anthropic) and cost an extra $0.0720"
+        in run_cli("eval", "show", "last").out
     )
 
 
@@ -174,7 +178,7 @@ def test_a_target_that_cannot_answer_is_soon_left_alone(bench, sums, failure, ca
     sums.unscripted = lambda body: failure if "opus" in body["model"] else answer(body)
     result = run_eval("opus", "sonnet", "--jobs", "1")
     assert Counter(call.model.split("-")[1] for call in sums.calls) == {"opus": calls, "sonnet": 40}
-    assert result.status == 1 and "opus is asked no more" in result.err
+    assert result.status == 1 and "opus will get no more requests" in result.err
 
 
 def test_jobs_run_at_once_and_fewer_when_throttled(bench, sums):
@@ -248,7 +252,7 @@ def test_a_run_is_in_one_program_at_a_time_and_another_can_cancel_it(sums):
     with started("run", "sums.csv", "sonnet", "--jobs", "1") as process:
         assert held.holding.wait(30)
         assert run_cli("eval", "list", "--json").json[0].items() >= {"status": "running", "done": 1}.items()
-        assert "running already" in resume().err and run_cli("eval", "delete", "last", "--yes").status == 2
+        assert "already running" in resume().err and run_cli("eval", "delete", "last", "--yes").status == 2
         assert run_cli("eval", "cancel", "last").status == 0 and process.wait(30) == 1
     assert run_cli("eval", "list", "--json").json[0]["status"] == "cancelled"
     assert run_cli("usage", "--json").json["by_day"][0]["incomplete_replies"] == 1

@@ -53,7 +53,7 @@ def test_half_surrogate_pairs_are_replaced_wherever_a_chunk_ends(value, chunk):
         (b'{"title": "Lost", "mapping": 7}', "`mapping` is not"),
         (b"null", "It has no"),
         (b'{"chat_messages": [{"sender": "robot"}]}', "`sender` cannot be 'robot'"),
-        (b'{"title": "caf\xe9", "mapping": {}}', "not UTF-8"),
+        (b'{"title": "caf\xe9", "mapping": {}}', "not valid UTF-8"),
         (b"[" * 5000 + b"]" * 5000, "nested deeper than the limit of 100"),
         (b'{"messages": [{"role": "user", "content": [{"type": "text", "text": 1}]}]}', "`text` cannot be 1"),
         (b'{"messages": [{"role": "user", "content": [{"type": "Text"}]}]}', "`type` cannot be 'Text'"),
@@ -72,7 +72,7 @@ def test_empty_chats_are_counted_but_are_no_fault(store, home):
     assert (report.summary(), report.ok) == ("Added 2 chats, 1 empty.", True)
 
 
-@pytest.mark.parametrize(("tail", "why"), [("", "cut off"), ('",, ]', "not valid JSON on line 1")])
+@pytest.mark.parametrize(("tail", "why"), [("", "cut off"), ('",, ]', "has invalid JSON on line 1")])
 def test_chats_before_the_damage_are_kept(store, home, tail, why):
     whole = json.dumps(three(s.gpt_conversation("2")))
     (path := home / "c.json").write_text(whole[: whole.rindex("Oui")] + tail)
@@ -92,9 +92,9 @@ def test_a_cut_off_last_line_is_counted_and_a_damaged_one_is_a_fault(store, home
     ("content", "why"),
     [
         (b"", "empty or cut off"),
-        (b"Dear diary", "not valid JSON"),
-        (b'{"name": "package"}', "no chats in a known format"),
-        (b"[1, 2]", "no chats in a known format"),
+        (b"Dear diary", "has invalid JSON"),
+        (b'{"name": "package"}', "No chats in a supported format"),
+        (b"[1, 2]", "No chats in a supported format"),
         (b"[" * 3_000_000, "nested deeper"),
         (b'[{"n": ' + b"9" * 5000 + b"}]", "number"),
         (b'[{"n": 1e99999999999999999999999}]', "number"),
@@ -112,7 +112,7 @@ def test_a_session_in_a_code_page_names_the_cause(store, home):
     (path := home / "s.jsonl").write_bytes(
         json.dumps(s.code_session()[0], ensure_ascii=False).encode("cp1252")
     )
-    assert "Line 1: It holds bytes that are not UTF-8" in import_path(store, path).faults[0]
+    assert "Line 1: The text is not valid UTF-8" in import_path(store, path).faults[0]
 
 
 def test_a_folder_or_archive_without_chats_is_no_success(store, home):
@@ -125,9 +125,10 @@ def test_size_limits(store, home, monkeypatch):
     monkeypatch.setattr(limits, "MAX_CHAT_BYTES", 200_000)
     monkeypatch.setattr(limits, "MAX_BYTES_AT_ANY_RATIO", 100_000)
     report = import_path(store, s.write_json(home / "c.json", three(["x" * 1000] * 400)))
-    assert (report.added, report.failed) == (2, 1) and "limit for one chat" in report.faults[0]
+    assert (report.added, report.failed) == (2, 1) and "chat is larger than the limit" in report.faults[0]
     assert (
-        "limit for one chat" in import_path(store, s.write_json(home / "c.json", ["x" * 900_000])).faults[0]
+        "chat is larger than the limit"
+        in import_path(store, s.write_json(home / "c.json", ["x" * 900_000])).faults[0]
     )
     assert (
         "unpacks to 2 MB"

@@ -23,7 +23,7 @@ def saved(store):
 
 
 def test_all_sessions_move_to_another_home(saved, home):
-    assert run("export", "--all", "-o", "all.json").stderr == "Exported 2 sessions to all.json.\n"
+    assert run("export", "--all", "-o", "all.json").stderr == "Exported 2 chats to all.json.\n"
     elsewhere = os.environ | {"CLAUDE_TUI_HOME": str(home / "other")}
     done = run("import", "all.json", env=elsewhere)
     assert (done.returncode, done.stdout, done.stderr) == (0, "Added 2 chats.\n", "")
@@ -47,11 +47,15 @@ def test_a_folder_gets_a_file_a_session_and_nothing_is_replaced_unasked(saved, h
 @pytest.mark.parametrize(
     ("arguments", "status", "why"),
     [
-        ([], 2, "Give one of"),
-        (["nope"], 2, "No session has"),
+        ([], 2, "Specify exactly one of"),
+        (["nope"], 2, "No chat has"),
         (["last", "-o", "chat.pdf"], 2, "--format"),
         (["last", "-o", "missing/chat.md"], 1, "Could not write"),
-        (["last", "--format", "md", "--force", "-o", "claude-tui/history.db"], 2, "the history itself"),
+        (
+            ["last", "--format", "md", "--force", "-o", "claude-tui/history.db"],
+            2,
+            "is the chat history database",
+        ),
     ],
 )
 def test_export_says_what_is_wrong(saved, arguments, status, why):

@@ -59,7 +59,7 @@ def everything(store):
 
 
 def test_mended_chats_are_what_a_new_import_gives(old, exports, home):
-    assert import_path(old, exports).summary() == "Added 0 chats, mended 8, 1 empty."
+    assert import_path(old, exports).summary() == "Added 0 chats, repaired 8, 1 empty."
     with closing(Store(home / "new.db")) as new:
         import_path(new, exports)
         for name in ("plain", "strayed", "canvas", "drafts"):

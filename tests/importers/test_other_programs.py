@@ -147,7 +147,7 @@ def test_chatgpt_images_come_from_the_archive_even_on_a_second_import(store, hom
         "user.json": {},
     }
     report = import_path(store, s.write_zip(home / "export.zip", members))
-    assert report.summary() == "Added 0 chats, extended 1, passed over 1 other file."
+    assert report.summary() == "Added 0 chats, extended 1, ignored 1 other file."
     chat = only_chat(store)
     assert (list(chat.blobs.values()), chat.messages[0].content[0]["width"]) == ([s.png()], 360)
     assert replayed(chat) == {"text", "image"}

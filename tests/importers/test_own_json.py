@@ -70,7 +70,7 @@ def test_a_newer_version_is_refused_even_if_it_says_so_last(store, home):
     [
         (["id"], "../x", "`id` cannot be"),
         (["updated_at"], 1e18, "`updated_at` cannot be"),
-        (["leaf_id"], "gone", "names no message"),
+        (["leaf_id"], "gone", "does not match any message"),
         (["options", "geo"], ["eu"], "`geo` cannot be"),
         (["comparison"], {"base_id": None, "winner": 1, "panes": [{}]}, "`winner` cannot be"),
         (["messages", 0, "parent_id"], "m0", "does not come before"),
@@ -81,7 +81,7 @@ def test_a_newer_version_is_refused_even_if_it_says_so_last(store, home):
         (["messages", 1, "details", "uploads"], {"a": 1}, "`uploads` cannot be"),
         (["messages", 1, "details", "total_s"], -1, "`total_s` cannot be"),
         (["options", "tools"], "files", "`tools` cannot be"),
-        (["messages", 0, "content", 0, "sha256"], "00", "are missing"),
+        (["messages", 0, "content", 0, "sha256"], "00", "is missing or has the wrong size"),
         (["attachments", "00"], "QQ==", "does not match its hash"),
     ],
 )

@@ -75,7 +75,7 @@ def test_released_chats_stay_under_their_restrictions(bench, api, release, sourc
 
     def moved(title):
         result = bench.ask("--session", chats[title], "--profile", "api")
-        refusal = re.search("The (.*) cannot be kept", result.err)
+        refusal = re.search("The (.*) cannot be enforced", result.err)
         return refusal[1] if refusal else api.calls[-1].body.get("inference_geo", "sent")
 
     assert {title: moved(title) for title in chats} == {
@@ -121,7 +121,9 @@ def test_rows_that_a_first_release_window_saves_after_the_migration_keep_their_g
             connection.execute(f"INSERT INTO {table} ({columns}) SELECT {columns} FROM old.{table}")
     chats = {session["title"]: session["id"] for session in run_cli("sessions", "list", "--json").json}
     for title in ("compared", "mixed", "eu", "compared"):
-        assert "geography eu cannot be kept" in bench.refused("--session", chats[title], "--profile", "api")
+        assert "geography eu cannot be enforced" in bench.refused(
+            "--session", chats[title], "--profile", "api"
+        )
     assert "guardrail g1" in bench.refused("--session", chats["guarded"], "--profile", "api")
     bench.sent("--session", chats["free"], "--profile", "api")
     with closing(Store(Paths.find().database)) as store:
