@@ -118,7 +118,7 @@ async def test_a_prompt_that_the_budget_holds_up_stays_on_screen(agents):
         await ui.idle()
         assert ui.shows("▌ second")
         await ui.enter("/fork")
-        await ui.sees("This is the fork")
+        await ui.sees("You are now in a copy of the chat")
 
 
 async def test_esc_interrupts_during_an_upload(agents, held, home):
@@ -167,7 +167,7 @@ async def test_esc_while_catching_up_interrupts_afterwards(agents, held):
     async with running(resume=True) as ui:
         await ui.sees("Catching up")
         await ui.press("escape")
-        await ui.sees("Interrupting, once it has caught up")
+        await ui.sees("Interrupting after catching up")
         may_go_on.set()
         await ui.sees("Interrupted.")
 

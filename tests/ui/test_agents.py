@@ -18,7 +18,7 @@ pytestmark = pytest.mark.anyio
 
 async def started(ui, prompt="go"):
     await ui.enter("/agent analyst")
-    await ui.sees("Its budget is $5.00")
+    await ui.sees("The session's budget is $5.00")
     await ui.press("enter")
     await ui.sees("not started")
     await ui.on_screen("ChatScreen")
@@ -54,7 +54,7 @@ async def test_it_is_picked_asks_first_and_its_files_are_saved(agents, home):
         await ui.on_screen("SessionDialog")
         await ui.type("1.5")
         await ui.press("tab", "tab", "right", "enter")
-        await ui.sees("Its budget is $1.50", "notes (read only)", "not started")
+        await ui.sees("The session's budget is $1.50", "notes (read only)", "not started")
         assert not agents.sessions
         await ui.enter("build it")
         await ui.sees("Run bash?", '"command": "make"')
@@ -128,7 +128,7 @@ def test_quitting_says_so(agents):
         terminal.enter("go")
         terminal.expect("half")
         terminal.send("\x11")
-        terminal.expect("goes on working on “go”. To come back:")
+        terminal.expect("is still working on “go”. To reopen the chat:")
 
 
 async def test_a_message_sent_meanwhile_joins_the_turn(agents):
@@ -158,7 +158,7 @@ async def test_a_draft_that_arrived_late_is_not_sent_again_by_enter(agents):
     agents.faults = [(False, Failure(500, "api_error", "Oops"))]
     async with running() as ui:
         await started(ui, "pay")
-        await ui.sees("not known whether")
+        await ui.sees("might not have arrived")
         assert ui.draft == "pay"
         agents.last.take({"type": "user.message", "content": [{"type": "text", "text": "pay"}]})
         await ui.press("enter")
@@ -176,10 +176,10 @@ async def test_what_a_log_cannot_do_is_refused_and_a_fork_goes_on(agents, api):
         for command in ("/retry", "/edit", "/model opus", "/compact", "/compare", "/exclude", "/settings"):
             ui.app.window.notices.show([])
             await ui.enter(command)
-            await ui.sees("/fork goes on")
+            await ui.sees("Use /fork to continue")
             ui.main.composer.prompt.value = ""
         await ui.enter("/fork")
-        await ui.sees("This is the fork")
+        await ui.sees("You are now in a copy of the chat")
         await ui.say("and?")
     body = api.calls[-1].body
     assert (body["model"], body["inference_geo"], len(body["messages"])) == ("claude-opus-5-5", "us", 3)
@@ -189,7 +189,7 @@ async def test_offline_it_can_still_be_read(agents, api):
     await asyncio.to_thread(run_cli, "ask", "--agent", "analyst", "hi")
     api.route("GET", "/sessions/", lambda request: Failure(404, "not_found_error", "No such session"))
     async with running(resume=True) as ui:
-        await ui.sees("You said hi.", "It was deleted, or")
+        await ui.sees("You said hi.", "session was deleted or")
 
 
 async def test_deleting_offers_its_session_and_purging_its_uploads(agents, api, home):
@@ -198,13 +198,13 @@ async def test_deleting_offers_its_session_and_purging_its_uploads(agents, api, 
     async with running(resume=True) as ui:
         await ui.enter("/delete")
         await agree(ui, "Delete it ")
-        await ui.sees("session is deleted")
+        await ui.sees("Deleted the agent's session")
         assert not agents.sessions and api.files
         session = await ui.app.core.history.read(
             lambda store: store.session(ui.app.window.chats.last_deleted)
         )
         ui.app.run_worker(purge(ui.app, ui.app.window.chats, session))
-        await agree(ui, "Purge for good")
+        await agree(ui, "Delete permanently")
         await agree(ui, "Delete them")
         await ui.until(lambda: not api.files)
 
@@ -236,10 +236,10 @@ async def test_a_skill_added_in_the_settings_is_a_toggle_at_once(bench, agents, 
         await ui.click("Account")
         await ui.sees("Uploaded files")
         await ui.pilot.click("#skills")
-        await ui.click("Add one from a folder")
+        await ui.click("Add a skill from a folder")
         await ui.on_screen("TextQuestion")
         await ui.enter("voice")
-        await agree(ui, "1 file will go")
+        await agree(ui, "1 file will be uploaded")
         await ui.until(lambda: "skill:voice" in form.tools.switches)
         form.tools.switches["skill:voice"].choose("on")
         await ui.press("ctrl+s")
@@ -259,14 +259,14 @@ async def test_workspaces_and_files_are_managed(agents, api):
         await ui.click("Archive …")
         await ui.sees("revokes all")
         assert not agents.workspaces["wrkspc_1"]["archived_at"]
-        await agree(ui, "Archive for good")
+        await agree(ui, "Archive permanently")
         await ui.sees("Create a workspace")
         assert agents.workspaces["wrkspc_1"]["archived_at"]
         await ui.press("escape")
         await ui.enter("/files")
         await ui.click("old.csv")
         await ui.click("Delete …")
-        await agree(ui, "Delete for good")
+        await agree(ui, "Delete permanently")
         await ui.until(lambda: not api.files)
 
 
@@ -293,7 +293,7 @@ async def test_a_question_can_wait_and_never_covers_another_chat(agents):
         await started(ui)
         await ui.sees("Run bash?")
         await ui.press("f3")
-        await ui.sees("/catch-up asks again")
+        await ui.sees("/catch-up to answer")
         await ui.enter("/catch-up")
         await ui.sees("Run bash?")
         await ui.press("ctrl+y")
@@ -302,7 +302,7 @@ async def test_a_question_can_wait_and_never_covers_another_chat(agents):
         await ui.enter("/new")
         await ui.sees("Type below")
         agents.last.go_on(may_go_on)
-        await ui.sees("is waiting for approval of write")
+        await ui.sees("needs your approval to run write")
         assert ui.app.screen is ui.main
         await ui.app.navigation.show_session(chat_id)
         await ui.sees("Run write?")

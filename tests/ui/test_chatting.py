@@ -55,10 +55,10 @@ async def test_stopping_keeps_the_text_and_the_app(api, store, key):
 @pytest.mark.parametrize(
     ("fault", "said"),
     [
-        ({"cut_after": 3}, "broke"),
+        ({"cut_after": 3}, "was lost"),
         ({"error_after": (3, "overloaded_error", "Overloaded [/")}, "overloaded_error: Overloaded [/"),
         ({"corrupt_at": 3}, "The stream is corrupt"),
-        ({"hold_after": 3}, "fell silent"),
+        ({"hold_after": 3}, "sent no data"),
     ],
 )
 async def test_a_broken_stream_is_shown_as_that_and_can_be_retried(api, write_settings, fault, said):
@@ -87,7 +87,7 @@ async def test_silence_is_noticed_before_the_deadline(api, monkeypatch):
     api.script(Reply("words", hold_after=2))
     async with running() as ui:
         await ui.enter("go")
-        await ui.sees("Nothing has come for", "giving up at 300 s")
+        await ui.sees("No response for", "timeout at 300 s")
 
 
 async def test_the_next_message_waits_for_the_reply(api):
@@ -121,7 +121,7 @@ async def test_a_reply_goes_on_while_another_chat_is_read(api):
 async def test_what_cannot_be_sent_stays_in_the_prompt(api, store):
     async with running(geo="eu") as ui:
         await ui.enter("keep me")
-        await ui.until(lambda: "geography eu cannot be kept" in ui.toasts)
+        await ui.until(lambda: "geography eu cannot be enforced" in ui.toasts)
         assert ui.draft == "keep me"
     assert not api.calls and not store.sessions()
 
@@ -155,7 +155,7 @@ async def test_text_from_outside_stays_text(api, nasty, home):
             "declined (cyber). No.",
         ),
         (Reply(), "The reply is empty."),
-        (Reply("x", stop_reason="brand_new"), "does not know: brand_new"),
+        (Reply("x", stop_reason="brand_new"), "unrecognized stop reason: brand_new"),
         (Reply("Blocked.", extra={"amazon-bedrock-guardrailAction": "INTERVENED"}), "guardrail intervened"),
     ],
 )
@@ -186,7 +186,7 @@ async def test_compact_starts_a_branch_from_the_summary(api):
         await ui.say("original")
         await ui.sees("90% /compact")
         await ui.enter("/compact")
-        await ui.sees("goes on from the summary", "‹ 2/2 ›")
+        await ui.sees("continues from the summary", "‹ 2/2 ›")
         await ui.say("next")
         assert texts(api.calls[-1]) == ["A summary of our conversation so far:\n\nThe gist.", "next"]
         await ui.press("tab", "left")
@@ -241,9 +241,9 @@ async def test_the_demo_is_labelled_and_keeps_nothing(home):
 @pytest.mark.parametrize(
     ("line", "said"),
     [
-        ("/new is what I typed in the form", "takes no text after it"),
+        ("/new is what I typed in the form", "takes no arguments"),
         ("/model railways are fun", "without spaces"),
-        ("/import numpy as np", "no file or folder"),
+        ("/import numpy as np", "numpy as np does not exist"),
     ],
 )
 async def test_words_after_a_command_are_not_dropped(api, line, said):

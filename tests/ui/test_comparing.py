@@ -96,7 +96,7 @@ async def test_settings_are_adapted_but_a_geography_is_not(api):
         await compare(ui, "claude-sonnet-4-6 opus rock/sonnet")
         await ui.enter("go")
         await ui.idle(4)
-        await ui.sees("Opus 5.5 takes no thinking budget", "The geography us cannot be kept")
+        await ui.sees("Opus 5.5 has no thinking budget setting", "The geography us cannot be enforced")
     sent = {call.model: (call.body["thinking"]["type"], call.body["inference_geo"]) for call in api.calls}
     assert sent == {"claude-sonnet-4-6": ("enabled", "us"), "claude-opus-5-5": ("adaptive", "us")}
 

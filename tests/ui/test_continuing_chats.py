@@ -20,9 +20,9 @@ async def test_one_key_leaves_out_what_is_refused(api, home):
         await ui.say("earlier")
         await ui.press("f8")  # with nothing on offer
         await ui.say("see @a.txt")
-        await ui.sees("Refused. F8 leaves out what came since the last accepted request")
+        await ui.sees("Rejected. F8 leaves out everything since the last accepted request")
         await ui.press("f8")
-        await ui.sees("since it is refused: a.txt", "a.txt · 6 B · left out")
+        await ui.sees("Rejected by the server and left out from now on: a.txt", "a.txt · 6 B · excluded")
         await ui.idle()
         assert not ui.shows("F8") and ui.branch[-1].text == "pong"
 
@@ -32,7 +32,7 @@ async def test_a_key_that_the_user_has_given_away_stays_theirs(api, write_settin
     api.refuses = lambda block: True
     async with running() as ui:
         await ui.say("one")
-        await ui.sees("Refused. /leave-out leaves out")
+        await ui.sees("Rejected. /leave-out leaves out")
 
 
 def nearly_full(tokens):
@@ -44,7 +44,7 @@ async def test_a_chat_that_is_nearly_full_offers_to_compact(api):
     async with running() as ui:
         await ui.say("one")
         await ui.say("two")
-        await ui.sees("Nearly full. F8 summarises")
+        await ui.sees("Nearly full. F8 summarizes")
         await ui.press("f8")
         await ui.sees("from the summary and the last 1 turn")
         await ui.idle()
@@ -57,7 +57,7 @@ async def test_a_prompt_that_will_not_fit_asks_first(api, keys, calls):
     async with running() as ui:
         await ui.say("one")
         await ui.enter("two")
-        await ui.sees("Summarise, then send")
+        await ui.sees("Summarize, then send")
         await ui.press(*keys)
         await ui.until(lambda: len(api.calls) == calls and not ui.main.sender.is_sending)
         await ui.idle()
@@ -74,9 +74,9 @@ async def test_a_claude_code_user_starts_at_the_prompt_and_saves_the_connection(
         await ui.say("one")
         await ui.press("f2")
         await ui.click("Make default")
-        await ui.sees("New chats start with these settings")
+        await ui.sees("New chats will start with these settings")
         await ui.enter("/connect")
-        await ui.click("Save this one as a profile")
+        await ui.click("Save this connection as a profile")
         await ui.on_screen("TextQuestion")
         await ui.press("enter")
         await ui.sees("Saved as the profile claude-code")

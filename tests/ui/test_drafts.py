@@ -22,7 +22,7 @@ async def test_a_paste_marker_is_deleted_whole_and_never_sent_damaged(api):
         assert ui.draft == "a"
         await ui.paste("y" * 5000)
         await ui.press("left", "left", "z", "enter")
-        await ui.sees("marker of a pasted text is damaged")
+        await ui.sees("placeholder in your prompt has been edited")
     assert not api.calls
 
 

@@ -78,7 +78,7 @@ async def test_it_is_resumed_and_stopped_from_the_screen(api, evaluated):
     async with running() as ui:
         await opened(ui)
         await ui.press("r")
-        await ui.sees("sends the 2 that are missing")
+        await ui.sees("sends the missing or failed requests (2 in total)")
         await ui.click("Send them")
         await ui.until(held.holding.is_set)
         await ui.sees("r stop")

@@ -57,7 +57,7 @@ async def test_an_attached_image_is_previewed_and_opens_in_the_viewer(api, home,
         await ui.say("What is this?")
         await sees_the_preview(ui)
         await ui.enter("/picture")
-        await ui.sees("There is no viewer here")
+        await ui.sees("No image viewer is available")
         monkeypatch.setenv("DISPLAY", ":0")
         await ui.press("tab", "k", "p")
         await ui.until(lambda: (home / "name").exists() and (home / "name").read_text())

@@ -38,7 +38,7 @@ async def test_a_fork_of_a_comparison_keeps_its_panes_connection(bench):
         await ui.idle(3)
         await ui.press("ctrl+t")
         await ui.enter("/fork")
-        await ui.sees("This is the fork", "eu · bedrock eu-west-1", "Opus 5.5 · geo eu")
+        await ui.sees("You are now in a copy of the chat", "eu · bedrock eu-west-1", "Opus 5.5 · geo eu")
         await ui.say("second")
     assert [call.model.partition(".")[0] for call in bench.server.calls] == ["eu"] * 3
     assert "opus" in bench.server.calls[-1].model
@@ -61,7 +61,7 @@ async def test_a_switch_is_refused_until_it_is_confirmed(bench, start, place, as
         await ui.say("second")
         assert last_place(bench) == place
         await ui.enter("/profile api")
-        await answer(ui, "Lift it for this chat")
+        await answer(ui, "Remove for this chat")
         await ui.say("third")
         assert last_place(bench) == Place() and "/anthropic/" in bench.server.calls[-1].path
         await ui.press("ctrl+n")
@@ -74,11 +74,11 @@ async def test_a_confirmed_switch_lifts_no_more_than_it_must(bench):
     async with running(profile="guarded-eu") as ui:
         await ui.say("first")
         await ui.enter("/profile wide")
-        await answer(ui, "Lift it for this chat")
+        await answer(ui, "Remove for this chat")
         await ui.say("second")
         assert last_place(bench) == Place("eu")
         await ui.enter("/profile us")
-        await answer(ui, "Lift it for this chat")
+        await answer(ui, "Remove for this chat")
         await ui.say("third")
         assert last_place(bench) == Place("us")
 
@@ -89,15 +89,15 @@ async def test_lift_asks_which_and_the_status_line_follows(bench):
         await ui.sees("Sonnet 5.5 · geo eu · guardrail")
         await ui.enter("/lift")
         await ui.click("The guardrail g1")
-        await answer(ui, "Lift it for this chat")
+        await answer(ui, "Remove for this chat")
         await ui.sees("Sonnet 5.5 · geo eu · ~")
         await ui.say("second")
         assert last_place(bench) == Place("eu")
         await ui.enter("/lift")
-        await answer(ui, "Lift it for this chat")
+        await answer(ui, "Remove for this chat")
         await ui.sees("geo global")
         await ui.enter("/lift")
-        await ui.sees("under no geography and no guardrail")
+        await ui.sees("has no geography restriction or guardrail")
     async with running(resume=True) as ui:
         await ui.say("third")
     assert last_place(bench) == Place()
@@ -107,14 +107,14 @@ async def test_the_form_lifts_only_when_confirmed_and_not_for_new_chats(bench):
     async with running(profile="eu") as ui:
         await ui.say("first")
         await ui.enter("/preset anywhere")
-        await ui.sees("stays kept to eu")
+        await ui.sees("is still restricted to eu")
         await ui.press("f2")
         form = await ui.on_screen("SettingsDialog")
         form.rows[ChatOptions.geo].control.value = ""
         await ui.sees("you will be asked to confirm")
         await ui.click("Make default")
-        await answer(ui, "Lift it for this chat")
-        await ui.sees("New chats stay kept to eu")
+        await answer(ui, "Remove for this chat")
+        await ui.sees("New chats are still restricted to eu")
         await ui.say("second")
         assert last_place(bench) == Place()
         await ui.press("ctrl+n")
@@ -148,7 +148,7 @@ async def test_a_count_passes_the_gate_too(bench):
     async with running(profile="api-us") as ui:
         await ui.say("first")
         await ui.enter("/count")
-        await ui.sees("a token count on anthropic is not held to any geography")
+        await ui.sees("a token count on anthropic could run anywhere")
     async with running(profile="guarded-eu") as ui:
         await ui.enter("/count some words")
         await ui.sees("The next request is")
@@ -183,8 +183,8 @@ async def test_a_confirmation_lifts_only_what_it_names(bench, targets, after):
         await ui.idle(3)
         await ui.enter("/lift")
         await ui.on_screen("Confirmation")
-        await ui.click("Lift it for this chat")
-        await ui.sees("is lifted for this chat")
+        await ui.click("Remove for this chat")
+        await ui.sees("no longer applies to this chat")
         await ui.enter("second")
         await ui.idle(7)
     assert {call.model.split("-")[1]: place_of(call) for call in bench.server.calls[2:]} == after
@@ -197,5 +197,5 @@ async def test_make_default_saves_neither_a_lift_nor_a_deployments_geography(ben
         await ui.press("f2")
         await ui.on_screen("SettingsDialog")
         await ui.click("Make default")
-        await ui.sees("New chats start")
+        await ui.sees("New chats will start")
     assert "geo" not in tomllib.loads(Paths.find().settings.read_text())["chat"]

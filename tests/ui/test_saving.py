@@ -71,7 +71,7 @@ async def test_quitting_with_a_reply_unsaved_asks_first_and_is_a_failure(api, di
     async with running() as ui:
         await lose_the_end_of_a_reply(ui, api, disk)
         await ui.press("ctrl+q")
-        await ui.sees("Not everything is saved")
+        await ui.sees("Some changes are not saved")
         await ui.press("escape")
         await ui.on_screen("ChatScreen")
         await ui.press("ctrl+q")
@@ -93,7 +93,7 @@ async def test_a_failed_summary_leaves_the_chat_as_it_was(api, store, attempt):
     async with running() as ui:
         await ui.say("one")
         await ui.enter("/compact")
-        await ui.sees("the chat is as it was")
+        await ui.sees("the chat was not changed")
         assert not ui.shows("Summarise this") and ("req_test_2" in ui.toasts or "/compact again" in ui.toasts)
         await ui.say("two")
     assert b"summary" not in api.calls[-1].raw

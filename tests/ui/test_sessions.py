@@ -114,7 +114,7 @@ async def test_the_browser_filters_renames_pins_deletes_and_purges(api, store):
         browser.period.value = -1
         await lists("Renamed")
         await ui.press("f8")
-        await ui.click("Purge for good")
+        await ui.click("Delete permanently ")  # the button, not the title
         await lists()
     assert not store.sessions(SessionFilter(deleted=True)) and len(store.sessions()) == 1
 
@@ -134,7 +134,7 @@ async def test_delete_can_be_undone_from_the_chat(api, store):
     async with running() as ui:
         await ui.say("hello")
         await ui.enter("/delete")
-        await ui.sees("No sessions yet")
+        await ui.sees("No chats yet")
         await ui.enter("/restore")
         await ui.sees("Restored “hello”")
     assert len(store.sessions()) == 1

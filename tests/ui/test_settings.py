@@ -122,13 +122,13 @@ async def test_the_connection_panel_reaches_the_wire(api, aws, monkeypatch, writ
 async def test_what_cannot_apply_is_disabled_with_its_reason_and_bad_values_block(aws):
     async with running(platform="bedrock-mantle", aws_profile="dev", model="claude-haiku-4-5") as ui:
         form = await open_settings(ui)
-        await ui.sees("Haiku 4.5 has no effort setting", "has no adaptive thinking", "cannot choose where")
+        await ui.sees("Haiku 4.5 has no effort setting", "has no adaptive thinking", "cannot control where")
         assert form.rows[ChatOptions.effort].control.disabled and form.rows[ChatOptions.geo].control.disabled
         await fill(ui, form.rows[ChatOptions.max_tokens].control, "lots")
         await ui.press("ctrl+s")
         await ui.sees("The output limit is not valid")
         await ui.click("Tools")
-        await ui.sees("Bedrock Mantle has no web search")
+        await ui.sees("Bedrock Mantle does not support web search")
         assert form.tools.switches["web_search"].disabled and not form.tools.switches["files"].disabled
 
 
@@ -138,7 +138,7 @@ async def test_defaults_and_presets_are_saved_beside_the_comments(api, write_set
         form = await open_settings(ui)
         await fill(ui, form.rows[ChatOptions.model].control, "opus")
         await ui.click("Make default")
-        await ui.sees("New chats start")
+        await ui.sees("New chats will start")
         form = await open_settings(ui)
         await ui.click("System prompt")
         await fill(ui, form.system, "Review code.")
@@ -192,7 +192,7 @@ async def test_first_run_stores_a_key_in_the_keyring(server, monkeypatch, home):
         await ui.paste(API_KEY)
         assert not ui.shows(API_KEY)
         await ui.click("Test")
-        await ui.sees("sign-in accepted", "not tried, since that is billed")
+        await ui.sees("sign-in accepted", "not tested, because the test request is billed")
         assert not server.calls
         await ui.press("escape", "ctrl+s")
         await ui.on_screen("ChatScreen")
@@ -233,7 +233,7 @@ async def test_first_run_offers_aws_profiles_and_their_workspaces(aws, allowed):
         await ui.click("AWS profile dev")
         await ui.sees("wrkspc_...")
         await ui.press("ctrl+l")
-        await ui.sees("Research" if allowed else "type the ID")
+        await ui.sees("Research" if allowed else "Type the workspace ID")
         await (ui.press("enter") if allowed else ui.type("wrkspc_1"))
         await ui.sees(f"Requests go to {aws.url}/v1/messages")
         await apply(ui)
@@ -268,7 +268,7 @@ async def test_themes_preview_live_and_a_bad_one_names_its_fault(api, write_sett
     (Paths.find().themes / "bad.toml").write_text('[colors]\n\nprimary = "reddish"')
     async with running() as ui:
         await ui.enter("/theme")
-        await ui.sees("bad.toml, line 3: primary must be a colour")
+        await ui.sees("bad.toml, line 3: primary must be a color")
         await ui.type("paper")
         await ui.until(lambda: not ui.app.current_theme.dark)
         await ui.press("escape")
@@ -317,7 +317,7 @@ async def test_a_new_default_holds_or_says_what_overrides_it(api, monkeypatch, w
         form = await open_settings(ui)
         form.rows[ChatOptions.model].control.value = "opus"
         await ui.click("Make default")
-        await ui.sees("New chats start")
+        await ui.sees("New chats will start")
         assert ("ANTHROPIC_MODEL overrides the model" in ui.toasts) is not has_a_profile
     async with running() as ui:
         await ui.say("go")

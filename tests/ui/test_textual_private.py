@@ -73,7 +73,5 @@ def test_the_mouse_is_handed_over_and_taken_back(api):
         for sequence in ("\x1b[?1003l", "\x1b[?1003h"):
             mark = len(terminal.raw)
             terminal.enter("/mouse")
-            terminal.expect(
-                "The terminal has the mouse" if sequence.endswith("l") else "The app has the mouse"
-            )
+            terminal.expect("Mouse support is off" if sequence.endswith("l") else "Mouse support is on")
             assert sequence.encode() in terminal.raw[mark:]

@@ -106,7 +106,7 @@ async def test_slash_commands_complete_and_other_slashes_are_text(api):
         await ui.enter("opus")
         await ui.sees("Opus 5.5")
         await ui.enter("/nonsense")
-        await ui.sees("There is no command /nonsense")
+        await ui.sees("Unknown command /nonsense")
         await ui.press("home")
         await ui.say("/")
         await ui.say("/usr/bin is what?")
@@ -132,7 +132,7 @@ async def test_files_attach_by_mention_and_by_drop_and_outlive_the_original(api,
         await ui.enter("/exclude")
         await ui.on_screen("Picker")
         await ui.enter("dot.png")
-        await ui.sees("left out")
+        await ui.sees("excluded")
         await ui.say("without it")
     assert "image" not in [block["type"] for block in api.calls[2].body["messages"][0]["content"]]
 
@@ -175,7 +175,7 @@ async def test_keys_can_be_rebound_and_the_help_follows(api, write_settings):
     ("line", "said"),
     [
         ('nwe = "f5"', "Did you mean new"),
-        ('new = "ctrl+o"', "already the key of sessions"),
+        ('new = "ctrl+o"', "already bound to sessions"),
         ('new = "ctrl n"', "such as"),
     ],
 )
@@ -223,9 +223,9 @@ async def test_an_error_during_a_reply_covers_none_of_it(api):
         await ui.enter("go")
         await ui.sees("word59")
         await ui.enter("/nonsense")
-        await ui.until(lambda: any("There is no command" in row for row in ui.rows))
+        await ui.until(lambda: any("Unknown command" in row for row in ui.rows))
         assert ui.shows(words)
-        await ui.click("There is no command")
+        await ui.click("Unknown command")
         await ui.until(lambda: not ui.toasts)
 
 

@@ -69,7 +69,7 @@ async def test_a_locked_database_holds_up_neither_a_switch_nor_the_question_at_q
         await ui.type("new words")
         await ui.until(lambda: ui.draft == "new words")
         await ui.press("ctrl+q")
-        await ui.sees("Not everything is saved", "“old chat”")
+        await ui.sees("Some changes are not saved", "“old chat”")
         await ui.press("escape")
         await ui.until(lambda: ui.draft == "old draft")
         other.close()
