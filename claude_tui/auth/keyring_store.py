@@ -36,12 +36,12 @@ _ALTERNATIVES_HINT = (
 )
 
 
-def _ignore_notice(text: str) -> None:
+def ignore_notice(text: str) -> None:
     pass
 
 
 # Called on another thread with a message for the user, when the keyring is probably waiting for them.
-on_slow_access: Callable[[str], object] = _ignore_notice
+on_slow_access: Callable[[str], object] = ignore_notice
 
 
 def entry_name(profile: Profile) -> str:

@@ -14,7 +14,7 @@ from claude_tui.chat.draft_attachments import DraftAttachment
 from claude_tui.chat.events import DraftAttachmentRead, QueueChanged
 from claude_tui.chat.responder import ActiveTurn
 from claude_tui.connections.targets import Target
-from claude_tui.errors import AppError
+from claude_tui.errors import AppError, UsageError
 from claude_tui.model.message import Attachment, Message
 from claude_tui.threads import in_thread
 
@@ -51,6 +51,7 @@ class DraftSender:
         self.queued: TypedPrompt | None = None
         self.started_at = 0.0  # When the sending of the latest prompt began.
         self._ask_about_full_context = ask_about_full_context
+        self._latest_wait: object = None  # Identifies the call of `send` that may send the queued prompt.
         self._send_lock = asyncio.Lock()
         self._attachment_lock = asyncio.Lock()
 
@@ -117,11 +118,15 @@ class DraftSender:
     async def _send_after_replies(self, prompt: TypedPrompt) -> bool:
         """Queue the prompt, and send it once all replies in progress have succeeded. Return True if sent."""
         self.set_queued(prompt)
+        self._latest_wait = this_wait = object()
+        have_succeeded = True
         for outcome in asyncio.as_completed([_has_succeeded(turn) for turn in self.conversation.turns]):
             if not await outcome:
-                self.set_queued(None)
+                have_succeeded = False
                 break
-        queued = self.queued  # Meanwhile, the user may have replaced or cancelled the prompt.
+        if self._latest_wait is not this_wait:
+            return False  # The user has submitted another prompt in place of this one.
+        queued = self.queued if have_succeeded else None
         self.set_queued(None)
         return queued is not None and await self.send(queued)
 
@@ -137,6 +142,8 @@ class DraftSender:
         target = await self._target_for_limits()
         async with self._attachment_lock:
             for item in items:
+                if item.is_removed and item.has_failed:
+                    raise UsageError("The prompt was not sent, because an attachment could not be read.")
                 if not item.is_removed:
                     await self._read(item, target)
         kept = draft_attachments.remove_duplicates([item for item in items if not item.is_removed])

@@ -94,12 +94,15 @@ def search(
     if not words:
         return []
     hits = _message_hits(database, words, only, limit)
-    matched_session_ids = {hit.session_id for hit in hits}
-    titles = [hit for hit in _title_hits(database, words, only) if hit.session_id not in matched_session_ids]
+    title_hits = _title_hits(database, words, only)
+    # Titles may take a fifth of the results, or more if the messages leave room.
+    shown_hits = hits[: limit - limit // 5] if limit else hits
+    shown_ids = {hit.session_id for hit in shown_hits}
+    spare_hits = {hit.session_id: hit for hit in hits[len(shown_hits) :]}
+    titles = [spare_hits.pop(hit.session_id, hit) for hit in title_hits if hit.session_id not in shown_ids]
     if limit:
-        # Titles may take a fifth of the results, or more if the messages leave room.
-        titles = titles[: max(limit // 5, limit - len(hits))]
-    return [*titles, *hits][:limit]
+        titles = titles[: limit - len(shown_hits)]
+    return [*titles, *shown_hits, *spare_hits.values()][:limit]
 
 
 def _title_hits(database: Database, words: list[str], only: SessionFilter) -> list[SearchHit]:

@@ -48,6 +48,7 @@ _KEY = re.compile(r"((ctrl|shift|alt|super|meta)\+)*(\w+|[^\s\w])")
 # A Mac needs Fn for a function key, and its terminals do not treat Option as Alt unless they are set up to.
 _AWKWARD_ON_A_MAC = re.compile(r"f\d+|alt\+.*")
 _EXCLUSIVE_SCOPES = ({"chat", "compare"}, {"prompt", "transcript"}, {"editing", "transcript"})
+APP_WIDE_ACTIONS = ("quit", "repaint")  # The keys of these work on every screen and in every dialog.
 _SEPARATE_SCREENS = {"browser", "eval", "replies"}  # The keys of a chat do not apply on these.
 
 
@@ -121,7 +122,8 @@ class Keymap:
         taken = {
             key
             for other_id, keys in self._user_keys.items()
-            if _can_be_active_together(action.scope, self.actions[other_id].scope)
+            if {action_id, other_id} & {*APP_WIDE_ACTIONS}
+            or _can_be_active_together(action.scope, self.actions[other_id].scope)
             for key in keys
         }
         return [key for key in default_keys if key not in taken]

@@ -38,7 +38,7 @@ from claude_tui.platforms.progress import SignInOutput
 from claude_tui.terminal import frame_diff
 from claude_tui.text import one_line, printable, redact
 from claude_tui.ui import terminal_input, textual_private
-from claude_tui.ui.actions import Keymap
+from claude_tui.ui.actions import APP_WIDE_ACTIONS, Keymap
 from claude_tui.ui.commands.command import Command, Context
 from claude_tui.ui.commands.command_table import ACTIONS, COMMANDS
 from claude_tui.ui.key_events import mark_printable_if_text
@@ -103,7 +103,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         warnings.filterwarnings("ignore", "coroutine .* was never awaited")
         textual_private.lay_out_screens_at_current_size()
         global_commands = (
-            self.commands[action_id] for action_id in ("quit", "repaint") if keymap.keys_of(action_id)
+            self.commands[action_id] for action_id in APP_WIDE_ACTIONS if keymap.keys_of(action_id)
         )
         textual_private.add_bindings(self, map(keymap.binding, global_commands))
         try:
@@ -212,6 +212,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         self.set_timer(0.3, lambda: threads.start_in_thread(partial(preload, self.core)))
 
     async def on_unmount(self) -> None:
+        keyring_store.on_slow_access = keyring_store.ignore_notice
         if self.window.chats.unsaved:  # The quit command has already waited for the database.
             self.core.history.stop_waiting_for_locks()
         for run in self.window.eval_runs.values():

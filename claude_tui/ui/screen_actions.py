@@ -36,7 +36,7 @@ SCREEN_ACTIONS = (
         "browser_delete",
         "browser",
         "Delete the chat (permanently, if already deleted)",
-        "f8,ctrl+x",
+        "f8,ctrl+backslash",
         yields_to_user_keys=True,
         call="task('delete')",
     ),
@@ -69,7 +69,14 @@ SCREEN_ACTIONS = (
     ScreenAction("replies_repeat", "replies", "Show the next repeat of the row", "r", call="next_repeat"),
     ScreenAction("replies_chat", "replies", "Continue the reply as a chat", "c", call="chat"),
     *(
-        ScreenAction(f"replies_vote_{n}", "replies", f"Vote for reply {n}", str(n), call=f"vote({n - 1})")
+        ScreenAction(
+            f"replies_vote_{n}",
+            "replies",
+            f"Vote for reply {n}",
+            str(n),
+            yields_to_user_keys=True,
+            call=f"vote({n - 1})",
+        )
         for n in range(1, _MOST_EVAL_MODELS + 1)
     ),
     ScreenAction("replies_tie", "replies", "Vote for a tie", "t", call="vote(None)"),

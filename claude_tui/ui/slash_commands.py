@@ -19,7 +19,7 @@ def parse_command(text: str, actions: Sequence[Action]) -> tuple[Action, str] | 
     if not match:
         return None
     name, argument = match[1], (match[2] or "").strip()
-    action = find_action(name, actions)
+    action = _find_action(name, actions)
     if "\n" in match[0] and not (action and action.takes_several_lines):
         return None
     if action is None:
@@ -31,7 +31,7 @@ def parse_command(text: str, actions: Sequence[Action]) -> tuple[Action, str] | 
     return action, argument
 
 
-def find_action(name: str, actions: Sequence[Action]) -> Action | None:
+def _find_action(name: str, actions: Sequence[Action]) -> Action | None:
     """Return the action whose slash command or alias is `name`, such as "/clear", or None."""
     return next((action for action in actions if name in action.slash_names), None)
 

@@ -44,7 +44,7 @@ def test_a_whole_turn(both, monkeypatch):
     agents, client = both
     agents.turn = lambda session, prompt: session.use("bash", {"command": "ls"}) and session.say("Done.")
     agents.add_vault("v"), agents.add_memory_store("m")
-    monkeypatch.setattr("claude_tui.cli.reply_printer._Plain.can_rewrite", True)
+    monkeypatch.setattr("claude_tui.cli.reply_printer.PlainPrinter.can_rewrite", True)
     run_cli("agents", "create", "ours", "--model", "claude-opus-5-5")
     flags = ("--agent", "ours", "--tool", "bash", "--vault", "v", "--memory", "m", "--no-stdin")
     assert run_cli("ask", *flags, "hi").out == "Done.\n"

@@ -59,13 +59,20 @@ def test_an_old_chat_can_be_found_and_continued(api):
     assert [len(call.body["messages"]) for call in api.calls] == [1, 1, 3, 1]
 
 
-@pytest.mark.parametrize(("answers", "is_read"), [(["what?", "y"], True), (["n"], False), ([], False)])
+@pytest.mark.parametrize(("answers", "is_read"), [(["y"], True), (["n"], False), ([], False)])
 def test_a_tool_runs_only_after_a_yes(api, home, answers, is_read):
     (home / "a.txt").write_text("the contents")
     api.script(Reply(tool_use("read_file", {"path": "a.txt"}), stop_reason="tool_use"), "done")
     _, err = chat("go", *answers, flags=["--tool", "files"])
     assert "Claude wants to run read_file" in err
     assert ("the contents" in str(api.calls[1].body)) == is_read and len(api.calls) == 2
+
+
+def test_a_line_that_is_no_answer_denies_the_tool_and_is_the_next_prompt(api, home):
+    (home / "a.txt").write_text("the contents")
+    api.script(Reply(tool_use("read_file", {"path": "a.txt"}), stop_reason="tool_use"), "done")
+    chat("go", "my next prompt", flags=["--tool", "files"])
+    assert "the contents" not in str(api.calls[-1].body) and "my next prompt" in str(api.calls[2].body)
 
 
 def test_without_a_connection_it_says_so_and_stays_open():

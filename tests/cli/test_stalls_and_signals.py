@@ -44,8 +44,8 @@ def test_a_reply_is_saved_and_signals_work_while_nothing_reads_the_terminal(api,
 
 
 def test_the_app_settles_when_its_first_size_was_wrong(api):
-    """A tiling window manager causes this by resizing at launch. With TERM=dumb, Rich assumes 80x25."""
-    with PseudoTerminal(COMMAND, env=os.environ | {"TERM": "dumb"}) as terminal:
+    """A tiling window manager causes this by resizing at launch. With TERM=unknown, Rich assumes 80x25."""
+    with PseudoTerminal(COMMAND, env=os.environ | {"TERM": "unknown"}) as terminal:
         terminal.expect("Ask anything")
         terminal.enter("hello")
         terminal.expect("pong")

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from claude_tui.auth import keyring_store
 from claude_tui.chat.conversation import Conversation
 from claude_tui.config import settings
 from claude_tui.config.paths import Paths
@@ -21,7 +22,13 @@ from tests.support.batches import Batches
 from tests.support.cli import run_cli
 
 ROOT = Path(__file__).parents[2]
-RELEASES = sorted((ROOT / "tests/released").iterdir())
+RELEASES = sorted(path for path in (ROOT / "tests/released").iterdir() if path.is_dir())
+
+
+def test_a_key_that_windows_has_stored_in_parts_can_be_read(ring):
+    frozen = json.loads((ROOT / "tests/released/keyring-parts.json").read_text())
+    ring.entries.update(frozen["entries"])
+    assert keyring_store.load("profile:bedrock") == frozen["key"]
 
 
 def holds(now, then):

@@ -38,7 +38,9 @@ class Ui:
         return "\n".join(notice.text for notice in self.app.window.notices.current)
 
     def shows(self, words):
-        return words in " ".join(" ".join(self.rows).replace("\xa0", " ").split()) or words in self.toasts
+        screen = " ".join(" ".join(self.rows).replace("\xa0", " ").split())
+        without_borders = " ".join(screen.replace("│", " ").split())  # A phrase may wrap inside a dialog.
+        return words in screen or words in without_borders or words in self.toasts
 
     async def until(self, condition, what=""):
         deadline = time.monotonic() + 20

@@ -5,6 +5,7 @@ import pytest
 from claude_tui.config import settings
 from claude_tui.config.fields import CHAT_FIELDS, Profile, UiSettings
 from claude_tui.config.paths import Paths
+from claude_tui.ui.actions import Keymap
 from claude_tui.ui.commands.command_table import ACTIONS
 from claude_tui.ui.word_search import match_cost
 from tests.support.app import running
@@ -321,3 +322,23 @@ async def test_keys_that_arrive_together_apply_in_order_in_a_dialog(api):
         for key, character in [("ctrl+u", None), *zip("new", "new", strict=True), ("enter", None)]:
             ui.app.post_message(events.Key(key, character))
         await ui.until(lambda: ui.main.conversation.session.title == "new")
+
+
+async def test_a_queued_prompt_that_is_edited_and_submitted_again_is_sent_once_and_leaves_the_box(api):
+    api.script(reply := Reply("The first reply is slow", hold_after=3))
+    async with running(size=SMALL) as ui:
+        await ui.enter("one")
+        await ui.sees("The first reply")
+        await ui.enter("fix a")
+        await ui.until(lambda: ui.main.sender.queued)
+        await ui.enter(" and b")
+        await ui.until(lambda: ui.main.sender.queued and ui.main.sender.queued.text == "fix a and b")
+        reply.release()
+        await ui.idle(4)
+        assert ui.draft == "" and [message.text for message in ui.branch[::2]] == ["one", "fix a and b"]
+
+
+def test_keys_that_older_settings_have_taken_stay_with_their_owner(write_settings):
+    path = write_settings('[keys]\nreplies_tie = "3"\nbrowser_rename = "f5"\nusage = "ctrl+x"')
+    keymap = Keymap(ACTIONS, settings.load(path))
+    assert [keymap.keys_of(name) for name in ("replies_vote_3", "repaint", "reply_start")] == [[], [], []]

@@ -328,7 +328,7 @@ def delete(name: str, yes: bool) -> None:
         evaluation = storage.find_eval(store, name)
         if storage.has_open_submissions(store, evaluation.id):
             if storage.has_running_batches(store, evaluation.id):
-                hint = f"Stop them first: claude-tui eval cancel {evaluation.id}"
+                hint = f"Cancel them first: claude-tui eval cancel {evaluation.id}"
                 raise UsageError("This eval has batches that would keep running and be billed.", hint)
             print_notice(
                 "This eval's batch results have not been collected, "

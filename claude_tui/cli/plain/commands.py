@@ -172,7 +172,8 @@ async def _attach_changes(chat: PlainChat, argument: str) -> None:
 
 
 async def _detach(chat: PlainChat, argument: str) -> None:
-    chat.attachments = [item for item in chat.attachments if argument not in item.source.name]
+    name = argument.removeprefix("@").lower()
+    chat.attachments = [item for item in chat.attachments if name not in item.source.name.lower()]
     print_notice(f"Attachments left: {len(chat.attachments)}.")
 
 

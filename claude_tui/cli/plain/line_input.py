@@ -3,13 +3,17 @@
 import asyncio
 import select
 import sys
+from collections import deque
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 from claude_tui.cli.output import has_terminal, is_dumb_terminal, print_notice
 from claude_tui.text import printable, repair_unicode, unix_newlines
 
 _PASTE_GAP_SECONDS = 0.02  # A line that follows another this quickly was pasted with it.
 _POLL_SECONDS = 0.05
+
+_typed_ahead: deque[str] = deque()  # Lines that a question has read, but that were not meant as its answer.
 
 
 def set_up_line_editing(earlier_prompts: Sequence[str], list_commands: Callable[[], list[str]]) -> None:
@@ -42,28 +46,36 @@ def read_prompt() -> str:
 
     Raise `EOFError` at the end of the input, and `KeyboardInterrupt` for Ctrl+C.
     """
+    if _typed_ahead:
+        text = "".join(_typed_ahead).rstrip("\n")
+        _typed_ahead.clear()
+        return repair_unicode(text)
     lines = [input("> ")]
-    while lines[-1].endswith("\\") or (has_terminal() and _is_input_waiting(_PASTE_GAP_SECONDS)):
-        if not _is_input_waiting(0) or not has_terminal():
-            lines[-1] = lines[-1].removesuffix("\\")
-        lines.append(input(". "))
+    with suppress(EOFError):
+        while lines[-1].endswith("\\") or (has_terminal() and _is_input_waiting(_PASTE_GAP_SECONDS)):
+            if not _is_input_waiting(0) or not has_terminal():
+                lines[-1] = lines[-1].removesuffix("\\")
+            lines.append(input(". "))
     return repair_unicode(unix_newlines("\n".join(lines)))
 
 
 async def ask(question: str, answers: Sequence[str]) -> str:
-    """Ask until the user types one of `answers`, and return it. At the end of the input, return the last one.
+    """Ask until the user types one of `answers`, and return it. The last of them must mean "no".
 
     Unlike `read_prompt`, this lets the event loop run, so that Ctrl+C can stop the reply that is waiting.
     """
+    while sys.stdin.isatty() and _is_input_waiting(0) and (line := sys.stdin.readline()):
+        _typed_ahead.append(line)  # It was typed before the user could see the question.
     while True:
         print_notice(question)
         while sys.stdin.isatty() and not _is_input_waiting(0):
             await asyncio.sleep(_POLL_SECONDS)
         line = sys.stdin.readline()
-        if not line:
-            return answers[-1]
         if line.strip().lower() in answers:
             return line.strip().lower()
+        if not (line and sys.stdin.isatty()):
+            _typed_ahead.append(line)  # A script cannot be asked again, so this is its next prompt.
+            return answers[-1]
 
 
 def _is_input_waiting(seconds: float) -> bool:

@@ -35,6 +35,9 @@ class PlainChat:
     async def open(self, conversation: Conversation) -> None:
         """Switch to the conversation, and print its last messages and its settings."""
         self.conversation = conversation
+        if self.attachments:
+            print_notice("The attachments that were not sent have been removed.")
+            self.attachments = []
         if conversation.comparison:
             print_notice(
                 "This chat compares several models, which plain mode cannot show. "

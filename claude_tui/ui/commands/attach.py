@@ -45,7 +45,8 @@ def remove_attachments(context: AnyContext) -> None:
         ]
     if name and not matches:
         raise UsageError(f"Your draft has no attachment named {one_line(name)}.")
-    composer.set_attachments([chip for chip in composer.attachments if chip not in matches])
+    for chip in matches:
+        composer.remove_attachment(chip)
 
 
 def attach_git_changes(context: AnyContext) -> None:

@@ -11,9 +11,10 @@ from claude_tui.connections import profiles
 from claude_tui.errors import UsageError
 from claude_tui.file_utils import ensure_private_folder
 from claude_tui.threads import in_thread
+from claude_tui.ui.actions import Keymap
 from claude_tui.ui.commands import draft, settings
 from claude_tui.ui.commands.command import AnyContext, ChatContext
-from claude_tui.ui.dialogs.basic import TextQuestion
+from claude_tui.ui.dialogs.basic import TextQuestion, confirm
 from claude_tui.ui.dialogs.picker import Entry, Picker
 from claude_tui.ui.textual_private import set_mouse_enabled
 from claude_tui.ui.workers import show_dialog
@@ -56,15 +57,13 @@ async def edit_setting(context: AnyContext, stored: StoredSetting) -> None:
     """Switch a yes-or-no setting, or ask for the new value of any other. Then save and apply the value."""
     core, setting = context.core, stored.definition
     core.require(Capability.PERSISTENCE)
+    old_settings = core.settings
     typed = await _ask_for_value(context, stored)
     if typed is None:
         return
     value = None if typed == _DEFAULT else setting.parse_to_layer(typed, stored.label)[setting]
     await in_thread(lambda: core.settings_file.apply_edits({stored.path: value}))
-    if setting is UiSettings.mouse:
-        context.window.uses_mouse = core.settings.ui.mouse
-        set_mouse_enabled(context.app, core.settings.ui.mouse)
-    _show_new_settings(context)
+    _show_new_settings(context, old_settings)
     state = "saved"
     if isinstance(value, bool):
         state = "on" if value else "off"
@@ -75,9 +74,14 @@ async def edit_setting(context: AnyContext, stored: StoredSetting) -> None:
 async def _ask_for_value(context: AnyContext, stored: StoredSetting) -> str | None:
     """Return the setting's new value as text, or None if the user cancels."""
     setting, value = stored.definition, stored.value
-    if isinstance(value, bool):
-        return "false" if value else "true"
     explanation = setting.help.replace("`", "")
+    if isinstance(value, bool):
+        # A connection's switches affect security, so they are not flipped by a single key.
+        needs_confirmation = stored.table[0] == "profiles"
+        verb = "Turn it off" if value else "Turn it on"
+        if needs_confirmation and not await confirm(context.app, stored.label, f"{explanation}.", verb):
+            return None
+        return "false" if value else "true"
     if setting.choices:
         entries = [Entry(choice, choice) for choice in (_DEFAULT, *setting.choices)]
         return await show_dialog(context.app, Picker(stored.label, entries, current=value, intro=explanation))
@@ -116,13 +120,19 @@ async def edit_settings_file(context: AnyContext) -> None:
     """Open the settings file in the user's text editor, and read it again afterwards."""
     core = context.core
     core.require(Capability.PERSISTENCE)
+    old_settings = core.settings
     await in_thread(lambda: ensure_private_folder(core.paths.settings.parent))
     await draft.run_editor(context, core.paths.settings)
     await in_thread(core.settings_file.reload)
-    _show_new_settings(context)
+    Keymap(context.window.keymap.actions.values(), core.settings)  # This reports any mistake under [keys].
+    _show_new_settings(context, old_settings)
     context.app.notify("The settings are loaded. New key bindings or a new theme apply after a restart.")
 
 
-def _show_new_settings(context: AnyContext) -> None:
+def _show_new_settings(context: AnyContext, old: Settings) -> None:
+    uses_mouse = context.core.settings.ui.mouse
+    if uses_mouse != old.ui.mouse:
+        context.window.uses_mouse = uses_mouse
+        set_mouse_enabled(context.app, uses_mouse)
     context.navigation.chat_screen.update_sidebar_visibility(context.app.size.width)
     context.conversation.emit(OptionsChanged())

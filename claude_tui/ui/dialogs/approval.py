@@ -30,7 +30,7 @@ class ApprovalDialog(Reader):
     ) -> None:
         """Create the dialog for a tool call whose `arguments` are given as JSON text.
 
-        If `caution` is given, show it as a warning and leave out the "For this chat" button. If `can_wait` is
+        If `caution` is given, show it as a warning and leave out the "This chat" button. If `can_wait` is
         true, add a "Later" button that postpones the decision.
         """
         labels = {"once": "Once (Ctrl+Y)", "chat": "This chat (Ctrl+S)", "deny": "Deny (Ctrl+N)"}

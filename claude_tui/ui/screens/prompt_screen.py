@@ -168,7 +168,7 @@ class PromptScreen(Screen[None]):
             action, argument = command
             composer.prompt.value = composer.prompt.value.removeprefix(text)
             # If the command fails, a longer argument goes back into the input box, so that it is not lost.
-            text_to_restore = text if len(argument.split()) > 1 else ""
+            text_to_restore = text if len(argument.split()) > 1 or not argument.isascii() else ""
             self.window.perform(ActionRequest(action.id, argument, text_to_restore=text_to_restore))
         elif self._is_mcp_prompt(text):
             composer.prompt.value = composer.prompt.value.removeprefix(text)
