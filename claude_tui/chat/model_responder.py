@@ -80,7 +80,7 @@ def _shorten_folder(folder: Path) -> str:
 def _context_status(branch: Sequence[Message], target: Target) -> StatusItem:
     used, window = context_usage.used_tokens(branch), context_window_size(branch, target)
     if not window:
-        return StatusItem(1, f"context {format_count(used)}", "muted")
+        return StatusItem(1, f"context {format_count(used)} tokens", "muted")
     style = "warning" if used / window >= NEARLY_FULL_SHARE else "muted"
     return StatusItem(1, "context", style, gauge=used / window)
 

@@ -342,3 +342,21 @@ def test_keys_that_older_settings_have_taken_stay_with_their_owner(write_setting
     path = write_settings('[keys]\nreplies_tie = "3"\nbrowser_rename = "f5"\nusage = "ctrl+x"')
     keymap = Keymap(ACTIONS, settings.load(path))
     assert [keymap.keys_of(name) for name in ("replies_vote_3", "repaint", "reply_start")] == [[], [], []]
+
+
+async def test_a_setting_with_a_bad_value_is_asked_for_again_and_enter_applies_a_choice(api):
+    async with running(size=SMALL) as ui:
+        await search_palette(ui, "web search max uses")
+        await ui.press("enter")
+        await ui.on_screen("TextQuestion")
+        await ui.enter("-5")
+        await ui.sees("✗ Web search: Maximum uses")
+        await ui.on_screen("TextQuestion")
+        assert ui.app.focused.value == "-5"
+        await ui.press("escape")
+        await ui.on_screen("ChatScreen")
+        await ui.enter("/effort")
+        await ui.on_screen("SettingsDialog")
+        await ui.press("right", "enter")
+        await ui.sees("effort low")
+    assert not api.calls

@@ -22,7 +22,7 @@ from claude_tui.model.reply_stats import format_spend
 from claude_tui.store.drafts import AttachmentSource
 from claude_tui.store.search import search
 from claude_tui.store.spend import summarize_spend
-from claude_tui.text import one_line
+from claude_tui.text import one_line, plural
 from claude_tui.ui.actions import Action
 from claude_tui.ui.commands.command_table import COMMANDS
 from claude_tui.ui.slash_commands import parse_command
@@ -56,7 +56,9 @@ def list_actions() -> list[Action]:
 
 async def _show_help(chat: PlainChat, argument: str) -> None:
     for action in list_actions():
-        print_notice(f"{action.slash} {action.argument}".strip() + f": {action.title}.")
+        usage = f"{action.slash} {action.argument}".strip()
+        aliases = f" Also {', '.join(action.slash_names[1:])}." if action.aliases else ""
+        print_notice(f"{usage}: {action.title}.{aliases}")
     print_notice("End a line with \\ to continue the prompt. Write @FILE in a prompt to attach that file.")
 
 
@@ -157,7 +159,7 @@ async def _attach(chat: PlainChat, source: AttachmentSource) -> None:
     await DraftSender(chat.conversation).read_new_attachment(item)
     chat.attachments.append(item)
     names = ", ".join(attachment.name for attachment in item.attachments or ())
-    print_notice(f"The next prompt includes {one_line(names)}, about {item.tokens:,} tokens.")
+    print_notice(f"The next prompt includes {one_line(names)}, about {plural(item.tokens, 'token')}.")
 
 
 async def _attach_path(chat: PlainChat, argument: str) -> None:

@@ -46,6 +46,9 @@ def _read_prompt() -> str:
     except KeyboardInterrupt:
         print_notice("\nTo exit, type /quit.")
         return ""
+    except EOFError:
+        print_notice("")  # Ctrl+D leaves the cursor after the prompt sign.
+        raise
     return text if text.strip() else ""
 
 

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from pathlib import Path
 
 from claude_tui.attachments.mentions import find_mentions
 from claude_tui.backends.backend_protocol import ToolRequest
@@ -85,6 +86,8 @@ class PlainChat:
         for item in mentioned:
             if not item.is_removed:
                 print_notice(f"Attached {item.source.name}.")
+            elif Path(item.source.name).suffix:
+                print_notice(f"{item.source.mention} was sent as text, because there is no such file.")
         await self.wait_for_reply()
 
     async def wait_for_reply(self) -> None:

@@ -278,7 +278,7 @@ COMMANDS = (
         "anywhere",
         "Choose a theme",
         argument="[NAME]",
-        synonyms="color colour dark light appearance",
+        synonyms="color colour dark light mode appearance",
         run=general.choose_theme,
     ),
     Command(
@@ -408,6 +408,7 @@ COMMANDS = (
         "chat",
         "Turn tools on or off",
         argument="[NAME]",
+        aliases="permissions",
         synonyms=ChatOptions.tools.synonyms,
         required_capability=Capability.OPTIONS,
         run=chat_only(settings.toggle_tool),

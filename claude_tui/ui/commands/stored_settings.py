@@ -58,10 +58,17 @@ async def edit_setting(context: AnyContext, stored: StoredSetting) -> None:
     core, setting = context.core, stored.definition
     core.require(Capability.PERSISTENCE)
     old_settings = core.settings
-    typed = await _ask_for_value(context, stored)
-    if typed is None:
-        return
-    value = None if typed == _DEFAULT else setting.parse_to_layer(typed, stored.label)[setting]
+    while True:
+        typed = await _ask_for_value(context, stored)
+        if typed is None:
+            return
+        try:
+            value = None if typed == _DEFAULT else setting.parse_to_layer(typed, stored.label)[setting]
+            break
+        except UsageError as error:
+            context.app.notify(str(error), severity="error")
+            stored = stored._replace(value=typed)  # Ask again, starting from what the user typed.
+    context.app.clear_notifications()
     await in_thread(lambda: core.settings_file.apply_edits({stored.path: value}))
     _show_new_settings(context, old_settings)
     state = "saved"
@@ -105,10 +112,8 @@ async def edit_connection_setting(context: ChatContext, setting: Field[Any]) -> 
         values = saved or Profile.platform.to_layer(profile.platform)
         await settings.edit_connection(context, profile.name if saved else None, values, setting)
     elif not (saved and profile.name):
-        raise UsageError(
-            f"“{setting.label}” is a setting of a saved connection, and this chat does not use one.",
-            "Save a connection with /connect first.",
-        )
+        context.app.notify(f"To set “{setting.label}”, first save this connection as a profile.", timeout=15)
+        await settings.edit_connection(context, None, Profile.platform.to_layer(profile.platform))
     elif isinstance(setting.default, dict):
         await edit_settings_file(context)
     else:

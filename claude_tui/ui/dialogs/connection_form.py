@@ -355,4 +355,5 @@ class ConnectionDialog(FormDialog[str]):
             raise UsageError(f"A profile named {edit.name} already exists.")
         is_stored = profile.keyring and saved[Profile.keyring] and saved[Profile.platform] == profile.platform
         if profile.auth == "key" and not (edit.key or is_stored or profile.key_env or profile.key_command):
-            raise UsageError("Enter an API key.")
+            missing = {"variable": "the variable's name", "command": "the command that prints the key"}
+            raise UsageError(f"Enter {missing.get(self.key_source.value, 'an API key')}.")

@@ -64,7 +64,7 @@ class SettingsDialog(FormDialog[Decision]):
     """A form with tabs for a chat's model, system prompt, tools, connection and account."""
 
     AUTO_FOCUS = ""
-    BINDINGS = [("ctrl+s,f2", "decide('chat')")]
+    BINDINGS = [("ctrl+s,f2,enter", "decide('chat')")]
 
     def __init__(
         self,
