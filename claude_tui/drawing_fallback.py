@@ -27,9 +27,12 @@ def log_drawing_error(error: Exception) -> None:
 
     The error's message is not logged, because it may contain text from the chat.
     """
-    report = "".join(
-        [f"{LOG_HEADING} {type(error).__name__} at:\n", *traceback.format_tb(error.__traceback__)]
+    # `traceback.format_tb` would read the source files, and the caller may be on the event loop.
+    places = (
+        f'  File "{frame.f_code.co_filename}", line {line}, in {frame.f_code.co_name}\n'
+        for frame, line in traceback.walk_tb(error.__traceback__)
     )
+    report = "".join([f"{LOG_HEADING} {type(error).__name__} at:\n", *places])
     if report not in _logged:  # A streaming reply is drawn again many times a second.
         _logged.add(report)
         # The caller may be on the event loop. This is not a daemon thread, so the program waits for it on

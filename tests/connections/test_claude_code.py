@@ -284,7 +284,7 @@ def test_any_encoding(bench, encoding):
 @pytest.mark.parametrize(
     ("content", "said"),
     [
-        ('{\n"env": {},\n}', "settings.json, line 3"),
+        ('{\n"env": {}\n"model": "opus"}', "settings.json, line 3"),
         ("[]", "not a JSON object"),
         ('{"env": ["A"]}', "env must be an object"),
         (

@@ -112,7 +112,7 @@ def test_the_laptop_can_be_closed_and_failures_stay_until_asked_for_again(sums, 
     batches.ends_at_once = False
     result = run_eval("sonnet", "--batch", "--no-wait", "--judge", "opus", "--rubric", "Polite.")
     assert (result.status, result.json["status"], resume("--no-wait").json["results"]) == (0, "waiting", [])
-    assert "Stop them first" in run_cli("eval", "delete", "last", "--yes").err
+    assert "Cancel them first" in run_cli("eval", "delete", "last", "--yes").err
     batches.ends_at_once = True
     batches.fate = lambda request: "expired" if prompt_of(request["params"]) == "What is 1 + 10?" else None
     sums.unscripted = lambda body: BROKEN if prompt_of(body) == "What is 2 + 10?" else answer(body)

@@ -344,6 +344,6 @@ def test_the_check_before_signing_is_enough_alone(bench, monkeypatch):
 
 def test_a_body_that_does_not_say_what_it_is_kept_to_is_never_signed(bench):
     bench.connect("anthropic")
-    with bench.app() as app, pytest.raises(ValueError, match="kept to"):
+    with bench.app() as app, pytest.raises(ValueError, match="declare its restrictions"):
         app.run(app.client.fetch(HttpRequest("POST", f"{bench.server.url}/v1/messages", body=b"{}")))
     assert not bench.server.requests
