@@ -6,6 +6,7 @@ from claude_tui.chat.core import Core
 
 # These are in the order in which they are likely to be needed.
 _FOR_THE_FIRST_REQUEST = (
+    "claude_tui.ui.slash_commands",
     "claude_tui.chat.send",
     "claude_tui.render.message_view",
     "claude_tui.backends.messages.backend",
@@ -18,7 +19,10 @@ _FOR_THE_FIRST_COMMAND = (
     "claude_tui.attachments.typed_paths",
     "claude_tui.project.fuzzy_finder",
     *(f"claude_tui.ui.commands.{name}" for name in ("replies", "scroll", "general", "settings", "sessions")),
-    *(f"claude_tui.ui.commands.{name}" for name in ("find_and_copy", "attach", "branches", "comparison")),
+    *(
+        f"claude_tui.ui.commands.{name}"
+        for name in ("search", "find_and_copy", "attach", "branches", "comparison")
+    ),
 )
 
 

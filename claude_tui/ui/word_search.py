@@ -40,6 +40,11 @@ def match_cost(typed: str, label: str, keywords: str = "") -> int | None:
     return total if matched_count else None
 
 
+def required_words(typed: str) -> list[str]:
+    """Return the typed words that an entry must contain in order to match, in lower case."""
+    return [word for word in _split_words(typed) if word not in _FILLER_WORDS]
+
+
 def _word_cost(word: str, label: str, keywords: str) -> int | None:
     label_words, other_words = _split_words(label), _split_words(keywords)
     if word in label_words:

@@ -1,6 +1,7 @@
 """A dialog with a list to choose from. Typing filters the list."""
 
 from collections.abc import Callable, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from textual.app import ComposeResult
@@ -16,12 +17,13 @@ from claude_tui.ui.dialogs.basic import Dialog
 from claude_tui.ui.textual_theme import palette_of
 from claude_tui.ui.widgets.line_canvas import rich_text
 from claude_tui.ui.widgets.text_input import TextInput
-from claude_tui.ui.word_search import match_cost
+from claude_tui.ui.word_search import match_cost, required_words
 from claude_tui.ui.workers import show_dialog
 
 _MAX_ROWS = 20
 _MAX_MATCHES = 100
 _SECONDARY_COST = 4
+_MAX_SECONDARY = 1_000
 
 
 class Entry(NamedTuple):
@@ -42,7 +44,17 @@ def rank_entries(typed: str, entries: Sequence[Entry]) -> list[Entry]:
             (entry for entry in entries if not entry.is_secondary), key=lambda entry: entry.disabled
         )
     ranked = []
-    for entry in entries:
+    # There may be thousands of secondary entries, so only the first that contain the words are ranked.
+    needed = required_words(typed)
+    secondary = (
+        entry
+        for entry in entries
+        if entry.is_secondary and all(map(entry.label.casefold().__contains__, needed))
+    )
+    for entry in [
+        *(entry for entry in entries if not entry.is_secondary),
+        *islice(secondary, _MAX_SECONDARY),
+    ]:
         cost = match_cost(typed, entry.label, entry.value if entry.keywords is None else entry.keywords)
         if cost is not None:
             ranked.append((cost + _SECONDARY_COST * entry.is_secondary, entry))

@@ -20,7 +20,6 @@ from claude_tui.threads import in_thread
 from claude_tui.ui.actions import Action, Scope
 from claude_tui.ui.screens.suggestions import Suggestions
 from claude_tui.ui.screens.window_state import ActionRequest, WindowState
-from claude_tui.ui.slash_commands import parse_command, unescape_prompt
 from claude_tui.ui.widgets.composer import Composer
 from claude_tui.ui.widgets.prompt import Prompt
 from claude_tui.ui.workers import run_in_background
@@ -181,6 +180,8 @@ class PromptScreen(Screen[None]):
 
     def _parse_command(self, text: str) -> tuple[Action, str] | None:
         """Return the action and the argument of a slash command, or None if `text` is an ordinary prompt."""
+        from claude_tui.ui.slash_commands import parse_command
+
         keymap = self.window.keymap
         if self.scope == "compare":
             # A command of ordinary chats is recognized too, so that its error can say how to get there.
@@ -198,6 +199,8 @@ class PromptScreen(Screen[None]):
 
         A leading "//" escapes a slash command: "//help" is sent as the text "/help".
         """
+        from claude_tui.ui.slash_commands import unescape_prompt
+
         return TypedPrompt(unescape_prompt(text), self.composer.attachments_to_send, self.composer.editing)
 
     async def _send_draft(self, text: str) -> None:
