@@ -202,10 +202,10 @@ def _make_snippet(row: sqlite3.Row, word: str) -> str:
     nearby = max(0, _find_word(text, word) - _CHARS_AROUND_MATCH)
     text = text[nearby : nearby + 2 * _CHARS_AROUND_MATCH]
     without_markup = re.sub(_MARKUP, lambda markup: " " if markup["gap"] else "", text)
-    if _find_word(without_markup, word) >= 0 or _find_word(text, word) < 0:
-        text = (
-            without_markup  # Otherwise the user has searched for the markup itself, such as a link's address.
-        )
+    # The markup stays if the word occurs only inside it, for example in a link's address.
+    is_only_in_markup = _find_word(without_markup, word) < 0 and _find_word(text, word) >= 0
+    if not is_only_in_markup:
+        text = without_markup
     offset = max(0, _find_word(text, word))
     start = max(0, offset - _CHARS_BEFORE_MATCH)
     if start == 0:

@@ -9,6 +9,7 @@ from typing import Literal
 from textual.binding import Binding
 
 from claude_tui.backends.backend_protocol import Capability
+from claude_tui.chat.conversation import Conversation
 from claude_tui.config.settings import Settings
 from claude_tui.render.lines import Line, Span, clip_to_width
 from claude_tui.terminal.key_encodings import to_us_layout
@@ -75,6 +76,10 @@ class Action:
     def slash(self) -> str:
         """The slash command for this action: a slash, then the ID with dashes in place of underscores."""
         return "/" + self.id.replace("_", "-")
+
+    def why_unsupported(self, conversation: Conversation) -> str | None:
+        """Return the reason why this action cannot be used in the chat, or None if it can."""
+        return conversation.why_unsupported(self.required_capability) if self.required_capability else None
 
     @property
     def slash_names(self) -> list[str]:

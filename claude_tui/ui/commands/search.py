@@ -64,8 +64,7 @@ def _action_items(context: AnyContext) -> Iterator[_Item]:
     for action in context.screen.commands_by_usefulness():
         if action.id == "commands":
             continue
-        capability = action.required_capability
-        reason = context.conversation.why_unsupported(capability) if capability else None
+        reason = action.why_unsupported(context.conversation)
         key = "" if action.scope == "transcript" else keymap.label(action.id)
         detail = reason or f"{key:<7}{action.slash}"
         entry = Entry(action.id, action.title, detail, bool(reason), action.keywords)

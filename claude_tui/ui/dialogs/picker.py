@@ -39,27 +39,24 @@ class Entry(NamedTuple):
 
 def rank_entries(typed: str, entries: Sequence[Entry]) -> list[Entry]:
     """Return the entries that match the typed text, with the best matches first."""
+    primary = [entry for entry in entries if not entry.is_secondary]
     if not typed:
-        return sorted(
-            (entry for entry in entries if not entry.is_secondary), key=lambda entry: entry.disabled
-        )
-    ranked = []
-    # There may be thousands of secondary entries, so only the first that contain the words are ranked.
+        return sorted(primary, key=lambda entry: entry.disabled)
+    # There may be thousands of secondary entries, so only the first ones that contain the words are ranked.
     needed = required_words(typed)
-    secondary = (
-        entry
-        for entry in entries
-        if entry.is_secondary and all(map(entry.label.casefold().__contains__, needed))
-    )
-    for entry in [
-        *(entry for entry in entries if not entry.is_secondary),
-        *islice(secondary, _MAX_SECONDARY),
-    ]:
+    secondary = (entry for entry in entries if entry.is_secondary and _contains_all(entry.label, needed))
+    ranked = []
+    for entry in [*primary, *islice(secondary, _MAX_SECONDARY)]:
         cost = match_cost(typed, entry.label, entry.value if entry.keywords is None else entry.keywords)
         if cost is not None:
             ranked.append((cost + _SECONDARY_COST * entry.is_secondary, entry))
     ranked.sort(key=lambda pair: (pair[0], pair[1].disabled))
     return [entry for _, entry in ranked[:_MAX_MATCHES]]
+
+
+def _contains_all(label: str, words: Sequence[str]) -> bool:
+    folded = label.casefold()
+    return all(word in folded for word in words)
 
 
 class Picker(Dialog[str]):

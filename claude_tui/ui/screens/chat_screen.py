@@ -342,7 +342,7 @@ class ChatScreen(ConversationScreen):
         if disclaimer := self.conversation.core.backend.disclaimer:
             note = f"{disclaimer} Nothing is saved. Type anything to start."
         elif isinstance(self.target, AppError):
-            note = f"{self.target.message}"
+            note = self.target.message
         descriptions = key_hints.WELCOME if self.is_connected else key_hints.WELCOME_WITHOUT_CONNECTION
         remarks = []
         if isinstance(self.target, Target):

@@ -191,9 +191,9 @@ class CompareScreen(ConversationScreen):
 
 
 def _describe_target(target: Target) -> str:
-    """Return one line that names a model, its connection and where its credential comes from.
+    """Return one line that names a model and its connection.
 
-    The line also mentions any region limit or content filter.
+    The line also mentions any geography or guardrail, and the source of the credential if that is surprising.
     """
     geo = f"geo {target.route.geo}" if target.route.geo else None
     guardrail = "guardrail" if target.restrictions.guardrail else None

@@ -53,7 +53,7 @@ def with_key_labels(
     for name, description in hints.items():
         label = name
         if action := keymap.actions.get(name.split()[0]):
-            if action.required_capability and conversation.why_unsupported(action.required_capability):
+            if action.why_unsupported(conversation):
                 continue
             label = " ".join(map(keymap.key_or_command, name.split())).strip()
         if label:

@@ -64,12 +64,10 @@ class PromptScreen(Screen[None]):
         useful = most_useful_actions(self.conversation, is_connected=self.is_connected)
 
         def position(action: Action) -> tuple[bool, int]:
-            capability = action.required_capability
-            is_unsupported = bool(capability and self.conversation.why_unsupported(capability))
-            is_needless = action.id == "stop" and action.id not in useful
-            return is_unsupported or is_needless, useful.index(action.id) if action.id in useful else len(
-                useful
-            )
+            has_nothing_to_stop = action.id == "stop" and action.id not in useful
+            goes_last = has_nothing_to_stop or bool(action.why_unsupported(self.conversation))
+            rank = useful.index(action.id) if action.id in useful else len(useful)
+            return goes_last, rank
 
         return sorted(self.window.keymap.available_commands(self.scope), key=position)
 

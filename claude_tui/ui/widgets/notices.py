@@ -25,7 +25,7 @@ class NoticeBoard:
         self.watchers: set[Callable[[], None]] = set()
 
     def add(self, text: str, severity: str, seconds: float) -> None:
-        """Show a notice for `seconds`, unless the same one is already shown. Only the newest few are kept."""
+        """Show a notice for `seconds`, in place of any identical one. Only the newest few are kept."""
         notice = Notice(text, severity)
         asyncio.get_running_loop().call_later(seconds, self._remove, notice)
         self.show([*(other for other in self.current if other != notice), notice][-_MAX_NOTICES:])
