@@ -45,6 +45,11 @@ async def send(conversation: Conversation, text: str, attachments: Sequence[Atta
     async with conversation.lock:
         await conversation.reload_restrictions()
         target = await conversation.resolve_target()
+        if not prompt.record.allows(target.restrictions):
+            raise UsageError(
+                "The attached chat has a geography or a guardrail that this agent's chat does not have.",
+                "Remove the attached chat.",
+            )
         if get_agent_link(conversation).state == "deleted":
             raise UsageError(_SESSION_ENDED, _FORK_HINT)
         if not get_agent_link(conversation).session_id:

@@ -24,6 +24,9 @@ _HEAD_BYTES = 8192
 _MAX_PLOTS = 10
 _PDF = re.compile(rb"(\xef\xbb\xbf)?\s*%PDF-\d")
 _HEIC = re.compile(rb"....ftyp(hei[cx]|mif1)", re.DOTALL)
+_ZIP_START = b"PK\x03\x04"
+_OLE_START = b"\xd0\xcf\x11\xe0"  # The container of Office files before 2007, and of encrypted ones.
+_OFFICE_NAME = re.compile(r"\.(doc|xls|ppt)[xm]?$", re.IGNORECASE)
 _CODE_EXECUTION_HINT = "turn on code execution (--tool code_execution) on a platform that supports it"
 
 
@@ -92,6 +95,11 @@ def from_bytes(name: str, data: bytes, limits: AttachmentLimits) -> Attachment:
         picture = fit_image(data, name, min(limits.image_base64_bytes, limits.request_bytes))
         facts = {"width": picture.width, "height": picture.height}
         return Attachment(name, "image", picture.media_type, picture.data, facts, picture.note)
+    if data.startswith(_ZIP_START) and not limits.files_api:
+        from claude_tui.attachments.office_documents import convert_document
+
+        if document := convert_document(name, data):
+            return text_attachment(name, document.text, document.note, limits)
     try:
         return _load_text(name, data, limits)
     except NotTextError:
@@ -101,7 +109,7 @@ def from_bytes(name: str, data: bytes, limits: AttachmentLimits) -> Attachment:
 
 
 def _line_range_attachment(name: str, data: bytes, lines: LineRange, limits: AttachmentLimits) -> Attachment:
-    if _PDF.match(data) or image_format(data):
+    if _PDF.match(data) or image_format(data) or data.startswith(_ZIP_START):
         raise UsageError(f"{name} is not text, so a line range cannot be used.", "Attach the whole file.")
     decoded = decode_text(data, name)
     all_lines = decoded.text.removesuffix("\n").split("\n")
@@ -114,7 +122,7 @@ def _line_range_attachment(name: str, data: bytes, lines: LineRange, limits: Att
             f"{name} has no lines {first} to {lines.last}.", "Write a line range like this: :10-40."
         )
     name += f":{first}" if first == last else f":{first}-{last}"
-    return _text_attachment(name, "\n".join(all_lines[first - 1 : last]) + "\n", decoded.note, limits)
+    return text_attachment(name, "\n".join(all_lines[first - 1 : last]) + "\n", decoded.note, limits)
 
 
 def _notebook_attachments(name: str, data: bytes, limits: AttachmentLimits) -> list[Attachment]:
@@ -135,11 +143,11 @@ def _notebook_attachments(name: str, data: bytes, limits: AttachmentLimits) -> l
             omitted += 1
     unsent = f"{plural(omitted, 'image')} mentioned but not sent" if omitted else ""
     note = "; ".join(filter(None, [decoded.note, unsent]))
-    cells = replace(_text_attachment(name, notebook.text, note, limits), facts={"cells": notebook.cells})
+    cells = replace(text_attachment(name, notebook.text, note, limits), facts={"cells": notebook.cells})
     return [cells, *(replace(plot, note="") for plot in plots if plot.kind == "image")]
 
 
-def _text_attachment(name: str, text: str, note: str, limits: AttachmentLimits) -> Attachment:
+def text_attachment(name: str, text: str, note: str, limits: AttachmentLimits) -> Attachment:
     """Return `text` as an attachment, or raise `UsageError` if it is too long.
 
     Any of this app's own API keys and tokens in the text are replaced by "[secret]". `note` is a remark that
@@ -173,7 +181,7 @@ def _check_size(name: str, head: bytes, size: int, limits: AttachmentLimits) -> 
                 f"{format_size(limits.request_bytes)} once encoded.",
                 "Split or compress it.",
             )
-    elif limits.files_api or image_format(head):
+    elif limits.files_api or image_format(head) or head.startswith(_ZIP_START):
         if size > MAX_FILE_BYTES:
             raise UsageError(
                 f"{name} is {format_size(size)}; the limit for a file is {format_size(MAX_FILE_BYTES)}.",
@@ -194,6 +202,11 @@ def _too_long_error(name: str, size: int, limits: AttachmentLimits) -> UsageErro
 def _unsupported_error(name: str, head: bytes) -> UsageError:
     if _HEIC.match(head):
         return UsageError(f"{name} is a HEIC image, which Claude cannot read.", "Save it as JPEG or PNG.")
+    if head.startswith(_OLE_START) and _OFFICE_NAME.search(name):
+        return UsageError(
+            f"{name} has a password, or is in the format of Office 2003.",
+            f"Save it as .docx, .xlsx or .pptx without a password, or {_CODE_EXECUTION_HINT}.",
+        )
     return UsageError(
         f"{name} is not text, an image or a PDF.", f"To attach other data, {_CODE_EXECUTION_HINT}."
     )
@@ -212,7 +225,7 @@ def _load_text(name: str, data: bytes, limits: AttachmentLimits) -> Attachment:
             raise UsageError(f"{name} contains only whitespace.")
         size = len(decoded.text.encode())
         if size <= limits.text_limit:
-            return _text_attachment(name, decoded.text, decoded.note, limits)
+            return text_attachment(name, decoded.text, decoded.note, limits)
     else:
         # This raises for binary data, which should not be reported as too long.
         decode_text(data[:_HEAD_BYTES], name)

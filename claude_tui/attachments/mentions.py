@@ -96,6 +96,20 @@ def candidate_paths(mention: str) -> Iterator[tuple[str, str]]:
         yield ".", mention
 
 
+def is_url(name: str) -> bool:
+    """Return True if `name` starts like an http or https address."""
+    return name.lower().startswith(("http://", "https://"))
+
+
+def url_in_mention(mention: str) -> str:
+    """Return the web address in an `@` mention, without the punctuation of the sentence around it."""
+    address = mention[1:].rstrip(_TRAILING_PUNCTUATION)
+    # A closing bracket belongs to the address if the address also has the opening one.
+    if address.count("(") > address.count(")") and mention[1:].startswith(f"{address})"):
+        address += ")"
+    return address
+
+
 def format_mention(name: str) -> str:
     """Return the `@` mention for a path, in quotes if the path contains white space."""
     return f'@"{name}"' if re.search(r"\s", name) else f"@{name}"
@@ -109,16 +123,21 @@ def is_in_code(text_before: str) -> bool:
 
 def _strip_code(prompt: str) -> str:
     """Return the prompt with its fenced code blocks and inline code blanked out."""
-    lines = []
+    return _CODE_SPAN.sub(
+        " ", "\n".join("" if is_code else line for line, is_code in mark_code_lines(prompt))
+    )
+
+
+def mark_code_lines(markdown: str) -> Iterator[tuple[str, bool]]:
+    """Yield each line of the text, and whether it belongs to a fenced code block."""
     fence = ""
-    for line in prompt.split("\n"):
+    for line in markdown.split("\n"):
         fence_match = _FENCE.match(line)
-        lines.append("" if fence or fence_match else line)
+        yield line, bool(fence or fence_match)
         if fence_match and not fence:
             fence = fence_match[1]
         elif fence_match and fence_match[1].startswith(fence) and not fence_match[2].strip():
             fence = ""
-    return _CODE_SPAN.sub(" ", "\n".join(lines))
 
 
 def _without_punctuation(word: str) -> Iterator[str]:

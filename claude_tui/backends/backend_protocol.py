@@ -10,7 +10,8 @@ from typing import NamedTuple, Protocol
 
 from claude_tui.connections.targets import Target
 from claude_tui.json_values import Block, Json
-from claude_tui.model.message import Message, MessagePart
+from claude_tui.model.message import ChatLink, Message, MessagePart
+from claude_tui.model.restrictions import NO_RECORD, RestrictionRecord
 from claude_tui.platforms.progress import ProgressCallback
 from claude_tui.tools.local_tool import ApprovalWarning
 from claude_tui.wire.message_assembler import MessageAssembler
@@ -75,6 +76,7 @@ INTERACTIVE = RunMode()
 class RequestSent(NamedTuple):
     """Event: the request for the current reply is being sent."""
 
+    system: str
     tools: list[Json]
     prefix: str  # A hash of everything that the model sees before its reply.
     dropped_thinking: list[str]  # The IDs of the replies whose thinking is omitted for the first time.
@@ -122,6 +124,7 @@ class ToolFinished(NamedTuple):
     """Event: a local tool call has produced its result."""
 
     result: Block
+    used_chats: Sequence[ChatLink] = ()  # The saved chats that the result comes from.
 
 
 class FileUploaded(NamedTuple):
@@ -155,6 +158,10 @@ class Job(NamedTuple):
     emit: Callable[[BackendEvent], Awaitable[None]]  # When it returns, the event has been handled.
     progress: ProgressCallback  # Reports notices, retries and the output of a sign-in command.
     run_mode: RunMode = INTERACTIVE
+    session_id: str = ""
+    record: RestrictionRecord = (
+        NO_RECORD  # The restrictions that the replies and tool results are saved with.
+    )
 
 
 class Backend(Protocol):

@@ -57,6 +57,8 @@ async def fork(conversation: Conversation, thread: Thread, last_message: Message
     The copy gets its settings from `thread`. A thread is either the main chat, or one model's column in a
     side-by-side comparison.
     """
+    if not conversation.saving:
+        raise UsageError("A temporary chat cannot be forked, because the copy would be saved.")
     async with conversation.lock_if_idle():
         original = conversation.session
         now = time.time()

@@ -17,6 +17,7 @@ from claude_tui.chat.turn import Turn
 from claude_tui.config.fields import ChatOptions
 from claude_tui.errors import AppError, UsageError
 from claude_tui.model import context_usage
+from claude_tui.model.instructions import date_in, instructions_in
 from claude_tui.model.message import Message, new_id, new_prompt, sendable_messages
 from claude_tui.text import plural
 from claude_tui.threads import in_thread
@@ -57,7 +58,14 @@ async def start_compaction(conversation: Conversation, focus: str = "") -> Turn:
 
         def conclude(turn: Turn) -> None:
             if _keep_or_discard_summary(turn, summary_thread):
-                _start_new_branch(conversation, _summary_message(turn, older, window, skipped), latest)
+                opening = _summary_message(turn, older, window, skipped)
+                if (files := instructions_in(branch)) is not None:
+                    first_kept = next(
+                        (n for n, message in enumerate(branch) if message in latest), len(branch)
+                    )
+                    opening.details["instructions"] = files
+                    opening.details["date"] = date_in(branch[: first_kept + 1]) or date_in(branch)
+                _start_new_branch(conversation, opening, latest)
             conversation.emit(BranchChanged())
 
         steps = partial(
@@ -199,4 +207,5 @@ def _copy_message(message: Message, parent_id: str | None) -> Message:
     # those. The copy follows different messages, so it does not get the hash.
     details.pop("prefix", None)
     details.pop("notices", None)
+    details.pop("instructions", None)  # The summary has the latest instructions.
     return replace(message, id=new_id(), parent_id=parent_id, usage={}, cost_usd=None, details=details)

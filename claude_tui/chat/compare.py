@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from claude_tui.backends.backend_protocol import Capability
+from claude_tui.chat import instructions
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.chat.events import BranchChanged, OptionsChanged, ReplyEnded
@@ -176,23 +177,30 @@ def pane_outcome(conversation: Conversation, comparison: Comparison, pane: Pane)
     return TurnOutcome.of_last_turn(pane_messages(conversation, comparison, pane))
 
 
-async def resolve_pane_targets(conversation: Conversation, comparison: Comparison) -> list[Target | AppError]:
+async def resolve_pane_targets(
+    conversation: Conversation, comparison: Comparison, *new_prompts: Message
+) -> list[Target | AppError]:
     """Return the model and connection for each column of a side-by-side comparison.
 
     If a column's model cannot be used, the list holds an `AppError` in its place. For example, the model may
-    not be offered in the region that the chat requires.
+    not be offered in the region that the chat, or one of the `new_prompts`, requires.
     """
-    pane_settings = [conversation.chat_settings(pane) for pane in comparison.panes]
+    pane_settings = [
+        conversation.chat_settings(pane, [*conversation.branch(pane), *new_prompts])
+        for pane in comparison.panes
+    ]
     return await in_thread(lambda: list(map(conversation.core.connections.target_or_error, pane_settings)))
 
 
-async def _targets_to_send_to(conversation: Conversation, comparison: Comparison) -> list[Target | AppError]:
+async def _targets_to_send_to(
+    conversation: Conversation, comparison: Comparison, *new_prompts: Message
+) -> list[Target | AppError]:
     """Return the model and connection for each column of a side-by-side comparison.
 
     If a column's model cannot be used, the result holds an `AppError` for that column. Unlike
     `resolve_pane_targets`, this refreshes the platform's cached model list if a model is missing from it.
     """
-    pane_targets = await resolve_pane_targets(conversation, comparison)
+    pane_targets = await resolve_pane_targets(conversation, comparison, *new_prompts)
     connections = conversation.core.connections
     list_changes = [
         await model_discovery.refresh_and_detect_change(connections, error)
@@ -200,7 +208,7 @@ async def _targets_to_send_to(conversation: Conversation, comparison: Comparison
         if isinstance(error, ModelNotOfferedError)
     ]
     if any(list_changes):
-        return await resolve_pane_targets(conversation, comparison)
+        return await resolve_pane_targets(conversation, comparison, *new_prompts)
     return pane_targets
 
 
@@ -214,14 +222,14 @@ async def send(
     async with conversation.lock_if_idle():
         await merge_new_turns(conversation)
         _extend_winning_pane(conversation, comparison)
-        pane_targets = await _targets_to_send_to(conversation, comparison)
         session, panes = conversation.session, comparison.panes
         # Columns that end at the same message share one saved copy of the prompt.
         prompts = {pane.leaf_id: new_prompt(session.id, pane.leaf_id, text, attachments) for pane in panes}
-        for pane in panes:
-            record_restrictions(
-                conversation, [*conversation.branch(pane), prompts[pane.leaf_id]], _runnable(pane_targets)
-            )
+        pane_targets = await _targets_to_send_to(conversation, comparison, prompts[panes[0].leaf_id])
+        for leaf_id, prompt in prompts.items():
+            earlier = conversation.tree.branch(leaf_id)
+            await instructions.add_to_prompt(conversation, prompt, earlier)
+            record_restrictions(conversation, [*earlier, prompt], _runnable(pane_targets))
         previous_comparisons = list(session.comparisons)
         previous_winner = comparison.winner
         _clear_winner(conversation, comparison)
@@ -307,8 +315,11 @@ async def _answer_all(
     ]
     typed_targets = [pane.label.removesuffix(SCRIPTED_SUFFIX) for pane in comparison.panes]
     await conversation.save()
-    with suppress(StoreError):  # The save above has already reported the error.
-        await conversation.core.history.write(lambda store: store.set_state(_LAST_TARGETS_KEY, typed_targets))
+    if conversation.saving:
+        with suppress(StoreError):  # The save above has already reported the error.
+            await conversation.core.history.write(
+                lambda store: store.set_state(_LAST_TARGETS_KEY, typed_targets)
+            )
     return [turn for turn in turns if turn]
 
 

@@ -22,8 +22,10 @@ from claude_tui.connections.option_changes import filter_imported_options, merge
 from claude_tui.connections.resolve_settings import ChatSettings
 from claude_tui.connections.targets import Target
 from claude_tui.errors import AppError, StoreError, UsageError
+from claude_tui.model.instructions import instructions_in
 from claude_tui.model.message import (
     Attachment,
+    InstructionFile,
     Message,
     MessageTree,
     attachment_hashes,
@@ -82,6 +84,10 @@ class Conversation:
         self.tree = MessageTree(messages)
         self.writer = SessionWriter(core.writers, self.session, stored=session is not None)
         self.draft = Draft()
+        self.uses_instructions = False  # If True and the chat is new, it gets the instructions and the date.
+        # The instructions that replace the chat's own copy, starting with the next prompt.
+        self.next_instructions: list[InstructionFile] | None = None
+        self.dismissed_offer: object = None  # An offer of instructions that the user has declined or ignored.
         self.comparison: Comparison | None = self.session.open_comparison  # The comparison that is on screen.
         self.unsaved_thread: UnsavedThread | None = None
         # Messages of discarded unsaved threads. They are in no branch, but they were paid for.
@@ -381,6 +387,8 @@ class Conversation:
             for prompt in unique_prompts:
                 self.tree.add(prompt)
             update_session(self.session)
+            if instructions_in(self.tree.branch(unique_prompts[0].id)) == self.next_instructions:
+                self.next_instructions = None
 
         if self.saving:
             await self.writer.save(PromptCommit(unique_prompts, blobs, update_session, add_to_chat))

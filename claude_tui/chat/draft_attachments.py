@@ -1,23 +1,33 @@
 """Load the attachments of the prompt that the user is typing (the draft), so that they can be sent."""
 
+import asyncio
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from claude_tui.attachments.mentions import candidate_paths, find_mentions, format_mention
+from claude_tui.attachments.mentions import (
+    candidate_paths,
+    find_mentions,
+    format_mention,
+    is_url,
+    url_in_mention,
+)
 from claude_tui.chat import mcp_prompts
 from claude_tui.chat.conversation import Conversation
+from claude_tui.chat.core import Core
 from claude_tui.chat.events import SessionChanged
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageError
 from claude_tui.file_utils import exists, expand_home
 from claude_tui.model.context_usage import BYTES_PER_TOKEN, estimate_block_tokens
-from claude_tui.model.message import Attachment
+from claude_tui.model.message import CHAT_PREFIX, Attachment
+from claude_tui.store import Store
 from claude_tui.store.drafts import AttachmentSource
 from claude_tui.text import one_line, repair_unicode
 from claude_tui.threads import in_thread
+from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 if TYPE_CHECKING:
     from claude_tui.attachments.file_loader import AttachmentLimits
@@ -94,8 +104,17 @@ def limits_of(target: Target | None) -> "AttachmentLimits":
     )
 
 
-def read_source(source: AttachmentSource, target: Target | None) -> list[Attachment]:
-    """Read a file, folder, Git diff or MCP resource, and return it as attachments.
+def typed_source(name: str, folder: Path) -> AttachmentSource:
+    """Return the source for a name that the user gave to attach: a URL, `chat:ID`, or a path in `folder`."""
+    if is_url(name):
+        return AttachmentSource("url", name)
+    if name.startswith(CHAT_PREFIX):
+        return AttachmentSource("chat", name)
+    return AttachmentSource("path", name, str(folder))
+
+
+def read_source(core: Core, source: AttachmentSource, target: Target | None) -> list[Attachment]:
+    """Read a file, folder, Git diff, web page, saved chat or MCP resource, and return it as attachments.
 
     The size limits of the model and platform in `target` apply. If `target` is None, the most generous limits
     apply. This reads files, so call it off the event loop.
@@ -110,6 +129,18 @@ def read_source(source: AttachmentSource, target: Target | None) -> list[Attachm
             return [git_changes.read_changes(folder, source.name, limits.text_limit)]
         case "resource":
             return mcp_resources.resource_attachments(source.name, json.loads(source.data), limits)
+        case "url":
+            from claude_tui.attachments.web_pages import page_attachment
+            from claude_tui.wire.download import download
+
+            network = target.network if target else NetworkSettings()
+            private_hosts = core.settings.tools.fetch_url.private_hosts
+            page = asyncio.run(download(source.name, network, private_hosts, is_typed=True))
+            return [page_attachment(page, limits)]
+        case "chat":
+            from claude_tui.attachments.saved_chats import chat_attachment
+
+            return [chat_attachment(core.history.open(), source.name.removeprefix(CHAT_PREFIX), limits)]
         case "data" | "sent":
             return [file_loader.from_bytes(source.name, source.data, limits)]
 
@@ -134,33 +165,35 @@ async def refresh_attachment(
         contents = await mcp_prompts.read_resource(conversation, item.source.name)
         item.source = replace(item.source, data=json.dumps(contents).encode())
     if item.source.kind != "sent":
-        await in_thread(lambda: _read_if_changed(item, target))
+        await in_thread(lambda: _read_if_changed(conversation.core, item, target))
     return True
 
 
-def _read_if_changed(item: DraftAttachment, target: Target | None) -> None:
+def _read_if_changed(core: Core, item: DraftAttachment, target: Target | None) -> None:
     from claude_tui.attachments import typed_paths
 
     source = item.source
     # A new `object()` equals no earlier stamp, so such a source is read every time.
-    stamp: object = object() if source.kind == "changes" else None
+    stamp: object = object() if source.kind in ("changes", "chat") else None
     if source.kind == "path":
         typed_path = typed_paths.parse_path(source.name, Path(source.folder))
         if item.attachments and item.attachments[0].kind == "image" and not exists(typed_path.path):
             return  # The file of a dropped screenshot may exist for only a few seconds.
         stamp = object() if typed_path.is_folder_or_glob else typed_paths.file_stamp(typed_path)
     if item.last_read_state != (stamp, limits_of(target)):
-        item.attachments = read_source(source, target)
+        item.attachments = read_source(core, source, target)
         item.last_read_state = (stamp, limits_of(target))
 
 
 def resolve_mention(conversation: Conversation, mention: str) -> AttachmentSource | None:
-    """Return the file, folder or MCP resource that a mention such as `@notes.txt` refers to, or None.
+    """Return the file, folder, URL, chat or MCP resource that a mention such as `@notes.txt` names, or None.
 
     The name must match exactly. This checks the file system, so call it off the event loop.
     """
     from claude_tui.attachments import typed_paths
 
+    if is_url(url := url_in_mention(mention)):
+        return AttachmentSource("url", url, mention=f"@{url}")
     folder = conversation.folder
     candidates = list(candidate_paths(mention))
     for name, words in candidates:
@@ -171,6 +204,13 @@ def resolve_mention(conversation: Conversation, mention: str) -> AttachmentSourc
         shortest = min(candidates, key=_name_length)
         name, words = next((spelling for spelling in candidates if spelling[0] in known), shortest)
         return AttachmentSource("resource", name, mention=words)
+    if mention.startswith(f"@{CHAT_PREFIX}"):
+        saved: list[tuple[str, str, float]] = conversation.core.history.read_if_exists(Store.titles, [])
+        names = {CHAT_PREFIX + session_id for session_id, _, _ in saved}
+        return next(
+            (AttachmentSource("chat", name, mention=words) for name, words in candidates if name in names),
+            None,
+        )
     return None
 
 
@@ -214,21 +254,25 @@ def combine_attachments(attachments: Sequence[Attachment], target: Target | None
     return unique
 
 
+def find_folder(conversation: Conversation, typed: str) -> Path:
+    """Return the existing folder that the user typed. This reads the disk, so call it off the event loop."""
+    start = conversation.folder if exists(conversation.folder) else conversation.core.folder
+    folder = start / expand_home(Path(typed))
+    if not exists(folder) or not folder.is_dir():
+        raise UsageError(f"{one_line(str(folder), 500)} is not a folder.")
+    return folder.resolve()
+
+
 async def change_folder(conversation: Conversation, typed: str) -> Path:
     """Change the chat's working folder to the typed path, and return the new folder.
 
     Tool approvals that the user gave in the old folder are cleared, so the user is asked again.
     """
 
-    def find() -> Path:
-        start = conversation.folder if exists(conversation.folder) else conversation.core.folder
-        folder = start / expand_home(Path(typed))
-        if not exists(folder) or not folder.is_dir():
-            raise UsageError(f"{one_line(str(folder), 500)} is not a folder.")
-        return folder.resolve()
-
     async with conversation.lock_if_idle():
-        conversation.session.folder = repair_unicode(str(await in_thread(find)))
+        conversation.session.folder = repair_unicode(
+            str(await in_thread(lambda: find_folder(conversation, typed)))
+        )
         conversation.approved_tools.clear()
     conversation.emit(SessionChanged())
     await conversation.save()

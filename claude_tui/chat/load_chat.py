@@ -63,9 +63,9 @@ def claim_abandoned_draft(conversation: Conversation) -> None:
     """Recover an unsent prompt from a window that has closed, and make it this conversation's draft.
 
     Only text that was typed in a new, unsaved chat is recovered. If `conversation` is already in the
-    database, do nothing.
+    database, or is temporary, do nothing.
     """
-    if conversation.is_stored:
+    if conversation.is_stored or not conversation.saving:
         return
     if abandoned := conversation.core.history.read_if_exists(drafts.find_unclaimed, None):
         conversation.writer.draft_key, conversation.draft = abandoned

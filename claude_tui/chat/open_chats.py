@@ -16,6 +16,7 @@ from claude_tui.file_utils import atomic_writer
 from claude_tui.legacy.version_1_profiles import profile_restrictions
 from claude_tui.model.session import Chat, Session
 from claude_tui.store import Store
+from claude_tui.text import repair_unicode
 from claude_tui.threads import in_thread
 
 if TYPE_CHECKING:
@@ -31,6 +32,10 @@ class OpenChats:
     ) -> None:
         self.initial_options = start  # The initial settings of each new chat.
         self.last_deleted: str | None = None
+        # The folder that the user has chosen as the project. New chats start there.
+        self.project: Path | None = None
+        # These follow the flags that the window was started with.
+        self._saving, self._uses_instructions = first.saving, first.uses_instructions
         # The sessions with a Managed Agent that have been opened in this window.
         self._agent_sessions: dict[str, Session] = {}
         self._listener, self._approver = listener, approver
@@ -68,7 +73,9 @@ class OpenChats:
             if conversation.saving and conversation.writer.has_unsaved_changes
         ]
 
-    async def new(self, core: Core | None = None, prepared: Conversation | None = None) -> Conversation:
+    async def new(
+        self, core: Core | None = None, prepared: Conversation | None = None, *, is_temporary: bool = False
+    ) -> Conversation:
         """Open a new chat and return it.
 
         If the user left unsent text in a chat that has no messages, the new chat starts with that text.
@@ -79,9 +86,17 @@ class OpenChats:
         conversation = await in_thread(
             lambda: prepared or load_chat.new_conversation(core or self.core, self.initial_options)
         )
-        # The draft of an open chat may not be saved yet, so the database is checked last.
-        new_chats = (chat for chat in (self.current, *reversed(self._open.values())) if not chat.is_stored)
-        if previous := next((chat for chat in new_chats if chat.core is conversation.core), None):
+        conversation.saving = self._saving and not is_temporary
+        if self.project and not prepared:
+            conversation.session.folder = repair_unicode(str(self.project))
+        # The draft of an open chat may not be saved yet, so the database is checked last. A draft never moves
+        # between a temporary chat and a saved one.
+        new_chats = (
+            chat
+            for chat in (self.current, *reversed(self._open.values()))
+            if not chat.is_stored and chat.core is conversation.core and chat.saving == conversation.saving
+        )
+        if previous := next(new_chats, None):
             conversation.writer.draft_key, conversation.draft = previous.writer.draft_key, previous.draft
         else:
             await in_thread(lambda: load_chat.claim_abandoned_draft(conversation))
@@ -98,7 +113,9 @@ class OpenChats:
             await branches.reload(conversation)
         else:
             conversation = self._register(
-                await in_thread(partial(load_chat.load_conversation, self.core, session_id))
+                await in_thread(
+                    partial(load_chat.load_conversation, self.core, session_id, saving=self._saving)
+                )
             )
         if showing and not conversation.turns:
             await branches.show_branch_of(conversation, showing, is_chosen=False)
@@ -115,11 +132,12 @@ class OpenChats:
         A conversation that is not in use can be closed. It is read from the database again when it is next
         opened.
         """
-        has_work = conversation.turns or conversation.lock.locked() or conversation.writer.has_unsaved_changes
+        has_work = conversation.turns or conversation.lock.locked() or conversation in self.unsaved
         return conversation is self.current or bool(has_work)
 
     def _register(self, conversation: Conversation) -> Conversation:
         conversation.listener, conversation.approver = self._listener, self._approver
+        conversation.uses_instructions = self._uses_instructions
         self._open[conversation.session.id] = conversation
         if conversation.responder.is_remote:
             self._agent_sessions[conversation.session.id] = conversation.session

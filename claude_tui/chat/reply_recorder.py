@@ -52,7 +52,7 @@ class ReplyRecorder:
         self.last_event_at = self._sent_at = time.monotonic()
         details = self.message.details
         details["prefix"], details["tools"] = request.prefix, request.tools
-        details["parameters"] = request.parameters
+        details["system"], details["parameters"] = request.system, request.parameters
         self._request = request
 
     def add_notice(self, notice: str) -> bool:

@@ -5,7 +5,7 @@ from functools import partial
 
 from claude_tui.backends.backend_protocol import Capability
 from claude_tui.backends.messages import request_history
-from claude_tui.chat import other_windows, rejected_requests
+from claude_tui.chat import instructions, other_windows, rejected_requests
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.events import BranchChanged
 from claude_tui.chat.responder import ActiveTurn
@@ -18,6 +18,7 @@ from claude_tui.errors import AppError, UsageError
 from claude_tui.model.message import Attachment, Message, new_prompt
 from claude_tui.model.restrictions import RestrictionRecord
 from claude_tui.model.session import Thread
+from claude_tui.platforms.restriction_gate import RestrictionError
 
 _BYTES_SENT_PER_BYTE = {"text": 1, "image": 4 / 3, "pdf": 4 / 3, "file": 0}
 
@@ -40,14 +41,30 @@ async def send_prompt(
         session = conversation.session
         parent_id = editing.parent_id if editing else session.leaf_id
         earlier = conversation.tree.branch(parent_id)
-        restricting_messages = [*earlier, editing] if editing else earlier
-        target = await conversation.resolve_target(session, restricting_messages)
         prompt = new_prompt(session.id, parent_id, text, attachments)
+        existing = [*earlier, editing] if editing else earlier
+        target = await _resolve_target_for(conversation, existing, prompt)
+        await instructions.add_to_prompt(conversation, prompt, earlier, editing)
         _check_size([*earlier, prompt], len(text), target)
         adopt_target_settings(conversation, target)
         record_restrictions(conversation, [*earlier, prompt], [target])
         await conversation.save_prompts({0: prompt}, attachments)
         return start_turn(conversation, session, target, prompt.id)
+
+
+async def _resolve_target_for(
+    conversation: Conversation, existing: Sequence[Message], prompt: Message
+) -> Target:
+    """Return the target for a new prompt, which must also keep the restrictions of any attached chat."""
+    target = await conversation.resolve_target(conversation.session, existing)
+    if prompt.record.allows(target.restrictions):
+        return target
+    try:
+        return await conversation.resolve_target(conversation.session, [*existing, prompt])
+    except RestrictionError as error:
+        error.message += " That restriction comes from the attached chat."
+        error.hint = "Remove the attached chat, or choose a profile that can keep its restriction."
+        raise
 
 
 def start_turn(
@@ -155,8 +172,9 @@ async def count_tokens(
     async with conversation.lock:
         await conversation.reload_restrictions()
         branch = conversation.branch()
-        target = await conversation.resolve_target()
-    draft = new_prompt(conversation.session.id, None, text, attachments)
+        draft = new_prompt(conversation.session.id, None, text, attachments)
+        target = await _resolve_target_for(conversation, branch, draft)
+        await instructions.add_to_prompt(conversation, draft, branch)
     attached = {attachment.sha256: attachment.data for attachment in attachments}
     messages = [*branch, draft] if draft.content else branch
     tokens = await conversation.core.backend.count_tokens(
@@ -183,16 +201,18 @@ def record_restrictions(
     """Store on each message the rules that apply to sending it, such as "run only in the EU".
 
     The rules come from `targets`, the models and connections that will receive the messages. A message that
-    already has stored rules is not changed.
+    already has stored rules is not changed. A new prompt also keeps the rules of any chat that it attaches.
     """
     sent_under = RestrictionRecord.of(*(target.restrictions for target in targets))
     for message in messages:
-        if message.record.sent_under:
-            continue
         if message.id in conversation.tree:
-            conversation.set_restriction_record(message, sent_under)
-        else:
-            message.record = sent_under
+            if not message.record.sent_under:
+                conversation.set_restriction_record(message, sent_under)
+        elif targets:
+            attached = message.record.allowed[0]
+            message.record = RestrictionRecord.of(
+                *(attached.narrowed_by(target.restrictions) for target in targets)
+            )
 
 
 def _check_size(branch: Sequence[Message], text_length: int, target: Target) -> None:

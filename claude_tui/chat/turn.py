@@ -28,7 +28,7 @@ from claude_tui.connections.targets import Target
 from claude_tui.errors import AppError, RequestError
 from claude_tui.json_values import Block
 from claude_tui.model import context_usage
-from claude_tui.model.message import Message, MessagePart
+from claude_tui.model.message import ChatLink, Message, MessagePart
 from claude_tui.model.restrictions import RestrictionRecord
 from claude_tui.model.session import Thread
 from claude_tui.platforms.progress import Notice, ProgressEvent, Retrying
@@ -73,6 +73,7 @@ class Turn(BaseTurn):
         self._activity = _WAITING
         self._retry: tuple[float, str] | None = None  # When the next retry starts, and why there is one.
         self._tool_results: Message | None = None
+        self._used_chats: list[ChatLink] = []
         self._start_reply(parent_id)
         self._first_reply = self.reply
         self._start()
@@ -180,6 +181,8 @@ class Turn(BaseTurn):
             emit,
             self.report_progress,
             conversation.run_mode,
+            conversation.session.id,
+            self._restriction_record(),
         )
         await conversation.core.backend.generate(job)
 
@@ -200,7 +203,8 @@ class Turn(BaseTurn):
             case ActivityChanged(activity):
                 self._activity = activity
                 await conversation.save()  # A tool, or the user's approval, may take a long time.
-            case ToolFinished(result):
+            case ToolFinished(result, used_chats):
+                self._used_chats += used_chats
                 self._add_tool_result(result)
             case FileUploaded(message_id, key, file_id):
                 message = conversation.tree[message_id]
@@ -336,6 +340,10 @@ class Turn(BaseTurn):
         self._announce_end_of_reply()
 
     def _announce_end_of_reply(self) -> None:
+        if self._used_chats and self.reply.stop_reason != "tool_use":
+            # Link to the chats that the model read. If it read none, it relied on the search results.
+            chats = [chat for chat in self._used_chats if chat["was_read"]] or self._used_chats
+            self.reply.details["used_chats"] = list({chat["id"]: chat for chat in chats}.values())
         self.conversation.mark_changed(self.reply)
         self.conversation.emit(events.ReplyEnded(self.thread, self.reply))
 

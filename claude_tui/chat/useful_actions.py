@@ -4,7 +4,7 @@ from claude_tui.chat.conversation import Conversation
 
 _ALWAYS_USEFUL = (
     *("model", "system", "tools", "sessions", "attach", "compare", "effort", "help"),
-    *("thinking", "settings", "new", "export", "usage", "mcp", "profile", "theme"),
+    *("instructions", "project", "thinking", "settings", "new", "export", "usage", "mcp", "profile", "theme"),
 )
 
 

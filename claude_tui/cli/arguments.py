@@ -25,3 +25,5 @@ class Arguments(NamedTuple):
     demo: bool = False
     agent: AgentArguments = AgentArguments()
     plain: bool = False
+    no_save: bool = False
+    instructions: bool | None = None  # None unless --instructions or --no-instructions was given.

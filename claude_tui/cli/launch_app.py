@@ -38,9 +38,11 @@ def open_app(arguments: Arguments, prepare: PrepareConversation | None = None) -
     with startup.core_context(demo=arguments.demo, replace_damaged=True) as core:
         is_plain = arguments.plain or (has_terminal() and is_dumb_terminal() and not prepare)
         if is_plain:  # It has no input box, so it must leave an abandoned draft for the app to recover.
-            conversation = startup.open_conversation(core, arguments)
+            conversation = open_interactive_conversation(core, arguments)
         else:
             conversation = open_first_conversation(core, arguments)
+        if arguments.instructions:
+            core.notices += startup.use_instructions(conversation)[1:]
         if prepare:
             prepare(conversation)
         elif (arguments.flags or arguments.preset) and not conversation.comparison:
@@ -117,8 +119,14 @@ def open_first_conversation(core: Core, arguments: Arguments) -> Conversation:
     This runs before the full-screen app starts, so any error is printed as plain text. An example of such an
     error is a database that cannot be opened.
     """
-    conversation = startup.open_conversation(core, arguments)
+    conversation = open_interactive_conversation(core, arguments)
     load_chat.claim_abandoned_draft(conversation)
+    return conversation
+
+
+def open_interactive_conversation(core: Core, arguments: Arguments) -> Conversation:
+    conversation = startup.open_conversation(core, arguments, saving=not arguments.no_save)
+    conversation.uses_instructions = arguments.instructions is not False
     return conversation
 
 

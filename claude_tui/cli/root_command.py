@@ -70,6 +70,10 @@ class LazyCommandGroup(help_format.Group):
 @shared_options.agent
 @shared_options.demo
 @click.option("--plain", is_flag=True, help="Chat line by line, for screen readers and simple terminals.")
+@click.option("--no-save", is_flag=True, help="Make every chat temporary: save nothing in the history.")
+@click.option(
+    "--no-instructions", is_flag=True, help="Start chats without the date, instructions.md or CLAUDE.md."
+)
 @click.option("--debug", is_flag=True, help="Log requests to debug.log, without secrets or chat text.")
 @click.version_option(__version__, prog_name="claude-tui")
 @click.pass_context

@@ -142,6 +142,16 @@ agent = _group(
 demo = _group(
     click.option("--demo", is_flag=True, help="Use scripted replies, with no account, network or history.")
 )
+instructions = _group(
+    click.option(
+        "--instructions",
+        is_flag=True,
+        help=(
+            "Also send today's date, your instructions.md, and the CLAUDE.md or AGENTS.md files for "
+            "this folder."
+        ),
+    )
+)
 yes = _group(click.option("--yes", is_flag=True, help="Do not ask for confirmation."))
 as_json = _group(click.option("--json", "as_json", is_flag=True, help="Print JSON."))
 
@@ -174,4 +184,8 @@ def parse_arguments(given: Mapping[str, Any]) -> Arguments:
     if agent.name is None and (agent.environment or agent.vaults or agent.memory_stores):
         raise click.UsageError("--environment, --vault and --memory need --agent.")
     no_guardrail, demo = bool(given.get("no_guardrail")), bool(given.get("demo"))
-    return Arguments(flags, given.get("preset"), no_guardrail, session, demo, agent)
+    no_save = bool(given.get("no_save"))
+    use_instructions = False if given.get("no_instructions") else given.get("instructions") or None
+    return Arguments(
+        flags, given.get("preset"), no_guardrail, session, demo, agent, False, no_save, use_instructions
+    )

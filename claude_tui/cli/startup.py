@@ -115,6 +115,17 @@ def open_conversation(
     return conversation
 
 
+def use_instructions(conversation: Conversation) -> list[str]:
+    """Give the chat all the instruction files for its folder, as `--instructions` asks.
+
+    Return the notices for the user: first a summary, and then any warnings.
+    """
+    from claude_tui.chat.instructions import read_all_files
+
+    conversation.next_instructions, notices = read_all_files(conversation)
+    return notices
+
+
 async def _prepare_agent_chat(
     conversation: Conversation, name: str, agent_arguments: AgentArguments, options: Layer
 ) -> None:

@@ -60,10 +60,14 @@ def read() -> ClaudeCodeSettings:
 
 def _list_files() -> list[Path]:
     """Return the paths of Claude Code's settings files. Later files override earlier ones."""
-    user = expand_home(Path(get_variable("CLAUDE_CONFIG_DIR") or "~/.claude"))
     managed = managed_folder()
     parts = sorted(path for path in (managed / "managed-settings.d").glob("*.json") if path.name[0] != ".")
-    return [user / "settings.json", managed / "managed-settings.json", *parts]
+    return [user_folder() / "settings.json", managed / "managed-settings.json", *parts]
+
+
+def user_folder() -> Path:
+    """Return the folder with the user's own Claude Code files, which is normally `~/.claude`."""
+    return expand_home(Path(get_variable("CLAUDE_CONFIG_DIR") or "~/.claude"))
 
 
 def managed_folder() -> Path:

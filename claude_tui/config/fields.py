@@ -77,7 +77,8 @@ class ChatOptions(SettingsGroup):
         validators.list_of(validators.matching(r"\w[\w.:@-]*", "tool names")),
         (),
         "Tools",
-        "`web_search`, `web_fetch`, `code_execution`, a skill, `files` or an MCP server",
+        "`web_search`, `web_fetch`, `code_execution`, a skill, `files`, `past_chats`, `fetch_url` "
+        "or an MCP server",
         flag="--tool",
         synonyms="enable disable plugins",
     )
@@ -380,6 +381,13 @@ class UiSettings(SettingsGroup):
         "if the window is not active",
         synonyms="notification sound beep alert",
     )
+    auto_title = BoolField(
+        validators.boolean,
+        False,
+        "Automatic titles",
+        "After a chat's first reply, has the connection's cheapest model write a title, which is billed",
+        synonyms="retitle rename name generate",
+    )
 
 
 class AgentSettings(SettingsGroup):
@@ -476,6 +484,20 @@ class FileTool(SettingsGroup):
     )
 
 
+class FetchUrl(SettingsGroup):
+    """The settings of the tool that downloads web pages from this machine."""
+
+    private_hosts = ListField(
+        validators.list_of(
+            validators.matching(r"[\w.:\[\]-]+", "host names such as wiki.corp or localhost:8000")
+        ),
+        (),
+        "Private hosts",
+        "Hosts on this machine or a private network that may be fetched, as `host` or `host:port`",
+        synonyms="allow intranet localhost",
+    )
+
+
 @dataclass(frozen=True)
 class ToolSettings:
     """The settings of all built-in tools."""
@@ -483,6 +505,7 @@ class ToolSettings:
     web_search: WebSearch = field(default_factory=WebSearch)
     web_fetch: WebFetch = field(default_factory=WebFetch)
     files: FileTool = field(default_factory=FileTool)
+    fetch_url: FetchUrl = field(default_factory=FetchUrl)
 
 
 CHAT_FIELDS = ChatOptions.fields()

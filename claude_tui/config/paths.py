@@ -40,6 +40,14 @@ class Paths(NamedTuple):
         return self.config / "themes"
 
     @property
+    def instructions(self) -> Path:
+        return self.config / "instructions.md"
+
+    @property
+    def prompts(self) -> Path:
+        return self.config / "prompts"
+
+    @property
     def database(self) -> Path:
         return self.data / "history.db"
 

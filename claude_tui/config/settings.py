@@ -12,6 +12,7 @@ from claude_tui.config.fields import (
     CHAT_FIELDS,
     PROFILE_FIELDS,
     AgentSettings,
+    FetchUrl,
     FileTool,
     McpServer,
     Profile,
@@ -158,6 +159,7 @@ def _load_tool_settings(file: TomlFile) -> ToolSettings:
         WebSearch(load_layer("web_search", WebSearch.fields())),
         WebFetch(load_layer("web_fetch", WebFetch.fields())),
         FileTool(load_layer("files", FileTool.fields())),
+        FetchUrl(load_layer("fetch_url", FetchUrl.fields())),
     )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from claude_tui import catalog, platforms
@@ -18,7 +19,9 @@ from claude_tui.connections.resolve_settings import ChatSettings, ResolvedSettin
 from claude_tui.errors import AppError, UsageError
 from claude_tui.model.restrictions import (
     GLOBAL,
+    NO_RECORD,
     RequiredRestrictions,
+    RestrictionRecord,
     Restrictions,
     as_required_restrictions,
     is_restrictive_geo,
@@ -33,7 +36,8 @@ from claude_tui.platforms.progress import ProgressCallback, ignore_progress
 from claude_tui.store.history import History
 from claude_tui.threads import in_thread
 from claude_tui.tools.registry import ToolRegistry
-from claude_tui.tools.tool_protocol import ToolSupport
+from claude_tui.tools.tool_protocol import HistoryAccess, Toolbox, ToolContext, ToolSupport
+from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 if TYPE_CHECKING:
     from claude_tui.platforms.service_client import ServiceClient
@@ -98,6 +102,11 @@ class Target(NamedTuple):
     def tool_support(self) -> ToolSupport:
         """The information needed to decide which tools the model can use on this connection."""
         return ToolSupport(self.route.model, self.features, self.platform.title)
+
+    @property
+    def network(self) -> NetworkSettings:
+        """The proxy and the certificates that the connection uses."""
+        return NetworkSettings(self.profile.ca_file, self.profile.proxy, self.profile.env)
 
     @property
     def connection_label(self) -> str:
@@ -289,6 +298,17 @@ class Connections:
         """Return the information needed to decide which tools `model` can use with this profile."""
         platform = self.platform(profile)
         return ToolSupport(model, platform.features(profile), platform.title)
+
+    async def open_tools(
+        self, target: Target, folder: Path, session_id: str = "", result_record: RestrictionRecord = NO_RECORD
+    ) -> Toolbox:
+        """Prepare the tools that are enabled in `target`, for one reply in the chat with the ID `session_id`.
+
+        `result_record` holds the restrictions that the tools' results will be saved with.
+        """
+        access = HistoryAccess(self.history, session_id, result_record)
+        context = ToolContext(target.tool_support, folder, self.settings.tools, target.network, access)
+        return await self.tools.open(target.parameters.tools, context)
 
     def target(self, chat_settings: ChatSettings) -> Target:
         """Return the model and connection that `chat_settings` select.

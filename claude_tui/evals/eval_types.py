@@ -53,6 +53,7 @@ class EvalTarget:
     restrictions: Restrictions  # The geography and guardrail that its requests must obey.
     waiver: Waiver  # The restrictions in the settings that the user has lifted.
     has_own_system_prompt: bool = False  # Whether the target sets its own system prompt, as a preset does.
+    instructions: str = ""  # The text that --instructions adds to every system prompt.
 
     def to_json(self) -> Json:
         return {
@@ -62,6 +63,7 @@ class EvalTarget:
             "kept": self.restrictions.to_json(),
             "waiver": self.waiver.to_json(),
             "has_a_preset": self.has_own_system_prompt,
+            "instructions": self.instructions,
         }
 
     @classmethod
@@ -75,6 +77,7 @@ class EvalTarget:
             restrictions,
             waiver,
             saved["has_a_preset"],
+            saved.get("instructions", ""),
         )
 
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from claude_tui.errors import StoreError
-from claude_tui.importers import input_files
+from claude_tui.importers import claude_ai_projects, input_files
 from claude_tui.importers.batch_writer import BatchWriter
 from claude_tui.importers.chat_builder import ImportedChat
 from claude_tui.importers.claude_code import summaries
@@ -107,7 +107,11 @@ class _Import:
             on_bytes_read = self._make_progress_callback(start, fraction_per_byte)
             reader = ChatFileReader(source, bundle.assets, nearby_summaries, is_named, on_bytes_read)
             try:
-                self._import_file(reader)
+                if (projects := claude_ai_projects.read_projects(source)) is not None:
+                    self.report.projects += projects
+                    self._has_recognized_file = True
+                else:
+                    self._import_file(reader)
             except BadFileError as error:
                 # Exports also hold files without chats, such as account data. Those are not errors, unless
                 # the user named the file or its name suggests that it holds chats.

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 from claude_tui.text import one_line, plural
 
@@ -37,6 +37,15 @@ def _has_text(value: Any, key: str = "") -> bool:
     return key in _TEXT_KEYS or not value.isascii() or len(value.split(maxsplit=1)) > 1
 
 
+class ExportedProject(NamedTuple):
+    """A project from a claude.ai export, or the memory that belongs to one."""
+
+    uuid: str
+    name: str  # Empty for a project's memory.
+    passages: list[str]  # The description, the instructions and the memory, as Markdown.
+    documents: list[tuple[str, str]]  # The name and the text of each file.
+
+
 @dataclass
 class ImportReport:
     """The counts and error messages from an import. Reports can be added together with `+`."""
@@ -53,6 +62,7 @@ class ImportReport:
     faults: list[str] = field(default_factory=list)  # One printable line for each error.
     unlisted_faults: int = 0  # The number of further errors that did not fit in the list.
     unknown: Counter[str] = field(default_factory=Counter)  # Unrecognized records that contain text, by kind.
+    projects: list[ExportedProject] = field(default_factory=list)  # These are found, but not saved as chats.
 
     @property
     def ok(self) -> bool:
@@ -85,6 +95,17 @@ class ImportReport:
         )
         phrases = [f"Added {plural(self.added, 'chat')}", *(clause for number, clause in clauses if number)]
         return ", ".join(phrases) + "." + self._format_unknown_warning()
+
+    def projects_hint(self) -> str:
+        """Return a sentence that names the projects that were found and says how to import them, or ""."""
+        if not self.projects:
+            return ""
+        names = [project.name for project in self.projects if project.name] or ["project memory"]
+        return (
+            f"The export also has projects or memory: {one_line(', '.join(names), 400)}. To turn "
+            "them into folders, "
+            "run `claude-tui import` with --projects FOLDER."
+        )
 
     def _format_unknown_warning(self) -> str:
         if not self.unknown:

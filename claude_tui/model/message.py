@@ -7,8 +7,15 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple, TypedDict
 
+from claude_tui.errors import UsageError
 from claude_tui.json_values import Block, Json
-from claude_tui.model.restrictions import NO_RECORD, RequiredRestrictions, RestrictionRecord
+from claude_tui.model.restrictions import (
+    NO_RECORD,
+    UNRESTRICTED,
+    RequiredRestrictions,
+    RestrictionRecord,
+    Restrictions,
+)
 from claude_tui.text import one_line, repair_unicode, sha256_hex
 
 Role = Literal["user", "assistant"]
@@ -18,6 +25,7 @@ THINKING_TYPES = ("thinking", "redacted_thinking")
 SERVER_CALL_TYPES = ("server_tool_use", "mcp_tool_use")
 CALL_TYPES = ("tool_use", *SERVER_CALL_TYPES)
 GUARDRAIL_ACTION = "amazon-bedrock-guardrailAction"
+CHAT_PREFIX = "chat:"  # `chat:ID` names a saved chat, in an `@` mention and in a link.
 SENT_WITH_NAME = "named"
 """The key that marks an image or PDF block as one that is sent together with its file name.
 
@@ -35,6 +43,21 @@ class Plot(TypedDict):
     file_id: str
     name: str
     sha256: str
+
+
+class InstructionFile(TypedDict):
+    """A chat's copy of a file with instructions for the model, such as CLAUDE.md."""
+
+    name: str
+    text: str
+
+
+class ChatLink(TypedDict):
+    """A saved chat that the `past_chats` tool showed to the model."""
+
+    id: str
+    title: str
+    was_read: bool  # False if the model saw only an excerpt among search results.
 
 
 class MessageDetails(TypedDict, total=False):
@@ -77,6 +100,10 @@ class MessageDetails(TypedDict, total=False):
     total_s: float
     summary_of: str  # The ID of the last message of the branch that this message summarizes.
     agent_session: str  # The ID of the Managed Agent session whose log this message comes from.
+    # On a prompt: the instructions and the date (as YYYY-MM-DD) that apply from this prompt onward.
+    instructions: list[InstructionFile]
+    date: str
+    used_chats: list[ChatLink]  # On the last reply of a turn: the saved chats that the turn drew on.
     # True if another program wrote the message. All of it is shown, but only its text and attachments are
     # sent to the model.
     foreign: bool
@@ -142,6 +169,7 @@ class Attachment:
     data: bytes = field(repr=False)
     facts: Json = field(default_factory=dict)  # Width and height, or the number of pages, cells or files.
     note: str = ""  # What was changed while loading, such as scaling or a guessed encoding.
+    restrictions: Restrictions = UNRESTRICTED  # For a saved chat, the restrictions that its text must keep.
 
     @classmethod
     def from_block(cls, block: Block, data: bytes) -> "Attachment":
@@ -258,13 +286,26 @@ class MessageTree:
 
 
 def new_prompt(
-    session_id: str, parent_id: str | None, text: str, attachments: Iterable[Attachment] = ()
+    session_id: str, parent_id: str | None, text: str, attachments: Sequence[Attachment] = ()
 ) -> Message:
-    """Create a user message with the attachments followed by the text."""
+    """Create a user message with the attachments followed by the text.
+
+    The message gets the restrictions of any attached chats. Raise `UsageError` if those contradict each
+    other.
+    """
     content = [attachment.to_block() for attachment in attachments]
     if text.strip():
         content.append({"type": "text", "text": repair_unicode(text)})
-    return Message(session_id, parent_id, "user", content)
+    restrictions = UNRESTRICTED
+    for attachment in attachments:
+        restrictions = restrictions.narrowed_by(attachment.restrictions)
+        if not attachment.restrictions.are_satisfied_by(restrictions):
+            raise UsageError(
+                "The attached chats have different geographies or guardrails, so they cannot be "
+                "sent together.",
+                f"Remove {attachment.name}.",
+            )
+    return Message(session_id, parent_id, "user", content, record=RestrictionRecord.of(restrictions))
 
 
 def sendable_messages(branch: Sequence[Message]) -> list[Message]:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from claude_tui.drawing_fallback import with_fallback
 from claude_tui.json_values import Block, Json, as_dict, dicts_in
-from claude_tui.model.message import CALL_TYPES, Message, MessageDetails
+from claude_tui.model.message import CALL_TYPES, CHAT_PREFIX, Message, MessageDetails
 from claude_tui.text import one_line, plural
 
 TOOL_DENIED_MESSAGE = "The user denied this call."
@@ -144,6 +144,9 @@ def parse_message(message: Message, later_results: Mapping[str, Block] | None = 
         elif part:
             parts.append(part)
         follows_reply_text = kind == "text" and message.role == "assistant"
+    for chat in message.details.get("used_chats", ()):
+        title = f"Past chat: {one_line(chat['title'], 80)}"
+        parsed.sources.append(CitedSource(len(parsed.sources) + 1, title, CHAT_PREFIX + chat["id"]))
     parsed.parts = [part for part in parts if not isinstance(part, TextPart) or part.text.strip()]
     return parsed
 
@@ -301,8 +304,14 @@ def _parse_tool_call(index: int, call: Block, result: Block | None, details: Mes
         summary = f'Searched the web: "{arguments.get("query", "")}"' if arguments else "Searching the web"
         if isinstance(content, list):
             summary = f"{one_line(summary, 120)} · {plural(len(content), 'result')}"
-    elif name == "web_fetch":
+    elif name in ("web_fetch", "fetch_url"):
         summary = f"Fetched {arguments.get('url', '')}"
+    elif name == "past_chats" and arguments.get("chat_id"):
+        summary = f"Read the past chat {arguments['chat_id']}"
+    elif name == "past_chats":
+        summary = (
+            f'Searched past chats: "{arguments["query"]}"' if arguments.get("query") else "Listed past chats"
+        )
     elif name in ("bash_code_execution", "code_execution"):
         source = str(arguments.get("command") or arguments.get("code") or "")
         language = "bash" if "command" in arguments else "python"

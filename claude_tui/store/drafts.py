@@ -15,8 +15,9 @@ from claude_tui.text import sha256_hex
 class AttachmentSource:
     """Describes where an attachment of an unsent message comes from, so that it can be loaded again."""
 
-    kind: Literal["path", "changes", "resource", "data", "sent"]
-    name: str  # A path or glob as typed, a git revision, `server:uri`, or the attachment's own name.
+    kind: Literal["path", "changes", "resource", "url", "chat", "data", "sent"]
+    # A path or glob as typed, a git revision, `server:uri`, a URL, `chat:ID`, or the attachment's own name.
+    name: str
     folder: str = ""  # The folder that a path or revision is relative to.
     mention: str = ""  # The text in the prompt that refers to the attachment.
     data: bytes = field(default=b"", repr=False)  # The content, if it cannot be read again from its source.

@@ -199,14 +199,14 @@ def _to_fts_phrase(term: str) -> str:
 def _make_snippet(row: sqlite3.Row, word: str) -> str:
     """Return a one-line excerpt of the message in `row`, starting shortly before `word`."""
     text = _searchable_text(read_message(row))
-    nearby = max(0, _find_word(text, word) - _CHARS_AROUND_MATCH)
+    nearby = max(0, find_word(text, word) - _CHARS_AROUND_MATCH)
     text = text[nearby : nearby + 2 * _CHARS_AROUND_MATCH]
     without_markup = re.sub(_MARKUP, lambda markup: " " if markup["gap"] else "", text)
     # The markup stays if the word occurs only inside it, for example in a link's address.
-    is_only_in_markup = _find_word(without_markup, word) < 0 and _find_word(text, word) >= 0
+    is_only_in_markup = find_word(without_markup, word) < 0 and find_word(text, word) >= 0
     if not is_only_in_markup:
         text = without_markup
-    offset = max(0, _find_word(text, word))
+    offset = max(0, find_word(text, word))
     start = max(0, offset - _CHARS_BEFORE_MATCH)
     if start == 0:
         return one_line(text, _SNIPPET_CHARS)
@@ -214,7 +214,7 @@ def _make_snippet(row: sqlite3.Row, word: str) -> str:
     return "…" + one_line(text[start:], _SNIPPET_CHARS)
 
 
-def _find_word(text: str, word: str) -> int:
+def find_word(text: str, word: str) -> int:
     """Return the index of `word` in `text`, ignoring case and accents, or -1 if it is not there."""
     folded = fold_case_and_accents(text)
     offset = folded.find(fold_case_and_accents(word))

@@ -5,11 +5,12 @@ from __future__ import annotations
 import asyncio
 import threading
 from collections.abc import Callable, Iterable, Mapping
-from pathlib import Path
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from claude_tui.config.settings import Settings
 from claude_tui.errors import AppError, UsageError
+from claude_tui.threads import in_thread
 from claude_tui.tools.server_tools import SERVER_TOOLS, ServerTool, Skill
 from claude_tui.tools.tool_protocol import Tool, Toolbox, ToolContext, ToolSupport
 
@@ -38,6 +39,40 @@ class FileTools:
         return Toolbox(local=tuple(file_tools(context.folder, context.settings.files.allow_in_ask)))
 
 
+class PastChats:
+    """The built-in `past_chats` tool, which lets a model search and read the saved chats."""
+
+    title = "Search my past chats"
+    synonyms = "history memory remember earlier previous"
+    description = "searches and reads your saved chats, and asks first"
+    runs_code = False
+
+    def why_unsupported(self, support: ToolSupport) -> str | None:
+        return None
+
+    async def open(self, context: ToolContext) -> Toolbox:
+        from claude_tui.tools.past_chats import past_chats_tool
+
+        return Toolbox(local=(past_chats_tool(context.history_access),))
+
+
+class FetchUrl:
+    """The built-in `fetch_url` tool, which downloads web pages from this machine."""
+
+    title = "Fetch web pages from here"
+    synonyms = "internet url link download browse"
+    description = "reads web pages on every platform, and asks each time"
+    runs_code = False
+
+    def why_unsupported(self, support: ToolSupport) -> str | None:
+        return None
+
+    async def open(self, context: ToolContext) -> Toolbox:
+        # The HTML libraries are slow to import, so they are loaded on a thread.
+        module = await in_thread(lambda: import_module("claude_tui.tools.fetch_url"))
+        return Toolbox(local=(module.fetch_url_tool(context),))
+
+
 BUILT_IN_TOOLS: Mapping[str, Tool] = {
     **{tool.name: tool for tool in SERVER_TOOLS},
     **{
@@ -45,6 +80,8 @@ BUILT_IN_TOOLS: Mapping[str, Tool] = {
         for name, title in {"pptx": "PowerPoint", "xlsx": "Excel", "docx": "Word", "pdf": "PDF"}.items()
     },
     "files": FileTools(),
+    "past_chats": PastChats(),
+    "fetch_url": FetchUrl(),
 }
 
 
@@ -127,12 +164,11 @@ class ToolRegistry:
             return not server.is_called_by_platform(support)
         return not isinstance(tool, ServerTool | Skill)
 
-    async def open(self, names: Iterable[str], support: ToolSupport, folder: Path) -> Toolbox:
+    async def open(self, names: Iterable[str], context: ToolContext) -> Toolbox:
         """Prepare the named tools for one reply, and return them together in one `Toolbox`.
 
         If a tool cannot be prepared, its error is put in the toolbox's `failures` instead of being raised.
         """
-        context = ToolContext(support, folder, self._settings().tools)
         failures = {}
 
         async def open_tool(name: str) -> Toolbox:

@@ -9,8 +9,11 @@ from claude_tui.catalog import Model
 from claude_tui.config.fields import ToolSettings
 from claude_tui.errors import AppError
 from claude_tui.json_values import Json
+from claude_tui.model.restrictions import RestrictionRecord
 from claude_tui.platforms.base import Features
+from claude_tui.store.history import History
 from claude_tui.tools.local_tool import LocalTool
+from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 
 class ToolSupport(NamedTuple):
@@ -21,12 +24,22 @@ class ToolSupport(NamedTuple):
     platform_title: str
 
 
+class HistoryAccess(NamedTuple):
+    """What a tool needs in order to read saved chats without breaking their restrictions."""
+
+    history: History
+    session_id: str  # The chat that the tool runs in.
+    result_record: RestrictionRecord  # The restrictions that the tool's results are saved with.
+
+
 class ToolContext(NamedTuple):
     """The information that a tool needs in order to prepare itself for a chat."""
 
     support: ToolSupport
     folder: Path  # The chat's working folder.
     settings: ToolSettings
+    network: NetworkSettings  # The proxy and certificates of the chat's connection.
+    history_access: HistoryAccess
 
 
 @dataclass(frozen=True)

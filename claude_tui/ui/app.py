@@ -161,6 +161,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
 
     def on_app_focus(self) -> None:
         run_in_background(self, other_windows.merge_new_turns_if_idle(self.window.chats.current))
+        self.navigation.chat_screen.check_instructions_in_background()
 
     def on_gone(self) -> None:
         if sys.platform != "win32":  # Only the POSIX input reader reports that the terminal has closed.
@@ -209,6 +210,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
             gc.freeze()  # These objects live until the app exits, so the garbage collector can skip them.
             gc.set_threshold(_DEFAULT_GC_THRESHOLD)
             gc.enable()
+        self.set_timer(0.1, self.navigation.chat_screen.begin_checking_instructions)
         self.set_timer(0.3, lambda: threads.start_in_thread(partial(preload, self.core)))
 
     async def on_unmount(self) -> None:
@@ -256,11 +258,15 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
                 # An agent's error is not shown in any reply.
                 if event.error and conversation.responder.is_remote:
                     self.notify(str(event.error), severity="error")
-                if event.seconds > LONG_REPLY_SECONDS:
+                if event.seconds > LONG_REPLY_SECONDS and not event.stopped:
                     outcome = "The reply failed" if event.error else "The reply is ready"
                     self._alert_user(f"{outcome}: {conversation.session.title}")
                 if not is_on_screen:
                     self._notify_turn_ended(conversation, event)
+                if self.core.settings.ui.auto_title and not (event.error or event.stopped):
+                    from claude_tui.chat.retitle import write_first_title
+
+                    run_in_background(self, write_first_title(conversation))
 
     def _notify_turn_ended(self, conversation: Conversation, end: events.TurnEnded) -> None:
         if not end.stopped:
@@ -356,12 +362,15 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
             finally:
                 done = True
 
+        context = Context(
+            self.navigation, screen, request.argument, is_at_cursor, bool(self.window.notices.current)
+        )
         if command.has_slash_command:  # Scrolling leaves the notices in place, but a new command does not.
             self.clear_notifications()
         try:
             if command.required_capability:
                 screen.conversation.require(command.required_capability)
-            if work := command.run(Context(self.navigation, screen, request.argument, is_at_cursor)):
+            if work := command.run(context):
                 run_in_background(self, finish(work))
                 return lambda: done
         except AppError as error:

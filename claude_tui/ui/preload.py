@@ -18,6 +18,7 @@ _FOR_THE_FIRST_REQUEST = (
 _FOR_THE_FIRST_COMMAND = (
     "claude_tui.attachments.typed_paths",
     "claude_tui.project.fuzzy_finder",
+    "claude_tui.prompt_files.saved_prompts",
     *(f"claude_tui.ui.commands.{name}" for name in ("replies", "scroll", "general", "settings", "sessions")),
     *(
         f"claude_tui.ui.commands.{name}"

@@ -7,6 +7,7 @@ from claude_tui.errors import UsageError
 from claude_tui.ui.actions import Action
 
 _COMMAND = re.compile(r"(/[a-z-]+)(?:\s(.*))?", re.DOTALL)
+_SAVE_PROMPT = re.compile(r"/save-prompt \S+")
 _ESCAPE_HINT = "To send this text as a prompt, start it with //."
 
 
@@ -15,6 +16,9 @@ def parse_command(text: str, actions: Sequence[Action]) -> tuple[Action, str] | 
 
     Raise `UsageError` if the text looks like a slash command, but cannot be run as one of `actions`.
     """
+    draft, _, last_line = text.strip().rpartition("\n")
+    if draft and _SAVE_PROMPT.fullmatch(last_line.strip()):  # This command may follow the text that it saves.
+        text = f"{last_line}\n{draft}"
     match = _COMMAND.fullmatch(text.strip())
     if not match:
         return None

@@ -91,7 +91,7 @@ class Ui:
 
     async def settled(self):
         """Until what is looked up off the event loop has been shown."""
-        groups = ("status", "review", "list", "preview", "completion")
+        groups = ("status", "review", "list", "preview", "completion", "instructions")
         await self.pilot.pause()
         await self.until(lambda: not any(worker.group in groups for worker in self.app.workers))
         await self.pilot.pause()

@@ -60,7 +60,8 @@ class MessagesBackend:
         Request a reply, and run the tools that the reply calls. Repeat this until the model ends its turn.
         """
         client = await self._connections.client_async(job.target.profile)
-        toolbox = await self._open_toolbox(job.target, job.folder)
+        toolbox = await self._connections.open_tools(job.target, job.folder, job.session_id, job.record)
+        _require_named_tools(toolbox, job.target)
         for name, error in toolbox.failures.items():
             job.progress(Notice(f"{name} is off for this reply. {redact(str(error))}"))
         for notice in toolbox.notices:
@@ -90,27 +91,23 @@ class MessagesBackend:
                 await _run_tool(job, toolbox, call)
             await job.emit(NextReplyStarted())
 
-    async def _open_toolbox(self, target: Target, folder: Path) -> Toolbox:
-        """Start the tools that are enabled for this request, and return them.
-
-        A tool that fails to start is skipped, unless the tools were chosen with `--tool`. Then its error is
-        raised.
-        """
-        toolbox = await self._connections.tools.open(target.parameters.tools, target.tool_support, folder)
-        if toolbox.failures and target.options.layer.origin(ChatOptions.tools) == ChatOptions.tools.flag:
-            raise next(iter(toolbox.failures.values()))
-        return toolbox
-
     async def count_tokens(self, target: Target, branch: Sequence[Message], blobs: BlobReader) -> int:
         id_search = ModelIdSearch(self._connections, target)
         await id_search.begin()
         target = id_search.target
         client = await self._connections.client_async(target.profile)
-        toolbox = await self._open_toolbox(target, Path())  # No tool definition depends on the folder.
+        toolbox = await self._connections.open_tools(target, Path())  # No definition depends on the folder.
+        _require_named_tools(toolbox, target)
         # The token counting endpoint rejects these.
         countable = replace(toolbox, remote_servers=(), betas=())
         request = await in_thread(lambda: request_builder.build_request(branch, target, countable, blobs))
         return await messages_api.count_tokens(client, target.route, request.content)
+
+
+def _require_named_tools(toolbox: Toolbox, target: Target) -> None:
+    """If the tools were chosen with `--tool` and one of them failed to start, raise its error."""
+    if toolbox.failures and target.options.layer.origin(ChatOptions.tools) == ChatOptions.tools.flag:
+        raise next(iter(toolbox.failures.values()))
 
 
 async def _request_reply(client: Client, job: Job, toolbox: Toolbox, file_ids: dict[str, str]) -> None:
@@ -163,7 +160,9 @@ def _sending_event(request: Request, repairs: Repairs) -> RequestSent:
     history = request.history
     reloaded = history.reloaded if history.reloaded or repairs.container else None
     tools = request.content.body.get("tools", [])
-    return RequestSent(tools, history.prefix, history.dropped_thinking, request.parameters, reloaded)
+    return RequestSent(
+        history.system, tools, history.prefix, history.dropped_thinking, request.parameters, reloaded
+    )
 
 
 @dataclass
@@ -249,4 +248,4 @@ async def _run_tool(job: Job, toolbox: Toolbox, call: Block) -> None:
     }
     if output.is_error:
         result["is_error"] = True
-    await job.emit(ToolFinished(result))
+    await job.emit(ToolFinished(result, output.used_chats))

@@ -17,6 +17,7 @@ from typing import NamedTuple
 from claude_tui.attachments import images
 from claude_tui.backends.messages import document_citations
 from claude_tui.json_values import Block, Json, dicts_in
+from claude_tui.model import instructions
 from claude_tui.model.message import (
     CALL_TYPES,
     SENT_WITH_NAME,
@@ -60,6 +61,7 @@ class RequestHistory(NamedTuple):
     """
 
     body: Json  # The system prompt, tools and messages.
+    system: str  # The text of the system prompt, including any instructions.
     prefix: str  # A hash of everything that the model sees before its reply.
     dropped_thinking: list[str]  # The IDs of the replies whose thinking is omitted for the first time.
     notices: list[str]
@@ -115,7 +117,8 @@ class _HistoryBuilder:
         self._already_dropped_thinking = {
             id_ for message in branch for id_ in message.details.get("dropped_thinking", ())
         }
-        self._digest = hashlib.sha256(json.dumps([context.system, context.tools], sort_keys=True).encode())
+        self._system = instructions.system_prompt(context.system, branch)
+        self._digest = hashlib.sha256(json.dumps([self._system, context.tools], sort_keys=True).encode())
         self._messages: list[Json] = []
         self._sent_calls: set[str] = set()
         # Whether any server tool result, which a citation may refer to, has been sent or omitted so far.
@@ -131,7 +134,12 @@ class _HistoryBuilder:
         sendable_ids = {message.id for message in self._sendable}
         last_prompt = max((i for i, message in enumerate(self._branch) if message.is_prompt), default=-1)
         last = self._branch[-1] if self._branch else None
+        date = told_date = instructions.date_in(self._branch[:1])
         for position, message in enumerate(self._branch):
+            date = message.details.get("date", date)
+            if date != told_date and message.is_prompt and message.id in sendable_ids:
+                self._add("user", _text(f"({instructions.date_sentence(date)})"))
+                told_date = date
             if message.id not in sendable_ids:
                 if message.role == "assistant" and tool_results([message]):
                     self._sources_lost = True
@@ -152,7 +160,13 @@ class _HistoryBuilder:
         reloaded = self._attach_again(to_reload)
         prefix = self._digest.hexdigest()[:32]
         return RequestHistory(
-            self._body(), prefix, self._newly_dropped_thinking, self._notices, reloaded, self._origins
+            self._body(),
+            self._system,
+            prefix,
+            self._newly_dropped_thinking,
+            self._notices,
+            reloaded,
+            self._origins,
         )
 
     def _attach_again(self, hashes: Sequence[str]) -> list[str]:
@@ -281,7 +295,19 @@ class _HistoryBuilder:
                     "is_error": True,
                 }
                 result = _valid_tool_result(self._results.get(call["id"], missing))
-                self._add("user", result, self._result_origins.get(call["id"]))
+                self._add("user", self._register_documents(result), self._result_origins.get(call["id"]))
+
+    def _register_documents(self, result: Block) -> Block:
+        """Return a tool result whose documents, such as fetched PDFs, can be cited like all the others."""
+        parts = dicts_in(result.get("content"))
+        titles = [part.get("title") for part in parts if part.get("type") == "document"]
+        self._titles += titles
+        if not titles or not self._context.cites:
+            return result
+        citations = {"citations": {"enabled": True}}
+        return result | {
+            "content": [part | citations if part["type"] == "document" else part for part in parts]
+        }
 
     def _drop_thinking(self, message: Message) -> None:
         signed = "prefix" in message.details and any(map(_is_signed, message.content))
@@ -439,8 +465,8 @@ class _HistoryBuilder:
                 content[markable[-1]] = content[markable[-1]] | mark
         is_shared = context.shares_system and context.cache != "off"
         body: Json = {}
-        if context.system.strip():
-            system_block = _text(context.system)
+        if self._system.strip():
+            system_block = _text(self._system)
             if marked or is_shared:
                 system_block |= mark
             body["system"] = [system_block]

@@ -24,7 +24,6 @@ from claude_tui.errors import UsageError
 from claude_tui.model.message import Attachment
 from claude_tui.model.reply_stats import explain_early_end
 from claude_tui.model.turn_outcome import TurnOutcome
-from claude_tui.store.drafts import AttachmentSource
 
 EXAMPLES = """\b
 Examples:
@@ -32,6 +31,8 @@ Examples:
   git diff | claude-tui ask "Review this change"
   claude-tui ask --attach chart.png --json "Describe this"
   claude-tui ask --attach src --attach 'docs/*.md' "What is not documented?"
+  claude-tui ask --attach https://example.com/guide "Summarize this"
+  git diff | claude-tui ask --instructions --saved-prompt review
   claude-tui ask --schema person.json "Who wrote this?" < letter.txt
   claude-tui ask --continue "And in Rust?"
   claude-tui ask --agent analyst --tool bash --attach sales.xlsx "Find the outliers"
@@ -48,8 +49,11 @@ Examples:
     "--attach",
     multiple=True,
     type=click.Path(),
-    help="Attach a file, some of its lines (FILE:10-40), a folder or a quoted glob. Can be repeated.",
+    help="Attach a file, some of its lines (FILE:10-40), a folder, a quoted glob, a URL or a saved chat "
+    "(chat:ID). Can be repeated.",
 )
+@click.option("--saved-prompt", metavar="NAME", help="Send this saved prompt, with PROMPT as its arguments.")
+@shared_options.instructions
 @click.option(
     "--schema",
     "schema_path",
@@ -65,7 +69,7 @@ def command(
     attach: tuple[str, ...],
     schema_path: Path | None,
     as_json: bool,
-    no_save: bool,
+    saved_prompt: str | None,
     no_stdin: bool,
     **given: Any,
 ) -> int:
@@ -77,27 +81,41 @@ def command(
     schema = json_schema.read_schema(schema_path) if schema_path else None
     printer = ReplyPrinter() if as_json or schema else printer_for_stdout()
     with startup.core_context(demo=arguments.demo, replace_damaged=True) as core:
-        conversation = startup.open_conversation(core, arguments, saving=not no_save, non_interactive=True)
+        conversation = startup.open_conversation(
+            core, arguments, saving=not arguments.no_save, non_interactive=True
+        )
         target = startup.resolve_and_check_target(conversation, arguments)
         if schema and conversation.responder.is_remote:
             raise UsageError("--schema cannot be used with an agent.")
         if schema:
             structured_output.require_support(target)
-        sources = (AttachmentSource("path", name, str(core.folder)) for name in attach)
+        notes = startup.use_instructions(conversation) if arguments.instructions else []
+        sources = [draft_attachments.typed_source(name, core.folder) for name in attach]
+        text = " ".join(prompt)
+        if saved_prompt is not None:
+            from claude_tui.prompt_files.saved_prompts import fill_prompt, require_saved_prompt
+
+            filled = fill_prompt(
+                require_saved_prompt(core.paths, core.folder, saved_prompt), text, core.folder
+            )
+            text = filled.text
+            sources += filled.sources
+            notes += [*filled.warnings, *(f"Attached {source.name}." for source in filled.sources)]
         loaded = [
-            attachment for source in sources for attachment in draft_attachments.read_source(source, target)
+            attachment
+            for source in sources
+            for attachment in draft_attachments.read_source(core, source, target)
         ]
         attachments = draft_attachments.combine_attachments(loaded, target)
-        text = " ".join(prompt)
         if not no_stdin:
             text = append_piped_input(text)
         if not text.strip() and not attachments:
             raise UsageError(
                 "The prompt is empty.", "Pass a prompt as an argument, pipe one in, or use --attach."
             )
-        notes = [attachment.change_notice for attachment in attachments if attachment.note]
+        notes += [attachment.change_notice for attachment in attachments if attachment.note]
         notes += _folder_notices(conversation, target)
-        is_one_off = no_save and ChatOptions.cache not in arguments.flags
+        is_one_off = arguments.no_save and ChatOptions.cache not in arguments.flags
         conversation.run_mode = RunMode(is_one_off, schema=schema)
         for note in (
             *target.setup_notes,

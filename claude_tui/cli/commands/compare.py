@@ -39,6 +39,7 @@ Examples:
 @click.option("--prompt", help="Send this prompt, print the replies and exit without opening the app.")
 @shared_options.connection
 @shared_options.chat
+@shared_options.instructions
 @shared_options.as_json
 @click.option("--no-stdin", is_flag=True, help="Do not append standard input to the prompt.")
 @shared_options.demo
@@ -73,7 +74,7 @@ def command(targets: tuple[str, ...], prompt: str | None, as_json: bool, no_stdi
     with startup.core_context(demo=arguments.demo, replace_damaged=True) as core:
         conversation = startup.open_conversation(core, arguments)
         comparison = arrange(conversation)
-        remarks: list[str] = []
+        remarks = startup.use_instructions(conversation) if arguments.instructions else []
         for pane in comparison.panes:
             target = core.connections.target_or_error(conversation.chat_settings(pane))
             if isinstance(target, Target):

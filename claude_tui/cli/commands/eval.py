@@ -3,11 +3,13 @@
 import sys
 from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
 import click
 
+from claude_tui.chat import instructions
 from claude_tui.chat.core import Core
 from claude_tui.cli import help_format, shared_options, startup
 from claude_tui.cli.arguments import Arguments
@@ -33,6 +35,7 @@ from claude_tui.evals.dataset.prompt_template import Template
 from claude_tui.evals.eval_types import Check, Eval
 from claude_tui.evals.report import export_results, result_labels, scoreboard
 from claude_tui.evals.runner import plan_eval
+from claude_tui.model.instructions import format_instructions
 from claude_tui.model.reply_stats import format_dollars
 from claude_tui.store import Store
 from claude_tui.store.history import open_store
@@ -117,6 +120,7 @@ def command() -> None:
 )
 @_no_wait_option
 @_open_option
+@shared_options.instructions
 @shared_options.as_json
 @shared_options.connection
 @shared_options.chat
@@ -168,6 +172,12 @@ def _create_eval(
     """Build a new eval from the command's options, check that it can run, and save it."""
     conversation = startup.open_conversation(core, arguments, saving=False)
     eval_targets = plan_eval.build_targets(conversation, targets, arguments.flags)
+    if arguments.instructions:
+        files, notices = instructions.read_all_files(conversation)
+        text = format_instructions(files, instructions.today())
+        eval_targets = [replace(target, instructions=text) for target in eval_targets]
+        for notice in notices:
+            print_notice(notice)
     evaluation = Eval(
         dataset.name,
         len(dataset.cases),
@@ -233,10 +243,10 @@ def _validate_open_option(opens: bool, as_json: bool, no_wait: bool) -> None:
 
 def _open_in_app(core: Core, evaluation: Eval, *, should_run: bool) -> int:
     """Show an eval in the full-screen app, running it if `should_run`, and return the exit status."""
-    from claude_tui.cli.launch_app import run_app
+    from claude_tui.cli.launch_app import open_interactive_conversation, run_app
 
     arguments = parse_arguments({})
-    status = run_app(startup.open_conversation(core, arguments), arguments, (evaluation, should_run))
+    status = run_app(open_interactive_conversation(core, arguments), arguments, (evaluation, should_run))
     if status or not should_run or core.backend.disclaimer:
         return status
     with _open_history() as store:  # The app has closed its own database connection.

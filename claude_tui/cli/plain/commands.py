@@ -6,7 +6,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from claude_tui.chat import compact, draft_attachments, load_chat, send, setting_commands
+from claude_tui.chat import (
+    compact,
+    draft_attachments,
+    instructions,
+    load_chat,
+    retitle,
+    send,
+    setting_commands,
+)
 from claude_tui.chat.draft_attachments import DraftAttachment
 from claude_tui.chat.draft_sender import DraftSender
 from claude_tui.cli.output import check_can_write, local_time, print_notice, write_file
@@ -19,6 +27,7 @@ from claude_tui.connections import model_list
 from claude_tui.errors import UsageError
 from claude_tui.export.formats import FORMATS, ExportOptions, export_chats, export_file_name
 from claude_tui.model.reply_stats import format_spend
+from claude_tui.prompt_files.saved_prompts import fill_prompt, find_saved_prompts, require_saved_prompt
 from claude_tui.store.drafts import AttachmentSource
 from claude_tui.store.search import search
 from claude_tui.store.spend import summarize_spend
@@ -33,7 +42,15 @@ _USAGE_DAYS = 30
 
 async def run_command(chat: PlainChat, text: str) -> bool:
     """If `text` is a slash command, run it and return True. Raise `EOFError` if the command is /quit."""
-    command = parse_command(text, [action for action in COMMANDS if action.has_slash_command])
+    actions = [action for action in COMMANDS if action.has_slash_command]
+    name = text.split()[0]
+    is_built_in = any(name in action.slash_names for action in actions)
+    if not is_built_in and name[1:] in find_saved_prompts(
+        chat.conversation.core.paths, chat.conversation.folder
+    ):
+        await _send_saved_prompt(chat, text.strip()[1:])
+        return True
+    command = parse_command(text, actions)
     if command is None:
         return False
     action, argument = command
@@ -68,6 +85,50 @@ async def _quit(chat: PlainChat, argument: str) -> None:
 
 async def _new_chat(chat: PlainChat, argument: str) -> None:
     await chat.open(load_chat.new_conversation(chat.conversation.core, chat.initial_options))
+
+
+async def _new_temporary_chat(chat: PlainChat, argument: str) -> None:
+    await chat.open(load_chat.new_conversation(chat.conversation.core, chat.initial_options, saving=False))
+
+
+async def _send_saved_prompt(chat: PlainChat, argument: str) -> None:
+    """Print a filled-in saved prompt and offer to send it. Without an argument, list the prompts."""
+    paths, folder = chat.conversation.core.paths, chat.conversation.folder
+    if not argument:
+        prompts = find_saved_prompts(paths, folder)
+        for prompt in prompts.values():
+            print_notice(f"/{prompt.name} {prompt.argument_hint}: {prompt.description}")
+        print_notice(
+            f"{plural(len(prompts), 'saved prompt')}. To add one, put a Markdown file in {paths.prompts}."
+        )
+        return
+    name, *typed = argument.split(maxsplit=1)
+    filled = fill_prompt(require_saved_prompt(paths, folder, name), "".join(typed), folder)
+    for line in (filled.text, *filled.warnings, *(f"Attachment: {source.name}" for source in filled.sources)):
+        print_notice(line)
+    if await _confirm("Send this prompt?"):
+        await chat.send(filled.text, filled.sources)
+
+
+async def _show_instructions(chat: PlainChat, argument: str) -> None:
+    conversation = chat.conversation
+    review = await instructions.review(conversation)
+    own_prompt = conversation.core.connections.resolve(conversation.chat_settings()).options.system
+    print_notice(
+        instructions.preview_system_prompt(conversation, own_prompt, review.in_use) or "Nothing is sent."
+    )
+    for warning in review.warnings:
+        print_notice(warning)
+    print_notice(f"Your own instructions are in {conversation.core.paths.instructions}.")
+    await chat.offer_instructions()
+
+
+async def _remember(chat: PlainChat, argument: str) -> None:
+    print_notice(await instructions.remember(chat.conversation, argument))
+
+
+async def _retitle(chat: PlainChat, argument: str) -> None:
+    print_notice(await retitle.retitle(chat.conversation))
 
 
 async def _list_or_open_chat(chat: PlainChat, argument: str) -> None:
@@ -166,7 +227,7 @@ async def _attach_path(chat: PlainChat, argument: str) -> None:
     if not argument:
         raise UsageError("/attach needs a path.", "For example: /attach README.md")
     path = argument.removeprefix("@").strip("\"'")
-    await _attach(chat, AttachmentSource("path", path, str(chat.conversation.folder)))
+    await _attach(chat, draft_attachments.typed_source(path, chat.conversation.folder))
 
 
 async def _attach_changes(chat: PlainChat, argument: str) -> None:
@@ -183,6 +244,7 @@ async def _show_or_change_folder(chat: PlainChat, argument: str) -> None:
     if argument:
         await draft_attachments.change_folder(chat.conversation, argument.strip("\"'"))
     print_notice(f"This chat's folder is {chat.conversation.folder}.")
+    await chat.offer_instructions()
 
 
 async def _export(chat: PlainChat, argument: str) -> None:
@@ -226,7 +288,12 @@ _HANDLERS: dict[str, Callable[[PlainChat, str], Awaitable[None]]] = {
     "continue": _continue,
     "leave_out": _retry_without_rejected_parts,
     "compact": _compact,
+    "prompt": _send_saved_prompt,
+    "instructions": _show_instructions,
+    "remember": _remember,
+    "retitle": _retitle,
     "new": _new_chat,
+    "temporary": _new_temporary_chat,
     "sessions": _list_or_open_chat,
     "export": _export,
     "usage": _show_usage,

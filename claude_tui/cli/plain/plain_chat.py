@@ -2,11 +2,12 @@
 
 import json
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 from claude_tui.attachments.mentions import find_mentions
 from claude_tui.backends.backend_protocol import ToolRequest
-from claude_tui.chat import compare
+from claude_tui.chat import compare, instructions, retitle
 from claude_tui.chat.conversation import Approval, Conversation
 from claude_tui.chat.draft_attachments import DraftAttachment
 from claude_tui.chat.draft_sender import DraftSender, TypedPrompt
@@ -16,8 +17,10 @@ from claude_tui.cli.reply_printer import PlainPrinter
 from claude_tui.cli.turn_output import attach_printer, wait_for_turns
 from claude_tui.connections.option_changes import OptionChange
 from claude_tui.errors import AppError
+from claude_tui.model.instructions import format_instructions
 from claude_tui.model.reply_stats import explain_early_end
 from claude_tui.model.session import Thread
+from claude_tui.store.drafts import AttachmentSource
 from claude_tui.text import one_line, plural, printable
 
 _MESSAGES_SHOWN_ON_OPENING = 6
@@ -31,11 +34,17 @@ class PlainChat:
         self.conversation = conversation
         self.initial_options = initial_options  # The settings that each new chat starts with.
         self.attachments: list[DraftAttachment] = []
+        # These follow the flags that the program was started with.
+        self._saving, self._uses_instructions = conversation.saving, conversation.uses_instructions
         self.listed_session_ids: list[str] = []  # The chats that /sessions has numbered.
 
     async def open(self, conversation: Conversation) -> None:
         """Switch to the conversation, and print its last messages and its settings."""
         self.conversation = conversation
+        conversation.saving = conversation.saving and self._saving
+        conversation.uses_instructions = self._uses_instructions
+        if not conversation.saving:
+            print_notice("This chat is temporary. Nothing is saved.")
         if self.attachments:
             print_notice("The attachments that were not sent have been removed.")
             self.attachments = []
@@ -55,6 +64,20 @@ class PlainChat:
             return
         await conversation.responder.catch_up()
         await self.wait_for_reply()
+        await self.offer_instructions()
+
+    async def offer_instructions(self) -> None:
+        """If the chat's folder has new or changed instruction files, ask whether to use them.
+
+        Piped input holds prompts and not answers, so the question is asked only at a terminal.
+        """
+        if not self.conversation.uses_instructions or not sys.stdin.isatty():
+            return
+        if offer := (await instructions.review(self.conversation)).offer:
+            question = f"{offer.question} Type y for yes, n for no, or r to read them first."
+            while (answer := await line_input.ask(question, ["y", "n", "r"])) == "r":
+                write(sys.stdout, f"{printable(format_instructions(offer.files, ''))}\n")
+            print_notice(await instructions.answer_offer(self.conversation, offer, answer == "y"))
 
     def _print_last_messages(self) -> None:
         messages = [message for message in self.conversation.branch() if message.text]
@@ -76,10 +99,16 @@ class PlainChat:
         ]
         return ", ".join([*items, f"on {target.connection_label}"])
 
-    async def send(self, text: str) -> None:
-        """Send a prompt with its attachments and the files that it mentions, and print the reply."""
+    async def send(self, text: str, sources: Sequence[AttachmentSource] | None = None) -> None:
+        """Send a prompt with its attachments, and print the reply.
+
+        The files that the text mentions are attached too, unless `sources` lists the ones to attach instead.
+        """
         folder = self.conversation.folder
-        mentioned = [DraftAttachment.from_mention(mention, folder) for mention in find_mentions(text)]
+        if sources is None:
+            mentioned = [DraftAttachment.from_mention(mention, folder) for mention in find_mentions(text)]
+        else:
+            mentioned = [DraftAttachment(source) for source in sources]
         sender = DraftSender(self.conversation)
         await sender.send(TypedPrompt(text, [*self.attachments, *mentioned]))
         self.attachments = []
@@ -89,6 +118,8 @@ class PlainChat:
             elif Path(item.source.name).suffix:
                 print_notice(f"{item.source.mention} was sent as text, because there is no such file.")
         await self.wait_for_reply()
+        if self.conversation.core.settings.ui.auto_title:
+            await retitle.write_first_title(self.conversation)
 
     async def wait_for_reply(self) -> None:
         """Wait until the running reply has ended or Ctrl+C has stopped it. Say why if it ended early."""

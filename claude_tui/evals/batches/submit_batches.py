@@ -88,9 +88,7 @@ async def submit(run: EvalRun, tasks: Sequence[EvalTask]) -> None:
 
 
 async def _open_toolbox(run: EvalRun, target: Target) -> Toolbox:
-    toolbox = await run.core.connections.tools.open(
-        target.parameters.tools, target.tool_support, run.core.folder
-    )
+    toolbox = await run.core.connections.open_tools(target, run.core.folder)
     for error in toolbox.failures.values():
         raise error
     return toolbox

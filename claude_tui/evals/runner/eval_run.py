@@ -60,13 +60,14 @@ def system_prompt(eval_target: EvalTarget, case: Case) -> str:
     """Return the system prompt for sending the test case `case` to the model that `eval_target` describes.
 
     If the user gave this model its own system prompt, `case.system` is appended to that prompt. Otherwise the
-    result is `case.system`, or the default system prompt if `case.system` is empty.
+    result is `case.system`, or the default system prompt if `case.system` is empty. Any instructions follow.
     """
     default = eval_target.options[ChatOptions.system]
+    system = case.system or default
     if eval_target.has_own_system_prompt:
         # Replacing the model's own prompt would erase the difference that the eval is measuring.
-        return f"{default}\n\n{case.system}".strip()
-    return case.system or default
+        system = f"{default}\n\n{case.system}".strip()
+    return "\n\n".join(filter(None, [system, eval_target.instructions]))
 
 
 def _preview(text: str) -> str:
@@ -206,7 +207,7 @@ class EvalRun:
         # A batch's requests run further apart in time, so they need the longer cache lifetime.
         if self.eval.in_batches and target.options.cache != "off":
             overrides |= ChatOptions.cache.to_layer("1h")
-        if case.system or is_shared:
+        if case.system or is_shared or system != target.options.system:
             options = ChatOptions(target.options.layer | overrides)
             target = target._replace(resolved=target.resolved._replace(options=options))
         return EvalRequest(target, case.prompt, run_mode._replace(shares_system_prompt=is_shared))

@@ -1,9 +1,9 @@
-"""Commands that add to the draft: files, Git changes, the clipboard's image, or an MCP server's prompt."""
+"""Commands that add to the draft: files, web pages, Git changes or the clipboard's image."""
 
 import time
 
 from claude_tui.attachments.mentions import candidate_paths, dropped_paths
-from claude_tui.chat import draft_attachments, mcp_prompts
+from claude_tui.chat import draft_attachments
 from claude_tui.chat.draft_attachments import DraftAttachment
 from claude_tui.errors import UsageError
 from claude_tui.file_utils import abbreviate_home
@@ -13,14 +13,13 @@ from claude_tui.threads import in_thread
 from claude_tui.ui import clipboard
 from claude_tui.ui.commands.command import AnyContext
 from claude_tui.ui.dialogs.basic import TextQuestion
-from claude_tui.ui.dialogs.picker import Entry, Picker
 from claude_tui.ui.widgets.attachment_chips import attachment_display_name
 from claude_tui.ui.workers import show_dialog
 
 
 async def attach_path(context: AnyContext) -> None:
-    """Attach a file, a folder or a glob to the draft. Ask for the path if the command gave none."""
-    typed = context.argument or await show_dialog(context.app, TextQuestion("File, folder or glob to attach"))
+    """Attach a file, a folder, a glob or a web page to the draft. Ask for it if the command named none."""
+    typed = context.argument or await show_dialog(context.app, TextQuestion("File, folder or URL to attach"))
     if not typed:
         return
     dropped = await in_thread(lambda: dropped_paths(typed))
@@ -88,48 +87,3 @@ async def show_or_change_folder(context: AnyContext) -> None:
         path = context.argument.removeprefix("@").strip("\"'")
         await draft_attachments.change_folder(context.conversation, path)
     context.app.notify(f"This chat's folder is {abbreviate_home(context.conversation.folder)}.")
-
-
-async def insert_mcp_prompt(context: AnyContext) -> None:
-    """Put a prompt from an MCP server into the draft, where the user can check it before sending it.
-
-    If the prompt requires an argument that was not typed after the slash command, ask the user for it.
-    """
-    conversation = context.conversation
-    name, *rest = context.argument.split(maxsplit=1) or [await _pick_mcp_prompt(context)]
-    if not name:
-        return
-    prompt = await mcp_prompts.find_prompt(conversation, name)
-    arguments = mcp_prompts.parse_prompt_arguments("".join(rest), prompt)
-    for argument in prompt.arguments:
-        if argument.is_required and argument.name not in arguments:
-            question = TextQuestion(f"{argument.name}: {argument.description}".removesuffix(": "))
-            answer = await show_dialog(context.app, question)
-            if answer is None:
-                return
-            arguments[argument.name] = answer
-    filled = await mcp_prompts.fill_prompt(conversation, name, prompt, arguments)
-    if context.conversation is conversation:
-        composer = context.screen.composer
-        text = filled.text
-        if text.startswith("/") and not composer.prompt.text:
-            text = f"/{text}"  # A second slash keeps the text from running as a command.
-        composer.prompt.insert_as_paste(text)
-        composer.add_attachments([DraftAttachment(source) for source in filled.sources])
-
-
-async def _pick_mcp_prompt(context: AnyContext) -> str:
-    """Let the user choose one of the prompts that MCP servers provide.
-
-    Return the name of the chosen prompt, or "" if the user cancels.
-    """
-    for tool in mcp_prompts.relevant_servers(context.conversation, context.screen.known_target, ""):
-        await mcp_prompts.load_offerings(tool)
-    prompts = mcp_prompts.known_prompts(context.conversation)
-    if not prompts:
-        raise UsageError(
-            "None of the enabled MCP servers has prompts.",
-            "To see the prompts of another server, type / and the server's name.",
-        )
-    entries = [Entry(name, name, prompt.description) for name, prompt in prompts.items()]
-    return await show_dialog(context.app, Picker("MCP server prompts", entries)) or ""

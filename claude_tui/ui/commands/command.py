@@ -32,6 +32,7 @@ class Context(NamedTuple, Generic[S_co]):
     screen: S_co
     argument: str = ""  # The text that followed the slash command.
     acts_on_cursor: bool = False  # True if the transcript has the focus or was clicked.
+    had_notices: bool = False  # True if notices were on screen. Starting most commands clears them.
 
     @property
     def app(self) -> App[None]:

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
         evals,
         find_and_copy,
         general,
+        instructions,
+        projects,
+        prompts,
         replies,
         scroll,
         search,
@@ -36,6 +39,9 @@ else:
     evals = LazyHandlers("evals")
     find_and_copy = LazyHandlers("find_and_copy")
     general = LazyHandlers("general")
+    instructions = LazyHandlers("instructions")
+    projects = LazyHandlers("projects")
+    prompts = LazyHandlers("prompts")
     replies = LazyHandlers("replies")
     scroll = LazyHandlers("scroll")
     sessions = LazyHandlers("sessions")
@@ -106,6 +112,14 @@ COMMANDS = (
         run=sessions.new_chat,
     ),
     Command(
+        "temporary",
+        "anywhere",
+        "New temporary chat, which is not saved",
+        aliases="incognito",
+        synonyms="private no-save ephemeral",
+        run=sessions.new_temporary_chat,
+    ),
+    Command(
         "sessions",
         "anywhere",
         "Find an old chat",
@@ -158,9 +172,9 @@ COMMANDS = (
     Command(
         "attach",
         "anywhere",
-        "Attach a file, a folder or a glob",
+        "Attach a file, a folder or a web page",
         argument="PATH",
-        synonyms="add upload image pdf document include",
+        synonyms="add upload image pdf document include glob url link",
         run=attach.attach_path,
     ),
     Command(
@@ -200,10 +214,20 @@ COMMANDS = (
     Command(
         "prompt",
         "anywhere",
-        "Insert a prompt from an MCP server",
-        argument="[SERVER:NAME]",
-        synonyms="template",
-        run=attach.insert_mcp_prompt,
+        "Insert a saved prompt or an MCP prompt",
+        argument="[NAME]",
+        takes_several_lines=True,
+        synonyms="template snippet custom commands",
+        run=prompts.insert_prompt,
+    ),
+    Command(
+        "save_prompt",
+        "anywhere",
+        "Save the draft as a slash command",
+        argument="NAME",
+        takes_several_lines=True,
+        synonyms="template snippet custom reuse",
+        run=prompts.save_prompt,
     ),
     Command(
         "lift",
@@ -251,6 +275,14 @@ COMMANDS = (
         argument="[TITLE]",
         synonyms="title name",
         run=sessions.rename,
+    ),
+    Command(
+        "retitle",
+        "anywhere",
+        "Have a model write this chat's title",
+        required_capability=Capability.OPTIONS,
+        synonyms="rename name generate automatic",
+        run=sessions.retitle,
     ),
     Command("pin", "anywhere", "Pin or unpin this chat", synonyms="star favorite", run=sessions.toggle_pin),
     Command("delete", "anywhere", "Delete this chat", synonyms="remove trash", run=sessions.delete),
@@ -384,6 +416,32 @@ COMMANDS = (
         takes_several_lines=True,
         required_capability=Capability.OPTIONS,
         run=chat_only(settings.set_system_prompt),
+    ),
+    Command(
+        "instructions",
+        "chat",
+        "Show or edit the instructions",
+        aliases="memory",
+        synonyms="claude.md agents.md custom rules conventions",
+        required_capability=Capability.OPTIONS,
+        run=chat_only(instructions.show_instructions),
+    ),
+    Command(
+        "remember",
+        "chat",
+        "Add a line to your own instructions",
+        argument="TEXT",
+        takes_several_lines=True,
+        synonyms="memory note preference always",
+        run=chat_only(instructions.remember),
+    ),
+    Command(
+        "project",
+        "chat",
+        "Switch to a project's folder",
+        argument="[PATH]",
+        synonyms="recent directory repository",
+        run=chat_only(projects.choose_project),
     ),
     Command(
         "effort",
@@ -525,7 +583,7 @@ COMMANDS = (
     Command(
         "take_offer",
         "chat",
-        "Accept the suggested fix",
+        "Accept the suggestion above the prompt",
         "f8,ctrl+backslash",
         has_slash_command=False,
         yields_to_user_keys=True,
@@ -670,6 +728,15 @@ COMMANDS = (
         has_slash_command=False,
         yields_to_user_keys=True,
         run=find_and_copy.open_picture,
+    ),
+    Command(
+        "quote",
+        "transcript",
+        "Quote a selection or a block in the prompt",
+        "q",
+        yields_to_user_keys=True,
+        synonyms="reply cite passage",
+        run=prompts.quote,
     ),
     Command(
         "links",

@@ -6,6 +6,7 @@ from claude_tui.chat import sandbox_outputs
 from claude_tui.errors import UsageError
 from claude_tui.file_utils import atomic_writer
 from claude_tui.model import parts
+from claude_tui.model.message import CHAT_PREFIX
 from claude_tui.render.highlight import file_suffix
 from claude_tui.render.lines import CursorStop, Line
 from claude_tui.threads import in_thread
@@ -14,7 +15,6 @@ from claude_tui.ui.commands import agents
 from claude_tui.ui.commands.command import AnyContext
 from claude_tui.ui.dialogs.picker import Entry, Picker
 from claude_tui.ui.dialogs.session_actions import ask_for_save_path
-from claude_tui.ui.links import open_link
 from claude_tui.ui.workers import show_dialog
 
 
@@ -118,9 +118,11 @@ async def pick_link(context: AnyContext) -> None:
     urls = dict.fromkeys(action.removeprefix("link:") for action in actions if action.startswith("link:"))
     if not urls:
         raise UsageError("That message has no links.")
-    entries = [Entry(url, url) for url in urls]
+    chats = context.get_selected_message().details.get("used_chats", ())
+    titles = {CHAT_PREFIX + chat["id"]: chat["title"] for chat in chats}
+    entries = [Entry(url, titles.get(url, url)) for url in urls]
     if chosen := await show_dialog(context.app, Picker("Open a link", entries)):
-        await open_link(context.app, chosen)
+        await context.screen.follow_link(chosen)
 
 
 async def _write_file(context: AnyContext, path: Path, data: bytes) -> None:

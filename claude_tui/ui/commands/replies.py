@@ -2,8 +2,10 @@
 
 from claude_tui.chat import compare, send
 from claude_tui.errors import UsageError
-from claude_tui.ui.commands.command import AnyContext, ChatContext
+from claude_tui.ui.commands import instructions
+from claude_tui.ui.commands.command import AnyContext, ChatContext, Context
 from claude_tui.ui.dialogs.model_picker import pick_model
+from claude_tui.ui.screens.chat_screen import ChatScreen
 from claude_tui.ui.screens.compare_screen import CompareScreen
 from claude_tui.ui.widgets.find_bar import FindBar
 
@@ -16,9 +18,11 @@ async def stop_or_cancel(context: AnyContext) -> None:
     2. Cancel the editing of an earlier prompt.
     3. Clear the selection and the search highlights, and focus the input box.
     4. Leave the screen that compares models side by side.
+    5. Decline the instructions that are offered above the input box, unless there was anything to clear.
     """
     screen, conversation = context.screen, context.conversation
     transcript = screen.transcript
+    has_cleared_something = context.had_notices or bool(screen.query(FindBar))
     context.app.clear_notifications()
     await screen.query(FindBar).remove()
     if conversation.is_answering or (screen.sender.is_sending and conversation.responder.is_remote):
@@ -31,6 +35,8 @@ async def stop_or_cancel(context: AnyContext) -> None:
         screen.composer.prompt.focus()
     elif isinstance(screen, CompareScreen) and compare.try_close(conversation):
         await context.navigation.reopen_current_session()
+    elif isinstance(screen, ChatScreen) and not has_cleared_something:
+        await instructions.answer_offer(Context(context.navigation, screen), agrees=False)
 
 
 async def retry(context: AnyContext) -> None:
@@ -72,11 +78,11 @@ async def retry_without_rejected_parts(context: ChatContext) -> None:
 
 
 async def accept_suggested_fix(context: ChatContext) -> None:
-    """Apply the fix that the app suggests above the input box, if any, such as summarizing the chat."""
+    """Do what the app suggests above the input box, such as summarizing the chat or using CLAUDE.md."""
     fix = context.screen.current_fix
     if not fix:
-        return
-    if fix.action == "compact":
+        await instructions.answer_offer(context, agrees=True)
+    elif fix.action == "compact":
         await compact(context)
     else:
         await retry_without_rejected_parts(context)

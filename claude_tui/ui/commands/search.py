@@ -10,6 +10,7 @@ from claude_tui.chat import setting_commands
 from claude_tui.config.fields import CHAT_FIELDS, ChatOptions, Profile
 from claude_tui.config.layers import Field
 from claude_tui.errors import AppError
+from claude_tui.model.message import CHAT_PREFIX
 from claude_tui.platforms import PLATFORMS
 from claude_tui.store import Store
 from claude_tui.threads import in_thread
@@ -23,7 +24,6 @@ from claude_tui.ui.workers import run_in_background, show_dialog
 # An entry of the palette, and the function that runs when the user chooses it.
 _Item = tuple[Entry, Callable[[AnyContext], HandlerResult]]
 
-_CHAT_PREFIX = "chat:"
 _SETTINGS_WITH_COMMANDS = (
     ChatOptions.model,
     ChatOptions.system,
@@ -43,6 +43,11 @@ async def open_palette(context: AnyContext) -> None:
             enabled_tools = await setting_commands.enabled_tools(context.conversation)
         items += [*_tool_items(context, enabled_tools), *_chat_setting_items(), *_connection_items(context)]
     items += _stored_setting_items(context)
+    for name, prompt in (await context.screen.suggestions.load_saved_prompts()).items():
+        entry = Entry(
+            f"prompt:{name}", f"/{name}", prompt.description, keywords=f"prompt {prompt.description}"
+        )
+        items.append((entry, partial(_perform, "prompt", name)))
     entries = [entry for entry, _ in items]
     picker = Picker("Search commands, settings and chats", entries)
 
@@ -51,8 +56,8 @@ async def open_palette(context: AnyContext) -> None:
 
     run_in_background(context.app, add_chat_titles())
     chosen = await show_dialog(context.app, picker)
-    if chosen and chosen.startswith(_CHAT_PREFIX):
-        await context.navigation.show_session(chosen.removeprefix(_CHAT_PREFIX))
+    if chosen and chosen.startswith(CHAT_PREFIX):
+        await context.navigation.show_session(chosen.removeprefix(CHAT_PREFIX))
     elif chosen:
         run = next(run for entry, run in items if entry.value == chosen)
         if work := run(context):
@@ -134,7 +139,7 @@ def _chat_entries(context: AnyContext) -> list[Entry]:
     titles: list[tuple[str, str, float]] = context.core.history.read_if_exists(Store.titles, [])
     return [
         Entry(
-            _CHAT_PREFIX + session_id,
+            CHAT_PREFIX + session_id,
             title,
             f"Chat, {datetime.fromtimestamp(updated_at):%d %b %Y}",
             keywords="",

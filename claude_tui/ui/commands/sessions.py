@@ -5,6 +5,7 @@ from pathlib import Path
 
 from claude_tui.errors import AppError, UsageError
 from claude_tui.file_utils import expand_home
+from claude_tui.model.message import CHAT_PREFIX
 from claude_tui.model.session import Session
 from claude_tui.render.lines import Line, Span, plain_lines
 from claude_tui.threads import in_thread
@@ -20,10 +21,38 @@ async def new_chat(context: AnyContext) -> None:
     await context.navigation.show_new_chat()
 
 
+async def new_temporary_chat(context: AnyContext) -> None:
+    await context.navigation.show_new_chat(is_temporary=True)
+
+
+async def retitle(context: AnyContext) -> None:
+    """Have the cheapest model write a title for the current chat."""
+    from claude_tui.chat import retitle
+
+    context.app.notify(await retitle.retitle(context.conversation))
+
+
+async def _open_chat_link(context: AnyContext) -> None:
+    """Open the saved chat that the link in `context.argument`, such as "chat:0a1b", points to."""
+    session = await context.core.history.read(
+        lambda store: store.session(context.argument.removeprefix(CHAT_PREFIX))
+    )
+    if session.deleted_at:
+        raise UsageError(
+            "That chat was deleted.", "To restore it, choose the Deleted filter in the chat browser."
+        )
+    await context.navigation.show_session(session.id)
+
+
 async def browse_sessions(context: AnyContext) -> None:
-    """Show the session browser, and open the session or search result that the user chooses."""
+    """Show the session browser, and open the session or search result that the user chooses.
+
+    If the argument is a link such as "chat:0a1b", open that chat at once.
+    """
     from claude_tui.ui.screens.session_browser import Browser, FilterValues
 
+    if context.argument.startswith(CHAT_PREFIX):
+        return await _open_chat_link(context)
     navigation = context.navigation
     filter_values = await context.core.history.read(
         lambda store: FilterValues(
@@ -46,6 +75,8 @@ async def browse_sessions(context: AnyContext) -> None:
 
 def _require_saved_session(context: AnyContext) -> Session:
     """Return the current session. Raise `UsageError` if the chat is empty and so has not been saved."""
+    if not context.conversation.saving:
+        raise UsageError("This chat is temporary, so it is not in the history.", "To keep it, use /export.")
     if not context.conversation.is_stored:
         raise UsageError("This chat is empty, so it has not been saved yet. Send a message first.")
     return context.conversation.session
@@ -79,7 +110,9 @@ async def restore(context: AnyContext) -> None:
 
 async def export(context: AnyContext) -> None:
     """Export the current session to a file."""
-    session = _require_saved_session(context)
+    session = (
+        context.conversation.session if context.conversation.branch() else _require_saved_session(context)
+    )
     await session_actions.export(context.app, context.chats, session, context.argument)
 
 
@@ -120,7 +153,9 @@ async def import_sessions(context: AnyContext) -> None:
     dialog.set_interval(0.2, dialog.page.reload)
     try:
         report = await context.chats.import_path(path, set_progress)
-        outcome = "\n".join([report.summary(), *report.faults[:_MAX_ERRORS_SHOWN]])
+        outcome = "\n".join(
+            filter(None, [report.summary(), report.projects_hint(), *report.faults[:_MAX_ERRORS_SHOWN]])
+        )
     except AppError as error:
         outcome = str(error)
     if not dialog.is_attached:

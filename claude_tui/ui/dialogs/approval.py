@@ -8,8 +8,6 @@ from claude_tui.render.lines import BLANK, Line, plain_lines
 from claude_tui.tools.local_tool import ApprovalWarning
 from claude_tui.ui.dialogs.basic import Reader
 
-_ASKED_EACH_TIME = "Its contents would be sent to the model, so you are asked each time."
-
 
 class ApprovalDialog(Reader):
     """Shows a tool call, and asks the user to allow or deny it.
@@ -42,7 +40,10 @@ class ApprovalDialog(Reader):
         def render_lines(width: int) -> list[Line]:
             warning: list[Line] = []
             if caution:
-                warning = [*plain_lines(f"! {caution.reason} {_ASKED_EACH_TIME}", width, "warning"), BLANK]
+                warning = [
+                    *plain_lines(f"! {caution.reason}\n{caution.explanation}", width, "warning"),
+                    BLANK,
+                ]
             return [*warning, *code_lines(arguments, "json", width)]
 
         super().__init__(title, render_lines, wide=False, **labels)

@@ -80,6 +80,7 @@ class Picker(Dialog[str]):
         current: str | None = None,
         intro: str = "",
         allow_custom_value: bool = False,
+        placeholder: str = "",
         preview: Callable[[str], None] | None = None,
     ) -> None:
         """Create a picker that starts on the entry whose value is `current`.
@@ -95,8 +96,8 @@ class Picker(Dialog[str]):
         self._preview = preview
         self._matches: list[Entry] = []
         self._filter_text = ""  # The input that `_matches` was computed for.
-        placeholder = "Type to search, or type any ID" if allow_custom_value else "Type to search"
-        self._input = TextInput(placeholder=placeholder)
+        usual_placeholder = "Type to search, or type any ID" if allow_custom_value else "Type to search"
+        self._input = TextInput(placeholder=placeholder or usual_placeholder)
         self._list = OptionList(markup=False)
         self._list.can_focus = False
 

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 from textual import events as textual_events
 from textual.app import ComposeResult
@@ -16,7 +18,7 @@ from textual.widget import Widget
 from textual.widgets import OptionList
 
 from claude_tui.backends.backend_protocol import Capability
-from claude_tui.chat import branches, suggested_fix
+from claude_tui.chat import branches, events, suggested_fix
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.draft_sender import FullContextChoice
 from claude_tui.connections.targets import Target
@@ -25,6 +27,7 @@ from claude_tui.file_utils import abbreviate_home
 from claude_tui.model.session import Pane, Session, Thread
 from claude_tui.render.lines import Line, Span, clip_to_width, safe_spans, width_of
 from claude_tui.store import Store
+from claude_tui.store.session_filter import SessionFilter
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 from claude_tui.ui.screens import key_hints
@@ -34,7 +37,10 @@ from claude_tui.ui.widgets import status_line
 from claude_tui.ui.widgets.line_canvas import Bar, align_left_and_right
 from claude_tui.ui.widgets.sidebar import Sidebar
 from claude_tui.ui.widgets.transcript import READING_WIDTH, Transcript
-from claude_tui.ui.workers import run_in_background, show_dialog
+from claude_tui.ui.workers import run_exclusively, run_in_background, show_dialog
+
+if TYPE_CHECKING:
+    from claude_tui.chat.instructions import Offer, Review
 
 _MIN_WIDTH_FOR_SIDEBAR = 100
 _MIN_RECENT_SESSIONS = 20
@@ -68,6 +74,9 @@ class ChatScreen(ConversationScreen):
         self._has_files_to_save = False
         self.opened = asyncio.Event()  # Set once the first conversation and its draft have been loaded.
         self._recent_sessions: list[Session] | None = None
+        # Instruction files are read only after the first frame, so that they do not slow down the launch.
+        self._may_read_instructions = False
+        self._instruction_review: Review | None = None
 
     def compose(self) -> ComposeResult:
         with Horizontal():
@@ -94,6 +103,8 @@ class ChatScreen(ConversationScreen):
     def on_resize(self, event: textual_events.Resize) -> None:
         self.update_sidebar_visibility(event.size.width)
         self._fit_status_height(event.size.width)
+        if self.instruction_offer:
+            self.call_after_refresh(self.tick)
 
     def _fit_status_height(self, width: int) -> None:
         rows = len(self._status_lines(width))
@@ -148,6 +159,8 @@ class ChatScreen(ConversationScreen):
         status = await self._load_status(conversation)
         await self.load_draft(conversation, before_switch)
         self.target, self._recent_sessions = status
+        self._instruction_review = None
+        self.check_instructions_in_background()
         self._transcript.search_state.query = ""
         self.query("FindBar").remove()
         self.show_branches()
@@ -158,6 +171,41 @@ class ChatScreen(ConversationScreen):
         self._transcript.show(
             conversation.branch(conversation.unsaved_thread), conversation.tree, keep_place=keep_place
         )
+
+    def begin_checking_instructions(self) -> None:
+        self._may_read_instructions = True
+        self.check_instructions_in_background()
+
+    def check_instructions_in_background(self) -> None:
+        if self._may_read_instructions:
+            run_exclusively(self, "instructions", self.check_instructions)
+
+    async def check_instructions(self) -> "Review":
+        """Read the instruction files, show whether the chat uses any, and offer new or changed ones."""
+        conversation = self.conversation
+        module = await in_thread(lambda: import_module("claude_tui.chat.instructions"))
+        review: Review = await module.review(conversation)
+        if self.conversation is conversation:
+            self._instruction_review = review
+            self.paint_status()
+        return review
+
+    @property
+    def instruction_offer(self) -> "Offer | None":
+        """The offer to show above the input box, or None if there is none or its place is in use."""
+        conversation, review = self.conversation, self._instruction_review
+        if not review or not conversation.uses_instructions or conversation.turns or self.current_fix:
+            return None
+        offer = review.offer
+        return None if offer == conversation.dismissed_offer else offer
+
+    def update_status_after(self, event: events.Event) -> None:
+        if isinstance(event, events.TurnStarted) and self._instruction_review:
+            # Sending a prompt is not an answer to the offer, but the offer is not repeated in this chat.
+            self.conversation.dismissed_offer = self._instruction_review.offer
+        elif isinstance(event, events.TurnEnded | events.SessionChanged | events.BranchChanged):
+            self.check_instructions_in_background()
+        super().update_status_after(event)
 
     async def ask_about_full_context(self) -> FullContextChoice:
         from claude_tui.ui.dialogs.context_full import ContextFullDialog
@@ -206,13 +254,15 @@ class ChatScreen(ConversationScreen):
         # Load only as many sessions as fit beside the headings. The session browser shows the rest.
         limit = max(_MIN_RECENT_SESSIONS, self.app.size.height - 8)
         has_sidebar = self.sidebar.display
+        project = self.window.chats.project
+        only = SessionFilter(folder=str(project) if project else None)
 
         def fetch() -> tuple[Target | AppError, list[Session] | None]:
             recent: list[Session] | None = None
             with suppress(StoreError):  # The next write to the database reports the error.
                 if has_sidebar:
                     recent = core.history.read_if_exists(
-                        partial(Store.sessions, limit=limit), list[Session]()
+                        partial(Store.sessions, only=only, limit=limit), list[Session]()
                     )
             return core.connections.target_or_error(chat_settings), recent
 
@@ -229,6 +279,8 @@ class ChatScreen(ConversationScreen):
             self._status_items = [
                 status_line.format_status_item(item) for item in conversation.responder.status(target)
             ]
+            if self._instruction_review and self._instruction_review.in_use:
+                self._status_items.insert(1, (3, [Span("instructions")]))
             connection = target.connection_label
             if target.has_surprising_credential:
                 connection += f" · {target.credential_source}"
@@ -237,13 +289,17 @@ class ChatScreen(ConversationScreen):
         elif target:
             connection = "not connected"
             self._status_items = [(0, [Span("✗ ", "error"), *safe_spans(one_line(target.message), "error")])]
+        if not conversation.saving:
+            self._status_items.insert(0, (0, [Span("temporary", "warning strong")]))
         subtitle = Content(one_line(connection, 70))
         if self.composer.prompt.border_subtitle != subtitle.markup:
             self.composer.prompt.border_subtitle = subtitle
         self._fit_status_height(self.size.width or self.app.size.width)
         if self._recent_sessions is not None:
             busy_ids = [chat.session.id for chat in self.window.chats.busy]
-            self.sidebar.show(self._recent_sessions, conversation.session.id, busy_ids)
+            self.sidebar.show(
+                self._recent_sessions, conversation.session.id, busy_ids, self.window.chats.project
+            )
         for canvas in (self._title, self._status, self._transcript):
             canvas.paint()
         super().paint_status()
@@ -265,7 +321,14 @@ class ChatScreen(ConversationScreen):
         self.paint_status()
 
     def tick(self) -> None:
-        self._activity.paint()
+        self._activity.set_rows(len(self._offer_lines(self._activity.size.width)) or 1)
+
+    def _offer_lines(self, width: int) -> list[Line]:
+        if not (offer := self.instruction_offer):
+            return []
+        from claude_tui.ui.screens.instruction_offer import offer_lines
+
+        return offer_lines(offer, self.window.keymap, width)
 
     def on_descendant_focus(self) -> None:
         self.tick()
@@ -309,6 +372,8 @@ class ChatScreen(ConversationScreen):
             return [Line((Span("  ● ", "marker"), Span(self.conversation.responder.sending_activity)))]
         if self._is_streaming_in_other_window():
             return [Line((Span("  ● ", "marker"), Span("Another window is writing this reply")))]
+        if offer_lines := self._offer_lines(width):
+            return offer_lines
         if self.focused is self._transcript:
             return [hint_line(key_hints.IN_TRANSCRIPT)]
         if fix := self.current_fix:
@@ -343,6 +408,8 @@ class ChatScreen(ConversationScreen):
             note = f"{disclaimer} Nothing is saved. Type anything to start."
         elif isinstance(self.target, AppError):
             note = self.target.message
+        elif not self.conversation.saving:
+            note = "This chat is temporary. Nothing is saved, and it is gone when you leave it."
         descriptions = key_hints.WELCOME if self.is_connected else key_hints.WELCOME_WITHOUT_CONNECTION
         remarks = []
         if isinstance(self.target, Target):

@@ -178,6 +178,8 @@ class CompareScreen(ConversationScreen):
     def _status_lines(self, width: int) -> list[Line]:
         keymap = self.window.keymap
         items = list(self._disclaimer_items)
+        if not self.conversation.saving:
+            items.append((0, [Span("temporary", "warning")]))
         if self.sender.queued is not None:
             items.append((0, [Span("Sends when the replies end")]))
         hints = {"pane": "pane", "winner": "winner", "diff": "diff", "zoom": "zoom"}

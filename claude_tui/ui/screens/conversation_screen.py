@@ -8,7 +8,7 @@ from textual.widget import Widget
 
 from claude_tui.chat import events
 from claude_tui.chat.conversation import Conversation
-from claude_tui.model.message import Message
+from claude_tui.model.message import CHAT_PREFIX, Message
 from claude_tui.model.session import Thread
 from claude_tui.platforms.progress import SignInOutput
 from claude_tui.render.viewport import Position
@@ -242,11 +242,18 @@ class ConversationScreen(PromptScreen):
     def on_transcript_pictures_wanted(self, event: Transcript.PicturesWanted) -> None:
         run_in_background(self, event.transcript.load_pictures(event.pictures, self.conversation.read_blob))
 
-    def on_transcript_clicked(self, event: Transcript.Clicked) -> None:
+    async def follow_link(self, address: str) -> None:
+        """Open a link: a saved chat in this window, or a web address in the browser."""
         from claude_tui.ui import links
 
+        if address.startswith(CHAT_PREFIX):
+            self.window.perform(ActionRequest("sessions", address))
+        else:
+            await links.open_link(self.app, address)
+
+    def on_transcript_clicked(self, event: Transcript.Clicked) -> None:
         if event.action.startswith("link:"):
-            run_in_background(self, links.open_link(self.app, event.action.removeprefix("link:")))
+            run_in_background(self, self.follow_link(event.action.removeprefix("link:")))
         else:
             self.window.perform(
                 ActionRequest(_ACTION_BY_CLICK[event.action], clicked_transcript=event.transcript)

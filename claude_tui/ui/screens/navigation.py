@@ -39,13 +39,15 @@ class Navigation:
         if self.chat_screen.opened.is_set():
             self.current_screen.conversation.save_draft(self.current_screen.composer.draft)
 
-    async def show_new_chat(self, core: Core | None = None, prepared: Conversation | None = None) -> None:
+    async def show_new_chat(
+        self, core: Core | None = None, prepared: Conversation | None = None, *, is_temporary: bool = False
+    ) -> None:
         """Switch to a new, empty chat.
 
         Pass `prepared` to show a chat that you have already created. Pass `core` to create the chat with
         settings and connections that differ from the app's, as demo mode does.
         """
-        await self._switch(lambda: self.window.chats.new(core, prepared))
+        await self._switch(lambda: self.window.chats.new(core, prepared, is_temporary=is_temporary))
 
     async def show_session(self, session_id: str, at_message: str | None = None) -> None:
         """Switch to the saved chat with the ID `session_id`.
@@ -82,6 +84,12 @@ class Navigation:
             conversation = await open_conversation()
             if conversation is not old_screen.conversation:
                 self.window.notices.clear_problems()
+                if (
+                    not old_screen.conversation.saving
+                    and not old_screen.conversation.is_stored
+                    and old_screen.conversation.branch()
+                ):
+                    self.app.notify("The temporary chat was closed, and nothing of it was saved.")
             await self.chat_screen.open(conversation, before_switch=old_screen.save_draft)
             self.window.chats.set_current(conversation)
         finally:

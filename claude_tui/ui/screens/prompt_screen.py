@@ -15,7 +15,6 @@ from claude_tui.chat.events import DraftAttachmentRead
 from claude_tui.connections.targets import Target
 from claude_tui.errors import StoreError
 from claude_tui.store import Store
-from claude_tui.store.drafts import AttachmentSource
 from claude_tui.threads import in_thread
 from claude_tui.ui.actions import Action, Scope
 from claude_tui.ui.screens.suggestions import Suggestions
@@ -161,17 +160,26 @@ class PromptScreen(Screen[None]):
         composer = self.composer
         composer.prompt.validate_paste_markers()
         self.app.clear_notifications()
-        if command := self._parse_command(text):
+        if await self._is_saved_prompt(text) or self._is_mcp_prompt(text):
+            composer.prompt.value = composer.prompt.value.removeprefix(text)
+            self.window.perform(ActionRequest("prompt", text.strip()[1:], text_to_restore=text))
+        elif command := self._parse_command(text):
             action, argument = command
             composer.prompt.value = composer.prompt.value.removeprefix(text)
             # If the command fails, a longer argument goes back into the input box, so that it is not lost.
             text_to_restore = text if len(argument.split()) > 1 or not argument.isascii() else ""
             self.window.perform(ActionRequest(action.id, argument, text_to_restore=text_to_restore))
-        elif self._is_mcp_prompt(text):
-            composer.prompt.value = composer.prompt.value.removeprefix(text)
-            self.window.perform(ActionRequest("prompt", text.strip()[1:], text_to_restore=text))
         elif (text.strip() or composer.attachments_to_send) and not self.sender.is_sending:
             await self._send_draft(text)
+
+    async def _is_saved_prompt(self, text: str) -> bool:
+        """Return True if `text` starts with the name of a saved prompt, which no built-in command has."""
+        name = text.split(maxsplit=1)[0] if text.startswith("/") else ""
+        if not name or any(
+            name in action.slash_names for action in self.window.keymap.available_commands(self.scope)
+        ):
+            return False
+        return name[1:] in await self.suggestions.load_saved_prompts()
 
     def _is_mcp_prompt(self, text: str) -> bool:
         return text.startswith("/") and mcp_prompts.find_server(self.conversation, text[1:]) is not None
@@ -231,10 +239,10 @@ class PromptScreen(Screen[None]):
         self.composer.set_attachments(draft_attachments.remove_duplicates(kept))
 
     def attach(self, names: Iterable[str]) -> None:
-        """Attach files, folders or globs to the draft. Relative paths start from the chat's folder."""
-        folder = str(self.conversation.folder)
+        """Attach files, folders, globs or URLs to the draft. Relative paths start from the chat's folder."""
+        folder = self.conversation.folder
         self.composer.add_attachments(
-            [DraftAttachment(AttachmentSource("path", name, folder)) for name in names]
+            [DraftAttachment(draft_attachments.typed_source(name, folder)) for name in names]
         )
 
     def on_prompt_dropped(self, event: Prompt.Dropped) -> None:

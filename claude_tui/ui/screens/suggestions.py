@@ -1,16 +1,21 @@
-"""Completions for `/` and `@` in the input box: commands, project files, and MCP prompts and resources."""
+"""Completions for `/` and `@` in the input box: commands, prompts, files, saved chats and MCP resources."""
 
 import asyncio
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import datetime
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from claude_tui.attachments.mentions import complete_path, format_mention
+from claude_tui.attachments.mentions import complete_path, format_mention, is_url, url_in_mention
 from claude_tui.chat import draft_attachments, mcp_prompts
 from claude_tui.chat.conversation import Conversation
 from claude_tui.connections.targets import Target
+from claude_tui.errors import StoreError
+from claude_tui.model.message import CHAT_PREFIX
+from claude_tui.store import Store
 from claude_tui.store.drafts import AttachmentSource
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
@@ -20,7 +25,9 @@ from claude_tui.ui.widgets.completion_menu import Completion
 
 if TYPE_CHECKING:
     from claude_tui.project.fuzzy_finder import FileFinder, Match
+    from claude_tui.prompt_files.saved_prompts import SavedPrompt
 
+_MAX_CHATS_AMONG_FILES = 3
 _MAX_MATCHES = 30
 _POLL_SECONDS = 0.1
 _MAX_LISTING_WAIT_SECONDS = 1.0  # How long Enter or Tab waits for the list of files.
@@ -41,6 +48,8 @@ class Suggestions:
         self._get_target = get_target
         self._get_actions = get_actions
         self._finder: FileFinder | None = None
+        self._saved_prompts: dict[str, SavedPrompt] = {}
+        self._chat_titles: list[tuple[str, str, float]] = []
         # True if the list of files or an MCP server was not yet ready during the last search.
         self._was_waiting = False
         self._server_tasks: dict[str, asyncio.Task[None]] = {}  # Connection attempts, by MCP server name.
@@ -61,6 +70,8 @@ class Suggestions:
         first_word = draft[:200].partition(" ")[0]
         if any(first_word in action.slash_names for action in self._get_actions()):
             return False
+        if first_word.startswith("/") and first_word[1:] in self._saved_prompts:
+            return False
         if not first_word.startswith("/"):
             return True
         return not mcp_prompts.find_server(self._get_conversation(), first_word[1:])
@@ -80,8 +91,36 @@ class Suggestions:
         self._was_waiting = False
         return was_waiting or bool(pending)
 
+    async def load_saved_prompts(self) -> "dict[str, SavedPrompt]":
+        """Read the saved prompts for the chat's folder, and return them by name."""
+        conversation = self._get_conversation()
+
+        def read() -> "dict[str, SavedPrompt]":
+            from claude_tui.prompt_files.saved_prompts import find_saved_prompts
+
+            return find_saved_prompts(conversation.core.paths, conversation.folder)
+
+        self._saved_prompts = await in_thread(read)
+        return self._saved_prompts
+
+    def _saved_prompt_completions(self, typed: str) -> list[Completion]:
+        built_in = {name for action in self._get_actions() for name in action.slash_names}
+        completions = []
+        for name, prompt in self._saved_prompts.items():
+            if f"/{name}".lower().startswith(typed.lower()) or f":{typed[1:]}" in name:
+                command = f"/prompt {name}" if f"/{name}" in built_in else f"/{name}"
+                text = f"{command} " if prompt.argument_hint else command
+                # Enter on a partly typed name leaves room for the arguments.
+                awaits_arguments = bool(prompt.argument_hint) and command != typed
+                completions.append(
+                    Completion(
+                        text, text + prompt.argument_hint, prompt.description, can_continue=awaits_arguments
+                    )
+                )
+        return completions
+
     def commands(self, typed: str) -> list[Completion]:
-        """Return the slash commands and MCP prompts that match `typed`, which starts with `/`."""
+        """Return the commands, saved prompts and MCP prompts that match `typed`, which starts with `/`."""
         prompts = []
         for name, prompt in mcp_prompts.known_prompts(self._get_conversation()).items():
             if typed[1:].lower() not in name.lower():
@@ -92,9 +131,10 @@ class Suggestions:
                 placeholder = argument.name.upper()
                 usage.append(placeholder if argument.is_required else f"[{placeholder}]")
             prompts.append(Completion(text, " ".join(usage), prompt.description))
-        prompts.sort(key=lambda completion: completion.text.strip() != typed)  # An exact match comes first.
         commands = completion_menu.command_completions(typed, self._get_actions())
-        return [*commands, *prompts, *self._suggest_servers(typed, "prompts", has_matches=bool(prompts))]
+        matches = [*commands, *self._saved_prompt_completions(typed), *prompts]
+        matches.sort(key=lambda completion: completion.text.strip() != typed)  # An exact match comes first.
+        return [*matches, *self._suggest_servers(typed, "prompts", has_matches=bool(prompts))]
 
     async def mentions(self, typed: str, *, is_new: bool, wait_for_listing: bool = False) -> list[Completion]:
         """Return menu entries for the files, folders and MCP resources that match `typed`, such as "@src".
@@ -104,6 +144,19 @@ class Suggestions:
         scan to finish.
         """
         conversation = self._get_conversation()
+        if is_url(url := url_in_mention(typed)):
+            source = AttachmentSource("url", url, mention=f"@{url}")
+            return [Completion(typed, url, "fetched from this machine", source=source, is_exact_match=True)]
+        if is_new:
+            with suppress(StoreError):
+                self._chat_titles = await in_thread(
+                    lambda: conversation.core.history.read_if_exists(Store.titles, [])
+                )
+        if typed.startswith(f"@{CHAT_PREFIX}"):
+            chats = await in_thread(
+                lambda: self._chat_completions(typed.removeprefix(f"@{CHAT_PREFIX}"), _MAX_MATCHES)
+            )
+            return chats or [Completion("", "No chat has that in its title.")]
         resources = mcp_prompts.known_resources(conversation)
         names = {name: resource.name for name, resource in resources.items()}
         # A server may become ready during the waits below, after `resources` was read.
@@ -119,6 +172,13 @@ class Suggestions:
                     asyncio.shield(asyncio.wrap_future(finder.listing)), _MAX_LISTING_WAIT_SECONDS
                 )
             completions = await in_thread(lambda: _find_mentions(conversation, finder, names, typed))
+        if len(typed) > len("@ab"):
+            completions += await in_thread(lambda: self._chat_completions(typed[1:], _MAX_CHATS_AMONG_FILES))
+        if self._chat_titles and CHAT_PREFIX.startswith(typed[1:]):
+            entry = Completion(
+                f"@{CHAT_PREFIX}", CHAT_PREFIX, "Attach one of your saved chats", can_continue=True
+            )
+            completions.insert(min(len(completions), _MAX_CHATS_AMONG_FILES), entry)
         has_resources = any(entry.source and entry.source.kind == "resource" for entry in completions)
         completions += self._suggest_servers(typed, "resources", has_matches=has_resources)
         if finder.error:
@@ -130,6 +190,29 @@ class Suggestions:
         else:
             return completions
         return [*completions, Completion("", note)]
+
+    def _chat_completions(self, typed: str, limit: int) -> list[Completion]:
+        """Return entries for the saved chats whose ID is `typed`, or whose title has all its words."""
+        words = re.findall(r"[^\W_]+", typed.casefold())
+        current_id = self._get_conversation().session.id
+        matches = (
+            (session_id, title, updated_at)
+            for session_id, title, updated_at in self._chat_titles
+            if session_id != current_id
+            and (session_id == typed or all(word in title.casefold() for word in words))
+        )
+        return [
+            Completion(
+                f"@{CHAT_PREFIX}{session_id}",
+                one_line(title, 60),
+                f"Chat, {datetime.fromtimestamp(updated_at):%d %b %Y}",
+                source=AttachmentSource(
+                    "chat", CHAT_PREFIX + session_id, mention=f"@{CHAT_PREFIX}{session_id}"
+                ),
+                is_exact_match=session_id == typed,
+            )
+            for session_id, title, updated_at in islice(matches, limit)
+        ]
 
     def _get_finder(self, folder: Path, *, is_new: bool) -> "FileFinder":
         """Return the `FileFinder` that searches `folder` for file names.

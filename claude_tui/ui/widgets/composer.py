@@ -33,6 +33,9 @@ class Suggester(Protocol):
     def commands(self, typed: str) -> list[Completion]:
         """Return the completions for a partly typed slash command."""
 
+    async def load_saved_prompts(self) -> object:
+        """Read the saved prompts again, so that `commands` includes the current ones."""
+
     async def mentions(self, typed: str, *, is_new: bool, wait_for_listing: bool = False) -> list[Completion]:
         """Return the completions for a partly typed `@` mention of a file.
 
@@ -76,6 +79,7 @@ class Composer(Vertical):
         self._set_aside: tuple[str, list[DraftAttachment]] = ("", [])
         self._suggester, self._load_earlier_prompts = suggester, earlier_prompts
         self._menu_word: Word | None = None
+        self._has_current_prompts = False  # The saved prompts are read once each time that the menu opens.
         # The draft followed by the earlier prompts, while the user steps through them with Up and Down.
         self._history: list[str] = []
         self._unedited_history: list[str] = []  # The same list, without the user's edits.
@@ -274,6 +278,9 @@ class Composer(Vertical):
 
         If `wait_for_listing` is set, wait briefly for a list of files that is still loading."""
         if word.text.startswith("/"):
+            if not self._has_current_prompts:
+                await self._suggester.load_saved_prompts()
+                self._has_current_prompts = True
             completions = self._suggester.commands(word.text)
         else:
             is_new = not self._menu_word or self._menu_word.start != word.start
@@ -291,6 +298,7 @@ class Composer(Vertical):
         self.workers.cancel_group(self, "completion")
         self._menu.close()
         self._menu_word = None
+        self._has_current_prompts = False
 
     def _prepare_for_paste(self) -> None:
         if not self._track_cursor():

@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Collection, Sequence
 from itertools import groupby
+from pathlib import Path
 
 from textual.strip import Strip
 from textual.widgets import OptionList
@@ -43,12 +44,16 @@ class Sidebar(OptionList):
             return Strip.blank(self.size.width, self.visual_style.rich_style)
         return super().render_line(y)
 
-    def show(self, recent: Sequence[Session], current_id: str, busy_ids: Collection[str]) -> None:
-        """List the `recent` sessions.
+    def show(
+        self, recent: Sequence[Session], current_id: str, busy_ids: Collection[str], project: Path | None
+    ) -> None:
+        """List the `recent` sessions, under the name of `project` if they all belong to one.
 
         One symbol marks the current session. Another marks the sessions in `busy_ids`, which have a reply in
         progress."""
         rows: list[tuple[str | None, tuple[Span, ...]]] = []
+        if project:
+            rows.append((None, (Span(f" Project: {one_line(project.name, 60)}", "marker strong"),)))
         for name, sessions in groupby(recent, group_heading):
             if rows:
                 rows.append((None, ()))
@@ -62,7 +67,7 @@ class Sidebar(OptionList):
                     sign, style = " ", ""
                 title = Span(one_line(session.title or "Untitled", 60), style)
                 rows.append((session.id, (Span(sign, "marker"), title)))
-        if not rows:
+        if not recent:
             rows.append((None, (Span(" No chats yet", "muted"),)))
         palette = palette_of(self)
         if self._last_shown != (rows, palette):

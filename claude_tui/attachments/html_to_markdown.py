@@ -1,0 +1,127 @@
+"""Convert HTML to Markdown that keeps the headings, code, tables and links of a page's main content."""
+
+import re
+import warnings
+from contextlib import suppress
+from urllib.parse import urljoin
+
+from bs4 import BeautifulSoup, Tag
+from markdownify import MarkdownConverter
+
+from claude_tui.errors import UsageError
+
+_NEVER_CONTENT = ("script", "style", "noscript", "template", "svg", "iframe", "nav", "dialog", "select")
+_NAVIGATION_ROLES = ("navigation", "banner", "contentinfo", "search", "menu", "menubar")
+# These tags hold a site's menus, unless they are inside the main content.
+_SITE_FRAME = ("header", "footer", "aside")
+_CODE_LANGUAGE = re.compile(r"(?:language|lang|highlight-source|highlight)-([\w+#]{1,30})")
+_PERMALINK_SIGNS = ("¶", "#", "§", "🔗", "\u200b", "")
+
+
+def page_to_markdown(html: str, url: str) -> str:
+    """Return the main content of the web page at `url` as Markdown, with absolute links.
+
+    Scripts, styles and navigation are dropped. This can be slow, so call it off the event loop.
+    """
+    page = _parse(html)
+    title = " ".join(page.title.get_text().split()) if page.title else ""
+    if base := page.find("base", href=True):
+        url = _absolute(url, str(base["href"]))
+    _remove_navigation(page)
+    marked_as_main = page.find_all("main") or page.find_all(role="main")
+    has_one_main = len(marked_as_main) == 1 and marked_as_main[0].get_text().strip()
+    content = marked_as_main[0] if has_one_main else page.body
+    if content is None:
+        return ""
+    _make_links_absolute(content, url)
+    markdown = _convert(content, url)
+    if markdown and title and not content.find("h1"):
+        return f"# {title}\n\n{markdown}"
+    return markdown
+
+
+def fragment_to_markdown(html: str, name: str) -> str:
+    """Return all of `html` as Markdown. Error messages call it `name`."""
+    return _convert(_parse(html), name)
+
+
+def _parse(html: str) -> BeautifulSoup:
+    with warnings.catch_warnings(action="ignore"):  # Beautiful Soup prints advice about XHTML.
+        return BeautifulSoup(html, "lxml")
+
+
+def _remove_navigation(page: BeautifulSoup) -> None:
+    for tag in page.find_all(True):
+        if tag.decomposed:
+            continue
+        is_frame = tag.name in _SITE_FRAME and not any(map(_is_content_area, tag.parents))
+        if tag.name in _NEVER_CONTENT or tag.get("role") in _NAVIGATION_ROLES or is_frame:
+            tag.decompose()
+
+
+def _is_content_area(tag: Tag) -> bool:
+    return tag.name in ("main", "article", "section") or tag.get("role") == "main"
+
+
+def _make_links_absolute(content: Tag, url: str) -> None:
+    """Rewrite the addresses of links and images, and drop those that mean nothing outside the page."""
+    for link in content.find_all("a", href=True):
+        address = str(link["href"])
+        if address.startswith("#") and link.get_text().strip() in _PERMALINK_SIGNS:
+            link.clear()
+        link.attrs = {} if address.startswith(("#", "javascript:")) else {"href": _absolute(url, address)}
+    for image in content.find_all("img", src=True):
+        address = str(image["src"])
+        image["src"] = "" if address.startswith("data:") else _absolute(url, address)
+
+
+def _absolute(base: str, address: str) -> str:
+    with suppress(ValueError):
+        return urljoin(base, address.strip())
+    return address
+
+
+def _convert(content: Tag, name: str) -> str:
+    converter = _Converter(
+        heading_style="ATX",
+        bullets="-",
+        escape_underscores=False,
+        escape_asterisks=False,
+        table_infer_header=True,
+    )
+    try:
+        return str(converter.convert_soup(content)).strip()
+    except RecursionError:
+        raise UsageError(f"The content of {name} is nested too deeply to be converted to text.") from None
+
+
+class _Converter(MarkdownConverter):
+    """A converter that keeps code blocks and table cells intact, whatever characters they contain."""
+
+    def convert_pre(self, el: Tag, text: str, parent_tags: set[str]) -> str:
+        longest_run = max(map(len, re.findall("`+", text)), default=0)
+        fence = "`" * max(3, longest_run + 1)
+        code = text.strip("\n")
+        return f"\n\n{fence}{_code_language(el)}\n{code}\n{fence}\n\n" if code else ""
+
+    def convert_td(self, el: Tag, text: str, parent_tags: set[str]) -> str:
+        span = str(el.get("colspan", ""))
+        columns = min(int(span), 100) if span.isdecimal() and len(span) < 9 else 1
+        return f" {table_cell(text)}" + " |" * max(1, columns)
+
+    convert_th = convert_td
+
+
+def table_cell(text: str) -> str:
+    """Return `text` in a form that stays inside one cell of a Markdown table."""
+    return re.sub(r"\n+", "<br>", text.strip()).replace("|", "\\|")
+
+
+def _code_language(pre: Tag) -> str:
+    """Return the language that a class name on or near a `<pre>` element gives, or ""."""
+    parent = pre.parent
+    for tag in filter(None, [pre.code, pre, parent, parent and parent.parent]):
+        for name in tag.get_attribute_list("class"):
+            if match := _CODE_LANGUAGE.fullmatch(name or ""):
+                return match[1]
+    return ""

@@ -1,0 +1,1 @@
+"""The Markdown files that users write for the model: instructions such as CLAUDE.md, and saved prompts."""
