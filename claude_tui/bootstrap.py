@@ -50,7 +50,7 @@ def open_demo(paths: Paths) -> Core:
     folder = TemporaryDirectory(prefix="claude-tui-demo-")
     history = History(Paths.in_folder(Path(folder.name)))
     connections = DemoConnections(file, history, ToolRegistry(lambda: file.current))
-    return Core(connections, DemoBackend(), _responder_for, clean_up=folder.cleanup)
+    return Core(connections, DemoBackend(history), _responder_for, clean_up=folder.cleanup)
 
 
 def _responder_for(conversation: Conversation) -> Responder:

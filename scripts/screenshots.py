@@ -8,6 +8,7 @@ import os
 import sys
 import tempfile
 import time
+from contextlib import chdir
 from pathlib import Path
 
 from claude_tui.cli import startup
@@ -16,6 +17,7 @@ from tests.support import scenes
 FOLDER = Path(__file__).parent.parent / "screenshots"
 PUBLISHED = (
     "chat",
+    "instructions",
     "drawings",
     "compare-160",
     "eval",
@@ -30,7 +32,7 @@ PUBLISHED = (
 
 async def draw(name: str) -> None:
     scene = scenes.SCENES[name]
-    with tempfile.TemporaryDirectory() as home:
+    with tempfile.TemporaryDirectory() as home, chdir(home):
         os.environ.clear()  # no real credential or setting may show
         os.environ.update(HOME=home, USERPROFILE=home, CLAUDE_TUI_HOME=home, COLORTERM="truecolor")
         with startup.core_context() as core:

@@ -95,7 +95,8 @@ def from_bytes(name: str, data: bytes, limits: AttachmentLimits) -> Attachment:
         picture = fit_image(data, name, min(limits.image_base64_bytes, limits.request_bytes))
         facts = {"width": picture.width, "height": picture.height}
         return Attachment(name, "image", picture.media_type, picture.data, facts, picture.note)
-    if data.startswith(_ZIP_START) and not limits.files_api:
+    is_office_file = _OFFICE_NAME.search(name) or b"[Content_Types].xml" in data
+    if data.startswith(_ZIP_START) and is_office_file and not limits.files_api:
         from claude_tui.attachments.office_documents import convert_document
 
         if document := convert_document(name, data):

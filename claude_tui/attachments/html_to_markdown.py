@@ -55,7 +55,8 @@ def _remove_navigation(page: BeautifulSoup) -> None:
         if tag.decomposed:
             continue
         is_frame = tag.name in _SITE_FRAME and not any(map(_is_content_area, tag.parents))
-        if tag.name in _NEVER_CONTENT or tag.get("role") in _NAVIGATION_ROLES or is_frame:
+        is_copy_button = tag.name == "button" and tag.get_text().strip().lower().startswith("copy")
+        if tag.name in _NEVER_CONTENT or tag.get("role") in _NAVIGATION_ROLES or is_frame or is_copy_button:
             tag.decompose()
 
 
@@ -88,6 +89,8 @@ def _convert(content: Tag, name: str) -> str:
         escape_underscores=False,
         escape_asterisks=False,
         table_infer_header=True,
+        wrap=True,  # With no width, this joins the lines of each paragraph.
+        wrap_width=None,
     )
     try:
         return str(converter.convert_soup(content)).strip()
@@ -101,7 +104,8 @@ class _Converter(MarkdownConverter):
     def convert_pre(self, el: Tag, text: str, parent_tags: set[str]) -> str:
         longest_run = max(map(len, re.findall("`+", text)), default=0)
         fence = "`" * max(3, longest_run + 1)
-        code = text.strip("\n")
+        versions = el.find_all("code", recursive=False)  # A page may switch between versions of an example.
+        code = ("\n\n".join(each.get_text() for each in versions) if len(versions) > 1 else text).strip("\n")
         return f"\n\n{fence}{_code_language(el)}\n{code}\n{fence}\n\n" if code else ""
 
     def convert_td(self, el: Tag, text: str, parent_tags: set[str]) -> str:

@@ -6,7 +6,8 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from claude_tui.attachments.html_to_markdown import fragment_to_markdown, table_cell
@@ -20,14 +21,14 @@ _MAX_PARTS = 10_000
 _MAX_CELLS = 5_000_000  # Empty cells count too, because a sheet can claim any size.
 # The kinds of content that text cannot hold, each with a pattern for its files in the archive.
 _LOST_PARTS = {
-    "image": r"\w+/media/.+",
-    "chart": r"\w+/charts/chart\w*\.xml",
-    "diagram": r"\w+/diagrams/data\d*\.xml",
-    "page header or footer": r"word/(header|footer)\d*\.xml",
-    "set of comments": r"(xl|ppt)/(comments/)?(modernC|c)omment\w*\.xml",
-    "macro project": r"\w+/vbaProject\.bin",
+    ("image", "images"): re.compile(r"\w+/media/.+"),
+    ("chart", "charts"): re.compile(r"\w+/charts/chart\w*\.xml"),
+    ("diagram", "diagrams"): re.compile(r"\w+/diagrams/data\d*\.xml"),
+    ("page header or footer", "page headers or footers"): re.compile(r"word/(header|footer)\d*\.xml"),
+    ("set of comments", "sets of comments"): re.compile(r"(xl|ppt)/(comments/)?(modernC|c)omment\w*\.xml"),
+    ("macro project", "macro projects"): re.compile(r"\w+/vbaProject\.bin"),
 }
-_PLURALS = {"page header or footer": "page headers or footers", "set of comments": "sets of comments"}
+_MAIN_PART = re.compile(r"(word|xl|ppt)/(?:document|workbook|presentation)\d?\.xml")
 
 
 class ConvertedDocument(NamedTuple):
@@ -43,25 +44,17 @@ def convert_document(name: str, data: bytes) -> ConvertedDocument | None:
     Raise `UsageError` if the file is damaged or too large. This can be slow, so call it off the event loop.
     """
     with reading_office_file(name, data) as part_names:
-        convert = next(
-            (_CONVERTERS[folder] for folder in _CONVERTERS if _has_main_part(folder, part_names)), None
-        )
-        if convert is None:
+        main_part = next(filter(None, map(_MAIN_PART.fullmatch, part_names)), None)
+        if main_part is None:
             return None
-        text, left_out = convert(name, data)
-    for noun, pattern in _LOST_PARTS.items():
-        if count := sum(bool(re.fullmatch(pattern, part)) for part in part_names):
-            left_out.append(plural(count, noun, _PLURALS.get(noun, "")))
+        text, left_out = _CONVERTERS[main_part[1]](name, data)
+    for nouns, pattern in _LOST_PARTS.items():
+        if count := sum(bool(pattern.fullmatch(part)) for part in part_names):
+            left_out.append(plural(count, *nouns))
     if not text.strip():
         raise UsageError(f"{name} contains no text.", "To send its pictures, save it as a PDF.")
     lost = f"{', '.join(left_out[:-1])} and {left_out[-1]}" if len(left_out) > 1 else left_out[0]
     return ConvertedDocument(text, f"sent as text, without {lost}")
-
-
-def _has_main_part(folder: str, part_names: Sequence[str]) -> bool:
-    return any(
-        re.fullmatch(rf"{folder}/(document|workbook|presentation)\d?\.xml", part) for part in part_names
-    )
 
 
 @contextmanager
@@ -146,21 +139,33 @@ def read_sheets(name: str, data: bytes) -> list[Sheet]:
 
     sheets = []
     cell_count = 0
-    with (
-        closing(load_workbook(io.BytesIO(data), read_only=True, data_only=True)) as with_values,
-        closing(load_workbook(io.BytesIO(data), read_only=True)) as with_formulas,
-    ):
-        for values, formulas in zip(with_values.worksheets, with_formulas.worksheets, strict=True):
+    with ExitStack() as stack:
+
+        def open_sheets(*, data_only: bool) -> list[Any]:
+            workbook = load_workbook(io.BytesIO(data), read_only=True, data_only=data_only)
+            return list(stack.enter_context(closing(workbook)).worksheets)
+
+        # Reading the formulas takes a second pass, so it is done only if one of them has no value.
+        with_formulas = open_sheets(data_only=False) if _has_formula_without_value(data) else []
+        for values, formulas in zip_longest(open_sheets(data_only=True), with_formulas):
             rows = []
-            for cells, formula_cells in zip(_all_rows(values), _all_rows(formulas), strict=True):
+            for cells, formula_cells in zip_longest(
+                _all_rows(values), _all_rows(formulas) if formulas else ()
+            ):
                 cell_count += len(cells) + 1
                 if cell_count > _MAX_CELLS:
                     raise UsageError(
                         f"{name} has more than {_MAX_CELLS:,} cells.", "Save a part of it as CSV."
                     )
-                rows.append(list(map(_cell_text, cells, formula_cells)))
+                rows.append(list(map(_cell_text, cells, formula_cells or cells)))
             sheets.append(Sheet(values.title, rows, values.sheet_state != "visible"))
     return sheets
+
+
+def _has_formula_without_value(data: bytes) -> bool:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        sheets = (archive.read(part) for part in archive.namelist() if part.startswith("xl/worksheets/"))
+        return any(re.search(rb"</f>(</c>|<v ?/>|<v></v>)", sheet) for sheet in sheets)
 
 
 def _all_rows(sheet: Any) -> Iterable[Sequence[Any]]:

@@ -22,7 +22,6 @@ from claude_tui.connections.option_changes import filter_imported_options, merge
 from claude_tui.connections.resolve_settings import ChatSettings
 from claude_tui.connections.targets import Target
 from claude_tui.errors import AppError, StoreError, UsageError
-from claude_tui.model.instructions import instructions_in
 from claude_tui.model.message import (
     Attachment,
     InstructionFile,
@@ -387,7 +386,7 @@ class Conversation:
             for prompt in unique_prompts:
                 self.tree.add(prompt)
             update_session(self.session)
-            if instructions_in(self.tree.branch(unique_prompts[0].id)) == self.next_instructions:
+            if any("instructions" in prompt.details for prompt in unique_prompts):
                 self.next_instructions = None
 
         if self.saving:

@@ -3,7 +3,13 @@
 Each script takes a `variant` from 0 to 2 that changes a few words, so that the panes of a comparison differ.
 """
 
+import time
+from collections.abc import Sequence
+
 from claude_tui.json_values import Block
+from claude_tui.model.message import Message
+from claude_tui.model.session import Chat, Session
+from claude_tui.text import one_line
 
 _SEARCH_RESULTS = [
     {
@@ -52,7 +58,7 @@ def delay(attempt: int, base: float = 0.5, cap: float = {(8, 20, 30)[variant]}) 
 | 429 | Rate limit | After `retry-after` |
 | 529 | Overloaded | Yes, with backoff |
 
-Send any message to see more: a web search, a code run, then math and diagrams."""),
+Send any message to see more: a web search, a code run, math and diagrams, then a past chat."""),
     ]
 
 
@@ -102,13 +108,45 @@ flowchart LR
   Check -->|yes| Wait[{("Wait", "Back off", "Sleep")[variant]}] --> Send
 ```
 
-That is the whole script. Things to try:
-
-- `F9` shows this reply's Markdown source
-- `Ctrl+T` compares models side by side
-- `Ctrl+O` browses and searches chats
-- `Ctrl+P` lists every command"""),
+`F9` shows this reply's Markdown source."""),
     ]
 
 
-SCRIPTS = (_markdown_reply, _search_reply, _code_run_reply, _math_and_diagram_reply)
+def _past_chat_call(variant: int) -> list[Block]:
+    return [
+        {"type": "tool_use", "id": "demo_past_chats", "name": "past_chats", "input": {"query": "retry limit"}}
+    ]
+
+
+def past_chat_reply(instruction_names: Sequence[str]) -> list[Block]:
+    """Return the reply that follows the search of the past chats, for a chat with these instruction files."""
+    if instruction_names:
+        instructions = f"This chat also follows {one_line(', '.join(instruction_names))}."
+    else:
+        instructions = "In a folder with a `CLAUDE.md`, a new chat offers to follow that too."
+    return [
+        _text(f"""\
+*Scripted, but the search was real.* Last week you settled on **five retries, capped at 8 s**. Click the \
+link below to open that chat. {instructions}
+
+That is the whole script. Things to try:
+
+- `@` attaches a file, a past chat, or a web page such as `@https://example.com`
+- `/instructions` shows exactly what Claude is told
+- `Ctrl+T` compares models side by side
+- `Ctrl+P` lists every command""")
+    ]
+
+
+def past_chat() -> Chat:
+    """Return the made-up chat from last week that the demo's search finds."""
+    last_week = time.time() - 7 * 86_400
+    session = Session("0a1b2c3d4e5f", "Retry limits for the uploader", last_week, last_week)
+    prompt = Message(
+        session.id, None, "user", [_text("What should the retry limit be?")], "prompt", last_week
+    )
+    answer = _text("*This chat is made up.* Use a retry limit of five, and cap each wait at 8 s.")
+    return Chat(session, [prompt, Message(session.id, prompt.id, "assistant", [answer], "reply", last_week)])
+
+
+SCRIPTS = (_markdown_reply, _search_reply, _code_run_reply, _math_and_diagram_reply, _past_chat_call)

@@ -9,6 +9,7 @@ from claude_tui.backends.backend_protocol import Job, ReplyCompleted, ReplyRecei
 from claude_tui.demo.demo_backend import DemoBackend
 from claude_tui.evals.eval_types import Case
 from claude_tui.evals.grading import llm_judge
+from claude_tui.store.history import History
 from claude_tui.wire.message_assembler import MessageAssembler
 
 NAME = "the demo's cases"
@@ -40,7 +41,8 @@ _UNSURE = "Not sure. (Scripted.)"
 class DemoEvalBackend(DemoBackend):
     """Answers an eval's prompts, and acts as its judge, with scripted text instead of a real model."""
 
-    def __init__(self, cases: Sequence[Case]) -> None:
+    def __init__(self, history: History, cases: Sequence[Case]) -> None:
+        super().__init__(history)
         self._expected = {case.prompt: case.expected for case in cases}
 
     async def generate(self, job: Job) -> None:

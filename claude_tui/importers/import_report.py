@@ -100,7 +100,7 @@ class ImportReport:
         """Return a sentence that names the projects that were found and says how to import them, or ""."""
         if not self.projects:
             return ""
-        names = [project.name for project in self.projects if project.name] or ["project memory"]
+        names = sorted(project.name for project in self.projects if project.name) or ["project memory"]
         return (
             f"The export also has projects or memory: {one_line(', '.join(names), 400)}. To turn "
             "them into folders, "

@@ -94,7 +94,7 @@ def _read_prompt(name: str, path: Path, project: Path | None) -> SavedPrompt:
     front_matter = _FRONT_MATTER.match(decoded.text)
     values = _parse_front_matter(front_matter[1]) if front_matter else {}
     template = decoded.text[front_matter.end() if front_matter and values else 0 :].strip()
-    names = tuple(re.findall(r"[\w-]+", values.get("arguments", "")))
+    names = tuple(re.findall(r"\w+", values.get("arguments", "")))
     hint = values.get("argument-hint") or " ".join(f"[{name}]" for name in names)
     if not hint and re.search(r"(?<!\\)\$(ARGUMENTS|0\b)", template):
         hint = "[TEXT]"

@@ -42,9 +42,9 @@ class FileTools:
 class PastChats:
     """The built-in `past_chats` tool, which lets a model search and read the saved chats."""
 
-    title = "Search my past chats"
-    synonyms = "history memory remember earlier previous"
-    description = "searches and reads your saved chats, and asks first"
+    title = "Past chats"
+    synonyms = "history memory search earlier previous"
+    description = "searches your saved chats, and asks first"
     runs_code = False
 
     def why_unsupported(self, support: ToolSupport) -> str | None:
@@ -59,9 +59,9 @@ class PastChats:
 class FetchUrl:
     """The built-in `fetch_url` tool, which downloads web pages from this machine."""
 
-    title = "Fetch web pages from here"
-    synonyms = "internet url link download browse"
-    description = "reads web pages on every platform, and asks each time"
+    title = "Fetch URL"
+    synonyms = "internet web page link download browse"
+    description = "reads a web page from here, and asks first"
     runs_code = False
 
     def why_unsupported(self, support: ToolSupport) -> str | None:

@@ -43,7 +43,10 @@ def test_prompts_commands_and_attachments_share_the_history_with_the_app(api, ho
     assert "Attached notes.txt." in err and "$" in err
     assert "Did you mean /model?" in err and "/theme works only in the full-screen app" in err
     first, second = (call.body for call in api.calls)
-    assert first["system"][0]["text"] == "Be brief." and first["output_config"]["effort"] == "low"
+    assert (
+        first["system"][0]["text"].startswith("Be brief.\n\nToday's date is ")
+        and first["output_config"]["effort"] == "low"
+    )
     assert first["tools"][0]["name"] == "web_search" and "The code is 42." in str(first["messages"])
     assert first["messages"][0]["content"][-1]["text"] == "Read @notes.txt\nplease"
     assert second["messages"][-1]["content"][0]["text"] == "/usr is a folder"

@@ -17,18 +17,29 @@ from types import SimpleNamespace
 import pytest
 
 from claude_tui.bootstrap import open_core
-from claude_tui.chat import branches, chat_options, compact, compare, load_chat, send
+from claude_tui.chat import (
+    branches,
+    chat_options,
+    compact,
+    compare,
+    draft_attachments,
+    load_chat,
+    retitle,
+    send,
+)
 from claude_tui.config.fields import ChatOptions, Profile, ProfileChoice
 from claude_tui.config.paths import Paths
 from claude_tui.connections import targets
 from claude_tui.connections.option_changes import OptionChange
 from claude_tui.errors import AppError
 from claude_tui.model.message import Attachment
+from claude_tui.model.restrictions import UNRESTRICTED
 from claude_tui.platforms import restriction_gate
+from claude_tui.store.drafts import AttachmentSource
 from claude_tui.wire.http_request import HttpRequest
 from tests.support.cli import COMMAND, run_cli
 from tests.support.places import PRESETS, PROFILES, Place, connect_all, place_of
-from tests.support.replies import Failure, Reply
+from tests.support.replies import Failure, Reply, tool_use
 
 SEEDS = int(os.environ.get("GATE_SEEDS", 6))
 STEPS = 120
@@ -66,6 +77,10 @@ class User:
         if self.failing:
             self.failing, self.failed_at = False, self._asked_for(request)
             return Failure(529, "overloaded_error")
+        if self.tool_calls:
+            return Reply(tool_use("past_chats", self.tool_calls.pop()), stop_reason="tool_use")
+        if b"Write a title" in request.raw:
+            return Reply(" ".join(_words(request.raw)[-2:]))
         # A summary repeats all that it was given.
         heard = _words(request.raw) if b"Summarise this" in request.raw else []
         self.answers[word := self.word()] = self.failed_at or self._asked_for(request)
@@ -82,7 +97,7 @@ class User:
         (act,) = self.rng.choices(list(table), list(table.values()))
         self.session_id, self.to_several = self.chat.session.id, bool(self.chat.comparison)
         self.failing, self.failed_at, self.answers = False, None, {}
-        self.flags, self.written = [], []
+        self.flags, self.written, self.tool_calls = [], [], []
         self.bench.server.requests.clear()
         try:
             act(self)
@@ -166,6 +181,37 @@ class User:
         self.change(ChatOptions.tools.to_layer(("code_execution",)))
         file = Attachment("a.bin", "file", "application/octet-stream", self.word().encode())
         self.wait_for(send.send_prompt(self.chat, self.word(), [file]))
+
+    def _inherit_lifts(self):
+        """Text that the user has freed in its own chat stays free when another chat reads it."""
+        for lifts in list(self.lifted.values()):
+            for word, kinds in list(lifts.items()):
+                if word != _THE_CHAT_ITSELF and not any(word in str(m.content) for m in self.chat.tree):
+                    self.lifted[self.session_id][word] |= kinds
+
+    def attach_a_chat(self):
+        source = AttachmentSource("chat", f"chat:{self.some_session()}")
+        attachments = draft_attachments.read_source(self.chat.core, source, None)
+        self._inherit_lifts()
+        self.failing = self.rng.random() < 0.2
+        if self.chat.comparison:
+            self.failing = False
+            self.wait_for(compare.send(self.chat, self.chat.comparison, self.word(), attachments))
+        else:
+            self.wait_for(send.send_prompt(self.chat, self.word(), attachments))
+        self.done["attached a restricted chat"] += attachments[0].restrictions != UNRESTRICTED
+
+    def search_past_chats(self):
+        self.change(ChatOptions.tools.to_layer(("past_chats",)))
+        self.chat.approved_tools.add("past_chats")
+        self.tool_calls = [{"chat_id": self.some_session()}, self.rng.choice([{}, {"query": "MARK"}])]
+        self._inherit_lifts()
+        self.failing = self.rng.random() < 0.3
+        self.send()
+        self.done["withheld"] += "could not be shown" in str([m.details for m in self.chat.branch()[-5:]])
+
+    def retitle(self):
+        self.run(retitle.retitle(self.chat))
 
     def retry(self):
         self.wait_for(send.retry(self.chat, self.some_message()[1], self.rng.choice([None, *_MODELS])))
@@ -283,6 +329,7 @@ ANYWHERE = {
     User.fork: 3,
     User.new: 3,
     User.resume: 3,
+    User.attach_a_chat: 4,
     User.export_and_import: 2,
     User.ask_from_the_shell: 4,
     User.ask_from_another_process: 0.5,
@@ -291,6 +338,8 @@ IN_A_CHAT = ANYWHERE | {
     User.send: 12,
     User.send_in_an_outage: 3,
     User.send_a_file: 2,
+    User.search_past_chats: 5,
+    User.retitle: 2,
     User.retry: 3,
     User.edit: 4,
     User.show_another_branch: 3,
@@ -328,6 +377,7 @@ def test_marked_words_never_leave_their_restriction(bench):
     done = play(bench, range(SEEDS))
     acts = [act.__name__ for act in IN_A_CHAT | IN_A_COMPARISON]
     outcomes = ["refused", "kept", "lifted", "not lifted", "failed over", "uploaded"]
+    outcomes += ["attached a restricted chat", "withheld"]
     assert [name for name in (*acts, *outcomes) if not done[name]] == []
 
 

@@ -15,7 +15,7 @@ from pathlib import Path
 from tests.importers import samples
 from tests.support import regions
 from tests.support.agents import Agents
-from tests.support.replies import Reply, citation, text, web_search
+from tests.support.replies import Reply, citation, text, tool_use, web_search
 from tests.support.server import API_KEY, AWS_KEY_ID, AWS_SECRET, Server
 
 _BLOCK = re.compile(r"```console\n(.*?)```", re.DOTALL)
@@ -28,6 +28,9 @@ _PROJECT = {
     "README.md": "# Uploader\n\nUploads files in chunks.\n",
     "src/uploader.py": "def upload(path):\n    return send(open(path).read())\n",
     "src/config.py": "CHUNK_BYTES = 8_000_000\n",
+    "CLAUDE.md": "Use httpx, and stream every file. Never read one into memory.\n",
+    ".claude/commands/review.md": "---\ndescription: Review a file\nargument-hint: FILE\n---\n"
+    "What could break in @$0? Name the worst problem first.\n",
     "src/.env": "TOKEN=not-a-real-token\n",
     "servers.json": json.dumps({"mcpServers": {"git": {"command": "uvx", "args": ["mcp-server-git"]}}}),
     "brand-voice/SKILL.md": "---\nname: brand-voice\ndescription: How we write to customers.\n---\n",
@@ -48,6 +51,10 @@ _ANSWERS = {
 def _answer(body):
     prompt = json.dumps(body["messages"][-1])
     usage = {"input_tokens": 1200, "output_tokens": 150}
+    if "tool_result" in prompt:
+        return Reply("That HTTP 429 is what a server answers when you hit one.", usage=usage)
+    if "about rate limits" in prompt:
+        return Reply(tool_use("past_chats", {"query": "rate limit"}), stop_reason="tool_use")
     if "Python 3.11" in prompt:
         page = ("Status of Python versions", "https://devguide.python.org/versions/")
         claim = text("Security fixes end in October 2027.", [citation(*page)])
@@ -105,6 +112,9 @@ def _make_project(project):
         (project / name).write_text(content, "utf-8")
     chats = [samples.claude_conversation(key) for key in ("c1", "c2", "c3")]
     samples.write_zip(project / "data-export.zip", {"conversations.json": chats})
+    uploader = {"uuid": "p1", "name": "Uploader", "prompt_template": "Use httpx.", "docs": []}
+    members = {"projects.json": [uploader], "memories.json": [{"conversations_memory": "Prefers uv."}]}
+    samples.write_zip(project / "with-projects.zip", {"conversations.json": chats} | members)
     return project
 
 

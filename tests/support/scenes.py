@@ -73,6 +73,7 @@ class Scene:
     ready: str = ""  # what is on screen once it has settled
     size: tuple[int, int] = (80, 24)
     settings: str = SETTINGS
+    files: dict[str, str] = field(default_factory=dict)  # These are written to the working folder.
 
 
 SCENES = {
@@ -85,6 +86,7 @@ SCENES = {
         for name in ("paper", "contrast", "terminal", "tide")
     },
     "empty": Scene(None),
+    "instructions": Scene(None, ready="Should Claude follow", files={"CLAUDE.md": "Use httpx. " * 400}),
     "first-run": Scene(None, ready="Try the demo", settings=""),
     "connection": Scene("chat", ["/connect work"], "Requests go to"),
     "blocks": Scene("blocks", size=(90, 36)),
@@ -108,6 +110,8 @@ def app_for(scene, core, now):
     core.paths.settings.parent.mkdir(exist_ok=True)
     core.paths.settings.write_text(scene.settings)
     core.settings_file.apply_edits({})
+    for name, content in scene.files.items():
+        (core.folder / name).write_text(content)
     if scene.session == "agent":
         serve_the_agents_chat(core, now)
     for chat in _history(now) if scene.settings else ():

@@ -18,7 +18,9 @@ def private_ca(folder):
     ca_key, key = (ec.generate_private_key(ec.SECP256R1()) for _ in range(2))
     signs_certificates = x509.KeyUsage(*[False] * 5, True, True, False, False)
     ca = _issue(CA_NAME, ca_key, ca_key, [x509.BasicConstraints(True, 0), signs_certificates])
-    address = x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address("127.0.0.1"))])
+    address = x509.SubjectAlternativeName(
+        [x509.IPAddress(ipaddress.ip_address("127.0.0.1")), x509.DNSName("secure.test")]
+    )
     leaf = _issue("127.0.0.1", key, ca_key, [address, x509.ExtendedKeyUsage([x509.OID_SERVER_AUTH])])
 
     folder = Path(folder)

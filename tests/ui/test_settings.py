@@ -4,7 +4,8 @@ import json
 
 import keyring
 import pytest
-from keyring.backend import KeyringBackend
+
+from claude_tui.chat.instructions import todayfrom keyring.backend import KeyringBackend
 
 from claude_tui.config.fields import ChatOptions, Profile
 from claude_tui.config.paths import Paths
@@ -82,7 +83,11 @@ async def test_every_model_setting_reaches_the_wire_and_outlives_a_restart(api):
             "output_config": {"effort": "medium"},
             "max_tokens": 5000,
             "system": [
-                {"type": "text", "text": "Be brief.", "cache_control": {"type": "ephemeral", "ttl": "1h"}}
+                {
+                    "type": "text",
+                    "text": f"Be brief.\n\nToday's date is {today()}.",
+                    "cache_control": {"type": "ephemeral", "ttl": "1h"},
+                }
             ],
             "tools": [
                 {"type": "web_search_20250305", "name": "web_search"},
@@ -151,7 +156,7 @@ async def test_defaults_and_presets_are_saved_beside_the_comments(api, write_set
         await ui.say("plain")
         await ui.enter("/preset review")
         await ui.say("with the preset")
-    assert [(call.model, "system" in call.body) for call in api.calls] == [
+    assert [(call.model, not call.body["system"][0]["text"].startswith("Today")) for call in api.calls] == [
         ("claude-opus-5-5", False),
         ("claude-opus-5-5", True),
     ]

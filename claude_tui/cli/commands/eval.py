@@ -143,7 +143,7 @@ def run(
     dataset = _load_dataset(file, arguments, given)
     with startup.core_context(demo=arguments.demo, replace_damaged=True) as core:
         if arguments.demo:
-            core.backend = demo.DemoEvalBackend(dataset.cases)
+            core.backend = demo.DemoEvalBackend(core.history, dataset.cases)
             targets = targets or demo.TARGETS
         evaluation = startup.retry_with_fresh_model_list(
             core, lambda: _create_eval(core, dataset, targets, arguments, given)

@@ -198,7 +198,8 @@ class EvalRun:
             ):  # A preset's system prompt would reveal whose reply this is.
                 case = case._replace(system=system_prompt(graded_target, case))
             return EvalRequest(target, llm_judge.build_prompt(case, reply), run_mode._replace(schema=schema))
-        system = system_prompt(self.eval_target(task.target_number), case)
+        eval_target = self.eval_target(task.target_number)
+        system = system_prompt(eval_target, case)
         # Compare with the previous row, or with the next one if this is the first.
         neighbor_index = task.key.row - 2 if task.key.row > 1 else min(1, len(self.cases) - 1)
         neighbor = self.cases[neighbor_index]
@@ -207,7 +208,7 @@ class EvalRun:
         # A batch's requests run further apart in time, so they need the longer cache lifetime.
         if self.eval.in_batches and target.options.cache != "off":
             overrides |= ChatOptions.cache.to_layer("1h")
-        if case.system or is_shared or system != target.options.system:
+        if case.system or is_shared or eval_target.instructions:
             options = ChatOptions(target.options.layer | overrides)
             target = target._replace(resolved=target.resolved._replace(options=options))
         return EvalRequest(target, case.prompt, run_mode._replace(shares_system_prompt=is_shared))

@@ -43,7 +43,7 @@ def list_settings(current: Settings) -> list[StoredSetting]:
         (("tools", "web_search"), "Web search: ", current.tools.web_search),
         (("tools", "web_fetch"), "Web fetch: ", current.tools.web_fetch),
         (("tools", "files"), "Read my files: ", current.tools.files),
-        (("tools", "fetch_url"), "Fetch web pages from here: ", current.tools.fetch_url),
+        (("tools", "fetch_url"), "Fetch URL: ", current.tools.fetch_url),
         (("agents",), "New agents: ", current.agents),
     ]
     return [

@@ -162,7 +162,13 @@ class Picker(Dialog[str]):
 
     async def action_move(self, action: str) -> None:
         self.on_input_changed()
-        await self._list.run_action(action)
+        if not action.startswith("page"):
+            await self._list.run_action(action)
+        elif enabled := [index for index, entry in enumerate(self._matches) if not entry.disabled]:
+            # Textual's own paging fails if the list has not been laid out yet.
+            rows = max(1, self._list.size.height) * (1 if action == "page_down" else -1)
+            wanted = (self._list.highlighted or 0) + rows
+            self._list.highlighted = min(enabled, key=lambda index: abs(index - wanted))
 
     def on_input_submitted(self) -> None:
         self.on_input_changed()
