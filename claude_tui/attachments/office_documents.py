@@ -21,12 +21,12 @@ _MAX_PARTS = 10_000
 _MAX_CELLS = 5_000_000  # Empty cells count too, because a sheet can claim any size.
 # The kinds of content that text cannot hold, each with a pattern for its files in the archive.
 _LOST_PARTS = {
-    ("image", "images"): re.compile(r"\w+/media/.+"),
-    ("chart", "charts"): re.compile(r"\w+/charts/chart\w*\.xml"),
-    ("diagram", "diagrams"): re.compile(r"\w+/diagrams/data\d*\.xml"),
+    ("image", "images"): re.compile(r"\w{1,9}/media/.+"),
+    ("chart", "charts"): re.compile(r"\w{1,9}/charts/chart\w*\.xml"),
+    ("diagram", "diagrams"): re.compile(r"\w{1,9}/diagrams/data\d*\.xml"),
     ("page header or footer", "page headers or footers"): re.compile(r"word/(header|footer)\d*\.xml"),
     ("set of comments", "sets of comments"): re.compile(r"(xl|ppt)/(comments/)?(modernC|c)omment\w*\.xml"),
-    ("macro project", "macro projects"): re.compile(r"\w+/vbaProject\.bin"),
+    ("macro project", "macro projects"): re.compile(r"\w{1,9}/vbaProject\.bin"),
 }
 _MAIN_PART = re.compile(r"(word|xl|ppt)/(?:document|workbook|presentation)\d?\.xml")
 

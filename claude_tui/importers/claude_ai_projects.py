@@ -26,7 +26,7 @@ def read_projects(source: InputFile) -> list[ExportedProject] | None:
     """Return the projects and memories in a file of a claude.ai export, or None for any other file."""
     path = PurePosixPath(source.name.replace("\\", "/"))
     has_usual_name = _FILE_NAME.fullmatch(path.name)
-    if not has_usual_name and (path.parent.name != "projects" or path.suffix != ".json"):
+    if not has_usual_name and (path.parent.name not in ("projects", "memories") or path.suffix != ".json"):
         return None
     if source.size > limits.MAX_CHAT_BYTES:
         raise BadFileError(
@@ -58,8 +58,12 @@ def _read_memories(record: Json) -> list[ExportedProject]:
         for uuid, text in as_dict(record.get("project_memories")).items()
         if isinstance(text, str) and text.strip()
     ]
-    if text := text_at(record, "conversations_memory").strip():
-        memories.append(ExportedProject("", _MEMORY_FOLDER, [text], []))
+    text = text_at(record, "conversations_memory").strip()
+    files = [
+        (text_at(file, "path"), text_at(file, "content")) for file in dicts_in(record.get("memory_files"))
+    ]
+    if text or files:
+        memories.append(ExportedProject("", _MEMORY_FOLDER, [text], files))
     return memories
 
 

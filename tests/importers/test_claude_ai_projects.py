@@ -16,7 +16,13 @@ UPLOADER = {
         {"filename": "The Spec.pdf", "content": "Another"},
     ],
 }
-MEMORY = [{"conversations_memory": "Likes uv.", "project_memories": {"p1": "Chose S3.", "gone": "Orphan."}}]
+MEMORY = [
+    {
+        "conversations_memory": "Likes uv.",
+        "memory_files": [{"path": "/areas/s3.md", "content": "Notes"}],
+        "project_memories": {"p1": "Chose S3.", "gone": "Orphan."},
+    }
+]
 
 
 def export(home, **members):
@@ -38,7 +44,7 @@ def test_projects_become_folders_with_safe_names_and_nothing_is_overwritten(home
         "projects/p1.json": UPLOADER,
         "projects/p2.json": {"name": "../../con", "docs": []},
         "projects/p3.json": {"name": "How to use Claude", "is_starter_project": True, "docs": []},
-        "memories.json": MEMORY,
+        "memories/account.json": MEMORY[0],
     }
     for expected in ("Created ~/out/Uploader-2", "Unchanged: ~/out/Uploader-2"):
         result = run_cli("import", export(home, **members), "--projects", "out")
@@ -49,6 +55,7 @@ def test_projects_become_folders_with_safe_names_and_nothing_is_overwritten(home
         str(home / "out" / name) for name in names
     }
     assert (home / "out/Uploader/CLAUDE.md").read_text() == "Mine"
+    assert (home / "out/claude.ai memory/docs/areas s3.md").read_text() == "Notes"
     (source,) = find_instructions(Paths.find(), home / "out/Uploader-2")
     assert "Use tabs.\n\n## Memory\n\nChose S3." in source.files[0]["text"]
     assert {file["name"]: file["text"] for file in source.files[1:]} == {

@@ -151,7 +151,7 @@ async def test_each_everyday_setting_is_one_command_and_shows_in_the_status_line
         await ui.enter("/system default")
         await ui.until(lambda: not ui.shows("system prompt"))
     body = api.calls[0].body
-    assert body["system"][0]["text"] == "Be brief.\nUse metric units."
+    assert body["system"][0]["text"].startswith("Be brief.\nUse metric units.\n\nToday's date")
     assert body["output_config"]["effort"] == "high" and [tool["name"] for tool in body["tools"]] == [
         "web_search"
     ]

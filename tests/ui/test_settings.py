@@ -4,9 +4,9 @@ import json
 
 import keyring
 import pytest
+from keyring.backend import KeyringBackend
 
-from claude_tui.chat.instructions import todayfrom keyring.backend import KeyringBackend
-
+from claude_tui.chat.instructions import today
 from claude_tui.config.fields import ChatOptions, Profile
 from claude_tui.config.paths import Paths
 from claude_tui.ui.textual_theme import palette_of
