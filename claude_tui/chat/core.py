@@ -27,6 +27,8 @@ class Core:
     clean_up: Callable[[], None] = lambda: None
     # The tools that the user has allowed, by session ID. They are remembered until the program exits.
     approved_tools: dict[str, set[str]] = field(default_factory=dict)
+    # The warnings about instruction files that have been shown, so that not every new chat repeats them.
+    shown_warnings: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         self.history = self.connections.history

@@ -189,7 +189,9 @@ async def add_to_prompt(
         found = await review(conversation)
         files = found.agreed_files
         for warning in found.warnings:
-            conversation.emit(UserNotified(warning))
+            if warning not in conversation.core.shown_warnings:
+                conversation.core.shown_warnings.add(warning)
+                conversation.emit(UserNotified(warning))
     if files is None:
         return
     if files != instructions_in(earlier):

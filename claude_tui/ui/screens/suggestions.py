@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from claude_tui.prompt_files.saved_prompts import SavedPrompt
 
 _MAX_CHATS_AMONG_FILES = 3
+_FILES_BEFORE_CHATS = 5
 _MAX_MATCHES = 30
 _POLL_SECONDS = 0.1
 _MAX_LISTING_WAIT_SECONDS = 1.0  # How long Enter or Tab waits for the list of files.
@@ -173,12 +174,13 @@ class Suggestions:
                 )
             completions = await in_thread(lambda: _find_mentions(conversation, finder, names, typed))
         if len(typed) > len("@ab"):
-            completions += await in_thread(lambda: self._chat_completions(typed[1:], _MAX_CHATS_AMONG_FILES))
+            chats = await in_thread(lambda: self._chat_completions(typed[1:], _MAX_CHATS_AMONG_FILES))
+            completions[_FILES_BEFORE_CHATS:_FILES_BEFORE_CHATS] = chats
         if self._chat_titles and CHAT_PREFIX.startswith(typed[1:]):
             entry = Completion(
                 f"@{CHAT_PREFIX}", CHAT_PREFIX, "Attach one of your saved chats", can_continue=True
             )
-            completions.insert(min(len(completions), _MAX_CHATS_AMONG_FILES), entry)
+            completions.insert(_FILES_BEFORE_CHATS, entry)
         has_resources = any(entry.source and entry.source.kind == "resource" for entry in completions)
         completions += self._suggest_servers(typed, "resources", has_matches=has_resources)
         if finder.error:
