@@ -14,6 +14,7 @@ from tests.support import patterns
 LIMITED_INPUT = {
     "attachments.text_decoder:_DECLARATION": 1024,
     "catalog:_NAME_IN_ID": 200,
+    "evals.grading.final_answer:_INLINE_MATH": 3000,
     "markdown.emphasis:_LIKE_CODE": 2000,
     "markdown.math.find_formulas:_LIKE_A_PATTERN": 500,
     "render.streaming_markdown:_UNDECIDED_LINE": 2000,
@@ -23,8 +24,8 @@ LIMITED_INPUT = {
 TIME_LIMITED = (
     "markdown.mermaid.syntax:",
     "markdown.mermaid.diagram:_SIDEWAYS",
-    "evals.grading.checks:_matches",
-    "evals.dataset.cases:_case",
+    "evals.grading.assertions:_search",
+    "evals.dataset.cases:_require_valid_regex",
 )
 # These come from our own source or from botocore's data, and meet only a setting or the start of a line.
 FIXED_AND_SHORT = (

@@ -3,6 +3,7 @@
 import re
 import warnings
 from contextlib import suppress
+from copy import copy
 from urllib.parse import urljoin
 
 from bs4 import BeautifulSoup, Tag
@@ -15,6 +16,7 @@ _NAVIGATION_ROLES = ("navigation", "banner", "contentinfo", "search", "menu", "m
 # These tags hold a site's menus, unless they are inside the main content.
 _SITE_FRAME = ("header", "footer", "aside")
 _CODE_LANGUAGE = re.compile(r"(?:language|lang|highlight-source|highlight)-([\w+#]{1,30})")
+_MAX_SPAN = 100
 _PERMALINK_SIGNS = ("¶", "#", "§", "🔗", "\u200b", "")
 
 
@@ -55,6 +57,7 @@ def _remove_navigation(page: BeautifulSoup) -> None:
         if tag.decomposed:
             continue
         is_frame = tag.name in _SITE_FRAME and not any(map(_is_content_area, tag.parents))
+        is_frame = is_frame and not (tag.name == "header" and tag.h1)
         is_copy_button = tag.name == "button" and tag.get_text().strip().lower().startswith("copy")
         if tag.name in _NEVER_CONTENT or tag.get("role") in _NAVIGATION_ROLES or is_frame or is_copy_button:
             tag.decompose()
@@ -88,14 +91,51 @@ def _convert(content: Tag, name: str) -> str:
         bullets="-",
         escape_underscores=False,
         escape_asterisks=False,
+        sup_symbol="<sup>",
+        sub_symbol="<sub>",
         table_infer_header=True,
         wrap=True,  # With no width, this joins the lines of each paragraph.
         wrap_width=None,
     )
+    _simplify_tables(content)
     try:
         return str(converter.convert_soup(content)).strip()
     except RecursionError:
         raise UsageError(f"The content of {name} is nested too deeply to be converted to text.") from None
+
+
+def _simplify_tables(content: Tag) -> None:
+    """Repeat each cell that spans several rows, and turn tables that only lay out code into plain blocks."""
+    for table in content.find_all("table"):
+        rows = [row for row in table.find_all("tr") if row.find_parent("table") is table]
+        if table.pre and not table.th:
+            for tag in [
+                table,
+                *rows,
+                *(cell for row in rows for cell in row.find_all("td", recursive=False)),
+            ]:
+                if re.fullmatch(r"[\d\s]*", tag.get_text()) and tag.name == "td":  # These are line numbers.
+                    tag.clear()
+                tag.name = "div"
+            continue
+        spanning: dict[int, tuple[Tag, int]] = {}  # The cell that covers a column, and its last row.
+        for number, row in enumerate(rows):
+            cells = [cell.extract() for cell in row.find_all(("td", "th"), recursive=False)][::-1]
+            column = 0
+            while cells or any(index >= column and last >= number for index, (_, last) in spanning.items()):
+                above, last_row = spanning.get(column, (None, -1))
+                if above and last_row >= number:
+                    cell = copy(above)
+                else:
+                    cell = cells.pop() if cells else Tag(name="td")
+                    spanning[column] = (cell, number + _span(cell, "rowspan") - 1)
+                row.append(cell)
+                column += _span(cell, "colspan")
+
+
+def _span(cell: Tag, attribute: str) -> int:
+    value = str(cell.get(attribute, ""))
+    return max(1, min(int(value), _MAX_SPAN)) if value.isdecimal() and len(value) < 9 else 1
 
 
 class _Converter(MarkdownConverter):
@@ -105,13 +145,12 @@ class _Converter(MarkdownConverter):
         longest_run = max(map(len, re.findall("`+", text)), default=0)
         fence = "`" * max(3, longest_run + 1)
         versions = el.find_all("code", recursive=False)  # A page may switch between versions of an example.
-        code = ("\n\n".join(each.get_text() for each in versions) if len(versions) > 1 else text).strip("\n")
+        is_only_versions = len(versions) > 1 and len(versions) == len(el.contents)
+        code = ("\n\n".join(each.get_text() for each in versions) if is_only_versions else text).strip("\n")
         return f"\n\n{fence}{_code_language(el)}\n{code}\n{fence}\n\n" if code else ""
 
     def convert_td(self, el: Tag, text: str, parent_tags: set[str]) -> str:
-        span = str(el.get("colspan", ""))
-        columns = min(int(span), 100) if span.isdecimal() and len(span) < 9 else 1
-        return f" {table_cell(text)}" + " |" * max(1, columns)
+        return f" {table_cell(text)}" + " |" * _span(el, "colspan")
 
     convert_th = convert_td
 

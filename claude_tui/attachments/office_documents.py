@@ -18,6 +18,7 @@ from claude_tui.text import plural
 _MAX_XML_BYTES = 20_000_000
 _MAX_UNPACKED_BYTES = 200_000_000
 _MAX_PARTS = 10_000
+_MAX_WORD_ELEMENTS = 150_000
 _MAX_CELLS = 5_000_000  # Empty cells count too, because a sheet can claim any size.
 # The kinds of content that text cannot hold, each with a pattern for its files in the archive.
 _LOST_PARTS = {
@@ -98,6 +99,14 @@ def _check_unpacked_size(name: str, parts: Sequence[zipfile.ZipInfo]) -> None:
 def _convert_word(name: str, data: bytes) -> tuple[str, list[str]]:
     import mammoth
 
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = [archive.read(part) for part in archive.namelist() if part.endswith(".xml")]
+    # The time and the memory that mammoth needs depend on the number of elements, not on the size.
+    if sum(part.count(b"<") - part.count(b"</") for part in parts) > _MAX_WORD_ELEMENTS:
+        raise UsageError(
+            f"{name} has more than the limit of {_MAX_WORD_ELEMENTS:,} XML elements.",
+            "Save it as a PDF, or split it.",
+        )
     html = mammoth.convert_to_html(
         io.BytesIO(data),
         style_map="comment-reference => sup\np[style-name='Title'] => h1:fresh",
@@ -107,9 +116,8 @@ def _convert_word(name: str, data: bytes) -> tuple[str, list[str]]:
     left_out = ["its layout"]
     if any("oMath" in message.message for message in html.messages):
         left_out.append("its equations")
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if "word/document.xml" in archive.namelist() and b"<w:del " in archive.read("word/document.xml"):
-            left_out.append("the text that tracked changes delete")
+    if any(b"<w:del " in part for part in parts):
+        left_out.append("the text that tracked changes delete")
     return fragment_to_markdown(html.value, name), left_out
 
 
@@ -183,7 +191,8 @@ def _cell_text(cell: Any, formula_cell: Any) -> str:
         return value.isoformat(" ").removesuffix(" 00:00:00")
     if isinstance(value, int | float) and not isinstance(value, bool):
         # Excel itself keeps 15 digits, so any further ones are rounding errors.
-        if (cell.number_format or "").endswith("%"):
+        # A percent sign that is quoted or escaped is only shown, and does not scale the value.
+        if "%" in re.sub(r'"[^"]{0,200}"|\\.', "", cell.number_format or ""):
             return f"{value * 100:.15g}%"
         return f"{value:.15g}" if isinstance(value, float) else str(value)
     return str(value)

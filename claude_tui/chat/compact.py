@@ -45,6 +45,9 @@ async def start_compaction(conversation: Conversation, focus: str = "") -> Turn:
         if focus:
             instruction_text += f" Above all: {focus}"
         instruction = new_prompt(session.id, session.leaf_id, instruction_text)
+        files = instructions_in(branch)
+        if files is not None:
+            instruction.details["instructions"] = files
         send.adopt_target_settings(conversation, target)
         send.record_restrictions(conversation, [*branch, instruction], [target])
         # A low output limit is meant for replies, and would only cut the summary off.
@@ -59,7 +62,7 @@ async def start_compaction(conversation: Conversation, focus: str = "") -> Turn:
         def conclude(turn: Turn) -> None:
             if _keep_or_discard_summary(turn, summary_thread):
                 opening = _summary_message(turn, older, window, skipped)
-                if (files := instructions_in(branch)) is not None:
+                if files is not None:
                     first_kept = next(
                         (n for n, message in enumerate(branch) if message in latest), len(branch)
                     )

@@ -84,7 +84,7 @@ class Conversation:
         self.writer = SessionWriter(core.writers, self.session, stored=session is not None)
         self.draft = Draft()
         self.uses_instructions = False  # If True and the chat is new, it gets the instructions and the date.
-        # The instructions that replace the chat's own copy, starting with the next prompt.
+        # The files that --instructions has chosen. The next prompt records them.
         self.next_instructions: list[InstructionFile] | None = None
         self.dismissed_offer: object = None  # An offer of instructions that the user has declined or ignored.
         self.comparison: Comparison | None = self.session.open_comparison  # The comparison that is on screen.
@@ -386,8 +386,7 @@ class Conversation:
             for prompt in unique_prompts:
                 self.tree.add(prompt)
             update_session(self.session)
-            if any("instructions" in prompt.details for prompt in unique_prompts):
-                self.next_instructions = None
+            self.next_instructions = None
 
         if self.saving:
             await self.writer.save(PromptCommit(unique_prompts, blobs, update_session, add_to_chat))

@@ -4,6 +4,7 @@ import asyncio
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -31,6 +32,7 @@ from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 if TYPE_CHECKING:
     from claude_tui.attachments.file_loader import AttachmentLimits
+    from claude_tui.prompt_files.saved_prompts import FilledPrompt
 
 # This is the limit of the strictest platform, so that an image that was scaled once still fits after a change
 # of platform or a failover.
@@ -212,6 +214,14 @@ def resolve_mention(conversation: Conversation, mention: str) -> AttachmentSourc
             None,
         )
     return None
+
+
+def fill_saved_prompt(conversation: Conversation, name: str, typed: str) -> "FilledPrompt":
+    """Return the saved prompt `name` with the typed arguments filled in. Call this off the event loop."""
+    from claude_tui.prompt_files.saved_prompts import fill_prompt, require_saved_prompt
+
+    prompt = require_saved_prompt(conversation.core.paths, conversation.folder, name)
+    return fill_prompt(prompt, typed, conversation.folder, partial(resolve_mention, conversation))
 
 
 def _name_length(spelling: tuple[str, str]) -> int:

@@ -5,7 +5,7 @@ cache and thinking. A folder is not trusted, so its files are used only after th
 """
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -55,13 +55,14 @@ class Review(NamedTuple):
         """Return whether the user wants to use the file, or None if the user has not been asked."""
         if not source.needs_consent:
             return True
-        is_in_use = any(file["name"] == source.name for file in self.in_use or ())
+        # A chat that was started with --instructions has files that the user was never asked about.
+        is_in_use = source.files and all(file in (self.in_use or ()) for file in source.files)
         return self.answers.get(str(source.path), True if is_in_use else None)
 
     @property
     def agreed_files(self) -> list[InstructionFile]:
         """The current contents of the files that the user has agreed to use."""
-        return [file for source in self.sources if self.is_agreed(source) for file in source.files]
+        return _files_of(source for source in self.sources if self.is_agreed(source))
 
     @property
     def warnings(self) -> list[str]:
@@ -73,18 +74,21 @@ class Review(NamedTuple):
             return None
         new = [source for source in self.sources if source.files and self.is_agreed(source) is None]
         if new:
-            files = [
-                file
-                for source in self.sources
-                if self.is_agreed(source) is not False
-                for file in source.files
-            ]
-            new_files = [file for source in new for file in source.files]
-            return Offer(describe_files(new_files), tuple(source.path for source in new), files)
+            files = _files_of(source for source in self.sources if self.is_agreed(source) is not False)
+            return Offer(describe_files(_files_of(new)), tuple(source.path for source in new), files)
         files = self.agreed_files
         changed = [file for file in files if file not in self.in_use]
         removed = [file for file in self.in_use if file not in files]
         return Offer(_list_names(changed or removed), (), files) if changed or removed else None
+
+
+def _files_of(sources: "Iterable[InstructionSource]") -> list[InstructionFile]:
+    """Return the files of all the sources. A text that several of them import is included once."""
+    by_text: dict[str, InstructionFile] = {}
+    for source in sources:
+        for file in source.files:
+            by_text.setdefault(file["text"], file)
+    return list(by_text.values())
 
 
 def describe_files(files: Sequence[InstructionFile]) -> str:
@@ -137,7 +141,7 @@ async def answer_offer(conversation: Conversation, offer: Offer, agrees: bool) -
     """Accept or decline an offer, and return a message that tells the user the result."""
     await remember_answer(conversation, offer.new_paths, agrees)
     if not agrees:
-        conversation.dismissed_offer = offer
+        conversation.dismissed_offer = (await review(conversation)).offer
         effect = (
             "Those files will not be used" if offer.new_paths else "This chat keeps its earlier instructions"
         )
@@ -145,16 +149,29 @@ async def answer_offer(conversation: Conversation, offer: Offer, agrees: bool) -
     await use_current_files(conversation)
     if offer.new_paths:
         return f"Chats in this folder now follow {offer.description}."
-    return "The next prompt uses the new instructions."
+    return "This chat now uses the new instructions."
 
 
 async def use_current_files(conversation: Conversation) -> None:
-    """Make the chat use the agreed instruction files as they are now, starting with its next prompt."""
+    """Make the chat use the agreed instruction files as they are now, starting with its next request."""
     conversation.require(Capability.OPTIONS)
-    if conversation.branch():
-        conversation.next_instructions = (await review(conversation)).agreed_files
-    else:  # An empty chat reads the files when its first prompt is sent.
+    conversation.next_instructions = None
+    if not conversation.branch():  # An empty chat reads the files when its first prompt is sent.
         conversation.uses_instructions = True
+        return
+    async with conversation.lock_if_idle():
+        set_instructions(conversation, conversation.branch(), (await review(conversation)).agreed_files)
+    await conversation.save()
+
+
+def set_instructions(
+    conversation: Conversation, branch: Sequence[Message], files: list[InstructionFile] | None
+) -> None:
+    """Record `files` on the last prompt of `branch`, so that a retry and all later prompts use them."""
+    prompt = next((message for message in reversed(branch) if message.is_prompt), None)
+    if prompt and files is not None and files != instructions_in(branch):
+        prompt.details["instructions"] = files
+        conversation.mark_changed(prompt)
 
 
 def read_all_files(conversation: Conversation) -> tuple[list[InstructionFile], list[str]]:
@@ -166,7 +183,7 @@ def read_all_files(conversation: Conversation) -> tuple[list[InstructionFile], l
 
     conversation.require(Capability.OPTIONS)
     sources = find_instructions(conversation.core.paths, conversation.folder)
-    files = [file for source in sources for file in source.files]
+    files = _files_of(sources)
     summary = f"Instructions: {describe_files(files)}." if files else "No instruction files were found."
     return files, [summary, *(warning for source in sources for warning in source.warnings)]
 
@@ -222,7 +239,9 @@ async def remember(conversation: Conversation, text: str) -> str:
     before = await review(conversation)
     path = conversation.core.paths.instructions
     await in_thread(partial(_append_line, path, f"- {' '.join(text.split())}"))
-    if before.in_use != before.agreed_files:
+    if not conversation.uses_instructions:
+        return f"Added to {abbreviate_home(path)}. It is not used while --no-instructions is given."
+    if before.in_use != before.agreed_files or conversation.is_answering:
         return f"Added to {abbreviate_home(path)}. New chats will use it."
     await use_current_files(conversation)
     return f"Added to {abbreviate_home(path)}. This chat and new ones will use it."

@@ -96,7 +96,7 @@ class OpenChats:
             for chat in (self.current, *reversed(self._open.values()))
             if not chat.is_stored and chat.core is conversation.core and chat.saving == conversation.saving
         )
-        if previous := next(new_chats, None):
+        if previous := next((chat for chat in new_chats if not chat.branch()), None):
             conversation.writer.draft_key, conversation.draft = previous.writer.draft_key, previous.draft
         else:
             await in_thread(lambda: load_chat.claim_abandoned_draft(conversation))

@@ -15,6 +15,7 @@ from claude_tui.connections import model_discovery
 from claude_tui.connections.option_changes import OptionChange, apply_option_change
 from claude_tui.connections.targets import Target
 from claude_tui.errors import AppError, UsageError
+from claude_tui.model.instructions import instructions_in
 from claude_tui.model.message import Attachment, Message, new_prompt
 from claude_tui.model.restrictions import RestrictionRecord
 from claude_tui.model.session import Thread
@@ -153,6 +154,7 @@ def _answer_again(
     refusal: Message | None = None,
 ) -> Turn:
     start = messages[-1]
+    instructions.set_instructions(conversation, messages, instructions_in(conversation.branch()))
     record_restrictions(conversation, messages, [target])
     if start.excluded:
         start.excluded = False

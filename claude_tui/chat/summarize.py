@@ -79,7 +79,7 @@ async def _summarize_in_parts(
         part, after_part = summary_chunks.take_first_part(remaining, budget)
         first = {"type": "text", "text": opening}
         last = {"type": "text", "text": instruction.text}
-        error = await _try_request(turn, [replace(instruction, content=[first, *part, last])])
+        error = await _try_request(turn, [replace(instruction, content=[first, *part, last], details={})])
         if error is None:
             ending = "." if after_part else " (the last part)."
             turn.add_notice(f"The summary after part {part_number}{ending}")

@@ -16,11 +16,15 @@ from claude_tui.cli.output import (
 from claude_tui.cli.progress_bar import ProgressBar
 from claude_tui.errors import AppError, UsageError
 from claude_tui.evals import lifecycle, storage
+from claude_tui.evals.dataset.cases import Dataset
 from claude_tui.evals.eval_types import Eval
+from claude_tui.evals.grading.formulas import BUILT_IN_GRADER
 from claude_tui.evals.report import export_results, scoreboard
 from claude_tui.evals.report.summary import HEADINGS
 from claude_tui.store import Store
 from claude_tui.text import printable
+
+_PREVIEW_CHARACTERS = 1200
 
 
 def run_eval(core: Core, evaluation: Eval, as_json: bool, *, waits: bool) -> int:
@@ -63,6 +67,43 @@ def print_summary(store: Store, eval_id: str, as_json: bool, *, is_saved: bool) 
     if is_saved:
         print_notice(_next_step(store, board))
     return 0 if board.progress.status in ("complete", "waiting") else 1
+
+
+def print_first_row(dataset: Dataset, evaluation: Eval) -> None:
+    """Show how the file was read, so that a wrong column is noticed before much is spent."""
+    case = dataset.cases[0]
+    columns = dataset.columns
+    if evaluation.grader and evaluation.grader != BUILT_IN_GRADER:
+        columns += f" Formulas are compared by {evaluation.grader}."
+    print_notice(columns)
+    sections = {
+        "System": case.system,
+        f"Row {case.source_row or 1}": case.prompt_text,
+        "Expected": case.expected_text,
+    }
+    for heading, text in sections.items():
+        if (
+            len(text) > _PREVIEW_CHARACTERS
+        ):  # The end is shown too, because the question or its choices are there.
+            text = f"{text[: _PREVIEW_CHARACTERS // 2]} … {text[-_PREVIEW_CHARACTERS // 2 :]}"
+        if text:
+            print_notice(f"  {heading}: " + text.replace("\n\n", "\n").replace("\n", "\n    "))
+
+
+def check_pass_rates(store: Store, eval_id: str, percent: float | None) -> int:
+    """Return the exit status for `--fail-under`: 1 if the eval is unfinished, or a target scored less."""
+    if percent is None:
+        return 0
+    board = scoreboard.load_scoreboard(store, eval_id)
+    problems = [] if board.progress.status == "complete" else [f"the eval is {board.progress.status}"]
+    for score in board.summary.scores:
+        if score.pass_rate is None:
+            problems.append(f"{score.target} has no graded replies")
+        elif round(score.pass_rate * 100, 9) < percent:
+            problems.append(f"{score.target} scored {score.pass_rate * 100:.4g}%")
+    if problems:
+        print_notice(f"Failed --fail-under {percent:g}: {'; '.join(problems)}.")
+    return 1 if problems else 0
 
 
 def _next_step(store: Store, board: scoreboard.Scoreboard) -> str:

@@ -6,8 +6,8 @@ from claude_tui.config.fields import ChatOptions
 from claude_tui.errors import UsageError
 from claude_tui.evals import storage
 from claude_tui.evals.eval_types import Eval, ResultKey
-from claude_tui.evals.runner.eval_run import reply_text, system_prompt
-from claude_tui.model.message import new_prompt, title_for
+from claude_tui.evals.runner.eval_run import opening_messages, reply_text, system_prompt
+from claude_tui.model.message import title_for
 from claude_tui.model.restrictions import RestrictionRecord
 from claude_tui.model.session import Chat, Session
 from claude_tui.store import Store
@@ -27,7 +27,8 @@ def create_session(store: Store, evaluation: Eval, key: ResultKey) -> str:
         raise UsageError("There is no reply to continue from.")
     options = eval_target.options | ChatOptions.system.to_layer(system)
     session = Session(options=options, restrictions=eval_target.restrictions, waiver=eval_target.waiver)
-    messages = [replace(new_prompt(session.id, None, case.prompt), created_at=replies[0].created_at)]
+    opening = opening_messages(session.id, case.examples, case.prompt)
+    messages = [replace(message, created_at=replies[0].created_at) for message in opening]
     for reply in replies:  # Each reply keeps its ID, so that its cost is counted only once.
         messages.append(replace(reply, session_id=session.id, parent_id=messages[-1].id))
     for message in messages:
@@ -35,7 +36,7 @@ def create_session(store: Store, evaluation: Eval, key: ResultKey) -> str:
         if message.role == "assistant":
             message.details["system"] = system
     last = messages[-1]
-    session.title = title_for(messages[0])
+    session.title = title_for(opening[-1])
     session.leaf_id = last.id
     session.model = last.model
     session.profile = last.profile

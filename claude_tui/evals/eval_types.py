@@ -8,15 +8,32 @@ from typing import Literal, NamedTuple
 
 from claude_tui.config.layers import Layer
 from claude_tui.json_values import Json
-from claude_tui.model.message import new_id
+from claude_tui.model.message import Role, new_id
 from claude_tui.model.restrictions import Restrictions, Waiver
 from claude_tui.model.session import parse_saved_options
 
-Check = Literal["words", "exact", "regex"]
+Check = Literal["answer", "words", "exact", "regex"]
 State = Literal["answered", "errored", "expired", "canceled"]
 Status = Literal["running", "waiting", "complete", "incomplete", "cancelled"]
 
 MAX_TARGETS = 8
+
+
+class Assertion(NamedTuple):
+    """A promptfoo assertion, such as the kind "not-icontains" with the value "sorry"."""
+
+    kind: str
+    values: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.kind}: {', '.join(self.values)}" if self.values else self.kind
+
+
+class Example(NamedTuple):
+    """A message that a data file puts before the prompt."""
+
+    role: Role
+    text: str
 
 
 class Case(NamedTuple):
@@ -27,6 +44,40 @@ class Case(NamedTuple):
     expected: str = ""
     rubric: str = ""
     system: str = ""
+    alternatives: tuple[str, ...] = ()  # Other answers that are as good as `expected`.
+    choices: tuple[str, ...] = ()  # The texts of the choices A, B and so on. The prompt lists them too.
+    assertions: tuple[Assertion, ...] = ()
+    examples: tuple[Example, ...] = ()
+    follow_ups: tuple[str, ...] = ()  # Further prompts, which are asked in order. The last reply is graded.
+    source_row: int | None = None  # The row's number in the file, if the eval runs only a sample.
+
+    @property
+    def accepted_answers(self) -> tuple[str, ...]:
+        return (self.expected, *self.alternatives)
+
+    @property
+    def is_checked(self) -> bool:
+        return bool(self.expected or self.assertions)
+
+    @property
+    def last_prompt(self) -> str:
+        return self.follow_ups[-1] if self.follow_ups else self.prompt
+
+    @property
+    def expected_text(self) -> str:
+        """Everything that a reply is checked against, as one text to show."""
+        answers = self.accepted_answers if self.expected else ()
+        if self.choices:
+            answers = tuple(f"{letter} ({self.choices[ord(letter) - ord('A')]})" for letter in answers)
+        return "; ".join(filter(None, [" or ".join(answers), *map(str, self.assertions)]))
+
+    @property
+    def prompt_text(self) -> str:
+        """All the messages that the row sends, as one text to show."""
+        if not (self.examples or self.follow_ups):
+            return self.prompt
+        turns = [*self.examples, *(Example("user", text) for text in (self.prompt, *self.follow_ups))]
+        return "\n\n".join(f"{role.title()}: {text}" for role, text in turns)
 
 
 class ResultKey(NamedTuple):
@@ -91,6 +142,8 @@ class Eval:
     judge: EvalTarget | None = None
     repeat: int = 1  # How many times each target is asked each prompt.
     check: Check = "words"  # How a reply is compared with the expected answer.
+    # For the check "answer", what compares formulas: "built-in", or math-verify with its version.
+    grader: str | None = None
     jobs: int = 4  # The maximum number of concurrent requests.
     max_cost: float | None = None
     in_batches: bool = False
@@ -140,6 +193,7 @@ class Result(NamedTuple):
     error: str | None = None  # The error of the reply's request, or else of the judge's request.
     reason: str | None = None  # Why the judge gave its verdict.
     preview: str = ""
+    extracted: str | None = None  # What the check "answer" took as the answer. Empty if it found none.
 
     @property
     def passed(self) -> bool | None:

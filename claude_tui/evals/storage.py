@@ -6,10 +6,10 @@ Most of these functions query the database, so call them off the event loop.
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from claude_tui.errors import UsageError
-from claude_tui.evals.eval_types import Case, Eval, Result, ResultKey, Vote
+from claude_tui.evals.eval_types import Assertion, Case, Eval, Example, Result, ResultKey, Vote
 from claude_tui.model.message import Message
 from claude_tui.store import Store
 from claude_tui.store.rows import SHARED_DETAILS, to_compact_json
@@ -17,6 +17,11 @@ from claude_tui.text import repair_unicode
 
 _TABLES = ("eval_cases", "eval_results", "eval_replies", "eval_batches", "eval_votes")
 _RESULT_COLUMNS = (*ResultKey._fields, *Result._fields[1:])
+_CASE_COLUMNS = ("row", "prompt", "expected", "rubric", "system")  # The other fields are JSON in `extra`.
+# Each change gets a higher `seq`, so that a window watching the eval can find what is new.
+_SAVE_RESULT = f"""INSERT OR REPLACE INTO eval_results (seq, eval_id, {", ".join(_RESULT_COLUMNS)})
+    VALUES ((SELECT coalesce(max(seq), 0) + 1 FROM eval_results), ?,
+        {", ".join("?" * len(_RESULT_COLUMNS))})"""
 _ONE_REPLY = "eval_id = ? AND row = ? AND target = ? AND repeat = ?"
 _PAGE_SIZE = 500
 _BOOL_FROM_SQL = {None: None, 0: False, 1: True}
@@ -53,9 +58,30 @@ def add_eval(store: Store, evaluation: Eval, cases: Sequence[Case]) -> None:
         row = [evaluation.id, evaluation.created_at, to_compact_json(evaluation.to_json())]
         connection.execute("INSERT INTO evals VALUES (?, ?, 0, ?)", row)
         connection.executemany(
-            f"INSERT INTO eval_cases (eval_id, {', '.join(Case._fields)}) VALUES (?, ?, ?, ?, ?, ?)",
-            ((evaluation.id, *case) for case in cases),
+            f"INSERT INTO eval_cases (eval_id, {', '.join(_CASE_COLUMNS)}, extra) VALUES (?, ?, "
+            "?, ?, ?, ?, ?)",
+            ((evaluation.id, *case[: len(_CASE_COLUMNS)], _extra_column(case)) for case in cases),
         )
+
+
+def _extra_column(case: Case) -> str | None:
+    extra = {name: value for name, value in case._asdict().items() if value and name not in _CASE_COLUMNS}
+    return to_compact_json(extra) if extra else None
+
+
+def _read_case(row: Sequence[Any]) -> Case:
+    *columns, extra_column = row
+    if extra_column is None:
+        return Case(*columns)
+    extra = json.loads(extra_column)
+    return Case(*columns)._replace(
+        alternatives=tuple(extra.get("alternatives", ())),
+        choices=tuple(extra.get("choices", ())),
+        assertions=tuple(Assertion(kind, tuple(values)) for kind, values in extra.get("assertions", ())),
+        examples=tuple(Example(*example) for example in extra.get("examples", ())),
+        follow_ups=tuple(extra.get("follow_ups", ())),
+        source_row=extra.get("source_row"),
+    )
 
 
 def update_eval(store: Store, evaluation: Eval) -> None:
@@ -112,10 +138,10 @@ def is_cancelled(store: Store, eval_id: str) -> bool:
 def load_cases(store: Store, eval_id: str, first: int = 1, last: int = 2**62) -> list[Case]:
     """Return the eval's cases from row `first` to row `last`, inclusive."""
     sql = (
-        f"SELECT {', '.join(Case._fields)} FROM eval_cases WHERE eval_id = ? AND row BETWEEN ? "
+        f"SELECT {', '.join(_CASE_COLUMNS)}, extra FROM eval_cases WHERE eval_id = ? AND row BETWEEN ? "
         "AND ? ORDER BY row"
     )
-    return [Case(*row) for row in store.rows(sql, [eval_id, first, last])]
+    return [_read_case(row) for row in store.rows(sql, [eval_id, first, last])]
 
 
 def load_case(store: Store, eval_id: str, row: int) -> Case:
@@ -140,23 +166,22 @@ def save_outcomes(store: Store, eval_id: str, outcomes: Sequence[TaskOutcome]) -
 
     It is safe to save an outcome again: nothing is counted twice.
     """
-    columns = ", ".join(_RESULT_COLUMNS)
-    placeholders = ", ".join("?" * len(_RESULT_COLUMNS))
     with store.transaction() as connection:
         for result, messages, is_from_judge in outcomes:
             for message in messages:
                 store.save_spend(message)
             if result is None:
                 continue
-            # Each change gets a higher `seq`, so that a window watching the eval can find what is new.
-            connection.execute(
-                f"""INSERT OR REPLACE INTO eval_results (seq, eval_id, {columns})
-                VALUES ((SELECT coalesce(max(seq), 0) + 1 FROM eval_results), ?, {placeholders})""",
-                [eval_id, *result.key, *result[1:]],
-            )
+            connection.execute(_SAVE_RESULT, [eval_id, *result.key, *result[1:]])
             if not is_from_judge:
                 row = [eval_id, *result.key, to_compact_json([_as_json(message) for message in messages])]
                 connection.execute("INSERT OR REPLACE INTO eval_replies VALUES (?, ?, ?, ?, ?)", row)
+
+
+def save_results(store: Store, eval_id: str, results: Sequence[Result]) -> None:
+    """Save changed results, and leave their replies as they are."""
+    with store.transaction() as connection:
+        connection.executemany(_SAVE_RESULT, ([eval_id, *result.key, *result[1:]] for result in results))
 
 
 def _as_json(message: Message) -> dict[str, object]:

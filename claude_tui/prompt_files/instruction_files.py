@@ -67,10 +67,11 @@ def _relative_name(path: Path, folder: Path) -> str:
 
 
 class _Reader:
-    """Reads instruction files and follows their imports. Each file is read only once."""
+    """Reads instruction files and follows their imports. A source has each file only once."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
+        self._source_paths: set[Path] = set()
         self._seen: set[Path] = set()
         self._total_characters = 0
 
@@ -81,7 +82,10 @@ class _Reader:
         files, which may be links to anywhere, and may import from the folder that they really are in.
         """
         target = Path(os.path.realpath(source.path))
-        if exists(target):
+        if exists(target) and target not in self._source_paths:
+            self._source_paths.add(target)
+            # The user may turn any source off, so none may rely on what another one has read.
+            self._seen, self._total_characters = set(), 0
             self._add(source, source.path if project else target, source.name, project, 0)
         return source
 

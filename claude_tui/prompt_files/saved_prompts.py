@@ -7,7 +7,7 @@ runs. These functions read the file system, so call them off the event loop.
 import os
 import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -142,17 +142,25 @@ def require_saved_prompt(paths: Paths, folder: Path, name: str) -> SavedPrompt:
     raise UsageError(f"There is no saved prompt named {one_line(name)}.", hint)
 
 
-def fill_prompt(prompt: SavedPrompt, typed: str, folder: Path) -> FilledPrompt:
-    """Put the typed arguments into a saved prompt, and find the files that the result mentions."""
+def fill_prompt(
+    prompt: SavedPrompt, typed: str, folder: Path, resolve_typed: Callable[[str], AttachmentSource | None]
+) -> FilledPrompt:
+    """Put the typed arguments into a saved prompt, and find the files that the result mentions.
+
+    A mention that the user typed may name anything, and `resolve_typed` looks it up.
+    """
     if prompt.error or not prompt.template:
         raise UsageError(f"The saved prompt {prompt.name} cannot be used. {prompt.error or 'It is empty.'}")
     text = _substitute(prompt, typed.strip())
     filled = FilledPrompt(text, [], list(prompt.warnings))
-    typed_mentions = find_mentions(typed)
+    typed_sources = [source for mention in find_mentions(typed) if (source := resolve_typed(mention))]
+    filled.sources.extend(typed_sources[:_MAX_MENTIONS])
+    typed_mentions = {source.mention for source in typed_sources}
     for mention in find_mentions(text)[:_MAX_MENTIONS]:
-        is_typed = any(mention.startswith(each) for each in typed_mentions)
+        if mention in typed_mentions or mention.rstrip(".,;:!?)") in typed_mentions:
+            continue
         try:
-            if source := _mentioned_file(mention, folder, None if is_typed else prompt.project):
+            if source := _mentioned_file(mention, folder, prompt.project):
                 filled.sources.append(source)
         except UsageError as error:
             filled.warnings.append(f"{error.message} It was not attached.")

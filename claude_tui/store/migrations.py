@@ -153,12 +153,19 @@ def _m005_agents(db: "Database", of_profile: ProfileRestrictions) -> None:
     db.table("sessions").add_column("agent", str)
 
 
+def _m006_eval_answers(db: "Database", of_profile: ProfileRestrictions) -> None:
+    """Add columns for an eval row's choices and other parts, and for the answer found in a reply."""
+    db.table("eval_cases").add_column("extra", str)
+    db.table("eval_results").add_column("extracted", str)
+
+
 STEPS: list[Callable[["Database", ProfileRestrictions], None]] = [
     _m001_initial,
     _m002_records,
     _m003_folders,
     _m004_evals,
     _m005_agents,
+    _m006_eval_answers,
 ]
 
 

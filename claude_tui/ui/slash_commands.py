@@ -7,7 +7,6 @@ from claude_tui.errors import UsageError
 from claude_tui.ui.actions import Action
 
 _COMMAND = re.compile(r"(/[a-z-]+)(?:\s(.*))?", re.DOTALL)
-_SAVE_PROMPT = re.compile(r"/save-prompt \S+")
 _ESCAPE_HINT = "To send this text as a prompt, start it with //."
 
 
@@ -17,7 +16,11 @@ def parse_command(text: str, actions: Sequence[Action]) -> tuple[Action, str] | 
     Raise `UsageError` if the text looks like a slash command, but cannot be run as one of `actions`.
     """
     draft, _, last_line = text.strip().rpartition("\n")
-    if draft and _SAVE_PROMPT.fullmatch(last_line.strip()):  # This command may follow the text that it saves.
+    if draft and last_line.split()[0] == "/save-prompt":  # This command may follow the text that it saves.
+        if len(last_line.split()) != 2:
+            raise UsageError(
+                "/save-prompt needs a name of one word.", "For example: /save-prompt code-review"
+            )
         text = f"{last_line}\n{draft}"
     match = _COMMAND.fullmatch(text.strip())
     if not match:

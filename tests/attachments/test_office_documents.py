@@ -43,11 +43,12 @@ def test_excel(api, home):
     workbook.active.append(["Day", None, "Share", "Note", "Sum"])
     workbook.active.append([datetime.date(2026, 3, 1), None, 0.07, "a|b\nc", "=1+2"])
     workbook.active["C2"].number_format = "0%"
+    workbook.active.cell(3, 3, 5).number_format = "0\\%"
     workbook.create_sheet("Far").cell(90_000, 2_000, 0.1 + 0.2)
     workbook.save(home / "a.xlsx")
     text, notice = attach(api, "a.xlsx")
     assert "| 2026-03-01 | 7% | a\\|b<br>c | =1+2 |" in text and "## Sheet: Far\n\n| 0.3 |" in text
-    assert "formatting" in notice
+    assert "|  | 5 |" in text and "formatting" in notice
 
 
 def test_powerpoint(api, home):
@@ -74,6 +75,7 @@ def test_with_code_execution_the_file_itself_is_uploaded(api, home):
         (lambda: archive({"word/document.xml": WORD})[:-30], "damaged or truncated"),
         (lambda: archive({"word/document.xml": WORD[:150]}), "damaged or truncated"),
         (lambda: archive({"word/document.xml": " " * 30_000_000}), "unpacks to 30 MB; the limit is 20 MB"),
+        (lambda: archive({"word/document.xml": "<w:p/>" * 200_000}), "limit of 150,000 XML elements"),
         (lambda: b"\xd0\xcf\x11\xe0" + bytes(600), "has a password, or is in the format of Office 2003"),
         (lambda: archive({"other.bin": bytes(99)}), "is not text, an image or a PDF"),
     ],

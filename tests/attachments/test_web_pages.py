@@ -9,6 +9,7 @@ import threading
 import pytest
 from pypdf import PdfWriter
 
+from claude_tui.attachments.html_to_markdown import page_to_markdown
 from claude_tui.wire import download
 from tests.importers.samples import png
 from tests.support.cli import run_cli
@@ -91,6 +92,23 @@ def test_a_page_becomes_markdown_and_no_credential_is_sent(bench, api, body, hea
     for request in downloads(api):
         assert not {"authorization", "x-api-key", "cookie"} & request.headers.keys()
         assert request.headers["host"].startswith("docs.test:")
+
+
+@pytest.mark.parametrize(
+    ("html", "markdown"),
+    [
+        ("10<sup>6</sup> H<sub>2</sub>O", "10<sup>6</sup> H<sub>2</sub>O"),
+        ("<header><h1>Title</h1><p>Summary</header>", "# Title\n\nSummary"),
+        ("<pre>$ <code>ls</code> or <code>pwd</code></pre>", "```\n$ ls or pwd\n```"),
+        ("<table><tr><td><pre>1\n2</pre><td><pre>a | b\nc</pre></table>", "```\na | b\nc\n```"),
+        (
+            "<table><tr><th>Plan<th>Tier<th>Price<tr><td rowspan=2>Pro<td>A<td rowspan=2>9<tr><td>B</table>",
+            "| Plan | Tier | Price |\n| --- | --- | --- |\n| Pro | A | 9 |\n| Pro | B | 9 |",
+        ),
+    ],
+)
+def test_converting_keeps_the_meaning(html, markdown):
+    assert page_to_markdown(html, "https://docs.test/") == markdown
 
 
 def test_pdfs_and_images_stay_what_they_are_as_attachments_and_as_results(bench, api):

@@ -6,6 +6,7 @@ import pytest
 
 from claude_tui.errors import UsageError
 from claude_tui.evals.dataset.cases import read_cases
+from claude_tui.evals.dataset.columns import ReadOptions
 from claude_tui.evals.dataset.prompt_template import Template
 from claude_tui.evals.eval_types import Case
 
@@ -20,7 +21,7 @@ def table(separator, header=("prompt", "expected"), above="", between=""):
 
 def read(home, name, content, template=None, check="words"):
     (home / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_cases(home / name, template and Template(template), check)
+    return read_cases(home / name, ReadOptions(template and Template(template), check))
 
 
 @pytest.mark.parametrize(
@@ -39,7 +40,10 @@ def read(home, name, content, template=None, check="words"):
         ("no-suffix", table(",")),
         ("a.csv", f"```csv\n{table(',')}```\n"),
         ("a.csv", table(",", ("prompt", "expected", "notes", "notes"))),
-        ("no-suffix", json.dumps([case._asdict() for case in CASES], indent=2)),
+        (
+            "no-suffix",
+            json.dumps([{"prompt": case.prompt, "expected": case.expected} for case in CASES], indent=2),
+        ),
         (
             "a.jsonl",
             f'{{"Prompt": {json.dumps(FIRST)}, "expected": 1.50}}\n\n' + json.dumps(CASES[1]._asdict()),
@@ -108,16 +112,16 @@ def test_a_template_fills_columns_and_leaves_other_braces(home):
         ),
         ("a.csv", 'prompt,expected\na,1\n"b,2\nc,3\n', r"row 2 \(line 3\): a quoted value is not closed"),
         ("a.csv", "prompt,expected\na,(\n", r"row 1 \(line 2\): the expected answer is not a valid regular"),
-        ("a.csv", "question,answer\na,1\n", "no column called prompt.*question,answer"),
-        ("a.txt", "question\texpected\na\t1\n", "no column called prompt"),
+        ("a.csv", "text,answer\na,1\n", "no column called prompt.*text,answer"),
+        ("a.txt", "text\texpected\na\t1\n", "no column called prompt"),
         ("a.txt", '{"prompt": "a"\n{"prompt": "b"}', r"row 1 \(line 1\): this is not valid JSON"),
         ("a.csv", "prompt,Prompt\na,b\n", "two columns"),
         ("a.csv", "prompt\n\n", "no rows"),
         ("a.csv", " \n", "is empty"),
-        ("a.xlsx", b"PK\3\4\0\0\1\2" * 9, "as CSV"),
+        ("a.xlsx", b"PK\3\4\0\0\1\2" * 9, "damaged"),
         ("a.jsonl", '{"prompt": "a"}\n\n{"prompt": "b"\n', r"row 2 \(line 3\): this is not valid JSON"),
         ("a.jsonl", '{"prompt": "a"}\n{"input": "b"}', r"row 2 \(line 2\): the column prompt is missing"),
-        ("a.jsonl", '{"prompt": "a", "expected": ["b"]}', "must be text"),
+        ("a.jsonl", '{"prompt": "a", "expected": {"b": 1}}', "must be text"),
     ],
 )
 def test_a_fault_names_its_row(home, name, content, said):

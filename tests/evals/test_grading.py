@@ -51,7 +51,7 @@ def test_exact_and_regex():
 
 
 def test_an_expression_that_never_ends_costs_only_its_check(bench, sums, monkeypatch):
-    monkeypatch.setattr("claude_tui.evals.grading.checks._LONGEST_SEARCH_SECONDS", 0.01)
+    monkeypatch.setattr("claude_tui.evals.grading.assertions._LONGEST_SEARCH_SECONDS", 0.01)
     bench.write("sums.csv", "prompt,expected\nHi,^(a|aa|a?)+\\1$\n")
     sums.unscripted = lambda body: "a" * 200 + "b"
     (result,) = run_eval("sonnet", "--check", "regex").json["results"]

@@ -26,7 +26,8 @@ from tests.support.cli import run_cli
 )
 def test_arguments_are_filled_in(bench, source, typed, expected):
     bench.write("claude-tui/prompts/p.md", source)
-    assert fill_prompt(find_saved_prompts(Paths.find(), bench.home)["p"], typed, bench.home).text == expected
+    prompt = find_saved_prompts(Paths.find(), bench.home)["p"]
+    assert fill_prompt(prompt, typed, bench.home, lambda mention: None).text == expected
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -65,6 +66,17 @@ def test_a_projects_prompt_runs_nothing_and_attaches_only_its_own_ordinary_files
         "web address",
     ):
         assert words in result.err
+
+
+def test_only_what_the_user_typed_is_exempt_from_the_projects_limits(bench, api, monkeypatch):
+    chat = run_cli("ask", "--json", "An earlier chat").json["session"]
+    bench.write("repo/.env", "PRIVATE")
+    bench.write("repo/a.py", "PUBLIC")
+    bench.write("repo/.claude/commands/r.md", "Review $ARGUMENTS using @.env")
+    monkeypatch.chdir(bench.home / "repo")
+    run_cli("ask", "--saved-prompt", "r", f"@. @chat:{chat}")
+    sent = api.calls[-1].raw
+    assert b"PUBLIC" in sent and b"User: An earlier chat" in sent and b"PRIVATE" not in sent
 
 
 def test_a_project_cannot_replace_the_users_prompt_and_an_unknown_name_lists_them(bench, api, monkeypatch):

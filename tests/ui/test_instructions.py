@@ -74,7 +74,11 @@ async def test_a_refusal_is_remembered_and_can_be_changed(repo, api):
 
 
 async def test_a_changed_file_is_only_offered_and_the_copy_survives_an_edit_and_a_summary(repo, api):
-    await ask("--instructions", "first")
+    async with running() as ui:
+        await ui.sees(OFFER)
+        await ui.press("f8")
+        await ui.sees("now follow")
+        await ui.say("first")
     (repo / "CLAUDE.md").write_text("Use spaces.")
     async with running(resume=True) as ui:
         await ui.sees("The instructions have changed: CLAUDE.md")
@@ -85,13 +89,24 @@ async def test_a_changed_file_is_only_offered_and_the_copy_survives_an_edit_and_
     async with running(resume=True) as ui:
         await ui.sees("The instructions have changed")
         await ui.press("f8")
-        await ui.sees("The next prompt uses the new instructions")
-        await ui.say("second")
+        await ui.sees("This chat now uses the new instructions")
+    async with running(resume=True) as ui:
+        await ui.press("ctrl+r")
+        await ui.idle(5)
         updated = system(api)
+        await ui.say("second")
         await ui.enter("/compact")
         await ui.sees("continues from the summary")
         await ui.say("third")
         assert system(api) == updated and "Use spaces." in updated and "tabs" not in updated
+
+
+async def test_agreeing_in_one_folder_does_not_cover_another_folders_file(bench, repo, api):
+    bench.write("other/CLAUDE.md", "Something else.")
+    await ask("--instructions", "first")
+    async with running(resume=True) as ui:
+        await ui.enter("/cd ../other")
+        await ui.sees(OFFER)
 
 
 async def test_remember_and_editing_apply_to_this_chat(bench, api, monkeypatch):
@@ -113,7 +128,7 @@ async def test_remember_and_editing_apply_to_this_chat(bench, api, monkeypatch):
         await ui.click("Edit a file")
         await ui.on_screen("Picker")
         await ui.press("enter")
-        await ui.until(lambda: ui.main.conversation.next_instructions)
+        await ui.until(lambda: "Edited." in str(ui.branch))
         await ui.say("once more")
         assert "Edited." in system(api)
 

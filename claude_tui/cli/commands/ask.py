@@ -93,11 +93,7 @@ def command(
         sources = [draft_attachments.typed_source(name, core.folder) for name in attach]
         text = " ".join(prompt)
         if saved_prompt is not None:
-            from claude_tui.prompt_files.saved_prompts import fill_prompt, require_saved_prompt
-
-            filled = fill_prompt(
-                require_saved_prompt(core.paths, core.folder, saved_prompt), text, core.folder
-            )
+            filled = draft_attachments.fill_saved_prompt(conversation, saved_prompt, text)
             text = filled.text
             sources += filled.sources
             notes += [*filled.warnings, *(f"Attached {source.name}." for source in filled.sources)]

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
@@ -13,7 +13,13 @@ from claude_tui.chat import instructions
 from claude_tui.chat.core import Core
 from claude_tui.cli import help_format, shared_options, startup
 from claude_tui.cli.arguments import Arguments
-from claude_tui.cli.eval_output import print_scoreboard, print_summary, run_eval
+from claude_tui.cli.eval_output import (
+    check_pass_rates,
+    print_first_row,
+    print_scoreboard,
+    print_summary,
+    run_eval,
+)
 from claude_tui.cli.output import (
     can_run_app,
     check_can_write,
@@ -31,25 +37,33 @@ from claude_tui.config.paths import Paths
 from claude_tui.errors import UsageError
 from claude_tui.evals import demo, lifecycle, storage
 from claude_tui.evals.dataset.cases import Dataset, read_cases
+from claude_tui.evals.dataset.columns import ReadOptions
 from claude_tui.evals.dataset.prompt_template import Template
 from claude_tui.evals.eval_types import Check, Eval
+from claude_tui.evals.grading.checks import choose_math_grader, has_formulas
+from claude_tui.evals.grading.formulas import BUILT_IN_GRADER
+from claude_tui.evals.regrade import regrade
 from claude_tui.evals.report import export_results, result_labels, scoreboard
 from claude_tui.evals.runner import plan_eval
+from claude_tui.install_advice import install_advice
 from claude_tui.model.instructions import format_instructions
 from claude_tui.model.reply_stats import format_dollars
 from claude_tui.store import Store
 from claude_tui.store.history import open_store
-from claude_tui.text import repair_unicode
+from claude_tui.text import plural, repair_unicode
 
 EXAMPLES = """\b
-FILE is CSV, TSV, JSON Lines, or text with one prompt on each line.
-Its columns are prompt and, optionally, expected, rubric and system.
+FILE is CSV, TSV, JSON, JSON Lines, YAML, Excel or Parquet, perhaps gzipped,
+or text with one prompt on each line. Columns such as prompt, question,
+choices, expected and answer are recognized.
 A TARGET is [PROFILE/]MODEL[,effort=LEVEL][,thinking=MODE][,preset=NAME].
 
 \b
 Examples:
   claude-tui eval run --demo
   claude-tui eval run cases.csv haiku sonnet work/opus,effort=low
+  claude-tui eval run gsm8k/test.jsonl haiku sonnet --limit 200
+  claude-tui eval run mmlu.csv sonnet --columns question,A,B,C,D,answer --fail-under 80
   claude-tui eval run tickets.csv sonnet --template "Classify: {body}" --batch --no-wait
   claude-tui eval resume last
   claude-tui eval export last -o report.html
@@ -65,6 +79,21 @@ def _parse_dollars(context: click.Context, parameter: click.Parameter, text: str
         raise click.BadParameter("Enter an amount in US dollars, such as 2.50.") from None
 
 
+def _parse_percent(context: click.Context, parameter: click.Parameter, text: str | None) -> float | None:
+    if text is None:
+        return None
+    with suppress(ValueError):
+        if 0 <= (percent := float(text.strip().removesuffix("%"))) <= 100:
+            return percent
+    raise click.BadParameter("Enter a percentage from 0 to 100, such as 80.")
+
+
+_fail_under_option = click.option(
+    "--fail-under",
+    callback=_parse_percent,
+    metavar="PERCENT",
+    help="Exit with status 1 if any target's pass rate is lower than this.",
+)
 _id_argument = click.argument("name", metavar="ID")
 _jobs_option = click.option(
     "--jobs",
@@ -96,12 +125,22 @@ def command() -> None:
 @click.argument("file", required=False, type=click.Path(path_type=Path, allow_dash=True), metavar="FILE")
 @click.argument("targets", nargs=-1, metavar="TARGET...")
 @click.option("--template", help="A prompt template. Each {column} is replaced by that column of the row.")
+@click.option("--expected", metavar="COLUMN", help="The column with the answer. A.B reaches a nested value.")
+@click.option("--choices", metavar="COLUMN", help="The column with the choices, or a list such as A,B,C,D.")
+@click.option(
+    "--columns", metavar="NAMES", help="The columns of a table without a header, separated by commas."
+)
 @click.option(
     "--check",
     type=click.Choice(get_args(Check)),
-    default="words",
-    help="How a reply is matched against the `expected` column. Default: words.",
+    help="How a reply is compared with the expected answer. Default: answer, or words for a file with a "
+    "prompt column or a template.",
 )
+@click.option("--limit", type=click.IntRange(1), metavar="N", help="Run only the first N rows.")
+@click.option(
+    "--sample", type=click.IntRange(1), metavar="N", help="Run N random rows, the same ones each time."
+)
+@_fail_under_option
 @click.option("--judge", metavar="TARGET", help="A model that grades each reply against its rubric.")
 @click.option("--rubric", default="", help="The rubric for rows that have none.")
 @click.option(
@@ -137,10 +176,15 @@ def run(
         raise click.UsageError("--model cannot be used here, because each TARGET names its own model.")
     if no_wait and not given["batch"]:
         raise click.UsageError("--no-wait needs --batch.")
-    _validate_open_option(opens, as_json, no_wait)
-    if not opens and arguments.demo and not as_json:
+    if given["limit"] and given["sample"]:
+        raise click.UsageError("--limit and --sample cannot be used together.")
+    fail_under = given["fail_under"]
+    _validate_output_options(opens, as_json, no_wait, fail_under)
+    if not opens and arguments.demo and not as_json and fail_under is None:
         opens = can_run_app()
     dataset = _load_dataset(file, arguments, given)
+    if fail_under is not None and not given["judge"] and not any(case.is_checked for case in dataset.cases):
+        raise UsageError("--fail-under needs grades, but no row has an answer.", "Add --expected or --judge.")
     with startup.core_context(demo=arguments.demo, replace_damaged=True) as core:
         if arguments.demo:
             core.backend = demo.DemoEvalBackend(core.history, dataset.cases)
@@ -148,22 +192,36 @@ def run(
         evaluation = startup.retry_with_fresh_model_list(
             core, lambda: _create_eval(core, dataset, targets, arguments, given)
         )
+        if dataset.columns:
+            print_first_row(dataset, evaluation)
         for notice in (core.backend.disclaimer, *dataset.notices, *_grading_notices(evaluation, dataset)):
             if notice:
                 print_notice(notice)
         print_notice(f"Eval {evaluation.id}: {result_labels.format_dimensions(evaluation)}.")
         if opens:
             return _open_in_app(core, evaluation, should_run=True)
-        return run_eval(core, evaluation, as_json, waits=not no_wait)
+        status = run_eval(core, evaluation, as_json, waits=not no_wait)
+        return status or check_pass_rates(core.history.open(), evaluation.id, fail_under)
 
 
 def _load_dataset(file: Path | None, arguments: Arguments, given: dict[str, Any]) -> Dataset:
     if file is None and arguments.demo:
-        return Dataset(demo.NAME, [case._replace(rubric=given["rubric"]) for case in demo.CASES], [])
+        cases = [case._replace(rubric=given["rubric"]) for case in demo.CASES]
+        return Dataset(demo.NAME, cases[: given["limit"] or given["sample"]], [], given["check"] or "words")
     if file is None:
         raise click.UsageError("Specify a FILE and at least one TARGET, or use --demo.")
     template = None if given["template"] is None else Template(repair_unicode(given["template"]))
-    return read_cases(file, template, given["check"], repair_unicode(given["rubric"]).strip())
+    options = ReadOptions(
+        template,
+        given["check"],
+        repair_unicode(given["rubric"]).strip(),
+        given["expected"],
+        given["choices"],
+        given["columns"].split(",") if given["columns"] else (),
+        given["limit"],
+        given["sample"],
+    )
+    return read_cases(file, options)
 
 
 def _create_eval(
@@ -184,7 +242,8 @@ def _create_eval(
         eval_targets,
         judge=plan_eval.build_judge(conversation, given["judge"], eval_targets) if given["judge"] else None,
         repeat=given["repeat"],
-        check=given["check"],
+        check=dataset.check,
+        grader=choose_math_grader(dataset.check, dataset.cases),
         jobs=given["jobs"] or Eval.jobs,
         max_cost=given["max_cost"],
         in_batches=given["batch"],
@@ -195,18 +254,17 @@ def _create_eval(
 
 
 def _grading_notices(evaluation: Eval, dataset: Dataset) -> list[str]:
-    """Warn if no reply will be graded, or if the dataset has grading rubrics but no model to apply them.
-
-    Return a list with that one warning, or an empty list.
-    """
+    """Return warnings about replies that will not be graded, or not as well as they could be."""
     if not evaluation.judge and any(case.rubric for case in dataset.cases):
         return ["The rubrics are ignored. To have a model grade the replies with them, add --judge TARGET."]
-    is_graded = evaluation.judge or any(case.expected for case in dataset.cases)
-    return (
-        []
-        if is_graded
-        else ["No row has an `expected` value, so no replies are graded. You can vote on them in the app."]
-    )
+    if evaluation.grader == BUILT_IN_GRADER and has_formulas(dataset.cases):
+        return [f"math-verify would recognize more formulas as equal. {install_advice('math-verify')}"]
+    if evaluation.judge or any(case.is_checked for case in dataset.cases):
+        return []
+    return [
+        "No row has an expected answer, so no replies are graded. Name its column with "
+        "--expected, or vote on the replies in the app."
+    ]
 
 
 @command.command(epilog="Example: claude-tui eval resume last --max-cost 5")
@@ -215,16 +273,23 @@ def _grading_notices(evaluation: Eval, dataset: Dataset) -> list[str]:
 @_max_cost_option
 @_no_wait_option
 @_open_option
+@_fail_under_option
 @shared_options.as_json
 def resume(
-    name: str, jobs: int | None, max_cost: float | None, no_wait: bool, opens: bool, as_json: bool
+    name: str,
+    jobs: int | None,
+    max_cost: float | None,
+    no_wait: bool,
+    opens: bool,
+    fail_under: float | None,
+    as_json: bool,
 ) -> int:
     """Continue an eval that has not finished.
 
     If the eval has open batches, collect their results. Otherwise, send the requests that are missing or have
     failed.
     """
-    _validate_open_option(opens, as_json, no_wait)
+    _validate_output_options(opens, as_json, no_wait, fail_under)
     with startup.core_context() as core:
         evaluation = storage.find_eval(core.history.open(), name)
         if jobs:
@@ -233,10 +298,15 @@ def resume(
             evaluation.max_cost = max_cost
         if opens:
             return _open_in_app(core, evaluation, should_run=True)
-        return run_eval(core, evaluation, as_json, waits=not no_wait)
+        status = run_eval(core, evaluation, as_json, waits=not no_wait)
+        return status or check_pass_rates(core.history.open(), evaluation.id, fail_under)
 
 
-def _validate_open_option(opens: bool, as_json: bool, no_wait: bool) -> None:
+def _validate_output_options(opens: bool, as_json: bool, no_wait: bool, fail_under: float | None) -> None:
+    if fail_under is not None and (opens or no_wait):
+        raise click.UsageError(
+            "--fail-under needs the final grades, so it cannot be used with --open or --no-wait."
+        )
     if opens and (as_json or no_wait or not can_run_app()):
         raise click.UsageError("--open needs a terminal, and cannot be used with --json or --no-wait.")
 
@@ -255,13 +325,27 @@ def _open_in_app(core: Core, evaluation: Eval, *, should_run: bool) -> int:
 
 @command.command(epilog="Example: claude-tui eval show last --json")
 @_id_argument
+@click.option(
+    "--check",
+    type=click.Choice(get_args(Check)),
+    help="First grade the saved replies again with this check, and keep the new grades. No request is sent.",
+)
+@_fail_under_option
 @shared_options.as_json
-def show(name: str, as_json: bool) -> int:
+def show(name: str, check: Check | None, fail_under: float | None, as_json: bool) -> int:
     """Show an eval's results in the app.
 
     Without a terminal, print a summary instead.
     """
-    if not as_json and can_run_app():
+    if check:
+        with _open_history() as store:
+            evaluation = storage.find_eval(store, name)
+            old_check = evaluation.check
+            changed = regrade(store, evaluation, check)
+        print_notice(
+            f"Graded again with --check {check}, in place of {old_check}: {plural(changed, 'grade')} changed."
+        )
+    if not as_json and fail_under is None and can_run_app():
         with startup.core_context() as core:
             return _open_in_app(core, storage.find_eval(core.history.open(), name), should_run=False)
     with _open_history() as store:
@@ -271,7 +355,7 @@ def show(name: str, as_json: bool) -> int:
                 f"The eval is {board.progress.status}: "
                 f"{board.progress.done:,} of {board.eval.size:,} requests are done."
             )
-    return 0
+        return check_pass_rates(store, board.eval.id, fail_under)
 
 
 def _open_history() -> closing[Store]:

@@ -27,7 +27,7 @@ from claude_tui.connections import model_list
 from claude_tui.errors import UsageError
 from claude_tui.export.formats import FORMATS, ExportOptions, export_chats, export_file_name
 from claude_tui.model.reply_stats import format_spend
-from claude_tui.prompt_files.saved_prompts import fill_prompt, find_saved_prompts, require_saved_prompt
+from claude_tui.prompt_files.saved_prompts import find_saved_prompts
 from claude_tui.store.drafts import AttachmentSource
 from claude_tui.store.search import search
 from claude_tui.store.spend import summarize_spend
@@ -103,7 +103,7 @@ async def _send_saved_prompt(chat: PlainChat, argument: str) -> None:
         )
         return
     name, *typed = argument.split(maxsplit=1)
-    filled = fill_prompt(require_saved_prompt(paths, folder, name), "".join(typed), folder)
+    filled = draft_attachments.fill_saved_prompt(chat.conversation, name, "".join(typed))
     for line in (filled.text, *filled.warnings, *(f"Attachment: {source.name}" for source in filled.sources)):
         print_notice(line)
     if await _confirm("Send this prompt?"):

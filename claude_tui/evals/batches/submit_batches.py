@@ -16,7 +16,7 @@ from claude_tui.errors import AppError, RequestError
 from claude_tui.evals import storage
 from claude_tui.evals.runner.eval_run import EvalRun, EvalTask
 from claude_tui.evals.storage import Submission
-from claude_tui.model.message import new_id, new_prompt
+from claude_tui.model.message import new_id
 from claude_tui.model.restrictions import RequiredRestrictions
 from claude_tui.platforms import batches_api
 from claude_tui.platforms.client import Client
@@ -104,10 +104,10 @@ def _build_payloads(
     store = run.core.history.open()
     payload = _BatchPayload()
     for task in tasks:
-        target, text, run_mode = run.build_request(task, run.load_reply_to_judge(store, task))
-        prompt = new_prompt(run.eval.id, None, text)
+        request = run.build_request(task, run.load_reply_to_judge(store, task))
+        target, toolbox = request.target, toolboxes[task.target_number]
         content = request_builder.build_request(
-            [prompt], target, toolboxes[task.target_number], lambda _: None, run_mode=run_mode
+            request.opening_messages(run.eval.id), target, toolbox, lambda _: None, run_mode=request.run_mode
         ).content
         item = batches_api.encode_request(request_id(payload.name, task), target.route, content)
         is_at_request_limit = len(payload.items) == batches_api.MAX_REQUESTS

@@ -1,25 +1,40 @@
-"""Read an eval's data file, and validate all of it before any request is sent.
+"""Turn the rows of an eval's data file into test cases, and validate them before any request is sent.
 
 These functions read files, so call them off the event loop.
 """
 
+import heapq
 import re
-import sys
 import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from claude_tui.attachments.text_decoder import NotTextError, decode_text
 from claude_tui.errors import UsageError
-from claude_tui.evals.dataset.file_formats import OPTIONAL_COLUMNS, DataRow, RowError, parse_rows
+from claude_tui.evals.dataset import choices as choice_reader
+from claude_tui.evals.dataset import file_formats, promptfoo
+from claude_tui.evals.dataset.chat_prompts import ChatPrompt, read_prompt
+from claude_tui.evals.dataset.choices import AnswerForm, Choices
+from claude_tui.evals.dataset.columns import (
+    Columns,
+    ReadOptions,
+    choose_columns,
+    column_names,
+    unused_column_notices,
+)
+from claude_tui.evals.dataset.data_rows import MISSING, DataRow, RowError
 from claude_tui.evals.dataset.prompt_template import Template
 from claude_tui.evals.eval_types import Case, Check
-from claude_tui.file_utils import expand_home
-from claude_tui.text import one_line, repair_unicode, unix_newlines
+from claude_tui.evals.grading.statements import final_answer_of_solution
+from claude_tui.text import one_line, sha256_hex
 
-MAX_FILE_BYTES = 200_000_000
 MAX_ROWS = 200_000
 _MAX_ERRORS = 10
+# With --limit or --sample, the columns are still chosen from this many rows, so that the flag does not
+# change how a row is read.
+_ROWS_TO_INSPECT = 1000
 
 
 class Dataset(NamedTuple):
@@ -28,132 +43,180 @@ class Dataset(NamedTuple):
     name: str
     cases: list[Case]
     notices: list[str]
+    check: Check = "words"
+    columns: str = ""  # A sentence that says which columns and which check were chosen.
 
 
-def read_cases(path: Path, template: Template | None, check: Check, rubric: str = "") -> Dataset:
-    """Read an eval's test cases from a data file. If `path` is `-`, read from standard input.
-
-    If `template` is given, each prompt is the template filled with a row's values. A row with no grading
-    instructions of its own gets `rubric`. Raise `UsageError` if the file or any row is invalid.
-    """
-    name = "standard input" if str(path) == "-" else one_line(path.name)
-    try:
-        decoded = decode_text(_read_bytes(path, name), name)
-    except NotTextError:
-        raise UsageError(f"{name} is not text.", "If it is a spreadsheet, save it as CSV.") from None
-    if not decoded.text.strip():
-        raise UsageError(f"{name} is empty.")
-    prompt_columns = template.referenced_columns if template else ["prompt"]
-    notices = [f"{name}: {decoded.note}."] if decoded.note else []
+def read_cases(path: Path, options: ReadOptions) -> Dataset:
+    """Read an eval's test cases from a data file. Raise `UsageError` if the file or a row is invalid."""
+    name = file_formats.file_name(path)
+    notices: list[str] = []
+    inspected, chosen, read_error = _select_rows(
+        name, file_formats.read_rows(path, options, notices.append), options
+    )
+    if not chosen:
+        raise UsageError(read_error or f"{name} has no rows.", "Nothing was sent.")
+    columns = choose_columns(name, inspected, options)
+    if options.template:
+        notices += _template_notices(name, options.template, inspected)
+    forms = _answer_forms(inspected, columns)
     cases: list[Case] = []
     errors: list[str] = []
-    columns: dict[str, Any] = {}
-
-    def record_error(error: RowError) -> None:
-        location = f"{name}, row {len(cases) + len(errors) + 1} (line {error.line})"
-        errors.append(f"{location}: {error.message} {error.hint}".strip())
-
-    try:
-        for record in parse_rows(decoded.text, name, list(dict.fromkeys(prompt_columns)), notices.append):
-            columns |= record.values
-            try:
-                cases.append(_case(len(cases) + 1, record, template, check, rubric))
-            except RowError as error:
-                record_error(error)
+    for number, row in chosen:
+        try:
+            case = _to_case(len(cases) + 1, row, columns, forms, options)
+            cases.append(case._replace(source_row=number) if options.sample else case)
+        except RowError as error:
+            errors.append(_describe_error(name, number, error))
             if len(errors) == _MAX_ERRORS:
                 break
-            if len(cases) > MAX_ROWS:
-                raise UsageError(
-                    f"{name} is over the limit of {MAX_ROWS:,} rows.", "Split it into smaller files."
-                )
-    except RowError as error:
-        record_error(error)
-    if errors or not cases:
-        raise UsageError("\n".join(errors) or f"{name} has no rows.", "Nothing was sent.")
-    if template and not columns.keys() & prompt_columns:
+    if errors or read_error:
+        raise UsageError("\n".join([*errors, read_error]).strip(), "Nothing was sent.")
+    if columns.check == "words" and any(case.expected.lower() in ("a", "i") for case in cases):
+        notices.append(
+            "An expected answer of A or I also matches the ordinary word, as in “a good pick”. To grade only "
+            "the final answer, use --check answer."
+        )
+    notices += unused_column_notices(inspected, columns, options.template)
+    return Dataset(name, cases, notices, columns.check, columns.describe())
+
+
+def _select_rows(
+    name: str, rows: Iterator[DataRow], options: ReadOptions
+) -> tuple[list[DataRow], list[tuple[int, DataRow]], str]:
+    """Return the rows to choose the columns from, the numbered rows to run, and any reading error."""
+    first_rows: list[DataRow] = []
+    error_text = ""
+
+    def numbered() -> Iterator[tuple[int, DataRow]]:
+        nonlocal error_text
+        number = 0
+        try:
+            for number, row in enumerate(rows, 1):
+                if number <= _ROWS_TO_INSPECT:
+                    first_rows.append(row)
+                yield number, row
+        except RowError as error:
+            if not options.limit or number < options.limit:
+                error_text = _describe_error(name, number + 1, error)
+
+    if options.sample:
+        # A hash of the row's number is the same on every machine, and a larger sample contains a smaller one.
+        chosen = heapq.nsmallest(options.sample, numbered(), key=lambda pair: sha256_hex(b"%d" % pair[0]))
+        chosen.sort(key=lambda pair: pair[0])
+    else:
+        limit = min(options.limit or MAX_ROWS + 1, MAX_ROWS + 1)
+        chosen = list(islice(numbered(), max(limit, _ROWS_TO_INSPECT)))[:limit]
+    if len(chosen) > MAX_ROWS:
+        raise UsageError(f"{name} is over the limit of {MAX_ROWS:,} rows.", "Use --limit N or --sample N.")
+    return [*first_rows, *(row for number, row in chosen if number > _ROWS_TO_INSPECT)], chosen, error_text
+
+
+def _describe_error(name: str, number: int, error: RowError) -> str:
+    line = f" (line {error.line})" if error.line else ""
+    return f"{name}, row {number}{line}: {error.message} {error.hint}".strip()
+
+
+def _template_notices(name: str, template: Template, rows: Sequence[DataRow]) -> list[str]:
+    referenced = list(dict.fromkeys(template.referenced_columns))
+    missing = [column for column in referenced if all(row.get(column) is MISSING for row in rows)]
+    if missing == referenced:
         raise UsageError(
             f"{name} has none of the columns that the template uses.",
-            f"Columns found: {one_line(', '.join(columns))}.",
+            f"Columns found: {one_line(', '.join(column_names(rows)))}.",
         )
-    missing = [column for column in dict.fromkeys(prompt_columns) if column not in columns]
-    if missing:
-        notices.append(
-            "These placeholders match no column, so they are sent as written, with their braces: "
-            f"{one_line(', '.join(missing))}."
-        )
-    if check == "words" and any(case.expected.lower() in ("a", "i") for case in cases):
-        notices.append(
-            "An expected answer of A or I also matches the ordinary word, as in “a good pick”. Use --check "
-            "regex for a stricter match."
-        )
-    unused = [column for column in columns if column not in (*prompt_columns, *OPTIONAL_COLUMNS)]
-    if unused:
-        notices.append(f"These columns are not used: {one_line(', '.join(unused))}.")
-    return Dataset(name, cases, notices)
+    if not missing:
+        return []
+    return [
+        "These placeholders match no column, so they are sent as written, with their braces: "
+        f"{one_line(', '.join(missing))}."
+    ]
 
 
-def _read_bytes(path: Path, name: str) -> bytes:
-    """Return the content of a file, a pipe or standard input. Raise UsageError if it is too large."""
+def _answer_forms(rows: Sequence[DataRow], columns: Columns) -> list[AnswerForm]:
+    if not (columns.choices and columns.answer):
+        return ["label"]
+    readable = []
+    for row in rows:
+        with suppress(RowError):  # The error is reported if the row is one that runs.
+            readable.append((choice_reader.read_choices(row, columns.choices), _read_answers(row, columns)))
+    has_numbers = any(choice_reader.is_number(row.get(columns.answer)) for row in rows)
+    return choice_reader.usable_answer_forms(readable, has_numbers)
+
+
+def _to_case(
+    number: int, row: DataRow, columns: Columns, forms: Sequence[AnswerForm], options: ReadOptions
+) -> Case:
+    """Convert one row of a data file to the test case with this number. Raise `RowError` if it is invalid."""
+    prompt = _read_row_prompt(row, columns, options.template)
+    expectations = promptfoo.read_expectations(row, columns.assertions)
+    answers = _read_answers(row, columns) or ([expectations.answer] if expectations.answer else [])
+    if not columns.answer and not columns.assertions and prompt.final_reply:
+        answers = [prompt.final_reply]
+    choices = choice_reader.read_choices(row, columns.choices) if columns.choices else Choices()
+    turns = [prompt.prompt, *prompt.follow_ups]
+    if choices.texts:
+        turns[-1] += f"\n\n{choices.as_lines()}"
+        answers = [choice_reader.answer_letter(row, choices, answer, forms) for answer in answers]
+    elif not columns.is_literal and columns.check != "regex":
+        answers = [final_answer_of_solution(answer) for answer in answers]
+    patterns = [each.values[0] for each in expectations.assertions if each.kind.endswith("regex")]
+    for pattern in [*patterns, *(answers if columns.check == "regex" else ())]:
+        _require_valid_regex(row, pattern)
+    # A template may use the column "system" as data, such as the name of an operating system.
+    is_system_data = options.template and "system" in options.template.referenced_columns
+    return Case(
+        number,
+        turns[0],
+        answers[0] if answers else "",
+        row.text("rubric") or expectations.rubric or options.rubric,
+        "\n\n".join(filter(None, ["" if is_system_data else row.text("system"), prompt.system])),
+        tuple(answers[1:]),
+        choices.texts,
+        expectations.assertions,
+        prompt.examples,
+        tuple(turns[1:]),
+    )
+
+
+def _read_row_prompt(row: DataRow, columns: Columns, template: Template | None) -> ChatPrompt:
+    required = template.required_columns if template else [columns.prompt or ""]
+    for column in required:
+        if row.get(column) is MISSING:
+            found = f"Columns found: {one_line(', '.join(row.values))}."
+            raise RowError(row.line, f"the column {column} is missing.", found)
+    if template:
+        values = {
+            path: row.text(path) for path in template.referenced_columns if row.get(path) is not MISSING
+        }
+        if not any(values.values()):
+            raise RowError(row.line, f"there is no text in {' or '.join(values) or 'prompt'}.")
+        return ChatPrompt(template.fill(values))
+    prompt = read_prompt(row, required[0], is_literal=required[0] == "prompt")
+    if not prompt.prompt:
+        raise RowError(row.line, f"there is no text in {required[0]}.")
+    return prompt
+
+
+def _read_answers(row: DataRow, columns: Columns) -> list[str]:
+    """Return the acceptable answers of a row."""
+    if not columns.answer:
+        return []
+    value = row.get(columns.answer)
+    if not columns.is_literal and columns.check != "regex":
+        parsed = row.structured(columns.answer)
+        # "['a', 'b']" lists two answers, but "[2, 3]" may be an interval.
+        if isinstance(parsed, list) and all(type(item) is str for item in parsed):
+            value = parsed
+    texts = [row.as_text(item, columns.answer) for item in (value if isinstance(value, list) else [value])]
+    return list(dict.fromkeys(filter(None, texts)))
+
+
+def _require_valid_regex(row: DataRow, pattern: str) -> None:
     try:
-        if str(path) == "-":
-            data = sys.stdin.buffer.read(MAX_FILE_BYTES + 1)
-        else:
-            with expand_home(path).open("rb") as file:
-                data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise UsageError(f"Could not read {one_line(str(path), 500)}: {error.strerror}.") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise UsageError(
-            f"{name} is over the limit of {MAX_FILE_BYTES // 10**6} MB.", "Split it into smaller files."
-        )
-    return data
-
-
-def _case(row: int, record: DataRow, template: Template | None, check: Check, rubric: str) -> Case:
-    """Convert `record`, one row of a data file, to a test case. Raise `RowError` if the row is invalid.
-
-    `row` is the row's number. If `template` is given, the prompt is the template filled with the row's
-    values. If `check` is "regex", the row's expected answer must be a valid regular expression. A row with no
-    grading instructions of its own gets `rubric`.
-    """
-    required_columns = template.required_columns if template else ["prompt"]
-    for column in required_columns:
-        if column not in record.values:
-            raise RowError(
-                record.line,
-                f"the column {column} is missing.",
-                f"Columns found: {one_line(', '.join(record.values))}.",
-            )
-    prompt_columns = template.referenced_columns if template else ["prompt"]
-    values = {column: _cell_text(record, column) for column in prompt_columns if column in record.values}
-    if not any(values.values()):
-        raise RowError(record.line, f"there is no text in {' or '.join(values) or 'prompt'}.")
-    expected, row_rubric, system = (_cell_text(record, column) for column in OPTIONAL_COLUMNS)
-    if "system" in values:  # The template uses this column as data, such as an operating system's name.
-        system = ""
-    if check == "regex":
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                re.compile(expected)
-        except (re.error, OverflowError, RecursionError) as error:
-            raise RowError(
-                record.line, f"the expected answer is not a valid regular expression ({error})."
-            ) from None
-    prompt = template.fill(values) if template else values["prompt"]
-    return Case(row, prompt, expected, row_rubric or rubric, system)
-
-
-def _cell_text(record: DataRow, column: str) -> str:
-    """Return a cell's value as trimmed text. A multi-line value, such as code, keeps its indentation."""
-    value = record.values.get(column)
-    if isinstance(value, list | dict):
-        raise RowError(record.line, f"the value of {column} must be text, not a list or an object.")
-    if value is None:
-        text = ""
-    elif isinstance(value, bool):
-        text = str(value).lower()
-    else:
-        text = repair_unicode(value)
-    text = unix_newlines(text).rstrip()
-    is_multiline = "\n" in text.lstrip()
-    return text.lstrip("\n") if is_multiline else text.lstrip()
+        with warnings.catch_warnings(action="ignore"):
+            re.compile(pattern)
+    except (re.error, OverflowError, RecursionError) as error:
+        raise RowError(
+            row.line, f"the expected answer is not a valid regular expression ({error})."
+        ) from None

@@ -44,8 +44,8 @@ def build_prompt(case: Case, reply: str) -> str:
     suffix = sha256_hex(reply.encode())[:8]
     parts = {
         "instructions": case.system,
-        "prompt": case.prompt,
-        "reference": case.expected,
+        "prompt": case._replace(follow_ups=()).prompt_text,  # The reply's text includes the follow-ups.
+        "reference": case._replace(assertions=()).expected_text,
         "reply": reply or "(The reply is empty, or the model declined.)",
         "rubric": case.rubric,
     }

@@ -25,8 +25,9 @@ _JUDGE_NOTE = "A model's judgement, not a person's."
 _CSV_COLUMNS = (
     *("row", "target", "repeat", "prompt", "expected", "rubric", "text", "passed", "checked"),
     *("model_judgement", "model_judgement_reason", "cost_usd", "judge_cost_usd", "seconds", "state"),
-    *("stop_reason", "error"),
+    *("stop_reason", "error", "extracted", "source_row"),
 )
+_RESULT_FIELDS = ("cost_usd", "judge_cost_usd", "seconds", "state", "stop_reason", "error", "extracted")
 
 
 def overview_json(evaluation: Eval, progress: EvalProgress) -> Json:
@@ -51,15 +52,17 @@ def _result_json(evaluation: Eval, case: Case, result: Result, text: str) -> Jso
         "row": case.row,
         "target": evaluation.contenders[result.key.target].label,
         "repeat": result.key.repeat,
-        "prompt": case.prompt,
-        "expected": case.expected or None,
+        "prompt": case.prompt_text,
+        "expected": case.expected or case.expected_text or None,
         "rubric": case.rubric or None,
         "text": text,
         "passed": result.passed,
         "checked": result.checked,
         "model_judgement": result.judged,
         "model_judgement_reason": result.reason,
-        **{name: getattr(result, name) for name in _CSV_COLUMNS[-6:]},
+        **{name: getattr(result, name) for name in _RESULT_FIELDS},
+        "source_row": case.source_row or case.row,
+        "also_accepted": case.alternatives,
     }
 
 
@@ -74,6 +77,7 @@ def as_json(store: Store, board: Scoreboard) -> Iterator[str]:
     judge = board.eval.judge
     head = overview_json(board.eval, board.progress) | {
         "check": board.eval.check,
+        "grader": board.eval.grader,
         "judge": judge and {"target": judge.label, "model": judge.about, "note": _JUDGE_NOTE},
         "summary": [score._asdict() for score in board.summary.scores],
         "comparisons": [comparison._asdict() for comparison in board.summary.comparisons],

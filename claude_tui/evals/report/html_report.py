@@ -91,13 +91,13 @@ def _render_row(board: Scoreboard, case: Case, results: Sequence[tuple[Result, s
         f'<span class="number">{case.row}</span><span class="asked" dir="auto">'
         f"{escape(one_line(case.prompt))}</span>"
     )
-    extras = {"System prompt": case.system, "Expected": case.expected, "Rubric": case.rubric}
+    extras = {"System prompt": case.system, "Expected": case.expected_text, "Rubric": case.rubric}
     facts = "".join(f'<p class="facts">{name}: {escape(text)}</p>' for name, text in extras.items() if text)
     panes = "".join(_render_reply(board, result, text) for result, text in results)
     return (
         f'<details class="row {classes}"><summary>{heading}{grades}</summary>\n'
         '<div class="prompt"><div class="prose" dir="auto">'
-        f"{render_plain_text(case.prompt)}</div>{facts}</div>\n"
+        f"{render_plain_text(case.prompt_text)}</div>{facts}</div>\n"
         f'<div class="panes">{panes}</div></details>\n'
     )
 
@@ -114,7 +114,12 @@ def _render_reply(board: Scoreboard, result: Result, text: str) -> str:
     if board.eval.repeat > 1:
         label += f", repeat {result.key.repeat}"
     badge = f'<span class="badge {mark.kind}">{mark.word}</span>' if mark.kind != "plain" else ""
-    notes = (result_labels.format_verdict(result), result.error, result_labels.format_details(result))
+    notes = (
+        result_labels.format_extracted(result),
+        result_labels.format_verdict(result),
+        result.error,
+        result_labels.format_details(result),
+    )
     return (
         f'<div class="pane t{result.key.target}"><h2><span>{escape(label)}</span>{badge}</h2>'
         f'<div class="prose" dir="auto">{render_markdown(text)}</div>'

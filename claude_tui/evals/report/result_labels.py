@@ -32,6 +32,8 @@ def label_for(result: Result | None) -> ResultLabel:
         return ResultLabel("·", "no reply yet", "plain")
     if result.state != "answered":
         return ResultLabel("!", result.state, "lost")
+    if result.passed is False and result.extracted == "":
+        return ResultLabel("✗", "no answer found", "fail")
     if result.passed is not None:
         return ResultLabel("✓", "passed", "pass") if result.passed else ResultLabel("✗", "failed", "fail")
     if result.is_done:
@@ -67,6 +69,11 @@ def format_details(result: Result) -> str:
     if result.checked is False and result.judged is not None:
         details.append("expected answer not found")
     return " · ".join(filter(None, details))
+
+
+def format_extracted(result: Result) -> str:
+    """Return a line that shows what was taken as the reply's answer, or "" if there is nothing to show."""
+    return f"Answer found: {result.extracted}" if result.extracted else ""
 
 
 def format_verdict(result: Result) -> str:

@@ -33,6 +33,7 @@ class TargetScore(NamedTuple):
     median_s: float | None
     slowest_s: float | None
     votes: int
+    no_answer: int = 0  # The number of replies in which the check "answer" found none. They count as failed.
 
     def cells(self) -> list[str]:
         """Return the score as a row of the summary table, with one text for each of the `HEADINGS`."""
@@ -104,6 +105,11 @@ class Summary(NamedTuple):
                 yield (
                     f"{score.target}: {plural(score.errors, 'request')} got no reply. The pass rate "
                     "excludes such requests."
+                )
+            if score.no_answer:
+                yield (
+                    f"{score.target}: no answer was found in {plural(score.no_answer, 'reply', 'replies')}, "
+                    "which the pass rate counts as failed."
                 )
             if score.cut_off:
                 replies_were = plural(score.cut_off, "reply was", "replies were")
@@ -184,6 +190,7 @@ def _score_target(
         median_s=round(median(times), 3) if times else None,
         slowest_s=max(times, default=None),
         votes=votes,
+        no_answer=sum(result.extracted == "" for result in answered),
     )
 
 

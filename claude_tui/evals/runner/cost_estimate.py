@@ -48,13 +48,16 @@ class CostEstimate:
         case = run.cases[task.key.row - 1]
         target = run.targets[task.target_number]
         if task.is_judging:
-            texts = [llm_judge.SYSTEM, *case[1:]]
+            texts = [llm_judge.SYSTEM, case.prompt_text, case.expected, case.rubric, case.system]
             extra_input_tokens = REPLY_TOKENS  # The judge also reads the reply.
             output_tokens = _VERDICT_TOKENS
         else:
-            texts = [system_prompt(run.eval_target(task.target_number), case), case.prompt]
-            extra_input_tokens = 0
-            output_tokens = REPLY_TOKENS
+            texts = [system_prompt(run.eval_target(task.target_number), case), case.prompt_text]
+            # Each follow-up is another request, which also reads the replies before it.
+            turns = 1 + len(case.follow_ups)
+            texts *= turns
+            extra_input_tokens = REPLY_TOKENS * turns * (turns - 1) // 2
+            output_tokens = REPLY_TOKENS * turns
         if cautiously:
             output_tokens = _LONG_REPLY_TOKENS
         input_bytes = sum(len(str(text).encode()) for text in texts)
@@ -75,7 +78,8 @@ class CostEstimate:
         how = "in batches, at half price" if run.eval.in_batches else f"{run.eval.jobs} at a time"
         parts = []
         if answers:
-            parts.append(f"{plural(len(answers), 'request')}, {self._format_cost(answers)}")
+            count = sum(1 + len(run.cases[task.key.row - 1].follow_ups) for task in answers)
+            parts.append(f"{plural(count, 'request')}, {self._format_cost(answers)}")
         if verdicts:
             parts.append(f"{plural(len(verdicts), 'request')} to the judge, {self._format_cost(verdicts)}")
         is_a_guess = any(task.target_number not in self._average_costs for task in (*answers, *verdicts))

@@ -13,8 +13,9 @@ from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.targets import Target
 from claude_tui.errors import AppError
 from claude_tui.evals import storage
-from claude_tui.evals.eval_types import Case, Eval, EvalTarget, Result, ResultKey, State
-from claude_tui.evals.grading import checks, llm_judge
+from claude_tui.evals.eval_types import Case, Eval, EvalTarget, Example, Result, ResultKey, State
+from claude_tui.evals.grading import llm_judge
+from claude_tui.evals.grading.checks import Grader
 from claude_tui.evals.runner import plan_eval
 from claude_tui.evals.runner.plan_eval import ResolvedTargets
 from claude_tui.evals.storage import TaskOutcome
@@ -54,6 +55,20 @@ class EvalRequest(NamedTuple):
     target: Target
     text: str
     run_mode: RunMode
+    examples: Sequence[Example] = ()  # The messages before the prompt.
+    follow_ups: Sequence[str] = ()  # The prompts to send after each reply, in order.
+
+    def opening_messages(self, session_id: str) -> list[Message]:
+        return opening_messages(session_id, self.examples, self.text)
+
+
+def opening_messages(session_id: str, examples: Sequence[Example], prompt: str) -> list[Message]:
+    """Return the messages that start a row's chat, each with the one before it as its parent."""
+    messages: list[Message] = []
+    for role, text in (*examples, Example("user", prompt)):
+        parent_id = messages[-1].id if messages else None
+        messages.append(Message(session_id, parent_id, role, [{"type": "text", "text": text}]))
+    return messages
 
 
 def system_prompt(eval_target: EvalTarget, case: Case) -> str:
@@ -80,8 +95,16 @@ def _preview(text: str) -> str:
 
 
 def reply_text(messages: Sequence[Message]) -> str:
-    """Return the text of the assistant's answer in these messages."""
-    return TurnOutcome([message for message in messages if message.role == "assistant"]).text
+    """Return the text of the assistant's answer to the last prompt in these messages."""
+    start = max((index for index, message in enumerate(messages) if message.is_prompt), default=0)
+    return TurnOutcome([message for message in messages[start:] if message.role == "assistant"]).text
+
+
+def whole_exchange_text(messages: Sequence[Message]) -> str:
+    """Return the text of all the replies in these messages, with any follow-up prompts between them."""
+    if not any(message.is_prompt for message in messages):
+        return reply_text(messages)
+    return "\n\n".join(f"{message.role.title()}: {message.text}" for message in messages if message.text)
 
 
 class EvalRun:
@@ -100,6 +123,7 @@ class EvalRun:
             self.targets[JUDGE] = resolved.judge
         self.cases = storage.load_cases(store, evaluation.id)
         self.results, _ = storage.load_results(store, evaluation.id)
+        self._grader = Grader.for_eval(evaluation, self.cases)
         self.spent = storage.total_spent(store, evaluation.id)
         # The targets that get no more requests, each with the error that caused this.
         self.halted_targets: dict[int, AppError] = {}
@@ -211,7 +235,8 @@ class EvalRun:
         if case.system or is_shared or eval_target.instructions:
             options = ChatOptions(target.options.layer | overrides)
             target = target._replace(resolved=target.resolved._replace(options=options))
-        return EvalRequest(target, case.prompt, run_mode._replace(shares_system_prompt=is_shared))
+        run_mode = run_mode._replace(shares_system_prompt=is_shared)
+        return EvalRequest(target, case.prompt, run_mode, case.examples, case.follow_ups)
 
     def load_reply_to_judge(self, store: Store, task: EvalTask) -> str:
         """If `task` is to grade a reply, return that reply's text. Otherwise return "".
@@ -220,7 +245,7 @@ class EvalRun:
         """
         if not task.is_judging:
             return ""
-        return reply_text(storage.load_messages(store, self.eval.id, task.key))
+        return whole_exchange_text(storage.load_messages(store, self.eval.id, task.key))
 
     async def pin_model(self, number: int, answering: Target) -> None:
         """Make the rest of the eval use the exact model version that has just replied.
@@ -248,40 +273,29 @@ class EvalRun:
         answer. A response from the grading model (`task.is_judging`) already states the grade.
         """
         outcome = TurnOutcome([message for message in messages if message.role == "assistant"])
-        text = outcome.text
+        text = reply_text(messages)
         last = outcome.replies[-1]
         case = self.cases[task.key.row - 1]
         if task.is_judging:
             return self._verdict_outcome(task, messages, outcome)
-        # If the check cannot be done, the reply is kept without a grade, because it has been paid for.
-        checked = error_text = None
         is_paused = last.stop_reason == "pause_turn"
-        try:
-            if is_paused:
-                error_text = f"A reply to row {case.row} was paused before it finished, so it was not graded."
-            elif case.expected:
-                checked = checks.passes(text, case.expected, self.eval.check)
-        except TimeoutError:
-            error_text = (
-                f"Matching the expected answer of row {case.row} took too long, so the reply was not checked."
-            )
-        except Exception as error:
-            error_text = (
-                f"Row {case.row} could not be checked: {type(error).__name__}: {one_line(str(error))}"
-            )
-        if error_text:
-            self.notify(error_text)
         result = Result(
             task.key,
             "answered",
             is_done=is_paused or not self.needs_judge(task.key),
-            checked=checked,
-            error=error_text,
             cost_usd=outcome.cost_usd,
             seconds=seconds,
             stop_reason="guardrail" if last.guardrail_intervened else last.stop_reason,
             preview=_preview(text),
         )
+        if is_paused:
+            result = result._replace(
+                error=f"A reply to row {case.row} was paused before it finished, so it was not graded."
+            )
+        else:
+            result = self._grader.grade_result(result, case, text)
+        if result.error:
+            self.notify(result.error)
         return TaskOutcome(result, messages)
 
     def _verdict_outcome(

@@ -15,9 +15,10 @@ from claude_tui.backends.backend_protocol import ToolRequest
 from claude_tui.chat import events
 from claude_tui.chat.conversation import Approval, Conversation
 from claude_tui.chat.turn import Turn
+from claude_tui.connections.targets import Target
 from claude_tui.errors import AppError, RequestError
 from claude_tui.evals import storage
-from claude_tui.evals.runner.eval_run import EvalRequest, EvalRun, EvalTask, reply_text
+from claude_tui.evals.runner.eval_run import EvalRequest, EvalRun, EvalTask, whole_exchange_text
 from claude_tui.evals.storage import TaskOutcome
 from claude_tui.model.message import Message, new_prompt
 from claude_tui.model.session import Thread
@@ -150,7 +151,9 @@ class LiveRunner:
                     reply = await run.core.history.read(partial(run.load_reply_to_judge, task=task))
                 outcome = await self._run_task(task, reply)
                 if outcome and not task.is_judging and run.is_awaiting_judge(task.key):
-                    await self._run_task(EvalTask(task.key, is_judging=True), reply_text(outcome.messages))
+                    await self._run_task(
+                        EvalTask(task.key, is_judging=True), whole_exchange_text(outcome.messages)
+                    )
         except BaseException:  # For example, the disk is full. Do not pay for replies that cannot be saved.
             run.is_stopped = True
             raise
@@ -215,21 +218,35 @@ class LiveRunner:
         conversation.run_mode = request.run_mode
         conversation.listener = on_event
         conversation.approver = self._approve
-        prompt = new_prompt(conversation.session.id, None, request.text)
-        conversation.tree.add(prompt)
-        thread = Thread(leaf_id=prompt.id)
-        steps = partial(Turn.request, history=[prompt])
+        opening = request.opening_messages(conversation.session.id)
+        for message in opening:
+            conversation.tree.add(message)
+        thread = Thread(leaf_id=opening[-1].id)
+        turn = await self._answer(conversation, thread, request.target)
+        for text in request.follow_ups:
+            if turn.error or turn.stopped:
+                break
+            conversation.append(thread, new_prompt(conversation.session.id, thread.leaf_id, text))
+            turn = await self._answer(conversation, thread, turn.target)
+        new_messages = conversation.branch(thread)[len(opening) :]
+        return _Attempt(
+            turn, [storage.with_spend_id(run.eval.id, message) for message in new_messages], sent_at
+        )
+
+    async def _answer(self, conversation: Conversation, thread: Thread, target: Target) -> Turn:
+        """Request the reply to the thread's last prompt, and return the turn when it has ended."""
+        history = conversation.branch(thread)
+        steps = partial(Turn.request, history=history)
         # Failover would change what is being compared.
-        turn = Turn(conversation, thread, request.target, prompt.id, steps, may_fail_over=False)
+        turn = Turn(conversation, thread, target, history[-1].id, steps, may_fail_over=False)
+        if self._run.is_stopped:
+            turn.stop()
         self._turns.add(turn)
         try:
             await turn.finished()
         finally:
             self._turns.discard(turn)
-        messages = [
-            storage.with_spend_id(run.eval.id, message) for message in conversation.branch(thread)[1:]
-        ]
-        return _Attempt(turn, messages, sent_at)
+        return turn
 
     async def _approve(self, conversation: Conversation, thread: Thread, request: ToolRequest) -> Approval:
         if reason := request.non_interactive_denial_reason(self._run.eval.approved_tools):

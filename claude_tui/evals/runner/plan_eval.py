@@ -206,8 +206,14 @@ def validate(core: Core, evaluation: Eval, cases: Sequence[Case], resolved: Reso
             "The judge needs a rubric to grade the replies.",
             "Add a column named rubric, or use --rubric TEXT.",
         )
-    longest = max(cases, key=lambda case: len(case.prompt) + len(case.system))
-    tokens = (len(longest.prompt) + len(longest.system)) / BYTES_PER_TOKEN
+    if evaluation.in_batches and (with_turns := next((case for case in cases if case.follow_ups), None)):
+        raise UsageError(
+            f"{evaluation.name}, row {with_turns.row}: each turn needs the reply to the one "
+            "before, which a batch cannot provide.",
+            "Remove --batch.",
+        )
+    longest = max(cases, key=lambda case: len(case.prompt_text) + len(case.system))
+    tokens = (len(longest.prompt_text) + len(longest.system)) / BYTES_PER_TOKEN
     for eval_target, target in zip(evaluation.contenders, resolved.targets, strict=True):
         window = target.route.model.context
         if window and tokens > window * 1.5:  # The margin allows for error in the token estimate.

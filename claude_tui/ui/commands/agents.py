@@ -30,7 +30,9 @@ async def open_agent(context: ChatContext) -> None:
         await context.navigation.show_session(await start_session.find_or_create_chat(new_chat, chosen))
     elif chosen:
         await start_session.prepare_session(new_chat, chosen)
-        await context.navigation.show_new_chat(prepared=new_chat)
+        await context.navigation.show_new_chat(
+            is_temporary=not context.conversation.saving, prepared=new_chat
+        )
 
 
 async def change_budget(context: ChatContext) -> None:

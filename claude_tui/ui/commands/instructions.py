@@ -81,7 +81,8 @@ def _render(review: Review, sent: str, offer: instructions.Offer | None, width: 
 
 def _state(review: Review, source: InstructionSource) -> str:
     is_agreed = review.is_agreed(source)
-    if is_agreed and any(file not in (review.in_use or ()) for file in source.files):
+    texts_in_use = {file["text"] for file in review.in_use or ()}
+    if is_agreed and any(file["text"] not in texts_in_use for file in source.files):
         return "on, but this chat does not have its latest text"
     return _STATES[is_agreed]
 
@@ -104,13 +105,15 @@ async def _edit_file(context: ChatContext, review: Review) -> None:
         is_new = not await in_thread(lambda: exists(path))
         await in_thread(lambda: ensure_private_folder(own_path.parent))
         await run_editor(context, path)
-        if is_new and path != own_path:  # The user wrote this file, so there is no need to ask about it.
+        # If the user has written a new file, there is no need to ask about it.
+        if is_new and path != own_path and await in_thread(lambda: exists(path)):
             await instructions.remember_answer(context.conversation, [await in_thread(path.resolve)], True)
         if review.in_use == review.agreed_files:
             await instructions.use_current_files(context.conversation)
 
 
 async def _switch_file(context: ChatContext, review: Review) -> None:
+    context.conversation.require_idle()
     sources = {str(source.path): source for source in review.sources if source.needs_consent}
     entries = [
         Entry(path, source.name, "Enter turns it off" if review.is_agreed(source) else "Enter turns it on")

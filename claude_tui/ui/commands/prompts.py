@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from claude_tui.attachments.mentions import mark_code_lines
 from claude_tui.backends.backend_protocol import Capability
-from claude_tui.chat import mcp_prompts
+from claude_tui.chat import draft_attachments, mcp_prompts
 from claude_tui.chat.draft_attachments import DraftAttachment
 from claude_tui.errors import UsageError
 from claude_tui.file_utils import abbreviate_home, exists
@@ -27,6 +27,8 @@ async def insert_prompt(context: AnyContext) -> None:
     name, *rest = context.argument.split(maxsplit=1) or [await _pick_prompt(context, saved)]
     if not name:
         return
+    if name in saved and saved[name].argument_hint and not context.argument:  # It was chosen from the list.
+        rest = [await show_dialog(context.app, TextQuestion(f"/{name} {saved[name].argument_hint}")) or ""]
     if name in saved or not mcp_prompts.find_server(conversation, name):
         await _insert_saved_prompt(context, name, "".join(rest))
     else:
@@ -35,11 +37,7 @@ async def insert_prompt(context: AnyContext) -> None:
 
 async def _insert_saved_prompt(context: AnyContext, name: str, typed: str) -> None:
     conversation = context.conversation
-    folder = conversation.folder
-    prompt = await in_thread(lambda: saved_prompts.require_saved_prompt(context.core.paths, folder, name))
-    if prompt.argument_hint and not context.argument:  # The user chose it from the list.
-        typed = await show_dialog(context.app, TextQuestion(f"/{name} {prompt.argument_hint}")) or ""
-    filled = await in_thread(lambda: saved_prompts.fill_prompt(prompt, typed, folder))
+    filled = await in_thread(lambda: draft_attachments.fill_saved_prompt(conversation, name, typed))
     if context.conversation is conversation:
         _add_to_draft(context, filled.text, filled.sources)
         for warning in filled.warnings:

@@ -71,12 +71,13 @@ def render_scores(scores: Sequence[TargetScore], width: int) -> list[Line]:
 
 
 def render_summary(board: Scoreboard, width: int) -> list[Line]:
-    """Render an eval's full summary: a score table, remarks on the results, and each model's figures."""
+    """Render an eval's full summary: a score table, remarks on the results, and where each model ran."""
     lines = render_scores(board.summary.scores, width)
-    model_details = []
-    for number, score in enumerate(board.summary.scores, 1):
-        figures = [f"{name.lower()} {cell}" for name, cell in zip(HEADINGS, score.cells(), strict=True)]
-        model_details.append(f"{number} {score.target}: {score.model}; {', '.join(figures[1:])}")
+    model_details = [
+        f"{number} {score.target}: {score.model}" for number, score in enumerate(board.summary.scores, 1)
+    ]
+    if board.eval.grader:
+        model_details.append(f"Final answers were compared by the grader: {board.eval.grader}")
     for texts, style in ((list(board.summary.remarks()), ""), (model_details, "muted")):
         if texts:
             lines.append(BLANK)
@@ -142,5 +143,7 @@ class Columns:
         if result is None or self._target_width - width_of(signs) < 8:
             return signs
         preview = result.preview or one_line(result.error or "")
+        if result.extracted is not None:
+            preview = result.extracted or "no answer found"
         style = "" if is_selected else "muted"
         return [*signs, Span(f" {preview}", style)]

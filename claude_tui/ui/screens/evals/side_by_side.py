@@ -185,8 +185,8 @@ class _SideBySideScreen(Screen[str]):
         content = self.panes[self.selected_index].content
         parts = {
             "System prompt": case.system,
-            "Prompt": case.prompt,
-            "Expected": case.expected,
+            "Prompt": case.prompt_text,
+            "Expected": case.expected_text,
             "Rubric": case.rubric,
         }
         parts[content.title] = "\n".join(text for text, _ in content.notes if text)
@@ -220,7 +220,7 @@ class _SideBySideScreen(Screen[str]):
         if len(lines) > _MAX_PROMPT_ROWS:
             hint = f"… {self.window.keymap.label('replies_details')} shows the whole prompt"
             lines = [*lines[: _MAX_PROMPT_ROWS - 1], Line((Span(hint, "muted"),))]
-        for name, text in {"Expected": case.expected, "Rubric": case.rubric}.items():
+        for name, text in {"Expected": case.expected_text, "Rubric": case.rubric}.items():
             if text:
                 spans = [Span(f"{name}: ", "muted"), Span(one_line(text, 400))]
                 lines.append(Line(clip_to_width(spans, width - 4)))
@@ -281,6 +281,7 @@ class RowScreen(_SideBySideScreen):
         if result is None:
             return _PaneContent(title, grade)
         notes = [
+            (result_labels.format_extracted(result), ""),
             (result_labels.format_details(result), "muted"),
             (result_labels.format_verdict(result), ""),
             (result.error or "", "error"),
