@@ -7,6 +7,7 @@ import re
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import replace
 from enum import Enum, auto
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, TypeVar
 from urllib.parse import urlsplit
 
@@ -278,7 +279,7 @@ class Client:
             with self.network.translate_errors(request.url, idle_timeout):
                 stream = http.stream(
                     request.method,
-                    request.url,
+                    _parse_url(request.url),
                     headers=request.headers,
                     content=request.body,
                     timeout=timeout,
@@ -382,6 +383,13 @@ def _is_credential_error(error: AppError) -> bool:
     if isinstance(error, RequestError):
         return error.status in (401, 403) or (error.status == 400 and error.mentions("ExpiredToken"))
     return isinstance(error, CredentialError)
+
+
+@lru_cache(maxsize=8)
+def _parse_url(url: str) -> "httpx.URL":
+    import httpx
+
+    return httpx.URL(url)
 
 
 async def _read_error_body(response: "httpx.Response") -> bytes:

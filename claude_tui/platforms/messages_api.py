@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from collections.abc import AsyncIterable, AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -88,7 +88,7 @@ async def stream_reply(
         content_type = response.headers.get("content-type", "")
         decoder = ServerSentEvents() if "text/event-stream" in content_type else platform.create_decoder()
         body_start = b""
-        chunks = response.aiter_bytes()
+        chunks = _body_chunks(response)
         if is_watched:
             chunks = _throttle(chunks)
         blocks_reported = -1
@@ -131,9 +131,17 @@ async def stream_reply(
                 raise unexpected_response_error(request.url, "a stream", body_start)
             raise RequestError("The stream ended before the reply was complete.", "Try again.", kind="cut")
         with suppress(Exception):  # Reading to the end lets the next turn reuse the connection.
-            await asyncio.wait_for(anext(chunks), _DRAIN_SECONDS)
+            async with asyncio.timeout(_DRAIN_SECONDS):
+                await anext(chunks)
 
     await client.send(request, read, route, progress)
+
+
+def _body_chunks(response: "httpx.Response") -> AsyncIterator[bytes]:
+    """Return the chunks of a body. If it is not compressed, skip httpx's decoding, which costs time."""
+    if "content-encoding" not in response.headers and isinstance(response.stream, AsyncIterable):
+        return aiter(response.stream)
+    return response.aiter_bytes()
 
 
 async def _read_unstreamed_reply(

@@ -92,6 +92,7 @@ class NetworkSettings:
         import httpx
 
         from claude_tui.wire.socks_timeout import SocksTimeoutTransport
+        from claude_tui.wire.transport_pool import TransportPool
 
         address = self.proxy_for(url)
         proxy = None
@@ -102,9 +103,9 @@ class NetworkSettings:
             proxy = httpx.Proxy(address, ssl_context=proxy_context)
             if address.startswith("socks"):
                 transport_class = SocksTimeoutTransport
-        return httpx.AsyncClient(
-            transport=transport_class(verify=self.create_ssl_context(), proxy=proxy), trust_env=False
-        )
+        context = self.create_ssl_context()
+        pool = TransportPool(lambda: transport_class(verify=context, proxy=proxy))
+        return httpx.AsyncClient(transport=pool, trust_env=False)
 
     def fetch(
         self, method: str, url: str, headers: Mapping[str, str], body: bytes | None, timeout: float = 30

@@ -12,7 +12,7 @@ _SCRIPTS_WITHOUT_SPACES = re.compile(
 )
 _NUMBER_CONTINUES = re.compile(r"[.,/]\d")
 _NUMBER_PREFIX = re.compile(r"(\d[.,/]|(?<![\w.])\.|(?<![\w-])-[$€£]?)$")
-_EMPHASIS = re.compile(r"\*\*|`|(?<!\w)\*(?=\w)|(?<=\w)\*(?!\w)")
+_EMPHASIS = re.compile(r"\*\*|`|\*(?<!\w\*)(?=\w)|\*(?<=\w\*)(?!\w)")
 
 
 def contains_words(reply: str, expected: str) -> bool:
@@ -37,7 +37,8 @@ def find_words(reply: str, phrase: str) -> list[int]:
     text, words = _normalize(reply), _normalize(phrase)
     if not words:
         return []
-    return list(_find_all(_EMPHASIS.sub("", text), words)) or list(_find_all(text, words))
+    without_emphasis = _EMPHASIS.sub("", text) if "*" in text or "`" in text else text
+    return list(_find_all(without_emphasis, words)) or list(_find_all(text, words))
 
 
 def _normalize(text: str) -> str:

@@ -28,6 +28,7 @@ from claude_tui.wire import error_responses
 
 _MAX_TRIES_WHEN_THROTTLED = 4  # Each try also includes the profile's own retries.
 _MAX_CONSECUTIVE_FAILURES = 20
+_SHARED_COMMIT_SECONDS = 0.005  # How long a finished reply waits for others, to be saved with them.
 _CANCEL_POLL_SECONDS = 0.5
 _SUCCESSES_PER_SLOT = 5  # The successes needed for each slot before another slot is added.
 
@@ -106,6 +107,8 @@ class LiveRunner:
         self._run = run
         self._throttle = Throttle(run.eval.jobs)
         self._turns: set[Turn] = set()
+        self._unsaved: list[TaskOutcome] = []
+        self._save_lock = asyncio.Lock()
         self._failures: Counter[int] = Counter()
         self._answered_targets = {
             key.target for key, result in run.results.items() if result.state == "answered"
@@ -190,12 +193,23 @@ class LiveRunner:
                         self._count_failure(task, RequestError(reason))
                     else:
                         self._count_success(task)
-                await run.save_outcomes([outcome])
+                await self._save(outcome)
                 if not turn.stopped and not error:
                     await run.pin_model(task.target_number, turn.target)
             if not should_retry:
                 return outcome
         return None
+
+    async def _save(self, outcome: TaskOutcome) -> None:
+        """Return when the outcome is on disk. Outcomes that arrive together share one commit."""
+        self._unsaved.append(outcome)
+        async with self._save_lock:
+            if self._unsaved:
+                if self._turns:
+                    await asyncio.sleep(_SHARED_COMMIT_SECONDS)
+                outcomes = list(self._unsaved)
+                await self._run.save_outcomes(outcomes)
+                del self._unsaved[: len(outcomes)]
 
     async def _attempt(self, task: EvalTask, request: EvalRequest) -> _Attempt:
         run = self._run
