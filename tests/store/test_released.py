@@ -20,6 +20,7 @@ from claude_tui.tools.mcp.launch_config import build_launch_config
 from tests.support import sums
 from tests.support.batches import Batches
 from tests.support.cli import run_cli
+from tests.support.replies import Reply
 
 ROOT = Path(__file__).parents[2]
 RELEASES = sorted(path for path in (ROOT / "tests/released").iterdir() if path.is_dir())
@@ -276,3 +277,20 @@ def test_an_agents_chat_opens_whole_and_goes_on(bench, agents):
     messages = run_cli("export", "last", "--format", "json").json["sessions"][0]["messages"]
     assert holds(messages[:-2], then[0]["messages"]) and messages[-1]["cost_usd"] == 0.03
     assert bench.sent("--tool", "skill:voice").body["container"]["skills"][0]["skill_id"] == "skill_1"
+
+
+def test_instructions_and_evals_of_benchmarks_open_whole_and_go_on(bench, api):
+    folder = ROOT / "tests/released/6/evals"
+    bench.write("claude-tui/settings.toml", "")
+    shutil.copy(folder / "history.db", Paths.find().database)
+    chats = json.loads((folder / "export.json").read_text("utf-8"))["sessions"]
+    assert holds(run_cli("export", "--all", "--format", "json").json["sessions"], chats)
+    assert b"Prefer short answers." in bench.sent("--session", chats[0]["id"]).raw
+    unfinished, finished = json.loads((folder / "evals.json").read_text("utf-8"))
+    assert holds(run_cli("eval", "show", unfinished["id"], "--json").json, unfinished)
+    assert holds(run_cli("eval", "show", finished["id"], "--check", "answer", "--json").json, finished)
+    api.unscripted = lambda body: Reply("The answer is B.")
+    resumed = run_cli("eval", "resume", unfinished["id"], "--max-cost", "1", "--json").json
+    assert [each["passed"] for each in resumed["results"]] == [True, True, False]
+    assert [len(call.body["messages"]) for call in api.calls[1:]] == [1, 3, 3]
+    assert b"Prefer short answers." in api.calls[-1].raw

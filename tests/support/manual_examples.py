@@ -12,6 +12,8 @@ import tempfile
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+import openpyxl
+
 from tests.importers import samples
 from tests.support import regions
 from tests.support.agents import Agents
@@ -33,6 +35,17 @@ _PROJECT = {
     "What could break in @$0? Name the worst problem first.\n",
     "src/.env": "TOKEN=not-a-real-token\n",
     "servers.json": json.dumps({"mcpServers": {"git": {"command": "uvx", "args": ["mcp-server-git"]}}}),
+    "gsm8k/test.jsonl": "".join(
+        json.dumps({"question": question, "answer": answer}) + "\n"
+        for question, answer in {
+            "A bakery sells 24 rolls on each weekday, at $3 each. What does it earn in 3 weeks?": (
+                "It sells 24*5*3 = 360 rolls, for 360*3 = $1080.\n#### 1080"
+            ),
+            "A cyclist rides 18 km to work and 18 km back. How far does she ride in 4 days?": (
+                "She rides 36*4 = 144 km.\n#### 144"
+            ),
+        }.items()
+    ),
     "brand-voice/SKILL.md": "---\nname: brand-voice\ndescription: How we write to customers.\n---\n",
 }
 _ANSWERS = {
@@ -45,6 +58,10 @@ _ANSWERS = {
     "risky": '{"risky": true}',
     "Capital of France": "Paris.",
     "17 * 3": "51",
+    "bakery": "The bakery sells 24 × 5 = 120 rolls a week, so it earns **$1,080** in 3 weeks.",
+    "cyclist": "She rides 18 km in each of the 4 days, so the answer is 72 km.",
+    "charged twice": "A refund is a matter of money, so the answer is A.",
+    "blank page": "This is not about Billing. **B. Bug**",
 }
 
 
@@ -115,6 +132,11 @@ def _make_project(project):
     uploader = {"uuid": "p1", "name": "Uploader", "prompt_template": "Use httpx.", "docs": []}
     members = {"projects.json": [uploader], "memories.json": [{"conversations_memory": "Prefers uv."}]}
     samples.write_zip(project / "with-projects.zip", {"conversations.json": chats} | members)
+    workbook = openpyxl.Workbook()
+    workbook.active.append(["Ticket", "Teams", "Routed to"])
+    workbook.active.append(["I was charged twice.", "Billing, Bug, Sales", "Billing"])
+    workbook.active.append(["The export is a blank page.", "Billing, Bug, Sales", "Bug"])
+    workbook.save(project / "tickets.xlsx")
     return project
 
 

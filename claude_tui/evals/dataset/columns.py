@@ -110,7 +110,7 @@ def _require_column(name: str, rows: Sequence[DataRow], typed: str, flag: str) -
 
 
 def _choose_prompt(name: str, rows: Sequence[DataRow], names: Sequence[str]) -> str:
-    found = _with_values(rows, PROMPT_NAMES)
+    found = _with_values(rows, PROMPT_NAMES) or [each for each in PROMPT_NAMES if each in names][:1]
     if found == ["input"] and "instruction" in names:
         found.insert(0, "instruction")
     if len(found) == 1:
