@@ -25,7 +25,7 @@ TIME_LIMITED = (
     "markdown.mermaid.syntax:",
     "markdown.mermaid.diagram:_SIDEWAYS",
     "evals.grading.assertions:_search",
-    "evals.dataset.cases:_require_valid_regex",
+    "evals.dataset.cases:regex_problem",
 )
 # These come from our own source or from botocore's data, and meet only a setting or the start of a line.
 FIXED_AND_SHORT = (

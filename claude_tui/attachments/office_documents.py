@@ -7,7 +7,8 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from itertools import zip_longest
+from decimal import ROUND_HALF_UP, Decimal, localcontext
+from itertools import repeat, zip_longest
 from typing import Any, NamedTuple
 
 from claude_tui.attachments.html_to_markdown import fragment_to_markdown, table_cell
@@ -19,6 +20,7 @@ _MAX_XML_BYTES = 20_000_000
 _MAX_UNPACKED_BYTES = 200_000_000
 _MAX_PARTS = 10_000
 _MAX_WORD_ELEMENTS = 150_000
+_FIXED_DIGITS = re.compile(r"[^0?]{0,30}(0{1,30})(?:\.(0{1,30}))?[^0#?,.E]{0,30}")
 _MAX_CELLS = 5_000_000  # Empty cells count too, because a sheet can claim any size.
 # The kinds of content that text cannot hold, each with a pattern for its files in the archive.
 _LOST_PARTS = {
@@ -138,10 +140,11 @@ class Sheet(NamedTuple):
     is_hidden: bool
 
 
-def read_sheets(name: str, data: bytes) -> list[Sheet]:
+def read_sheets(name: str, data: bytes, *, as_shown: bool = False) -> list[Sheet]:
     """Return the sheets of an Excel workbook. Call this inside a `reading_office_file` block.
 
     A cell with a formula gives the value that Excel last calculated, or the formula if it has no value.
+    With `as_shown`, a number is rounded and padded with zeros as its cell's format shows it.
     """
     from openpyxl import load_workbook
 
@@ -165,7 +168,7 @@ def read_sheets(name: str, data: bytes) -> list[Sheet]:
                     raise UsageError(
                         f"{name} has more than {_MAX_CELLS:,} cells.", "Save a part of it as CSV."
                     )
-                rows.append(list(map(_cell_text, cells, formula_cells or cells)))
+                rows.append(list(map(_cell_text, cells, formula_cells or cells, repeat(as_shown))))
             sheets.append(Sheet(values.title, rows, values.sheet_state != "visible"))
     return sheets
 
@@ -182,19 +185,26 @@ def _all_rows(sheet: Any) -> Iterable[Sequence[Any]]:
     return rows
 
 
-def _cell_text(cell: Any, formula_cell: Any) -> str:
+def _cell_text(cell: Any, formula_cell: Any, as_shown: bool) -> str:
     value = cell.value
     if value is None:
         has_no_result = formula_cell.data_type == "f" and cell.data_type != "str"
         return str(getattr(formula_cell.value, "text", formula_cell.value)) if has_no_result else ""
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(value, datetime.time) and as_shown and "s" not in cell.number_format:
+        return value.isoformat("minutes")
     if isinstance(value, int | float) and not isinstance(value, bool):
+        # A percent sign that is quoted, escaped or in brackets is only shown, and does not scale the value.
+        form = re.sub(r'"[^"]{0,200}"|\\.|\[[^]]{0,200}]', "", cell.number_format or "")
+        value, sign = (value * 100, "%") if "%" in form else (value, "")
         # Excel itself keeps 15 digits, so any further ones are rounding errors.
-        # A percent sign that is quoted or escaped is only shown, and does not scale the value.
-        if "%" in re.sub(r'"[^"]{0,200}"|\\.', "", cell.number_format or ""):
-            return f"{value * 100:.15g}%"
-        return f"{value:.15g}" if isinstance(value, float) else str(value)
+        text = f"{value:.15g}" if isinstance(value, float) else str(value)
+        if as_shown and (digits := _FIXED_DIGITS.fullmatch(form.partition(";")[0])):
+            places = len(digits[2] or "")
+            with localcontext(rounding=ROUND_HALF_UP):
+                text = f"{Decimal(text):0{len(digits[1]) + places + bool(places)}.{places}f}"
+        return text + sign
     return str(value)
 
 

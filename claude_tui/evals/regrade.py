@@ -2,6 +2,7 @@
 
 from claude_tui.errors import UsageError
 from claude_tui.evals import storage
+from claude_tui.evals.dataset.cases import regex_problem
 from claude_tui.evals.eval_types import Check, Eval
 from claude_tui.evals.grading.checks import Grader, choose_math_grader
 from claude_tui.evals.runner import run_lock
@@ -19,6 +20,11 @@ def regrade(store: Store, evaluation: Eval, check: Check) -> int:
         cases = storage.load_cases(store, evaluation.id)
         if not any(case.is_checked for case in cases):
             raise UsageError("This eval has no expected answers to check its replies against.")
+        for case in cases if check == "regex" else ():
+            if problem := next(filter(None, map(regex_problem, case.accepted_answers)), None):
+                raise UsageError(
+                    f"The expected answer of row {case.row} is not a valid regular expression ({problem})."
+                )
         evaluation.check, evaluation.grader = check, choose_math_grader(check, cases)
         grader = Grader.for_eval(evaluation, cases)
         results, _ = storage.load_results(store, evaluation.id)

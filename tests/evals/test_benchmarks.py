@@ -57,7 +57,8 @@ def texts_of(body):
 def test_turns_are_asked_in_order_and_the_last_reply_is_graded(run, sums):
     sums.unscripted = lambda body: Reply(f"Reply {len(body['messages'])}")
     rows = [{"turns": ["First", "Second"], "answer": 3}]
-    assert run("haiku", "--json", rows=rows).json["results"][0]["passed"]
+    [result] = run("haiku", "--json", rows=rows).json["results"]
+    assert result["passed"] and result["text"] == "Assistant: Reply 1\n\nUser: Second\n\nAssistant: Reply 3"
     assert texts_of(sums.calls[-1].body) == [("user", "First"), ("assistant", "Reply 1"), ("user", "Second")]
     assert run("haiku", "--batch", rows=rows).status == 2 and len(sums.calls) == 2
 

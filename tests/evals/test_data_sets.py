@@ -100,6 +100,7 @@ def test_a_table_without_a_header_needs_column_names(read):
         (["Paris", "City of Light"], ("Paris", "City of Light")),
         ("['Paris', 'City of Light']", ("Paris", "City of Light")),
         ("[2, 3]", ("[2, 3]",)),
+        ("[ ]", ("[ ]",)),
         (0, ("0",)),
         (False, ("false",)),
     ],
@@ -118,6 +119,8 @@ def test_forms_of_an_answer(read, answer, accepted):
         {"options": "a ) red , b ) green , c ) blue", "correct": "b"},
         {"options": "A. red\nB. green\nC. blue", "answer": "B. green"},
         {"choices": "['red' 'green'\n 'blue']", "label": "Green"},
+        {"choices": ["red", "green", "blue"], "label": [0, 1, 0]},
+        {"Option 1": "red", "Option 2": "green", "Option 3": "blue", "answer": "green"},
         {"A": "red", "B": "green", "C": "blue", "D": "", "answer": "B"},
     ],
 )
@@ -131,6 +134,28 @@ def test_whether_a_number_is_an_index_is_decided_by_all_rows(read):
     assert [case.expected for case in read(as_csv(rows), "a.csv").cases] == ["B", "C"]
     with pytest.raises(UsageError, match=r"row 1 .* could be an index or a choice's text"):
         read(as_csv(rows[:1]), "a.csv")
+
+
+def test_answers_that_count_from_one_are_recognized_from_rows_beyond_the_limit(read):
+    rows = [{"question": "?", "choices": ["x", "y"], "answer": answer} for answer in (1, 2)]
+    dataset = read(as_lines(*rows), limit=1)
+    assert dataset.cases[0].expected == "A" and "from 1" in dataset.notices[0]
+
+
+@pytest.mark.parametrize(
+    ("value", "form", "shown"),
+    [
+        (2134, "00000", "02134"),
+        (1 / 3, "0%", "33%"),
+        (2.345, '"$"#,##0.00', "2.35"),
+        (2.345, "General", "2.345"),
+    ],
+)
+def test_an_excel_number_is_read_as_it_is_shown(read, value, form, shown):
+    workbook, data = openpyxl.load_workbook(io.BytesIO(as_workbook(ROWS[0], ["?", value]))), io.BytesIO()
+    workbook.active["B2"].number_format = form
+    workbook.save(data)
+    assert read(data.getvalue(), "a.xlsx").cases[0].expected == shown
 
 
 def test_messages_give_a_system_prompt_and_examples(read):
@@ -175,11 +200,14 @@ def test_a_sample_is_repeatable_and_a_larger_one_contains_it(read):
         ("a.jsonl", {"question": "a", "query": "b"}, "question or query.*--template"),
         ("a.jsonl", {"question": "a", "answer": "b", "label": "c"}, "answer or label.*--expected"),
         ("a.jsonl", as_lines(ROWS[0], {"answer": "1"}), r"row 2 \(line 2\): the column question is missing"),
-        ("a.jsonl", {"question": "a", "choices": ["x", "y"], "answer": 2}, "row 1.*not one of the 2 choices"),
+        ("a.jsonl", {"question": "a", "choices": ["x", "y"], "answer": 3}, "row 1.*not one of the 2 choices"),
         ("a.jsonl", {"query": "a", "__expected": "similar(0.8): b"}, "row 1.*assertion similar is not"),
         ("a.jsonl", {"query": "a", "__expected": "python: run()"}, "row 1.*assertion python is not"),
         ("a.jsonl", {"messages": [{"role": "tool", "content": "a"}]}, "row 1.*the role tool"),
         ("a.jsonl", {"sites": ["a", "b"]}, "has no column called prompt"),
+        ("a.csv", "One?,1,2,B\nWhich device?,output,input,B\nTwo?,1,2,A\n", "--columns"),
+        ("a.yaml", "- vars: {input: [a, b]}\n  assert: [{type: is-json}]", "input has several values"),
+        ("a.yaml", "defaultTest: {assert: []}\ntests: [vars: {input: a}]", "defaultTest is not supported"),
         ("a.json", {"dev": ROWS, "train": ROWS}, "under dev or train"),
         ("a.yaml", "- question: a\n  answer: [b\n", "line 3: this is not valid YAML"),
         ("a.yaml", "[" * 100_000, "nest"),

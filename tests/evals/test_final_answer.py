@@ -39,6 +39,17 @@ def grade(reply, expected, prompt="", **fields):
         ("A) No.\nB) No.\nC) Yes.\n\nOption C is correct.", "(C)", "A"),
         ("No, although some say yes.", "false", "true"),
         ("The answer is Dr. No.", "Dr. No", "Dr. Who"),
+        ("**Answer:**\n\n1. Used: 3 + 4 = 7\n2. 9 × 2 = 18\n\nShe makes $18.", "18", "1"),
+        ("**Answer:** $18\n\nIf she ate 4, the answer would be $16.", "18", "16"),
+        ("She makes **$18** by selling **9 eggs**.\n\nLet me know about all 7 days!", "18", "9"),
+        ("It is **–70k**.", "-70000", "70000"),
+        ("The answer is $2\\sqrt{3}$.", "2\\sqrt3", "2"),
+        ("\\boxed{p-q}", "p - q", "p"),
+        ("The roots are $\\boxed{1}$ and $\\boxed{-2}$.", "1,-2", "-2"),
+        ("The best is:\n\n**B. Venus**\n\nOption A has no air.", "B", "A"),
+        ("**Answer: B**\n\nA common wrong answer is A.", "B", "A"),
+        ("The answer is yes because there is no rule against it.", "yes", "no"),
+        ("The answer is Lyon, not Paris.", "Lyon", "Paris"),
         ("Not Lyon. The answer is Paris.", "paris", "Lyon"),
     ],
 )
@@ -76,6 +87,7 @@ def test_steps_are_not_taken_for_an_answer():
 
 def test_words_compares_numbers_by_value():
     assert passes("It costs $42,000.00 a year", "42000", "words") and not passes("Agent 7", "007", "words")
+    assert passes("About 2 million", "2000000", "words") and not passes("I am 100% sure", "1", "words")
 
 
 def test_math_verify_finds_more_formulas_equal():

@@ -77,8 +77,22 @@ def read_cases(path: Path, options: ReadOptions) -> Dataset:
             "An expected answer of A or I also matches the ordinary word, as in “a good pick”. To grade only "
             "the final answer, use --check answer."
         )
+    notices += _answer_notices(cases, forms)
     notices += unused_column_notices(inspected, columns, options.template)
-    return Dataset(name, cases, notices, columns.check, columns.describe())
+    is_graded = any(case.is_checked for case in cases)
+    return Dataset(name, cases, notices, columns.check, columns.describe(is_graded))
+
+
+def _answer_notices(cases: Sequence[Case], forms: Sequence[AnswerForm]) -> list[str]:
+    notices = []
+    unanswered = sum(not (case.is_checked or case.rubric) for case in cases)
+    if 0 < unanswered < len(cases):
+        notices.append(f"No answer is given for {unanswered:,} of the rows, so they will not be graded.")
+    if "position" in forms:
+        notices.append("The answers count the choices from 1, and are read in that way.")
+    elif "index" in forms and not any("A" in case.accepted_answers for case in cases):
+        notices.append("The answers are read as counting the choices from 0, although none of them is 0.")
+    return notices
 
 
 def _select_rows(
@@ -148,6 +162,8 @@ def _to_case(
     number: int, row: DataRow, columns: Columns, forms: Sequence[AnswerForm], options: ReadOptions
 ) -> Case:
     """Convert one row of a data file to the test case with this number. Raise `RowError` if it is invalid."""
+    if columns.assertions:
+        promptfoo.check_variables(row)
     prompt = _read_row_prompt(row, columns, options.template)
     expectations = promptfoo.read_expectations(row, columns.assertions)
     answers = _read_answers(row, columns) or ([expectations.answer] if expectations.answer else [])
@@ -162,7 +178,8 @@ def _to_case(
         answers = [final_answer_of_solution(answer) for answer in answers]
     patterns = [each.values[0] for each in expectations.assertions if each.kind.endswith("regex")]
     for pattern in [*patterns, *(answers if columns.check == "regex" else ())]:
-        _require_valid_regex(row, pattern)
+        if problem := regex_problem(pattern):
+            raise RowError(row.line, f"the expected answer is not a valid regular expression ({problem}).")
     # A template may use the column "system" as data, such as the name of an operating system.
     is_system_data = options.template and "system" in options.template.referenced_columns
     return Case(
@@ -206,17 +223,23 @@ def _read_answers(row: DataRow, columns: Columns) -> list[str]:
     if not columns.is_literal and columns.check != "regex":
         parsed = row.structured(columns.answer)
         # "['a', 'b']" lists two answers, but "[2, 3]" may be an interval.
-        if isinstance(parsed, list) and all(type(item) is str for item in parsed):
+        if parsed and isinstance(parsed, list) and all(type(item) is str for item in parsed):
             value = parsed
+    if isinstance(value, list) and len(value) > 1:
+        if columns.choices and {str(item).lower() for item in value} in ({"0", "1"}, {"false", "true"}):
+            # The list has an entry for each choice, which says whether that choice is correct.
+            value = [index for index, item in enumerate(value) if str(item).lower() in ("1", "true")]
+        elif columns.prompt == "turns" and columns.answer == "reference":  # MT-Bench has one for each turn.
+            value = value[-1]
     texts = [row.as_text(item, columns.answer) for item in (value if isinstance(value, list) else [value])]
     return list(dict.fromkeys(filter(None, texts)))
 
 
-def _require_valid_regex(row: DataRow, pattern: str) -> None:
+def regex_problem(pattern: str) -> str | None:
+    """Return the reason why a regular expression is invalid, or None if it is valid."""
     try:
         with warnings.catch_warnings(action="ignore"):
             re.compile(pattern)
     except (re.error, OverflowError, RecursionError) as error:
-        raise RowError(
-            row.line, f"the expected answer is not a valid regular expression ({error})."
-        ) from None
+        return str(error)
+    return None

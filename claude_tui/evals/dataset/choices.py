@@ -8,8 +8,9 @@ from typing import Any, Literal, NamedTuple, get_args
 from claude_tui.evals.dataset.data_rows import MISSING, DataRow, NumberText, RowError
 from claude_tui.text import one_line
 
-# How a file refers to the correct choice, in the order in which the forms are tried.
-AnswerForm = Literal["label", "index", "text"]
+# How a file refers to the correct choice, in the order in which the forms are tried. An index counts from 0,
+# and a position from 1.
+AnswerForm = Literal["label", "index", "text", "position"]
 _LETTER_MARK = re.compile(r"(?<![^\s,;|'\"])\(?([A-Za-z]) ?[).:]\s{0,9}")
 
 
@@ -26,9 +27,11 @@ class Choices(NamedTuple):
 
     def letter_for(self, answer: str, form: AnswerForm) -> str | None:
         """Return the letter of the choice that `answer` refers to in the given form, or None."""
-        if form == "index":
-            is_index = re.fullmatch(r"\d{1,2}(\.0)?", answer) and float(answer) < len(self.texts)
-            return ascii_uppercase[int(float(answer))] if is_index else None
+        if form in ("index", "position"):
+            index = (
+                int(float(answer)) - (form == "position") if re.fullmatch(r"\d{1,2}(\.0)?", answer) else -1
+            )
+            return ascii_uppercase[index] if 0 <= index < len(self.texts) else None
         if form == "label":
             # "B. Paris" means choice B, but "E. coli" may be the text of any choice.
             marked = None if answer in self.texts else _LETTER_MARK.match(answer)
@@ -101,7 +104,7 @@ def _split_text(text: str) -> list[str]:
         if len(marks := _in_alphabet_order(marks)) > 1 and marks[0].start() == 0:
             ends = [*(mark.start() for mark in marks[1:]), len(text)]
             return [text[mark.end() : end].strip(padding) for mark, end in zip(marks, ends, strict=True)]
-    separator = next((each for each in ("\n", "|", ";", ",") if each in text), "\n")
+    separator = next((each for each in ("\n", "|", ";", ", ", ",") if each in text), "\n")
     return [part.strip() for part in text.split(separator) if part.strip()]
 
 
@@ -127,8 +130,8 @@ def usable_answer_forms(rows: Sequence[tuple[Choices, Sequence[str]]], has_numbe
         form: sum(choices.letter_for(answer, form) is None for choices, answer in pairs) for form in forms
     }
     best = [form for form in forms if misses[form] == min(misses.values())]
-    if best == ["index", "text"] and not has_numbers:
-        return best
+    if best[:2] == ["index", "text"] and not has_numbers:
+        return best[:2]
     return best[:1]
 
 

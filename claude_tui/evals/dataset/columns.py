@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from string import ascii_lowercase
 from typing import NamedTuple
 
@@ -48,12 +49,13 @@ class Columns(NamedTuple):
     # written.
     is_literal: bool
 
-    def describe(self) -> str:
+    def describe(self, is_graded: bool) -> str:
         parts = [f"Prompt: {self.prompt or 'the template'}"]
         if self.choices:
             parts.append(f"Choices: {', '.join(self.choices)}")
         if self.answer or self.assertions:
             parts.append(f"Answer: {', '.join(filter(None, [self.answer, *self.assertions]))}")
+        if is_graded:
             parts.append(f"Check: {self.check}")
         return one_line(". ".join(parts), 400) + "."
 
@@ -152,6 +154,10 @@ def _choice_candidates(rows: Sequence[DataRow], names: Sequence[str]) -> list[tu
         count = next((n for n, letter in enumerate(ascii_lowercase) if prefix + letter not in names), 26)
         if count >= (2 if prefix else 3):  # Two columns called A and B are more often data to compare.
             candidates.append(tuple(prefix + letter for letter in ascii_lowercase[:count]))
+    for prefix in ("option ", "option_", "option", "choice ", "choice_", "choice"):
+        numbered = (f"{prefix}{number}" for number in range(0 if f"{prefix}0" in names else 1, 27))
+        if len(columns := tuple(takewhile(names.__contains__, numbered))) > 1:
+            candidates.append(columns)
     return candidates
 
 
@@ -185,8 +191,9 @@ def unused_column_notices(rows: Sequence[DataRow], columns: Columns, template: T
         notices.append(f"To add the choices to each prompt, add --choices {','.join(choices[0])}.")
     context = [name for name in _with_values(rows, _CONTEXT_NAMES) if name in unused]
     if context and columns.prompt and not columns.is_literal:
+        choices_flag = f" --choices '{','.join(columns.choices)}'" if columns.choices else ""
         notices.append(
             f"The model will not see the column {context[0]}. If it should, stop now and add --template "
-            f"'{{{context[0]}}} {{{columns.prompt}}}' --expected {columns.answer or 'COLUMN'}."
+            f"'{{{context[0]}}} {{{columns.prompt}}}' --expected {columns.answer or 'COLUMN'}{choices_flag}."
         )
     return notices

@@ -50,7 +50,8 @@ class DataRow(NamedTuple):
             value = {"messages": value}
         if not isinstance(value, dict):
             raise RowError(line, "the row is not a JSON object.", 'Write it as {"prompt": "..."}.')
-        if isinstance(value.get("vars"), dict):  # A promptfoo test keeps its columns there.
+        # A promptfoo test keeps its columns under "vars".
+        if isinstance(value.get("vars"), dict) and "prompt" not in value:
             value = value["vars"] | value
         return cls(
             line, {normalize_column_name(repair_unicode(str(key))): cell for key, cell in value.items()}

@@ -96,10 +96,12 @@ def _find_header(text: str, wanted: Collection[str], has_table_suffix: bool) -> 
     if header := tables.find_header(text, ["prompt"], has_table_suffix):
         return header
     header = tables.find_header(text, wanted, has_table_suffix)
+    if header and tables.has_data_above(text, header):
+        return None
     if header and not has_table_suffix:
         # In a file of plain lines, "Question" or "Define input, output" is a prompt and not a header.
-        first_line = text.split("\n", header.line)[header.line - 1]
-        if len(header.names) == 1 or (
+        first_line, _, rest = text.split("\n", header.line - 1)[-1].partition("\n")
+        if header.separator not in rest[:100_000] or (
             f"{header.separator} " in first_line and not _NAMES_A_COLUMN.search(first_line.replace(" ", ""))
         ):
             return None

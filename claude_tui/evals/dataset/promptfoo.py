@@ -33,13 +33,26 @@ def read_expectations(row: DataRow, columns: Sequence[str]) -> Expectations:
     answer = ""
     assertions, rubrics = [], []
     for kind, value in (pair for column in columns for pair in _kinds_and_values(row, column)):
-        if not kind and not answer:
+        if not kind and not answer and "{{" not in value:
             answer = value
         elif kind in _RUBRIC_KINDS:
             rubrics.append(row.as_text(value, kind))
         else:
             assertions.append(_to_assertion(row, kind or "equals", value))
     return Expectations(answer, tuple(assertions), "\n".join(rubrics))
+
+
+def check_variables(row: DataRow) -> None:
+    """Raise `RowError` if promptfoo would treat one of a test's variables in a special way."""
+    variables = row.get("vars")
+    for name, value in (variables if isinstance(variables, dict) else row.values).items():
+        if isinstance(value, str) and value.startswith("file://") and not str(name).startswith("__"):
+            raise RowError(row.line, f"{one_line(str(name))} refers to a file, which is not supported.")
+        if isinstance(variables, dict) and isinstance(value, list) and value and isinstance(value[0], str):
+            hint = "Write one test for each value."
+            raise RowError(
+                row.line, f"{one_line(str(name))} has several values, which is not supported.", hint
+            )
 
 
 def _kinds_and_values(row: DataRow, column: str) -> Iterator[tuple[str, Any]]:
@@ -49,6 +62,8 @@ def _kinds_and_values(row: DataRow, column: str) -> Iterator[tuple[str, Any]]:
         for item in items:
             if not isinstance(item, dict) or "type" not in item:
                 raise RowError(row.line, "an entry of assert has no type.")
+            if "transform" in item:
+                raise RowError(row.line, "promptfoo's transform is not supported.")
             yield str(item["type"]), item.get("value")
     elif text := row.text(column):
         match = _ASSERTION.fullmatch(text)

@@ -76,6 +76,12 @@ def _to_rows(
     if may_hold_rows and len(first := [*first, *islice(items, 1)]) == 1:
         top = first[0][1]
         key = _choose_key(name, _keys_with_rows(top, is_row))
+        if isinstance(top.get("defaultTest"), dict) and top["defaultTest"].keys() & {"assert", "vars"}:
+            raise UsageError(
+                f"{name}: promptfoo's defaultTest is not supported.", "Copy its contents into each test."
+            )
+        if key == "tests" and "prompts" in top:
+            notify(f"{name}: promptfoo's prompts are not used. Give the one that you want with --template.")
         if others := [str(other) for other in top if other != key]:
             notify(
                 f"{name}: the rows are under {one_line(key, 40)}. These keys are ignored: "
@@ -89,6 +95,8 @@ def _to_rows(
 
 def _keys_with_rows(top: dict[Any, Any], is_row: _IsRow) -> list[str]:
     """Return the keys under which `top` may hold the rows. There are none if `top` is a row itself."""
+    if isinstance(top.get("prompt"), str):
+        return []
     lists = {key: value for key, value in top.items() if type(key) is str and value and type(value) is list}
     with_objects = [key for key, value in lists.items() if isinstance(value[0], dict)]
     with_rows = [key for key in with_objects if is_row(DataRow.from_value(0, lists[key][0]))]

@@ -65,6 +65,13 @@ def find_header(text: str, wanted: Collection[str], has_table_suffix: bool) -> H
     return header
 
 
+def has_data_above(text: str, header: Header) -> bool:
+    """Return True if a row above `header` is as full as it is. The header is then only a row of data."""
+    above = "\n".join(text.split("\n", header.line)[: header.line - 1])
+    width = max(2, sum(map(bool, header.names)))
+    return any(sum(map(bool, row)) >= width for row in _csv_reader(above, header.separator, strict=False))
+
+
 def _split_line(text: str, line: int, separator: str) -> list[str]:
     return text.split("\n", line)[line - 1].split(separator)
 
@@ -162,7 +169,9 @@ def workbook_rows(
                 f"{name} is an archive, but not an Excel workbook.", "Unpack it, or save it as CSV."
             )
         sheets = [
-            sheet for sheet in read_sheets(name, data) if not sheet.is_hidden and any(map(any, sheet.rows))
+            sheet
+            for sheet in read_sheets(name, data, as_shown=True)
+            if not sheet.is_hidden and any(map(any, sheet.rows))
         ]
     for sheet in sheets:
         header = Header("", 0, list(given_names)) if given_names else _find_sheet_header(sheet.rows, wanted)

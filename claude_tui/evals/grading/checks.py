@@ -20,6 +20,7 @@ _ASKS_FOR_ORDER = re.compile(
     r"\b(?:sort|ascending|descending|(?:in|de)creasing order|in order\b(?! to)|sequence)", re.IGNORECASE
 )
 _LOOKS_LIKE_MATH = re.compile(r"[\\^√π]|\b(?:sin|cos|tan|log|ln|exp|sqrt)\(|^(?!.*[^\W\d]{3}).*[\d=]")
+_NAME_WITH_DIGITS = re.compile(r"\d{3}0s\b|\d{1,3}(?:st|nd|rd|th) [a-z]|[A-Z]{1,9}\d{1,9}[A-Z\d]{0,9}$")
 _TRUTH_VALUES = {"yes": True, "true": True, "no": False, "false": False}
 _MAX_LABELS = 12
 _MAX_LABEL_LENGTH = 30
@@ -102,6 +103,7 @@ class Grader:
             whole_answer.strip("*. "),
         ):
             return Grade(True, expected)
+        expected = re.sub(r"^\\text\{([A-Za-z() ]{1,100})\}$", r"\1", expected)
         letter = _CHOICE_LETTER.fullmatch(expected)
         if case.choices or letter:
             found = final_answer.find_choice(reply, statements, case.choices)
@@ -146,6 +148,8 @@ class Grader:
 
 
 def _is_math(expected: str) -> bool:
+    if _NAME_WITH_DIGITS.match(expected):
+        return False
     number = parse_number(expected)
     if number:  # "3 Idiots" and "one" are more likely phrases than quantities.
         return bool(re.search(r"\d", number.text)) and not re.search(r" [A-Z][a-z]", expected)
@@ -157,7 +161,11 @@ def _grade_phrase(reply: str, statements: list[Statement], expected: str) -> Gra
     text = statements[0].text if statements else reply
     core = re.sub(r"^(?:the|an?) (?=\w)", "", expected.rstrip("."), flags=re.IGNORECASE) or expected
     is_found = contains_words(text, core) or contains_words(text.replace(",", ""), core.replace(",", ""))
+    is_found = is_found and not contains_words(text, f"not {core}")
     if statements:
+        is_symbols = expected.isascii() and not re.search(r"[^\W\d]{2}", expected)
+        if is_symbols and not re.search(r" [a-z]{3}", text):  # For example, "n" must not match "n + 1".
+            return Grade(formulas.are_equal(text.casefold(), expected.casefold()), text)
         if is_found or (re.search(r"[\\$]", text) and formulas.are_equal(text, expected)):
             return Grade(True, text)
         # The period in an answer such as "Dr. No" is not the end of a sentence.

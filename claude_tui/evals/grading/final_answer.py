@@ -9,7 +9,13 @@ from collections.abc import Sequence
 from string import ascii_uppercase
 
 from claude_tui.evals.grading import formulas
-from claude_tui.evals.grading.numbers import Number, find_numbers, parse_number, simplify_numbers
+from claude_tui.evals.grading.numbers import (
+    Number,
+    find_numbers,
+    last_number_word,
+    parse_number,
+    simplify_numbers,
+)
 from claude_tui.evals.grading.statements import Statement
 from claude_tui.evals.grading.words import find_words
 
@@ -18,10 +24,18 @@ _BOLD = re.compile(r"\*\*([^*\n]{1,300})\*\*")
 _HEADING = re.compile(r"(?:step|case|part|option|day|year|week) \d|\d{1,2}[.)] |.*:$", re.IGNORECASE)
 _AFTERTHOUGHT = re.compile(
     r"^[#*_( ]{0,9}(?:(?:let me |let's |to |we can |quick )?"
-    r"(?:check|verify|verification|double.check)|note)\b",
+    r"(?:check|verify|verification|double.check)|note|let me know|would you like)\b",
     re.IGNORECASE | re.MULTILINE,
 )
 _LIST_NUMBER = re.compile(r"^[ ]{0,9}\d{1,2}[.)] (?=\S)", re.MULTILINE)
+# The rest of a sentence that gives a reason or a contrast, and so mentions things that are not the answer.
+_REASON = re.compile(
+    r"(?<=[\w*)%]),? (?:because|since|although|even though|whereas|unlike|during|by \w{2,20}ing)\b"
+    r"(?:[^.,=\n]|[.,]\d){0,300}(?=[.\n]|$)"
+)
+_STARTS_AS_FORMULA = re.compile(
+    r"\$?-?[\d.]{1,30} ?(?:[π√]|\\(?:pi|sqrt)|\^(?!\{?\\circ)|[-+] ?(?:√|\\sqrt))"
+)
 _ASIDE = re.compile(r" \([^()]{1,200}\)")
 _MARKUP = re.compile(r"\\(?:text\w{0,2}|math\w{2}|boxed)|\\[()\[\]]|[*_`{}]")
 _INLINE_MATH = re.compile(r"\$\$?([^$]{1,500})\$|\\[(\[](.{1,500}?)\\[)\]]", re.DOTALL)
@@ -37,6 +51,11 @@ _CALLED_CORRECT = re.compile(
     r"(?<![\w'’])\(?([A-Z])\)?(?: \([^()]{1,100}\))?"
     r" is (?:the )?(?:correct|right|best|most \w{1,20} (?:answer|option))"
 )
+_CALLED_THE_ONE = re.compile(r"\bis:?\s{1,3}\(?([A-Z])[.)](?= \w)")
+_NO_BEFORE_NOUN = re.compile(
+    r"\bno (?!because|since|as\b|and|it\b|th(?:is|ere|ey|at|e)\b|s?he\b)(?=[a-z])", re.IGNORECASE
+)
+_LABEL_END = re.compile(r"[,.!:;\n—–(]| - | (?:it|this|there|they|because)\b")
 _NAMED_LETTER = re.compile(r"(?<!\w)\(([A-Z])\)|\b(?:[Oo]ption|[Cc]hoice) ([A-Z])\b")
 # "A" and "I" are also words, so they count only if no word follows.
 _LONE_LETTER = re.compile(r"(?<![\w'’°.=/-])(?:[B-HJ-Z]|[AI](?! [a-z]))(?![\w'’(/-]|\.\w| ?=)")
@@ -46,12 +65,11 @@ def _ending(reply: str) -> str:
     """Return the last part of a reply, without a closing note or check that follows the answer."""
     ending = reply[-_ENDING_LENGTH:]
     afterthought = _AFTERTHOUGHT.search(ending)
-    if (
-        afterthought
-        and _bold_texts(ending[: afterthought.start()])
-        and not _bold_texts(ending[afterthought.end() :])
-    ):
-        return ending[: afterthought.start()].strip()
+    if afterthought:
+        before, after = ending[: afterthought.start()].strip(), ending[afterthought.end() :].strip()
+        is_last_paragraph = "\n\n" not in after and re.search(r"\d", before.rpartition("\n")[2])
+        if (_bold_texts(before) or is_last_paragraph) and not _bold_texts(after):
+            return before
     return ending.strip()
 
 
@@ -66,6 +84,8 @@ def find_number(reply: str, statements: Sequence[Statement], question: str) -> s
         text = _plain(statement.text)
         if statement.is_delimited and not re.search(r"[^\W\d]{2,20} [^\W\d]{2}| [a-z]{3}", text):
             return statement.text
+        if _STARTS_AS_FORMULA.match(statement.text.strip("*")) and "=" not in text:
+            return find_formula(reply, [statement], question)
         if (
             statement.is_delimited
             or parse_number(text.rstrip("."))
@@ -74,14 +94,18 @@ def find_number(reply: str, statements: Sequence[Statement], question: str) -> s
             number = _number_in_sentence(statement.text, question)
             return number or statement.text
     for statement in statements:
-        if number := _number_in_sentence(statement.text, question):
+        is_first_step = "=" in statement.text and "=" in statement.line[len(statement.text) :]
+        if number := _number_in_sentence(statement.line if is_first_step else statement.text, question):
             return number
     if parse_number(_plain(reply[:100]).rstrip(".")) and len(reply) < 100:
         return _plain(reply).rstrip(".")
     ending = _LIST_NUMBER.sub("", _ending(reply))
     lines = [line for line in ending.split("\n") if any(find_numbers(_plain(line)))]
     if not lines:
-        return None
+        return last_number_word(ending.rpartition("\n")[2])
+    first_line = reply.lstrip().partition("\n")[0].strip()
+    if _BOLD.fullmatch(first_line) and parse_number(_plain(first_line)):
+        return _plain(first_line)
     # A reply may open with its answer in bold, and explain it afterwards.
     bold_lines = [
         line for line in lines if any(any(find_numbers(_plain(each))) for each in _bold_texts(line))
@@ -97,6 +121,8 @@ def _plain(text: str) -> str:
 
 def _number_in_sentence(sentence: str, question: str, *, may_lead: bool = True) -> str | None:
     """Return the number that a sentence gives as its result. With `may_lead`, it can come first."""
+    if re.search(r"\d", without_reason := _REASON.sub("", sentence)):
+        sentence = without_reason
     for passage in (*_bold_texts(sentence), _ASIDE.sub("", sentence), sentence):
         before, equals, text = _plain(passage).rpartition("=")
         numbers = list(find_numbers(text)) or list(find_numbers(before))
@@ -142,12 +168,13 @@ def find_choice(reply: str, statements: Sequence[Statement], choices: Sequence[s
             return stated
     ending = _MARKUP.sub("", _ending(reply))
     first_line, _, other_lines = _MARKUP.sub("", reply[:_ENDING_LENGTH]).strip().partition("\n")
-    opening = re.match(r"[# ]{0,9}\(?([A-Za-z])(?:[).:](?:\s|$)|$)", first_line)
+    opening = re.match(r"[# ]{0,9}\(?([A-Za-z])(?:[).:](?:\s|$)| [-–—] |$)", first_line)
     goes_through_all = (
         opening and opening[1] in "Aa" and re.search(r"(?m)^[#\- ]{0,9}\(?[Bb][).:]", other_lines)
     )
     last_paragraph = _ending(reply).rpartition("\n\n")[2]
     bold = [_stated_choice(text, choices, letters) for text in _bold_texts(last_paragraph)]
+    all_bold = {_stated_choice(text, choices, letters) for text in _bold_texts(_ending(reply))} - {None}
     candidates = [
         *reversed(_CALLED_CORRECT.findall(ending)),
         *(bold if len(set(bold)) == 1 else ()),
@@ -156,6 +183,8 @@ def find_choice(reply: str, statements: Sequence[Statement], choices: Sequence[s
             _stated_choice(text, choices, letters)
             for text in _bold_texts(reply[:_ENDING_LENGTH].strip().partition("\n")[0])
         ),
+        *(all_bold if len(all_bold) == 1 else ()),
+        *reversed(_CALLED_THE_ONE.findall(ending)),
         *("".join(groups) for groups in reversed(_NAMED_LETTER.findall(ending))),
         _choice_named_in(last_paragraph, choices),
         *reversed(_LONE_LETTER.findall(ending)),
@@ -192,6 +221,9 @@ def _choice_named_in(text: str, choices: Sequence[str]) -> str | None:
 
 def _last_label(text: str, labels: Sequence[str]) -> str | None:
     """Return the last label in the text that has no "not" before it. The longest of a tie wins."""
+    text = _REASON.sub("", text)
+    if "no" in labels:  # In "there is no rule", it is not an answer.
+        text = _NO_BEFORE_NOUN.sub("", text)
     ends = {}
     for label in labels:
         negated = {position + len("not ") for position in find_words(text, f"not {label}")}
@@ -206,7 +238,7 @@ def find_label(reply: str, statements: Sequence[Statement], labels: Sequence[str
     """Return the one of `labels`, such as "yes" and "no", that the reply gives as its answer."""
 
     def leading_label(text: str) -> str | None:
-        first_words = re.split(r"[,.!:;\n—(]| - ", _MARKUP.sub("", text[:300]).strip("\"'# "), maxsplit=1)[0]
+        first_words = _LABEL_END.split(_MARKUP.sub("", text[:300]).strip("\"'# "), maxsplit=1)[0]
         return next(
             (label for label in labels if label.casefold() == first_words.strip("\"' ").casefold()), None
         )

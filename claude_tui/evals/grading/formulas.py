@@ -125,6 +125,7 @@ def _split_outside_brackets(text: str, separators: str) -> list[str]:
 
 def _remove_decoration(text: str) -> str:
     text = simplify_numbers(text) if "frac" not in text else text.replace(",\\!", ",").replace("{,}", ",")
+    text = re.sub(r"(?<=[\w})]) ?(?:≈|\\approx) ?[\d.]+\**$|\\text\{ ?(?:square )?units\}$", "", text)
     for _ in range(2):  # One wrapper may be inside another.
         text = _WRAPPER.sub(r" \1", text)
     return " ".join(_NO_MEANING.sub("", text).split()).rstrip(".")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
-_SCALES = {"thousand": 10**3, "million": 10**6, "billion": 10**9, "trillion": 10**12}
+_SCALES = {"k": 10**3, " thousand": 10**3, " million": 10**6, " billion": 10**9, " trillion": 10**12}
 _NUMBER = re.compile(
     r"""
     (?<![0-9A-Za-z_.^])(?<![0-9][,/:])
@@ -14,14 +14,14 @@ _NUMBER = re.compile(
         (?:(?P<whole>\d{1,30})[ ](?=\d{1,3}/\d))?
         (?P<top>\d{1,30})[ ]?/[ ]?(?P<bottom>\d{1,30})(?![0-9]|[.,]\d)
       | (?P<grouped>
-            [1-9]\d{0,2}(?:(?:,\d\d){0,5}(?:,\d{3}){1,12}|(?:[\u00a0\u2009\u202f']\d{3}){1,12})
+            [1-9]\d{0,2}(?:(?:,\d\d){0,5}(?:,\d{3}){1,12}|(?:[\u00a0\u2009\u202f']\d{3}|[ ]000){1,12})
             (?:\.\d{1,60})?
         )(?![0-9])
       | (?P<european>(?:[1-9]\d{0,2}(?:\.\d{3}){1,12}|\d{1,30}),\d{1,30})(?![0-9]|,\d)
       | (?P<plain>\d{1,100}(?:\.\d{1,60})?|\.\d{1,60})
         (?:[eE](?P<exponent>[-+]?\d{1,3})|[ ]?[x×*][ ]?10\^\(?(?P<power>-?\d{1,3})\)?)?(?![0-9]|[.,/:]\d)
     )
-    (?:[ ]?(?P<percent>%|percent\b)|[ ](?P<scale>thousand|million|billion|trillion)\b)?
+    (?:[ ]?(?P<percent>%|percent\b)|(?P<scale>k|[ ]thousand|[ ]million|[ ]billion|[ ]trillion)\b)?
     """,
     re.VERBOSE,
 )
@@ -70,6 +70,7 @@ def simplify_numbers(text: str) -> str:
     """Rewrite the numbers that use LaTeX or Unicode signs in the plain form that `find_numbers` reads."""
     for spelling, simpler in _SIMPLER_SPELLINGS.items():
         text = text.replace(spelling, simpler)
+    text = re.sub(r"–(?<![\w%)]–)(?=[$€£]?\d)", "-", text)  # Between two numbers, this dash marks a range.
     if "\\" in text or "{" in text:
         text = _LATEX_SPACING.sub(",", text)
         text = re.sub(r"10\^\{(-?\d{1,3})\}", r"10^\1", text)
@@ -84,6 +85,12 @@ def find_numbers(text: str) -> Iterator[Number]:
     for match in _NUMBER.finditer(text):
         if number := _to_number(match):
             yield number
+
+
+def last_number_word(text: str) -> str | None:
+    """Return the last number that is written as a word. "One" is skipped, because it has other meanings."""
+    words = reversed(re.findall(r"[\w-]+", text.lower()))
+    return next((word for word in words if word in _SMALL_WORDS and word != "one"), None)
 
 
 def parse_number(text: str) -> Number | None:

@@ -14,13 +14,14 @@ _MAX_LENGTH = 1000
 _STATEMENT = re.compile(
     r"""
     (?P<boxed>\\(?:boxed|fbox)[ ]?\{)
-  | (?P<json>["'](?:final[_ ]?|correct[_ ]?)?answer["'][ ]?:\s{0,9})
+  | (?P<json>["'](?:(?:final[_ ]?|correct[_ ]?)?answer|result|choice)["'][ ]?:\s{0,9})
   | (?P<tag><(?:final_)?answer>)
   | (?P<hashes>^\#\#\#\#[ ](?=[-$]{0,2}[\d.,/]{1,30}[ ]{0,9}$))
   | (?P<phrase>
-        \b(?:answer|(?:correct|best|right)[ ](?:choice|option))
+        (?<!wrong[ ])(?<!incorrect[ ])\b(?:answer|(?:correct|best|right)[ ](?:choice|option))
         (?:[ ]to[ ][^.:\n]{1,80}?(?=[ ]is\b))?[*_]{0,3}
-        (?:[ ](?:is|would[ ]be|should[ ]be|must[ ]be|will[ ]be)\b(?![ ]not\b)
+        (?:[ ](?:is|would[ ]be|should[ ]be|must[ ]be|will[ ]be)\b
+            (?![ ](?:not|based|found|derived|supported|consistent|reasonable|(?:in)?correct|wrong|valid)\b)
             (?:[ ](?:therefore|thus|then|indeed|simply|approximately|about|clearly))?[*_]{0,3}:?
           | [ ]?[:：=]
         )
@@ -32,6 +33,12 @@ _STATEMENT = re.compile(
 )
 _JSON_VALUE = re.compile(r""""((?:[^"\\]|\\.){0,1000})"|'([^']{0,1000})'|(\[[^]]{0,1000}]|[^,}\n]{1,100})""")
 _SENTENCE_END = re.compile(r"\n|(?:(?<=[\w)*$%]{2}[.!])|(?<=\d[.!]))[*]{0,2} |(?<=[.!]\*\*) ")
+_CONDITION = re.compile(
+    r"(?:^|[.!] |\n)[(*]{0,3}(?:note:? )?(?:if|had|without)\b[^.\n]{0,200} would be$", re.IGNORECASE
+)
+_BOX_AND_ANOTHER = re.compile(
+    r"(\\boxed\{(?:[^{}]|\{[^{}]{0,50}\}){1,100})\}(?:\$|\\\))?(?:,|,? and|,? or) (?:\$|\\\()?\\boxed\{"
+)
 
 
 class Statement(NamedTuple):
@@ -44,12 +51,32 @@ class Statement(NamedTuple):
 
 def find_statements(reply: str) -> list[Statement]:
     """Return the reply's last statements of an answer, starting with the very last."""
+    reply = _join_boxes(reply)
     matches = deque(_STATEMENT.finditer(reply), _MAX_STATEMENTS)
     statements = (
         _read_statement(match.lastgroup, reply[match.end() : match.end() + _MAX_LENGTH])
         for match in reversed(matches)
+        if not _CONDITION.search(reply[max(0, match.end() - 250) : match.end()])
     )
     return [statement for statement in statements if statement.text.strip()]
+
+
+def _join_boxes(text: str) -> str:
+    """Turn neighboring boxes, such as those of an equation's two roots, into one box with a list."""
+    for _ in range(3):
+        text = _BOX_AND_ANOTHER.sub(r"\1, ", text)
+    return text
+
+
+def _introduces_working(rest: str) -> bool:
+    """Return True if the text after "Answer:" starts on a new line, and is a solution of several steps."""
+    same_line, *lines = [line.strip("* ") for line in rest.split("\n")]
+    lines = list(filter(None, lines))
+    if same_line or len(lines) < 2 or lines[0].startswith(("\\[", "$$")):
+        return False
+    starts_a_list = re.match(r"\(?[1A][.):]", lines[0]) and any(re.match(r"\(?[2B][.):]", x) for x in lines)
+    is_sentence = lines[0].endswith((".", ":")) and " " in lines[0] and not re.match(r"\(?[A-Z]\W", lines[0])
+    return bool(starts_a_list or is_sentence or re.match(r"Step |[-#]+ ", lines[0]))
 
 
 def _read_statement(kind: str | None, rest: str) -> Statement:
@@ -65,6 +92,8 @@ def _read_statement(kind: str | None, rest: str) -> Statement:
             with suppress(ValueError):
                 text = json.loads(f'"{text}"', strict=False)
         return Statement(text.strip(), True)
+    if kind == "phrase" and _introduces_working(rest):
+        return Statement("", False)
     rest = re.sub(r"^\*{1,3}(?=\s)", "", rest).lstrip()
     if rest.startswith(("\\[", "$$")):  # A displayed formula may span several lines.
         return Statement(re.split(r"\\]|\$\$", rest[2:])[0].strip(), True)
@@ -87,6 +116,7 @@ def final_answer_of_solution(solution: str) -> str:
     before, hashes, last = solution.rpartition("#### ")
     if hashes and "\n" not in last.strip() and (not before or before[-1].isspace()):
         return last.strip()
+    solution = _join_boxes(solution)
     boxes = deque(re.finditer(r"\\(?:boxed|fbox)[ ]?(?:\{|(\w{1,30}))", solution), 1)
     if not boxes:
         return solution

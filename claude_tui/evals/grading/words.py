@@ -24,7 +24,13 @@ def contains_words(reply: str, expected: str) -> bool:
         return False  # A unit must match as written, and so must a code such as "007".
     text = simplify_numbers(reply)
     return any(
-        found.equals(number) and not re.match(r"[A-Za-z]", text[found.end : found.end + 1])
+        found.equals(number)
+        and (
+            found.value == number.value
+            or min(found.factor, number.factor) == 1 < found.factor * number.factor
+        )
+        and (number.factor >= 1 or found.factor < 1)  # An expected percentage needs its percent sign.
+        and not re.match(r"[A-Za-z]", text[found.end : found.end + 1])
         for found in find_numbers(text)
     )
 

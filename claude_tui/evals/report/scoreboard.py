@@ -8,7 +8,7 @@ from claude_tui.evals import lifecycle, storage
 from claude_tui.evals.eval_types import Case, Eval, Result, ResultKey, Vote
 from claude_tui.evals.lifecycle import EvalProgress
 from claude_tui.evals.report.summary import Summary, pass_rates_by_row, summarize
-from claude_tui.evals.runner.eval_run import reply_text
+from claude_tui.evals.runner.eval_run import whole_exchange_text
 from claude_tui.store import Store
 
 RowFilter = Literal["all", "failures", "disagreements"]
@@ -118,7 +118,7 @@ def iter_replies(store: Store, board: Scoreboard) -> Iterator[tuple[Case, list[t
         yield (
             case,
             [
-                (result, reply_text(storage.load_messages(store, board.eval.id, result.key)))
+                (result, whole_exchange_text(storage.load_messages(store, board.eval.id, result.key)))
                 for result in results
             ],
         )
