@@ -69,7 +69,7 @@ class Client:
             self.credential = platform.create_credential(profile, self.network)
         if isinstance(self.credential, ApiKey) and profile.key_header:
             self.credential.header_names = KEY_HEADERS[profile.key_header]
-        self._http_clients: dict[str, httpx.AsyncClient] = {}
+        self._http_clients: dict[tuple[str, bool], httpx.AsyncClient] = {}
         self._renewal_lock = asyncio.Lock()
         self._renewals = 0
         self._is_prepared = False
@@ -210,19 +210,19 @@ class Client:
             request.required_restrictions, Restrictions(request.runs_in, guardrail), description
         )
 
-    async def get_http_client(self, url: str) -> "httpx.AsyncClient":
+    async def get_http_client(self, url: str, *, is_bulk: bool = False) -> "httpx.AsyncClient":
         """Return the httpx client for the host of `url`, creating it on first use."""
 
         def connect() -> "httpx.AsyncClient":
             # Otherwise httpx would import this later, on the event loop.
             import anyio._backends._asyncio  # noqa: F401
 
-            return self.network.create_async_client(url)
+            return self.network.create_async_client(url, is_bulk=is_bulk)
 
-        host = urlsplit(url).netloc
-        if host not in self._http_clients:
-            self._http_clients.setdefault(host, await in_thread(connect))
-        return self._http_clients[host]
+        key = (urlsplit(url).netloc, is_bulk)
+        if key not in self._http_clients:
+            self._http_clients.setdefault(key, await in_thread(connect))
+        return self._http_clients[key]
 
     async def _send_with_url_fallback(
         self, request: HttpRequest, read: ResponseReader[T], idle_timeout: float, progress: ProgressCallback
@@ -266,7 +266,7 @@ class Client:
 
     async def _send_once(self, request: HttpRequest, read: ResponseReader[T], idle_timeout: float) -> T:
         """Sign and send a request once, and pass a successful response to `read`."""
-        http = await self.get_http_client(request.url)
+        http = await self.get_http_client(request.url, is_bulk=request.is_bulk)
         request = await in_thread(lambda: self.sign(request), unless=self.credential.is_cached)
         write_timeout = max(idle_timeout, 60)
         # The order is connect, read, write, pool.

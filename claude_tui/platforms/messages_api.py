@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterable, AsyncIterator, Awaitable, Callable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -71,7 +71,7 @@ async def stream_reply(
 
     def build_request() -> HttpRequest:
         platform.create_decoder()  # This may import botocore, which is too slow for the event loop.
-        return build_reply_request(client, route, content)
+        return replace(build_reply_request(client, route, content), is_bulk=not is_watched)
 
     request = await in_thread(build_request, unless=not is_watched and client.is_connected)
     limit = platform.features(profile).request_bytes
@@ -88,7 +88,7 @@ async def stream_reply(
         content_type = response.headers.get("content-type", "")
         decoder = ServerSentEvents() if "text/event-stream" in content_type else platform.create_decoder()
         body_start = b""
-        chunks = _body_chunks(response)
+        chunks = response.aiter_bytes()
         if is_watched:
             chunks = _throttle(chunks)
         blocks_reported = -1
@@ -135,13 +135,6 @@ async def stream_reply(
                 await anext(chunks)
 
     await client.send(request, read, route, progress)
-
-
-def _body_chunks(response: "httpx.Response") -> AsyncIterator[bytes]:
-    """Return the chunks of a body. If it is not compressed, skip httpx's decoding, which costs time."""
-    if "content-encoding" not in response.headers and isinstance(response.stream, AsyncIterable):
-        return aiter(response.stream)
-    return response.aiter_bytes()
 
 
 async def _read_unstreamed_reply(

@@ -23,6 +23,7 @@ class HttpRequest:
     url: str  # The URL exactly as it is sent, because a signature covers it.
     headers: Mapping[str, str] = field(default_factory=dict, repr=False)
     body: bytes = field(default=b"", repr=False)
+    is_bulk: bool = False  # True if many similar requests are sent, and nobody watches their responses.
     # The remaining fields are for the restriction check, which rejects any body that has no
     # `required_restrictions`.
     required_restrictions: RequiredRestrictions | None = None  # The restrictions that the content requires.

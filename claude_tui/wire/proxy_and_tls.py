@@ -87,14 +87,20 @@ class NetworkSettings:
                 ) from None
         return context
 
-    def create_async_client(self, url: str) -> "httpx.AsyncClient":
-        """Create an httpx client with the proxy and the trusted certificates that apply to `url`."""
+    def create_async_client(self, url: str, *, is_bulk: bool = False) -> "httpx.AsyncClient":
+        """Create an httpx client with the proxy and the trusted certificates that apply to `url`.
+
+        Pass `is_bulk=True` for a client that will send many requests, all to the host of `url`.
+        """
         import httpx
 
         from claude_tui.wire.socks_timeout import SocksTimeoutTransport
-        from claude_tui.wire.transport_pool import TransportPool
 
         address = self.proxy_for(url)
+        if is_bulk and not address:
+            from claude_tui.wire.bulk_transport import BulkTransport
+
+            return httpx.AsyncClient(transport=BulkTransport(self.create_ssl_context()), trust_env=False)
         proxy = None
         transport_class = httpx.AsyncHTTPTransport
         if address:
@@ -103,9 +109,9 @@ class NetworkSettings:
             proxy = httpx.Proxy(address, ssl_context=proxy_context)
             if address.startswith("socks"):
                 transport_class = SocksTimeoutTransport
-        context = self.create_ssl_context()
-        pool = TransportPool(lambda: transport_class(verify=context, proxy=proxy))
-        return httpx.AsyncClient(transport=pool, trust_env=False)
+        return httpx.AsyncClient(
+            transport=transport_class(verify=self.create_ssl_context(), proxy=proxy), trust_env=False
+        )
 
     def fetch(
         self, method: str, url: str, headers: Mapping[str, str], body: bytes | None, timeout: float = 30

@@ -6,7 +6,6 @@ Two formats are supported: server-sent events and AWS EventStream.
 import base64
 import json
 import math
-import re
 from collections.abc import Iterator
 from typing import Any, Protocol
 
@@ -14,7 +13,6 @@ from claude_tui.errors import RequestError
 from claude_tui.json_values import Json
 
 MAX_EVENT_BYTES = 64_000_000
-_WHOLE_DELTA = re.compile(rb"event: content_block_delta\ndata: ([^\r\n]+)\n\n")
 
 
 class Decoder(Protocol):
@@ -67,11 +65,6 @@ class ServerSentEvents:
     def feed(self, data: bytes) -> Iterator[Json]:
         if not data:
             return
-        is_between_events = not (self._name or self._data or self._line)
-        if is_between_events and (delta := _WHOLE_DELTA.fullmatch(data)):  # Most chunks are exactly this.
-            self._after_carriage_return = False
-            yield _check_name(_parse_json_object(delta[1]), "content_block_delta")
-            return
         self._size += len(data)
         if self._after_carriage_return:
             data = data.removeprefix(b"\n")
@@ -118,16 +111,12 @@ class ServerSentEvents:
             event = {"error": {"message": text}} if kind == "error" else {"data": text}
         if kind == "error":
             event["type"] = kind
-        if is_essential:
-            return _check_name(event, kind)
-        event.setdefault("type", kind or ("error" if "error" in event else "data"))
+        if "type" not in event:
+            default_type = "error" if "error" in event else "data"
+            event["type"] = kind or default_type
+        if is_essential and event["type"] != kind:
+            raise corrupt_stream_error("an event's name and type differ")
         return event
-
-
-def _check_name(event: Json, name: str) -> Json:
-    if event.setdefault("type", name) != name:
-        raise corrupt_stream_error("an event's name and type differ")
-    return event
 
 
 class EventStream:

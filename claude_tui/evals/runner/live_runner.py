@@ -28,7 +28,7 @@ from claude_tui.wire import error_responses
 
 _MAX_TRIES_WHEN_THROTTLED = 4  # Each try also includes the profile's own retries.
 _MAX_CONSECUTIVE_FAILURES = 20
-_SHARED_COMMIT_SECONDS = 0.005  # How long a finished reply waits for others, to be saved with them.
+_SHARED_COMMIT_SECONDS = 0.002  # How long a finished reply waits for others, to be saved with them.
 _CANCEL_POLL_SECONDS = 0.5
 _SUCCESSES_PER_SLOT = 5  # The successes needed for each slot before another slot is added.
 
