@@ -33,7 +33,7 @@ def open_core(paths: Paths, *, replace_damaged: bool = False) -> Core:
 
     file = SettingsFile(paths)
     history = History(paths, report_damage if replace_damaged else None)
-    connections = Connections(file, history, ToolRegistry(lambda: file.current))
+    connections = Connections(file, history, ToolRegistry(lambda: file.current, paths.mcp_sign_ins))
     return Core(connections, _LazyMessagesBackend(connections), _responder_for, notices)
 
 

@@ -8,15 +8,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from claude_tui.config.fields import ChatOptions, McpServer, Profile, UiSettings, WebFetch
+from claude_tui.config.fields import ChatOptions, McpServer, Profile, UiSettings, WebFetch, WebSearch
 from claude_tui.config.layers import Field
 from claude_tui.ui.actions import SCOPE_TITLES, Action, key_label
 from claude_tui.ui.commands.command_table import ACTIONS
 from tests.support.manual_examples import with_current_output
 
 PAGES = sorted((Path(__file__).parent.parent / "docs").glob("*.md"))
-_TABLES = {
-    table.__name__: table.fields() for table in (ChatOptions, Profile, UiSettings, WebFetch, McpServer)
+_TABLES = {table.__name__: table.fields() for table in (ChatOptions, Profile, UiSettings, McpServer)} | {
+    "WebTools": (*WebSearch.fields(), WebFetch.max_content_tokens)
 }
 
 

@@ -68,6 +68,7 @@ class RunMode(NamedTuple):
     is_watched: bool = True  # The reply is displayed while it streams.
     is_attended: bool = True  # A user is present to answer questions.
     schema: Json | None = None  # A JSON schema that the answers must match.
+    may_fall_back: bool = True  # Another model may answer after a refusal, if the chat's settings ask for it.
 
 
 INTERACTIVE = RunMode()
@@ -83,6 +84,8 @@ class RequestSent(NamedTuple):
     parameters: Json
     # The hashes of the files loaded into a new sandbox. None unless that sandbox replaces an earlier one.
     reloaded: list[str] | None
+    keeps_top: bool = False  # Whether changes of the settings are sent as system messages.
+    changes: Sequence[str] = ()  # How the settings differ from those of the previous reply.
 
 
 class RejectedParts(NamedTuple):

@@ -46,6 +46,7 @@ class Model:
     off: str = "omit"
     off_needs_moderate_effort: bool = False  # Whether thinking must stay on at efforts above "high".
     efforts: tuple[str, ...] = ()  # The supported effort levels.
+    default_effort: str = "high"  # The level that applies if a request names none.
     prices: Prices | None = None
     long_prompt_tokens: int | None = None  # Prompts with more tokens than this cost more.
     long_prompt_factor: float = 1  # The factor by which prices are multiplied for such a prompt.
@@ -87,13 +88,56 @@ class Model:
         return () < self.version < version
 
 
+@dataclass(frozen=True)
+class Feature:
+    """An optional feature of the Messages API, and the models and platforms that have it."""
+
+    title: str
+    since: tuple[int, ...] = ()  # Every model of this version or later has the feature.
+    models: tuple[str, ...] = ()  # Other models that have it.
+    platforms: tuple[str, ...] = ()  # The only platforms that have it. If this is empty, all of them do.
+    not_on: Mapping[str, list[str]] = field(default_factory=dict)  # The platforms on which a model lacks it.
+    beta: str | None = None
+    beta_models: tuple[str, ...] = ()  # The only models that need the beta. If this is empty, all of them do.
+
+    def why_unsupported(self, model: Model, platform: str, platform_title: str) -> str | None:
+        """Return why the model lacks this feature on the platform, or None if it has the feature."""
+        name = model.name.removesuffix("-fast")
+        if self.platforms and platform not in self.platforms:
+            return f"{platform_title} does not support {self.title}"
+        if name not in self.models and not (self.since and model.version >= self.since):
+            return f"{model.title} does not support {self.title}"
+        if platform in self.not_on.get(name, ()):
+            return f"{model.title} does not support {self.title} on {platform_title}"
+        return None
+
+    def betas_for(self, model: Model) -> list[str]:
+        return [self.beta] if self.beta and model.name in (self.beta_models or [model.name]) else []
+
+
+@cache
+def _read_data() -> dict[str, Any]:
+    return tomllib.loads(Path(__file__).with_name("models.toml").read_text("utf-8"))
+
+
+def _with_tuples(entry: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: tuple(value) if isinstance(value, list) else value for key, value in entry.items()}
+
+
+@cache
+def feature(name: str) -> Feature:
+    """Return the feature that models.toml describes under `[features.NAME]`."""
+    return Feature(**_with_tuples(_read_data()["features"][name]))
+
+
 @cache
 def all_models() -> dict[str, Model]:
     """Return every model in the catalog, keyed by its Claude API name, newest first."""
     entries: dict[str, dict[str, Any]] = {}
-    for name, entry in tomllib.loads(Path(__file__).with_name("models.toml").read_text("utf-8")).items():
-        values = {key: tuple(value) if isinstance(value, list) else value for key, value in entry.items()}
-        entries[name] = entries.get(entry.get("like"), {}) | values
+    for name, entry in _read_data().items():
+        if name == "features":
+            continue
+        entries[name] = entries.get(entry.get("like"), {}) | _with_tuples(entry)
         entries[name]["prices"] = Prices(*entries[name]["prices"])
         entries[name].pop("like", None)
     return {name: Model(name, known=True, **entry) for name, entry in entries.items()}

@@ -37,8 +37,8 @@ SCRIPTED_SUFFIX = " (scripted)"
 def parse_target(typed: str, connections: Connections) -> Layer:
     """Parse the text that names one model of a comparison, and return it as settings.
 
-    The format is `[PROFILE/]MODEL[,thinking=...][,effort=...][,preset=...]`. A `preset=...` may also be given
-    without a model.
+    The format is `[PROFILE/]MODEL[,thinking=...][,effort=...][,preset=...][,fast]`. A `preset=...` may also
+    be given without a model.
     """
     has_model = not typed.startswith("preset=")
     extras = typed.split(",")
@@ -54,10 +54,12 @@ def parse_target(typed: str, connections: Connections) -> Layer:
         key, _, value = extra.strip().partition("=")
         if key == "preset":
             preset = connections.settings.get_preset(value)
+        elif key == "fast":
+            options |= ChatOptions.fast.parse_to_layer(value or "true", f"In the target {typed!r}, fast")
         elif key in _PANE_SETTINGS:
             options |= _PANE_SETTINGS[key].validate_to_layer(value, f"In the target {typed!r}, {key}")
         else:
-            hint = "Use thinking=, effort= or preset=."
+            hint = "Use thinking=, effort=, preset= or fast."
             raise UsageError(f"In the target {typed!r}, {key!r} is not a valid option.", hint)
     return preset | options
 

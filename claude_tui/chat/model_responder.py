@@ -51,6 +51,10 @@ class ModelResponder:
             items.append(StatusItem(0, f"geo {target.route.geo}"))
         if target.restrictions.guardrail:
             items.append(StatusItem(0, "guardrail"))
+        if target.is_fast:
+            items.append(StatusItem(0, "fast, 2× price", "warning"))
+        if "fallbacks" in target.parameters.body:
+            items.append(StatusItem(3, "fallback"))
         if target.parameters.effort:
             items.append(StatusItem(3, f"effort {target.parameters.effort}"))
         if target.options.thinking is not None:

@@ -53,6 +53,12 @@ class ReplyRecorder:
         details = self.message.details
         details["prefix"], details["tools"] = request.prefix, request.tools
         details["system"], details["parameters"] = request.system, request.parameters
+        details.pop("keeps_top", None)
+        details.pop("changes", None)
+        if request.keeps_top:
+            details["keeps_top"] = True
+        if request.changes:
+            details["changes"] = list(request.changes)
         self._request = request
 
     def add_notice(self, notice: str) -> bool:

@@ -35,6 +35,7 @@ _OPTIONS = (
     | ChatOptions.thinking.to_layer("off")
     | ChatOptions.effort.to_layer("low")
     | ChatOptions.max_tokens.to_layer(1024)
+    | ChatOptions.fast.to_layer(False)
 )
 
 

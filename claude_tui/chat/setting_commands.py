@@ -35,6 +35,17 @@ def parse_setting(setting: Field[Any], typed: str) -> SettingChange:
     return SettingChange(setting.parse_to_layer(value, setting.label), f"{setting.label} is now {value}.")
 
 
+async def toggle_switch(conversation: Conversation, setting: Field[bool], typed: str) -> SettingChange:
+    """Return the change that turns fast mode or the fallback "on" or "off". With no word, it is toggled."""
+    if typed.lower() not in ("", "on", "off"):
+        raise UsageError(f"Type /{setting.name}, /{setting.name} on or /{setting.name} off.")
+    settings = conversation.chat_settings()
+    resolved = await in_thread(lambda: conversation.core.connections.resolve(settings))
+    if typed.lower() == "off" or (not typed and resolved.options.layer[setting]):
+        return SettingChange(setting.to_layer(False), f"{setting.label} is off.")
+    return SettingChange(setting.to_layer(True), f"{setting.label} is on. {setting.help}.")
+
+
 async def apply(
     conversation: Conversation, change: SettingChange, confirm_lift: chat_options.Confirm
 ) -> chat_options.ProposedChange | None:

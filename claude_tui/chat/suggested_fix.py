@@ -14,7 +14,7 @@ _COMPACT_EFFECT = "summarizes the older turns"
 class SuggestedFix(NamedTuple):
     """An action that is suggested to the user, with the reason for it and a description of its effect."""
 
-    action: Literal["leave_out", "compact"]
+    action: Literal["leave_out", "compact", "fast", "fallback"]  # The ID of the command that does it.
     reason: str
     effect: str
 
@@ -22,9 +22,15 @@ class SuggestedFix(NamedTuple):
 def suggest_fix(branch: Sequence[Message], target: Target) -> SuggestedFix | None:
     """Return a fix to suggest to the user for a problem with the chat, or None if there is none to suggest.
 
-    Two problems are recognized: the server rejected the last request, or the messages in `branch` nearly fill
-    the model's context window. The fix is either to summarize the chat or to retry with some parts left out.
+    If the server rejected the last request, or `branch` nearly fills the context window, the fix is to
+    summarize the chat or to retry with some parts left out. A refusal and the limit of fast mode have fixes
+    too.
     """
+    if branch and branch[-1].details.get("hit_fast_limit") and target.options.fast:
+        return SuggestedFix("fast", "Fast mode is at its limit", "retries at standard speed")
+    is_refused = branch and branch[-1].stop_reason == "refusal"
+    if is_refused and "fallbacks" not in target.parameters.body and target.supports("fallback"):
+        return SuggestedFix("fallback", "Declined", "turns on the fallback, so that another model can answer")
     cause = _fixable_rejection_cause(branch)
     is_full = is_nearly_full(branch, target)
     if cause is None:

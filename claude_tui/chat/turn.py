@@ -60,7 +60,8 @@ class Turn(BaseTurn):
         calls `on_end(self)`. That call comes before the final save of the reply, and before the user's next
         prompt is sent.
 
-        If `may_fail_over` is true, a backup connection may be used during an outage.
+        If `may_fail_over` is true, a backup connection may be used during an outage, and a fallback model
+        after a refusal.
         """
         super().__init__(conversation, thread)
         self.rejected_parts: list[MessagePart] = []  # The parts of the chat that the latest error pointed at.
@@ -180,7 +181,7 @@ class Turn(BaseTurn):
             conversation.folder,
             emit,
             self.report_progress,
-            conversation.run_mode,
+            conversation.run_mode._replace(may_fall_back=self._may_fail_over),
             conversation.session.id,
             self._restriction_record(),
         )
@@ -337,6 +338,10 @@ class Turn(BaseTurn):
             self.reply.details["error"] = redact(str(self.error))
         if isinstance(self.error, RequestError):
             self.reply.details["request_ids"] = self.error.request_ids
+            if self.error.status in (429, 529) and self.target.options.fast and self.target.is_fast:
+                self.reply.details["hit_fast_limit"] = True
+                self.error.hint = "Fast mode has a limit of its own. To use standard speed, add --no-fast."
+                self.reply.details["error"] = redact(self.error.message)
         self._announce_end_of_reply()
 
     def _announce_end_of_reply(self) -> None:

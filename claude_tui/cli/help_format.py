@@ -8,7 +8,16 @@ _EVERYDAY = "Options"
 # An option that is not listed here belongs to one command alone, and is shown among the everyday ones.
 _SECTIONS = {
     _EVERYDAY: ("--model", "--continue", "--session", "--system", "--tool", "--profile", "--demo", "--plain"),
-    "Model options": ("--effort", "--thinking", "--max-tokens", "--cache", "--preset", "--no-tools"),
+    "Model options": (
+        "--effort",
+        "--thinking",
+        "--max-tokens",
+        "--fast",
+        "--fallback",
+        "--cache",
+        "--preset",
+        "--no-tools",
+    ),
     "Connection options": (
         *("--platform", "--region", "--geo", "--no-guardrail", "--aws-profile", "--workspace", "--project"),
         *("--resource", "--base-url", "--auth"),

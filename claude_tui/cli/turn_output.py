@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import sys
 from collections.abc import Sequence
 from typing import assert_never
 
@@ -65,6 +66,14 @@ def attach_printer(conversation: Conversation, printer: ReplyPrinter, named_tool
     conversation.listener, conversation.approver = show, approve
     if disclaimer := conversation.core.backend.disclaimer:
         print_notice(disclaimer)
+
+
+def answer_questions_at_terminal(conversation: Conversation) -> None:
+    """Let MCP servers ask the user questions, if there is a terminal to answer them at."""
+    if conversation.core.settings.mcp_servers and sys.stdin.isatty() and sys.stderr.isatty():
+        from claude_tui.cli import mcp_questions
+
+        conversation.core.connections.tools.asker = mcp_questions.ask
 
 
 def _print_for_thread(thread: Thread, text: str) -> None:

@@ -90,6 +90,22 @@ class ChatOptions(SettingsGroup):
         flag="--cache",
         synonyms="caching ttl",
     )
+    fast = BoolField(
+        validators.boolean,
+        False,
+        "Fast mode",
+        "Faster replies from the same model, at twice the price",
+        flag="--fast",
+        synonyms="speed quick",
+    )
+    fallback = BoolField(
+        validators.boolean,
+        False,
+        "Fallback",
+        "Lets another model answer if this one refuses",
+        flag="--fallback",
+        synonyms="refusal declined",
+    )
 
 
 class ConnectionFields(SettingsGroup):
@@ -432,6 +448,18 @@ class McpServer(SettingsGroup):
         "Token",
         "The environment variable that contains the server's bearer token",
     )
+    client_id = TextField(
+        validators.text, None, "Client ID", "The ID of your OAuth app, if the server needs a registered one"
+    )
+    client_secret_env = TextField(
+        validators.env_variable_name, None, "Client secret", "The environment variable with that app's secret"
+    )
+    callback_port = Field[int | None](
+        validators.whole_number(1),
+        None,
+        "Callback port",
+        "The port in that app's redirect address, `http://localhost:PORT/callback`",
+    )
     type = TextField(validators.text, None, "Type", "`http`, or `sse` for the older transport")
     called_by = TextField(
         validators.one_of("client", "platform"), None, "Called by", "Who connects to the `url`"
@@ -441,9 +469,15 @@ class McpServer(SettingsGroup):
     )
 
 
-class WebSearch(SettingsGroup):
-    """The settings of the web search tool."""
+class WebTool(SettingsGroup):
+    """The settings that web search and web fetch share."""
 
+    filter = BoolField(
+        validators.boolean,
+        False,
+        "Filter results",
+        "Lets the model filter results with code in the platform's sandbox, which uses fewer tokens",
+    )
     max_uses = Field[int | None](
         validators.whole_number(1), None, "Maximum uses", "The maximum number of uses in one request"
     )
@@ -461,7 +495,23 @@ class WebSearch(SettingsGroup):
     )
 
 
-class WebFetch(WebSearch):
+class WebSearch(WebTool):
+    """The settings of the web search tool."""
+
+    city = TextField(validators.text, None, "City", "`web_search` only: the city to find local results for")
+    region = TextField(validators.text, None, "State or region", "`web_search` only: its state or region")
+    country = TextField(
+        validators.matching(r"[A-Z]{2}", "two capital letters, such as DE"),
+        None,
+        "Country",
+        "`web_search` only: its country code, such as `DE`",
+    )
+    timezone = TextField(
+        validators.text, None, "Time zone", "`web_search` only: its time zone, such as `Europe/Berlin`"
+    )
+
+
+class WebFetch(WebTool):
     """The settings of the web fetch tool."""
 
     max_content_tokens = Field[int](

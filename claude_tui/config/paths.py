@@ -52,5 +52,9 @@ class Paths(NamedTuple):
         return self.data / "history.db"
 
     @property
+    def mcp_sign_ins(self) -> Path:
+        return self.data / "mcp-sign-ins"
+
+    @property
     def log(self) -> Path:
         return self.logs / "debug.log"

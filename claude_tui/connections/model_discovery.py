@@ -184,7 +184,7 @@ class ModelIdSearch:
         route = self.target.route
         served = catalog.find_by_id(reported_model or "")
         is_declared = route.model_id in self._connections.settings.models
-        may_be_fallback = "fallbacks" in self.target.profile.extra_body
+        may_be_fallback = "fallbacks" in self.target.parameters.body
         if served is None or served.name == route.model.name or is_declared or may_be_fallback:
             return None
         id_hides_model = self.target.platform.has_deployments or not route.model.known

@@ -133,9 +133,10 @@ def filter_imported_options(settings: Settings, imported: Layer) -> Layer:
     """Return only those options of an imported chat that are safe to apply.
 
     An imported file is not trusted. It may add a restriction, such as the rule that requests must run in the
-    EU. It must not loosen a restriction, choose where an API key is sent, or turn on a tool.
+    EU. It must not loosen a restriction, choose where an API key is sent, or turn on a tool, fast mode or
+    the fallback.
     """
-    options = imported.only(*CHAT_FIELDS).without(ChatOptions.tools)
+    options = imported.only(*CHAT_FIELDS).without(ChatOptions.tools, ChatOptions.fast, ChatOptions.fallback)
     if not is_restrictive_geo(options[ChatOptions.geo]):
         options = options.without(ChatOptions.geo)
     name = options[ChatOptions.model] or ""

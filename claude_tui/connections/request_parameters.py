@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from claude_tui.catalog import EFFORTS, Model
+from claude_tui.catalog import EFFORTS, Model, feature
 from claude_tui.config.fields import ChatOptions
 from claude_tui.config.layers import Field, Layer
 from claude_tui.config.validators import MIN_THINKING_BUDGET
@@ -24,6 +24,7 @@ _UNKNOWN_MODEL_MAX_TOKENS = 4_096
 _DEFAULT_THINKING_BUDGET = 8_192
 _TOKENS_RESERVED_FOR_ANSWER = 4_096
 _HIGHEST_EFFORTS = ("xhigh", "max")
+_FIELDS_BY_SWITCH = {ChatOptions.fast: {"speed": "fast"}, ChatOptions.fallback: {"fallbacks": "default"}}
 
 
 class Adaptation(NamedTuple):
@@ -51,6 +52,7 @@ class RequestParameters:
     effort: str | None = None
     tools: tuple[str, ...] = ()
     runs_code: bool = False
+    betas: list[str] = field(default_factory=list)
     adaptations: list[Adaptation] = field(default_factory=list)
 
     def record_adaptation(self, reason: str, instead: str, *settings: Field[Any]) -> None:
@@ -111,7 +113,23 @@ def build_parameters(options: ChatOptions, support: ToolSupport, tools: ToolRegi
         else:
             parameters.tools += (name,)
             parameters.runs_code |= tools.require(name).runs_code
+    for setting, fields in _FIELDS_BY_SWITCH.items():
+        if not options.layer[setting] or (setting is ChatOptions.fast and model.is_fast):
+            continue
+        if reason := why_switch_unsupported(setting, support):
+            parameters.record_adaptation(reason, f"{setting.label.lower()} is off", setting)
+        else:
+            parameters.body |= fields
+            parameters.betas += feature(setting.name).betas_for(model)
     return parameters
+
+
+def why_switch_unsupported(setting: Field[bool], support: ToolSupport) -> str | None:
+    """Return why fast mode or the fallback cannot be turned on, or None if it can."""
+    if setting is ChatOptions.fast and support.platform == "foundry":
+        reason = "on Foundry, fast mode is a deployment of its own, such as claude-opus-5-5-fast"
+        return None if support.model.is_fast else reason
+    return support.why_lacks(setting.name)
 
 
 def merge_extra_body(parameters: RequestParameters, extra: Mapping[str, Any]) -> None:

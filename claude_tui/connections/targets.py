@@ -95,13 +95,21 @@ class Target(NamedTuple):
         return [*self.route.notices, *map(str, self.parameters.adaptations)]
 
     @property
+    def is_fast(self) -> bool:
+        return self.parameters.body.get("speed") == "fast" or self.route.model.is_fast
+
+    @property
     def features(self) -> Features:
         return self.platform.features(self.profile)
 
     @property
     def tool_support(self) -> ToolSupport:
         """The information needed to decide which tools the model can use on this connection."""
-        return ToolSupport(self.route.model, self.features, self.platform.title)
+        return ToolSupport(self.route.model, self.features, self.platform.title, self.platform.name)
+
+    def supports(self, feature_name: str) -> bool:
+        """Return True if the model has a feature of the catalog, such as "tool_search", on this platform."""
+        return self.tool_support.why_lacks(feature_name) is None
 
     @property
     def network(self) -> NetworkSettings:
@@ -297,7 +305,7 @@ class Connections:
     def tool_support(self, profile: Profile, model: Model) -> ToolSupport:
         """Return the information needed to decide which tools `model` can use with this profile."""
         platform = self.platform(profile)
-        return ToolSupport(model, platform.features(profile), platform.title)
+        return ToolSupport(model, platform.features(profile), platform.title, platform.name)
 
     async def open_tools(
         self, target: Target, folder: Path, session_id: str = "", result_record: RestrictionRecord = NO_RECORD

@@ -4,7 +4,13 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from claude_tui.catalog import EFFORTS
-from claude_tui.connections.request_parameters import why_effort_unsupported, why_thinking_unsupported
+from claude_tui.config.fields import ChatOptions
+from claude_tui.config.layers import Field
+from claude_tui.connections.request_parameters import (
+    why_effort_unsupported,
+    why_switch_unsupported,
+    why_thinking_unsupported,
+)
 from claude_tui.connections.resolve_settings import ResolvedSettings
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import UsageError
@@ -25,6 +31,7 @@ class UnsupportedSettings(NamedTuple):
     tools: Mapping[str, str | None]
     geo: str | None  # Why requests cannot be restricted to any geography at all.
     tool_support: ToolSupport
+    switches: Mapping[Field[bool], str | None]  # The reasons for fast mode and the fallback.
 
 
 def find_unsupported(
@@ -44,6 +51,7 @@ def find_unsupported(
         {name: connections.tools.why_unsupported(name, support) for name in tools},
         None if options.geo else _why_geo_unsupported(connections, resolved),
         support,
+        {each: why_switch_unsupported(each, support) for each in (ChatOptions.fast, ChatOptions.fallback)},
     )
 
 

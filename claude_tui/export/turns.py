@@ -11,6 +11,7 @@ from claude_tui.model.cost import total_cost, total_usage
 from claude_tui.model.message import Message, MessageDetails, MessageTree
 from claude_tui.model.parts import CitedSource, Part, TextPart, Thinking, ToolCall, parse_message
 from claude_tui.model.reply_stats import EarlyEnd, explain_early_end, format_reply_stats
+from claude_tui.text import one_line
 
 _PARAGRAPH_BREAK: Block = {"type": "text", "text": "\n\n"}
 _STILL_ARRIVING = EarlyEnd("Unfinished: the reply was still arriving.", "")
@@ -123,6 +124,7 @@ def _build_turn(group: list[Message], tree: MessageTree | None) -> ExportedTurn:
         elif not isinstance(part, Thinking) or part.text.strip():
             parts.append(part)
     metadata = format_reply_stats(merged) if replies else []
+    metadata += [one_line(change) for reply in replies for change in reply.details.get("changes", ())]
     siblings = tree.siblings(first) if tree else []
     if len(siblings) > 1:
         version = [sibling.id for sibling in siblings].index(first.id) + 1

@@ -103,6 +103,11 @@ class MessageDetails(TypedDict, total=False):
     # On a prompt: the instructions and the date (as YYYY-MM-DD) that apply from this prompt onward.
     instructions: list[InstructionFile]
     date: str
+    # True if the request kept the system prompt, tools and effort of an earlier one, and sent the changes as
+    # system messages. `system`, `tools` and `parameters` then hold the settings after those changes.
+    keeps_top: bool
+    changes: list[str]  # How the settings differ from those of the previous reply, as phrases to show.
+    hit_fast_limit: bool  # True if the request failed because fast mode had no capacity.
     used_chats: list[ChatLink]  # On the last reply of a turn: the saved chats that the turn drew on.
     # True if another program wrote the message. All of it is shown, but only its text and attachments are
     # sent to the model.

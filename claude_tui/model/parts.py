@@ -306,6 +306,11 @@ def _parse_tool_call(index: int, call: Block, result: Block | None, details: Mes
             summary = f"{one_line(summary, 120)} · {plural(len(content), 'result')}"
     elif name in ("web_fetch", "fetch_url"):
         summary = f"Fetched {arguments.get('url', '')}"
+    elif name.startswith("tool_search_tool_"):
+        summary = f'Searched the tools: "{arguments.get("query") or arguments.get("pattern") or ""}"'
+        if isinstance(content, dict) and "tool_references" in content:
+            content = ", ".join(found_tools(content))
+            summary = f"{one_line(summary, 90)} · {content or 'none found'}"
     elif name == "past_chats" and arguments.get("chat_id"):
         summary = f"Read the past chat {arguments['chat_id']}"
     elif name == "past_chats":
@@ -335,7 +340,7 @@ def _parse_tool_call(index: int, call: Block, result: Block | None, details: Mes
     file_ids = tuple(
         str(item["file_id"]) for item in dicts_in(result_fields.get("content")) if item.get("file_id")
     )
-    notes = [one_line(summary, 160)]
+    notes = [("↳ " if calling_code_id(call) else "") + one_line(summary, 160)]
     if error:
         notes.append(one_line(str(error)))
     if file_ids:
@@ -348,6 +353,17 @@ def _parse_tool_call(index: int, call: Block, result: Block | None, details: Mes
     ]
     pictures = (*_returned_pictures(content), *plots)
     return ToolCall(index, " · ".join(notes), source, language, output, bool(error), file_ids, pictures)
+
+
+def calling_code_id(call: Block) -> str | None:
+    """Return the ID of the code execution call from which a tool was called, or None for a direct call."""
+    caller_id = as_dict(call.get("caller")).get("tool_id")
+    return caller_id if isinstance(caller_id, str) else None
+
+
+def found_tools(search_result: Any) -> list[str]:
+    """Return the names of the tools in the content of a tool search's result."""
+    return [str(each.get("tool_name")) for each in dicts_in(as_dict(search_result).get("tool_references"))]
 
 
 def _returned_pictures(content: Any) -> Iterator[Picture]:

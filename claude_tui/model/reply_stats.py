@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from claude_tui.catalog import title_of
 from claude_tui.json_values import as_dict
-from claude_tui.model.cost import Spend, prompt_tokens, token_count
+from claude_tui.model.cost import Spend, prompt_tokens, token_count, usage_iterations
 from claude_tui.model.message import Message
 from claude_tui.text import one_line
 
@@ -83,6 +83,12 @@ def format_reply_stats(message: Message) -> list[str]:
     usage = message.usage
     if not usage:
         return stats
+    if usage_iterations(usage, "fallback_message"):
+        stats.append("fallback")
+    if usage.get("speed") == "fast":
+        stats.append("fast")
+    elif usage.get("speed") and message.details.get("parameters", {}).get("speed") == "fast":
+        stats.append("standard speed")
     prompt = prompt_tokens(usage)
     cache_read = token_count(usage, "cache_read_input_tokens")
     cache_written = token_count(usage, "cache_creation_input_tokens")
@@ -113,6 +119,8 @@ def explain_early_end(message: Message) -> EarlyEnd | None:
         next_step = _NEXT_STEP_BY_REJECTION_CAUSE.get(
             message.details.get("refused", ""), "Use /retry to try again."
         )
+        if message.details.get("hit_fast_limit"):
+            next_step = "Fast mode has a limit of its own. Use /retry, or /fast off to use standard speed."
         return EarlyEnd(message.details.get("error") or "The request failed.", next_step, True)
     if message.status == "interrupted":
         return EarlyEnd(

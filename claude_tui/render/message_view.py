@@ -24,6 +24,7 @@ from claude_tui.render.lines import (
 )
 from claude_tui.render.pictures import Previews, picture_section
 from claude_tui.render.sections import GAP, Section, all_lines, plain_text_sections, sections_from_lines
+from claude_tui.text import one_line
 
 if TYPE_CHECKING:  # The Markdown parser is imported with the first reply, not before the first frame.
     from claude_tui.render.streaming_markdown import StreamingDocument
@@ -166,7 +167,11 @@ class MessageView:
         message = self.message
         parsed = parts.parse_message(message, self.results)
         notices = () if self.content_only else message.details.get("notices", ())
-        sections = sections_from_lines([line for notice in notices for line in _warning_lines(notice, width)])
+        changes = () if self.content_only else message.details.get("changes", ())
+        opening = _labeled_lines("» ", one_line(" · ".join(changes), 500), "muted", width) if changes else []
+        sections = sections_from_lines(
+            opening + [line for notice in notices for line in _warning_lines(notice, width)]
+        )
         # True if nothing is shown yet, or if the last part was a collapsed one-line block.
         follows_collapsed = not sections
         for part in parsed.parts:

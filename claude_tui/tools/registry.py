@@ -15,7 +15,10 @@ from claude_tui.tools.server_tools import SERVER_TOOLS, ServerTool, Skill
 from claude_tui.tools.tool_protocol import Tool, Toolbox, ToolContext, ToolSupport
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     from claude_tui.tools.mcp.mcp_tool import McpTool, ServerPool
+    from claude_tui.tools.mcp.questions import Asker
 
 CUSTOM_SKILL_PREFIX = "skill:"
 _BUILT_IN_PREFIX = "builtin:"
@@ -88,8 +91,12 @@ BUILT_IN_TOOLS: Mapping[str, Tool] = {
 class ToolRegistry:
     """All tools that the user can turn on: built-in tools, skills and configured MCP servers."""
 
-    def __init__(self, settings: Callable[[], Settings]) -> None:
+    def __init__(self, settings: Callable[[], Settings], sign_in_folder: Path | None = None) -> None:
         self._settings = settings
+        self._sign_in_folder = sign_in_folder
+        self.asker: Asker | None = (
+            None  # Puts an MCP server's question to the user. Otherwise it is declined.
+        )
         self._built_in = dict(BUILT_IN_TOOLS)
         self._pool: ServerPool | None = None  # It is created only if the settings have an MCP server.
         self._pool_lock = threading.Lock()
@@ -108,7 +115,7 @@ class ToolRegistry:
         from claude_tui.tools.mcp.mcp_tool import McpTool, ServerPool
 
         with self._pool_lock:  # This method is called from several threads.
-            pool = self._pool = self._pool or ServerPool()
+            pool = self._pool = self._pool or ServerPool(self._sign_in_folder, lambda: self.asker)
         return {name: McpTool(name, entry, pool) for name, entry in entries.items()}
 
     def list_tools(self) -> dict[str, Tool]:
@@ -201,6 +208,7 @@ class ToolRegistry:
             tuple(notice for toolbox in toolboxes.values() for notice in toolbox.notices),
             {tool.name: name for name, toolbox in toolboxes.items() for tool in toolbox.local},
             failures,
+            frozenset(name for toolbox in toolboxes.values() for name in toolbox.deferrable),
         )
 
     async def close(self) -> None:

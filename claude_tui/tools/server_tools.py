@@ -7,8 +7,11 @@ from typing import Literal, NamedTuple
 from claude_tui.config.fields import ToolSettings
 from claude_tui.config.layers import SettingsGroup
 from claude_tui.errors import UsageError
+from claude_tui.json_values import Json
 from claude_tui.platforms.base import Features
 from claude_tui.tools.tool_protocol import Toolbox, ToolContext, ToolSupport
+
+_LOCATION_KEYS = ("city", "region", "country", "timezone")
 
 
 class ServerTool(NamedTuple):
@@ -16,6 +19,7 @@ class ServerTool(NamedTuple):
 
     name: str
     version: str
+    filtering_version: str  # The version for a chat in which web results are filtered in the sandbox.
     synonyms: str
     description: str
     is_supported: Callable[[Features], bool]
@@ -25,6 +29,14 @@ class ServerTool(NamedTuple):
     @property
     def title(self) -> str:
         return self.name.replace("_", " ").capitalize()
+
+    @property
+    def basic_type(self) -> str:
+        return f"{self.name}_{self.version}"
+
+    @property
+    def filtering_type(self) -> str:
+        return f"{self.name}_{self.filtering_version}"
 
     def why_unsupported(self, support: ToolSupport) -> str | None:
         """Return why this tool cannot be used with the given model and platform, or None if it can."""
@@ -49,15 +61,19 @@ class ServerTool(NamedTuple):
                 f"In [tools.web_fetch], {with_path[0]} includes a path, so it will never match.",
                 f"Use only the domain: {with_path[0].partition('/')[0]}",
             )
-        return Toolbox(server_tools=({"type": f"{self.name}_{self.version}", "name": self.name, **limits},))
+        kind = self.filtering_type if limits.pop("filter", False) else self.basic_type
+        if location := {key: limits.pop(key) for key in _LOCATION_KEYS if key in limits}:
+            limits["user_location"] = {"type": "approximate", **location}
+        return Toolbox(server_tools=({"type": kind, "name": self.name, **limits},))
 
 
-# These are the first versions of each tool, which every platform and model accepts. Changing the model or
+# The default is the first version of each tool, which every platform and model accepts. Changing the model or
 # platform therefore keeps the prompt cache and the thinking valid. With these versions, no code runs unless
 # code execution is on.
 WEB_SEARCH = ServerTool(
     "web_search",
     "20250305",
+    "20260318",
     "internet online google news",
     "searches the web, for $0.01 per search",
     lambda features: features.web_search,
@@ -66,6 +82,7 @@ WEB_SEARCH = ServerTool(
 WEB_FETCH = ServerTool(
     "web_fetch",
     "20250910",
+    "20260318",
     "internet url link page browse",
     "reads web pages that are named in the chat",
     lambda features: features.web_fetch,
@@ -74,12 +91,18 @@ WEB_FETCH = ServerTool(
 CODE_EXECUTION = ServerTool(
     "code_execution",
     "20250825",
+    "20260120",
     "run python bash sandbox interpreter",
     "runs code in the platform's sandbox",
     lambda features: features.code_execution,
     runs_code=True,
 )
 SERVER_TOOLS = (WEB_SEARCH, WEB_FETCH, CODE_EXECUTION)
+
+
+def is_filtering(definition: Json) -> bool:
+    """Return True for the definition of a web tool that the model calls from code, to filter its results."""
+    return definition.get("type") in (WEB_SEARCH.filtering_type, WEB_FETCH.filtering_type)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-from claude_tui.catalog import Model
+from claude_tui.catalog import Model, feature
 from claude_tui.config.fields import ToolSettings
 from claude_tui.errors import AppError
 from claude_tui.json_values import Json
@@ -22,6 +22,11 @@ class ToolSupport(NamedTuple):
     model: Model
     features: Features
     platform_title: str
+    platform: str
+
+    def why_lacks(self, feature_name: str) -> str | None:
+        """Return why the model lacks a feature of the catalog on this platform, or None if it has it."""
+        return feature(feature_name).why_unsupported(self.model, self.platform, self.platform_title)
 
 
 class HistoryAccess(NamedTuple):
@@ -56,6 +61,7 @@ class Toolbox:
     switch_names: Mapping[str, str] = field(default_factory=dict)
     # The error of each tool that could not be opened, by the tool's name.
     failures: Mapping[str, AppError] = field(default_factory=dict)
+    deferrable: frozenset[str] = frozenset()  # The local tools that the model may have to search for.
 
     @property
     def definitions(self) -> list[Json]:

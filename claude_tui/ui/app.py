@@ -54,6 +54,7 @@ from claude_tui.ui.workers import run_in_background, show_dialog
 
 if TYPE_CHECKING:
     from claude_tui.evals.eval_types import Eval
+    from claude_tui.tools.mcp.questions import Answer, Question
 
     OpeningEval = tuple[Eval, bool]  # The eval to open, and whether to run it.
 
@@ -146,11 +147,22 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
             self.stylesheet.read(_OTHER_SCREENS_CSS)
         return super().push_screen(*arguments, **options)
 
+    async def _ask_mcp_question(self, question: "Question") -> "Answer":
+        from claude_tui.ui.dialogs import mcp_question
+
+        # The question arrives on the server's task, in which Textual does not know the app.
+        worker = self.run_worker(mcp_question.ask(self, question), description="an MCP server's question")
+        try:
+            return await worker.wait()
+        finally:
+            worker.cancel()
+
     def on_mount(self) -> None:
         # The shell writes over the screen while the app is suspended, so repaint on resume.
         self.app_resume_signal.subscribe(self, lambda _: self.repaint())
         self.screen_change_signal.subscribe(self, lambda _: self._add_notice_rows())
         keyring_store.on_slow_access = partial(self.call_from_thread, self.notify, timeout=60)
+        self.core.connections.tools.asker = self._ask_mcp_question
         for notice in self.core.take_notices():
             self.notify(notice, severity="error")
         if sys.platform != "win32" and not self.is_headless:

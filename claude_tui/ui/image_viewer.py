@@ -15,11 +15,11 @@ from typing import Any
 from textual.app import App
 
 from claude_tui.attachments.images import image_format
+from claude_tui.browser import has_desktop
 from claude_tui.errors import UsageError
 from claude_tui.file_utils import write_new_file
 from claude_tui.model.parts import Picture
 from claude_tui.threads import in_thread
-from claude_tui.ui.links import has_desktop
 
 # A viewer that is still running after this long has worked. Some viewers exit at once, and others run until
 # they are closed.

@@ -5,6 +5,7 @@ import io
 import re
 from itertools import groupby
 
+from tests.support.models import EFFORTS
 from tests.support.signatures import THINKING, blocks_of, is_bound, read_seal
 
 SERVER_CALLS = {"server_tool_use", "mcp_tool_use"}
@@ -23,10 +24,11 @@ TOOL_BLOCKS = SERVER_BLOCKS | {"tool_use", "tool_result"}
 RESULT_PARTS = {"text", "image", "document", "search_result"}
 REPLY_PARTS = {"text", "tool_use", "compaction", "fallback", "connector_text", "mcp_tool_listing"}
 BLOCK_TYPES = {
-    "system": {"text"},
+    "system": {"text", "tool_addition", "tool_removal"},
     "user": RESULT_PARTS | {"tool_result", "container_upload", "compaction"},
     "assistant": REPLY_PARTS | SERVER_BLOCKS | {*THINKING, "document", "container_upload"},
 }
+FILTERING = ("web_search_20260209", "web_search_20260318", "web_fetch_20260209", "web_fetch_20260318")
 TEXT_FIELDS = {"type", "text", "citations", "cache_control"}
 IMAGE_TYPES = ("image/jpeg", "image/png", "image/gif", "image/webp")
 MEGABYTE = 1024 * 1024
@@ -52,6 +54,12 @@ def every_block(body):
             yield path, message["role"], block
 
 
+def defined_tools(body):
+    """The request's tools, and those that its system messages define."""
+    added = (block["tool"] for _, _, block in every_block(body) if block["type"] == "tool_addition")
+    return [*(body.get("tools") or []), *(tool["definition"] for tool in added if "definition" in tool)]
+
+
 def check_text(path, block):
     require(block["text"], f"{path}: text content blocks must be non-empty")
     require(block["text"].strip(), f"{path}: text content blocks must contain non-whitespace text")
@@ -65,14 +73,55 @@ def check_roles(call):
     for i, message in enumerate(messages):
         role = message["role"]
         require(role in BLOCK_TYPES, f"messages.{i}.role: unexpected role {role!r}")
+        if role == "system":
+            check_system_message(call, i)
+            continue
         require(message.keys() == {"role", "content"}, f"messages.{i}: takes a role and content, no more")
         is_prefill = role == "assistant" and i == len(messages) - 1
         require(message["content"] or is_prefill, f"messages.{i}: all messages must have non-empty content")
-        if role == "system":
-            require(not call.before(4, 8), f"messages.{i}: this model does not support the system role")
-            require(i and messages[i - 1]["role"] == "user", f"messages.{i}: system must follow a user turn")
     opens_with_summary = any(block["type"] == "compaction" for block in blocks_of(messages[0]["content"]))
     require(messages[0]["role"] == "user" or opens_with_summary, "messages.0: must use the user role")
+
+
+def check_system_message(call, i):
+    messages, name = call.body["messages"], call.model and call.model.name
+    message = messages[i]
+    require(message.keys() <= {"role", "content", "output_config"}, f"messages.{i}: has an extra field")
+    require(message["content"] or message.get("output_config"), f"messages.{i}: is empty")
+    lacks_role = call.before(4, 8) or name == "sonnet-5"
+    require(not lacks_role, f"messages.{i}: this model does not support the system role")
+    if message["content"]:
+        require(i and messages[i - 1]["role"] == "user", f"messages.{i}: system must follow a user turn")
+        require(all(m["role"] == "assistant" for m in messages[i + 1 : i + 2]), f"messages.{i}: misplaced")
+    if "output_config" in message:
+        call.require_beta("mid-conversation-output-config-2026-07-01", f"messages.{i}.output_config")
+        is_supported = not call.before(5, 1) or (name == "opus-5" and not call.bedrock)
+        thinks = (call.body.get("thinking") or {}).get("type") not in ("disabled", "between_tools")
+        require(is_supported and thinks, f"messages.{i}.output_config: not supported")
+        require(message["output_config"]["effort"] in EFFORTS, f"messages.{i}.output_config: invalid effort")
+
+
+def check_tool_references(call):
+    tools = call.body.get("tools") or []
+    names = {tool.get("name") for tool in tools}
+    filters = any(tool.get("type") in FILTERING for tool in defined_tools(call.body))
+    calls = set()
+    for path, _, block in every_block(call.body):
+        wanted = []
+        if block["type"] in ("tool_addition", "tool_removal") and "definition" in block["tool"]:
+            call.require_beta("inline-tools-2026-09-15", path)
+            require(not call.partner, f"{path}: tool_definition is not supported on this platform")
+            names.add(block["tool"]["definition"]["name"])
+        elif block["type"] in ("tool_addition", "tool_removal"):
+            if "inline-tools-2026-09-15" not in call.betas:
+                call.require_beta("mid-conversation-tool-changes-2026-07-01", path)
+            wanted = [block["tool"]["name"]]
+        elif block["type"] == "tool_search_tool_result":
+            wanted = [each["tool_name"] for each in block["content"].get("tool_references", ())]
+        require(names.issuperset(wanted), f"{path}: tool_reference_unresolved")
+        calls.add(block.get("id"))
+        if caller := (block.get("caller") or {}).get("tool_id"):
+            require(filters and caller in calls, f"{path}.caller: there is no such call")
 
 
 def check_blocks(call):
@@ -83,7 +132,7 @@ def check_blocks(call):
         if kind == "text":
             check_text(path, block)
         if kind in TOOL_BLOCKS:
-            require(call.body.get("tools"), f"{path}: {kind} blocks need `tools` to be defined")
+            require(defined_tools(call.body), f"{path}: {kind} blocks need `tools` to be defined")
         if kind == "tool_use" or kind in SERVER_CALLS:
             require(re.fullmatch(r"[\w-]+", block["id"], re.ASCII), f"{path}.id: invalid tool use ID")
             require(block["name"] and isinstance(block["input"], dict), f"{path}.input: must be an object")
@@ -240,6 +289,7 @@ def check_signatures(call):
 CHECKS = (
     check_roles,
     check_blocks,
+    check_tool_references,
     check_media,
     check_client_tools,
     check_server_tools,

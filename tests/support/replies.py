@@ -282,3 +282,24 @@ class Failure:
                 error["details"] = self.details
             body = {"type": "error", "error": error, "request_id": request_id}
         return self.status, body, headers | (self.headers or {})
+
+
+def tool_search(query, *names):
+    references = [{"type": "tool_reference", "tool_name": name} for name in names]
+    found = {"type": "tool_search_tool_search_result", "tool_references": references}
+    call, result = _server_tool("tool_search", {"query": query}, found)
+    return [call | {"name": "tool_search_tool_bm25"}, result]
+
+
+def filtered_fetch(url):
+    """The blocks of a fetch that the model makes from code."""
+    output = {
+        "type": "code_execution_result",
+        "stdout": "title",
+        "stderr": "",
+        "return_code": 0,
+        "content": [],
+    }
+    call, result = _server_tool("code_execution", {"code": "await web_fetch(url)"}, output)
+    caller = {"caller": {"type": "code_execution_20260120", "tool_id": call["id"]}}
+    return [call, *(block | caller for block in web_fetch(url, "Page", cites=True)), result]

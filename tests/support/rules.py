@@ -19,7 +19,10 @@ BETAS = MCP_BETAS | {
     "context-1m-2025-08-07",
     "context-management-2025-06-27",
     "fast-mode-2026-02-01",
+    "inline-tools-2026-09-15",
     "interleaved-thinking-2025-05-14",
+    "mid-conversation-output-config-2026-07-01",
+    "mid-conversation-tool-changes-2026-07-01",
     "oauth-2025-04-20",
     "oidc-federation-2026-04-01",
     "output-128k-2025-02-19",
@@ -74,6 +77,7 @@ SERVER_TOOLS = {
         "web_search": (20250305, 20260209, 20260318),
         "web_fetch": (20250910, 20260209, 20260309, 20260318),
         "code_execution": (20250825, 20260120, 20260521),
+        "tool_search_tool_bm25": (20251119,),
     }.items()
     for date in dates
 }
@@ -262,6 +266,10 @@ def check_options(call):
             not any(each and each.get("enabled") for each in cited),
             "output_config.format: not with citations",
         )
+    if body.get("speed") == "fast" and call.model:
+        require(call.model.name in ("opus-5-5", "fable-5-2", "mythos-5-2", "opus-5"), "speed: not supported")
+        if call.model.name == "opus-5":
+            call.require_beta("fast-mode-2026-02-01", "speed")
     if "fallbacks" in body:
         call.require_beta("server-side-fallback-2026-07-01", "fallbacks")
     if "compaction" in body:
@@ -282,7 +290,12 @@ def check_system(call):
 
 
 def check_tools(call):
-    tools = call.body.get("tools") or []
+    listed = call.body.get("tools") or []
+    require(not listed or not all(tool.get("defer_loading") for tool in listed), "tools: all are deferred")
+    tools = history.defined_tools(call.body)
+    if any(tool.get("type") in history.FILTERING for tool in tools):
+        require(not call.before(4, 6), "tools: this model cannot call a tool from code")
+        require("code_execution_20250825" not in map(str, (t.get("type") for t in tools)), "tools: too old")
     for i, tool in enumerate(tools):
         kind = tool.get("type") or "custom"
         if kind == "custom":
@@ -294,6 +307,8 @@ def check_tools(call):
                 )
             continue
         served = not call.partner or (call.shape == "vertex" and kind == "web_search_20250305")
+        if kind.startswith("tool_search"):
+            served = not call.before(4, 5)
         require(served, f"tools.{i}: {kind} is not supported on this platform")
         if kind == "mcp_toolset":
             continue

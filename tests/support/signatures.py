@@ -76,6 +76,8 @@ def is_bound(body):
 
 def _walk(body):
     for message in body.get("messages", []):
+        if "output_config" in message:
+            yield "system", {"type": "output_config", **message["output_config"]}
         for block in blocks_of(message["content"]):
             yield message["role"], block
 
@@ -96,7 +98,7 @@ def _plain_content(content):
 
 
 def _prefix(body, history):
-    tools = [_plain(tool) for tool in body.get("tools") or []]
+    tools = [_plain(tool) for tool in body.get("tools") or [] if not tool.get("defer_loading")]
     return _digest([_plain_content(body.get("system")), tools, history])
 
 

@@ -23,12 +23,14 @@ from claude_tui.backends.backend_protocol import (
 from claude_tui.backends.messages import request_builder, request_history, request_repairs
 from claude_tui.backends.messages.request_builder import NO_REPAIRS, Repairs, Request
 from claude_tui.backends.messages.request_history import RESUMABLE_STOP_REASONS
+from claude_tui.catalog import title_of
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.account_cache import account_key_for
 from claude_tui.connections.model_discovery import ModelIdSearch
 from claude_tui.connections.targets import Connections, Target
 from claude_tui.errors import RequestError
 from claude_tui.json_values import Block, as_dict
+from claude_tui.model.cost import usage_iterations
 from claude_tui.model.message import Message, required_restrictions_of
 from claude_tui.model.parts import TOOL_DENIED_MESSAGE
 from claude_tui.platforms import messages_api
@@ -74,6 +76,11 @@ class MessagesBackend:
             reply = job.branch()[-1]
             if warning := messages_api.unconfirmed_geo_warning(job.target.route, reply.usage):
                 job.progress(Notice(warning))
+            if usage_iterations(reply.usage, "fallback_message"):
+                asked, answering = job.target.route.model.title, title_of(reply.model or "Another model")
+                job.progress(
+                    Notice(f"{answering} answered in place of {asked}, as a fallback for a refusal.")
+                )
             calls = [block for block in reply.content if block["type"] == "tool_use"]
             if reply.stop_reason in RESUMABLE_STOP_REASONS:
                 pauses += 1
@@ -148,6 +155,7 @@ async def _request_reply(client: Client, job: Job, toolbox: Toolbox, file_ids: d
             if not relay.is_accepted:
                 next_repairs = request_repairs.choose_next_repairs(error, request, repairs, file_ids.values())
             if not next_repairs:
+                _suggest_sign_in(error, toolbox)
                 await job.emit(RejectedParts(request_repairs.find_rejected_parts(error, request)))
                 raise
         if next_repairs.uploads and not repairs.uploads:
@@ -156,12 +164,26 @@ async def _request_reply(client: Client, job: Job, toolbox: Toolbox, file_ids: d
         repairs = next_repairs
 
 
+def _suggest_sign_in(error: RequestError, toolbox: Toolbox) -> None:
+    """If an MCP server that the platform calls has turned the platform away, name the command to sign in."""
+    if error.status == 400 and error.mentions("mcp") and error.mentions("authenticat", "authoriz"):
+        names = [server["name"] for server in toolbox.remote_servers]
+        if names := [name for name in names if error.mentions(name)] or names:
+            error.hint = f"If the server needs you to sign in, run: claude-tui mcp login {names[0]}"
+
+
 def _sending_event(request: Request, repairs: Repairs) -> RequestSent:
     history = request.history
     reloaded = history.reloaded if history.reloaded or repairs.container else None
-    tools = request.content.body.get("tools", [])
     return RequestSent(
-        history.system, tools, history.prefix, history.dropped_thinking, request.parameters, reloaded
+        request.setup.system,
+        list(request.setup.tools),
+        history.prefix,
+        history.dropped_thinking,
+        request.parameters,
+        reloaded,
+        request.keeps_top,
+        request.changes,
     )
 
 

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 from claude_tui.attachments import images
 from claude_tui.backends.messages import document_citations
+from claude_tui.backends.messages.mid_chat_changes import NEXT_REPLY, Layout
 from claude_tui.json_values import Block, Json, dicts_in
 from claude_tui.model import instructions
 from claude_tui.model.message import (
@@ -28,7 +29,8 @@ from claude_tui.model.message import (
     Role,
     sendable_messages,
 )
-from claude_tui.model.parts import result_text, tool_results
+from claude_tui.model.parts import calling_code_id, found_tools, result_text, tool_results
+from claude_tui.tools.server_tools import is_filtering
 
 RESUMABLE_STOP_REASONS = ("pause_turn", "compaction")
 _MAX_RESULT_TEXT_CHARACTERS = 20_000
@@ -41,8 +43,8 @@ class RequestContext:
     """Everything that a request depends on apart from its messages, such as the system prompt and tools."""
 
     platform: str
-    system: str = ""
-    tools: Sequence[Json] = ()
+    # The system prompt, the tools, and the system messages that change them.
+    layout: Layout = field(default_factory=Layout)
     cache: str = "off"
     image_bytes: int = 5_000_000
     # Files API IDs by SHA-256 hash, for files in the sandbox.
@@ -61,13 +63,16 @@ class RequestHistory(NamedTuple):
     """
 
     body: Json  # The system prompt, tools and messages.
-    system: str  # The text of the system prompt, including any instructions.
     prefix: str  # A hash of everything that the model sees before its reply.
     dropped_thinking: list[str]  # The IDs of the replies whose thinking is omitted for the first time.
     notices: list[str]
     reloaded: list[str]  # The hashes of the files that are loaded again into a new sandbox.
     # The saved message or attachment that each block of each message comes from.
     origins: list[list[MessagePart | None]]
+
+
+class MisplacedChangeError(Exception):
+    """A system message would stand where the API does not accept one, such as inside a paused reply."""
 
 
 def build_history(
@@ -111,16 +116,33 @@ class _HistoryBuilder:
             if message.role == "user"
             for call_id in tool_results([message])
         }
-        self._client_tools = {tool["name"] for tool in context.tools if "input_schema" in tool}
-        self._server_tools = {tool.get("name") for tool in context.tools if "input_schema" not in tool}
-        self._remote_servers = {tool.get("mcp_server_name") for tool in context.tools}
+        self._layout = layout = context.layout
+        tools = layout.known_tools.values()
+        self._client_tools = {tool["name"] for tool in tools if "input_schema" in tool}
+        self._server_tools = {tool.get("name") for tool in tools if "input_schema" not in tool}
+        self._remote_servers = {tool.get("mcp_server_name") for tool in tools}
+        self._filtering_tools = {tool["name"] for tool in tools if is_filtering(tool)}
+        if self._filtering_tools:  # The platform then adds code execution itself.
+            self._server_tools.add("code_execution")
+        # The IDs of the calls to code execution that used a web tool which can no longer be called from code.
+        self._outdated_code_calls = {
+            calling_code_id(block)
+            for message in self._sendable
+            for block in message.content
+            if "caller" in block
+            and block["type"] in CALL_TYPES
+            and block.get("name") not in self._filtering_tools
+        } - {None}
         self._already_dropped_thinking = {
             id_ for message in branch for id_ in message.details.get("dropped_thinking", ())
         }
-        self._system = instructions.system_prompt(context.system, branch)
-        self._digest = hashlib.sha256(json.dumps([self._system, context.tools], sort_keys=True).encode())
+        self._system = layout.top.system
+        # The model does not see a deferred tool until it is loaded.
+        loaded_tools = [tool for tool in layout.top.tools if not tool.get("defer_loading")]
+        self._digest = hashlib.sha256(json.dumps([self._system, loaded_tools], sort_keys=True).encode())
         self._messages: list[Json] = []
-        self._sent_calls: set[str] = set()
+        self._sent_calls: set[str] = set()  # The IDs of the server-side calls added so far.
+        self._open_server_calls: set[str] = set()  # Those whose result has not been added yet.
         # Whether any server tool result, which a citation may refer to, has been sent or omitted so far.
         self._sources_sent = self._sources_lost = False
         self._titles: list[object] = []  # The titles of the documents added so far.
@@ -135,9 +157,11 @@ class _HistoryBuilder:
         last_prompt = max((i for i, message in enumerate(self._branch) if message.is_prompt), default=-1)
         last = self._branch[-1] if self._branch else None
         date = told_date = instructions.date_in(self._branch[:1])
+        is_after_top = False  # From there on, a system message tells a new date.
         for position, message in enumerate(self._branch):
             date = message.details.get("date", date)
-            if date != told_date and message.is_prompt and message.id in sendable_ids:
+            is_after_top |= message.id == self._layout.top.reply_id
+            if date != told_date and message.is_prompt and message.id in sendable_ids and not is_after_top:
                 self._add("user", _text(f"({instructions.date_sentence(date)})"))
                 told_date = date
             if message.id not in sendable_ids:
@@ -158,16 +182,26 @@ class _HistoryBuilder:
             self._add("user", _text("Continue."))
         to_reload = self._uploads_before_the_last_reply if self._context.new_sandbox else ()
         reloaded = self._attach_again(to_reload)
+        self._add_system_message(NEXT_REPLY)
         prefix = self._digest.hexdigest()[:32]
         return RequestHistory(
             self._body(),
-            self._system,
             prefix,
             self._newly_dropped_thinking,
             self._notices,
             reloaded,
             self._origins,
         )
+
+    def _add_system_message(self, reply_id: str, *, is_reply_sent: bool = True) -> None:
+        """Add the system message that comes before the reply with this ID, if there is one."""
+        if message := self._layout.messages.get(reply_id):
+            follows_user = self._messages and self._messages[-1]["role"] == "user"
+            if not (is_reply_sent and follows_user) or self._open_server_calls:
+                raise MisplacedChangeError
+            self._messages.append(message)
+            self._origins.append([])
+            self._digest.update(json.dumps(message, sort_keys=True).encode())
 
     def _attach_again(self, hashes: Sequence[str]) -> list[str]:
         """Add already uploaded files to the latest prompt, so that a new code execution sandbox loads them.
@@ -213,6 +247,9 @@ class _HistoryBuilder:
             self._origins.append([])
         self._origins[-1].append(origin)
         self._messages[-1]["content"].append(block)
+        if block["type"] in SERVER_CALL_TYPES:
+            self._open_server_calls.add(block["id"])
+        self._open_server_calls.discard(block.get("tool_use_id", ""))
         if block["type"] not in THINKING_TYPES:
             self._digest.update(json.dumps([role, identity or block], sort_keys=True).encode())
 
@@ -276,6 +313,7 @@ class _HistoryBuilder:
         if blocks:
             self._attach_again(message.details.get("reloaded", ()))
             self._uploads_before_the_last_reply = list(self._uploads)
+        self._add_system_message(message.id, is_reply_sent=bool(blocks))
         prefix_matches = message.details.get("prefix") == self._digest.hexdigest()[:32]
         if (
             not prefix_matches
@@ -410,7 +448,16 @@ class _HistoryBuilder:
         if server := server_call.get("server_name"):
             return server in self._remote_servers
         name = server_call.get("name")
-        return ("code_execution" if name in _CODE_TOOLS else name) in self._server_tools
+        if self._outdated_code_calls & {server_call.get("id"), calling_code_id(server_call)}:
+            return False
+        if (caller_id := calling_code_id(server_call)) and caller_id not in self._sent_calls:
+            return False
+        # The API rejects the result of a tool search if a tool that it found is no longer defined.
+        found = found_tools(self._results.get(server_call.get("id", ""), {}).get("content"))
+        return (
+            self._layout.known_tools.keys() >= set(found)
+            and ("code_execution" if name in _CODE_TOOLS else name) in self._server_tools
+        )
 
     def _convert_call(self, call: Block, may_be_pending: bool) -> Block | None:
         """Return the block to send for a saved tool call, or None to omit the call.
@@ -470,8 +517,8 @@ class _HistoryBuilder:
             if marked or is_shared:
                 system_block |= mark
             body["system"] = [system_block]
-        if context.tools:
-            body["tools"] = list(context.tools)
+        if tools := [*self._layout.top.tools, *self._layout.added_tools]:
+            body["tools"] = tools
         return body | {"messages": self._messages}
 
 

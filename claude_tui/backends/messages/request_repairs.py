@@ -5,11 +5,13 @@ from collections.abc import Collection
 
 from claude_tui.backends.messages import structured_output
 from claude_tui.backends.messages.request_builder import Repairs, Request
+from claude_tui.backends.messages.tool_versions import SEARCH_TOOL
 from claude_tui.errors import RequestError
 from claude_tui.model.message import MessagePart
 from claude_tui.platforms.error_causes import is_invalid_request, suggest_max_tokens
 
 _MIN_OUTPUT_TOKENS = 256  # If there is less room for output than this, the chat is simply too long.
+_WORDS_ABOUT_CHANGES = ("system", "role", "beta", "output_config", "tool_", "tools", "defer_loading")
 _BLOCK_PATH = re.compile(r"messages\W{1,3}(\d{1,6})\W{1,4}content\W{1,3}(\d{1,6})")
 
 
@@ -25,6 +27,11 @@ def choose_next_repairs(
         return None
     if not applied.thinking and _rejects_thinking(error):
         return applied._replace(thinking=True)
+    # A gateway, or a platform that is behind the others, may not know these newer features.
+    if request.keeps_top and error.mentions(*_WORDS_ABOUT_CHANGES):
+        return applied._replace(new_top=True)
+    if SEARCH_TOOL in request.setup.tools and error.mentions("tool_search", "defer_loading"):
+        return applied._replace(without_tool_search=True, new_top=True)
     if not applied.uploads and error.mentions(*file_ids):
         return applied._replace(uploads=True)
     if not applied.container and request.container_id and error.mentions("container"):
@@ -53,6 +60,12 @@ def repair_notices(request: Request, applied: Repairs) -> list[str]:
     if request.history.dropped_thinking:
         reason = "the server rejected it" if applied.thinking else "the content before it has changed"
         texts.append(f"Earlier thinking is left out from now on: {reason}.")
+    if applied.without_tool_search:
+        texts.append("The server rejected tool search, so the model reads all the tools' definitions.")
+    elif applied.new_top:
+        texts.append(
+            "The server rejected a change in mid-chat, so the whole chat was sent with the new settings."
+        )
     if applied.container:
         reload_note = " Your attachments were added to it again." if request.history.reloaded else ""
         texts.append(

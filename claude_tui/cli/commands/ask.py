@@ -17,7 +17,12 @@ from claude_tui.cli.output import INTERRUPTED, print_json, print_json_text, prin
 from claude_tui.cli.piped_input import append_piped_input
 from claude_tui.cli.reply_printer import ReplyPrinter, printer_for_stdout
 from claude_tui.cli.shared_options import parse_arguments
-from claude_tui.cli.turn_output import attach_printer, reply_json, wait_for_turns
+from claude_tui.cli.turn_output import (
+    answer_questions_at_terminal,
+    attach_printer,
+    reply_json,
+    wait_for_turns,
+)
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageError
@@ -125,6 +130,7 @@ def command(
             turn: ActiveTurn = ask_agent.ask(conversation, text, attachments, printer, arguments)
         else:
             attach_printer(conversation, printer, arguments.flags[ChatOptions.tools])
+            answer_questions_at_terminal(conversation)
             turn = startup.run(core, _ask(conversation, text, attachments, printer))
     uploaded_ids = [
         file_id
@@ -179,7 +185,10 @@ def _report_suggested_fix(conversation: Conversation, turn: ActiveTurn) -> None:
     if not conversation.saving or not turn.target:
         return
     fix = suggested_fix.suggest_fix(conversation.branch(), turn.target)
-    if fix is None:
+    if fix is None or fix.action == "fast":  # The error already names --no-fast.
+        return
+    if fix.action == "fallback":
+        print_notice("To let another model answer after a refusal, add --fallback.")
         return
     command = "/compact" if fix.action == "compact" else "/leave-out"
     advice = f"Run `claude-tui --session {conversation.session.id}` and type {command}, which {fix.effect}."

@@ -24,7 +24,7 @@ from claude_tui.model.turn_outcome import TurnOutcome, label_best_panes
 from claude_tui.text import one_line
 
 EXAMPLES = """\b
-A TARGET is [PROFILE/]MODEL[,effort=LEVEL][,thinking=MODE][,preset=NAME].
+A TARGET is [PROFILE/]MODEL[,effort=LEVEL][,thinking=MODE][,preset=NAME][,fast].
 
 \b
 Examples:
@@ -51,6 +51,8 @@ def command(targets: tuple[str, ...], prompt: str | None, as_json: bool, no_stdi
     arguments = parse_arguments(given)
     if ChatOptions.model in arguments.flags:
         raise click.UsageError("--model cannot be used here, because each TARGET names its own model.")
+    if given["fallback"]:
+        raise click.UsageError("--fallback cannot be used here, because it would change what is compared.")
     if not targets and arguments.demo:
         targets = ("sonnet", "opus")
 

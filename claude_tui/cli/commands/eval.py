@@ -56,7 +56,7 @@ EXAMPLES = """\b
 FILE is CSV, TSV, JSON, JSON Lines, YAML, Excel or Parquet, perhaps gzipped,
 or text with one prompt on each line. Columns such as prompt, question,
 choices, expected and answer are recognized.
-A TARGET is [PROFILE/]MODEL[,effort=LEVEL][,thinking=MODE][,preset=NAME].
+A TARGET is [PROFILE/]MODEL[,effort=LEVEL][,thinking=MODE][,preset=NAME][,fast].
 
 \b
 Examples:
@@ -174,6 +174,8 @@ def run(
     arguments = parse_arguments(given)
     if ChatOptions.model in arguments.flags:
         raise click.UsageError("--model cannot be used here, because each TARGET names its own model.")
+    if given["fallback"]:
+        raise click.UsageError("--fallback cannot be used here, because it would change what is compared.")
     if no_wait and not given["batch"]:
         raise click.UsageError("--no-wait needs --batch.")
     if given["limit"] and given["sample"]:

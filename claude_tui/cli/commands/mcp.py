@@ -1,4 +1,4 @@
-"""`claude-tui mcp`: lists the configured MCP servers, and imports servers from other MCP clients."""
+"""`claude-tui mcp`: lists the MCP servers, signs in to them, and imports them from other MCP clients."""
 
 import asyncio
 import re
@@ -8,8 +8,10 @@ from pathlib import Path
 
 import click
 
+from claude_tui.browser import has_local_browser, open_browser
+from claude_tui.chat.core import Core
 from claude_tui.chat.mcp_prompts import load_offerings
-from claude_tui.cli import help_format, shared_options, startup
+from claude_tui.cli import help_format, line_input, shared_options, startup
 from claude_tui.cli.output import print_json, print_notice
 from claude_tui.cli.piped_input import append_piped_input
 from claude_tui.config.fields import McpServer
@@ -19,7 +21,8 @@ from claude_tui.errors import AppError, UsageError
 from claude_tui.file_utils import abbreviate_home, working_folder
 from claude_tui.json_values import Json
 from claude_tui.text import one_line, plural, printable, redact
-from claude_tui.tools.mcp import client_configs, import_server
+from claude_tui.threads import in_thread
+from claude_tui.tools.mcp import client_configs, import_server, sign_in
 from claude_tui.tools.mcp.client_configs import ListedServer
 from claude_tui.tools.mcp.import_server import Candidate
 from claude_tui.tools.mcp.mcp_tool import McpTool
@@ -32,13 +35,14 @@ Examples:
   claude-tui mcp import -                 paste an entry from a README
   claude-tui mcp import servers.json --only git
   claude-tui mcp list
+  claude-tui mcp login tickets
 """
 _MAX_LINE_WIDTH = 100_000  # Very wide, so that no part of a command that would run is hidden.
 
 
 @click.group(cls=help_format.Group, epilog=EXAMPLES)
 def command() -> None:
-    """List and import MCP servers."""
+    """List, import and sign in to MCP servers."""
 
 
 @command.command("list", epilog="Example: claude-tui mcp list --json")
@@ -74,6 +78,7 @@ def _as_json(tool: McpTool, status: ServerStatus) -> Json:
         "prompts": [prompt.name for prompt in status.capabilities.prompts],
         "resources": [resource.uri for resource in status.capabilities.resources],
         "error": status.last_error,
+        "needs_sign_in": status.needs_sign_in,
     }
 
 
@@ -90,6 +95,62 @@ def _print_server(tool: McpTool, status: ServerStatus) -> None:
         lines.append(f"tools   {', '.join(status.tool_names)}")
     for line in (*lines, *status.capabilities.warnings, *(status.last_error or "").splitlines()):
         click.echo(f"  {printable(redact(line))}")
+
+
+@command.command(epilog="Example: claude-tui mcp login tickets")
+@click.argument("name")
+@click.option("--paste", is_flag=True, help="Use a browser on another machine. This is the default over SSH.")
+@click.option("--no-keyring", is_flag=True, help="Keep the tokens without encryption, in a private file.")
+def login(name: str, paste: bool, no_keyring: bool) -> None:
+    """Sign in to an MCP server in the browser."""
+
+    async def sign_in_to(tool: McpTool) -> None:
+        account = await sign_in.open_account(tool, is_encrypted=not no_keyring)
+        if paste or not has_local_browser():
+            await account.sign_in_by_pasting(_ask_for_address)
+        else:
+            await account.sign_in_with_browser(_open_link)
+        print_notice(await sign_in.use_new_sign_in(tool, core.connections.settings_file))
+
+    with startup.core_context() as core:
+        startup.run(core, sign_in_to(_require_server(core, name)))
+
+
+async def _open_link(link: str) -> None:
+    print_notice(f"Approve the access in your browser. If it does not open, go to:\n{link}")
+    await in_thread(lambda: open_browser(link))
+
+
+async def _ask_for_address(link: str) -> str:
+    print_notice(f"Open this link in any browser, and approve the access:\n\n{link}\n")
+    print_notice("The browser then shows a page that does not load. Paste that page's address here:")
+    try:
+        return line_input.read_long_line()
+    except EOFError:
+        raise UsageError("No address was given, so you are not signed in.") from None
+
+
+@command.command(epilog="Example: claude-tui mcp logout tickets")
+@click.argument("name")
+def logout(name: str) -> None:
+    """Sign out of an MCP server, and delete its tokens."""
+
+    async def sign_out_of(tool: McpTool) -> bool:
+        return await (await sign_in.open_account(tool)).sign_out()
+
+    with startup.core_context() as core:
+        is_revoked = startup.run(core, sign_out_of(_require_server(core, name)))
+    remark = "" if is_revoked else " The server did not confirm that it has revoked the tokens."
+    print_notice(f"You are signed out of {name}.{remark}")
+
+
+def _require_server(core: Core, name: str) -> McpTool:
+    servers = core.connections.tools.mcp_servers()
+    if name not in servers:
+        raise UsageError(
+            f"There is no MCP server {one_line(name)}.", f"Servers: {', '.join(servers) or 'none'}."
+        )
+    return servers[name]
 
 
 @command.command("import", epilog=EXAMPLES)

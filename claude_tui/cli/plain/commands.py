@@ -17,8 +17,8 @@ from claude_tui.chat import (
 )
 from claude_tui.chat.draft_attachments import DraftAttachment
 from claude_tui.chat.draft_sender import DraftSender
+from claude_tui.cli import line_input
 from claude_tui.cli.output import check_can_write, local_time, print_notice, write_file
-from claude_tui.cli.plain import line_input
 from claude_tui.cli.plain.plain_chat import PlainChat
 from claude_tui.cli.turn_output import wait_for_turns
 from claude_tui.config.fields import ChatOptions, ProfileChoice
@@ -177,6 +177,10 @@ async def _set_or_show(setting: Field[Any], chat: PlainChat, argument: str) -> N
         print_notice(f"To change it, type the command followed by one of: {', '.join(choices)}")
 
 
+async def _toggle_switch(setting: Field[bool], chat: PlainChat, argument: str) -> None:
+    await _apply(chat, await setting_commands.toggle_switch(chat.conversation, setting, argument))
+
+
 async def _toggle_or_list_tools(chat: PlainChat, argument: str) -> None:
     if argument:
         await _apply(chat, await setting_commands.toggle_tool(chat.conversation, argument))
@@ -277,6 +281,8 @@ _HANDLERS: dict[str, Callable[[PlainChat, str], Awaitable[None]]] = {
     "system": partial(_set_or_show, ChatOptions.system),
     "effort": partial(_set_or_show, ChatOptions.effort),
     "thinking": partial(_set_or_show, ChatOptions.thinking),
+    "fast": partial(_toggle_switch, ChatOptions.fast),
+    "fallback": partial(_toggle_switch, ChatOptions.fallback),
     "tools": _toggle_or_list_tools,
     "profile": partial(_set_or_show, ProfileChoice.profile),
     "status": _show_status,

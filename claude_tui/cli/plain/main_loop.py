@@ -6,9 +6,8 @@ from contextlib import suppress
 from typing import Any
 
 from claude_tui.chat.conversation import Conversation
-from claude_tui.cli import event_loop
+from claude_tui.cli import event_loop, line_input
 from claude_tui.cli.output import print_notice
-from claude_tui.cli.plain import line_input
 from claude_tui.cli.plain.plain_chat import PlainChat
 from claude_tui.connections.option_changes import OptionChange
 from claude_tui.errors import AppError

@@ -11,10 +11,10 @@ from claude_tui.chat import compare, instructions, retitle
 from claude_tui.chat.conversation import Approval, Conversation
 from claude_tui.chat.draft_attachments import DraftAttachment
 from claude_tui.chat.draft_sender import DraftSender, TypedPrompt
+from claude_tui.cli import line_input
 from claude_tui.cli.output import print_notice, write
-from claude_tui.cli.plain import line_input
 from claude_tui.cli.reply_printer import PlainPrinter
-from claude_tui.cli.turn_output import attach_printer, wait_for_turns
+from claude_tui.cli.turn_output import answer_questions_at_terminal, attach_printer, wait_for_turns
 from claude_tui.connections.option_changes import OptionChange
 from claude_tui.errors import AppError
 from claude_tui.model.instructions import format_instructions
@@ -57,6 +57,7 @@ class PlainChat:
         self._print_last_messages()
         attach_printer(conversation, PlainPrinter(), ())
         conversation.approver = _ask_for_approval
+        answer_questions_at_terminal(conversation)
         try:
             print_notice(await self.describe_settings())
         except AppError as error:

@@ -212,7 +212,7 @@ class EvalRun:
         """Build the request for a task. If the task is to grade a reply, pass its text as `reply`."""
         case = self.cases[task.key.row - 1]
         target = self.targets[task.target_number]
-        run_mode = RunMode(is_one_off=True, is_watched=False)
+        run_mode = RunMode(is_one_off=True, is_watched=False, may_fall_back=False)
         if task.is_judging:
             supports_schema = structured_output.is_supported(target) and target.route.model.known
             schema = llm_judge.SCHEMA if supports_schema else None

@@ -33,6 +33,7 @@ _JUDGE_OPTIONS = (
     | ChatOptions.max_tokens.to_layer(None)
     | ChatOptions.thinking.to_layer(None)
     | ChatOptions.effort.to_layer(None)
+    | ChatOptions.fast.to_layer(False)
 )
 
 
@@ -238,7 +239,9 @@ def _validate_for_batches(core: Core, eval_target: EvalTarget, target: Target) -
         raise UsageError(
             f"{eval_target.label}: {target.platform.title} does not support Message Batches.", hint
         )
-    field = next((name for name in _UNSUPPORTED_IN_BATCHES if name in target.parameters.body), None)
+    field = next((name for name in _UNSUPPORTED_IN_BATCHES if name in target.profile.extra_body), None)
+    if target.is_fast and not field:
+        raise UsageError(f"{eval_target.label}: batches do not support fast mode.", "Add --no-fast.")
     if field:
         raise UsageError(f"{eval_target.label}: the profile adds `{field}`, which batches do not support.")
     tools = core.connections.tools

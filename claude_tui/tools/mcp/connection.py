@@ -15,19 +15,23 @@ from typing import TYPE_CHECKING, Self, TypeVar
 
 from claude_tui import __version__
 from claude_tui.errors import AppError
-from claude_tui.json_values import as_dict, dicts_in
+from claude_tui.json_values import Json, as_dict, dicts_in
 from claude_tui.text import one_line, redact
 from claude_tui.threads import in_thread
 from claude_tui.tools.mcp.launch_config import Command, LaunchConfig
 from claude_tui.tools.mcp.paginated_lists import KINDS, Kind, Listing, read_listing
+from claude_tui.tools.mcp.questions import ServerQuestions
 from claude_tui.tools.mcp.sanitize import redact_keys_and_values, repair_result
-from claude_tui.tools.mcp.server_status import ServerCapabilities
+from claude_tui.tools.mcp.server_status import ServerCapabilities, SignInRequiredError
 from claude_tui.tools.mcp.transports import Attempt, Http, Stdio, current_attempt
 
 if TYPE_CHECKING:
     from mcp import Client
     from mcp.client._transport import TransportStreams, WriteStream
     from mcp.shared.message import SessionMessage
+    from mcp.types import ElicitRequestParams, ElicitResult
+
+    from claude_tui.tools.mcp.oauth import Account
 
 T = TypeVar("T")
 
@@ -35,10 +39,19 @@ T = TypeVar("T")
 _CLOSED_MESSAGE = re.compile("connection closed|stream ended", re.IGNORECASE)
 _MAX_ERROR_CHARS = 4000  # A link to sign in can be long.
 _MAX_DISCONNECT_SECONDS = 1
+_LINKS_REQUIRED_CODE = -32042
 
 
 class SessionLostError(AppError):
     """The MCP server restarted and did not act on the request, so the request is safe to retry."""
+
+
+class LinksRequiredError(AppError):
+    """The MCP server did not act on the request, because the user must first open some links."""
+
+    def __init__(self, message: str, links: Sequence[Json]) -> None:
+        super().__init__(message)
+        self.links = links
 
 
 class Connection:
@@ -48,16 +61,27 @@ class Connection:
     its own.
     """
 
-    def __init__(self, name: str, launch: LaunchConfig, start_seconds: float) -> None:
+    def __init__(
+        self,
+        name: str,
+        launch: LaunchConfig,
+        start_seconds: float,
+        questions: ServerQuestions,
+        account: "Account | None",
+    ) -> None:
         import anyio
 
+        self.account = account
+        self._name, self._questions = name, questions
         self.capabilities = ServerCapabilities()
         self._listings = dict.fromkeys(KINDS, Listing())
         self._warnings: dict[str, None] = {}  # Warnings about the server's tools, as an ordered set.
         self._pending_methods: dict[str, str] = {}  # The method of each unanswered request, by request ID.
         self.has_ended = False  # True once no more calls are accepted, though shutdown may be unfinished.
         self._title = f"The MCP server {name}"
-        self._transport = Stdio(launch) if isinstance(launch, Command) else Http(launch)
+        self._transport = (
+            Stdio(launch) if isinstance(launch, Command) else Http(launch, account.auth if account else None)
+        )
         self._start_seconds = start_seconds
         self._client: Client | None = None
         self._startup_error = AppError(f"{self._title} was shut down.")
@@ -130,12 +154,18 @@ class Connection:
         attempt = Attempt()
         token = current_attempt.set(attempt)
         try:
-            async with asyncio.timeout(seconds):
+            async with self._questions.deadline(seconds):
                 return await request(client)
         except TimeoutError as error:
             raise AppError(f"{self._title} did not answer within {seconds:g} s.") from error
         except Exception as error:  # This covers both protocol errors and pydantic's validation errors.
             message = f"{self._title} failed: {self._describe_error(error, attempt)}"
+            if sign_in_error := self._sign_in_error(error, attempt):
+                self._end()  # The next connection reads the tokens of any new sign-in.
+                raise sign_in_error from error
+            links = dicts_in(as_dict(getattr(error, "data", None)).get("elicitations"))
+            if links and getattr(error, "code", None) == _LINKS_REQUIRED_CODE:
+                raise LinksRequiredError(message, links) from error
             if attempt.is_session_lost:
                 self._end()
                 raise SessionLostError(message) from error
@@ -151,6 +181,29 @@ class Connection:
             ) from error
         finally:
             current_attempt.reset(token)
+
+    def _sign_in_error(
+        self, error: BaseException, attempt: Attempt | None = None
+    ) -> SignInRequiredError | None:
+        """Return the error to raise if `error` means that the user must sign in, and otherwise None."""
+        from mcp.client.oauth import AuthorizationRequiredError
+
+        error = _unwrap_group(error)
+        if isinstance(error, AuthorizationRequiredError):
+            params = error.challenge.params if error.challenge else {}
+            is_step_up = params.get("error") == "insufficient_scope"
+            return SignInRequiredError(self._name, params.get("scope", "") if is_step_up else "")
+        if isinstance(self._transport, Http) and self._transport.offers_sign_in(attempt):
+            return SignInRequiredError(self._name)
+        return None
+
+    async def _answer_question(self, context: object, params: "ElicitRequestParams") -> "ElicitResult":
+        from mcp.types import ElicitResult
+
+        answer = await self._questions.ask(params.model_dump(mode="json", by_alias=True, exclude_none=True))
+        if isinstance(answer, str):
+            return ElicitResult(action=answer)
+        return ElicitResult(action="accept", content=None if params.mode == "url" else answer)
 
     def _end(self) -> None:
         """Stop accepting calls, and tell the connection's task to shut down."""
@@ -170,7 +223,10 @@ class Connection:
                 if not self.has_ended:
                     reason = f"it did not answer within {self._start_seconds:g} s"
             except Exception as error:
-                reason = self._describe_error(error)
+                if sign_in_error := self._sign_in_error(error):
+                    self._startup_error = sign_in_error
+                else:
+                    reason = self._describe_error(error)
             if self._client is None and reason:
                 self._startup_error = AppError(
                     f"{self._title} did not start: {reason.rstrip('.')}.",
@@ -206,6 +262,7 @@ class Connection:
             mode=mode,
             client_info=client_info,
             cache=None,
+            elicitation_callback=self._answer_question,
             message_handler=self._handle_notification,
             validate_tool_results=False,  # A result that does not fit its schema is better than none.
         ) as client:

@@ -12,7 +12,7 @@ from claude_tui.config.environment import get_variable
 from claude_tui.config.fields import McpServer
 from claude_tui.errors import UsageError
 from claude_tui.file_utils import expand_home
-from claude_tui.text import redact, register_secret
+from claude_tui.text import redact, register_secret, sha256_hex
 from claude_tui.tools.mcp import token_detection
 from claude_tui.wire.proxy_and_tls import is_loopback
 
@@ -39,11 +39,21 @@ class Address:
     is_sse: bool = False
 
     @property
+    def has_own_token(self) -> bool:
+        """True if the server's entry gives a token, so that OAuth is not used."""
+        return any(name.lower() == "authorization" for name, _ in self.headers)
+
+    @property
     def host(self) -> str:
         return urlsplit(self.url).netloc
 
 
 LaunchConfig = Command | Address
+
+
+def sign_in_record_path(root: Path, address: Address) -> Path:
+    """Return the path of the file that exists while the user is signed in to a server with OAuth."""
+    return root / sha256_hex(address.url.encode())[:32] / "sign-in.json"
 
 
 def build_launch_config(name: str, server: McpServer) -> LaunchConfig:
@@ -97,7 +107,8 @@ def register_tokens(server: McpServer) -> None:
         {key: fill_known_variables(value) for key, value in (*server.env.items(), *server.headers.items())},
         _register_secret,
     )
-    register_secret(get_variable(server.token_env or "") or "")
+    for variable in (server.token_env, server.client_secret_env):
+        register_secret(get_variable(variable or "") or "")
 
 
 def unset_variables(server: McpServer) -> list[str]:

@@ -1,7 +1,9 @@
 """Presents a configured MCP server as a tool, which either this program or the platform calls."""
 
 import asyncio
+from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from claude_tui.config.fields import McpServer
@@ -10,6 +12,7 @@ from claude_tui.tools.mcp.server_status import ServerCapabilities, ServerStatus
 from claude_tui.tools.tool_protocol import Toolbox, ToolContext, ToolSupport
 
 if TYPE_CHECKING:
+    from claude_tui.tools.mcp.questions import Asker, QuestionQueue
     from claude_tui.tools.mcp.server import Server
 
 _REMOTE_BETA = "mcp-client-2025-11-20"
@@ -22,7 +25,12 @@ class ServerPool:
     The code that talks to MCP servers is imported only when the first server is needed.
     """
 
-    def __init__(self) -> None:
+    def __init__(
+        self, sign_in_folder: Path | None = None, get_asker: "Callable[[], Asker | None]" = lambda: None
+    ) -> None:
+        self.sign_in_folder = sign_in_folder
+        self._get_asker = get_asker
+        self._questions: QuestionQueue | None = None
         self._servers: list[Server] = []
 
     def find(self, name: str, entry: McpServer) -> "Server | None":
@@ -33,11 +41,13 @@ class ServerPool:
 
     def get_or_create(self, name: str, entry: McpServer) -> "Server":
         """Return the `Server` that has this `name` and the settings `entry`, creating it on first use."""
+        from claude_tui.tools.mcp.questions import QuestionQueue
         from claude_tui.tools.mcp.server import Server
 
         server = self.find(name, entry)
         if server is None:
-            server = Server(name, entry)
+            self._questions = self._questions or QuestionQueue(self._get_asker)
+            server = Server(name, entry, self.sign_in_folder, self._questions)
             self._servers.append(server)
         return server
 
@@ -116,11 +126,10 @@ class McpTool:
         """
         if isinstance(self.entry, UsageError):
             return ServerStatus("invalid", last_error=str(self.entry))
-        if server := self.pool.find(self.name, self.entry):
-            return server.status
-        if self.is_called_by_platform(support):
-            return ServerStatus("remote")
-        return ServerStatus("not started")
+        server = self.pool.find(self.name, self.entry)
+        status = server.status if server else ServerStatus("not started")
+        is_remote = status.state == "not started" and self.is_called_by_platform(support)
+        return ServerStatus("remote") if is_remote else status
 
     @property
     def capabilities(self) -> ServerCapabilities:
@@ -143,9 +152,16 @@ class McpTool:
         from claude_tui.tools.mcp.launch_config import bearer_token
 
         if isinstance(self.entry, UsageError) or not self.is_called_by_platform(context.support):
-            return Toolbox(local=tuple(await self.server.tools()), notices=self.server.take_new_warnings())
+            tools = tuple(await self.server.tools())
+            names = frozenset(tool.name for tool in tools)
+            return Toolbox(local=tools, notices=self.server.take_new_warnings(), deferrable=names)
         remote = {"type": "url", "name": self.name, "url": self.entry.url}
-        if token := bearer_token(self.name, self.entry):
+        token = bearer_token(self.name, self.entry)
+        if (
+            not token and self.entry.called_by
+        ):  # Only then has the user chosen to give the platform a sign-in.
+            token = await self.server.access_token()
+        if token:
             remote["authorization_token"] = token
         return Toolbox(remote_servers=(remote,), betas=(_REMOTE_BETA,))
 

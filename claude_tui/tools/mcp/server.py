@@ -6,6 +6,7 @@ import sys
 from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from claude_tui.config.fields import McpServer
@@ -15,15 +16,18 @@ from claude_tui.json_values import Json
 from claude_tui.text import redact
 from claude_tui.threads import in_thread
 from claude_tui.tools.local_tool import LocalTool, ToolOutput
-from claude_tui.tools.mcp.connection import Connection, SessionLostError
+from claude_tui.tools.mcp.connection import Connection, LinksRequiredError, SessionLostError
 from claude_tui.tools.mcp.convert import Schema, convert_tool_result, tool_name, truncated_error_output
-from claude_tui.tools.mcp.launch_config import LaunchConfig, build_launch_config
+from claude_tui.tools.mcp.launch_config import Address, LaunchConfig, build_launch_config, sign_in_record_path
 from claude_tui.tools.mcp.paginated_lists import KINDS, Kind, as_json
-from claude_tui.tools.mcp.server_status import ServerCapabilities, ServerStatus
+from claude_tui.tools.mcp.questions import QuestionQueue, ServerQuestions
+from claude_tui.tools.mcp.server_status import ServerCapabilities, ServerStatus, SignInRequiredError
 
 if TYPE_CHECKING:
     from mcp import Client
     from pydantic import BaseModel
+
+    from claude_tui.tools.mcp.oauth import Account
 
 
 class Server:
@@ -33,8 +37,13 @@ class Server:
     the middle of a call.
     """
 
-    def __init__(self, name: str, entry: McpServer) -> None:
+    def __init__(
+        self, name: str, entry: McpServer, sign_in_folder: Path | None, queue: QuestionQueue
+    ) -> None:
         self.name, self.entry = name, entry
+        self._sign_in_folder = sign_in_folder
+        self._questions = ServerQuestions(name, queue)
+        self._needs_sign_in = False
         self.start_seconds = 60.0  # This is long because npx and uvx download a server when it first starts.
         self.call_seconds = 300.0
         self._connections: list[Connection] = []  # The last one is in use. Others may still be stopping.
@@ -51,7 +60,7 @@ class Server:
         if self._waiting_tasks or (last and not last.has_ended):
             return ServerStatus("starting", last_error=self._last_error)
         if self._has_failed:
-            return ServerStatus("failed", last_error=self._last_error)
+            return ServerStatus("failed", last_error=self._last_error, needs_sign_in=self._needs_sign_in)
         if last:
             return ServerStatus("stopped", last.capabilities, self._last_error)
         return ServerStatus("not started")
@@ -100,17 +109,53 @@ class Server:
         self._is_closed = True
         await asyncio.gather(*(connection.stop() for connection in self._connections))
 
+    async def disconnect(self) -> None:
+        """Disconnect and forget any error, so that the next request starts afresh."""
+        await asyncio.gather(*(connection.stop() for connection in self._connections))
+        self._has_failed, self._last_error = False, None
+
+    async def access_token(self) -> str | None:
+        """Return a current OAuth access token, or None if the user has not signed in to the server."""
+        account = await in_thread(lambda: self._open_account(build_launch_config(self.name, self.entry)))
+        return await account.access_token() if account else None
+
+    def _open_account(self, launch: LaunchConfig) -> "Account | None":
+        """Return the saved sign-in, if there is one. This reads files, so call it off the event loop."""
+        root = self._sign_in_folder
+        if not root or not isinstance(launch, Address) or launch.has_own_token:
+            return None
+        if not sign_in_record_path(root, launch).exists():
+            return None
+        from claude_tui.tools.mcp.oauth import Account
+
+        return Account(self.name, self.entry, launch, root)
+
     async def _send_request(self, request: Callable[["Client"], Awaitable["BaseModel"]]) -> Json:
         """Send a request to the MCP server, and return the result as JSON.
 
         If the server no longer knows this connection, for example after a restart, reconnect and retry once.
+        Also retry once if the server first needs the user to open a link, and the user has done so.
         """
         with self._record_failure():
             try:
-                result = await (await self._ensure_connected()).send_request(request, self.call_seconds)
+                result = await self._send_once(request)
             except SessionLostError:
-                result = await (await self._ensure_connected()).send_request(request, self.call_seconds)
+                result = await self._send_once(request)
+            except LinksRequiredError as error:
+                for link in error.links:
+                    if isinstance(await self._questions.ask(link), str):
+                        raise
+                result = await self._send_once(request)
         return await in_thread(lambda: as_json(result))
+
+    async def _send_once(self, request: Callable[["Client"], Awaitable["BaseModel"]]) -> "BaseModel":
+        connection = await self._ensure_connected()
+        try:
+            return await connection.send_request(request, self.call_seconds)
+        except SignInRequiredError as error:
+            if error.wanted_scope and connection.account:
+                await in_thread(partial(connection.account.remember_wanted_scope, error.wanted_scope))
+            raise
 
     @contextmanager
     def _record_failure(self) -> Iterator[None]:
@@ -123,20 +168,23 @@ class Server:
         except AppError as error:
             self._last_error = redact(str(error))
             self._has_failed = True
+            self._needs_sign_in = isinstance(error, SignInRequiredError)
             raise
 
     async def _ensure_connected(self) -> Connection:
         """Return a connection that is ready for requests, starting a new one if needed."""
         self._waiting_tasks += 1
         try:
-            launch = None
+            launch = account = None
             if self._is_disconnected:
-                launch = await in_thread(partial(_prepare_launch, self.name, self.entry))
+                launch = await in_thread(partial(prepare_launch, self.name, self.entry))
+                account = await in_thread(partial(self._open_account, launch))
             if self._is_closed:
                 raise AppError(f"The MCP server {self.name} was shut down.")
             if launch and self._is_disconnected:  # Another task may have started the server in the meantime.
                 stopping = [old for old in self._connections if not old.is_finished]
-                self._connections = [*stopping, Connection(self.name, launch, self.start_seconds)]
+                new = Connection(self.name, launch, self.start_seconds, self._questions, account)
+                self._connections = [*stopping, new]
             connection = self._connections[-1]
             await connection.wait_until_started()
             self._has_failed = False
@@ -159,14 +207,17 @@ class Server:
                     lambda client: client.call_tool(name, schema.restore_names(arguments))
                 )
             except AppError as error:
-                return truncated_error_output(str(error))._replace(notice=str(error))
-            return await in_thread(lambda: convert_tool_result(result))
+                output = truncated_error_output(str(error))._replace(notice=str(error))
+            else:
+                output = await in_thread(lambda: convert_tool_result(result))
+            notices = [*self._questions.take_notices(), output.notice]
+            return output._replace(notice=" ".join(filter(None, notices)))
 
         description = definition.get("description", "").strip() or f"{name}, from {self.name}."
         return LocalTool(tool_name(self.name, name), description, schema.api_schema, run)
 
 
-def _prepare_launch(name: str, entry: McpServer) -> LaunchConfig:
+def prepare_launch(name: str, entry: McpServer) -> LaunchConfig:
     """Return the server's command or address, and import the packages that connecting needs.
 
     Both steps can block, so call this off the event loop.
@@ -174,7 +225,14 @@ def _prepare_launch(name: str, entry: McpServer) -> LaunchConfig:
     launch = build_launch_config(name, entry)
     try:
         # Otherwise the MCP client would import these modules later, and block the event loop.
-        for module in ("mcp", "mcp.client.client", "mcp.client.sse", "jsonschema", "httpcore2"):
+        for module in (
+            "mcp",
+            "mcp.client.client",
+            "mcp.client.sse",
+            "mcp.client.oauth",
+            "jsonschema",
+            "httpcore2",
+        ):
             importlib.import_module(module)
         if not hasattr(sys.modules["mcp"].Client, "validate_tool_results"):
             raise ImportError("The installed version is too old.")

@@ -3,8 +3,22 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+from claude_tui.errors import AppError, UsageError
 from claude_tui.json_values import Json
 from claude_tui.text import one_line, plural
+
+
+class SignInRequiredError(AppError):
+    """An MCP server does not accept a request until the user signs in."""
+
+    def __init__(self, server: str, wanted_scope: str = "") -> None:
+        need = "more permissions" if wanted_scope else "you to sign in"
+        super().__init__(f"The MCP server {server} needs {need}.", f"Run: claude-tui mcp login {server}")
+        self.wanted_scope = wanted_scope
+
+
+class NoKeyringError(UsageError):
+    """The tokens of an MCP server cannot be encrypted or read, because the keyring is not available."""
 
 
 class Argument(NamedTuple):
@@ -81,6 +95,7 @@ class ServerStatus(NamedTuple):
     state: Literal["not started", "starting", "ready", "stopped", "failed", "invalid", "remote"]
     capabilities: ServerCapabilities = ServerCapabilities()
     last_error: str | None = None
+    needs_sign_in: bool = False
 
     @property
     def tool_names(self) -> list[str]:

@@ -33,7 +33,7 @@ _SESSION_HEADER = "mcp-session-id"
 _LOST_SESSION_MESSAGE = re.compile(rb"session|not initiali[sz]ed", re.IGNORECASE)
 _GENERIC_PACKAGE_MESSAGES = ("Not Found", "Session terminated", "Server returned an error response")
 _HINTS_BY_STATUS = {
-    401: "It wants a token: give one in `headers`. Signing in by OAuth needs a bridge such as mcp-remote.",
+    401: "It wants a valid token. Give one in `headers`, or sign in with `claude-tui mcp login`.",
     403: "It does not accept this token: check `headers`.",
     **dict.fromkeys((404, 405), 'Check the path of its `url`. An older server needs type = "sse".'),
 }
@@ -44,6 +44,7 @@ class Attempt:
     """Records how one HTTP request to an MCP server failed. The `mcp` package's errors omit these details."""
 
     status: int | None = None  # The HTTP status, if it was an error status.
+    has_challenge: bool = False  # Whether the response says how to get a token.
     is_too_large: bool = False
     is_session_lost: bool = False  # If so, the server has not acted on the request.
 
@@ -154,8 +155,8 @@ class Http:
 
     closed_reason = "it closed the connection"  # How an error message describes a closed connection.
 
-    def __init__(self, address: Address) -> None:
-        self._address = address
+    def __init__(self, address: Address, auth: "httpx2.Auth | None") -> None:
+        self._address, self._auth = address, auth
         self._latest_attempt = Attempt()  # Used to explain a failure of the whole connection.
 
     @asynccontextmanager
@@ -192,6 +193,7 @@ class Http:
             verify=network.create_ssl_context(),
             proxy=None if is_loopback(url) else network.proxy_for(url),
             trust_env=False,
+            auth=self._auth,
             event_hooks={"response": [self._inspect_response]},
         )
 
@@ -203,6 +205,7 @@ class Http:
             return
         self._latest_attempt = attempt
         attempt.status = response.status_code if response.is_error else None
+        attempt.has_challenge = "bearer" in response.headers.get("www-authenticate", "").lower()
         # The protocol specifies 404 for a lost session, but servers built on its TypeScript example send 400.
         # Servers also use these statuses for other errors, perhaps after acting, so check the body too.
         if attempt.status in (400, 404) and _SESSION_HEADER in response.request.headers:
@@ -212,6 +215,15 @@ class Http:
 
     def close(self) -> None:
         pass
+
+    def offers_sign_in(self, attempt: Attempt | None) -> bool:
+        """Return True if a request, by default the latest, was rejected and OAuth could fix that."""
+        attempt = attempt or self._latest_attempt
+        return (
+            attempt.status == 401
+            and attempt.has_challenge
+            and not (self._auth or self._address.has_own_token)
+        )
 
     def explain(self, error: BaseException, attempt: Attempt | None) -> str | None:
         """Describe why an HTTP request to the server failed, more clearly than `error` does.

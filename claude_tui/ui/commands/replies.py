@@ -1,8 +1,9 @@
 """Commands that stop, retry and continue replies, and that recover from a rejected request."""
 
 from claude_tui.chat import compare, send
+from claude_tui.config.fields import ChatOptions
 from claude_tui.errors import UsageError
-from claude_tui.ui.commands import instructions
+from claude_tui.ui.commands import instructions, settings
 from claude_tui.ui.commands.command import AnyContext, ChatContext, Context
 from claude_tui.ui.dialogs.model_picker import pick_model
 from claude_tui.ui.screens.chat_screen import ChatScreen
@@ -84,5 +85,9 @@ async def accept_suggested_fix(context: ChatContext) -> None:
         await instructions.answer_offer(context, agrees=True)
     elif fix.action == "compact":
         await compact(context)
+    elif fix.action in ("fast", "fallback"):
+        setting = ChatOptions.fast if fix.action == "fast" else ChatOptions.fallback
+        await settings.toggle_switch(setting, context)
+        await send.retry(context.conversation, context.conversation.branch()[-1])
     else:
         await retry_without_rejected_parts(context)

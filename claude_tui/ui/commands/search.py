@@ -30,6 +30,8 @@ _SETTINGS_WITH_COMMANDS = (
     ChatOptions.effort,
     ChatOptions.thinking,
     ChatOptions.tools,
+    ChatOptions.fast,
+    ChatOptions.fallback,
 )
 _PLATFORM_SYNONYMS = {"amazon": "aws", "google": "gcp vertex", "foundry": "azure microsoft", "api": "key"}
 

@@ -108,6 +108,19 @@ async def set_thinking(context: ChatContext) -> None:
     await _change_setting(context, ChatOptions.thinking)
 
 
+async def toggle_switch(setting: Field[bool], context: ChatContext) -> None:
+    change = await setting_commands.toggle_switch(context.conversation, setting, context.argument)
+    await _apply_and_confirm(context, change)
+
+
+async def toggle_fast_mode(context: ChatContext) -> None:
+    await toggle_switch(ChatOptions.fast, context)
+
+
+async def toggle_fallback(context: ChatContext) -> None:
+    await toggle_switch(ChatOptions.fallback, context)
+
+
 async def toggle_tool(context: ChatContext) -> None:
     """Turn the tool that the command's argument names on or off. Without an argument, list the tools."""
     if context.argument:

@@ -103,7 +103,7 @@ class SettingsDialog(FormDialog[Decision]):
             platform = PLATFORM_NAMES[0]
         self.platform = Choices(PLATFORM_NAMES, platform, connection_labels.PLATFORM_LABELS)
         self.system = SteadyTextArea(printable(options.system), compact=True, placeholder="No system prompt")
-        self.tools = ToolsPanel(core.connections.tools, options.tools)
+        self.tools = ToolsPanel(core.connections.tools, core.connections.settings_file, options.tools)
         self._thinking_row = Row(ChatOptions.thinking.label, self.thinking)
         self._budget_row = Row("Budget", self.budget)
         self._platform_row = Row(Profile.platform.label, self.platform)
@@ -377,6 +377,12 @@ class SettingsDialog(FormDialog[Decision]):
         _mark_unsupported_options(self._thinking_row, unsupported.thinking)
         _mark_unsupported_options(self.rows[ChatOptions.effort], unsupported.efforts)
         self.rows[ChatOptions.geo].set_unavailable_reason(unsupported.geo)
+        for setting, reason in unsupported.switches.items():
+            row = self.rows[setting]
+            row.set_unavailable_reason(reason)
+            row.control.disabled &= row.control.value == "false"  # It can always be turned off.
+            if not reason and row.control.value == "true":
+                row.note.show_text(f"{setting.help}.")
         self.tools.show_unsupported(unsupported.tools, unsupported.tool_support)
 
 

@@ -5,13 +5,17 @@ from collections.abc import Mapping, Sequence
 from textual.app import ComposeResult
 from textual.containers import VerticalScroll
 from textual.content import Content
+from textual.widget import Widget
+from textual.widgets import Button
 
 from claude_tui.chat import mcp_prompts
+from claude_tui.config.settings import SettingsFile
 from claude_tui.text import one_line
 from claude_tui.tools.mcp.server_status import ServerStatus
 from claude_tui.tools.registry import ToolRegistry
 from claude_tui.tools.tool_protocol import ToolSupport
 from claude_tui.ui.widgets.form import Note, Row, Switch
+from claude_tui.ui.workers import run_in_background
 
 # The number of characters shown of a server's tool names. The row with the focus shows them all.
 _SHORT_TOOL_LIST_LENGTH = 48
@@ -28,8 +32,10 @@ class ToolsPanel(VerticalScroll, can_focus=False):
     The row of an MCP server also shows the server's state, its tools and its last error.
     """
 
-    def __init__(self, tools: ToolRegistry, enabled: Sequence[str]) -> None:
+    def __init__(self, tools: ToolRegistry, settings: SettingsFile, enabled: Sequence[str]) -> None:
         super().__init__()
+        self._settings = settings
+        self._sign_in_buttons: dict[str, Button] = {}
         self._tools = tools
         self._servers = tools.mcp_servers()
         self.switches: dict[str, Switch] = {}
@@ -46,7 +52,12 @@ class ToolsPanel(VerticalScroll, can_focus=False):
         self.switches[name] = Switch(is_on)
         self._notes[name] = Note(classes="beside")
         label = one_line(self._tools.title_of(name), 17)
-        self._rows[name] = Row(label, self.switches[name], self._notes[name]).add_class("-close")
+        controls: list[Widget] = [self.switches[name], self._notes[name]]
+        if name in self._servers:
+            self._sign_in_buttons[name] = Button("Sign in", name=name, compact=True)
+            self._sign_in_buttons[name].display = False
+            controls.append(self._sign_in_buttons[name])
+        self._rows[name] = Row(label, *controls).add_class("-close")
         return self._rows[name]
 
     async def add_new_tools(self) -> None:
@@ -84,6 +95,20 @@ class ToolsPanel(VerticalScroll, can_focus=False):
 
     def on_descendant_focus(self) -> None:
         self._update_rows()
+
+    def on_button_pressed(self, event: Button.Pressed) -> None:
+        event.stop()
+        run_in_background(self, self._sign_in(event.button.name or ""))
+
+    async def _sign_in(self, name: str) -> None:
+        from claude_tui.ui.dialogs.mcp_sign_in import sign_in_to_server
+
+        self.switches[name].focus()
+        await sign_in_to_server(self.app, self._servers[name], self._settings)
+        self._servers |= self._tools.mcp_servers()
+        self._contacted_servers.discard(name)
+        if self.is_attached:
+            self._update_rows()
 
     def _update_rows(self) -> None:
         """Update the description or status beside each tool, and start the MCP servers that are switched on.
@@ -125,6 +150,9 @@ class ToolsPanel(VerticalScroll, can_focus=False):
             "remote": "an MCP server that the platform calls",
         }.get(status.state, status.state)
         has_failed = status.state in ("failed", "invalid")
+        self._sign_in_buttons[name].display = status.needs_sign_in or status.state == "remote"
+        if status.needs_sign_in:
+            state_text = "needs sign-in: press Tab, then Enter"
         if not has_failed:
             state_text = self._unsupported_reasons.get(name) or state_text
         self._notes[name].show_text(state_text, is_error=has_failed)

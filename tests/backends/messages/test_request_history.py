@@ -7,6 +7,7 @@ import random
 import pytest
 
 from claude_tui.backends.messages import request_history
+from claude_tui.backends.messages.mid_chat_changes import Layout, Setup
 from claude_tui.backends.messages.request_history import RequestContext
 from claude_tui.model.message import Attachment, Message
 from claude_tui.tools.server_tools import SERVER_TOOLS
@@ -40,9 +41,8 @@ class Chat:
             for tool in SERVER_TOOLS
             if tool.name in self.tools and self.platform == "anthropic"
         ]
-        frame = RequestContext(
-            self.platform, self.system, served + [READ] * ("files" in self.tools), self.cache
-        )
+        layout = Layout(Setup(system=self.system, tools=served + [READ] * ("files" in self.tools)))
+        frame = RequestContext(self.platform, layout, self.cache)
         return request_history.build_history(self.branch, frame, BLOBS.get)
 
     def add(self, role, content, **fields):

@@ -2,6 +2,7 @@
 
 import asyncio
 import select
+import signal
 import sys
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -68,14 +69,39 @@ async def ask(question: str, answers: Sequence[str]) -> str:
         _typed_ahead.append(line)  # It was typed before the user could see the question.
     while True:
         print_notice(question)
-        while sys.stdin.isatty() and not _is_input_waiting(0):
-            await asyncio.sleep(_POLL_SECONDS)
-        line = sys.stdin.readline()
+        line = await _next_line()
         if line.strip().lower() in answers:
             return line.strip().lower()
         if not (line and sys.stdin.isatty()):
             _typed_ahead.append(line)  # A script cannot be asked again, so this is its next prompt.
             return answers[-1]
+
+
+async def read_line() -> str:
+    """Read one line while the event loop keeps running. Raise `EOFError` at the end of the input."""
+    if line := await _next_line():
+        return repair_unicode(line)
+    raise EOFError
+
+
+def read_long_line() -> str:
+    """Read one line, which may be longer than the 1,024 characters that some terminals allow by default.
+
+    This blocks the event loop, so Ctrl+C raises `KeyboardInterrupt` directly.
+    """
+    with suppress(ImportError):
+        import readline  # noqa: F401
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return repair_unicode(input())
+    finally:
+        signal.signal(signal.SIGINT, handler)
+
+
+async def _next_line() -> str:
+    while sys.stdin.isatty() and not _is_input_waiting(0):
+        await asyncio.sleep(_POLL_SECONDS)
+    return str(sys.stdin.readline())
 
 
 def _is_input_waiting(seconds: float) -> bool:
