@@ -10,15 +10,15 @@ import shlex
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from claude_tui.auth import keyring_store
 from claude_tui.config.fields import McpServer
-from claude_tui.config.layers import merge
+from claude_tui.config.layers import Field, merge
 from claude_tui.config.settings import SettingsFile
 from claude_tui.errors import KeyringAccessError, UsageError
 from claude_tui.file_utils import exists, expand_home
-from claude_tui.json_values import Json
+from claude_tui.json_values import Json, as_dict
 from claude_tui.text import one_line, register_secret
 from claude_tui.tools.mcp import token_detection
 from claude_tui.tools.mcp.client_configs import ListedServer
@@ -34,6 +34,10 @@ _IMPORTED_SETTINGS = (
     McpServer.url,
     McpServer.headers,
 )
+_OAUTH_SETTINGS: dict[str, Field[Any]] = {
+    "clientId": McpServer.client_id,
+    "callbackPort": McpServer.callback_port,
+}
 _KEY_ALIASES = {"serverUrl": "url", "httpUrl": "url", "transport": "type", "transportType": "type"}
 _KEYRING_PLACEHOLDER = re.compile(r"\$\{keyring:([^{}]+)\}")
 
@@ -81,17 +85,21 @@ def prepare_candidate(listed: ListedServer, name: str) -> Candidate:
             is_sse = bool(re.search(r"/sse/?(\?|$)", url))
         transport = "sse" if is_sse else "http"
         layer |= McpServer.type.to_layer(transport) | McpServer.called_by.to_layer("client")
+        for key, setting in _OAUTH_SETTINGS.items():
+            if value := as_dict(entry.get("oauth")).get(key):
+                layer |= setting.validate_to_layer(value, f"Its {key}")
     elif listed.folder and McpServer.cwd not in layer:
         layer |= McpServer.cwd.to_layer(str(listed.folder))
-    unused_keys = entry.keys() - {setting.name for setting in _IMPORTED_SETTINGS} - {"type", "disabled"}
+    unused_keys = (
+        entry.keys() - {setting.name for setting in _IMPORTED_SETTINGS} - {"type", "disabled", "oauth"}
+    )
     notes = []
     if unused_keys:
         notes.append(f"Settings not imported: {one_line(', '.join(sorted(unused_keys)))}.")
-    if entry.keys() & {"oauth", "headersHelper"}:
-        notes.append(
-            "Signing in with `oauth` or `headersHelper` is not supported. Add a token to the server's "
-            "`headers`."
-        )
+    if "oauth" in entry:
+        notes.append(f"To sign in after saving it, run: claude-tui mcp login {name}")
+    if "headersHelper" in entry:
+        notes.append("`headersHelper` is not supported. Add a token to the server's `headers`.")
     return Candidate(name, listed, McpServer(layer), [*notes, *_setup_notes(McpServer(layer))])
 
 

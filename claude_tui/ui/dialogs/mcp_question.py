@@ -72,8 +72,7 @@ class _FieldRows:
                     one_line(default, 4000), field.example or ("" if field.is_required else "optional")
                 )
             self.rows = [Row(label, self._control)]
-        for row in self.rows[:-1]:
-            row.add_class("-close")
+        self.rows[-1].add_class("-last")
         self._help = " ".join(filter(None, [field.title if label != field.title else "", field.description]))
         self.rows[-1].note.show_text(self._help)
 
@@ -101,7 +100,8 @@ class _Form(FormDialog[Answer]):
     BINDINGS = [("ctrl+s", "send")]
 
     def __init__(self, question: Question) -> None:
-        super().__init__(question.title, "↑↓ move · ←→ change · Ctrl+S send · Esc cancel")
+        hints = "↑↓ move · ←→ change · Ctrl+S send · Esc cancel" if question.fields else "Esc cancels"
+        super().__init__(question.title, hints)
         self._question = question
         self._fields = [_FieldRows(field) for field in question.fields]
 
@@ -112,6 +112,10 @@ class _Form(FormDialog[Answer]):
                 for field in self._fields:
                     yield from field.rows
             yield make_button_row(send="Send" if self._fields else "Agree", decline="Decline")
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        """Turn off Ctrl+S for a yes-or-no question, because the same key approves the call before it."""
+        return bool(self._fields) if action == "send" else super().check_action(action, parameters)
 
     def on_input_submitted(self) -> None:
         self.action_move_to_row(1)
