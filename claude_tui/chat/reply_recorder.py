@@ -117,7 +117,9 @@ class ReplyRecorder:
         # The response names the model that answered. An ARN or a deployment name hides that model, and a
         # server-side fallback changes it.
         served = catalog.find_by_id(message.details.get("response", {}).get("model", ""))
-        fell_back = any(block["type"] == "fallback" for block in message.content)
+        may_have_fallen_back = "fallbacks" in message.details["parameters"] or any(
+            block["type"] == "fallback" for block in message.content
+        )
         is_model_guessed = self._target.platform.has_deployments and model == catalog.find_by_name(model.name)
         if served and model.name == f"{served.name}-fast":
             is_model_guessed = False
@@ -125,7 +127,9 @@ class ReplyRecorder:
             name = str(fallback_attempts[-1].get("model") or message.details["response"].get("model"))
             known = catalog.find_by_id(name)
             message.model = known.name if known else name
-        elif served and (fell_back or is_model_guessed or (model.prices is None and not model.known)):
+        elif served and (
+            may_have_fallen_back or is_model_guessed or (model.prices is None and not model.known)
+        ):
             model, message.model = served, served.name
         premium = route.price_factor
         if message.usage.get("inference_geo") == "us":  # This may come from the workspace's default.

@@ -9,6 +9,7 @@ from claude_tui.chat import chat_options
 from claude_tui.chat.conversation import Conversation
 from claude_tui.config.fields import ChatOptions
 from claude_tui.config.layers import Field, Layer
+from claude_tui.connections.request_parameters import reject_standard_speed
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageError
 from claude_tui.text import one_line
@@ -60,6 +61,7 @@ async def apply(
             if reason and change.tool in change.values[ChatOptions.tools]:
                 raise UsageError(f"Nothing was changed, because {reason}.")
             return
+        reject_standard_speed(target.parameters, change.values)
         for adaptation in target.parameters.adaptations:
             if any(setting in change.values for setting in adaptation.settings):
                 raise UsageError(f"Nothing was changed, because {adaptation.reason}.")

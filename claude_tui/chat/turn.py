@@ -21,7 +21,7 @@ from claude_tui.backends.backend_protocol import (
 from claude_tui.chat import events
 from claude_tui.chat.base_turn import CHECKPOINT_SECONDS, BaseTurn
 from claude_tui.chat.conversation import Conversation
-from claude_tui.chat.failover import Failover
+from claude_tui.chat.failover import Failover, hit_fast_limit
 from claude_tui.chat.reply_recorder import ReplyRecorder
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.targets import Target
@@ -338,7 +338,7 @@ class Turn(BaseTurn):
             self.reply.details["error"] = redact(str(self.error))
         if isinstance(self.error, RequestError):
             self.reply.details["request_ids"] = self.error.request_ids
-            if self.error.status in (429, 529) and self.target.options.fast and self.target.is_fast:
+            if hit_fast_limit(self.error, self.target):
                 self.reply.details["hit_fast_limit"] = True
                 self.error.hint = "Fast mode has a limit of its own. To use standard speed, add --no-fast."
                 self.reply.details["error"] = redact(self.error.message)

@@ -33,10 +33,13 @@ async def ask(question: Question) -> Answer:
 
 
 async def _ask_for_value(field: FormField) -> Any:
-    values_by_label = {label.casefold(): value for value, label in field.choices.items()}
+    numbered = {f"{number})": value for number, value in enumerate(field.choices, 1)}
+    values_by_label = numbered | {label.casefold(): value for value, label in field.choices.items()}
+    values_by_label = {number[:-1]: value for number, value in numbered.items()} | values_by_label
     hints = [field.description, "" if field.is_required else "Optional."]
     if field.choices:
-        hints.append(f"{'Any' if field.is_multiple else 'One'} of: {', '.join(field.choices.values())}.")
+        options = " ".join(f"{number} {field.choices[value]}" for number, value in numbered.items())
+        hints.append(f"{'Any of these, separated by commas' if field.is_multiple else 'One of'}: {options}.")
     if field.default:
         hints.append(f"Default: {', '.join(field.choices.get(each, each) for each in field.default)}.")
     while True:

@@ -52,6 +52,7 @@ class RequestParameters:
     effort: str | None = None
     tools: tuple[str, ...] = ()
     runs_code: bool = False
+    is_always_fast: bool = False  # True for a Foundry deployment of a fast model.
     betas: list[str] = field(default_factory=list)
     adaptations: list[Adaptation] = field(default_factory=list)
 
@@ -94,7 +95,7 @@ def why_effort_unsupported(effort: str, model: Model) -> str | None:
 
 def build_parameters(options: ChatOptions, support: ToolSupport, tools: ToolRegistry) -> RequestParameters:
     """Build request parameters from chat options, adapted to what the model and platform support."""
-    parameters = RequestParameters()
+    parameters = RequestParameters(is_always_fast=support.model.is_fast)
     model = support.model
     parameters.effort = effort = _choose_effort(options, model, parameters)
     thinking_setting = _choose_thinking(options.thinking, model, parameters)
@@ -183,9 +184,16 @@ def reject_adapted_flags(parameters: RequestParameters, flags: Layer) -> None:
 
     A flag must apply exactly as the user typed it.
     """
+    reject_standard_speed(parameters, flags)
     for adaptation in parameters.adaptations:
         if flagged := [setting for setting in adaptation.settings if setting in flags]:
             raise UsageError(f"{flagged[0].flag} cannot be used: {adaptation.reason}.", "Nothing was sent.")
+
+
+def reject_standard_speed(parameters: RequestParameters, typed: Layer) -> None:
+    """Raise `UsageError` if the user has turned fast mode off for a deployment that is always fast."""
+    if parameters.is_always_fast and ChatOptions.fast in typed and not typed[ChatOptions.fast]:
+        raise UsageError("This deployment is always fast.", "For standard speed, choose another model.")
 
 
 def _choose_effort(options: ChatOptions, model: Model, parameters: RequestParameters) -> str | None:

@@ -110,7 +110,8 @@ def cost_with_fallbacks(message: Message, requested_model: Model, premium: float
         if text_at(block, "trigger", "category") in _BILLED_REFUSALS
     }
     billed_models = [find_by_id(name) or requested_model for name in billed_names]
-    shared_usage = {key: usage[key] for key in ("speed", "service_tier") if key in usage}
+    shared_usage = {key: usage[key] for key in ("service_tier",) if key in usage}
+    requested_speed = message.details.get("parameters", {}).get("speed")
     for attempt in dicts_in(usage.get("iterations")):
         name = text_at(attempt, "model")
         model = requested_model
@@ -118,7 +119,10 @@ def cost_with_fallbacks(message: Message, requested_model: Model, premium: float
             model = find_by_id(name) or Model(name)
         was_refused_at_once = attempt.get("type") == "message" and not token_count(attempt, "output_tokens")
         if not was_refused_at_once or model in billed_models:
-            costs.append(cost_usd(attempt | shared_usage, model, premium, cache))
+            # The reply's own speed is that of the last attempt.
+            is_first_choice = attempt.get("type") == "message" and model.name == requested_model.name
+            speed = (is_first_choice and requested_speed) or usage.get("speed")
+            costs.append(cost_usd({"speed": speed} | attempt | shared_usage, model, premium, cache))
     searches = token_count(usage, "server_tool_use", "web_search_requests")
     if None in costs:
         return None

@@ -408,9 +408,10 @@ def _parse_other_block(index: int, block: Block) -> OtherPart:
         return OtherPart(index, "The server summarised the earlier turns", str(block.get("content") or ""))
     target = block.get("to")
     if kind == "fallback" and isinstance(target, dict):
-        return OtherPart(
-            index, one_line(f"The server switched to {target.get('model')}"), _format_json(block)
-        )
+        category = as_dict(block.get("trigger")).get("category")
+        body = f"{as_dict(block.get('from')).get('model', 'The first model')} declined"
+        summary = one_line(f"The server switched to {target.get('model')}")
+        return OtherPart(index, summary, f"{body} ({category})." if category else f"{body}.")
     body = re.sub(r'"[A-Za-z0-9+/=]{200,}"', '"…"', _format_json(block))
     return OtherPart(index, one_line(kind.replace("_", " ").capitalize()), body)
 

@@ -20,6 +20,7 @@ from textual import events as textual_events
 from textual.notifications import SeverityLevel
 from textual.screen import Screen
 from textual.theme import Theme as TextualTheme
+from textual.worker import WorkerCancelled
 
 from claude_tui import shutdown, threads
 from claude_tui.auth import keyring_store
@@ -154,6 +155,8 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         worker = self.run_worker(mcp_question.ask(self, question), description="an MCP server's question")
         try:
             return await worker.wait()
+        except WorkerCancelled:
+            return "cancel"
         finally:
             worker.cancel()
 

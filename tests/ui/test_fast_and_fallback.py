@@ -5,7 +5,7 @@ import pytest
 
 from tests.support.app import running
 from tests.support.cli import run_cli
-from tests.support.replies import Failure, Reply
+from tests.support.replies import Failure, Reply, tool_use
 from tests.support.server import API_KEY
 
 USAGE = {"input_tokens": 1000, "output_tokens": 100}
@@ -44,6 +44,7 @@ def test_the_request_equals_the_sdks(bench, api, flag, model, fields):
         ("anthropic", "--fast -m sonnet", "Sonnet 5.5 does not support fast mode"),
         ("vertex", "--fast -m opus", "Opus 5.5 does not support fast mode on"),
         ("foundry", "--fast -m opus", "claude-opus-5-5-fast"),
+        ("foundry", "--no-fast -m claude-opus-5-5-fast", "always fast"),
         ("aws", "--fallback", "does not support refusal fallbacks"),
     ],
 )
@@ -65,6 +66,31 @@ def test_the_model_that_answered_is_named(bench, api):
         result.json["model"] == "claude-opus-4-8" and "Opus 4.8 answered in place of Sonnet 5.5" in result.err
     )
     assert "Opus 4.8 · fallback" in run_cli("export", "last").out
+
+
+def test_a_call_from_the_refused_attempt_is_not_run(bench, api):
+    switch = {"type": "fallback", "from": {"model": "claude-sonnet-5-5"}, "to": {"model": "claude-opus-4-8"}}
+    calls = [tool_use("past_chats", {"query": query}) for query in ("refused", "kept")]
+    api.script(Reply(calls[0], switch, calls[1], stop_reason="tool_use"))
+    printed = bench.ask("--fallback", "--tool", "past_chats").err
+    assert '"kept"' in printed and '"refused"' not in printed
+
+
+def test_a_cut_reply_names_the_model_that_began_it(bench, api):
+    api.deployments["claude-sonnet-5-5"] = "claude-opus-4-8"
+    api.script(Reply("Here you are.", cut_after=3))
+    assert bench.ask("--fallback", "--json").json["model"] == "claude-opus-4-8"
+
+
+def test_each_attempt_is_priced_at_its_own_speed(bench, api):
+    attempts = [
+        {"type": "message", "model": "claude-opus-5-5"},
+        {"type": "fallback_message", "model": "claude-opus-4-8"},
+    ]
+    api.script(
+        Reply("pong", usage=USAGE | {"speed": "standard", "iterations": [each | USAGE for each in attempts]})
+    )
+    assert bench.ask("-m", "opus", "--fast", "--fallback", "--json").json["cost_usd"] == 0.012 + 0.0075
 
 
 def test_comparisons_and_evals_can_be_fast_but_never_fall_back(bench, api):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 
 from claude_tui.account import files_api
@@ -81,7 +82,9 @@ class MessagesBackend:
                 job.progress(
                     Notice(f"{answering} answered in place of {asked}, as a fallback for a refusal.")
                 )
-            calls = [block for block in reply.content if block["type"] == "tool_use"]
+            # A call that comes before a fallback block belongs to the attempt that was refused.
+            final_attempt = takewhile(lambda block: block["type"] != "fallback", reversed(reply.content))
+            calls = [block for block in final_attempt if block["type"] == "tool_use"][::-1]
             if reply.stop_reason in RESUMABLE_STOP_REASONS:
                 pauses += 1
                 calls = []

@@ -14,11 +14,11 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from claude_tui import catalog
-from claude_tui.backends.messages.tool_versions import is_accepted
+from claude_tui.backends.messages.tool_versions import are_accepted
 from claude_tui.connections.targets import Target
 from claude_tui.json_values import Block, Json, as_dict
 from claude_tui.model import instructions
-from claude_tui.model.message import CALL_TYPES, Message, sendable_messages
+from claude_tui.model.message import Message, sendable_messages
 
 NEXT_REPLY = ""
 """Stands for the ID of the reply that is being requested."""
@@ -67,12 +67,25 @@ def earlier_setups(branch: Sequence[Message]) -> list[Setup]:
     for message in branch:
         details = message.details
         date = details.get("date", date)
-        has_output = any(block["type"] in CALL_TYPES for block in message.content) or message.text
-        if message.id in sendable_ids and has_output and details.keys() >= {"prefix", "system", "tools"}:
+        if (
+            message.id in sendable_ids
+            and _has_output(message)
+            and details.keys() >= {"prefix", "system", "tools"}
+        ):
             effort = effort_in(details.get("parameters", {}))
             keeps_top = details.get("keeps_top", False)
             setups.append(Setup(message.id, details["system"], date, details["tools"], effort, keeps_top))
     return setups
+
+
+def _has_output(reply: Message) -> bool:
+    """Return False if the reply has only thinking and unfinished calls, which later requests leave out."""
+    unfinished = reply.details.get("unfinished_block")
+    has_call = any(
+        "tool_use_id" in block or (block["type"] == "tool_use" and index != unfinished)
+        for index, block in enumerate(reply.content)
+    )
+    return has_call or bool(reply.text) or reply.stop_reason == "pause_turn"
 
 
 def effort_in(parameters: Json) -> str | None:
@@ -96,7 +109,7 @@ def choose_layout(earlier: Sequence[Setup], wanted: Setup, target: Target, first
     except _UnsupportedChangeError:
         return Layout(wanted)
     # A tool that has been turned off is still defined, so this model and platform must accept it.
-    if not layout.keeps_top or not all(is_accepted(tool, target) for tool in layout.known_tools.values()):
+    if not layout.keeps_top or not are_accepted(layout.known_tools.values(), target):
         return Layout(wanted)
     return layout
 

@@ -27,11 +27,6 @@ def choose_next_repairs(
         return None
     if not applied.thinking and _rejects_thinking(error):
         return applied._replace(thinking=True)
-    # A gateway, or a platform that is behind the others, may not know these newer features.
-    if request.keeps_top and error.mentions(*_WORDS_ABOUT_CHANGES):
-        return applied._replace(new_top=True)
-    if SEARCH_TOOL in request.setup.tools and error.mentions("tool_search", "defer_loading"):
-        return applied._replace(without_tool_search=True, new_top=True)
     if not applied.uploads and error.mentions(*file_ids):
         return applied._replace(uploads=True)
     if not applied.container and request.container_id and error.mentions("container"):
@@ -48,6 +43,11 @@ def choose_next_repairs(
     room = suggest_max_tokens(error, max_tokens)
     if room and _MIN_OUTPUT_TOKENS <= room < max_tokens:
         return applied._replace(output_limit=room)
+    # A gateway, or a platform that is behind the others, may not know these newer features.
+    if request.keeps_top and error.mentions(*_WORDS_ABOUT_CHANGES) and not error.mentions("schema"):
+        return applied._replace(new_top=True)
+    if SEARCH_TOOL in request.setup.tools and error.mentions("tool_search", "defer_loading"):
+        return applied._replace(without_tool_search=True, new_top=True)
     return None
 
 

@@ -16,13 +16,15 @@ MIN_TOOLS_FOR_SEARCH = 30
 _CHARACTERS_PER_TOKEN = 4
 
 
-def is_accepted(definition: Json, target: Target) -> bool:
-    """Return True if the model and the platform accept a tool that an earlier request defined."""
+def are_accepted(definitions: Collection[Json], target: Target) -> bool:
+    """Return True if the model and the platform accept these tools together. Some may come from an import."""
+    accepted = {None, "mcp_toolset", SEARCH_TOOL["type"]}
     for tool in SERVER_TOOLS:
-        if definition.get("type") in (tool.basic_type, tool.filtering_type):
-            is_version_known = definition["type"] == tool.basic_type or _can_filter(target)
-            return is_version_known and not tool.why_unsupported(target.tool_support)
-    return True
+        if not tool.why_unsupported(target.tool_support):
+            accepted |= {tool.basic_type, tool.filtering_type} if _can_filter(target) else {tool.basic_type}
+    if any(map(is_filtering, definitions)):
+        accepted.discard(CODE_EXECUTION.basic_type)
+    return all(tool.get("type") in list(accepted) for tool in definitions)
 
 
 def _can_filter(target: Target) -> bool:
@@ -41,7 +43,10 @@ def choose_versions(
     for tool in (tool for definitions in (*earlier, tools) for tool in definitions):
         if tool.get("name") in names and "type" in tool:
             is_new_version.setdefault(tool["name"], tool["type"] == server_tools[tool["name"]].filtering_type)
-    if CODE_EXECUTION.name in names and any(is_new_version.values()):
+    earlier_tools = [tool for definitions in earlier for tool in definitions]
+    has_run_code = any(tool.get("name") == CODE_EXECUTION.name for tool in earlier_tools)
+    follows_filter = not has_run_code and any(map(is_filtering, earlier_tools))
+    if CODE_EXECUTION.name in names and (any(is_new_version.values()) or follows_filter):
         is_new_version[CODE_EXECUTION.name] = True  # The API rejects the older version beside a filter.
     notices = []
     if any(is_new_version.values()) and not _can_filter(target):

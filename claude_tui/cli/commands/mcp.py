@@ -134,12 +134,8 @@ async def _ask_for_address(link: str) -> str:
 @click.argument("name")
 def logout(name: str) -> None:
     """Sign out of an MCP server, and delete its tokens."""
-
-    async def sign_out_of(tool: McpTool) -> bool:
-        return await (await sign_in.open_account(tool)).sign_out()
-
     with startup.core_context() as core:
-        is_revoked = startup.run(core, sign_out_of(_require_server(core, name)))
+        is_revoked = startup.run(core, sign_in.sign_out(_require_server(core, name)))
     remark = "" if is_revoked else " The server did not confirm that it has revoked the tokens."
     print_notice(f"You are signed out of {name}.{remark}")
 

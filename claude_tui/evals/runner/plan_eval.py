@@ -241,7 +241,9 @@ def _validate_for_batches(core: Core, eval_target: EvalTarget, target: Target) -
         )
     field = next((name for name in _UNSUPPORTED_IN_BATCHES if name in target.profile.extra_body), None)
     if target.is_fast and not field:
-        raise UsageError(f"{eval_target.label}: batches do not support fast mode.", "Add --no-fast.")
+        raise UsageError(
+            f"{eval_target.label}: batches do not support fast mode.", "Remove ,fast or add --no-fast."
+        )
     if field:
         raise UsageError(f"{eval_target.label}: the profile adds `{field}`, which batches do not support.")
     tools = core.connections.tools

@@ -8,10 +8,10 @@ with a key that is kept in the keyring. Import this module off the event loop.
 import json
 import secrets
 import shutil
+import time
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
-from functools import partial
 from pathlib import Path
 
 import httpx2
@@ -41,8 +41,9 @@ class _Record:
     """What is saved about a sign-in, apart from its tokens."""
 
     is_encrypted: bool = True
+    signed_in_at: float = 0
     issuer: str | None = None  # The only authorization server that gets the entry's client ID and secret.
-    wanted_scope: str = ""  # Permissions that the server has asked for since the sign-in.
+    wanted_scope: str = ""  # Permissions that the server has asked for after the first sign-in.
 
 
 class _RedactingStore(oauth.FileOAuthStore):
@@ -83,11 +84,18 @@ class Account:
         if is_encrypted is not None:
             self._record.is_encrypted = is_encrypted
         key = (
-            _encryption_key(root, may_create=is_encrypted is not None) if self._record.is_encrypted else None
+            _encryption_key(name, root, may_create=is_encrypted is not None)
+            if self._record.is_encrypted
+            else None
         )
+        ensure_private_folder(self._record_path.parent)
         self._store = _RedactingStore(self._store_folder(self._record.is_encrypted), encryption_key=key)
         self._network = NetworkSettings()
         self._ssl_context = self._network.create_ssl_context()
+
+    @property
+    def signed_in_at(self) -> float:
+        return self._record.signed_in_at
 
     def _store_folder(self, is_encrypted: bool) -> Path:
         return self._record_path.with_name("encrypted" if is_encrypted else "unencrypted")
@@ -161,22 +169,23 @@ class Account:
         return oauth.Challenge(server_url=self._url, params=params) if self._record.wanted_scope else None
 
     def _save_sign_in(self) -> None:
-        self.remember_wanted_scope("")
+        self._record.signed_in_at = time.time()
+        self._save_record()
         shutil.rmtree(self._store_folder(not self._record.is_encrypted), ignore_errors=True)
 
-    def remember_wanted_scope(self, scope: str) -> None:
-        """Save the permissions that the next sign-in should ask for. Call this off the event loop."""
-        self._record.wanted_scope = scope
-        ensure_private_folder(self._record_path.parent)
+    def add_wanted_scope(self, scope: str) -> None:
+        """Save permissions that later sign-ins should ask for. Call this off the event loop."""
+        self._record.wanted_scope = " ".join(dict.fromkeys(f"{self._record.wanted_scope} {scope}".split()))
+        self._save_record()
+
+    def _save_record(self) -> None:
         with atomic_writer(self._record_path) as file:
             file.write(json.dumps(asdict(self._record)).encode())
 
-    async def sign_out(self) -> bool:
-        """Delete the tokens, and return whether the server has also revoked them."""
+    async def revoke(self) -> bool:
+        """Ask the server to revoke the tokens, and return whether it has."""
         with self._translate_errors():
-            is_revoked = await self.auth.delete_tokens()
-        await in_thread(partial(shutil.rmtree, self._record_path.parent, ignore_errors=True))
-        return is_revoked
+            return await self.auth.delete_tokens()
 
     @contextmanager
     def _translate_errors(self) -> Iterator[None]:
@@ -190,6 +199,8 @@ class Account:
                 "Register one there, and set client_id and callback_port in the server's entry.",
             ) from None
         except oauth.OAuthError as error:
+            if error.reason == "access_denied":
+                raise AppError(f"The access was denied, so you are not signed in to {self._name}.") from None
             cause = describe_root_cause(error.__cause__) if error.__cause__ else ""
             reason = one_line(redact(f"{str(error).rstrip('.')}{f' ({cause})' if cause else ''}"), 500)
             raise AppError(f"The sign-in to the MCP server {self._name} failed: {reason}.") from None
@@ -211,7 +222,7 @@ class _RoutingTransport(httpx2.AsyncBaseTransport):
             await self._transports.pop().aclose()
 
 
-def _encryption_key(root: Path, *, may_create: bool) -> str:
+def _encryption_key(server_name: str, root: Path, *, may_create: bool) -> str:
     """Return the key that encrypts all token files. Two windows must not each create their own."""
     try:
         with lock_file(ensure_private_folder(root) / "key"):
@@ -224,5 +235,6 @@ def _encryption_key(root: Path, *, may_create: bool) -> str:
     except KeyringAccessError as error:
         raise NoKeyringError(
             f"The tokens of MCP servers are protected by the keyring. {error.message}",
-            "To keep them in a private file without encryption, use: claude-tui mcp login NAME --no-keyring",
+            "To keep them in a private file without encryption, run: "
+            f"claude-tui mcp login {server_name} --no-keyring",
         ) from None

@@ -3,6 +3,7 @@
 import asyncio
 import importlib
 import sys
+import time
 from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -43,7 +44,7 @@ class Server:
         self.name, self.entry = name, entry
         self._sign_in_folder = sign_in_folder
         self._questions = ServerQuestions(name, queue)
-        self._needs_sign_in = False
+        self._sign_in_needed_at = 0.0  # When the server asked for a sign-in that is still needed, or 0.
         self.start_seconds = 60.0  # This is long because npx and uvx download a server when it first starts.
         self.call_seconds = 300.0
         self._connections: list[Connection] = []  # The last one is in use. Others may still be stopping.
@@ -54,13 +55,16 @@ class Server:
 
     @property
     def status(self) -> ServerStatus:
+        return self._connection_status()._replace(needs_sign_in=bool(self._sign_in_needed_at))
+
+    def _connection_status(self) -> ServerStatus:
         last = self._connections[-1] if self._connections else None
         if last and last.is_ready:
             return ServerStatus("ready", last.capabilities, self._last_error)
         if self._waiting_tasks or (last and not last.has_ended):
             return ServerStatus("starting", last_error=self._last_error)
         if self._has_failed:
-            return ServerStatus("failed", last_error=self._last_error, needs_sign_in=self._needs_sign_in)
+            return ServerStatus("failed", last_error=self._last_error)
         if last:
             return ServerStatus("stopped", last.capabilities, self._last_error)
         return ServerStatus("not started")
@@ -112,7 +116,7 @@ class Server:
     async def disconnect(self) -> None:
         """Disconnect and forget any error, so that the next request starts afresh."""
         await asyncio.gather(*(connection.stop() for connection in self._connections))
-        self._has_failed, self._last_error = False, None
+        self._has_failed, self._last_error, self._sign_in_needed_at = False, None, 0
 
     async def access_token(self) -> str | None:
         """Return a current OAuth access token, or None if the user has not signed in to the server."""
@@ -151,11 +155,15 @@ class Server:
     async def _send_once(self, request: Callable[["Client"], Awaitable["BaseModel"]]) -> "BaseModel":
         connection = await self._ensure_connected()
         try:
-            return await connection.send_request(request, self.call_seconds)
+            result = await connection.send_request(request, self.call_seconds)
         except SignInRequiredError as error:
+            if not connection.account and (await self._ensure_connected()).account:
+                return await self._send_once(request)  # The user has signed in from another window.
             if error.wanted_scope and connection.account:
-                await in_thread(partial(connection.account.remember_wanted_scope, error.wanted_scope))
+                await in_thread(partial(connection.account.add_wanted_scope, error.wanted_scope))
             raise
+        self._sign_in_needed_at = 0
+        return result
 
     @contextmanager
     def _record_failure(self) -> Iterator[None]:
@@ -168,7 +176,8 @@ class Server:
         except AppError as error:
             self._last_error = redact(str(error))
             self._has_failed = True
-            self._needs_sign_in = isinstance(error, SignInRequiredError)
+            if isinstance(error, SignInRequiredError):
+                self._sign_in_needed_at = time.time()
             raise
 
     async def _ensure_connected(self) -> Connection:
@@ -188,6 +197,8 @@ class Server:
             connection = self._connections[-1]
             await connection.wait_until_started()
             self._has_failed = False
+            if account and account.signed_in_at > self._sign_in_needed_at:
+                self._sign_in_needed_at = 0
             return connection
         finally:
             self._waiting_tasks -= 1

@@ -1,5 +1,7 @@
 """The steps around a sign-in to an MCP server that the `mcp` command and the Tools panel share."""
 
+import shutil
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from claude_tui.config.settings import SettingsFile
@@ -8,6 +10,7 @@ from claude_tui.threads import in_thread
 from claude_tui.tools.mcp.launch_config import Address, sign_in_record_path
 from claude_tui.tools.mcp.mcp_tool import McpTool
 from claude_tui.tools.mcp.server import prepare_launch
+from claude_tui.tools.mcp.server_status import NoKeyringError
 
 if TYPE_CHECKING:
     from claude_tui.tools.mcp.oauth import Account
@@ -35,6 +38,20 @@ async def open_account(tool: McpTool, *, is_encrypted: bool | None = None) -> "A
         return Account(name, entry, address, root, is_encrypted=is_encrypted)
 
     return await in_thread(open_)
+
+
+async def sign_out(tool: McpTool) -> bool:
+    """Delete the tokens of a server, and return whether the server has also revoked them."""
+    is_revoked = False
+    with suppress(NoKeyringError):  # The tokens cannot be read, but they can still be deleted.
+        is_revoked = await (await open_account(tool)).revoke()
+    address, root = (
+        await in_thread(lambda: prepare_launch(tool.name, tool.server.entry)),
+        tool.pool.sign_in_folder,
+    )
+    assert root and isinstance(address, Address)
+    await in_thread(lambda: shutil.rmtree(sign_in_record_path(root, address).parent))
+    return is_revoked
 
 
 async def use_new_sign_in(tool: McpTool, settings: SettingsFile) -> str:

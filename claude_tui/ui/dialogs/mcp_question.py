@@ -3,6 +3,7 @@
 from typing import Any
 from urllib.parse import urlsplit
 
+from rich.cells import cell_len
 from textual.app import App, ComposeResult
 from textual.containers import VerticalScroll
 from textual.content import Content
@@ -18,6 +19,8 @@ from claude_tui.ui.widgets.form import Choices, Note, Row, Switch, text_field
 from claude_tui.ui.workers import show_dialog
 
 _LABEL_WIDTH = 17
+_OPTION_WIDTH = 30
+_LONG_MESSAGE_LINES = 8
 
 
 async def ask(app: App[Any], question: Question) -> Answer:
@@ -26,7 +29,7 @@ async def ask(app: App[Any], question: Question) -> Answer:
         return "cancel" if answer is None else answer
     # A host in another script is shown with escapes, because its letters may imitate Latin ones.
     host = (urlsplit(question.url).hostname or "").encode("ascii", "backslashreplace").decode()
-    text = f"{question.message}\n\nThis link leads to {host}:\n{question.url}"
+    text = f"Open this link to {host}?\n{question.url}\n\n{question.message}"
     dialog = _LinkDialog(
         question.title, lambda width: plain_lines(text, width), yes="Open the link", no="Decline"
     )
@@ -74,7 +77,7 @@ class _FieldRows:
             self.rows = [Row(label, self._control)]
         self.rows[-1].add_class("-last")
         self._help = " ".join(filter(None, [field.title if label != field.title else "", field.description]))
-        self.rows[-1].note.show_text(self._help)
+        self.show_help()
 
     def read(self) -> Any:
         """Return the value. If it is not valid, show why and raise `ValueError`."""
@@ -88,15 +91,22 @@ class _FieldRows:
         except ValueError as error:
             note.show_text(str(error), is_error=True)
             self.rows[0].controls[0].focus()
+            note.call_after_refresh(note.scroll_visible, animate=False)
             raise
-        note.show_text(self._help)
+        self.show_help()
         return value
+
+    def show_help(self) -> None:
+        """Show the field's description, and the chosen option if it is too long for its row."""
+        chosen = self.field.choices.get(self._control.value, "") if self._control else ""
+        lines = [self._help, f"Chosen: {chosen}" if cell_len(chosen) > _OPTION_WIDTH else ""]
+        self.rows[-1].note.show_text("\n".join(filter(None, lines)))
 
 
 class _Form(FormDialog[Answer]):
     """The form of an MCP server."""
 
-    AUTO_FOCUS = "Input, Choices, #decline"
+    AUTO_FOCUS = "VerticalScroll, Input, Choices, #decline"
     BINDINGS = [("ctrl+s", "send")]
 
     def __init__(self, question: Question) -> None:
@@ -107,7 +117,9 @@ class _Form(FormDialog[Answer]):
 
     def compose(self) -> ComposeResult:
         with self.make_frame("-question"):
-            with VerticalScroll(can_focus=not self._fields):
+            # A long message takes the focus, so that it is shown from its start.
+            is_long = len(plain_lines(self._question.message, 70)) > _LONG_MESSAGE_LINES
+            with VerticalScroll(can_focus=is_long):
                 yield Static(Content(self._question.message), classes="message")
                 for field in self._fields:
                     yield from field.rows
@@ -118,7 +130,13 @@ class _Form(FormDialog[Answer]):
         return bool(self._fields) if action == "send" else super().check_action(action, parameters)
 
     def on_input_submitted(self) -> None:
-        self.action_move_to_row(1)
+        """Go to the next field, but not to Send, because the user may have been typing a prompt."""
+        if not self._fields[-1].rows[0].has_focus_within:
+            self.action_move_to_row(1)
+
+    def on_choices_changed(self) -> None:
+        for rows in self._fields:
+            rows.show_help()
 
     def on_button_pressed(self, event: Button.Pressed) -> None:
         if event.button.id == "send":

@@ -16,7 +16,7 @@ from claude_tui.tools.registry import FileTools
 from claude_tui.tools.tool_protocol import Toolbox
 from tests.support import history
 from tests.support.cli import run_cli
-from tests.support.replies import Failure, Reply, filtered_fetch, thinking, tool_search, tool_use
+from tests.support.replies import Failure, Reply, filtered_fetch, thinking, tool_search, tool_use, web_search
 from tests.support.server import API_KEY
 
 
@@ -177,6 +177,21 @@ def test_a_chat_keeps_its_version_of_the_web_tools(chat, bench):
     chat.change(model="claude-haiku-4-5")
     assert chat.ask()["tools"][0]["type"] == "web_fetch_20250910"
     assert "not filtered" in " ".join(chat.conversation.branch()[-1].details["notices"])
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_code_execution_and_a_filter_can_replace_each_other(chat, order):
+    for tool in ("code_execution", "web_fetch")[::order]:
+        chat.change(tools=(tool,))
+        assert offered_tools(chat.ask()) == {tool}
+
+
+def test_a_reply_that_is_cut_during_a_search_does_not_cost_the_cache(chat, api):
+    chat.change(tools=("web_search",))
+    first = chat.ask()
+    chat.change(effort="low")
+    api.script(Reply(web_search("tea"), cut_after=4))
+    assert chat.say().error and extends(chat.ask(), first)
 
 
 TOOL_NAMES = {"past_chats": "past_chats", "web_fetch": "web_fetch", "many": "job_1", "files": "read_file"}

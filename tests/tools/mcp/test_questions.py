@@ -70,7 +70,7 @@ async def test_a_form_and_a_link_in_the_app(api, call, monkeypatch):
         await ui.sees("The MCP server shop asks", "Tell us about your booking.", "quiet corner?")
         await ui.press("ctrl+s")
         await ui.sees("This is required")
-        await ui.press("3", "down", "right", "down", "space", "ctrl+s")
+        await ui.press("3", "enter", "right", "down", "space", "ctrl+s")
         await ui.idle(4)
         assert json.loads(result(api)) == {
             "guests": 3,

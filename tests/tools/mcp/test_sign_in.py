@@ -72,6 +72,13 @@ def test_a_sign_in_that_has_expired_or_lost_its_key_is_asked_for_again(shop, ori
     assert LOGIN_ADVICE in status()["error"]
 
 
+def test_signing_out_works_without_the_keyring(shop):
+    run_cli("mcp", "login", "shop")
+    environment = os.environ | {"PYTHON_KEYRING_BACKEND": "keyring.backends.fail.Keyring"}
+    done = subprocess.run([*COMMAND, "mcp", "logout", "shop"], capture_output=True, env=environment)
+    assert b"did not confirm" in done.stderr and status()["needs_sign_in"]
+
+
 def paste(change=lambda address: address, *flags):
     command = [*COMMAND, "mcp", "login", "shop", "--paste", *flags]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
