@@ -99,7 +99,9 @@ def test_a_coded_fault_in_an_earlier_image_costs_that_image_and_not_the_prompt(b
 def test_settings_that_are_refused_are_named_and_nothing_is_changed_for_them(bench, app):
     app.say()
     chat_options.apply_change(app.conversation, OptionChange(ChatOptions.tools.to_layer(("web_search",))))
-    bench.server.route("POST", "", lambda r: Failure(400, message="Disabled") if "tools" in r.body else None)
+    bench.server.route(
+        "POST", "", lambda r: Failure(400, message="Disabled") if b"web_search" in r.raw else None
+    )
     assert "these have changed: the tools" in app.say(text="second").error.hint
     assert "the tools" in app.finish(send.retry_without_rejected_parts).error.hint
     assert not any(message.excluded for message in app.conversation.branch())

@@ -8,6 +8,7 @@ from claude_tui import drawing_fallback
 from claude_tui.attachments import globs, mentions
 from claude_tui.errors import UsageError
 from claude_tui.evals.dataset import file_formats, prompt_template
+from claude_tui.evals.grading import checks
 from claude_tui.export import markdown_escape
 from claude_tui.export.markdown_to_html import render_markdown
 from claude_tui.export.mathml import latex_to_mathml
@@ -75,11 +76,13 @@ def _mentions(text):
 
 def _eval_files(text):
     text = unix_newlines(text)  # Decoding the file does this.
-    for name in ("rows.csv", "rows.jsonl", "rows.txt"):
+    for name in ("rows.csv", "rows.jsonl", "rows.yaml", "rows.txt"):
         with suppress(UsageError):
             list(file_formats.parse_rows(text, name, ("prompt", "expected"), lambda notice: None))
     with suppress(UsageError):
         prompt_template.Template(text).fill({"a": "b"})
+    for expected in ("18", "B", "x^2", text[:40]):
+        checks.passes(text, expected, "answer")
 
 
 def _mcp_entries(text):

@@ -16,6 +16,7 @@ from claude_tui.config import settings
 from claude_tui.config.paths import Paths
 from claude_tui.errors import StoreError
 from claude_tui.store import Store, drafts
+from claude_tui.tools.mcp import sign_in
 from claude_tui.tools.mcp.launch_config import build_launch_config
 from tests.support import sums
 from tests.support.batches import Batches
@@ -294,3 +295,17 @@ def test_instructions_and_evals_of_benchmarks_open_whole_and_go_on(bench, api):
     assert [each["passed"] for each in resumed["results"]] == [True, True, False]
     assert [len(call.body["messages"]) for call in api.calls[1:]] == [1, 3, 3]
     assert b"Prefer short answers." in api.calls[-1].raw
+
+
+def test_changes_in_mid_chat_are_sent_as_before_and_a_sign_in_can_be_read(bench, api, ring):
+    folder, paths = ROOT / "tests/released/6/changes", Paths.find()
+    bench.write("claude-tui/settings.toml", (folder / "settings.toml").read_text("utf-8"))
+    shutil.copy(folder / "history.db", paths.database)
+    assert bench.sent("--continue").body == json.loads((folder / "request.json").read_text("utf-8"))
+    shutil.copytree(folder / "mcp-sign-ins", paths.mcp_sign_ins, copy_function=shutil.copyfile)
+    for path in paths.mcp_sign_ins.rglob("*"):  # Git does not keep the permissions.
+        path.chmod(0o700 if path.is_dir() else 0o600)
+    ring.entries.update(json.loads((folder / "keyring.json").read_text("utf-8")))
+    with bench.app() as app:
+        account = app.run(sign_in.open_account(app.core.connections.tools.mcp_servers()["shop"]))
+        assert app.run(account.auth.get_tokens()).access_token.startswith("access-")

@@ -60,7 +60,8 @@ async def test_one_pane_fails_alone_and_a_winner_goes_on(api, store):
         await ui.idle(10)
     assert history(api, "opus") == ["shared", "Shared answer.", "first", "Wait one second.", "second"]
     assert history(api, "eu.anthropic.claude-haiku")[3] == "Wait two seconds."
-    assert next(call for call in api.calls if "opus" in call.model).body["output_config"] == {"effort": "low"}
+    first_to_opus = next(call for call in api.calls if "opus" in call.model)
+    assert first_to_opus.body["messages"][-1]["output_config"] == {"effort": "low"}
 
     async with running(size=WIDE, resume=True) as ui:
         await ui.on_screen("CompareScreen")

@@ -49,7 +49,16 @@ async def test_the_palette_ranks_what_a_user_means_first(api):
             found[words] = picker._matches[0].label
         assert found == expected
         labels = {entry.label for entry in picker._entries}
-    with_commands = {"Model", "System prompt", "Effort", "Thinking", "Tools", "Theme"}
+    with_commands = {
+        "Model",
+        "System prompt",
+        "Effort",
+        "Thinking",
+        "Tools",
+        "Theme",
+        "Fast mode",
+        "Fallback",
+    }
     assert {
         field.label for field in (*CHAT_FIELDS, *Profile.fields(), *UiSettings.fields())
     } - labels <= with_commands

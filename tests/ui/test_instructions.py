@@ -33,6 +33,12 @@ def system(api):
     return "".join(block["text"] for block in api.calls[-1].body.get("system", ()))
 
 
+def added_instructions(api):
+    message = api.calls[-1].body["messages"][-1]
+    assert message["role"] == "system"
+    return message["content"][0]["text"]
+
+
 async def test_a_folders_files_are_used_only_after_the_user_agrees_and_that_is_remembered(repo, api):
     async with running() as ui:
         await ui.sees(f"{OFFER} (~3 tokens)?")
@@ -70,7 +76,7 @@ async def test_a_refusal_is_remembered_and_can_be_changed(repo, api):
         await ui.press("enter")
         await ui.sees("CLAUDE.md is on")
         await ui.say("again")
-        assert "Use tabs." in system(api)
+        assert "Use tabs." in added_instructions(api)
 
 
 async def test_a_changed_file_is_only_offered_and_the_copy_survives_an_edit_and_a_summary(repo, api):
@@ -122,7 +128,7 @@ async def test_remember_and_editing_apply_to_this_chat(bench, api, monkeypatch):
         await ui.enter("/remember I use uv")
         await ui.sees("This chat and new ones will use it")
         await ui.say("again")
-        assert "Café\nTwo\n- I use uv" in system(api)
+        assert "Café\nTwo" in system(api) and "- I use uv" in added_instructions(api)
         assert path.read_bytes() == "Café\r\nTwo\r\n- I use uv\r\n".encode("utf-16")
         await ui.enter("/instructions")
         await ui.click("Edit a file")

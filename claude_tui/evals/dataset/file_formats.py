@@ -57,12 +57,14 @@ def read_rows(path: Path, options: ReadOptions, notify: Callable[[str], None]) -
         text = "\n" * fenced[1].count("\n") + fenced[2]
     if given_names:
         return tables.table_rows(text, tables.header_from_names(text, given_names), wanted)
-    return _parse_text(text, name, wanted, notify)
+    return parse_rows(text, name, wanted, notify)
 
 
-def _parse_text(
+def parse_rows(
     text: str, name: str, wanted: Collection[str], notify: Callable[[str], None]
 ) -> Iterator[DataRow]:
+    """Return an iterator over the rows in the text of a data file that has one of the `wanted` columns."""
+
     def is_row(row: DataRow) -> bool:
         return any(row.get(column) is not MISSING for column in wanted)
 
@@ -78,6 +80,8 @@ def _parse_text(
         tables.notify_of_text_above(name, header, text.split("\n", header.line)[: header.line - 1], notify)
         return tables.table_rows(text, header, wanted)
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    if not lines:
+        raise UsageError(f"{name} is empty.")
     has_columns = len(lines) > 1 and all("\t" in line.strip() for _, line in lines)
     if has_table_suffix or has_columns or _NAMES_A_COLUMN.search(lines[0][1]):
         raise tables.missing_header_error(name, wanted, lines[0][1])

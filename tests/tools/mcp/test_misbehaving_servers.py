@@ -11,6 +11,7 @@ from PIL import Image
 
 from claude_tui.config.fields import ChatOptions
 from tests.support.cli import run_cli
+from tests.support.history import defined_tools
 from tests.support.odd_mcp_server import OddServer, said, tool
 from tests.support.replies import Reply, tool_use
 
@@ -182,7 +183,7 @@ def test_a_list_is_read_again_once_it_has_expired(odd, bench, api, milliseconds,
         app.say()
         tools.append(tool("b"))
         app.say()
-    assert len(api.calls[-1].body["tools"]) == offered
+    assert len(defined_tools(api.calls[-1].body)) == offered
 
 
 def test_the_servers_token_is_removed_from_all_that_it_says(odd, api):

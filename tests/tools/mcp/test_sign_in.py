@@ -7,6 +7,7 @@ import subprocess
 import httpx
 import pytest
 
+from claude_tui.config import settings
 from claude_tui.config.paths import Paths
 from tests.support import asking_mcp_server
 from tests.support.app import running
@@ -139,3 +140,13 @@ async def test_signing_in_from_the_tools_panel(bench, shop, has_browser):
             await ui.press("enter")
         await ui.sees("ready · 4 tools")
     assert shop.exists() == has_browser
+
+
+def test_an_imported_entry_keeps_its_registered_app(bench):
+    entry = {"url": "https://shop.example/mcp", "oauth": {"clientId": "our-app", "callbackPort": 8080}}
+    assert (
+        LOGIN_ADVICE
+        in run_cli("mcp", "import", bench.write("a.json", {"mcpServers": {"shop": entry}}), "--yes").err
+    )
+    saved = settings.load(Paths.find().settings).mcp_servers["shop"]
+    assert (saved.client_id, saved.callback_port) == ("our-app", 8080)
