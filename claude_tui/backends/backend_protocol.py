@@ -162,9 +162,8 @@ class Job(NamedTuple):
     progress: ProgressCallback  # Reports notices, retries and the output of a sign-in command.
     run_mode: RunMode = INTERACTIVE
     session_id: str = ""
-    record: RestrictionRecord = (
-        NO_RECORD  # The restrictions that the replies and tool results are saved with.
-    )
+    # The restrictions that the replies and tool results are saved with.
+    record: RestrictionRecord = NO_RECORD
 
 
 class Backend(Protocol):

@@ -82,9 +82,8 @@ def print_first_row(dataset: Dataset, evaluation: Eval) -> None:
         "Expected": case.expected_text,
     }
     for heading, text in sections.items():
-        if (
-            len(text) > _PREVIEW_CHARACTERS
-        ):  # The end is shown too, because the question or its choices are there.
+        # The end is shown too, because the question or its choices are there.
+        if len(text) > _PREVIEW_CHARACTERS:
             text = f"{text[: _PREVIEW_CHARACTERS // 2]} … {text[-_PREVIEW_CHARACTERS // 2 :]}"
         if text:
             print_notice(f"  {heading}: " + text.replace("\n\n", "\n").replace("\n", "\n    "))

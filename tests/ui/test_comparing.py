@@ -41,7 +41,8 @@ async def compare(ui, targets):
 
 async def test_one_pane_fails_alone_and_a_winner_goes_on(api, store):
     api.script("Shared answer.")
-    api.script("Wait one second.", "Opus again.", model="opus")
+    slower = Reply("Wait one second.", per_second=20)  # In a tie, neither pane would be the fastest.
+    api.script(slower, "Opus again.", model="opus")
     api.script(Failure(529, "overloaded_error", "Busy"), "Wait two seconds.", "Haiku again.", model="haiku")
     async with running(size=WIDE) as ui:
         await ui.say("shared")

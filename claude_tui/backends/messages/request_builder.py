@@ -34,9 +34,8 @@ class Request(NamedTuple):
 
     content: MessagesBody
     history: RequestHistory
-    parameters: (
-        Json  # These apply to the reply. The body may hold an earlier effort, and a message to change it.
-    )
+    # These apply to the reply. The body may instead hold an earlier effort, and a message that changes it.
+    parameters: Json
     container_id: str | None
     setup: Setup
     keeps_top: bool

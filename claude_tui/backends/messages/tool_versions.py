@@ -18,13 +18,13 @@ _CHARACTERS_PER_TOKEN = 4
 
 def are_accepted(definitions: Collection[Json], target: Target) -> bool:
     """Return True if the model and the platform accept these tools together. Some may come from an import."""
-    accepted = {None, "mcp_toolset", SEARCH_TOOL["type"]}
+    accepted = {"custom", "mcp_toolset", SEARCH_TOOL["type"]}
     for tool in SERVER_TOOLS:
         if not tool.why_unsupported(target.tool_support):
             accepted |= {tool.basic_type, tool.filtering_type} if _can_filter(target) else {tool.basic_type}
     if any(map(is_filtering, definitions)):
         accepted.discard(CODE_EXECUTION.basic_type)
-    return all(tool.get("type") in list(accepted) for tool in definitions)
+    return all(str(tool.get("type", "custom")) in accepted for tool in definitions)
 
 
 def _can_filter(target: Target) -> bool:

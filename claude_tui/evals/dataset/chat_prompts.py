@@ -20,9 +20,8 @@ class ChatPrompt(NamedTuple):
     system: str = ""
     examples: tuple[Example, ...] = ()
     follow_ups: tuple[str, ...] = ()
-    final_reply: str = (
-        ""  # An assistant message that ends the list. It is the reference answer, and is not sent.
-    )
+    # An assistant message that ends the list. It is the reference answer, and is not sent.
+    final_reply: str = ""
 
 
 def read_prompt(row: DataRow, column: str, *, is_literal: bool) -> ChatPrompt:

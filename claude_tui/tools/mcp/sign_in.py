@@ -45,10 +45,8 @@ async def sign_out(tool: McpTool) -> bool:
     is_revoked = False
     with suppress(NoKeyringError):  # The tokens cannot be read, but they can still be deleted.
         is_revoked = await (await open_account(tool)).revoke()
-    address, root = (
-        await in_thread(lambda: prepare_launch(tool.name, tool.server.entry)),
-        tool.pool.sign_in_folder,
-    )
+    address = await in_thread(lambda: prepare_launch(tool.name, tool.server.entry))
+    root = tool.pool.sign_in_folder
     assert root and isinstance(address, Address)
     await in_thread(lambda: shutil.rmtree(sign_in_record_path(root, address).parent))
     return is_revoked
