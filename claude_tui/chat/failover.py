@@ -17,11 +17,11 @@ from claude_tui.text import redact
 from claude_tui.threads import in_thread
 
 
-def hit_fast_limit(error: AppError, target: Target, statuses: tuple[int, ...] = (429, 529)) -> bool:
+def hit_fast_limit(error: AppError, target: Target) -> bool:
     """Return True if the request may have failed only because fast mode has a limit of its own."""
     return (
         isinstance(error, RequestError)
-        and error.status in statuses
+        and error.status in (429, 529)
         and target.options.fast
         and "speed" in target.parameters.body
         and classify_error(error) is not ErrorCause.SPEND_LIMIT
@@ -83,7 +83,9 @@ class Failover:
                 failure for failure in self._failures if classify_error(failure[1]) is cause
             )
         if not self.is_on_backup_profile:
-            if not is_outage(error) or hit_fast_limit(error, self.target, (429,)):
+            # At fast mode's own rate limit, the user is offered standard speed instead of a backup.
+            is_rate_limited = isinstance(error, RequestError) and error.status == 429
+            if not is_outage(error) or (is_rate_limited and hit_fast_limit(error, self.target)):
                 raise error
             self._original = self.target  # The ID search has found the model that the account really has.
         if not await self._switch_profile(error):

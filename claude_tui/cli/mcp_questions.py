@@ -23,22 +23,21 @@ async def ask(question: Question) -> Answer:
             return "cancel"
         prompt = "Type y to send these answers, e to enter them again, or n to decline."
         choice = await line_input.ask(prompt, ["y", "e", "n"])
-        if choice != "e":
-            return (
-                "decline"
-                if choice == "n"
-                else {name: each for name, each in values.items() if each is not None}
-            )
+        if choice == "n":
+            return "decline"
+        if choice == "y":
+            return {name: value for name, value in values.items() if value is not None}
     return {}
 
 
 async def _ask_for_value(field: FormField) -> Any:
-    numbered = {f"{number})": value for number, value in enumerate(field.choices, 1)}
-    values_by_label = numbered | {label.casefold(): value for value, label in field.choices.items()}
-    values_by_label = {number[:-1]: value for number, value in numbered.items()} | values_by_label
+    # An option can be typed as "2", as "2)" or as its label. A label wins if it looks like a number.
+    numbered = list(enumerate(field.choices, 1))
+    values_by_label = {f"{number}{mark}": value for number, value in numbered for mark in ("", ")")}
+    values_by_label |= {label.casefold(): value for value, label in field.choices.items()}
     hints = [field.description, "" if field.is_required else "Optional."]
     if field.choices:
-        options = " ".join(f"{number} {field.choices[value]}" for number, value in numbered.items())
+        options = " ".join(f"{number}) {field.choices[value]}" for number, value in numbered)
         hints.append(f"{'Any of these, separated by commas' if field.is_multiple else 'One of'}: {options}.")
     if field.default:
         hints.append(f"Default: {', '.join(field.choices.get(each, each) for each in field.default)}.")

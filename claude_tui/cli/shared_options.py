@@ -189,3 +189,11 @@ def parse_arguments(given: Mapping[str, Any]) -> Arguments:
     return Arguments(
         flags, given.get("preset"), no_guardrail, session, demo, agent, False, no_save, use_instructions
     )
+
+
+def reject_flags_that_choose_the_model(arguments: Arguments) -> None:
+    """Reject --model and --fallback, for a command that compares the models that its targets name."""
+    if ChatOptions.model in arguments.flags:
+        raise click.UsageError("--model cannot be used here, because each TARGET names its own model.")
+    if arguments.flags[ChatOptions.fallback]:
+        raise click.UsageError("--fallback cannot be used here, because it would change what is compared.")

@@ -25,16 +25,21 @@ _BUILT_IN_PREFIX = "builtin:"
 _MAX_SKILLS = 20
 
 
-class FileTools:
+class _LocalBuiltIn:
+    """A built-in tool that runs on this machine, and so works with every model and platform."""
+
+    runs_code = False
+
+    def why_unsupported(self, support: ToolSupport) -> str | None:
+        return None
+
+
+class FileTools(_LocalBuiltIn):
     """The built-in `files` tool, which lets a model read, list and search the chat's folder."""
 
     title = "Read my files"
     synonyms = "project folder local code"
     description = "reads the chat's folder, and asks first"
-    runs_code = False
-
-    def why_unsupported(self, support: ToolSupport) -> str | None:
-        return None
 
     async def open(self, context: ToolContext) -> Toolbox:
         from claude_tui.tools.files import file_tools
@@ -42,16 +47,12 @@ class FileTools:
         return Toolbox(local=tuple(file_tools(context.folder, context.settings.files.allow_in_ask)))
 
 
-class PastChats:
+class PastChats(_LocalBuiltIn):
     """The built-in `past_chats` tool, which lets a model search and read the saved chats."""
 
     title = "Past chats"
     synonyms = "history memory search earlier previous"
     description = "searches your saved chats, and asks first"
-    runs_code = False
-
-    def why_unsupported(self, support: ToolSupport) -> str | None:
-        return None
 
     async def open(self, context: ToolContext) -> Toolbox:
         from claude_tui.tools.past_chats import past_chats_tool
@@ -59,16 +60,12 @@ class PastChats:
         return Toolbox(local=(past_chats_tool(context.history_access),))
 
 
-class FetchUrl:
+class FetchUrl(_LocalBuiltIn):
     """The built-in `fetch_url` tool, which downloads web pages from this machine."""
 
     title = "Fetch URL"
     synonyms = "internet web page link download browse"
     description = "reads a web page from here, and asks first"
-    runs_code = False
-
-    def why_unsupported(self, support: ToolSupport) -> str | None:
-        return None
 
     async def open(self, context: ToolContext) -> Toolbox:
         # The HTML libraries are slow to import, so they are loaded on a thread.

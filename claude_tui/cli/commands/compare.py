@@ -49,10 +49,7 @@ def command(targets: tuple[str, ...], prompt: str | None, as_json: bool, no_stdi
     Give two to four targets. Each TARGET names a model. They are all asked at the same time.
     """
     arguments = parse_arguments(given)
-    if ChatOptions.model in arguments.flags:
-        raise click.UsageError("--model cannot be used here, because each TARGET names its own model.")
-    if given["fallback"]:
-        raise click.UsageError("--fallback cannot be used here, because it would change what is compared.")
+    shared_options.reject_flags_that_choose_the_model(arguments)
     if not targets and arguments.demo:
         targets = ("sonnet", "opus")
 

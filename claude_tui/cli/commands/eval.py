@@ -172,10 +172,7 @@ def run(
     Give one to eight targets. Each TARGET names a model.
     """
     arguments = parse_arguments(given)
-    if ChatOptions.model in arguments.flags:
-        raise click.UsageError("--model cannot be used here, because each TARGET names its own model.")
-    if given["fallback"]:
-        raise click.UsageError("--fallback cannot be used here, because it would change what is compared.")
+    shared_options.reject_flags_that_choose_the_model(arguments)
     if no_wait and not given["batch"]:
         raise click.UsageError("--no-wait needs --batch.")
     if given["limit"] and given["sample"]:

@@ -116,20 +116,25 @@ class Grader:
             found = final_answer.find_label(reply, statements, labels)
             return Grade(_TRUTH_VALUES.get(found or "") == _TRUTH_VALUES[expected.casefold()], found or "")
         if _is_math(expected):
-            is_number = parse_number(expected) is not None
-            find = final_answer.find_number if is_number else final_answer.find_formula
-            found = find(reply, statements, case.last_prompt)
-            is_in_reply = not (statements or is_number) and contains_words(reply, expected)  # Such as a date.
-            if is_in_reply or not found:
-                return Grade(is_in_reply, expected if is_in_reply else "")
-            is_sequence = not is_number and "," in expected and _ASKS_FOR_ORDER.search(case.last_prompt)
-            if is_sequence and not expected.startswith(("(", "[", "\\")):  # Order matters inside brackets.
-                return Grade(self._are_equal(f"({found.strip('[]()')})", f"({expected})"), found)
-            return Grade(self._are_equal(found, expected), found)
+            return self._compare_math(reply, statements, case.last_prompt, expected)
         if expected in self._labels:
             found = final_answer.find_label(reply, statements, self._labels)
             return Grade(found is not None and found.casefold() == expected.casefold(), found or "")
         return _grade_phrase(reply, statements, expected)
+
+    def _compare_math(self, reply: str, statements: list[Statement], question: str, expected: str) -> Grade:
+        """Grade a reply whose expected answer is a number or a formula."""
+        is_number = parse_number(expected) is not None
+        if not (statements or is_number) and contains_words(reply, expected):  # A date is an example.
+            return Grade(True, expected)
+        find = final_answer.find_number if is_number else final_answer.find_formula
+        found = find(reply, statements, question)
+        if not found:
+            return Grade(False, "")
+        is_sequence = not is_number and "," in expected and _ASKS_FOR_ORDER.search(question)
+        if is_sequence and not expected.startswith(("(", "[", "\\")):  # Order matters inside brackets.
+            return Grade(self._are_equal(f"({found.strip('[]()')})", f"({expected})"), found)
+        return Grade(self._are_equal(found, expected), found)
 
     def _are_equal(self, found: str, expected: str) -> bool:
         if formulas.are_equal(found, expected):

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 
-from claude_tui.evals.grading.numbers import find_numbers, parse_number, simplify_numbers
+from claude_tui.evals.grading.numbers import Number, find_numbers, parse_number, simplify_numbers
 
 _TO_ASCII_PUNCTUATION = str.maketrans("’‘“”−–‐‑", "''\"\"----")
 _SCRIPTS_WITHOUT_SPACES = re.compile(
@@ -24,15 +24,21 @@ def contains_words(reply: str, expected: str) -> bool:
         return False  # A unit must match as written, and so must a code such as "007".
     text = simplify_numbers(reply)
     return any(
-        found.equals(number)
-        and (
-            found.value == number.value
-            or min(found.factor, number.factor) == 1 < found.factor * number.factor
-        )
-        and (number.factor >= 1 or found.factor < 1)  # An expected percentage needs its percent sign.
-        and not re.match(r"[A-Za-z]", text[found.end : found.end + 1])
+        _is_same_number(found, number) and not re.match(r"[A-Za-z]", text[found.end : found.end + 1])
         for found in find_numbers(text)
     )
+
+
+def _is_same_number(found: Number, expected: Number) -> bool:
+    """Compare two numbers more strictly than `Number.equals`, because `found` can be any number in a reply.
+
+    "2 million" matches 2000000, but "100%" does not match 1. An expected percentage needs its percent sign.
+    """
+    if not found.equals(expected) or expected.factor < 1 <= found.factor:
+        return False
+    smaller_factor, larger_factor = sorted([found.factor, expected.factor])
+    is_one_scaled_by_a_word = smaller_factor == 1 and larger_factor > 1
+    return found.value == expected.value or is_one_scaled_by_a_word
 
 
 def find_words(reply: str, phrase: str) -> list[int]:
